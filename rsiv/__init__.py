@@ -1,0 +1,23 @@
+"""Direct and spillover effects in randomized saturation experiments with non-compliance."""
+
+from typing import TYPE_CHECKING, Any
+
+from rsiv.errors import RsivError
+
+if TYPE_CHECKING:
+    from rsiv.api import fit, ior_test, itt, power, simulate
+
+__all__ = ["RsivError", "fit", "ior_test", "itt", "power", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that a workflow job imports only what it runs.
+    if name in __all__:
+        from rsiv import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'rsiv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
