@@ -1,0 +1,1 @@
+"""From a file to checked people, to the sample, to cells."""

@@ -1,0 +1,57 @@
+"""Numbering groups across batches. An id is its text, so "01" is not "1"."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsiv.data.cells import Array
+from rsiv.data.values import ValueReader
+from rsiv.errors import RsivError
+
+MAX_GROUPS = 500_000
+MAX_DIRECT_ID = 1 << 24
+NO_GROUP = -1
+
+
+class GroupIndex:
+    def __init__(self, name: str, reader: ValueReader, words_are_missing: bool) -> None:
+        self.name, self.reader, self.words_are_missing = name, reader, words_are_missing
+        self.ids = pa.array([], pa.string())
+        self._by_integer = np.zeros(0, np.int32)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def numbers(self, column: pa.Array) -> Array:
+        """Each row's position in `ids`, or NO_GROUP."""
+        if pa.types.is_integer(column.type) and not column.null_count and len(column):
+            ids = column.to_numpy()
+            if ids.min() >= 0 and (largest := int(ids.max())) < MAX_DIRECT_ID:
+                return self._look_up(ids, largest)
+        encoded = column.dictionary_encode(null_encoding="encode")
+        return self._register(encoded.dictionary).take(encoded.indices.to_numpy())
+
+    def _look_up(self, ids: Array, largest: int) -> Array:
+        """Small integers index a table directly, several times faster than hashing."""
+        if (lacking := largest + 1 - len(self._by_integer)) > 0:
+            self._by_integer = np.pad(self._by_integer, (0, lacking), constant_values=NO_GROUP)
+        numbers = self._by_integer.take(ids)
+        if numbers.min() < 0:
+            new = pc.unique(pa.array(ids[numbers < 0]))
+            self._by_integer[new.to_numpy()] = self._register(new)
+            numbers = self._by_integer.take(ids)
+        return numbers
+
+    def _register(self, distinct: pa.Array) -> Array:
+        text = self.reader.text(distinct, self.words_are_missing)
+        found = pc.index_in(text, self.ids)
+        if found.null_count > text.null_count:
+            new = pc.unique(text.filter(found.is_null())).drop_null()
+            self.ids = pa.concat_arrays([self.ids, new])
+            if len(self) > MAX_GROUPS:
+                raise RsivError(
+                    f"column {self.name!r} has more than {MAX_GROUPS:,} groups, which is the "
+                    "limit. Is it the id of a person, not of a group?"
+                )
+            found = pc.index_in(text, self.ids)
+        return found.fill_null(NO_GROUP).to_numpy()
