@@ -1,0 +1,82 @@
+"""One experiment's fit in two steps, which the API runs together and the workflow as jobs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rsiv.data.cells import DECLINED, TREATED, Array, Cells
+from rsiv.diagnostics.rank import check_rank, check_support
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.covariance import covariance, replicates
+from rsiv.estimation.effects import Estimates
+from rsiv.estimation.iv import Fits
+from rsiv.estimation.model import Model, assemble
+
+
+@dataclass(frozen=True)
+class Part:
+    """One estimand's fit, or the reason why there is none."""
+
+    columns: Mapping[str, Array] = field(default_factory=dict)  # "estimate" and each vcov: (P, R)
+    failure: str | None = None
+
+
+def fit_parts(
+    cells: Cells,
+    model: Model,
+    estimands: Sequence[str],
+    vcovs: Sequence[str],
+    share: Array | None = None,
+) -> dict[str, Part]:
+    try:
+        check_rank(cells, model)
+    except NotIdentifiedError as error:
+        return dict.fromkeys(estimands, Part(failure=str(error)))
+    fits = Fits(model.equations(cells, share))
+    spread = {v: replicates(fits, estimands, v, model.bootstrap_draws, model.seed) for v in vcovs}
+    parts = {}
+    for name in estimands:
+        estimate = fits.coefficients(name)
+        failure = _never_taker_failure(cells, model) if name == "never_takers" else None
+        if failure is None and not np.isfinite(estimate).all():
+            failure = (
+                f"The {name.replace('_', '-')} fit is singular: the share of treated neighbours "
+                f"does not vary enough for the {model.functions.name} basis."
+            )
+        columns = {"estimate": estimate} | {vcov: spread[vcov][name] for vcov in vcovs}
+        parts[name] = Part(failure=failure) if failure else Part(columns)
+    return parts
+
+
+def combine(
+    cells: Cells, model: Model, parts: Mapping[str, Part], vcov: str
+) -> tuple[Estimates, list[str]]:
+    """All coefficients with their joint covariance, and warnings about what is left out."""
+    warnings = []
+    for name, part in parts.items():
+        if part.failure and name != "never_takers":
+            raise NotIdentifiedError(part.failure)
+        if part.failure:
+            warnings.append(f"The never-takers' coefficients are left out. {part.failure}")
+    fitted = {name: part.columns for name, part in parts.items() if not part.failure}
+    estimate, columns = (
+        assemble({name: part[key] for name, part in fitted.items()}) for key in ("estimate", vcov)
+    )
+    matrix, failed = covariance(columns, vcov)
+    if failed:
+        warnings.append(f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused.")
+    takeup, has_never_takers = cells.count[TREATED] / cells.size, bool(cells.count[DECLINED].any())
+    terms = model.terms(fitted)
+    estimates = Estimates(terms, estimate[:, 0], matrix, model.functions, takeup, has_never_takers)
+    return estimates, warnings
+
+
+def _never_taker_failure(cells: Cells, model: Model) -> str | None:
+    if not cells.count[DECLINED].any():
+        return "Compliance is full: there are no never-takers, and compliers are the population."
+    try:
+        check_support(cells, DECLINED, model)
+    except NotIdentifiedError as error:
+        return str(error)
+    return None

@@ -1,0 +1,112 @@
+"""Potential outcomes and causal effects, as linear combinations of the coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rsiv.data.cells import Array
+from rsiv.errors import NotIdentifiedError, RsivError, suggest
+from rsiv.estimation.basis import Basis
+from rsiv.estimation.intervals import with_intervals
+
+POPULATION, NEVER_TAKERS = ("alpha", "gamma", ""), ("alpha", "gamma", "_n")
+COMPLIERS, DIRECT = ("alpha", "gamma", "_c"), ("beta", "delta", "_c")
+
+# Each curve in d̄ is f(d̄)′ times the sum of these blocks of coefficients.
+CURVES = {
+    "direct_compliers": (DIRECT,),
+    "untreated_compliers": (COMPLIERS,),
+    "treated_compliers": (COMPLIERS, DIRECT),
+    "untreated_never_takers": (NEVER_TAKERS,),
+    "untreated_population": (POPULATION,),
+}
+EFFECTS = tuple(name if name.startswith("direct") else f"spillover_{name}" for name in CURVES)
+UNIDENTIFIED = (
+    "direct_never_takers",
+    "direct_population",
+    "spillover_treated_never_takers",
+    "spillover_treated_population",
+)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    terms: list[str]
+    coefficients: Array  # (P,)
+    covariance: Array  # (P, P)
+    basis: Basis
+    takeup: Array  # (G,) each group's share of people treated
+    has_never_takers: bool
+
+    def tidy(self, level: float) -> pd.DataFrame:
+        return self._contrasts({"term": self.terms}, np.eye(len(self.terms)), level)
+
+    def curves(self, level: float) -> pd.DataFrame:
+        """Every curve that the terms allow, over the take-up seen in the data."""
+        dbar = np.linspace(0, self.takeup.max(), 101)
+        tables = [
+            self._contrasts({"curve": name, "dbar": dbar}, self.basis(dbar).T @ rows, level)
+            for name in CURVES
+            if (rows := self._selector(name)) is not None
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def effects(
+        self,
+        at: float | Sequence[float] | None,
+        delta: float,
+        names: Sequence[str] | None,
+        level: float,
+    ) -> pd.DataFrame:
+        """Direct effects at d̄, and spillovers from d̄ to d̄ + Δ."""
+        typical = min(round(self.takeup.mean(), 2), 1 - delta)
+        dbar = np.array(typical if at is None else at, float).reshape(-1)
+        if names is None:
+            names = [name for name in EFFECTS if self._selector(name) is not None]
+        tables = []
+        for name in names:
+            rows, direct = self._identified(name), name.startswith("direct")
+            end = dbar if direct else dbar + delta
+            if not (delta > 0 and dbar.size and dbar.min() >= 0 and end.max() <= 1 + 1e-12):
+                raise RsivError(
+                    "dbar and dbar + delta are shares of treated neighbours: both must lie "
+                    f"from 0 to 1, with delta above 0. Got dbar={dbar.tolist()}, delta={delta}."
+                )
+            f = self.basis(dbar) if direct else self.basis(np.minimum(end, 1)) - self.basis(dbar)
+            keys = {"effect": name, "dbar": dbar, "delta": np.nan if direct else delta}
+            outside = (dbar < self.takeup.min()) | (end > self.takeup.max())
+            tables.append(self._contrasts(keys, f.T @ rows, level).assign(extrapolated=outside))
+        return pd.concat(tables, ignore_index=True)
+
+    def _identified(self, name: str) -> Array:
+        if name not in EFFECTS + UNIDENTIFIED:
+            raise RsivError(f"There is no effect {name!r}. {suggest(name, EFFECTS)}")
+        if not self.has_never_takers and name.endswith("never_takers"):
+            raise NotIdentifiedError(f"{name} does not exist: there are no never-takers.")
+        if name in UNIDENTIFIED and self.has_never_takers:
+            raise NotIdentifiedError(
+                f"{name} is not identified: never-takers are never seen treated, so nothing is "
+                "known of their treated outcome, nor of any average that includes it."
+            )
+        # With full compliance the compliers are the population.
+        curve = name.replace("population", "compliers") if name in UNIDENTIFIED else name
+        if (rows := self._selector(curve)) is None:
+            raise NotIdentifiedError(
+                f"{name} needs coefficients that this fit does not have. It has "
+                f"{', '.join(self.terms)}."
+            )
+        return rows
+
+    def _selector(self, curve: str) -> Array | None:
+        """(K, P), or None if a term is absent."""
+        blocks = [self.basis.terms(*block) for block in CURVES[curve.removeprefix("spillover_")]]
+        if any(block[0] not in self.terms for block in blocks):
+            return None
+        return np.sum([np.equal.outer(block, self.terms) for block in blocks], axis=0)
+
+    def _contrasts(self, keys: dict[str, object], weights: Array, level: float) -> pd.DataFrame:
+        variance = np.maximum(np.vecdot(weights @ self.covariance, weights), 0)
+        columns = {"estimate": weights @ self.coefficients, "std_error": np.sqrt(variance)}
+        return with_intervals(pd.DataFrame({**keys, **columns, "df": len(self.takeup) - 1}), level)
