@@ -1,0 +1,1 @@
+"""Simulated experiments: the Monte Carlo study, synthetic data and power."""

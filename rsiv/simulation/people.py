@@ -1,0 +1,60 @@
+"""Synthetic experiments, person by person."""
+
+import numpy as np
+import pandas as pd
+
+from rsiv.data.saturations import offer_count
+from rsiv.simulation.process import Process, allocate
+
+EXAMPLE = Process(
+    group_size=80,
+    saturations=(0, 0.25, 0.5, 0.75, 1),
+    complier_shares=(0.3, 0.4, 0.5, 0.6, 0.7),
+    coefficients=(2.0, 0.3, -0.8, 0.7),
+    kappa=(0, 0, 1.0, 1.0),
+    sigma=(0.8, 0.3, 0.3, 0.3),
+)
+
+
+def draw_people(process: Process, groups: int, seed: int) -> pd.DataFrame:
+    rng, size = np.random.default_rng(seed), process.group_size
+    saturation = allocate(groups, process.saturations, None)[:, None]
+    kind = rng.integers(len(process.compliers), size=(groups, 1))
+    complier = np.arange(size) < process.compliers[kind]
+    lottery = rng.random((groups, size))
+    if process.design == "complete":
+        offer = lottery.argsort(axis=1) < offer_count(size, saturation)
+    else:
+        offer = lottery < saturation
+    takeup = complier & offer
+    dbar = (takeup.sum(axis=1, keepdims=True) - takeup) / (size - 1)
+    score = process.scores[complier.astype(int), kind]
+    alpha, beta, gamma, delta = (
+        mean + loading * score + noise * rng.standard_normal(score.shape)
+        for mean, loading, noise in zip(
+            process.coefficients, process.loading, process.noise, strict=True
+        )
+    )
+    return pd.DataFrame(
+        {
+            "group": np.repeat(np.arange(1, groups + 1), size),
+            "saturation": np.repeat(saturation, size),
+            "offer": offer.ravel().astype(np.int8),
+            "takeup": takeup.ravel().astype(np.int8),
+            "outcome": (alpha + beta * takeup + (gamma + delta * takeup) * dbar).ravel(),
+            "complier": complier.ravel(),
+        }
+    )
+
+
+def example_experiment(seed: int) -> pd.DataFrame:
+    """A made-up training programme in 200 villages, as a researcher would hold it."""
+    people = draw_people(EXAMPLE, 200, seed)
+    rng = np.random.default_rng([seed, 1])
+    complier, earnings = people.pop("complier"), people.pop("outcome")
+    return people.rename(columns={"group": "village"}).assign(
+        earnings=earnings.round(4),
+        age=rng.integers(20, 46, len(people)) - 2 * complier,
+        female=(rng.random(len(people)) < 0.45 + 0.1 * complier).astype(int),
+        synthetic=1,
+    )
