@@ -1,0 +1,5 @@
+import sys
+
+from rsiv.cli.main import main
+
+sys.exit(main())

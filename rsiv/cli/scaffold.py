@@ -1,0 +1,21 @@
+"""`rsiv init`: a folder that runs as it is, and shows what to change."""
+
+import shlex
+import shutil
+from pathlib import Path
+
+from rsiv.errors import RsivError
+from rsiv.files import written_whole
+from rsiv.simulation.people import example_experiment
+
+
+def write_study_folder(folder: Path) -> None:
+    study, data = folder / "study.yaml", folder / "synthetic.csv"
+    for path in (study, data):
+        if path.exists():
+            raise RsivError(f"{path} exists already, and was left as it is.")
+    with written_whole(data) as partial:
+        example_experiment(seed=1).to_csv(partial, index=False)
+    with written_whole(study) as partial:
+        shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
+    print(f"Wrote {study} and {data}. Next: rsiv run {shlex.quote(str(folder))}")

@@ -1,0 +1,108 @@
+"""Words, symbols and numbers for display. Plain strings are always escaped; Markup never is."""
+
+import html
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ"}
+ESTIMATORS = {"rsiv": "RS-IV", "naive": "Naive IV", "small_group": "Small-group RS-IV"}
+ERRORS = {
+    "cluster": "clustered by group",
+    "jackknife": "from leaving out one group at a time",
+    "bootstrap": "from a bootstrap of groups within saturation",
+}
+SYNTHETIC = "Synthetic data"
+
+
+@dataclass(frozen=True)
+class Markup:
+    text: str
+    html: str
+    latex: str
+
+
+Cell = str | Markup
+
+
+def symbol(term: str) -> Markup:
+    """gamma2_c as γ with subscript 2 and superscript c."""
+    letter, power, who = re.findall(r"([a-z]+)(\d*)_?(\w?)", term)[0]
+    return Markup(
+        term,
+        GREEK[letter] + (power and f"<sub>{power}</sub>") + (who and f"<sup>{who}</sup>"),
+        "$\\" + letter + (power and f"_{{{power}}}") + (who and f"^{{{who}}}") + "$",
+    )
+
+
+def one_line(text: str) -> str:
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
+
+
+def to_text(cell: Cell) -> str:
+    return cell.text if isinstance(cell, Markup) else one_line(cell)
+
+
+def to_html(cell: Cell) -> str:
+    if isinstance(cell, Markup):
+        return cell.html
+    # A notebook would typeset whatever stands between two dollar signs in one element.
+    return html.escape(cell).replace("$", "<span>$</span>")
+
+
+def to_markdown(cell: Cell) -> str:
+    if isinstance(cell, Markup):
+        return cell.html
+    return re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", html.escape(one_line(cell), quote=False))
+
+
+def to_latex(cell: Cell) -> str:
+    return cell.latex if isinstance(cell, Markup) else _latex_encoder()(one_line(cell))
+
+
+@cache
+def _latex_encoder() -> Any:
+    from pylatexenc import latexencode
+
+    # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
+    own = {"[": "{[}", "*": "{*}", "|": r"\textbar{}", "≤": r"$\leq$", "≥": r"$\geq$"}
+    rule = latexencode.UnicodeToLatexConversionRule(
+        latexencode.RULE_DICT, {ord(char): latex for char, latex in own.items()}
+    )
+    return latexencode.UnicodeToLatexEncoder(
+        conversion_rules=[rule, "defaults"], unknown_char_warning=False
+    ).unicode_to_latex
+
+
+def to_spreadsheet(value: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def number(value: float, digits: int = 3, pattern: str = "{}") -> Markup:
+    """With a true minus sign; blank if missing."""
+    return figure_text("" if math.isnan(value) else pattern.format(f"{value:z,.{digits}f}"))
+
+
+def figure_text(text: str) -> Markup:
+    """Text made of numbers, whose hyphens are minus signs."""
+    escaped = html.escape(text).replace("-", "−")
+    return Markup(text, escaped, text.replace("-", "$-$").replace("<", "$<$"))
+
+
+def p_value(value: float) -> Markup:
+    return figure_text("<0.001") if value < 0.001 else number(value)
+
+
+def digits_for(errors: Iterable[float]) -> int:
+    """Decimals that show a typical standard error to two figures, whatever the outcome's unit."""
+    usable = sorted(error for error in errors if 0 < error < math.inf)
+    return max(0, 1 - math.floor(math.log10(usable[len(usable) // 4]))) if usable else 3
+
+
+def level_text(level: float) -> str:
+    return f"{100 * level:g}%"

@@ -1,0 +1,156 @@
+"""What the public functions return."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rsiv.estimation.effects import Estimates
+from rsiv.render import result_tables
+from rsiv.render.table import Table, as_html, as_latex, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Tables that print as text, and show as HTML in a notebook."""
+
+    _tables: list[Table]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(as_text, self._tables))
+
+    def __contains__(self, text: str) -> bool:
+        return text in repr(self)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(as_html, self._tables))
+
+    def as_latex(self) -> str:
+        return "\n".join(map(as_latex, self._tables))
+
+
+class _Displayed:
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FitResult(_Displayed):
+    outcome: str
+    nobs: int  # people with an observed outcome
+    n_groups: int
+    warnings: list[str]  # reasons to doubt the estimates
+    notes: list[str]  # what was dropped or recoded
+    _estimates: Estimates
+    _settings: dict[str, Any]
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self._estimates.coefficients, self._estimates.terms, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self._estimates.covariance)), self._estimates.terms)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return pd.Series(self.tidy()["p_value"].to_numpy(), self._estimates.terms)
+
+    def cov_params(self) -> pd.DataFrame:
+        terms = self._estimates.terms
+        return pd.DataFrame(self._estimates.covariance, terms, terms, copy=True)
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Lower and upper bounds in columns 0 and 1, at level 1 − alpha or the fit's own."""
+        table = self._estimates.tidy(self._settings["level"] if alpha is None else 1 - alpha)
+        return pd.DataFrame(table[["ci_low", "ci_high"]].to_numpy(), self._estimates.terms)
+
+    def tidy(self) -> pd.DataFrame:
+        return self._estimates.tidy(self._settings["level"])
+
+    def effects(
+        self,
+        dbar: float | Sequence[float] | None = None,
+        delta: float = 0.1,
+        effect: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Direct effects at d̄ = `dbar`, and spillovers of a rise from there by `delta`.
+
+        By default every identified effect, at the groups' mean take-up. `effect` chooses among
+        direct_compliers, spillover_untreated_compliers, spillover_treated_compliers,
+        spillover_untreated_never_takers and spillover_untreated_population.
+        """
+        names = [effect] if isinstance(effect, str) else effect
+        return self._estimates.effects(dbar, delta, names, self._settings["level"])
+
+    def summary(self) -> Summary:
+        about = f"{self.n_groups:,} groups, {self.nobs:,} people"
+        table = result_tables.fit_summary(
+            self.tidy(), self.outcome, self._estimates.basis.name, self._settings, about
+        )
+        return Summary([table.with_messages(self.warnings, self.notes)])
+
+    def plot(self) -> Figure:
+        """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
+        from rsiv.render.result_figures import curves_figure
+
+        level = self._settings["level"]
+        curves = self._estimates.curves(level)
+        names = list(curves["curve"].unique())
+        return curves_figure(curves, names, self._estimates.takeup, self.outcome, level)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IttResult(_Displayed):
+    outcome: str
+    tests: pd.DataFrame  # hypothesis, statistic, df_num, df_denom, p_value
+    warnings: list[str]
+    notes: list[str]
+    _effects: pd.DataFrame
+    _settings: dict[str, Any]
+
+    def tidy(self) -> pd.DataFrame:
+        """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value."""
+        return self._effects.copy()
+
+    def summary(self) -> Summary:
+        effects = result_tables.itt_table(self._effects, self.outcome, self._settings)
+        tests = result_tables.itt_tests_table(self.tests, self.outcome)
+        return Summary([effects, tests.with_messages(self.warnings, self.notes)])
+
+    def plot(self) -> Figure:
+        from rsiv.render.result_figures import itt_figure
+
+        return itt_figure(self._effects, self.outcome, self._settings["level"])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PowerResult(_Displayed):
+    warnings: list[str]
+    _table: pd.DataFrame
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each design and term; one row, with `identified` false, for a design that
+        fails the rank condition."""
+        return self._table.copy()
+
+    def summary(self) -> Summary:
+        return Summary([result_tables.power_table(self._table).with_messages(self.warnings, [])])
+
+    def plot(self) -> Figure:
+        from rsiv.render.result_figures import power_figure
+
+        return power_figure(self._table)
