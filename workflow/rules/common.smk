@@ -1,0 +1,88 @@
+import os
+import sys
+import time
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+WORKFLOW = Path(str(workflow.current_basedir)).parent
+sys.path.insert(0, str(WORKFLOW / "lib"))
+
+import housekeeping
+from demands import memory, minutes, simulation_memory, simulation_minutes
+from fingerprints import code_of, data_fingerprint
+
+ENVIRONMENT = str(WORKFLOW.parent / "envs" / "environment.yaml")
+STARTED = time.time()
+
+# Snakemake writes the interpreter's path into shell commands without quotes.
+if " " in sys.executable:
+    folder, sys.executable = os.path.split(sys.executable)
+    os.environ.update(PATH=os.pathsep.join([folder, os.getenv("PATH", "")]))
+
+with housekeeping.refusing():
+    STUDIES = housekeeping.load_studies(STUDY_FILES)
+
+# Data files that the workflow makes, each with None if generated, or the SHA-256 that a download will have.
+MADE = {}
+
+
+wildcard_constraints:
+    study="|".join(STUDIES),
+    outcome=r"[\w-]+",
+    estimand=r"\w+",
+    groups=r"\d+",
+    job=r"\d+",
+    size=r"\d+",
+    kappa=r"\d+",
+
+
+onerror:
+    housekeeping.repeat_refusals(STARTED)
+
+
+onsuccess:
+    housekeeping.remove_leftovers(STUDIES.values(), config)
+
+
+def study(wildcards):
+    return STUDIES[wildcards.study]
+
+
+def outcome(wildcards):
+    return study(wildcards).outcomes[wildcards.outcome]
+
+
+def raw_file(wildcards):
+    """Judged by its content, not its date: an older file put in its place must count as a change."""
+    path = study(wildcards).settings["data"]
+    if path in MADE:
+        return path
+    with housekeeping.refusing():
+        return ancient(housekeeping.existing(path, wildcards.study))
+
+
+def raw_fingerprint(wildcards):
+    path = study(wildcards).settings["data"]
+    return MADE[path] if path in MADE else data_fingerprint(path)
+
+
+def for_each_outcome(pattern):
+    """An input function: the pattern filled in for each outcome, and each of its fits."""
+    return lambda wildcards: expand(
+        pattern,
+        study=wildcards.study,
+        outcome=study(wildcards).outcomes,
+        estimand=study(wildcards).fits,
+    )
+
+
+def stored_results(*names):
+    """An input function: those of the named tables that the study has."""
+    return lambda wildcards: {
+        name: path
+        for name, path in housekeeping.stored_tables(study(wildcards)).items()
+        if not names or name in names
+    }

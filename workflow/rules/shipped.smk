@@ -1,0 +1,55 @@
+# What only the checkout has: config/config.yaml, the public file and the generated example.
+import atexit
+
+from rsiv.options import read_yaml, schema, validate
+
+# Jobs import this checkout's package, installed or not.
+os.environ.update(
+    PYTHONPATH=os.pathsep.join(filter(None, [str(WORKFLOW.parent), os.getenv("PYTHONPATH")]))
+)
+
+with housekeeping.refusing():
+    validate(config, read_yaml(WORKFLOW / "schemas" / "config.yaml"), "config")
+    validate(config["simulation"]["process"], schema("process"), "config: simulation.process")
+
+PUBLIC_FILE = STUDIES["crepon"].settings["data"]
+HAVE_PUBLIC_FILE = os.path.lexists(PUBLIC_FILE)
+EXAMPLE_FILE = "results/example/synthetic.csv"
+
+MADE[EXAMPLE_FILE] = None
+STUDIES["example"].settings["data_seed"] = config["example"]["seed"]
+if not HAVE_PUBLIC_FILE:
+    MADE[PUBLIC_FILE] = STUDIES["crepon"].settings["sha256"]
+
+
+def say_if_not_replicated():
+    if not os.path.exists(PUBLIC_FILE):
+        print(
+            f"\nThe paper's application was not replicated: {PUBLIC_FILE} is missing. "
+            "`./run paper` downloads it and does the replication.",
+            file=sys.stderr,
+        )
+
+
+# At exit, because Snakemake skips onsuccess when there is nothing to do.
+if workflow.is_main_process:
+    atexit.register(say_if_not_replicated)
+
+
+def small_group_cases():
+    return expand(
+        "results/small_groups/steps/{size}_{kappa}.parquet",
+        size=config["small_groups"]["group_sizes"],
+        kappa=range(len(config["small_groups"]["kappas"])),
+    )
+
+
+def small_group_process(wildcards):
+    return config["simulation"]["process"] | {
+        "group_size": int(wildcards.size),
+        "kappa": config["small_groups"]["kappas"][int(wildcards.kappa)],
+    }
+
+
+def setting(section, *keys):
+    return {key: config[section][key] for key in keys}

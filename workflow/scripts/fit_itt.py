@@ -1,0 +1,18 @@
+from _job import running
+
+from rsiv.data.cells import Cells
+from rsiv.data.sample import missing_outcome_notes
+from rsiv.diagnostics.cautions import few_groups
+from rsiv.errors import naming
+from rsiv.estimation.itt import intent_to_treat
+
+with running(globals()) as job:
+    settings, outcome = job.params.settings, job.params.outcome
+    cells = Cells.from_table(job.read_cells(job.input.sample, job.input.sums), two_sided=True)
+    with naming(settings["data"], outcome):
+        effects, tests, left_out = intent_to_treat(cells, settings["weights"], "takeup" in settings)
+    warnings = few_groups(cells) + [f"{outcome}: {one}" for one in left_out]
+    job.write(
+        effects, job.output.effects, warnings=warnings, notes=missing_outcome_notes(cells, outcome)
+    )
+    job.write(tests, job.output.tests)

@@ -1,0 +1,8 @@
+from _job import running
+
+from rsiv.data.source import Source
+from rsiv.data.tally import outcome_sums
+
+with running(globals()) as job:
+    sums = outcome_sums(Source(**job.params.source), job.params.outcome, job.read(job.input.cells))
+    job.write(sums, job.output.sums)

@@ -1,0 +1,16 @@
+# What `rsiv run` builds: every study file in the working folder, and nothing else.
+from pathlib import Path
+
+STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"))
+
+
+include: "rules/common.smk"
+include: "rules/data.smk"
+include: "rules/estimation.smk"
+include: "rules/render.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        expand("results/{study}/report.html", study=STUDIES),
