@@ -18,7 +18,8 @@ from rsiv.data.sample import (
 )
 from rsiv.data.source import Codes, Source
 from rsiv.data.tally import tally
-from rsiv.diagnostics.cautions import cautions, few_groups, thin_cells
+from rsiv.diagnostics.cautions import cautions, thin_cells
+from rsiv.diagnostics.few_groups import few_groups
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import NotIdentifiedError, RsivError, naming
 from rsiv.estimation.basis import BasisChoice

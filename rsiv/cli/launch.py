@@ -1,7 +1,6 @@
 """Starting Snakemake, for `rsiv run` and for ./run."""
 
 import argparse
-import fcntl
 import shutil
 import subprocess
 import sys
@@ -71,10 +70,12 @@ def _only_run_in(folder: Path) -> Iterator[None]:
     state.mkdir(exist_ok=True)
     with open(state / "rsiv.lock", "a+") as lock:
         try:
+            import fcntl
+
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RsivError(f"another run is working in {folder}. Wait for it to end.") from None
-        except OSError:  # this file system has no locks; Snakemake's own still guard the run
+        except (OSError, ImportError):  # no such locks here; Snakemake's own still guard the run
             yield
             return
         if lock.tell():  # the last run was killed, and left Snakemake's lock behind

@@ -42,7 +42,10 @@ def read_delimited(path: Path, wanted: list[str], encoding: str | None) -> RawTa
     if not survey.head.strip("\ufeff \t\r\n"):
         raise RsivError("the file is empty.")
     if "\0" in survey.head:
-        raise RsivError("this is not a text file, and its name does not end like a known format.")
+        raise RsivError(
+            "it holds NUL bytes, so it is damaged or is not text, and its name does not end like "
+            "that of another known format."
+        )
     if survey.last not in "\r\n":
         survey.lines += 1
         notes.append("The last line has no line break. Check that the file was not cut off there.")

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.data.cells import Array
-from rsiv.data.values import ValueReader
+from rsiv.data.values import ValueReader, is_text
 from rsiv.errors import RsivError
 
 MAX_GROUPS = 500_000
@@ -46,8 +46,9 @@ class GroupIndex:
         text = self.reader.text(distinct, self.words_are_missing)
         found = pc.index_in(text, self.ids)
         if found.null_count > text.null_count:
-            new = pc.unique(text.filter(found.is_null())).drop_null()
-            self.ids = pa.concat_arrays([self.ids, new])
+            if is_text(distinct):  # a doubled or non-breaking space must not split a group
+                text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
+            self.ids = pc.unique(pa.concat_arrays([self.ids, text.drop_null()]))
             if len(self) > MAX_GROUPS:
                 raise RsivError(
                     f"column {self.name!r} has more than {MAX_GROUPS:,} groups, which is the "

@@ -28,6 +28,7 @@ def select_groups(
 ) -> Sample:
     origin = f"{source.origin}, columns {source.saturation!r} and {source.offer!r}"
     table, steps = sample.table, list(sample.steps)
+    notes = list(sample.notes)
     cells = Cells.from_table(table, two_sided=True)
     saturation, size, offered = cells.saturation, cells.size, cells.offered
     kept = np.ones(len(size), bool)
@@ -38,6 +39,7 @@ def select_groups(
 
     if (size < 2).any():
         drop("Drop groups of one, who have no neighbours", size < 2)
+        notes.append(f"The groups of one are {examples(map(repr, table['group'][size < 2]))}.")
     if drop_reassigned:
         realised = offered / size
         nearest = np.min([np.abs(realised - level) for level in np.unique(saturation)], axis=0)
@@ -60,7 +62,7 @@ def select_groups(
     if not kept.any():
         emptied = next(reason for reason, groups, _ in steps if not groups)
         raise RsivError(f"{origin}: no group is left after this step: {emptied}.")
-    return Sample({name: column[kept] for name, column in table.items()}, steps, sample.notes)
+    return Sample({name: column[kept] for name, column in table.items()}, steps, notes)
 
 
 def handle_zero_groups(sample: Sample, zero_saturation: str) -> Sample:

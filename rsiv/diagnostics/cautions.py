@@ -4,15 +4,14 @@ import numpy as np
 from scipy.special import bdtr, bdtrc, chdtrc
 
 from rsiv.data.cells import Cells
-from rsiv.data.saturations import offer_count, percent
+from rsiv.data.saturations import offer_count
+from rsiv.diagnostics.few_groups import FEW_AT_ONE_SATURATION, few_groups
 from rsiv.diagnostics.rank import WHO, informative_groups, too_small_to_vary
 from rsiv.errors import counted
 from rsiv.estimation.design import make_design
 from rsiv.estimation.model import Model
 from rsiv.estimation.shares import complier_share
 
-FEW_GROUPS = 30
-FEW_AT_ONE_SATURATION = 10
 MANY_WITHOUT_COMPLIERS = 0.1
 SMALL_SIZE = 50
 SMALL_FOR_THE_COUNT = 0.3  # of √G / size: the bias falls with size, the standard error with √G
@@ -46,19 +45,6 @@ def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
 def groups_are_small(cells: Cells) -> bool:
     mean = cells.size.mean()
     return bool(mean < SMALL_SIZE or np.sqrt(len(cells.size)) / mean > SMALL_FOR_THE_COUNT)
-
-
-def few_groups(cells: Cells) -> list[str]:
-    consequence = "Standard errors may be too small."
-    if len(cells.size) < FEW_GROUPS:
-        return [f"Few groups: only {len(cells.size)} in all. {consequence}"]
-    levels, groups = np.unique(cells.saturation, return_counts=True)
-    thin = [
-        f"{number} at {percent(level)}"
-        for level, number in zip(levels, groups, strict=True)
-        if number < FEW_AT_ONE_SATURATION
-    ]
-    return [f"Few groups at a saturation: {', '.join(thin)}. {consequence}"] if thin else []
 
 
 def thin_cells(cells: Cells) -> list[str]:

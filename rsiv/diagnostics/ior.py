@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from rsiv.data.cells import TREATED, Array, Cells
 from rsiv.data.saturations import percent
@@ -59,8 +60,7 @@ def run_ior_test(cells: Cells, notes: Sequence[str] = ()) -> IorTest:
         raise NotIdentifiedError(
             "The IOR test cannot be computed: within saturations, all groups have one take-up rate."
         )
-    fit.df_resid_inference = clusters - 1
-    test = fit.f_test(differences, cov_p=covariance)
+    statistic = float(fit.f_test(differences, cov_p=covariance).fvalue)
     rates = {
         "saturation": levels,
         "groups": groups,
@@ -72,4 +72,6 @@ def run_ior_test(cells: Cells, notes: Sequence[str] = ()) -> IorTest:
         f"One group at {percent(level)} is not in the test." for level in levels[groups == 1]
     ]
     degrees = len(differences), clusters - 1
-    return IorTest(float(test.fvalue), float(test.pvalue), *degrees, [*notes, *left_out], rates)
+    return IorTest(
+        statistic, float(fdtrc(*degrees, statistic)), *degrees, [*notes, *left_out], rates
+    )

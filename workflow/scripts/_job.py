@@ -1,6 +1,8 @@
 """What every script shares: its log, its refusals, and reading and writing Parquet."""
 
+import re
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +27,9 @@ class Job:
     def say(self, message: str) -> None:
         """To the terminal and the log."""
         print(message, file=sys.stderr, flush=True)
+        self.log(message)
+
+    def log(self, message: str) -> None:
         with open(self._log, "a", encoding="utf-8") as log:
             print(message, file=log)
 
@@ -64,3 +69,12 @@ def running(script_globals: dict[str, Any]) -> Iterator[Job]:
         refusal = isinstance(error, RsivError)
         job.say(f"error: {error}" if refusal else traceback.format_exc())
         sys.exit(1)
+    job.log(_usage())
+
+
+def _usage() -> str:
+    """What the job took, for whoever sizes a cluster's requests. Memory is known on Linux."""
+    status = Path("/proc/self/status")
+    peak = re.findall(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else []
+    memory = f" and {int(peak[0]) / 1000:.0f} MB" if peak else ""
+    return f"Done, with {time.process_time():.1f} s of processor time{memory}."

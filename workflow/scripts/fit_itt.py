@@ -2,7 +2,7 @@ from _job import running
 
 from rsiv.data.cells import Cells
 from rsiv.data.sample import missing_outcome_notes
-from rsiv.diagnostics.cautions import few_groups
+from rsiv.diagnostics.few_groups import few_groups
 from rsiv.errors import naming
 from rsiv.estimation.itt import intent_to_treat
 

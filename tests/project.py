@@ -1,0 +1,96 @@
+"""A scratch copy of the checkout, in which tests run the real workflow."""
+
+import html
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+from helpers import ROLES, ROOT, experiment
+
+LAUNCH = [sys.executable, "-m", "rsiv.cli.launch"]
+
+
+def visible_text(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", page.read_text())).split())
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+
+    @classmethod
+    def copy(cls, folder):
+        for name in ("rsiv", "workflow", "config", "envs"):
+            shutil.copytree(
+                ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
+            )
+        shutil.copy2(ROOT / "Snakefile", folder)
+        return cls(folder)
+
+    @classmethod
+    def small(cls, folder):
+        """With a short simulation, and made-up data in the place of the French study."""
+        project = cls.copy(folder)
+        project.edit("config", lambda c: c["simulation"].update(groups=[50], replications=40))
+        study = {"data": "resources/a.csv", "sha256": "0" * 64, **ROLES, "outcome": ["y"]}
+        project.write("config/crepon.yaml", yaml.safe_dump(study))
+        project.write(
+            "config/example.yaml",
+            yaml.safe_dump(
+                {
+                    "data": "results/example/synthetic.csv",
+                    "synthetic": True,
+                    "outcome": "earnings",
+                    "group": "village",
+                    "saturation": "saturation",
+                    "offer": "offer",
+                    "analyses": ["itt"],
+                }
+            ),
+        )
+        project.write("resources/a.csv", experiment().to_csv())
+        return project
+
+    def write(self, name, content):
+        (path := self.folder / name).parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+
+    def edit(self, name, change):
+        settings = yaml.safe_load((self.folder / "config" / f"{name}.yaml").read_text())
+        change(settings)
+        self.write(f"config/{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
+
+    def start(self, *arguments):
+        """In its own process group, so that a test can signal it and its jobs."""
+        pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        return subprocess.Popen([*LAUNCH, *arguments], cwd=self.folder, process_group=0, **pipe)
+
+    def run(self, *arguments, succeeds=True):
+        """The jobs that ran, by the names of their logs. What was printed is in `output`."""
+        before = self._logs()
+        with self.start(*arguments) as process:
+            self.output = process.communicate()[0]
+        assert (process.returncode == 0) == succeeds, self.output
+        return {job for job, written in self._logs().items() if written != before.get(job)}
+
+    def report(self, name):
+        return visible_text(self.folder / "results" / name / "report.html")
+
+    def results(self):
+        files = filter(Path.is_file, (self.folder / "results").rglob("*"))
+        return {str(path.relative_to(self.folder)): path.read_bytes() for path in files}
+
+    def _logs(self):
+        logs = self.folder / "logs"
+        return {
+            str(log.relative_to(logs).with_suffix("")): log.stat().st_mtime_ns
+            for log in logs.rglob("*.log")
+        }
+
+
+def assert_same_results(one, other):
+    assert sorted(one) == sorted(other)
+    assert [name for name in one if one[name] != other[name]] == []

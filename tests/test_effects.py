@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from helpers import experiment, fit
+
+from rsiv import RsivError
+
+
+def test_effects_are_contrasts_of_the_coefficients():
+    result = fit(experiment(groups=100, sizes=(20, 50)), basis="quadratic")
+    rise, rise2 = 0.15, 0.35**2 - 0.2**2
+    contrasts = {
+        "direct_compliers": {"beta_c": 1, "delta_c": 0.2, "delta2_c": 0.04},
+        "spillover_untreated_compliers": {"gamma_c": rise, "gamma2_c": rise2},
+        "spillover_treated_compliers": {
+            "gamma_c": rise,
+            "gamma2_c": rise2,
+            "delta_c": rise,
+            "delta2_c": rise2,
+        },
+        "spillover_untreated_never_takers": {"gamma_n": rise, "gamma2_n": rise2},
+        "spillover_untreated_population": {"gamma": rise, "gamma2": rise2},
+    }
+    effects = result.effects(dbar=0.2, delta=0.15).set_index("effect")
+    assert list(effects.index) == list(contrasts)
+    for name, contrast in contrasts.items():
+        weights = np.array([contrast.get(term, 0) for term in result.params.index])
+        assert effects.estimate[name] == pytest.approx(weights @ result.params)
+        assert effects.std_error[name] ** 2 == pytest.approx(
+            weights @ result.cov_params() @ weights
+        )
+
+
+def test_effects_beyond_the_data_are_flagged():
+    effects = fit(experiment(sizes=(40, 50), takeup=(0.2, 0.4))).effects(
+        [0.1, 0.85], effect="direct_compliers"
+    )
+    assert list(effects.extrapolated) == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        ({"effect": "direct_never_takers"}, "never seen treated"),
+        ({"effect": "direct_population"}, "not identified"),
+        ({"effect": "spillover_treated_population"}, "not identified"),
+        ({"effect": "direct_complier"}, "Did you mean 'direct_compliers'"),
+        ({"dbar": 0.95, "delta": 0.1}, "from 0 to 1"),
+        ({"dbar": -0.1}, "from 0 to 1"),
+        ({"delta": 0}, "delta above 0"),
+    ],
+)
+def test_asking_for_the_impossible_gets_the_reason(people, arguments, reason):
+    with pytest.raises(RsivError, match=reason):
+        fit(people).effects(**arguments)
+
+
+def test_the_plot_draws_every_curve_from_the_coefficients(people):
+    result = fit(people, basis="quadratic")
+    axes = {ax.get_title(): ax for ax in result.plot().axes}
+    assert len(axes) == 5
+    x, y = axes["Never-takers, untreated"].lines[0].get_data()
+    np.testing.assert_allclose(y, np.polyval(result.params[["gamma2_n", "gamma_n", "alpha_n"]], x))
