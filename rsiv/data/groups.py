@@ -17,6 +17,8 @@ class GroupIndex:
     def __init__(self, name: str, reader: ValueReader, words_are_missing: bool) -> None:
         self.name, self.reader, self.words_are_missing = name, reader, words_are_missing
         self.ids = pa.array([], pa.string())
+        # Stored values that have been met, so that each is turned into text only once.
+        self._seen, self._seen_numbers = self.ids, np.zeros(0, np.int32)
         self._by_integer = np.zeros(0, np.int32)
 
     def __len__(self) -> int:
@@ -28,8 +30,15 @@ class GroupIndex:
             ids = column.to_numpy()
             if ids.min() >= 0 and (largest := int(ids.max())) < MAX_DIRECT_ID:
                 return self._look_up(ids, largest)
-        encoded = column.dictionary_encode(null_encoding="encode")
-        return self._register(encoded.dictionary).take(encoded.indices.to_numpy())
+        if column.type != self._seen.type:
+            self._seen, self._seen_numbers = column[:0], np.zeros(0, np.int32)
+        found = pc.index_in(column, self._seen)
+        if found.null_count:
+            new = pc.unique(column.filter(found.is_null()))
+            self._seen = pa.concat_arrays([self._seen, new])
+            self._seen_numbers = np.concatenate([self._seen_numbers, self._register(new)])
+            found = pc.index_in(column, self._seen)
+        return self._seen_numbers.take(found.to_numpy())
 
     def _look_up(self, ids: Array, largest: int) -> Array:
         """Small integers index a table directly, several times faster than hashing."""

@@ -1,16 +1,18 @@
 """Memory and time to ask of a scheduler. docs/reruns-and-clusters.md has the measurements."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 Demand = Callable[[Any, Any, int], int]
 START_MINUTES = 5  # imports from a cold network file system
+READ_WHOLE = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".sav", ".zsav", ".rds", ".rda", ".rdata")
 
 
-def memory(base_mb: int, per_input_mb: float = 0, at_most: float = math.inf) -> Demand:
+def memory(base_mb: int, per_input_mb: float = 0) -> Demand:
     def megabytes(wildcards: Any, input: Any, attempt: int) -> int:
-        return math.ceil(min(base_mb + per_input_mb * input.size_mb, at_most)) * attempt
+        return math.ceil(base_mb + per_input_mb * input.size_mb) * attempt
 
     return megabytes
 
@@ -22,9 +24,26 @@ def minutes(per_input_mb: float = 0, extra: float = 0) -> Demand:
     return runtime
 
 
+def reading_memory(path: str, attempt: int) -> int:
+    size = _megabytes(path)
+    return (
+        math.ceil(700 + (20 * size if path.lower().endswith(READ_WHOLE) else min(size, 700)))
+        * attempt
+    )
+
+
+def reading_minutes(path: str, attempt: int) -> int:
+    return math.ceil(START_MINUTES + _megabytes(path) / 100) * attempt
+
+
+def _megabytes(path: str) -> float:
+    """Not Snakemake's input.size_mb, which is unknown for a group until its first job has run."""
+    return os.path.getsize(path) / 1e6 if os.path.exists(path) else 0
+
+
 def simulation_memory(groups: int, settings: Mapping[str, Any], attempt: int) -> int:
     replications = settings["replications"] / settings.get("jobs", 1)
-    return math.ceil(400 + groups / 500 + replications / 300) * attempt
+    return math.ceil(600 + groups / 500 + replications / 300) * attempt
 
 
 def simulation_minutes(groups: int, settings: Mapping[str, Any], attempt: int) -> int:

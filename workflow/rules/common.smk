@@ -10,8 +10,9 @@ min_version("9.27")
 WORKFLOW = Path(str(workflow.current_basedir)).parent
 sys.path.insert(0, str(WORKFLOW / "lib"))
 
+import demands
 import housekeeping
-from demands import memory, minutes, simulation_memory, simulation_minutes
+from demands import memory, minutes
 from fingerprints import code_of, data_fingerprint
 
 ENVIRONMENT = str(WORKFLOW.parent / "envs" / "environment.yaml")
@@ -55,9 +56,13 @@ def outcome(wildcards):
     return study(wildcards).outcomes[wildcards.outcome]
 
 
+def raw_path(wildcards):
+    return study(wildcards).settings["data"]
+
+
 def raw_file(wildcards):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
-    path = study(wildcards).settings["data"]
+    path = raw_path(wildcards)
     if path in MADE:
         return path
     with housekeeping.refusing():
@@ -65,7 +70,7 @@ def raw_file(wildcards):
 
 
 def raw_fingerprint(wildcards):
-    path = study(wildcards).settings["data"]
+    path = raw_path(wildcards)
     return MADE[path] if path in MADE else data_fingerprint(path)
 
 

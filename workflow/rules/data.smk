@@ -15,8 +15,8 @@ rule clean:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=2, at_most=6000),
-        runtime=minutes(per_input_mb=0.02),
+        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
+        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
     params:
         source=lambda w: study(w).source(*study(w).settings["count"]),
         settings=lambda w: study(w).pick("count", "synthetic")
@@ -41,8 +41,8 @@ rule sum_outcome:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=2, at_most=6000),
-        runtime=minutes(per_input_mb=0.02),
+        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
+        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
     params:
         source=lambda w: study(w).source(outcome(w)),
         outcome=outcome,
@@ -66,8 +66,8 @@ rule regress_compliance:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=2, at_most=6000),
-        runtime=minutes(per_input_mb=0.02),
+        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
+        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
     params:
         source=lambda w: study(w).source(*study(w).regressors),
         covariates=lambda w: study(w).regressors,
@@ -89,7 +89,7 @@ rule filter_groups:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(400, per_input_mb=150),
+        mem_mb=memory(400, per_input_mb=50),
         runtime=minutes(per_input_mb=0.2),
     params:
         roles=lambda w: study(w).pick("data", "group", "saturation", "offer"),

@@ -14,7 +14,7 @@ rule check_ior:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(400, per_input_mb=150),
+        mem_mb=memory(400, per_input_mb=50),
         runtime=minutes(per_input_mb=0.2),
     params:
         code=code_of("check_ior"),
@@ -34,7 +34,7 @@ rule estimate_shares:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(400, per_input_mb=150),
+        mem_mb=memory(400, per_input_mb=50),
         runtime=minutes(per_input_mb=0.2),
     params:
         settings=lambda w: study(w).pick("zero_saturation"),
@@ -56,7 +56,7 @@ rule fit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(400, per_input_mb=150),
+        mem_mb=memory(400, per_input_mb=50),
         runtime=minutes(per_input_mb=0.2),
     params:
         model=lambda w: study(w).model,
@@ -85,7 +85,7 @@ rule combine:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         model=lambda w: study(w).model | study(w).pick("estimator"),
@@ -110,7 +110,7 @@ rule fit_itt:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(400, per_input_mb=150),
+        mem_mb=memory(400, per_input_mb=50),
         runtime=minutes(per_input_mb=0.2),
     params:
         settings=lambda w: study(w).pick("data", "weights", "takeup"),
@@ -134,7 +134,7 @@ rule combine_itt:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=lambda w: study(w).pick("outcome", "level"),

@@ -13,7 +13,7 @@ rule render_tables:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=lambda w: study(w).pick(
@@ -36,7 +36,7 @@ rule render_figures:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=lambda w: study(w).pick("outcome", "labels", "level", "synthetic"),
@@ -60,7 +60,7 @@ rule write_report:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=lambda w: study(w).settings,

@@ -10,8 +10,12 @@ rule simulate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: simulation_memory(int(w.groups), config["simulation"], attempt),
-        runtime=lambda w, attempt: simulation_minutes(int(w.groups), config["simulation"], attempt),
+        mem_mb=lambda w, attempt: demands.simulation_memory(
+            int(w.groups), config["simulation"], attempt
+        ),
+        runtime=lambda w, attempt: demands.simulation_minutes(
+            int(w.groups), config["simulation"], attempt
+        ),
     params:
         settings=setting("simulation", "replications", "jobs", "seed", "process"),
         code=code_of("simulate"),
@@ -35,7 +39,7 @@ rule summarise_simulation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=setting("simulation", "level", "process"),
@@ -64,7 +68,7 @@ rule render_simulation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=setting("simulation", "groups", "replications", "seed", "level", "process"),
@@ -82,10 +86,10 @@ rule simulate_small_groups:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: simulation_memory(
+        mem_mb=lambda w, attempt: demands.simulation_memory(
             config["small_groups"]["groups"], config["small_groups"], attempt
         ),
-        runtime=lambda w, attempt: simulation_minutes(
+        runtime=lambda w, attempt: demands.simulation_minutes(
             config["small_groups"]["groups"], config["small_groups"], attempt
         ),
     params:
@@ -112,7 +116,7 @@ rule render_small_groups:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500, per_input_mb=20),
+        mem_mb=memory(500, per_input_mb=5),
         runtime=minutes(per_input_mb=0.05),
     params:
         settings=config["small_groups"] | setting("simulation", "level", "process"),
