@@ -1,7 +1,6 @@
 """The public functions. docs/reference.md describes each option."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -20,8 +19,8 @@ from rsiv.data.source import Codes, Source
 from rsiv.data.tally import tally
 from rsiv.diagnostics.cautions import cautions, thin_cells
 from rsiv.diagnostics.few_groups import few_groups
-from rsiv.diagnostics.ior import IorTest, run_ior_test
-from rsiv.errors import NotIdentifiedError, RsivError, naming
+from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
+from rsiv.errors import RsivError, naming
 from rsiv.estimation.basis import BasisChoice
 from rsiv.estimation.intervals import with_intervals
 from rsiv.estimation.itt import intent_to_treat
@@ -86,14 +85,11 @@ def fit(
         estimates, left_out = combine(
             cells, model, fit_parts(cells, model, model.estimands, [vcov]), vcov
         )
-    ior_pvalue = None
-    with suppress(NotIdentifiedError):
-        ior_pvalue = run_ior_test(cells).pvalue
     return FitResult(
         outcome=outcome,
         nobs=int(cells.observed.sum()),
         n_groups=len(cells.size),
-        warnings=cautions(cells, model, ior_pvalue) + thin_cells(cells) + left_out,
+        warnings=cautions(cells, model, ior_pvalue(cells)) + thin_cells(cells) + left_out,
         notes=_notes(sample, cells, outcome),
         _estimates=estimates,
         _settings={"estimator": estimator, "design": design, "vcov": vcov, "level": level},

@@ -6,8 +6,11 @@ import statsmodels.formula.api as smf
 from helpers import COLUMNS, experiment, fit
 
 import rsiv
+from rsiv.data.cells import Cells
 from rsiv.data.source import Source
+from rsiv.data.tally import tally
 from rsiv.diagnostics.compliance import regress_compliance
+from rsiv.diagnostics.ior import ior_pvalue
 
 SOUND = {"groups": 100, "sizes": (60, 90), "takeup": (0.3, 0.7)}
 
@@ -83,6 +86,8 @@ def test_ior_test_equals_the_person_level_regression(people):
     rates = smf.ols("d ~ 0 + C(s)", offered).fit(**clustered)
     test = rsiv.ior_test(people, **COLUMNS)
     assert (test.statistic, test.pvalue) == pytest.approx((reference.fvalue, reference.pvalue))
+    cells = Cells.from_table(tally(Source(people, **COLUMNS), None, True)[0].table)
+    assert ior_pvalue(cells) == pytest.approx(reference.pvalue)
     np.testing.assert_allclose(test.takeup[["estimate", "std_error"]].T, [rates.params, rates.bse])
 
 

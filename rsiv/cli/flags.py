@@ -19,7 +19,7 @@ def add_flags(group: Any, schema_name: str, keys: Iterable[str], required: bool 
         spec: Options = {"help": text.replace("%", "%%"), "required": required}
         kinds = _kinds(key, entry)
         if "enum" in entry:
-            spec["choices"] = entry["enum"]
+            spec |= {"choices": entry["enum"], "metavar": "|".join(entry["enum"])}
         elif "boolean" in kinds:
             spec["action"] = "store_true"
         elif "array" in kinds:

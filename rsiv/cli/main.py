@@ -126,6 +126,7 @@ def _run(folder: Path, arguments: list[str]) -> int:
     if not folder.is_dir():
         raise RsivError(f"{folder} is not a folder. `rsiv init` makes one with a study file.")
     status = launch(WORKFLOW / "studies.smk", folder, arguments)
-    for report in sorted(folder.glob("results/*/report.html")) if status == 0 else ():
+    built = status == 0 and not {"-n", "--dry-run", "--dryrun"} & set(arguments)
+    for report in sorted(folder.glob("results/*/report.html")) if built else ():
         print(f"Report: {report}", file=sys.stderr)
     return status

@@ -26,7 +26,9 @@ class GroupIndex:
 
     def numbers(self, column: pa.Array) -> Array:
         """Each row's position in `ids`, or NO_GROUP."""
-        if pa.types.is_integer(column.type) and not column.null_count and len(column):
+        if not len(column):
+            return np.zeros(0, np.int32)
+        if pa.types.is_integer(column.type) and not column.null_count:
             ids = column.to_numpy()
             if ids.min() >= 0 and (largest := int(ids.max())) < MAX_DIRECT_ID:
                 return self._look_up(ids, largest)
@@ -47,21 +49,26 @@ class GroupIndex:
         numbers = self._by_integer.take(ids)
         if numbers.min() < 0:
             new = pc.unique(pa.array(ids[numbers < 0]))
-            self._by_integer[new.to_numpy()] = self._register(new)
+            # While every id has come this way, one that the table lacks is certainly new.
+            if len(self._seen) or self.reader.missing_numbers:
+                self._by_integer[new.to_numpy()] = self._register(new)
+            else:
+                self._by_integer[new.to_numpy()] = len(self) + np.arange(len(new))
+                self._extend(new.cast(pa.string()))
             numbers = self._by_integer.take(ids)
         return numbers
 
     def _register(self, distinct: pa.Array) -> Array:
         text = self.reader.text(distinct, self.words_are_missing)
-        found = pc.index_in(text, self.ids)
-        if found.null_count > text.null_count:
-            if is_text(distinct):  # a doubled or non-breaking space must not split a group
-                text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
-            self.ids = pc.unique(pa.concat_arrays([self.ids, text.drop_null()]))
-            if len(self) > MAX_GROUPS:
-                raise RsivError(
-                    f"column {self.name!r} has more than {MAX_GROUPS:,} groups, which is the "
-                    "limit. Is it the id of a person, not of a group?"
-                )
-            found = pc.index_in(text, self.ids)
-        return found.fill_null(NO_GROUP).to_numpy()
+        if is_text(distinct):  # a doubled or non-breaking space must not split a group
+            text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
+        self._extend(pc.unique(text.filter(pc.invert(pc.is_in(text, self.ids)))).drop_null())
+        return pc.index_in(text, self.ids).fill_null(NO_GROUP).to_numpy()
+
+    def _extend(self, new: pa.Array) -> None:
+        self.ids = pa.concat_arrays([self.ids, new])
+        if len(self) > MAX_GROUPS:
+            raise RsivError(
+                f"column {self.name!r} has more than {MAX_GROUPS:,} groups, which is the limit. "
+                "Is it the id of a person, not of a group?"
+            )

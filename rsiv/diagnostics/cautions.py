@@ -101,8 +101,8 @@ def _offers(cells: Cells, model: Model) -> list[str]:
         return np.where(count > 0, bdtrc(np.clip(count - 1, 0, size), size, saturation), 1)
 
     ceiling = size - offer_count(size, 1 - saturation)
-    chance = at_least(fixed) - at_least(ceiling + 1)
-    if ((offered >= fixed) & (offered <= ceiling)).all() and np.prod(chance) < IMPLAUSIBLE:
+    as_if_fixed = ((offered >= fixed) & (offered <= ceiling)).all()
+    if as_if_fixed and np.prod(at_least(fixed) - at_least(ceiling + 1)) < IMPLAUSIBLE:
         found.append(
             'The offer counts contradict design="bernoulli": every group has size × saturation '
             'offers, to rounding. Use design="complete".'

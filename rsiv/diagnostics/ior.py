@@ -1,6 +1,11 @@
-"""The test of individualistic offer response: take-up must not vary with saturation."""
+"""The test of individualistic offer response: take-up must not vary with saturation.
 
-from collections.abc import Sequence
+It is OLS of take-up on saturation dummies among the offered, with Stata's cluster correction.
+The regressors are constant in a group, so one weighted row per group gives the same
+coefficients and cluster scores as its people would.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +15,9 @@ from scipy.special import fdtrc
 from rsiv.data.cells import TREATED, Array, Cells
 from rsiv.data.saturations import percent
 from rsiv.errors import NotIdentifiedError
+
+# From each group's take-up rate, arm and number offered, to each arm's rate and its variance.
+Regression = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,44 +42,59 @@ class IorTest:
 
 
 def run_ior_test(cells: Cells, notes: Sequence[str] = ()) -> IorTest:
-    """OLS of take-up on saturation dummies among the offered, with Stata's cluster correction."""
+    return _test(cells, _with_statsmodels, notes)
+
+
+def ior_pvalue(cells: Cells) -> float | None:
+    """The same p-value for a fit's warning, without the second it takes to import statsmodels."""
+    try:
+        return _test(cells, _as_weighted_means, ()).pvalue
+    except NotIdentifiedError:
+        return None
+
+
+def _with_statsmodels(rate: Array, arm: Array, offered: Array) -> tuple[Array, Array]:
     from statsmodels.regression.linear_model import WLS
 
+    fit = WLS(rate, np.eye(arm.max() + 1)[arm], offered, hasconst=True).fit(cov_type="HC0")
+    return fit.params, np.abs(np.diag(fit.cov_params()))
+
+
+def _as_weighted_means(rate: Array, arm: Array, offered: Array) -> tuple[Array, Array]:
+    weight = offered / np.bincount(arm, offered)[arm]
+    mean = np.bincount(arm, weight * rate)
+    return mean, np.bincount(arm, (weight * (rate - mean[arm])) ** 2)
+
+
+def _test(cells: Cells, regress: Regression, notes: Sequence[str]) -> IorTest:
     used = cells.offered > 0
     offered, treated = cells.offered[used], cells.count[TREATED][used]
     levels, arm, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)
-    if (groups > 1).sum() < 2:
+    tested = groups > 1  # one group gives no variance estimate
+    if tested.sum() < 2:
         raise NotIdentifiedError("The IOR test needs two saturations with offers in two groups.")
     if treated.sum() in (0, offered.sum()):
         raise NotIdentifiedError("The IOR test has nothing to test: take-up never varies.")
-    # The regressors are constant in a group, so one weighted row per group gives the same
-    # coefficients and cluster scores as its people would. HC0 is then the cluster sandwich.
-    fit = WLS(treated / offered, np.eye(len(levels))[arm], offered, hasconst=True).fit(
-        cov_type="HC0"
-    )
+    rate, variance = regress(treated / offered, arm, offered)
     people, clusters = offered.sum(), len(offered)
-    covariance = (
-        fit.cov_params() * clusters / (clusters - 1) * (people - 1) / (people - len(levels))
-    )
-    error = np.sqrt(np.abs(np.diag(covariance)))
-    # A saturation with one group has no variance estimate, so it cannot enter the test.
-    differences = np.diff(np.eye(len(levels))[groups > 1], axis=0)
-    if (error[groups > 1] < 1e-10).sum() > 1:
+    variance = variance * clusters / (clusters - 1) * (people - 1) / (people - len(levels))
+    if (variance[tested] < 1e-20).sum() > 1:
         raise NotIdentifiedError(
             "The IOR test cannot be computed: within saturations, all groups have one take-up rate."
         )
-    statistic = float(fit.f_test(differences, cov_p=covariance).fvalue)
+    contrasts = np.diff(np.eye(len(levels))[tested], axis=0)
+    gaps, degrees = contrasts @ rate, (len(contrasts), clusters - 1)
+    statistic = float(gaps @ np.linalg.solve(contrasts * variance @ contrasts.T, gaps)) / len(gaps)
     rates = {
         "saturation": levels,
         "groups": groups,
         "offered": np.bincount(arm, offered).astype(int),
-        "estimate": fit.params,
-        "std_error": np.where(groups > 1, error, np.nan),
+        "estimate": rate,
+        "std_error": np.where(tested, np.sqrt(variance), np.nan),
     }
     left_out = [
-        f"One group at {percent(level)} is not in the test." for level in levels[groups == 1]
+        f"The one group at {percent(level)} is not in the test." for level in levels[~tested]
     ]
-    degrees = len(differences), clusters - 1
     return IorTest(
         statistic, float(fdtrc(*degrees, statistic)), *degrees, [*notes, *left_out], rates
     )

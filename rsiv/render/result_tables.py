@@ -136,7 +136,8 @@ def power_table(power: pd.DataFrame) -> Table:
         ]
     note = (
         "From simulated experiments, with two-sided tests. Power and groups needed are for "
-        "detecting the effect shown. A slope is the change from no treated neighbours to all."
+        "detecting the effect shown. Fewer than 30 groups are never advised. A slope is the "
+        "change from no treated neighbours to all."
     )
     header = ["Term", "Std. error", "Min. detectable", "Effect", "Power", "Groups needed"]
     return Table("Precision and power of the candidate designs", header, rows, power, [note])

@@ -159,7 +159,7 @@ def standard_errors(results: StudyResults, published: pd.DataFrame | None = None
         for vcov, kind in kinds.groupby("vcov", sort=False):
             digits = digits_for(kinds["std_error"])
             rows.append(across_terms(VCOVS[vcov], kind["std_error"], terms, digits))
-    notes = [f"Ours are, in turn: {'; '.join(ERRORS[v] for v in errors['vcov'].unique())}."]
+    notes = [f"{VCOVS[vcov]}: errors {ERRORS[vcov]}." for vcov in errors["vcov"].unique()]
     return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
 
 

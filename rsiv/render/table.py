@@ -19,7 +19,7 @@ from rsiv.render.text import (
 )
 
 WRAP_FROM = 48  # characters in a first column that LaTeX should wrap
-PAGE_ROWS = 40
+TALL_ROWS, PAGE_ROWS = 34, 45
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def as_latex(table: Table) -> str:
     lines = [
         " & ".join(row) + r" \\"
         if len(row) > 1
-        else rf"\addlinespace\multicolumn{{{len(header)}}}{{l}}{{\textit{{{row[0]}}}}} \\"
+        else rf"\addlinespace\multicolumn{{{len(header)}}}{{l}}{{\textit{{{row[0]}}}}} \\*"
         for row in rows
     ]
     caption = rf"\caption{{{to_latex(table.caption)}}}"
@@ -103,7 +103,7 @@ def as_latex(table: Table) -> str:
     notes = " ".join(map(to_latex, table.notes))
     if len(rows) > PAGE_ROWS:  # a float would run off the page
         parts = [
-            r"% Needs \usepackage{booktabs,longtable}.",
+            r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align.",
             r"\begingroup\footnotesize",
             r"\begin{longtable}" + columns,
             *[caption + r" \\", *head, r"\endfirsthead", *head, r"\endhead"],
@@ -113,7 +113,8 @@ def as_latex(table: Table) -> str:
     else:
         parts = [
             r"% Needs \usepackage{booktabs,graphicx}.",
-            r"\begin{table}[htbp]\centering\small",
+            r"\begin{table}[htbp]\centering"
+            + (r"\footnotesize" if len(rows) > TALL_ROWS else r"\small"),
             caption + r"\smallskip",
             # Shrunk only if it is wider than the text.
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
