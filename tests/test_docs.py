@@ -1,0 +1,50 @@
+"""The manual's examples run, and its lists are complete."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, command
+
+from rsiv.options import schema
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("your-own-experiment", ["demo/results/study/report.html", "effects.pdf"]),
+        ("reference", ["results/study/report.html"]),
+        ("planning", ["power.png"]),
+    ],
+)
+def test_examples_run(tmp_path, name, made):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
+        if language == "yaml":
+            command("init", tmp_path)
+            (tmp_path / "study.yaml").write_text(code)
+            language, code = "sh", "rsiv run ."
+        line = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(
+            line, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, code + done.stderr
+    assert all((tmp_path / file).exists() for file in made)
+
+
+@pytest.mark.parametrize(("file", "name"), [("study", "reference"), ("power", "planning")])
+def test_every_option_is_documented(file, name):
+    assert [key for key in schema(file)["properties"] if f"`{key}`" not in page(name)] == []
+
+
+def test_the_rule_graph_has_every_rule():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
+    graph = page("reruns-and-clusters").split("flowchart TB")[1].split("```")[0]
+    assert set(re.findall(r"\w+", graph)) == set(re.findall(r"rule (\w+):", rules))
