@@ -17,9 +17,10 @@ from rsiv.data.sample import (
 )
 from rsiv.data.source import Codes, Source
 from rsiv.data.tally import tally
-from rsiv.diagnostics.cautions import cautions, thin_cells
-from rsiv.diagnostics.few_groups import few_groups
+from rsiv.diagnostics.arms import itt_cautions
+from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
+from rsiv.diagnostics.response import outcome_cautions
 from rsiv.errors import RsivError, naming
 from rsiv.estimation.basis import BasisChoice
 from rsiv.estimation.intervals import with_intervals
@@ -79,7 +80,10 @@ def fit(
     sample = handle_zero_groups(sample, zero_saturation)
     cells = Cells.from_table(sample.table)
     model = Model(
-        estimator, bootstrap_draws=bootstrap_draws, seed=seed, **for_stage(options, "model")
+        estimator,
+        bootstrap_draws=int(bootstrap_draws),
+        seed=int(seed),
+        **for_stage(options, "model"),
     )
     with naming(source.origin, outcome):
         estimates, left_out = combine(
@@ -89,7 +93,9 @@ def fit(
         outcome=outcome,
         nobs=int(cells.observed.sum()),
         n_groups=len(cells.size),
-        warnings=cautions(cells, model, ior_pvalue(cells)) + thin_cells(cells) + left_out,
+        warnings=cautions(cells, model, ior_pvalue(cells))
+        + outcome_cautions(cells, model)
+        + left_out,
         notes=_notes(sample, cells, outcome),
         _estimates=estimates,
         _settings={"estimator": estimator, "design": design, "vcov": vcov, "level": level},
@@ -120,7 +126,7 @@ def itt(
     return IttResult(
         outcome=outcome,
         tests=tests,
-        warnings=few_groups(cells) + left_out,
+        warnings=itt_cautions(cells) + left_out,
         notes=_notes(sample, cells, outcome),
         _effects=with_intervals(effects, level),
         _settings={"weights": weights, "level": level},
@@ -187,7 +193,7 @@ def simulate(
     follow the share of complier neighbours, and their standard deviations.
     """
     options = checked(locals(), "process")
-    del options["groups"], options["seed"]
+    groups, seed = options.pop("groups"), options.pop("seed")
     return draw_people(Process(**options), groups, seed)
 
 
@@ -201,6 +207,8 @@ def _with_reading(arguments: Options) -> Options:
 def _read(options: Options, one_sided: bool) -> tuple[Source, Sample]:
     if isinstance(options.get("outcome"), list):
         raise RsivError("outcome must be one column. A study file can list several.")
+    if one_sided and "takeup" not in options:
+        raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
     source = Source(**for_stage(options, "read"))
     sample = tally(source, options.get("outcome"), one_sided)[0]
     return source, select_groups(sample, source, **for_stage(options, "select"))

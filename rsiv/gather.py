@@ -10,7 +10,8 @@ import pandas as pd
 from rsiv.analysis import Part, combine
 from rsiv.data.cells import Cells
 from rsiv.data.sample import missing_outcome_notes
-from rsiv.diagnostics.cautions import cautions, groups_are_small, thin_cells
+from rsiv.diagnostics.cautions import cautions, groups_are_small
+from rsiv.diagnostics.response import outcome_cautions
 from rsiv.errors import NotIdentifiedError, naming
 from rsiv.estimation.effects import Estimates
 from rsiv.estimation.model import Model
@@ -63,7 +64,7 @@ def gather_estimates(
     for outcome, (cells, parts) in fits.items():
         with naming(settings["data"], outcome):
             main, left_out = combine(cells, model, parts[model.estimator], vcov)
-        warnings += [f"{outcome}: {one}" for one in thin_cells(cells) + left_out]
+        warnings += [f"{outcome}: {one}" for one in outcome_cautions(cells, model) + left_out]
         notes += missing_outcome_notes(cells, outcome)
         for estimator in parts:
             if fit := main if estimator == model.estimator else comparison(estimator, vcov):

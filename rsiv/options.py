@@ -97,23 +97,33 @@ def validate(options: Any, against: Options, origin: str = "") -> None:
 
 
 def checked(arguments: Mapping[str, Any], name: str, origin: str = "") -> Options:
-    """Arguments of a Python call as plain values, validated, without those that are None."""
-    options = {key: _plain(value) for key, value in arguments.items() if value is not None}
+    """Arguments of a Python call as plain values, validated, without optional ones left None."""
+    entries, needed = (
+        schema(name)["properties"],
+        [*schema(name).get("required", ()), *defaults(name)],
+    )
+    options = {
+        key: _plain(value, "integer" in entries.get(key, {}).get("type", ()))
+        for key, value in arguments.items()
+        if value is not None or key in needed
+    }
     # A DataFrame, or a basis of functions, has no form in a file and is checked where it is used.
     fileable = {
         key: value
         for key, value in options.items()
-        if key != "data" and (key != "basis" or isinstance(value, str))
+        if key != "data" and (key != "basis" or isinstance(value, str | None))
     }
     validate(fileable, {**schema(name), "required": []}, origin)
     return options
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, whole: bool = False) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {_plain(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, whole) for item in value]
+    if whole and isinstance(value, float) and value.is_integer():
+        return int(value)
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

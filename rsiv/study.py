@@ -35,10 +35,13 @@ class Study:
         study = cls(file_name(Path(path).stem), settings)
         if "takeup" not in settings and (study.wants("rsiv") or study.regressors):
             raise RsivError(f"{path}: `takeup` is required, except for `analyses: [itt]` alone.")
-        checked(settings.get("power", {}), "power", f"{path}: power")
+        if "power" in settings:
+            settings["power"] = checked(settings["power"], "power", f"{path}: power")
         try:
             for formula in [settings.get("keep"), *settings.get("derived", {}).values()]:
                 names_in(formula)
+            for column in [*settings["outcome"], *study.regressors, *settings["count"]]:
+                study.source(column)
         except RsivError as error:
             raise RsivError(f"{path}: {error}") from None
         return study

@@ -198,7 +198,7 @@ def evaluate(formula):
         "a b": pa.array(["u", " v", ""]),
         "f": pa.array([0.3, 0.1, 0.3], pa.float32()),
     }
-    return Batch(columns, np.arange(3), ValueReader(None, ".", None), Ledger()).evaluate(formula)
+    return Batch(columns, np.arange(3), ValueReader(None, False, None), Ledger()).evaluate(formula)
 
 
 @pytest.mark.parametrize(
@@ -225,3 +225,29 @@ def test_formulas(formula, expected):
 def test_other_python_is_not_a_formula(formula):
     with pytest.raises(RsivError, match=r"cannot read the formula|holds numbers"):
         evaluate(formula)
+
+
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        ({"keep": 'region != "eu"'}, "No row has 'eu' in column 'region'"),
+        ({"keep": 'region in ["NA", "EU"]'}, "20 groups"),
+        ({"derived": {"y": "log(y + 2)"}}, "log(y + 2) is undefined"),
+        ({"group": "spelt"}, "'v1' and 'V1'"),
+    ],
+)
+def test_likely_slips_get_a_note(people, options, note):
+    people["region"] = np.array(["NA", "EU", "AS"])[people.g % 3]
+    people["spelt"] = np.where(people.index % 2, "V", "v") + people.g.astype(str)
+    assert note.lower() in " ".join(fit(people, **options).notes).lower()
+
+
+def test_a_derived_name_in_another_case_is_not_ignored(people):
+    with pytest.raises(RsivError, match="differ only in case"):
+        fit(people, derived={"Y": "2 * y"})
+
+
+@pytest.mark.parametrize("option", ["takeup", "group", "vcov", "level", "basis"])
+def test_none_is_no_value_for_these(people, option):
+    with pytest.raises(RsivError, match=option):
+        fit(people, **{option: None})

@@ -30,6 +30,13 @@ SOUND = {"groups": 100, "sizes": (60, 90), "takeup": (0.3, 0.7)}
         ({}, {"basis": [np.sqrt, lambda x: 2 * np.sqrt(x)]}, "linear combination"),
         (SOUND, {"basis": [lambda x: x > 0.95]}, "singular"),
         ({}, {"saturation_probs": {0.25: 1, 0.5: 1}}, "must list the positive saturations"),
+        ({}, {"basis": [lambda x: x - x.mean()]}, "depends on the others"),
+        (SOUND | {"groups": 9}, {"vcov": "bootstrap"}, "a saturation has only one"),
+        (
+            {"saturations": (0.05, 0.4, 0.8), "sizes": (15, 19), "design": "complete"},
+            {"design": "complete", "estimator": "small_group"},
+            "an offer at the smallest",
+        ),
         ({}, {"vcov": "robust"}, "vcov: 'robust' is not one of"),
         ({}, {"level": 95}, "level"),
     ],
@@ -42,6 +49,10 @@ def test_refusals(drawn, options, reason):
 def test_outcomes_that_cannot_be_fitted(people):
     with pytest.raises(rsiv.RsivError, match=r"column 'y'.*does not vary"):
         fit(people.assign(y=0.1))
+    with pytest.raises(rsiv.RsivError, match="does not vary"):
+        rsiv.itt(people.assign(y=0.1), outcome="y", **COLUMNS)
+    with pytest.raises(rsiv.RsivError, match="missing for all the offered at saturation 100%"):
+        fit(people.assign(y=people.y.mask(people.s == 1)))
     with pytest.raises(rsiv.RsivError, match="treated people with an observed outcome in 0 groups"):
         fit(people.assign(y=people.y.where(people.d == 0)))
 
@@ -54,13 +65,24 @@ def test_a_few_never_takers_do_not_get_a_standard_error_of_zero(people):
 
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])
 def test_a_sound_experiment_has_no_warning(design):
-    assert fit(experiment(design=design, **SOUND), design=design).warnings == []
+    people = experiment(design=design, **SOUND)
+    people["y"] = people.y.mask(people.index % 5 == 0)
+    assert fit(people, design=design).warnings == []
+    assert rsiv.itt(people, outcome="y", **COLUMNS).warnings == []
 
 
 @pytest.mark.parametrize(
     ("drawn", "change", "options", "warning"),
     [
         ({}, lambda p: p.assign(d=p.d * ((p.s < 1) | (p.index % 2 == 0))), {}, "IOR is rejected"),
+        (
+            {},
+            lambda p: p.assign(y=p.y.mask((p.s == 1) & (p.index % 3 == 0))),
+            {},
+            "offered with an observed outcome varies",
+        ),
+        ({}, lambda p: p.assign(y=p.y.where(p.g < 20)), {}, "Few groups: only 20"),
+        ({}, lambda p: p.assign(y=p.y.where(p.d == 1, 1)), {}, "does not vary among unoffered"),
         ({"groups": 25}, None, {}, "Few groups: only 25"),
         ({}, lambda p: p[(p.s != 0.25) | (p.g < 15)], {}, "3 at 25%"),
         ({}, lambda p: p.assign(d=p.d * (p.g % 3 > 0)), {}, "Ĉ = 0 for"),
@@ -98,7 +120,7 @@ def test_ior_test_refuses_when_there_is_nothing_to_compare(people):
 
 
 def test_compliance_regression_equals_statsmodels(people, monkeypatch):
-    monkeypatch.setattr("rsiv.data.formats.BATCH_ROWS", 100)
+    monkeypatch.setattr("rsiv.data.frames.BATCH_ROWS", 100)
     people["x"] = (2000 + people.index % 7 + people.d).where(people.index % 11 > 0)
     rows = people[people.z == 1].dropna()
     reference = smf.ols("d ~ x + y", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})

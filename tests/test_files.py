@@ -51,6 +51,7 @@ TEXT_FORMS = {
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr("rsiv.data.formats.BATCH_ROWS", 97)
+    monkeypatch.setattr("rsiv.data.frames.BATCH_ROWS", 97)
     monkeypatch.setattr("rsiv.data.delimited.BLOCK_BYTES", 2048)
 
 
@@ -97,9 +98,12 @@ def test_a_stated_code_page_finds_the_header(people, tmp_path):
     assert_same_fit(fit(path, outcome="доход", encoding="cp1251"), fit(people))
 
 
-@pytest.mark.parametrize(("separator", "thousands", "decimal"), [(",", ",", "."), (";", ".", ",")])
+@pytest.mark.parametrize(
+    ("separator", "thousands", "decimal"),
+    [(",", ",", "."), (";", ".", ","), (";", ",", "."), ("\t", ".", ","), (",", ".", ",")],
+)
 def test_thousands_separators_are_never_guessed(people, tmp_path, separator, thousands, decimal):
-    people["y"] = (5000 + 500 * people.y).round().astype(int)
+    people["y"] = (1500 + 300 * people.y).round().astype(int)
     written = people.assign(
         s=(100 * people.s).astype(int), y=[f"{y:,}".replace(",", thousands) for y in people.y]
     )
@@ -170,9 +174,64 @@ def test_repeated_names_matter_only_among_those_used(people, tmp_path):
 
 def test_limits_on_size(people, tmp_path, monkeypatch):
     people.to_excel(path := tmp_path / "a.xlsx")
-    monkeypatch.setattr("rsiv.data.formats.MAX_MEGABYTES", {"Excel": 0.001})
+    monkeypatch.setattr("rsiv.data.software.MAX_MEGABYTES", {"Excel": 0.001})
     with pytest.raises(RsivError, match="Save it as Parquet"):
         fit(path)
     monkeypatch.setattr("rsiv.data.groups.MAX_GROUPS", 50)
     with pytest.raises(RsivError, match="more than 50 groups"):
         fit(people)
+
+
+def test_two_stray_quotes_do_not_swallow_rows_but_a_real_line_break_is_fine(people, tmp_path):
+    remarks = people.assign(remark="fine")
+    remarks.loc[5, "remark"] = "moved,\nlater"
+    remarks.to_csv(path := tmp_path / "a.csv", index=False)
+    assert_same_fit(fit(path), fit(people))
+    remarks.loc[[100, 110], "remark"] = "DITTO"
+    path.write_text(remarks.to_csv(index=False).replace("DITTO", '"'))
+    with pytest.raises(RsivError, match="stray quotes on lines 103 and 113"):
+        fit(path)
+
+
+def test_the_decimal_mark_does_not_touch_excels_true_numbers(people, tmp_path):
+    people["y"] = (800 + 10 * people.y).round(3)
+    mixed = people.assign(
+        y=[y if at % 2 else str(y).replace(".", ",") for at, y in people.y.items()]
+    )
+    mixed.to_excel(path := tmp_path / "a.xlsx")
+    assert_same_fit(fit(path, decimal=","), fit(people))
+
+
+def test_missing_codes_in_a_stata_outcome(people, tmp_path):
+    people["y"] = people.y.astype("float32")
+    coded = people.assign(y=people.y.mask(people.index < 3, -99.9).mask(people.index == 9, -88))
+    coded.astype({"y": "float32"}).to_stata(
+        path := tmp_path / "a.dta", value_labels={"y": {-88: "Refused"}}
+    )
+    assert "-88 ('Refused') of 'y' is used as a number: 1 row" in fit(path).notes[0]
+    people.loc[[0, 1, 2, 9], "y"] = np.nan
+    assert_same_fit(fit(path, missing_values=[-99.9, -88]), fit(people))
+
+
+def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
+    def write_with(column, **attributes):
+        """rdata cannot write these classes, so their attributes are set on its syntax tree."""
+        from rdata.conversion import convert_python_to_r_data
+        from rdata.conversion.to_r import ConverterFromPythonToR
+
+        tree = convert_python_to_r_data(people.assign(y=column))
+        tree.object.value[-1].attributes = ConverterFromPythonToR().convert_to_r_attributes(
+            attributes
+        )
+        tree.object.value[-1].info.attributes = tree.object.value[-1].info.object = True
+        rdata.unparser.unparse_file(tmp_path / "a.rds", tree, file_type="rds")
+        return tmp_path / "a.rds"
+
+    whole = (1000 * people.y).round().astype("int64")
+    assert_same_fit(
+        fit(write_with(whole.to_numpy().view(float), **{"class": "integer64"})),
+        fit(people.assign(y=whole)),
+    )
+    spss = {"class": "haven_labelled_spss", "na_values": np.array([-99.0])}
+    path = write_with(people.y.mask(people.index < 3, -99), **spss)
+    assert_same_fit(fit(path), fit(people.assign(y=people.y.mask(people.index < 3))))

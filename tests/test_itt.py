@@ -87,6 +87,11 @@ def test_groups_without_a_comparison_are_reported(people):
     assert f"leave out {(inner == 1).sum()} groups" in rsiv.itt(people, **ROLES).warnings[0]
 
 
+def test_saturations_that_do_not_match_the_offers_get_a_warning():
+    people = experiment(sizes=(40, 60), saturations=(0.25, 0.75))
+    assert "At saturation 25%, 7" in rsiv.itt(people.assign(s=1 - people.s), **ROLES).warnings[0]
+
+
 def test_options_of_other_functions_are_refused(people):
     with pytest.raises(rsiv.RsivError, match="no option 'basis'"):
         rsiv.itt(people, **ROLES, basis="cubic")

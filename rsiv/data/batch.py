@@ -2,7 +2,7 @@
 
 import ast
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -76,7 +76,7 @@ class Batch:
             case ast.UnaryOp(ast.Not(), operand):
                 return 1 - _truth(self._value(operand))
             case ast.BinOp(left, operator, right):
-                return _apply(operator, self._value(left), self._value(right))
+                return self._noting_undefined(node, partial(_apply, operator), left, right)
             case ast.BoolOp(operator, operands):
                 join = _both if isinstance(operator, ast.And) else _either
                 return reduce(join, (_truth(self._value(one)) for one in operands))
@@ -89,8 +89,15 @@ class Batch:
                     absent = np.isnan(self._value(argument))
                 return (absent if test == "missing" else ~absent).astype(float)
             case ast.Call(ast.Name(function), arguments):
-                return FUNCTIONS[function](*map(self._value, arguments))
+                return self._noting_undefined(node, FUNCTIONS[function], *arguments)
         raise unreadable(ast.unparse(node))
+
+    def _noting_undefined(self, node: ast.expr, function: Any, *operands: ast.expr) -> Any:
+        values = [self._value(operand) for operand in operands]
+        result = function(*values)
+        undefined = reduce(np.logical_and, (~np.isnan(one) for one in values), np.isnan(result))
+        self.ledger.note(f"{ast.unparse(node)} is undefined, and so missing", undefined.sum())
+        return result
 
     def _compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr) -> Any:
         match left, operator, right:
@@ -105,8 +112,11 @@ class Batch:
                         f"column {name!r} holds numbers, so it cannot equal the text {word!r}. "
                         "For a labelled column, compare with the code."
                     )
-                equal = pc.equal(self.reader.text(self.columns[name]), word).cast(pa.float64())
-                same = equal.to_numpy(zero_copy_only=False)
+                # In region == "NA", the user has said that NA is a value.
+                is_value = word.lower() in self.reader.missing_words
+                equal = pc.equal(self.reader.text(self.columns[name], not is_value), word)
+                same = equal.cast(pa.float64()).to_numpy(zero_copy_only=False)
+                self.ledger.matches[f"{word!r} in column {name!r}"] += int(mask(equal).sum())
                 return same if isinstance(operator, ast.Eq) else 1 - same
         return _apply(operator, self._value(left), self._value(right))
 

@@ -39,6 +39,12 @@ class Cells:
             return cls(saturation, count, count, np.zeros_like(count))
         return cls(saturation, count, columns("observed_"), columns("total_"))
 
+    def varies(self, kinds: int | slice = slice(None)) -> bool:
+        """Whether the mean outcome differs between any two cells of these kinds."""
+        seen = self.observed[kinds] > 0
+        means = self.total[kinds][seen] / self.observed[kinds][seen]
+        return bool(means.size and np.ptp(means) > 1e-12 * np.abs(means).max())
+
     @cached_property
     def size(self) -> Array:
         return self.count.sum(axis=0)

@@ -19,7 +19,7 @@ class RawTable:
     batches: Iterator[dict[str, pa.Array]]  # keyed by the names the user gave
     first_row: int = 1  # the number of the first data row, as the user's software shows it
     is_text: bool = False  # words such as NA stand for missing values even in ids
-    usual_decimal: str = "."
+    comma_separated: bool = False
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # may grow while the batches are read
 

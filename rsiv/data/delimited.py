@@ -4,8 +4,10 @@ import codecs
 import csv
 import gzip
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -63,14 +65,21 @@ def read_delimited(path: Path, wanted: list[str], encoding: str | None) -> RawTa
     offset = len("".join(lines[:used]).encode(survey.encoding))
     survey.lines -= used
     batches = _batches(path, survey, offset, separator, len(header), positions, used, notes)
-    usual = "," if separator == ";" else "."
-    return RawTable(read_ahead(batches), used + 1, is_text=True, usual_decimal=usual, notes=notes)
+    return RawTable(
+        read_ahead(batches), used + 1, is_text=True, comma_separated=separator == ",", notes=notes
+    )
 
 
 def _open(path: Path) -> io.BufferedIOBase:
     with open(path, "rb") as stream:
         zipped = stream.read(2) == b"\x1f\x8b"
     return gzip.open(path) if zipped else open(path, "rb")
+
+
+def _open_text(path: Path, encoding: str, offset: int = 0) -> io.TextIOWrapper:
+    stream = _open(path)
+    stream.seek(offset)
+    return io.TextIOWrapper(stream, encoding, newline="")  # type: ignore[arg-type]
 
 
 def _decode(path: Path, stated: str | None, notes: list[str]) -> Survey:
@@ -100,7 +109,7 @@ def _decode(path: Path, stated: str | None, notes: list[str]) -> Survey:
 
 def _survey(path: Path, encoding: str) -> Survey:
     survey = Survey(encoding)
-    with io.TextIOWrapper(_open(path), encoding, newline="") as text:  # type: ignore[type-var]
+    with _open_text(path, encoding) as text:
         while block := text.read(BLOCK_BYTES):
             survey.head = survey.head or block
             survey.lines += block.count("\n") - (survey.last == "\r" and block[0] == "\n")
@@ -174,4 +183,21 @@ def _batches(
     if (joined := survey.lines - rows - len(ragged)) > 0:
         if survey.quotes % 2:
             raise RsivError(f"a quote is never closed, and swallows {counted(joined, 'line')}.")
+        _check_quoted_lines(path, survey.encoding, offset, separator, width, lines_above)
         notes.append(f"Quoted values hold {counted(joined, 'line break')}.")
+
+
+def _check_quoted_lines(
+    path: Path, encoding: str, offset: int, separator: str, width: int, lines_above: int
+) -> None:
+    """Two stray quotes, such as ditto marks, make one value of all the rows between them."""
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * BLOCK_BYTES))
+    with _open_text(path, encoding, offset) as text:
+        reader = csv.reader(text, delimiter=separator)
+        for value in chain.from_iterable(reader):
+            inner = len(re.findall(r"\r\n?|\n", value)) if separator in value else 0
+            if inner and value.count(separator) == inner * (width - 1):
+                last = lines_above + reader.line_num
+                raise RsivError(
+                    f"stray quotes on lines {last - inner} and {last} swallow the rows between."
+                )

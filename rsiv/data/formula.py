@@ -57,4 +57,10 @@ def resolve(names: Iterable[str], derived: Mapping[str, str]) -> tuple[list[str]
             del needed[name]
             used[name] = derived[name]
             needed.update(dict.fromkeys(names_in(derived[name])))
+    for name in derived.keys() - used.keys():  # headers ignore case, so this would pass unseen
+        for other in needed:
+            if other != name and other.casefold() == name.casefold():
+                raise RsivError(
+                    f"{other!r} and the derived {name!r} differ only in case. Rename one."
+                )
     return list(needed), dict(reversed(used.items()))

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from rsiv.data.cells import Array
 from rsiv.data.values import ValueReader, is_text
-from rsiv.errors import RsivError
+from rsiv.errors import RsivError, examples
 
 MAX_GROUPS = 500_000
 MAX_DIRECT_ID = 1 << 24
@@ -41,6 +41,18 @@ class GroupIndex:
             self._seen_numbers = np.concatenate([self._seen_numbers, self._register(new)])
             found = pc.index_in(column, self._seen)
         return self._seen_numbers.take(found.to_numpy())
+
+    def look_alikes(self) -> list[str]:
+        """A note on ids that may be one group written in two ways."""
+        if not is_text(self._seen) or not len(self._seen):
+            return []
+        plain = pc.replace_substring_regex(pc.utf8_lower(self.ids), r"\.0+$", "")
+        first = pc.index_in(plain, plain).to_numpy()
+        pairs = [
+            f"{self.ids[first[at]].as_py()!r} and {self.ids[at].as_py()!r}"
+            for at in np.flatnonzero(first != np.arange(len(first)))[:6]
+        ]
+        return [f"These ids count as different groups: {examples(pairs)}."] if pairs else []
 
     def _look_up(self, ids: Array, largest: int) -> Array:
         """Small integers index a table directly, several times faster than hashing."""

@@ -31,6 +31,7 @@ class Ledger:
     def __init__(self) -> None:
         self.problems: dict[str, Problem] = {}
         self.recoded: Counter[str] = Counter()
+        self.matches: Counter[str] = Counter()  # of quoted text in formulas
         self.steps: dict[str, Step] = {}
 
     def problem(
@@ -44,7 +45,7 @@ class Ledger:
             value = "" if values is None else f" ({values[int(index)].as_py()!r})"
             problem.shown.append(f"{rows[index]}{value}")
 
-    def note(self, what: str, count: int) -> None:
+    def note(self, what: str, count: int | np.integer) -> None:
         if count:
             self.recoded[what] += int(count)
 
@@ -61,4 +62,5 @@ class Ledger:
                 f"{what} in {counted(problem.count, 'row')}: row {examples(problem.shown)}. "
                 f"{problem.advice}".strip()
             )
-        return [f"{what}: {counted(count, 'row')}." for what, count in self.recoded.items()]
+        notes = [f"{what}: {counted(count, 'row')}." for what, count in self.recoded.items()]
+        return notes + [f"No row has {what}." for what, count in self.matches.items() if not count]

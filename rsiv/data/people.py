@@ -47,7 +47,9 @@ class PeopleReader:
         columns, self._formulas = resolve([*source.roles.values(), *extra, *in_keep], derived)
         self._before_keep = resolve([source.group, *in_keep], derived)[1]
         self._table = open_table(source, columns)
-        self._reader = ValueReader(source.decimal, self._table.usual_decimal, source.missing_values)
+        self._reader = ValueReader(
+            source.decimal, self._table.comma_separated, source.missing_values
+        )
         words_are_missing = self._table.is_text or source.missing_values is not None
         self.groups = GroupIndex(source.group, self._reader, words_are_missing)
         self.rows_in_file = 0
@@ -64,8 +66,15 @@ class PeopleReader:
             batch = Batch(columns, np.arange(start, row), self._reader, self.ledger)
             yield self._apply_rules(self._read_roles(self._without_empty_rows(batch)))
 
+    def note_labelled(self, name: str, values: Array) -> None:
+        """A label such as "Refused" on -99 often marks a missing value."""
+        for code, label in self._table.value_labels.get(name, {}).items():
+            if code not in (0, 1):
+                what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
+                self.ledger.note(what, np.count_nonzero(values == code))
+
     def finish(self) -> list[str]:
-        notes = self._table.notes + self.ledger.close()
+        notes = self._table.notes + self.ledger.close() + self.groups.look_alikes()
         if not self.rows_in_file:
             raise RsivError("there are no rows of data.")
         for reason, step in self.ledger.steps.items():

@@ -49,12 +49,15 @@ def tally(
     return Sample(columns, steps, notes), dict(counts)
 
 
-def outcome_sums(source: Source, outcome: str, cells: pd.DataFrame) -> pd.DataFrame:
-    """One outcome's columns, for cells that an earlier pass has counted."""
-    table = pd.DataFrame(tally(source, outcome, one_sided=False)[0].table)
+def outcome_sums(
+    source: Source, outcome: str, cells: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """One outcome's columns and notes, for cells that an earlier pass has counted."""
+    sample = tally(source, outcome, one_sided=False)[0]
+    table = pd.DataFrame(sample.table)
     if not np.array_equal(table[list(KINDS)], cells[list(KINDS)]):
         raise RsivError(f"{source.origin} changed during the run. Run the same command again.")
-    return table.drop(columns=["saturation", *KINDS])
+    return table.drop(columns=["saturation", *KINDS]), sample.notes
 
 
 class _Sums:
@@ -79,6 +82,7 @@ class _Sums:
         both = np.full(len(cell), 1j)
         if self.outcome is not None:
             both.real = values = people.batch.finite(self.outcome)
+            reader.note_labelled(self.outcome, values)
             if not (known := np.isfinite(values)).all():
                 np.add.at(self.missing.reshape(-1), cell[~known], 1)
                 both.real[~known] = 0

@@ -43,13 +43,16 @@ class ValueReader:
     """Holds what one file has shown so far of its decimal mark."""
 
     def __init__(
-        self, decimal: str | None, usual_decimal: str, missing_values: Sequence[Any] | None
+        self, decimal: str | None, comma_separated: bool, missing_values: Sequence[Any] | None
     ) -> None:
-        self.stated, self.mark, self.usual = decimal, decimal, usual_decimal
+        self.stated, self.mark, self.comma_separated = decimal, decimal, comma_separated
         listed = MISSING_WORDS if missing_values is None else missing_values
         self.missing_words = [str(value).strip().lower() for value in listed]
         numeric = [word for word in self.missing_words if re.match(NUMBER, word)]
-        self.missing_numbers = list(map(float, numeric))
+        # Also as float32 stores them, which is how Stata keeps -99.9.
+        self.missing_numbers = [
+            float(kind(word)) for word in numeric for kind in (float, np.float32)
+        ]
 
     def text(self, column: pa.Array, words_are_missing: bool = True) -> pa.Array:
         """Trimmed strings, null where missing."""
@@ -103,11 +106,14 @@ class ValueReader:
             marked[mark] = text.filter(pc.match_substring_regex(text, pattern))
             thousands = pc.match_substring_regex(marked[mark], r"^[+-]?[1-9]\d{0,2}.\d{3}$")
             doubtful[mark] = mask(thousands).all()
-        if used := [mark for mark in marked if len(marked[mark])]:
-            self.mark = self.mark or next((m for m in used if not doubtful[m]), self.usual)
-        if clash := [mark for mark in used if mark != self.mark]:
+        used = [mark for mark in marked if len(marked[mark])]
+        self.mark = self.mark or next((mark for mark in used if not doubtful[mark]), None)
+        # Three fixed decimals are common in a comma-separated file; 980 beside 1.641 is not.
+        if used == ["."] and self.comma_separated and not self.mark:
+            self.mark = None if mask(pc.match_substring_regex(text, r"^[+-]?\d+$")).any() else "."
+        if unclear := [mark for mark in used if mark != self.mark]:
             raise RsivError(
-                f"column {name!r} holds {marked[clash[0]][0].as_py()!r}, and it is not clear "
-                f"whether {clash[0]!r} marks decimals or thousands. State the decimal mark, "
-                "like" + how_to_set("decimal", f'"{self.mark}"')
+                f"column {name!r} holds {marked[unclear[0]][0].as_py()!r}, and it is not clear "
+                f"whether {unclear[0]!r} marks decimals or thousands. State which of . and , is "
+                "the decimal mark, like" + how_to_set("decimal", f'"{self.mark or "."}"')
             )

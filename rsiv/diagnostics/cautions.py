@@ -5,8 +5,8 @@ from scipy.special import bdtr, bdtrc, chdtrc
 
 from rsiv.data.cells import Cells
 from rsiv.data.saturations import offer_count
-from rsiv.diagnostics.few_groups import FEW_AT_ONE_SATURATION, few_groups
-from rsiv.diagnostics.rank import WHO, informative_groups, too_small_to_vary
+from rsiv.diagnostics.arms import IOR_CAVEAT, few_groups
+from rsiv.diagnostics.rank import too_small_to_vary
 from rsiv.errors import counted
 from rsiv.estimation.design import make_design
 from rsiv.estimation.model import Model
@@ -24,8 +24,9 @@ def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
         found.append(
             f"IOR is rejected (p = {ior_pvalue:.2g}): take-up varies with saturation, which these "
             "estimates assume it does not. Intent-to-treat effects remain valid."
+            + (f" {IOR_CAVEAT}" if few_groups(cells.saturation) else "")
         )
-    found += few_groups(cells) + _offers(cells, model) + _probabilities(cells, model)
+    found += few_groups(cells.saturation) + _offers(cells, model) + _probabilities(cells, model)
     if model.estimator == "naive":
         found.append(
             "Naive IV is biased for the slopes when effects vary with a group's share of "
@@ -45,17 +46,6 @@ def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
 def groups_are_small(cells: Cells) -> bool:
     mean = cells.size.mean()
     return bool(mean < SMALL_SIZE or np.sqrt(len(cells.size)) / mean > SMALL_FOR_THE_COUNT)
-
-
-def thin_cells(cells: Cells) -> list[str]:
-    """The one warning that depends on the outcome, through its missing values."""
-    groups = {who: informative_groups(cells, kind).sum() for kind, who in WHO.items()}
-    return [
-        f"Few groups ({number}) have {who} with an observed outcome. Estimates that rest on "
-        "them are fragile."
-        for who, number in groups.items()
-        if 0 < number < FEW_AT_ONE_SATURATION
-    ]
 
 
 def _few_compliers(cells: Cells, model: Model) -> list[str]:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rsiv.data.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
+from rsiv.data.cells import TREATED, UNOFFERED, Array, Cells
 from rsiv.data.saturations import offer_count, percent
+from rsiv.diagnostics.response import WHO, check_response, informative_groups
 from rsiv.errors import NotIdentifiedError, RsivError, counted, examples
 from rsiv.estimation.model import Model
 
 ITT_INSTEAD = "Intent-to-treat effects need less: use rsiv.itt, or `analyses: [itt]` in a study."
-WHO = {UNOFFERED: "unoffered people", DECLINED: "never-takers", TREATED: "treated people"}
 
 
 def interior(saturation: Array) -> Array:
@@ -38,7 +38,8 @@ def check_design(saturation: Array, size: Array, model: Model) -> None:
         raise NotIdentifiedError(
             f"The rank condition fails. With ⌊size × saturation⌋ offers, no group is large "
             f"enough for {len(basis)} different numbers of offers between none and all, which "
-            f"the {basis.name} basis needs."
+            f"the {basis.name} basis needs. The small_group estimator also needs an offer at the "
+            "smallest saturation."
         )
 
 
@@ -48,11 +49,10 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
         return np.zeros(len(size), bool)
     sizes, where = np.unique(size, return_inverse=True)
     offers = offer_count(sizes, interior(saturation)[:, None])
-    return ((np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < len(model.functions))[where]
-
-
-def informative_groups(cells: Cells, kind: int) -> Array:
-    return (cells.observed[kind] > 0) & (cells.saturation > 0)
+    too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < len(model.functions)
+    if model.estimator == "small_group":  # its weight ω is zero without an offer at s₀
+        too_small |= offers[0] == 0
+    return too_small[where]
 
 
 def check_rank(cells: Cells, model: Model) -> None:
@@ -63,10 +63,10 @@ def check_rank(cells: Cells, model: Model) -> None:
         )
     for kind in (UNOFFERED, TREATED):
         check_support(cells, kind, model)
-    seen = cells.observed > 0
-    means = cells.total[seen] / cells.observed[seen]
-    if np.ptp(means) <= 1e-13 * np.abs(means).max():
+    if not cells.varies():
         raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
+    if model.estimator != "naive":
+        check_response(cells)
 
 
 def check_support(cells: Cells, kind: int, model: Model) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,16 +63,28 @@ def make_basis(choice: BasisChoice) -> Basis:
 
 
 def _checked(function: Function, number: int, grid: Array) -> Function:
-    """The function in a form that takes arrays, once it has proved finite on [0, 1]."""
+    """The function in a form that takes any array, once it has proved sound on [0, 1]."""
     cause = "it gives a value that is not finite"
     for candidate in (function, np.vectorize(function, otypes=[float])):
+        on_arrays = partial(_on_arrays, candidate)
         try:
             with np.errstate(all="ignore"):
-                if np.isfinite(np.broadcast_to(candidate(grid), grid.shape)).all():
-                    return candidate
+                whole, part = on_arrays(grid), on_arrays(grid[100:200])
         except (TypeError, ValueError, ArithmeticError) as error:
             cause = str(error)
+            continue
+        if not np.isfinite(whole).all():
+            break
+        if np.allclose(whole[100:200], part):
+            return on_arrays
+        cause = "its value at one share depends on the others, as with x - x.mean()"
+        break
     raise RsivError(
         f"Basis function {number} must give one finite number for each share from 0 to 1, "
         f"both included: {cause}."
     )
+
+
+def _on_arrays(function: Function, share: Array) -> Array:
+    values = np.asarray(function(share.flatten()), float)
+    return np.broadcast_to(values, share.size).reshape(share.shape)

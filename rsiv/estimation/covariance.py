@@ -41,7 +41,8 @@ def covariance(columns: Array, vcov: str) -> tuple[Array, int]:
     if failed > (0 if vcov == "jackknife" else MAX_FAILED_DRAWS * total):
         raise NotIdentifiedError(
             f"The {vcov} cannot be used: {failed:,} of its {total:,} samples cannot be "
-            "estimated, because the fit rests on very few groups."
+            "estimated. The fit rests on very few groups"
+            + (", or a saturation has only one." if vcov == "bootstrap" else ".")
         )
     factor = (total - 1) ** 2 / total if vcov == "jackknife" else 1
     return np.cov(columns[:, usable]) * factor, failed
@@ -63,7 +64,10 @@ def _weighted(weights: Array, left: Array, right: Array) -> Array:
 
 
 def _resampled(saturation: Array, draws: int, seed: int) -> Iterator[Pool]:
-    """Groups drawn with replacement within each saturation, in blocks of bounded memory."""
+    """Groups drawn with replacement within each saturation, in blocks of bounded memory.
+
+    Drawing n − 1 of n groups and scaling up keeps a thin saturation's variance from shrinking.
+    """
     rng = np.random.default_rng(seed)
     strata = [np.flatnonzero(saturation == level) for level in np.unique(saturation)]
     step = max(1, 10_000_000 // len(saturation))
@@ -71,6 +75,8 @@ def _resampled(saturation: Array, draws: int, seed: int) -> Iterator[Pool]:
         weights = np.zeros((min(step, draws - start), len(saturation)))
         for row in weights:
             for members in strata:
-                picks = rng.integers(len(members), size=len(members))
-                row[members] = np.bincount(picks, minlength=len(members))
+                n = len(members)
+                picks = np.bincount(rng.integers(n, size=n - 1), minlength=n)
+                # A lone group cannot be resampled: its draws fail, and the bootstrap is refused.
+                row[members] = picks * n / (n - 1) if n > 1 else np.nan
         yield partial(_weighted, weights)

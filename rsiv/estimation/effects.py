@@ -61,9 +61,12 @@ class Estimates:
         level: float,
     ) -> pd.DataFrame:
         """Direct effects at d̄, and spillovers from d̄ to d̄ + Δ."""
-        typical = min(round(self.takeup.mean(), 2), 1 - delta)
-        dbar = np.array(typical if at is None else at, float).reshape(-1)
-        if names is None:
+        try:
+            typical = min(round(self.takeup.mean(), 2), 1 - float(delta))
+            dbar = np.array(typical if at is None else at, float).reshape(-1)
+        except (TypeError, ValueError):
+            raise RsivError("dbar must be one number or several, and delta one number.") from None
+        if names is None or not len(names):
             names = [name for name in EFFECTS if self._selector(name) is not None]
         tables = []
         for name in names:

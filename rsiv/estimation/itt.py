@@ -49,6 +49,8 @@ def intent_to_treat(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Effects (with degrees of freedom, without intervals), joint tests and notes."""
     arms, notes = _arms(cells, weights)
+    if not cells.varies():
+        raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
     contrasts = _contrasts(arms)
     rows = [(name, at, base, np.sum(c * arms.means), c) for name, at, base, c in contrasts]
     if with_takeup:
@@ -98,6 +100,7 @@ def _arms(cells: Cells, weights: str) -> tuple[Arms, list[str]]:
         weight = weight / weight.sum()
         mean = values[:, members] @ weight
         influence = (values[:, members] - mean[:, None]) * weight
+        influence[np.ptp(values[:, members], axis=1) <= 1e-12 * np.abs(mean)] = 0  # only rounding
         found.append((level, groups, mean, influence @ influence.T * groups / (groups - 1)))
     if not found:
         raise NotIdentifiedError(

@@ -24,6 +24,7 @@ WHO = {
 def write_study_report(
     results: StudyResults,
     name: str,
+    read_notes: list[str],
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
@@ -48,7 +49,7 @@ def write_study_report(
         outcomes={file_name(outcome): results.label(outcome) for outcome in results.outcomes},
         findings={file_name(outcome): _findings(results, outcome) for outcome in results.outcomes},
         warnings=list(dict.fromkeys(one for several in stated for one in several)),
-        notes=list(dict.fromkeys(one for several in notes for one in several)),
+        notes=list(dict.fromkeys(one for several in [*notes, read_notes] for one in several)),
         sha256=results["cells"].attrs["sha256"],
         published=published,
         comparisons=comparisons,

@@ -49,6 +49,7 @@ rule write_report:
     """One self-contained page."""
     input:
         unpack(stored_results()),
+        sums=for_each_outcome("results/{study}/steps/{outcome}/sums.parquet"),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
         published=lambda w: study(w).settings.get("published", []),

@@ -2,7 +2,7 @@ from _job import running
 
 from rsiv.data.cells import Cells
 from rsiv.data.sample import missing_outcome_notes
-from rsiv.diagnostics.few_groups import few_groups
+from rsiv.diagnostics.arms import itt_cautions
 from rsiv.errors import naming
 from rsiv.estimation.itt import intent_to_treat
 
@@ -11,7 +11,7 @@ with running(globals()) as job:
     cells = Cells.from_table(job.read_cells(job.input.sample, job.input.sums), two_sided=True)
     with naming(settings["data"], outcome):
         effects, tests, left_out = intent_to_treat(cells, settings["weights"], "takeup" in settings)
-    warnings = few_groups(cells) + [f"{outcome}: {one}" for one in left_out]
+    warnings = itt_cautions(cells) + [f"{outcome}: {one}" for one in left_out]
     job.write(
         effects, job.output.effects, warnings=warnings, notes=missing_outcome_notes(cells, outcome)
     )

@@ -4,5 +4,7 @@ from rsiv.data.source import Source
 from rsiv.data.tally import outcome_sums
 
 with running(globals()) as job:
-    sums = outcome_sums(Source(**job.params.source), job.params.outcome, job.read(job.input.cells))
-    job.write(sums, job.output.sums)
+    sums, notes = outcome_sums(
+        Source(**job.params.source), job.params.outcome, job.read(job.input.cells)
+    )
+    job.write(sums, job.output.sums, notes=notes)
