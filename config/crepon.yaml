@@ -6,7 +6,8 @@ description: >-
   Crépon, Duflo, Gurgand, Rathelot and Zamora (2013) offered job placement help to young graduates
   looking for work in 235 French cities, and collected these data. The groups are cities, and
   employment was measured eight months later. The columns were matched to the paper by its counts
-  and tables, because the public file has no codebook.
+  and tables, because the public file has no codebook. The paper's sample leaves out the file's
+  last cohort (session 12).
 data: resources/JD_publicdata_12.dta
 sha256: 1a4ab7e20ab50c3cd5fcc80e02e4464a7bc07916729be449cd7dde94a941e03e
 published: config/published/crepon.yaml

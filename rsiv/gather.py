@@ -58,7 +58,7 @@ def gather_estimates(
         try:
             return combine(cells, model, parts[estimator], errors)[0]
         except NotIdentifiedError as error:
-            warnings.append(f"{outcome}: no comparison with {estimator}, {errors}. {error}")
+            warnings.append(f"{outcome}: {estimator} with {errors} errors is left out. {error}")
             return None
 
     for outcome, (cells, parts) in fits.items():

@@ -92,6 +92,8 @@ def validate(options: Any, against: Options, origin: str = "") -> None:
             message += " Put it in quotes."
         elif error.validator_value == "array":
             message += " Write a list, in square brackets."
+        elif error.validator in ("maximum", "exclusiveMaximum"):
+            message += " Write a share, like 0.8 for 80%."
         place = ".".join(map(str, error.absolute_path))
         raise RsivError(": ".join(filter(None, [origin, place, message])))
 
@@ -102,6 +104,9 @@ def checked(arguments: Mapping[str, Any], name: str, origin: str = "") -> Option
         schema(name)["properties"],
         [*schema(name).get("required", ()), *defaults(name)],
     )
+    for key in ("outcome", "group", "saturation", "offer", "takeup"):
+        if name == "study" and hasattr(arguments.get(key), "shape"):
+            raise RsivError(f"{key} must be the name of a column, not its values.")
     options = {
         key: _plain(value, "integer" in entries.get(key, {}).get("type", ()))
         for key, value in arguments.items()

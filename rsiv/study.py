@@ -28,6 +28,7 @@ class Study:
         given = read_yaml(path)
         if not isinstance(given, dict):
             raise RsivError(f"{path}: a study file is a list of `key: value` lines.")
+        given = {key: value for key, value in given.items() if value is not None}  # as `labels:`
         validate(given, schema("study"), str(path))
         settings = defaults("study") | checked(given, "study", str(path))
         if isinstance(settings["outcome"], str):
@@ -35,6 +36,10 @@ class Study:
         study = cls(file_name(Path(path).stem), settings)
         if "takeup" not in settings and (study.wants("rsiv") or study.regressors):
             raise RsivError(f"{path}: `takeup` is required, except for `analyses: [itt]` alone.")
+        if settings["estimator"] == "small_group" and settings["basis"] != "linear":
+            raise RsivError(f"{path}: the small_group estimator needs the linear basis.")
+        if max(settings.get("dbar", [0])) + settings["delta"] > 1 + 1e-12:
+            raise RsivError(f"{path}: dbar plus delta ({settings['delta']}) must be at most 1.")
         if "power" in settings:
             settings["power"] = checked(settings["power"], "power", f"{path}: power")
         try:
@@ -73,7 +78,7 @@ class Study:
     @property
     def fits(self) -> list[str]:
         """The four parts of RS-IV, and the estimators that it is compared with."""
-        small = self.settings["basis"] == "linear" or self.settings["estimator"] == "small_group"
+        small = self.settings["basis"] == "linear"
         return ["joint", "treated", "never_takers", "population", "naive"] + ["small_group"] * small
 
     @property

@@ -156,7 +156,7 @@ def test_refusals(people, spoil, message):
             lambda p: changed(p, "g == 0", z=1),
             {"drop_contradicting": True},
             lambda p: p[p.g > 0],
-            "0% group: 1 group",
+            "0% group): 1 group",
         ),
         (
             lambda p: changed(p, "g == 0", y=-99),
@@ -233,6 +233,7 @@ def test_other_python_is_not_a_formula(formula):
         ({"keep": 'region != "eu"'}, "No row has 'eu' in column 'region'"),
         ({"keep": 'region in ["NA", "EU"]'}, "20 groups"),
         ({"derived": {"y": "log(y + 2)"}}, "log(y + 2) is undefined"),
+        ({"derived": {"y": "(y > 0) - 99 * (y < -2)"}}, "-99 in 'y' is used as a number"),
         ({"group": "spelt"}, "'v1' and 'V1'"),
     ],
 )

@@ -83,6 +83,12 @@ def test_a_sound_experiment_has_no_warning(design):
         ),
         ({}, lambda p: p.assign(y=p.y.where(p.g < 20)), {}, "Few groups: only 20"),
         ({}, lambda p: p.assign(y=p.y.where(p.d == 1, 1)), {}, "does not vary among unoffered"),
+        (
+            {},
+            lambda p: p.assign(s=p.groupby("g").z.transform("mean").round(2)),
+            {},
+            "realised share",
+        ),
         ({"groups": 25}, None, {}, "Few groups: only 25"),
         ({}, lambda p: p[(p.s != 0.25) | (p.g < 15)], {}, "3 at 25%"),
         ({}, lambda p: p.assign(d=p.d * (p.g % 3 > 0)), {}, "Ĉ = 0 for"),

@@ -79,7 +79,8 @@ def test_a_hopeless_design_says_so():
     result = rsiv.power(
         groups=6, group_size=4, saturations=[0.2, 0.4], takeup=0.1, replications=200
     )
-    assert "could not be estimated" in result.warnings[0]
+    assert "could not be estimated" in result.warnings[1]
+    assert "small_group" in result.warnings[0]
     assert (result.tidy().power < 0.2).all()
     assert "could not be estimated" in result._repr_html_()
 

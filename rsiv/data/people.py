@@ -18,6 +18,7 @@ from rsiv.data.source import Source
 from rsiv.data.values import ValueReader, is_text, mask, simplified
 from rsiv.errors import RsivError, how_to_set
 
+USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 TWO_SIDED_ADVICE = (
     "RS-IV needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
     "`rsiv itt`, or `analyses: [itt]` in the study file. If these are a handful of recording "
@@ -66,9 +67,14 @@ class PeopleReader:
             batch = Batch(columns, np.arange(start, row), self._reader, self.ledger)
             yield self._apply_rules(self._read_roles(self._without_empty_rows(batch)))
 
-    def note_labelled(self, name: str, values: Array) -> None:
-        """A label such as "Refused" on -99 often marks a missing value."""
-        for code, label in self._table.value_labels.get(name, {}).items():
+    def note_likely_codes(self, name: str, values: Array) -> None:
+        """A -99 at the edge of the data, or a label such as "Refused", often means missing."""
+        labels = self._table.value_labels.get(name, {})
+        for edge in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
+            if edge in USUAL_MISSING_CODES and edge not in labels:
+                what = f"{edge:g} in {name!r} is used as a number (see `missing_values`)"
+                self.ledger.note(what, np.count_nonzero(values == edge))
+        for code, label in labels.items():
             if code not in (0, 1):
                 what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
                 self.ledger.note(what, np.count_nonzero(values == code))

@@ -51,7 +51,7 @@ def select_groups(
     }
     for what, people in contradictions.items():
         if drop_contradicting:
-            drop(f"Drop groups for {what}", people > 0)
+            drop(f"Drop groups that contradict their saturation ({what})", people > 0)
         elif (at := kept & (people > 0)).any():
             raise RsivError(
                 f"{origin}: there is {what} for {counted(people[at].sum(), 'person')} in "

@@ -9,7 +9,7 @@ from rsiv.errors import how_to_set
 
 MAX_SATURATIONS = 100
 TOLERANCE = 1e-6  # above the rounding of float32
-STATE_ARMS = how_to_set("saturation_codes", "{0: 0.4, 1: 0.8}")
+STATE_ARMS = how_to_set("saturation_codes", "{first value: 0.25, second value: 0.75}")
 
 
 def exact_share(stored: float) -> float:

@@ -82,7 +82,7 @@ class _Sums:
         both = np.full(len(cell), 1j)
         if self.outcome is not None:
             both.real = values = people.batch.finite(self.outcome)
-            reader.note_labelled(self.outcome, values)
+            reader.note_likely_codes(self.outcome, values)
             if not (known := np.isfinite(values)).all():
                 np.add.at(self.missing.reshape(-1), cell[~known], 1)
                 both.real[~known] = 0

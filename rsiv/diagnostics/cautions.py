@@ -5,7 +5,7 @@ from scipy.special import bdtr, bdtrc, chdtrc
 
 from rsiv.data.cells import Cells
 from rsiv.data.saturations import offer_count
-from rsiv.diagnostics.arms import IOR_CAVEAT, few_groups
+from rsiv.diagnostics.arms import few_groups, ior_caveat, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
 from rsiv.errors import counted
 from rsiv.estimation.design import make_design
@@ -19,13 +19,13 @@ IMPLAUSIBLE = 1e-4
 
 
 def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
-    found = []
+    found = realised_shares(cells)
     if ior_pvalue is not None and ior_pvalue < 0.05:
-        found.append(
-            f"IOR is rejected (p = {ior_pvalue:.2g}): take-up varies with saturation, which these "
-            "estimates assume it does not. Intent-to-treat effects remain valid."
-            + (f" {IOR_CAVEAT}" if few_groups(cells.saturation) else "")
+        rejected = (
+            f"IOR is rejected (p = {ior_pvalue:.2g}): take-up seems to vary with saturation, which "
+            "these estimates assume it does not. Intent-to-treat effects remain valid."
         )
+        found.append(" ".join([rejected, *ior_caveat(cells.saturation)]))
     found += few_groups(cells.saturation) + _offers(cells, model) + _probabilities(cells, model)
     if model.estimator == "naive":
         found.append(
@@ -53,7 +53,10 @@ def _few_compliers(cells: Cells, model: Model) -> list[str]:
     share, people = complier_share(cells)[:, positive], cells.count[:, positive]
     consequence = "The slopes describe the others, and can be biased."
     if (none := people[share == 0].sum() / people.sum()) > MANY_WITHOUT_COMPLIERS:
-        return [f"Ĉ = 0 for {none:.0%} of people: no neighbour of theirs took up. {consequence}"]
+        return [
+            f"Ĉ = 0 for {none:.0%} of people: none of their neighbours took up, so the estimated "
+            f"share of compliers around them is zero. {consequence}"
+        ]
     too_few = people[share * (cells.size[positive] - 1) <= len(basis) - 2].sum() / people.sum()
     blind = too_few > MANY_WITHOUT_COMPLIERS
     if basis.name == "custom":  # a kink or a step may lie above all that Ĉ lets D̄ reach
@@ -104,7 +107,8 @@ def _offers(cells: Cells, model: Model) -> list[str]:
     if min(tail.min() * len(tail), chdtrc(len(excess), (excess**2 / spread).sum())) < IMPLAUSIBLE:
         found.append(
             'The offer counts contradict design="bernoulli": they lie further from the assigned '
-            "saturations than chance allows. If groups were reassigned, see drop_reassigned."
+            "saturations than chance allows. Check the coding of both columns. If groups were "
+            "reassigned, see drop_reassigned."
         )
     return found
 

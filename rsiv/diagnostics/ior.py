@@ -14,7 +14,7 @@ from scipy.special import fdtrc
 
 from rsiv.data.cells import TREATED, Array, Cells
 from rsiv.data.saturations import percent
-from rsiv.diagnostics.arms import IOR_CAVEAT, few_groups
+from rsiv.diagnostics.arms import ior_caveat
 from rsiv.errors import NotIdentifiedError
 
 # From each group's take-up rate, arm and number offered, to each arm's rate and its variance.
@@ -96,7 +96,7 @@ def _test(cells: Cells, regress: Regression, notes: Sequence[str]) -> IorTest:
     left_out = [
         f"The one group at {percent(level)} is not in the test." for level in levels[~tested]
     ]
-    caveat = [IOR_CAVEAT] if few_groups(cells.saturation[used]) else []
+    caveat = ior_caveat(cells.saturation[used])
     return IorTest(
         statistic, float(fdtrc(*degrees, statistic)), *degrees, [*notes, *left_out, *caveat], rates
     )

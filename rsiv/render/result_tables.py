@@ -1,7 +1,7 @@
 """Tables of one result, shared by the Python summaries and the reports."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -32,13 +32,22 @@ ITT_EFFECTS = {
 }
 
 
-def model_note(basis: str) -> str:
-    higher = "" if basis == "linear" else " Numbered terms multiply the further basis functions."
-    return (
-        "α and γ are the intercept and the slope of the untreated outcome in the share of "
-        f"treated neighbours; β and δ are what own treatment adds to each.{higher} Terms marked "
-        "c are averages for compliers, n for never-takers, and the rest for everyone."
+def model_note(basis: str, estimators: Collection[str]) -> str:
+    meaning = (
+        "α and γ are the intercept and the slope of the untreated outcome in the share of treated "
+        "neighbours"
+        if basis == "linear"
+        else f"α is the intercept of the untreated outcome, and the γ multiply the {basis} basis "
+        "in the share of treated neighbours"
     )
+    own = (
+        " Small-group RS-IV is not peer reviewed; its slopes give less weight to people with few "
+        "complier neighbours."
+    )
+    return (
+        f"{meaning}; β and δ are what own treatment adds to these. Terms marked c are averages "
+        "for compliers, n for never-takers, and the rest for everyone."
+    ) + own * ("small_group" in estimators)
 
 
 def inference_header(level: float) -> list[Cell]:
@@ -68,7 +77,7 @@ def fit_summary(
         [
             f"{about}; {basis} basis; {settings['design']} design. "
             f"Standard errors are {ERRORS[settings['vcov']]}.",
-            model_note(basis),
+            model_note(basis, [settings["estimator"]]),
         ],
     )
 

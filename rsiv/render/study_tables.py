@@ -123,7 +123,7 @@ def _estimates_table(results: StudyResults, caption: str, estimators: list[str])
             title = "" if len(estimators) > 1 else "Std. error"
             rows.append(across_terms(title, fit["std_error"], terms, digits, "({})"))
     notes = [
-        result_tables.model_note(results.settings["basis"]),
+        result_tables.model_note(results.settings["basis"], set(data["estimator"])),
         f"Standard errors, in parentheses, are {ERRORS[results.settings['vcov']]}.",
     ]
     return Table(caption, ["", *map(symbol, terms)], rows, data, notes)

@@ -100,7 +100,7 @@ def p_value(value: float) -> Markup:
 
 def digits_for(errors: Iterable[float]) -> int:
     """Decimals that show a typical standard error to two figures, whatever the outcome's unit."""
-    usable = sorted(error for error in errors if 0 < error < math.inf)
+    usable = sorted(error for error in errors if 1e-12 < error < math.inf)
     return max(0, 1 - math.floor(math.log10(usable[len(usable) // 4]))) if usable else 3
 
 

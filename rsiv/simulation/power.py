@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from rsiv.data.cells import Array, Cells
-from rsiv.diagnostics.rank import check_design
+from rsiv.diagnostics.cautions import SMALL_SIZE
+from rsiv.diagnostics.rank import ITT_INSTEAD, check_design
 from rsiv.errors import NotIdentifiedError, RsivError, suggest
 from rsiv.estimation.intervals import critical_value
 from rsiv.estimation.model import Model
@@ -34,7 +35,7 @@ def compare_designs(options: Options) -> tuple[pd.DataFrame, list[str]]:
     """The table of every candidate in `options["designs"]`, and warnings."""
     shared = defaults("power") | {key: one for key, one in options.items() if key != "designs"}
     rows, warnings = [], []
-    for name, changes in options.get("designs", {"design": {}}).items():
+    for name, changes in options.get("designs", {"Plan": {}}).items():
         if "designs" in changes:
             raise RsivError(f"{name}: a design cannot hold further designs.")
         plan = _Plan(shared | checked(changes, "power", str(name)), str(name))
@@ -44,7 +45,7 @@ def compare_designs(options: Options) -> tuple[pd.DataFrame, list[str]]:
             rows += [head | {"identified": True} | row for row in found]
         except NotIdentifiedError as error:
             rows.append(head | {"identified": False})
-            doubts = [str(error)]
+            doubts = [str(error).removesuffix(ITT_INSTEAD).strip()]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     table = pd.DataFrame(rows, columns=COLUMNS)
     return table.astype({"term": "str", "groups_needed": "Int64", "failed": "Int64"}), warnings
@@ -100,6 +101,11 @@ class _Plan:
                 }
             )
         doubts = []
+        if given["estimator"] == "rsiv" and self.sizes.mean() < SMALL_SIZE:
+            doubts.append(
+                "In groups this small RS-IV can be biased, which these figures leave out. Plan "
+                "with the estimator small_group."
+            )
         if worst_failed:
             doubts.append(
                 f"Up to {worst_failed:.1%} of simulated experiments could not be estimated. They "

@@ -1,3 +1,4 @@
+import atexit
 import os
 import sys
 import time
@@ -41,7 +42,7 @@ wildcard_constraints:
 
 
 onerror:
-    housekeeping.repeat_refusals(STARTED)
+    atexit.register(housekeeping.repeat_refusals, STARTED)  # after Snakemake's last words
 
 
 onsuccess:

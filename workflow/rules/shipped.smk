@@ -1,6 +1,4 @@
 # What only the checkout has: config/config.yaml, the public file and the generated example.
-import atexit
-
 from rsiv.options import read_yaml, schema, validate
 
 # Jobs import this checkout's package, installed or not.
