@@ -145,8 +145,9 @@ def test_tables_and_figures_follow_the_basis(tmp_path):
 def test_a_refusal_ends_the_output_and_its_advice_works(tmp_path, people, message):
     done = command("run", study_folder(tmp_path, people))
     assert done.returncode != 0
-    assert message in done.stderr[-1500:]
-    assert "analyses: [itt]" in done.stderr[-1500:]
+    ending = done.stderr.rpartition("WorkflowError")[2]
+    assert message in ending
+    assert "analyses: [itt]" in ending
     assert "Traceback" not in done.stderr
     assert not (tmp_path / "results/study/estimates.parquet").exists()
     assert command("run", study_folder(tmp_path, people, analyses=["itt"])).returncode == 0

@@ -65,4 +65,4 @@ def test_a_users_folder_and_its_refusals(tmp_path):
     shutil.copy(folder / "study.yaml", folder / "synthetic.csv")
     done = command("run", folder, *SLURM, "--retries", "0")
     assert done.returncode != 0
-    assert "there is no column" in done.stderr
+    assert "there is no column" in done.stderr.rpartition("WorkflowError")[2]

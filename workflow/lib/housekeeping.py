@@ -58,9 +58,9 @@ def stored_tables(study: Study) -> dict[str, str]:
     return paths | {name: f"results/{study.name}/{name}.parquet" for name in results}
 
 
-def repeat_refusals(since: float) -> None:
+def repeat_refusals(folder: Path, since: float) -> None:
     """A job's message is far up the terminal by now, or on another machine."""
-    logs = [log for log in Path("logs").rglob("*.log") if log.stat().st_mtime >= since - 1]
+    logs = [log for log in folder.rglob("*.log") if log.stat().st_mtime >= since - 1]
     texts = {log.read_text(encoding="utf-8", errors="replace") for log in logs}
     for text in sorted(texts):
         if (at := f"\n{text}".find("\nerror: ")) >= 0:

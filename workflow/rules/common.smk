@@ -42,7 +42,8 @@ wildcard_constraints:
 
 
 onerror:
-    atexit.register(housekeeping.repeat_refusals, STARTED)  # after Snakemake's last words
+    # After Snakemake's last words, by when it has left the working folder.
+    atexit.register(housekeeping.repeat_refusals, Path("logs").resolve(), STARTED)
 
 
 onsuccess:

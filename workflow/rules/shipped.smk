@@ -20,8 +20,8 @@ if not HAVE_PUBLIC_FILE:
     MADE[PUBLIC_FILE] = STUDIES["crepon"].settings["sha256"]
 
 
-def say_if_not_replicated():
-    if not os.path.exists(PUBLIC_FILE):
+def say_if_not_replicated(path):
+    if not os.path.exists(path):
         print(
             f"\nThe paper's application was not replicated: {PUBLIC_FILE} is missing. "
             "`./run paper` downloads it and does the replication.",
@@ -31,7 +31,7 @@ def say_if_not_replicated():
 
 # At exit, because Snakemake skips onsuccess when there is nothing to do.
 if workflow.is_main_process:
-    atexit.register(say_if_not_replicated)
+    atexit.register(say_if_not_replicated, os.path.abspath(PUBLIC_FILE))
 
 
 def small_group_cases():
