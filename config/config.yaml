@@ -2,7 +2,7 @@
 data_url: https://raw.githubusercontent.com/kosukeimai/RCT2/470f57aa6a18d89a96e8dd7e86c4cd7858ef1323/data/JD_publicdata_12.dta
 
 example:
-  seed: 1
+  seed: 2
 
 simulation:
   groups: [150, 235, 500]

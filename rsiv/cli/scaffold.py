@@ -15,7 +15,7 @@ def write_study_folder(folder: Path) -> None:
         if path.exists():
             raise RsivError(f"{path} exists already, and was left as it is.")
     with written_whole(data) as partial:
-        example_experiment(seed=1).to_csv(partial, index=False)
+        example_experiment(seed=2).to_csv(partial, index=False)
     with written_whole(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
     print(f"Wrote {study} and {data}. Next: rsiv run {shlex.quote(str(folder))}")

@@ -9,12 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rsiv.data import software
-from rsiv.data.columns import (
-    BATCH_ROWS,
-    RawTable,
-    locate,
-    read_ahead,
-)
+from rsiv.data.columns import BATCH_ROWS, RawTable, locate, read_ahead
 from rsiv.data.frames import frame_batches
 from rsiv.data.source import Source
 from rsiv.errors import RsivError

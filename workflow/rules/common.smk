@@ -27,7 +27,7 @@ if " " in sys.executable:
 with housekeeping.refusing():
     STUDIES = housekeeping.load_studies(STUDY_FILES)
 
-# Data files that the workflow makes, each with None if generated, or the SHA-256 that a download will have.
+# Data files that the workflow makes, with the SHA-256 of a download, or None if generated.
 MADE = {}
 
 
