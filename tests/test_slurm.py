@@ -16,16 +16,17 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def run_cancelling_one(project, *arguments):
-    """Cancel the first job that this run submits. Returns its exit status and all it submitted."""
-    submitted, lines = [], []
+def run_cancelling_one(project, kind, *arguments):
+    """Cancel this run's first job of a kind. Returns its exit status and all it submitted."""
+    submitted, lines, cancelled = [], [], False
     with project.start("paper", *SLURM, *arguments) as process:
         for line in process.stdout:
             lines.append(line)
             if found := re.search(r"submitted with SLURM jobid (\d+)", line):
                 submitted.append(found[1])
-                if len(submitted) == 1:
+                if kind in line and not cancelled:
                     subprocess.run(["scancel", found[1]], check=True)
+                    cancelled = True
     project.output = "".join(lines)
     return process.returncode, submitted
 
@@ -37,9 +38,10 @@ def local(tmp_path_factory):
     return project.results()
 
 
-def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(tmp_path, local):
+@pytest.mark.parametrize("kind", ["group_read", "rule_simulate"])
+def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(tmp_path, local, kind):
     project = Project.small(tmp_path)
-    status, submitted = run_cancelling_one(project)
+    status, submitted = run_cancelling_one(project, kind)
     assert status == 0, project.output
     assert len(submitted) == 4  # reading the file, two simulations and the retry
     assert_same_results(project.results(), local)
@@ -47,9 +49,9 @@ def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(tmp_path,
 
 def test_without_retries_it_is_reported_and_a_rerun_finishes(tmp_path, local):
     project = Project.small(tmp_path)
-    status, _ = run_cancelling_one(project, "--retries", "0")
+    status, _ = run_cancelling_one(project, "group_read", "--retries", "0")
     assert status != 0
-    assert "CANCELLED" in project.output
+    assert "cancelled or killed" in project.output
     project.run("paper", *SLURM)
     assert_same_results(project.results(), local)
 

@@ -65,6 +65,10 @@ def repeat_refusals(folder: Path, since: float) -> None:
     for text in sorted(texts):
         if (at := f"\n{text}".find("\nerror: ")) >= 0:
             print(f"\n{text[at:].strip()}", file=sys.stderr)
+    if not any("error: " in text or "Traceback" in text for text in texts):
+        print(
+            "\nNo job logged an error, so one may have been cancelled or killed.", file=sys.stderr
+        )
     print(
         "\nThe run did not finish, so results/ may hold files from an earlier one. Once the "
         "cause is gone, the same command carries on.",
