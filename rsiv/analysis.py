@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rsiv.data.cells import DECLINED, TREATED, Array, Cells
+from rsiv.arrays import Array
 from rsiv.diagnostics.rank import check_rank, check_support
 from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import DECLINED, TREATED, Cells
 from rsiv.estimation.covariance import covariance, replicates
 from rsiv.estimation.effects import Estimates
 from rsiv.estimation.iv import Fits

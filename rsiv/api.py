@@ -7,27 +7,27 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from rsiv.analysis import combine, fit_parts
-from rsiv.data.cells import Cells
-from rsiv.data.sample import (
-    Sample,
-    dropped_notes,
-    handle_zero_groups,
-    missing_outcome_notes,
-    select_groups,
-)
-from rsiv.data.source import Codes, Source
-from rsiv.data.tally import tally
 from rsiv.diagnostics.arms import itt_cautions
 from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
 from rsiv.diagnostics.response import outcome_cautions
 from rsiv.errors import RsivError, naming
 from rsiv.estimation.basis import BasisChoice
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.intervals import with_intervals
 from rsiv.estimation.itt import intent_to_treat
 from rsiv.estimation.model import Model
 from rsiv.options import Options, checked, for_stage
 from rsiv.results import FitResult, IttResult, PowerResult
+from rsiv.sample.selection import (
+    Sample,
+    dropped_notes,
+    handle_zero_groups,
+    missing_outcome_notes,
+    select_groups,
+)
+from rsiv.sample.source import Codes, Source
+from rsiv.sample.tally import tally
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process

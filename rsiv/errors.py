@@ -1,7 +1,6 @@
-"""Refusals, and the wording that they share."""
+"""Refusals."""
 
-import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 
@@ -20,34 +19,3 @@ def naming(origin: str, column: str) -> Iterator[None]:
         yield
     except NotIdentifiedError as error:
         raise NotIdentifiedError(f"{origin}, column {column!r}: {error}") from None
-
-
-def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or lists a few."""
-    by_lower = {option.lower(): option for option in known}
-    if near := difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5):
-        return f"Did you mean {by_lower[near[0]]!r}?"
-    return f"There are: {examples(map(repr, by_lower.values()), 12)}."
-
-
-def examples(items: Iterable[object], limit: int = 5) -> str:
-    listed = list(items)
-    return ", ".join(map(str, listed[:limit])) + (", ..." if len(listed) > limit else "")
-
-
-def counted(number: float, noun: str) -> str:
-    """'1 group', '2,000 groups', '3 people'."""
-    plural = noun.replace("person", "people") if "person" in noun else noun + "s"
-    return f"{int(number):,} {noun if number == 1 else plural}"
-
-
-def how_to_set(key: str, value: str) -> str:
-    """One setting, as a line of the study file and as a flag."""
-    flag = "--" + key.replace("_", "-")
-    if value != "true":
-        flag += (
-            f" {value}" if value.replace("-", "").isalnum() or value[0] == '"' else f" '{value}'"
-        )
-    return (
-        f"\n    {key}: {value}\nin the study file ({flag} on the command line, {key}= in Python)."
-    )

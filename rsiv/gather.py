@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rsiv.analysis import Part, combine
-from rsiv.data.cells import Cells
-from rsiv.data.sample import missing_outcome_notes
 from rsiv.diagnostics.cautions import cautions, groups_are_small
 from rsiv.diagnostics.response import outcome_cautions
 from rsiv.errors import NotIdentifiedError, naming
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.effects import Estimates
 from rsiv.estimation.model import Model
+from rsiv.sample.selection import missing_outcome_notes
 
 Parts = dict[str, dict[str, Part]]  # by estimator, then estimand
 

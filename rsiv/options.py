@@ -10,7 +10,8 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator
 
-from rsiv.errors import RsivError, suggest
+from rsiv.errors import RsivError
+from rsiv.wording import suggest
 
 Options = dict[str, Any]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rsiv.estimation.effects import Estimates
-from rsiv.render import result_tables
-from rsiv.render.table import Table, as_html, as_latex, as_text
+from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.table import Table, as_html, as_latex, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +105,7 @@ class FitResult(_Displayed):
 
     def plot(self) -> Figure:
         """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
-        from rsiv.render.result_figures import curves_figure
+        from rsiv.render.figures.results import curves_figure
 
         level = self._settings["level"]
         curves = self._estimates.curves(level)
@@ -132,7 +132,7 @@ class IttResult(_Displayed):
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:
-        from rsiv.render.result_figures import itt_figure
+        from rsiv.render.figures.results import itt_figure
 
         return itt_figure(self._effects, self.outcome, self._settings["level"])
 
@@ -151,6 +151,6 @@ class PowerResult(_Displayed):
         return Summary([result_tables.power_table(self._table).with_messages(self.warnings, [])])
 
     def plot(self) -> Figure:
-        from rsiv.render.result_figures import power_figure
+        from rsiv.render.figures.results import power_figure
 
         return power_figure(self._table)

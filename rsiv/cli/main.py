@@ -103,14 +103,14 @@ def _estimate(command: str, given: Options) -> None:
     options = options_from(given, "power" if command == "power" else "study")
     result: Any = getattr(rsiv, command)(**options)
     if figure:
-        from rsiv.render.figure import save
+        from rsiv.render.figures.style import save
 
         with written_whole(figure) as partial:
             save(result.plot(), partial, figure.suffix[1:].lower())
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Greek letters
     if form == "csv":
-        from rsiv.render.table import as_csv
+        from rsiv.render.tables.table import as_csv
 
         sys.stdout.write(as_csv(result.tidy()))
         for kind in ("warning", "note"):

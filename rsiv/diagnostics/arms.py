@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rsiv.data.cells import Array, Cells
-from rsiv.data.saturations import percent
+from rsiv.arrays import Array
+from rsiv.estimation.cells import Cells
+from rsiv.wording import percent
 
 FEW_GROUPS = 30
 FEW_AT_ONE_SATURATION = 10

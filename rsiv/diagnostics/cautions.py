@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import bdtr, bdtrc, chdtrc
 
-from rsiv.data.cells import Cells
-from rsiv.data.saturations import offer_count
 from rsiv.diagnostics.arms import few_groups, ior_caveat, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
-from rsiv.errors import counted
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.design import make_design
 from rsiv.estimation.model import Model
+from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import complier_share
+from rsiv.wording import counted
 
 MANY_WITHOUT_COMPLIERS = 0.1
 SMALL_SIZE = 50

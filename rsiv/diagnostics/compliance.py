@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsiv.data.cells import Array
-from rsiv.data.formats import blaming
-from rsiv.data.people import PeopleReader
-from rsiv.data.source import Source
-from rsiv.errors import RsivError, counted
+from rsiv.arrays import Array
+from rsiv.errors import RsivError
+from rsiv.reading.formats import blaming
+from rsiv.sample.people import PeopleReader
+from rsiv.sample.source import Source
+from rsiv.wording import counted
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def regress_compliance(source: Source, covariates: Sequence[str]) -> Compliance:
 
 def _complete_rows(source: Source, covariates: Sequence[str]) -> Iterator[tuple[Array, Array, int]]:
     """Per batch: groups, rows of (1, covariates, take-up), and how many were incomplete."""
-    with blaming(source):
+    with blaming(source.origin):
         reader = PeopleReader(source, covariates, one_sided=False)
         for everyone in reader:
             offered = everyone.where(everyone.offer == 1)

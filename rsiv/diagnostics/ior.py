@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from rsiv.data.cells import TREATED, Array, Cells
-from rsiv.data.saturations import percent
+from rsiv.arrays import Array
 from rsiv.diagnostics.arms import ior_caveat
 from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import TREATED, Cells
+from rsiv.wording import percent
 
 # From each group's take-up rate, arm and number offered, to each arm's rate and its variance.
 Regression = Callable[[Array, Array, Array], tuple[Array, Array]]

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from rsiv.data.cells import TREATED, UNOFFERED, Array, Cells
-from rsiv.data.saturations import offer_count, percent
+from rsiv.arrays import Array
 from rsiv.diagnostics.response import WHO, check_response, informative_groups
-from rsiv.errors import NotIdentifiedError, RsivError, counted, examples
+from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.estimation.cells import TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
+from rsiv.estimation.saturations import offer_count
+from rsiv.wording import counted, examples, percent
 
 ITT_INSTEAD = "Intent-to-treat effects need less: use rsiv.itt, or `analyses: [itt]` in a study."
 

@@ -7,11 +7,12 @@ change that mix and bias RS-IV, even if they are missing at random within each.
 import numpy as np
 from scipy.special import chdtrc
 
-from rsiv.data.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
-from rsiv.data.saturations import percent
+from rsiv.arrays import Array
 from rsiv.diagnostics.arms import FEW_AT_ONE_SATURATION, few_groups
 from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
+from rsiv.wording import percent
 
 WHO = {UNOFFERED: "unoffered people", DECLINED: "never-takers", TREATED: "treated people"}
 SIDES = {"unoffered": [UNOFFERED], "offered": [DECLINED, TREATED]}

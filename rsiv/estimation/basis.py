@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rsiv.data.cells import Array
+from rsiv.arrays import Array
 from rsiv.errors import RsivError
 
 Function = Callable[[Any], Any]

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rsiv.data.cells import Array
+from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.iv import Fits, Pool
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.data.cells import Array
-from rsiv.data.saturations import exact_share, offer_count, percent
-from rsiv.errors import RsivError, examples
+from rsiv.arrays import Array
+from rsiv.errors import RsivError
+from rsiv.estimation.saturations import exact_share, offer_count
+from rsiv.wording import examples, percent
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsiv.data.cells import Array
-from rsiv.errors import NotIdentifiedError, RsivError, suggest
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.basis import Basis
 from rsiv.estimation.intervals import with_intervals
+from rsiv.wording import suggest
 
 POPULATION, NEVER_TAKERS = ("alpha", "gamma", ""), ("alpha", "gamma", "_n")
 COMPLIERS, DIRECT = ("alpha", "gamma", "_c"), ("beta", "delta", "_c")

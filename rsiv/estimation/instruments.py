@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rsiv.data.cells import Array, Cells
+from rsiv.arrays import Array
 from rsiv.estimation.basis import Basis
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.design import Design, interpolated_q, linear_q
 from rsiv.estimation.inverse import pinv_times, pinv_times_2x2
 

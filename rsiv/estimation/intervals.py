@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from rsiv.data.cells import Array
+from rsiv.arrays import Array
 from rsiv.errors import RsivError
 
 

@@ -6,7 +6,7 @@ ones. With a unit diagonal, true eigenvalues and rounding noise are far apart.
 
 import numpy as np
 
-from rsiv.data.cells import Array
+from rsiv.arrays import Array
 
 NOISE = 1e-12
 

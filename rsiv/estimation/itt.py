@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from rsiv.data.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Array, Cells
-from rsiv.data.saturations import percent
-from rsiv.errors import NotIdentifiedError, counted
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.inverse import invert
+from rsiv.wording import counted, percent
 
 TAKEUP = 2  # each arm estimates (Ȳ unoffered, Ȳ offered, gap in take-up)
 JOINT_TESTS = {

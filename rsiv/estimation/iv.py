@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.data.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
+from rsiv.arrays import Array
+from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.inverse import invert
 
 ESTIMANDS = ("joint", "treated", "never_takers", "population")  # parts (i) to (iv)

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.data.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
+from rsiv.arrays import Array
 from rsiv.estimation.basis import Basis, BasisChoice, make_basis
+from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.design import make_design
 from rsiv.estimation.instruments import rsiv_instruments
 from rsiv.estimation.iv import ESTIMANDS, Equations, Fits

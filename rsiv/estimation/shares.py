@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rsiv.data.cells import KINDS, TREATED, Array, Cells
+from rsiv.arrays import Array
+from rsiv.estimation.cells import KINDS, TREATED, Cells
 
 SHARE_COLUMNS = [f"complier_share_{kind}" for kind in KINDS[:3]]
 

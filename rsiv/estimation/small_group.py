@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from rsiv.data.cells import Array, Cells
-from rsiv.data.saturations import offer_count
+from rsiv.arrays import Array
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.instruments import OFFER_OF_KIND
 from rsiv.estimation.inverse import invert
+from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rsiv.data.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
-from rsiv.data.saturations import offer_count
+from rsiv.arrays import Array
+from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
+from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 from rsiv.simulation.process import Process
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rsiv.data.saturations import offer_count
+from rsiv.estimation.saturations import offer_count
 from rsiv.simulation.process import Process, allocate
 
 EXAMPLE = Process(

@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsiv.data.cells import Array, Cells
+from rsiv.arrays import Array
 from rsiv.diagnostics.cautions import SMALL_SIZE
 from rsiv.diagnostics.rank import ITT_INSTEAD, check_design
-from rsiv.errors import NotIdentifiedError, RsivError, suggest
+from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.intervals import critical_value
 from rsiv.estimation.model import Model
 from rsiv.options import Options, checked, defaults
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate
+from rsiv.wording import suggest
 
 REQUIRED = ("groups", "group_size", "saturations", "takeup")
 COLUMNS = [

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.data.cells import Array
-from rsiv.data.saturations import exact_share
+from rsiv.arrays import Array
+from rsiv.estimation.saturations import exact_share
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from rsiv.data.cells import Array
+from rsiv.arrays import Array
 from rsiv.diagnostics.rank import check_design
 from rsiv.estimation.model import Model
 from rsiv.simulation.draw import blocks, draw_cells

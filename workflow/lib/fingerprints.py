@@ -42,8 +42,8 @@ def code_of(script: str) -> str:
         for module in _imports(file):
             libraries |= {module.partition(".")[0]} & LIBRARIES
             waiting += _files_of(module)
-    if PACKAGE / "render" / "report.py" in files:  # it fills the templates and lists all versions
-        files |= set((PACKAGE / "render" / "templates").glob("*.html"))
+    if PACKAGE / "render" / "report" / "page.py" in files:
+        files |= set((PACKAGE / "render" / "report" / "templates").glob("*.html"))
         libraries |= {"snakemake", *LIBRARIES}
     parts = sorted(map(_digest, files)) + [_version(name) for name in sorted(libraries)]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

@@ -9,7 +9,7 @@ from typing import Any
 
 from rsiv.errors import RsivError
 from rsiv.files import PARTIAL, remove
-from rsiv.study import Study
+from rsiv.settings.study import Study
 
 RSIV_RESULTS = ("estimates", "covariance", "std_errors", "effects", "curves")
 ITT_RESULTS = ("itt", "itt_tests")

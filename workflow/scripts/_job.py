@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from rsiv.data.sample import Sample
 from rsiv.errors import RsivError
+from rsiv.sample.selection import Sample
 from rsiv.store import write_table
 
 

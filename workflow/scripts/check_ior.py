@@ -1,9 +1,9 @@
 import pandas as pd
 from _job import running
 
-from rsiv.data.cells import Cells
 from rsiv.diagnostics.ior import run_ior_test
 from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import Cells
 
 with running(globals()) as job:
     try:

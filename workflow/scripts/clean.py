@@ -1,8 +1,8 @@
 from _job import running
 
-from rsiv.data.source import Source
-from rsiv.data.tally import tally
 from rsiv.files import sha256_of
+from rsiv.sample.source import Source
+from rsiv.sample.tally import tally
 
 with running(globals()) as job:
     settings = job.params.settings

@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 from _job import running
 
-from rsiv.data.cells import Cells
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.model import Model
 from rsiv.gather import gather_estimates, parts_from_table
 

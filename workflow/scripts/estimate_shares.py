@@ -1,8 +1,8 @@
 from _job import running
 
-from rsiv.data.cells import Cells
-from rsiv.data.sample import handle_zero_groups
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.shares import SHARE_COLUMNS, complier_share
+from rsiv.sample.selection import handle_zero_groups
 
 with running(globals()) as job:
     sample = handle_zero_groups(job.read_sample(job.input.sample), **job.params.settings)

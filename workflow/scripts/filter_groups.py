@@ -1,7 +1,7 @@
 from _job import running
 
-from rsiv.data.sample import select_groups
-from rsiv.data.source import Source
+from rsiv.sample.selection import select_groups
+from rsiv.sample.source import Source
 
 with running(globals()) as job:
     cells, source = job.read_sample(job.input.cells), Source(**job.params.roles)

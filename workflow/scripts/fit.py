@@ -1,7 +1,7 @@
 from _job import running
 
 from rsiv.analysis import fit_parts
-from rsiv.data.cells import Cells
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model
 from rsiv.estimation.shares import SHARE_COLUMNS

@@ -1,10 +1,10 @@
 from _job import running
 
-from rsiv.data.cells import Cells
-from rsiv.data.sample import missing_outcome_notes
 from rsiv.diagnostics.arms import itt_cautions
 from rsiv.errors import naming
+from rsiv.estimation.cells import Cells
 from rsiv.estimation.itt import intent_to_treat
+from rsiv.sample.selection import missing_outcome_notes
 
 with running(globals()) as job:
     settings, outcome = job.params.settings, job.params.outcome

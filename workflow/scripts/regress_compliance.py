@@ -1,7 +1,7 @@
 from _job import running
 
-from rsiv.data.source import Source
 from rsiv.diagnostics.compliance import regress_compliance
+from rsiv.sample.source import Source
 
 with running(globals()) as job:
     job.read(job.input.cells)  # for its mark, if synthetic

@@ -1,7 +1,7 @@
 from _job import running
 
-from rsiv.render.figure import write_figures
-from rsiv.render.study_figures import study_figures
+from rsiv.render.figures.study import study_figures
+from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.render.text import SYNTHETIC
 

@@ -2,11 +2,11 @@ import pandas as pd
 from _job import running
 
 from rsiv.options import read_yaml
-from rsiv.render.figure import write_figures
-from rsiv.render.report import write_page
-from rsiv.render.simulation_figures import distribution_figure
-from rsiv.render.simulation_tables import against_published, published_tables, simulation_table
-from rsiv.render.table import write_tables
+from rsiv.render.figures.simulation import distribution_figure
+from rsiv.render.figures.style import write_figures
+from rsiv.render.report.page import write_page
+from rsiv.render.tables.simulation import against_published, published_tables, simulation_table
+from rsiv.render.tables.table import write_tables
 
 with running(globals()) as job:
     settings, published = job.params.settings, read_yaml(job.input.published)

@@ -1,11 +1,11 @@
 import pandas as pd
 from _job import running
 
-from rsiv.render.figure import write_figures
-from rsiv.render.report import write_page
-from rsiv.render.simulation_figures import small_groups_figure
-from rsiv.render.simulation_tables import small_groups_tables, weighted_coverage
-from rsiv.render.table import write_tables
+from rsiv.render.figures.simulation import small_groups_figure
+from rsiv.render.figures.style import write_figures
+from rsiv.render.report.page import write_page
+from rsiv.render.tables.simulation import small_groups_tables, weighted_coverage
+from rsiv.render.tables.table import write_tables
 
 with running(globals()) as job:
     summary, level = pd.concat(map(job.read, job.input.cases)), job.params.settings["level"]

@@ -1,8 +1,8 @@
 from _job import running
 
 from rsiv.render.study_results import StudyResults
-from rsiv.render.study_tables import study_tables
-from rsiv.render.table import write_tables
+from rsiv.render.tables.study import study_tables
+from rsiv.render.tables.table import write_tables
 
 with running(globals()) as job:
     results = StudyResults.load(dict(job.input.items()), job.params.settings)

@@ -1,7 +1,7 @@
 from _job import running
 
-from rsiv.data.source import Source
-from rsiv.data.tally import outcome_sums
+from rsiv.sample.source import Source
+from rsiv.sample.tally import outcome_sums
 
 with running(globals()) as job:
     sums, notes = outcome_sums(

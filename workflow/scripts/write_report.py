@@ -1,7 +1,7 @@
 from _job import running
 
 from rsiv.options import read_yaml
-from rsiv.render.study_report import write_study_report
+from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 
 NOT_TABLES = ("sums", "tables", "figures", "published")

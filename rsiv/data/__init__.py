@@ -1,1 +1,0 @@
-"""From a file to checked people, to the sample, to cells."""

@@ -1,0 +1,53 @@
+"""An experiment reduced to head counts and outcome sums, by group and kind of person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rsiv.arrays import Array
+
+# The last kind, treated without an offer, exists only under two-sided non-compliance.
+KINDS = ("unoffered", "declined", "treated", "crossover")
+UNOFFERED, DECLINED, TREATED, CROSSOVER = range(4)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """G groups, with any number of batch axes for simulated experiments."""
+
+    saturation: Array  # (G,)
+    count: Array  # (kinds, *batch, G) people
+    observed: Array  # (kinds, *batch, G) people whose outcome is known
+    total: Array  # (kinds, *batch, G) sum of their outcomes
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
+        """From columns with a row per group. Without outcome columns, every outcome is zero."""
+        kinds = KINDS if two_sided else KINDS[:CROSSOVER]
+
+        def columns(prefix: str) -> Array:
+            return np.array([table[prefix + kind] for kind in kinds], float)
+
+        saturation, count = np.array(table["saturation"], float), columns("")
+        if "total_treated" not in table:
+            return cls(saturation, count, count, np.zeros_like(count))
+        return cls(saturation, count, columns("observed_"), columns("total_"))
+
+    def varies(self, kinds: int | slice = slice(None)) -> bool:
+        """Whether the mean outcome differs between any two cells of these kinds."""
+        seen = self.observed[kinds] > 0
+        means = self.total[kinds][seen] / self.observed[kinds][seen]
+        return bool(means.size and np.ptp(means) > 1e-12 * np.abs(means).max())
+
+    @cached_property
+    def size(self) -> Array:
+        return self.count.sum(axis=0)
+
+    @cached_property
+    def offered(self) -> Array:
+        return self.count[DECLINED] + self.count[TREATED]

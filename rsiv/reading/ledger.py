@@ -1,0 +1,67 @@
+"""The record of a pass over the data: what was wrong, what was recoded, what was dropped."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from rsiv.arrays import Array
+from rsiv.errors import RsivError
+from rsiv.wording import counted, examples
+
+
+@dataclass
+class Problem:
+    advice: str
+    count: int = 0
+    shown: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Step:
+    """What is left after a rule that drops rows."""
+
+    people: int = 0
+    groups: Array = field(default_factory=lambda: np.zeros(0, int))
+
+
+class Ledger:
+    """Problems wait for the end of the pass, so that their counts cover the whole file."""
+
+    def __init__(self) -> None:
+        self.problems: dict[str, Problem] = {}
+        self.recoded: Counter[str] = Counter()
+        self.matches: Counter[str] = Counter()  # of quoted text in formulas
+        self.steps: dict[str, Step] = {}
+
+    def problem(
+        self, what: str, advice: str, where: Array, rows: Array, values: pa.Array | None = None
+    ) -> None:
+        if not where.any():
+            return
+        problem, at = self.problems.setdefault(what, Problem(advice)), np.flatnonzero(where)
+        problem.count += len(at)
+        for index in at[: max(0, 6 - len(problem.shown))]:
+            value = "" if values is None else f" ({values[int(index)].as_py()!r})"
+            problem.shown.append(f"{rows[index]}{value}")
+
+    def note(self, what: str, count: int | np.integer) -> None:
+        if count:
+            self.recoded[what] += int(count)
+
+    def step(self, reason: str, groups_left: Array) -> None:
+        step = self.steps.setdefault(reason, Step())
+        step.people += len(groups_left)
+        present = np.flatnonzero(np.bincount(groups_left[groups_left >= 0]))
+        step.groups = np.union1d(step.groups, present)
+
+    def close(self) -> list[str]:
+        """Refuse for the first problem, which later ones often follow from; else the notes."""
+        for what, problem in self.problems.items():
+            raise RsivError(
+                f"{what} in {counted(problem.count, 'row')}: row {examples(problem.shown)}. "
+                f"{problem.advice}".strip()
+            )
+        notes = [f"{what}: {counted(count, 'row')}." for what, count in self.recoded.items()]
+        return notes + [f"No row has {what}." for what, count in self.matches.items() if not count]

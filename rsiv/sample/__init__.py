@@ -1,0 +1,1 @@
+"""From columns to checked people, to groups, to cells."""

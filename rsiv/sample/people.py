@@ -1,0 +1,167 @@
+"""One checked pass over the rows of a data set."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsiv.arrays import Array
+from rsiv.errors import RsivError
+from rsiv.reading.batch import Batch
+from rsiv.reading.formats import open_table
+from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.ids import NO_GROUP, GroupIndex
+from rsiv.reading.ledger import Ledger
+from rsiv.reading.values import ValueReader, is_text, mask, simplified
+from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
+from rsiv.sample.source import Source
+from rsiv.wording import how_to_set
+
+USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
+TWO_SIDED_ADVICE = (
+    "RS-IV needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
+    "`rsiv itt`, or `analyses: [itt]` in the study file. If these are a handful of recording "
+    f"errors, count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
+)
+
+
+@dataclass(frozen=True)
+class People:
+    batch: Batch
+    group: Array  # positions in PeopleReader.groups
+    saturation: Array
+    offer: Array
+    takeup: Array
+
+    def where(self, keep: Array) -> "People":
+        roles = (self.group, self.saturation, self.offer, self.takeup)
+        return People(self.batch.where(keep), *(values[keep] for values in roles))
+
+
+class PeopleReader:
+    """Iterate once, inside `blaming(source.origin)`; then `finish` refuses or gives the notes."""
+
+    def __init__(self, source: Source, extra: Sequence[str], one_sided: bool) -> None:
+        self.source, self.one_sided, self.ledger = source, one_sided, Ledger()
+        derived, in_keep = source.derived or {}, names_in(source.keep)
+        columns, self._formulas = resolve([*source.roles.values(), *extra, *in_keep], derived)
+        self._before_keep = resolve([source.group, *in_keep], derived)[1]
+        self._table = open_table(source.data, columns, source.encoding, source.sheet)
+        self._reader = ValueReader(
+            source.decimal, self._table.comma_separated, source.missing_values
+        )
+        words_are_missing = self._table.is_text or source.missing_values is not None
+        self.groups = GroupIndex(source.group, self._reader, words_are_missing)
+        self.rows_in_file = 0
+        for role in ("offer", "takeup"):
+            name = source.roles.get(role, "")
+            labels = self._table.value_labels.get(name, {})
+            check_labels(role, name, labels, getattr(source, f"{role}_codes"))
+
+    def __iter__(self) -> Iterator[People]:
+        row = self._table.first_row
+        for raw in self._table.batches:
+            columns = {name: simplified(column) for name, column in raw.items()}
+            start, row = row, row + len(next(iter(columns.values())))
+            batch = Batch(columns, np.arange(start, row), self._reader, self.ledger)
+            yield self._apply_rules(self._read_roles(self._without_empty_rows(batch)))
+
+    def note_likely_codes(self, name: str, values: Array) -> None:
+        """A -99 at the edge of the data, or a label such as "Refused", often means missing."""
+        labels = self._table.value_labels.get(name, {})
+        for edge in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
+            if edge in USUAL_MISSING_CODES and edge not in labels:
+                what = f"{edge:g} in {name!r} is used as a number (see `missing_values`)"
+                self.ledger.note(what, np.count_nonzero(values == edge))
+        for code, label in labels.items():
+            if code not in (0, 1):
+                what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
+                self.ledger.note(what, np.count_nonzero(values == code))
+
+    def finish(self) -> list[str]:
+        notes = self._table.notes + self.ledger.close() + self.groups.look_alikes()
+        if not self.rows_in_file:
+            raise RsivError("there are no rows of data.")
+        for reason, step in self.ledger.steps.items():
+            if not step.people:
+                raise RsivError(f"no row is left after this step: {reason}.")
+        return notes
+
+    def _without_empty_rows(self, batch: Batch) -> Batch:
+        empty = np.ones(len(batch.rows), bool)
+        for column in sorted(batch.columns.values(), key=is_text):
+            if is_text(column):
+                blank = pc.equal(pc.utf8_trim_whitespace(column), "")
+                empty &= mask(blank.fill_null(True))
+            else:
+                empty &= mask(column.is_null()) if column.null_count else False
+            if not empty.any():
+                return batch
+        self.ledger.note("Skipped as empty in every column used", empty.sum())
+        return batch.where(~empty)
+
+    def _derive(self, batch: Batch, formulas: dict[str, str]) -> Batch:
+        columns = dict(batch.columns)
+        extended = Batch(columns, batch.rows, batch.reader, batch.ledger)
+        for name, formula in formulas.items():
+            columns[name] = pa.array(extended.evaluate(formula), from_pandas=True)
+        return extended
+
+    def _read_roles(self, batch: Batch) -> People:
+        source = self.source
+        self.rows_in_file += len(batch.rows)
+        # Other formulas wait for the filter: a bad value in a row that is not kept is no fault.
+        early = self._derive(batch, self._before_keep)
+        group = self.groups.numbers(early.columns[source.group])
+        if source.keep:
+            condition = early.evaluate(source.keep)
+            unknown = np.isnan(condition)
+            self.ledger.note("Dropped because `keep` depends on a missing value", unknown.sum())
+            keep = ~unknown & (condition != 0)
+            batch, group = batch.where(keep), group[keep]
+            self.ledger.step(f"Keep rows where {source.keep}", group)
+        batch = self._derive(batch, self._formulas)
+        saturation = read_saturation(batch, source.saturation, source.saturation_codes)
+        offer = read_flag(batch, "offer", source.offer, source.offer_codes)
+        takeup = offer
+        if source.takeup is not None:
+            takeup = read_flag(batch, "takeup", source.takeup, source.takeup_codes)
+        return People(batch, group, saturation, offer, takeup)
+
+    def _apply_rules(self, people: People) -> People:
+        for role in self.source.roles:
+            people = self._handle_missing(people, role)
+        takeup, name = people.takeup, self.source.takeup
+        if (blank := takeup == ABSENT).any():
+            self.ledger.note(f"Missing take-up ({name!r}) of the unoffered read as 0", blank.sum())
+            takeup = np.where(blank, np.int8(0), takeup)
+        crossover = takeup > people.offer
+        if self.source.unoffered_takers == "untreated":
+            self.ledger.note(f"Take-up ({name!r}) without an offer recoded to 0", crossover.sum())
+            takeup = np.where(crossover, np.int8(0), takeup)
+        elif self.one_sided:
+            what = f"column {name!r} shows take-up without an offer ({self.source.offer!r})"
+            self.ledger.problem(what, TWO_SIDED_ADVICE, crossover, people.batch.rows)
+        return People(people.batch, people.group, people.saturation, people.offer, takeup)
+
+    def _handle_missing(self, people: People, role: str) -> People:
+        if role == "saturation":
+            missing = np.isnan(people.saturation)
+        elif role == "takeup":
+            missing = (people.takeup == ABSENT) & (people.offer == 1)
+        else:
+            missing = people.group == NO_GROUP if role == "group" else people.offer == ABSENT
+        name, whose = self.source.roles[role], " for an offered person" if role == "takeup" else ""
+        if role in (self.source.drop_missing or ()):
+            self.ledger.step(f"Drop rows with missing {role}{whose}", people.group[~missing])
+        else:
+            advice = f"To drop these rows, use{how_to_set('drop_missing', f'[{role}]')}"
+            if role != "group":
+                zero = how_to_set(f"{role}_codes", "{missing: 0}")
+                where = ", as in control groups" if role == "saturation" else ""
+                advice = f"If a blank means 0{where}, say so with{zero} {advice}"
+            what = f"the {role} column {name!r} is missing{whose}"
+            self.ledger.problem(what, advice, missing, people.batch.rows)
+        return people.where(~missing) if missing.any() else people
