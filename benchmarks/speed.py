@@ -9,7 +9,7 @@ import pandas as pd
 import rsiv
 from benchmarks.measure import seconds
 from benchmarks.peer import person_level_fit
-from rsiv.options import read_yaml
+from rsiv.settings.yaml_text import read_yaml
 from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate
 

@@ -6,31 +6,22 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from rsiv.analysis import combine, fit_parts
-from rsiv.diagnostics.arms import itt_cautions
-from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
-from rsiv.diagnostics.response import outcome_cautions
 from rsiv.errors import RsivError, naming
-from rsiv.estimation.basis import BasisChoice
-from rsiv.estimation.cells import Cells
 from rsiv.estimation.intervals import with_intervals
-from rsiv.estimation.itt import intent_to_treat
-from rsiv.estimation.model import Model
-from rsiv.options import Options, checked, for_stage
 from rsiv.results import FitResult, IttResult, PowerResult
-from rsiv.sample.selection import (
-    Sample,
-    dropped_notes,
-    handle_zero_groups,
-    missing_outcome_notes,
-    select_groups,
-)
-from rsiv.sample.source import Codes, Source
+from rsiv.sample.groups import Sample, Sums
+from rsiv.sample.selection import filter_groups
 from rsiv.sample.tally import tally
+from rsiv.settings.data import Codes
+from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions
+from rsiv.settings.planning import Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
+from rsiv.study.offers import fit_itt
+from rsiv.study.shares import estimate_shares
+from rsiv.study.treatment import combine, fit_estimand
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -75,31 +66,13 @@ def fit(
 
     Raises RsivError for data or a design that cannot give a sound answer.
     """
-    options = checked(locals(), "study")
-    source, sample = _read(options, one_sided=True)
-    sample = handle_zero_groups(sample, zero_saturation)
-    cells = Cells.from_table(sample.table)
-    model = Model(
-        estimator,
-        bootstrap_draws=int(bootstrap_draws),
-        seed=int(seed),
-        **for_stage(options, "model"),
-    )
-    with naming(source.origin, outcome):
-        estimates, left_out = combine(
-            cells, model, fit_parts(cells, model, model.estimands, [vcov]), vcov
-        )
-    return FitResult(
-        outcome=outcome,
-        nobs=int(cells.observed.sum()),
-        n_groups=len(cells.size),
-        warnings=cautions(cells, model, ior_pvalue(cells))
-        + outcome_cautions(cells, model)
-        + left_out,
-        notes=_notes(sample, cells, outcome),
-        _estimates=estimates,
-        _settings={"estimator": estimator, "design": design, "vcov": vcov, "level": level},
-    )
+    options = FitOptions.checked(locals())
+    sample, sums = _read(options, outcome, one_sided=True)
+    shares = estimate_shares(sample, zero_saturation)
+    parts = fit_estimand(shares, sums, options, [vcov], estimator)
+    found = combine(shares, sums, parts, options, ior_pvalue(sample.cells()))
+    warnings, groups = found.design_warnings + found.warnings, len(shares.table["group"])
+    return FitResult(outcome, found.people, groups, warnings, found.notes, found.estimates, options)
 
 
 def itt(
@@ -119,18 +92,13 @@ def itt(
     With `takeup`, also the complier average direct effect at each saturation. `weights` makes
     "groups" or "people" count equally. `reading` takes the options of `fit` from `keep` on.
     """
-    source, sample = _read(_with_reading(locals()), one_sided=False)
-    cells = Cells.from_table(sample.table, two_sided=True)
-    with naming(source.origin, outcome):
-        effects, tests, left_out = intent_to_treat(cells, weights, takeup is not None)
-    return IttResult(
-        outcome=outcome,
-        tests=tests,
-        warnings=itt_cautions(cells) + left_out,
-        notes=_notes(sample, cells, outcome),
-        _effects=with_intervals(effects, level),
-        _settings={"weights": weights, "level": level},
+    options = IttOptions.checked(_with_reading(locals()))
+    found = fit_itt(*_read(options, outcome, one_sided=False), options, takeup is not None)
+    effects, warnings = (
+        with_intervals(found.tables["itt"], level),
+        found.design_warnings + found.warnings,
     )
+    return IttResult(outcome, found.tables["itt_tests"], warnings, found.notes, effects, options)
 
 
 def ior_test(
@@ -140,9 +108,10 @@ def ior_test(
 
     `reading` takes the options of `fit` from `keep` on.
     """
-    source, sample = _read(_with_reading(locals()), one_sided=True)
-    with naming(source.origin, takeup):
-        return run_ior_test(Cells.from_table(sample.table), sample.notes + dropped_notes(sample))
+    options = IorOptions.checked(_with_reading(locals()))
+    sample = _read(options, None, one_sided=True)[0]
+    with naming(options.origin, takeup):
+        return run_ior_test(sample.cells(), sample.notes_on())
 
 
 def power(
@@ -171,8 +140,8 @@ def power(
     Each design needs `groups`, `group_size`, `saturations` and `takeup`. `designs` names
     candidates to compare, each with the options that it changes.
     """
-    table, warnings = compare_designs(checked(locals(), "power"))
-    return PowerResult(warnings=warnings, _table=table)
+    table = compare_designs(Plan.checked(locals()))
+    return PowerResult(table.attrs.pop("warnings"), table)
 
 
 def simulate(
@@ -192,27 +161,21 @@ def simulate(
     `coefficients`, `kappa` and `sigma` are for (α, β, γ, δ): their means, how strongly they
     follow the share of complier neighbours, and their standard deviations.
     """
-    options = checked(locals(), "process")
-    groups, seed = options.pop("groups"), options.pop("seed")
-    return draw_people(Process(**options), groups, seed)
+    options = Experiment.checked(locals())
+    return draw_people(Process.of(options), options.groups, options.seed)
 
 
-def _with_reading(arguments: Options) -> Options:
-    reading = checked(arguments["reading"], "study")
-    if stray := reading.keys() - for_stage(reading, "read") - for_stage(reading, "select").keys():
-        raise RsivError(f"This function has no option {min(stray)!r}.")
-    return checked({k: v for k, v in arguments.items() if k != "reading"}, "study") | reading
+def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    for key in arguments["reading"].keys() - IorOptions.schema()["properties"].keys():
+        if key in FitOptions.schema()["properties"]:
+            raise RsivError(f"This function has no option {key!r}.")
+    return {key: one for key, one in arguments.items() if key != "reading"} | arguments["reading"]
 
 
-def _read(options: Options, one_sided: bool) -> tuple[Source, Sample]:
-    if isinstance(options.get("outcome"), list):
-        raise RsivError("outcome must be one column. A study file can list several.")
-    if one_sided and "takeup" not in options:
+def _read(
+    options: FitOptions | IttOptions | IorOptions, outcome: str | None, one_sided: bool
+) -> tuple[Sample, Sums]:
+    if one_sided and options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
-    source = Source(**for_stage(options, "read"))
-    sample = tally(source, options.get("outcome"), one_sided)[0]
-    return source, select_groups(sample, source, **for_stage(options, "select"))
-
-
-def _notes(sample: Sample, cells: Cells, outcome: str) -> list[str]:
-    return sample.notes + dropped_notes(sample) + missing_outcome_notes(cells, outcome)
+    cells, sums = tally(options, outcome, one_sided)
+    return filter_groups(cells, options), sums

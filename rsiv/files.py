@@ -34,3 +34,12 @@ def remove(path: Path) -> None:
 def sha256_of(path: Path | str) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def merge_folders(drawn: list[str], figures: str) -> None:
+    """One folder with the visible files of several. The copies keep their dates."""
+    with written_whole(figures) as partial:
+        for folder in drawn:
+            shutil.copytree(
+                folder, partial, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True
+            )

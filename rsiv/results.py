@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from rsiv.estimation.effects import Estimates
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.table import Table, as_html, as_latex, as_text
+from rsiv.settings.method import FitOptions, IttOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +56,7 @@ class FitResult(_Displayed):
     warnings: list[str]  # reasons to doubt the estimates
     notes: list[str]  # what was dropped or recoded
     _estimates: Estimates
-    _settings: dict[str, Any]
+    _settings: FitOptions
 
     @property
     def params(self) -> pd.Series:
@@ -75,11 +76,11 @@ class FitResult(_Displayed):
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Lower and upper bounds in columns 0 and 1, at level 1 − alpha or the fit's own."""
-        table = self._estimates.tidy(self._settings["level"] if alpha is None else 1 - alpha)
+        table = self._estimates.tidy(self._settings.level if alpha is None else 1 - alpha)
         return pd.DataFrame(table[["ci_low", "ci_high"]].to_numpy(), self._estimates.terms)
 
     def tidy(self) -> pd.DataFrame:
-        return self._estimates.tidy(self._settings["level"])
+        return self._estimates.tidy(self._settings.level)
 
     def effects(
         self,
@@ -94,7 +95,7 @@ class FitResult(_Displayed):
         spillover_untreated_never_takers and spillover_untreated_population.
         """
         names = [effect] if isinstance(effect, str) else effect
-        return self._estimates.effects(dbar, delta, names, self._settings["level"])
+        return self._estimates.effects(dbar, delta, names, self._settings.level)
 
     def summary(self) -> Summary:
         about = f"{self.n_groups:,} groups, {self.nobs:,} people"
@@ -107,7 +108,7 @@ class FitResult(_Displayed):
         """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
         from rsiv.render.figures.results import curves_figure
 
-        level = self._settings["level"]
+        level = self._settings.level
         curves = self._estimates.curves(level)
         names = list(curves["curve"].unique())
         return curves_figure(curves, names, self._estimates.takeup, self.outcome, level)
@@ -120,7 +121,7 @@ class IttResult(_Displayed):
     warnings: list[str]
     notes: list[str]
     _effects: pd.DataFrame
-    _settings: dict[str, Any]
+    _settings: IttOptions
 
     def tidy(self) -> pd.DataFrame:
         """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value."""
@@ -134,7 +135,7 @@ class IttResult(_Displayed):
     def plot(self) -> Figure:
         from rsiv.render.figures.results import itt_figure
 
-        return itt_figure(self._effects, self.outcome, self._settings["level"])
+        return itt_figure(self._effects, self.outcome, self._settings.level)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,23 +1,26 @@
-"""Flags made from the schemas, so that each has the name and the help text of its option."""
+"""Flags made from the settings, so that each has the name and the help text of its option."""
 
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from rsiv.options import Options, parse_yaml, read_yaml, schema
+from rsiv.settings.declare import Schema, Settings
+from rsiv.settings.yaml_text import parse_yaml, read_yaml
 
 METAVARS = {"keep": "FORMULA", "encoding": "NAME", "sheet": "NAME", "designs": "MAP|FILE"}
 
 
-def add_flags(group: Any, schema_name: str, keys: Iterable[str], required: bool = False) -> None:
+def add_flags(
+    group: Any, kind: type[Settings], keys: Iterable[str], required: bool = False
+) -> None:
     for key in keys:
-        entry = schema(schema_name)["properties"][key]
-        text = entry["description"] + (
-            f" Default: {entry['default']}." if "default" in entry else ""
-        )
-        spec: Options = {"help": text.replace("%", "%%"), "required": required}
-        kinds = _kinds(key, entry)
+        entry = kind.schema()["properties"][key]
+        default = getattr(kind, key, None)
+        usual = default not in (None, ()) and default is not False
+        text = entry["description"] + f" Default: {default}." * usual
+        spec: dict[str, Any] = {"help": text.replace("%", "%%"), "required": required}
+        kinds = _kinds(entry)
         if "enum" in entry:
             spec |= {"choices": entry["enum"], "metavar": "|".join(entry["enum"])}
         elif "boolean" in kinds:
@@ -25,17 +28,17 @@ def add_flags(group: Any, schema_name: str, keys: Iterable[str], required: bool 
         elif "array" in kinds:
             spec |= {"nargs": "+", "metavar": "VALUE"}
         else:
-            usual = {"string": "COLUMN", "object": "MAP"}.get(kinds[0], "NUMBER")
-            spec["metavar"] = METAVARS.get(key, usual)
+            name = {"string": "COLUMN", "object": "MAP"}.get(kinds[0], "NUMBER")
+            spec["metavar"] = METAVARS.get(key, name)
         group.add_argument("--" + key.replace("_", "-"), default=argparse.SUPPRESS, **spec)
 
 
-def options_from(given: Options, schema_name: str) -> Options:
+def options_from(given: dict[str, Any], kind: type[Settings]) -> dict[str, Any]:
     """Values are written as in a study file; lists may also be plain words."""
     options = {}
     for key, value in given.items():
         kinds, flag = (
-            _kinds(key, schema(schema_name)["properties"][key]),
+            _kinds(kind.schema()["properties"][key]),
             "--" + key.replace("_", "-"),
         )
         if "array" in kinds:
@@ -54,8 +57,6 @@ def _list_item(text: str, flag: str) -> Any:
     return parse_yaml(text, flag) if text.lstrip("-").replace(".", "", 1).isdigit() else text
 
 
-def _kinds(key: str, entry: Options) -> list[str]:
+def _kinds(entry: Schema) -> list[str]:
     kinds = entry.get("type", "string")
-    if key == "outcome":  # only a study file may list several
-        return ["string"]
     return kinds if isinstance(kinds, list) else [kinds]

@@ -30,7 +30,7 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     elif not any(flag.startswith(("-j", "--jobs")) for flag in rest):
         command += ["--cores", "all"]
     # The user's arguments come last, so that they win.
-    command += ["--scheduler", "greedy", "--rerun-incomplete", *rest]
+    command += ["--force-use-threads", "--scheduler", "greedy", "--rerun-incomplete", *rest]
 
     import snakemake.cli
 

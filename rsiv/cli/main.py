@@ -11,13 +11,13 @@ import rsiv
 from rsiv.cli.flags import add_flags, options_from
 from rsiv.errors import RsivError
 from rsiv.files import written_whole
-from rsiv.options import Options, schema
+from rsiv.settings.data import Selection, Source
+from rsiv.settings.declare import Settings
+from rsiv.settings.method import FitOptions, IttOptions
+from rsiv.settings.planning import Plan
 
 ROLES = ["outcome", "group", "saturation", "offer", "takeup"]
-METHOD = [
-    *("estimator", "basis", "design", "zero_saturation", "saturation_probs"),
-    *("vcov", "bootstrap_draws", "seed", "level"),
-]
+OPTIONS: dict[str, type[Settings]] = {"fit": FitOptions, "itt": IttOptions, "power": Plan}
 FILE_HELP = "Stata, CSV or TSV (also gzipped), Parquet, Excel, SPSS or R data; a row per person."
 EXAMPLES = {
     "fit": "fit data.dta --outcome y --group g --saturation s --offer z --takeup d",
@@ -66,17 +66,16 @@ def build_parser() -> argparse.ArgumentParser:
     fit = command("fit", "Estimate direct and spillover effects of treatment.")
     itt = command("itt", "Estimate effects of the offer; allows two-sided non-compliance.")
     power = command("power", "Compare candidate designs before an experiment is run.")
-    entries = schema("study")["properties"]
-    reading = [key for key, entry in entries.items() if entry.get("stage") in ("read", "select")]
-    reading = [key for key in reading if key not in ["data", *ROLES]]
-    for one, needed, method in ((fit, 5, METHOD), (itt, 4, ["weights", "level"])):
+    reading = Source.schema()["properties"] | Selection.schema()["properties"]
+    for one, kind, needed in ((fit, OPTIONS["fit"], 5), (itt, OPTIONS["itt"], 4)):
         one.add_argument("data", metavar="FILE", help=FILE_HELP)
         columns = one.add_argument_group("columns")
-        add_flags(columns, "study", ROLES[:needed], required=True)
-        add_flags(columns, "study", ROLES[needed:])
-        add_flags(one.add_argument_group("method"), "study", method)
-        add_flags(one.add_argument_group("reading the file"), "study", reading)
-    add_flags(power, "power", schema("power")["properties"])
+        add_flags(columns, kind, ROLES[:needed], required=True)
+        add_flags(columns, kind, ROLES[needed:])
+        others = [key for key in kind.schema()["properties"] if key not in ["data", *ROLES]]
+        add_flags(one.add_argument_group("method"), kind, [k for k in others if k not in reading])
+        add_flags(one.add_argument_group("the data"), kind, [k for k in others if k in reading])
+    add_flags(power, Plan, Plan.schema()["properties"])
     for one in (fit, itt, power):
         output = one.add_argument_group("output")
         formats = ["text", "csv", "latex"]
@@ -96,11 +95,11 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _estimate(command: str, given: Options) -> None:
+def _estimate(command: str, given: dict[str, Any]) -> None:
     form, figure = given.pop("format"), given.pop("figure")
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise RsivError(f"--figure {figure}: the name must end in .png, .pdf or .svg.")
-    options = options_from(given, "power" if command == "power" else "study")
+    options = options_from(given, OPTIONS[command])
     result: Any = getattr(rsiv, command)(**options)
     if figure:
         from rsiv.render.figures.style import save

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rsiv.errors import RsivError
 from rsiv.files import written_whole
-from rsiv.simulation.people import example_experiment
+from rsiv.simulation.people import write_example
 
 
 def write_study_folder(folder: Path) -> None:
@@ -14,8 +14,7 @@ def write_study_folder(folder: Path) -> None:
     for path in (study, data):
         if path.exists():
             raise RsivError(f"{path} exists already, and was left as it is.")
-    with written_whole(data) as partial:
-        example_experiment(seed=2).to_csv(partial, index=False)
+    write_example(data, seed=2)
     with written_whole(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
     print(f"Wrote {study} and {data}. Next: rsiv run {shlex.quote(str(folder))}")

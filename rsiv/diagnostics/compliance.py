@@ -4,7 +4,6 @@ Two passes over the file keep memory bounded, which a regression library's one m
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,11 @@ from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.formats import blaming
 from rsiv.sample.people import PeopleReader
-from rsiv.sample.source import Source
+from rsiv.settings.data import Source
 from rsiv.wording import counted
 
 
-@dataclass(frozen=True)
-class Compliance:
-    table: pd.DataFrame  # term, estimate, std_error
-    statistics: dict[str, float]  # people, groups, left_out, mean, r_squared
-
-
-def regress_compliance(source: Source, covariates: Sequence[str]) -> Compliance:
+def regress_compliance(source: Source, covariates: Sequence[str]) -> pd.DataFrame:
     """Errors are clustered by group with Stata's correction. Incomplete rows are counted."""
     width = len(covariates) + 1
     triangle, people, left_out = np.zeros((width + 1, width + 1)), 0, 0
@@ -63,7 +56,9 @@ def regress_compliance(source: Source, covariates: Sequence[str]) -> Compliance:
         "mean": float(triangle[0, -1] / triangle[0, 0]),
         "r_squared": float(1 - triangle[-1, -1] ** 2 / spread) if spread > 1e-9 else 0.0,
     }
-    return Compliance(pd.DataFrame(table), statistics)
+    result = pd.DataFrame(table)
+    result.attrs["statistics"] = statistics
+    return result
 
 
 def _complete_rows(source: Source, covariates: Sequence[str]) -> Iterator[tuple[Array, Array, int]]:

@@ -5,7 +5,7 @@ The regressors are constant in a group, so one weighted row per group gives the 
 coefficients and cluster scores as its people would.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +17,6 @@ from rsiv.diagnostics.arms import ior_caveat
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import TREATED, Cells
 from rsiv.wording import percent
-
-# From each group's take-up rate, arm and number offered, to each arm's rate and its variance.
-Regression = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +40,11 @@ class IorTest:
         return "\n".join([f"IOR test: {test}", self.takeup.to_string(index=False), *self.notes])
 
 
-def run_ior_test(cells: Cells, notes: Sequence[str] = ()) -> IorTest:
-    return _test(cells, _with_statsmodels, notes)
-
-
 def ior_pvalue(cells: Cells) -> float | None:
-    """The same p-value for a fit's warning, without the second it takes to import statsmodels."""
     try:
-        return _test(cells, _as_weighted_means, ()).pvalue
+        return run_ior_test(cells).pvalue
     except NotIdentifiedError:
         return None
-
-
-def _with_statsmodels(rate: Array, arm: Array, offered: Array) -> tuple[Array, Array]:
-    from statsmodels.regression.linear_model import WLS
-
-    fit = WLS(rate, np.eye(arm.max() + 1)[arm], offered, hasconst=True).fit(cov_type="HC0")
-    return fit.params, np.abs(np.diag(fit.cov_params()))
 
 
 def _as_weighted_means(rate: Array, arm: Array, offered: Array) -> tuple[Array, Array]:
@@ -68,7 +53,7 @@ def _as_weighted_means(rate: Array, arm: Array, offered: Array) -> tuple[Array, 
     return mean, np.bincount(arm, (weight * (rate - mean[arm])) ** 2)
 
 
-def _test(cells: Cells, regress: Regression, notes: Sequence[str]) -> IorTest:
+def run_ior_test(cells: Cells, notes: Sequence[str] = ()) -> IorTest:
     used = cells.offered > 0
     offered, treated = cells.offered[used], cells.count[TREATED][used]
     levels, arm, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)
@@ -77,7 +62,7 @@ def _test(cells: Cells, regress: Regression, notes: Sequence[str]) -> IorTest:
         raise NotIdentifiedError("The IOR test needs two saturations with offers in two groups.")
     if treated.sum() in (0, offered.sum()):
         raise NotIdentifiedError("The IOR test has nothing to test: take-up never varies.")
-    rate, variance = regress(treated / offered, arm, offered)
+    rate, variance = _as_weighted_means(treated / offered, arm, offered)
     people, clusters = offered.sum(), len(offered)
     variance = variance * clusters / (clusters - 1) * (people - 1) / (people - len(levels))
     if (variance[tested] < 1e-20).sum() > 1:

@@ -1,17 +1,15 @@
 """The functions f(d̄) that span the potential outcomes, and the names of their coefficients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.settings.method import BasisChoice, Function
 
-Function = Callable[[Any], Any]
-BasisChoice = str | Function | Sequence[Function]
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 
 

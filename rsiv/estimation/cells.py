@@ -27,16 +27,9 @@ class Cells:
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
-        """From columns with a row per group. Without outcome columns, every outcome is zero."""
-        kinds = KINDS if two_sided else KINDS[:CROSSOVER]
-
-        def columns(prefix: str) -> Array:
-            return np.array([table[prefix + kind] for kind in kinds], float)
-
-        saturation, count = np.array(table["saturation"], float), columns("")
-        if "total_treated" not in table:
-            return cls(saturation, count, count, np.zeros_like(count))
-        return cls(saturation, count, columns("observed_"), columns("total_"))
+        """Head counts, from columns with a row per group. Every outcome is zero."""
+        count = np.array([table[kind] for kind in KINDS[: CROSSOVER + two_sided]], float)
+        return cls(np.asarray(table["saturation"]), count, count, np.zeros_like(count))
 
     def varies(self, kinds: int | slice = slice(None)) -> bool:
         """Whether the mean outcome differs between any two cells of these kinds."""

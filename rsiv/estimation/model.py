@@ -1,30 +1,22 @@
 """The choices that define a fit, and how its parts make up the named coefficients."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.basis import Basis, BasisChoice, make_basis
+from rsiv.estimation.basis import Basis, make_basis
 from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.design import make_design
 from rsiv.estimation.instruments import rsiv_instruments
 from rsiv.estimation.iv import ESTIMANDS, Equations, Fits
 from rsiv.estimation.shares import complier_share, treated_neighbours
 from rsiv.estimation.small_group import small_group_instruments
+from rsiv.settings.method import Method
 
 
-@dataclass(frozen=True)
-class Model:
-    estimator: str = "rsiv"
-    basis: BasisChoice = "linear"
-    design: str = "bernoulli"
-    saturation_probs: Mapping[float, float] | None = None
-    bootstrap_draws: int = 1000
-    seed: int = 0
-
+class Model(Method):
     @cached_property
     def functions(self) -> Basis:
         return make_basis(self.basis)

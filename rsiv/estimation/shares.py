@@ -3,9 +3,7 @@
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.cells import KINDS, TREATED, Cells
-
-SHARE_COLUMNS = [f"complier_share_{kind}" for kind in KINDS[:3]]
+from rsiv.estimation.cells import TREATED, Cells
 
 
 def treated_neighbours(cells: Cells) -> Array:

@@ -10,7 +10,7 @@ from rsiv.errors import RsivError
 from rsiv.files import sha256_of, written_whole
 
 
-def download(url: str, sha256: str, target: Path) -> None:
+def download(url: str, sha256: str, target: Path | str) -> None:
     if os.path.lexists(target):
         return
     try:

@@ -2,28 +2,40 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
 from rsiv.estimation.intervals import critical_value, with_intervals
+from rsiv.render.text import SYNTHETIC
+from rsiv.sample.groups import Sample
+from rsiv.settings.study import Look
+
+Shown = TypeVar("Shown", bound=Look, covariant=True)
 
 
 @dataclass(frozen=True)
-class StudyResults:
-    """A table is absent from `tables` when the study did not ask for it."""
+class StudyResults(Generic[Shown]):
+    """A table is absent when the study did not ask for it."""
 
     tables: Mapping[str, pd.DataFrame]
-    settings: Mapping[str, Any]
+    facts: Mapping[str, Mapping[str, Any]]  # each table's `attrs`, which pandas would copy often
+    samples: Mapping[str, Sample]
+    settings: Shown
 
     @classmethod
-    def load(cls, paths: Mapping[str, str], settings: Mapping[str, Any]) -> "StudyResults":
-        tables = {name: pd.read_parquet(path) for name, path in paths.items()}
+    def of(cls, stored: Mapping[str, Sample | pd.DataFrame], settings: Any) -> Self:
+        samples = {name: one for name, one in stored.items() if isinstance(one, Sample)}
+        tables = {name: one for name, one in stored.items() if not isinstance(one, Sample)}
+        facts = {name: table.attrs for name, table in tables.items()}
+        for table in tables.values():
+            table.attrs = {}
         if (takeup := tables.get("takeup")) is not None and not takeup.empty:
             # Added here, so that a change of level does not rerun the test.
             takeup["half_width_95"] = critical_value(takeup["df"], 0.95) * takeup["std_error"]
-            tables["takeup"] = with_intervals(takeup, settings["level"]).drop(columns="p_value")
-        return cls(tables, settings)
+            tables["takeup"] = with_intervals(takeup, settings.level).drop(columns="p_value")
+        tables |= {name: pd.DataFrame(sample.table) for name, sample in samples.items()}
+        return cls(tables, facts, samples, settings)
 
     def __contains__(self, name: str) -> bool:
         return name in self.tables and not self.tables[name].empty
@@ -32,20 +44,24 @@ class StudyResults:
         return self.tables[name]
 
     def label(self, column: str) -> str:
-        return str(self.settings["labels"].get(column, column))
+        return (self.settings.labels or {}).get(column, column)
 
     def rows(self, name: str, **wanted: str) -> pd.DataFrame:
         table = self[name]
-        return table[(table[list(wanted)] == list(wanted.values())).all(axis=1)]
+        for column, value in wanted.items():
+            table = table[table[column].to_numpy() == value]
+        return table
 
     @property
-    def outcomes(self) -> list[str]:
-        return list(self.settings["outcome"])
+    def final_sample(self) -> Sample:
+        """The groups behind the main estimates."""
+        return self.samples["shares" if "shares" in self else "sample"]
 
     @property
-    def final_sample(self) -> pd.DataFrame:
-        """The groups behind the main estimates, with the steps that led to them as a fact."""
-        return self["shares" if "shares" in self else "sample"]
+    def stamp(self) -> str | None:
+        return SYNTHETIC if self.settings.synthetic else None
 
-    def warnings(self, name: str) -> list[str]:
-        return list(self[name].attrs["warnings"]) if name in self.tables else []
+    def all(self, kind: str) -> list[str]:
+        """The "warnings" or the "notes" of the effects, each once."""
+        stated = (self.facts[name][kind] for name in ("estimates", "itt") if name in self.facts)
+        return list(dict.fromkeys(one for several in stated for one in several))

@@ -10,7 +10,7 @@ from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch
 from rsiv.reading.values import is_numeric
-from rsiv.sample.source import Codes
+from rsiv.settings.data import Codes
 from rsiv.wording import STATE_ARMS, how_to_set
 
 YES_NO = {1.0: 1.0, "true": 1.0, "yes": 1.0, 0.0: 0.0, "false": 0.0, "no": 0.0}

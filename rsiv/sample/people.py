@@ -16,7 +16,7 @@ from rsiv.reading.ids import NO_GROUP, GroupIndex
 from rsiv.reading.ledger import Ledger
 from rsiv.reading.values import ValueReader, is_text, mask, simplified
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
-from rsiv.sample.source import Source
+from rsiv.settings.data import Source
 from rsiv.wording import how_to_set
 
 USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}

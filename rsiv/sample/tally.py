@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,16 +12,16 @@ from rsiv.errors import RsivError
 from rsiv.estimation.cells import KINDS
 from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
 from rsiv.reading.formats import blaming
+from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.people import People, PeopleReader
-from rsiv.sample.selection import Sample
-from rsiv.sample.source import Source
+from rsiv.settings.data import Source
 from rsiv.wording import STATE_ARMS, counted, examples
 
 
 def tally(
     source: Source, outcome: str | None, one_sided: bool, also_count: Sequence[str] = ()
-) -> tuple[Sample, dict[str, int]]:
-    """The cells, and for each column in `also_count` the people for whom it is 1."""
+) -> tuple[Sample, Sums]:
+    """For each column in `also_count`, the people for whom it is 1 are counted too."""
     with blaming(source.origin):
         reader = PeopleReader(source, [*filter(None, [outcome]), *also_count], one_sided)
         sums, counts = _Sums(source.saturation, outcome), Counter[str]()
@@ -41,25 +40,12 @@ def tally(
             "group": reader.groups.ids.take(order).to_numpy(zero_copy_only=False),
             "saturation": _as_shares(sums.saturation[order], count, source.saturation, notes),
         }
-    blocks = {"": count}
-    if outcome is not None:
-        blocks |= {"observed_": count - sums.missing[order], "total_": sums.both.real[order]}
-    for prefix, block in blocks.items():
-        columns |= {prefix + kind: block[:, at] for at, kind in enumerate(KINDS)}
+    columns |= {"position": np.arange(len(order)), **dict(zip(KINDS, count.T, strict=True))}
     steps = [("In the data", len(reader.groups), reader.rows_in_file)]
     steps += [(why, len(left.groups), left.people) for why, left in reader.ledger.steps.items()]
-    return Sample(columns, steps, notes), dict(counts)
-
-
-def outcome_sums(
-    source: Source, outcome: str, cells: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
-    """One outcome's columns and notes, for cells that an earlier pass has counted."""
-    sample = tally(source, outcome, one_sided=False)[0]
-    table = pd.DataFrame(sample.table)
-    if not np.array_equal(table[list(KINDS)], cells[list(KINDS)]):
-        raise RsivError(f"{source.origin} changed during the run. Run the same command again.")
-    return table.drop(columns=["saturation", *KINDS]), sample.notes
+    observed, total = (count - sums.missing[order]).T.astype(float), sums.both.real[order].T
+    found = Sums(source.origin, outcome or "", observed, total, notes)
+    return Sample(columns, steps, notes, dict(counts)), found
 
 
 class _Sums:

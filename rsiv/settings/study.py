@@ -1,13 +1,31 @@
-"""A study file, and the slice of it that each stage needs."""
+"""A study file: the options of an analysis, and those of its report."""
 
 import hashlib
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.options import Options, checked, defaults, for_stage, read_yaml, schema, validate
 from rsiv.reading.formula import names_in, resolve
+from rsiv.settings.data import Selection, Source
+from rsiv.settings.declare import (
+    POSITIVE,
+    SHARE,
+    SWITCH,
+    TEXT,
+    list_of,
+    map_to,
+    one_or_more,
+    option,
+)
+from rsiv.settings.method import VCOVS, Contrasts, Level, Method
+from rsiv.settings.planning import Plan
+from rsiv.settings.yaml_text import read_yaml
+
+WORDS = {"type": "string"}
+COLUMNS = list_of(WORDS, unique=True)
 
 
 def file_name(name: str) -> str:
@@ -18,10 +36,46 @@ def file_name(name: str) -> str:
     return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-@dataclass(frozen=True)
-class Study:
-    name: str
-    settings: Options  # with defaults filled in
+@dataclass(frozen=True, kw_only=True)
+class Comparisons(Method):
+    compare_vcov: Sequence[str] = option(
+        "Further standard errors to show side by side.", list_of({"enum": list(VCOVS)}), ()
+    )
+
+    @property
+    def vcovs(self) -> list[str]:
+        return list(dict.fromkeys([self.vcov, *self.compare_vcov]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tabulation(Level):
+    dbar: Sequence[float] | None = option(
+        "Shares of treated neighbours at which to tabulate effects.", list_of(SHARE, 1)
+    )
+    delta: float = option("The rise in that share for spillovers.", POSITIVE | SHARE, 0.1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Look(Level):
+    labels: Mapping[str, str] | None = option("Text to print for a column's name.", map_to(WORDS))
+    synthetic: bool = option("Mark every output as coming from made-up data.", SWITCH, False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
+    format: int | None = option("Version of the study file's format.", {"const": 1})
+    outcome: Sequence[str] = option("Outcomes.", one_or_more(TEXT, unique=True), MISSING)
+    analyses: Sequence[str] = option(
+        "What to estimate.", list_of({"enum": ["rsiv", "itt"]}, 1), ("rsiv", "itt")
+    )
+    covariates: Sequence[str] = option("Regressors of compliance.", COLUMNS, ())
+    controls: Sequence[str] = option("Further ones, included but not shown.", COLUMNS, ())
+    count: Sequence[str] = option("0/1 columns whose head counts to give.", COLUMNS, ())
+    power: Mapping[str, Any] | None = option("Options of rsiv.power.", {"type": "object"})
+    title: str | None = option("Title of the report.", WORDS)
+    description: str | None = option("A paragraph for the report.", WORDS)
+    sha256: str | None = option("The data's checksum.", WORDS | {"pattern": "^[0-9a-f]{64}$"})
+    published: str | None = option("A file of published figures to compare with.", WORDS)
 
     @classmethod
     def load(cls, path: Path | str) -> "Study":
@@ -29,63 +83,48 @@ class Study:
         if not isinstance(given, dict):
             raise RsivError(f"{path}: a study file is a list of `key: value` lines.")
         given = {key: value for key, value in given.items() if value is not None}  # as `labels:`
-        validate(given, schema("study"), str(path))
-        settings = defaults("study") | checked(given, "study", str(path))
-        if isinstance(settings["outcome"], str):
-            settings["outcome"] = [settings["outcome"]]
-        study = cls(file_name(Path(path).stem), settings)
-        if "takeup" not in settings and (study.wants("rsiv") or study.regressors):
-            raise RsivError(f"{path}: `takeup` is required, except for `analyses: [itt]` alone.")
-        if settings["estimator"] == "small_group" and settings["basis"] != "linear":
-            raise RsivError(f"{path}: the small_group estimator needs the linear basis.")
-        if max(settings.get("dbar", [0])) + settings["delta"] > 1 + 1e-12:
-            raise RsivError(f"{path}: dbar plus delta ({settings['delta']}) must be at most 1.")
-        if "power" in settings:
-            settings["power"] = checked(settings["power"], "power", f"{path}: power")
+        study = cls.checked(given, str(path))
+        if isinstance(study.outcome, str):
+            study = replace(study, outcome=[study.outcome])
         try:
-            for formula in [settings.get("keep"), *settings.get("derived", {}).values()]:
-                names_in(formula)
-            for column in [*settings["outcome"], *study.regressors, *settings["count"]]:
-                study.source(column)
+            study._check()
         except RsivError as error:
             raise RsivError(f"{path}: {error}") from None
         return study
 
+    def _check(self) -> None:
+        if self.takeup is None and (self.wants("rsiv") or self.regressors):
+            raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
+        if self.estimator == "small_group" and self.basis != "linear":
+            raise RsivError("the small_group estimator needs the linear basis.")
+        if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
+            raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
+        Plan.checked(self.power or {}, "power")
+        for formula in [self.keep, *(self.derived or {}).values()]:
+            names_in(formula)
+        for column in [*self.outcome, *self.regressors, *self.count]:
+            self.source(column)
+
     def wants(self, analysis: str) -> bool:
-        return analysis in self.settings["analyses"]
+        return analysis in self.analyses
 
     @property
     def outcomes(self) -> dict[str, str]:
         """Columns by their names in paths."""
-        return {file_name(column): column for column in self.settings["outcome"]}
+        return {file_name(column): column for column in self.outcome}
 
     @property
     def regressors(self) -> list[str]:
-        return list(dict.fromkeys(self.settings["covariates"] + self.settings["controls"]))
+        return list(dict.fromkeys([*self.covariates, *self.controls]))
 
-    def pick(self, *keys: str) -> Options:
-        return {key: self.settings[key] for key in keys if key in self.settings}
-
-    def source(self, *columns: str) -> Options:
-        """Options for reading the roles and `columns`. Formulas that they do not use are left
-        out, so that adding one for a new outcome reruns nothing else."""
-        options = for_stage(self.settings, "read")
-        roles = self.pick("group", "saturation", "offer", "takeup").values()
-        needed = [*roles, *names_in(options.get("keep")), *columns]
-        formulas = resolve(needed, options.pop("derived", {}))[1]
-        return options | {"derived": formulas}
+    def source(self, *columns: str) -> Source:
+        """For reading the roles and `columns`. Formulas that they do not use are left out, so
+        that adding one for a new outcome reruns nothing else."""
+        needed = [*self.roles.values(), *names_in(self.keep), *columns]
+        return Source.of(self, derived=resolve(needed, self.derived or {})[1])
 
     @property
     def fits(self) -> list[str]:
         """The four parts of RS-IV, and the estimators that it is compared with."""
-        small = self.settings["basis"] == "linear"
+        small = self.basis == "linear"
         return ["joint", "treated", "never_takers", "population", "naive"] + ["small_group"] * small
-
-    @property
-    def vcovs(self) -> list[str]:
-        return list(dict.fromkeys([self.settings["vcov"], *self.settings["compare_vcov"]]))
-
-    @property
-    def model(self) -> Options:
-        draws = self.pick("bootstrap_draws", "seed") if "bootstrap" in self.vcovs else {}
-        return for_stage(self.settings, "model") | draws

@@ -1,9 +1,12 @@
 """Synthetic experiments, person by person."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from rsiv.estimation.saturations import offer_count
+from rsiv.files import written_whole
 from rsiv.simulation.process import Process, allocate
 
 EXAMPLE = Process(
@@ -58,3 +61,8 @@ def example_experiment(seed: int) -> pd.DataFrame:
         female=(rng.random(len(people)) < 0.45 + 0.1 * complier).astype(int),
         synthetic=1,
     )
+
+
+def write_example(data: Path | str, seed: int) -> None:
+    with written_whole(data) as partial:
+        example_experiment(seed).to_csv(partial, index=False)

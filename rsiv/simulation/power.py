@@ -18,7 +18,7 @@ from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import Cells
 from rsiv.estimation.intervals import critical_value
 from rsiv.estimation.model import Model
-from rsiv.options import Options, checked, defaults
+from rsiv.settings.planning import Plan
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate
 from rsiv.wording import suggest
@@ -33,29 +33,32 @@ FEWEST_GROUPS, *_, MOST_SIMULATED = LADDER = (30, 120, 500)
 DEFAULT_EFFECT = 0.2  # standard deviations
 
 
-def compare_designs(options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """The table of every candidate in `options["designs"]`, and warnings."""
-    shared = defaults("power") | {key: one for key, one in options.items() if key != "designs"}
+def compare_designs(plan: Plan) -> pd.DataFrame:
+    """The table of every candidate in `plan.designs`, with its warnings in `attrs`."""
+    shared = {key: one for key, one in plan.given().items() if key != "designs"}
     rows, warnings = [], []
-    for name, changes in options.get("designs", {"Plan": {}}).items():
+    for name, changes in (plan.designs or {"Plan": {}}).items():
         if "designs" in changes:
             raise RsivError(f"{name}: a design cannot hold further designs.")
-        plan = _Plan(shared | checked(changes, "power", str(name)), str(name))
-        head = {"design": str(name), "groups": plan.options["groups"]}
+        own = Plan.checked(shared | dict(changes), str(name))
+        candidate = _Plan(own.given(), str(name))
+        head = {"design": str(name), "groups": own.groups}
         try:
-            found, doubts = plan.evaluate()
+            found, doubts = candidate.evaluate()
             rows += [head | {"identified": True} | row for row in found]
         except NotIdentifiedError as error:
             rows.append(head | {"identified": False})
             doubts = [str(error).removesuffix(ITT_INSTEAD).strip()]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return table.astype({"term": "str", "groups_needed": "Int64", "failed": "Int64"}), warnings
+    table = table.astype({"term": "str", "groups_needed": "Int64", "failed": "Int64"})
+    table.attrs["warnings"] = warnings
+    return table
 
 
 @dataclass
 class _Plan:
-    options: Options
+    options: dict[str, Any]
     name: str
     _draws: dict[int, Array] = field(default_factory=dict)
 
@@ -70,7 +73,9 @@ class _Plan:
             raise RsivError(
                 f"{self.name}: with takeup {given['takeup']}, takeup_sd must be below {limit:.3g}."
             )
-        self.model = Model(given["estimator"], given["basis"], given["design"])
+        self.model = Model(
+            estimator=given["estimator"], basis=given["basis"], design=given["design"]
+        )
         self.sizes = np.atleast_1d(given["group_size"])
         self.terms = self.model.terms(self.model.estimands)
 

@@ -5,25 +5,16 @@ standardised share of complier neighbours and u is standard normal, drawn afresh
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.saturations import exact_share
+from rsiv.settings.planning import Population
 
 
-@dataclass(frozen=True)
-class Process:
-    group_size: int
-    saturations: Sequence[float]  # in equal numbers
-    complier_shares: Sequence[float]  # equally likely
-    coefficients: Sequence[float]
-    kappa: Sequence[float]
-    sigma: Sequence[float]
-    design: str = "bernoulli"
-
+class Process(Population):
     @cached_property
     def compliers(self) -> Array:
         """The possible numbers of compliers in a group."""

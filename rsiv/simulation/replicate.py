@@ -30,7 +30,7 @@ def replicate(
 ) -> pd.DataFrame:
     """groups, replication, estimator, term, estimate, std_error; NaN where a fit fails."""
     saturation = allocate(groups, process.saturations, None)
-    models = [Model(estimator, design=process.design) for estimator in estimators]
+    models = [Model(estimator=estimator, design=process.design) for estimator in estimators]
     for model in models:
         check_design(saturation, np.array([process.group_size]), model)
     names = [(m.estimator, term) for m in models for term in m.terms(m.estimands)]

@@ -6,8 +6,7 @@ import pytest
 from helpers import FLAGS, ROLES, command, fit
 
 import rsiv
-from rsiv.cli.main import main
-from rsiv.options import defaults, schema
+from rsiv.cli.main import OPTIONS, main
 
 
 @pytest.fixture
@@ -77,16 +76,17 @@ def test_text_and_latex(path, capsys, form, text):
     assert text in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("name", "file"), [("fit", "study"), ("itt", "study"), ("power", "power")])
-def test_each_option_is_a_flag_and_a_key_with_one_default(name, file, capsys):
+@pytest.mark.parametrize("name", OPTIONS)
+def test_each_option_is_a_flag_and_a_key_with_one_default(name, capsys):
     with pytest.raises(SystemExit):
         main([name, "--help"])
     help_text = capsys.readouterr().out
     for option in inspect.signature(getattr(rsiv, name)).parameters.values():
         if option.name not in ("data", "reading"):
             assert f"--{option.name.replace('_', '-')}" in help_text
-            assert option.name in schema(file)["properties"]
-            assert option.default == defaults(file).get(option.name, option.default)
+            assert option.name in OPTIONS[name].schema()["properties"]
+            declared = getattr(OPTIONS[name], option.name, None)
+            assert option.default in (declared, option.empty, None if declared == () else declared)
 
 
 def test_init_never_overwrites(tmp_path, capsys):

@@ -9,8 +9,8 @@ import rsiv
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.diagnostics.ior import ior_pvalue
 from rsiv.estimation.cells import Cells
-from rsiv.sample.source import Source
 from rsiv.sample.tally import tally
+from rsiv.settings.data import Source
 
 SOUND = {"groups": 100, "sizes": (60, 90), "takeup": (0.3, 0.7)}
 
@@ -114,7 +114,7 @@ def test_ior_test_equals_the_person_level_regression(people):
     rates = smf.ols("d ~ 0 + C(s)", offered).fit(**clustered)
     test = rsiv.ior_test(people, **COLUMNS)
     assert (test.statistic, test.pvalue) == pytest.approx((reference.fvalue, reference.pvalue))
-    cells = Cells.from_table(tally(Source(people, **COLUMNS), None, True)[0].table)
+    cells = Cells.from_table(tally(Source(data=people, **COLUMNS), None, True)[0].table)
     assert ior_pvalue(cells) == pytest.approx(reference.pvalue)
     np.testing.assert_allclose(test.takeup[["estimate", "std_error"]].T, [rates.params, rates.bse])
 
@@ -130,10 +130,12 @@ def test_compliance_regression_equals_statsmodels(people, monkeypatch):
     people["x"] = (2000 + people.index % 7 + people.d).where(people.index % 11 > 0)
     rows = people[people.z == 1].dropna()
     reference = smf.ols("d ~ x + y", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})
-    result = regress_compliance(Source(people, **COLUMNS), ["x", "y"])
-    np.testing.assert_allclose(result.table.estimate, reference.params[1:], rtol=1e-8)
-    np.testing.assert_allclose(result.table.std_error, reference.bse[1:], rtol=1e-6)
-    assert result.statistics["r_squared"] == pytest.approx(reference.rsquared)
-    assert result.statistics["left_out"] == people.z.sum() - len(rows)
+    result = regress_compliance(Source(data=people, **COLUMNS), ["x", "y"])
+    np.testing.assert_allclose(result.estimate, reference.params[1:], rtol=1e-8)
+    np.testing.assert_allclose(result.std_error, reference.bse[1:], rtol=1e-6)
+    assert result.attrs["statistics"]["r_squared"] == pytest.approx(reference.rsquared)
+    assert result.attrs["statistics"]["left_out"] == people.z.sum() - len(rows)
     with pytest.raises(rsiv.RsivError, match="'twice' is constant or a combination"):
-        regress_compliance(Source(people.assign(twice=2 * people.x), **COLUMNS), ["x", "twice"])
+        regress_compliance(
+            Source(data=people.assign(twice=2 * people.x), **COLUMNS), ["x", "twice"]
+        )

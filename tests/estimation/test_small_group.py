@@ -50,13 +50,13 @@ def test_the_identity_holds_exactly(kind, n, cell):
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])
 def test_it_covers_where_the_papers_estimator_does_not(design):
     process = Process(
-        30,
-        [0, 0.25, 0.5, 0.75, 1],
-        [0.1, 0.2, 0.3, 0.4, 0.5],
-        [0.5, 0.2, -0.7, 0.8],
-        [1, 1, 1.2, 1.5],
-        [0.3, 0.3, 0.2, 0.4],
-        design,
+        group_size=30,
+        saturations=[0, 0.25, 0.5, 0.75, 1],
+        complier_shares=[0.1, 0.2, 0.3, 0.4, 0.5],
+        coefficients=[0.5, 0.2, -0.7, 0.8],
+        kappa=[1, 1, 1.2, 1.5],
+        sigma=[0.3, 0.3, 0.2, 0.4],
+        design=design,
     )
     draws = replicate(process, 2000, ["rsiv", "small_group"], 1, range(1000))
     summary = summarise(draws, true_values(process, weighted=True), 0.95).set_index(

@@ -6,8 +6,8 @@ from scipy import stats
 
 from rsiv.estimation.cells import Cells
 from rsiv.estimation.model import Model
-from rsiv.options import read_yaml
 from rsiv.render.tables.simulation import against_published, simulation_table
+from rsiv.settings.yaml_text import read_yaml
 from rsiv.simulation.draw import draw_cells, draw_counts
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.process import Process, allocate

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, command
 
-from rsiv.options import schema
+from rsiv.settings.planning import Plan
+from rsiv.settings.study import Study
 
 
 def page(name):
@@ -39,9 +40,9 @@ def test_examples_run(tmp_path, name, made):
     assert all((tmp_path / file).exists() for file in made)
 
 
-@pytest.mark.parametrize(("file", "name"), [("study", "reference"), ("power", "planning")])
+@pytest.mark.parametrize(("file", "name"), [(Study, "reference"), (Plan, "planning")])
 def test_every_option_is_documented(file, name):
-    assert [key for key in schema(file)["properties"] if f"`{key}`" not in page(name)] == []
+    assert [key for key in file.schema()["properties"] if f"`{key}`" not in page(name)] == []
 
 
 def test_the_rule_graph_has_every_rule():

@@ -182,9 +182,9 @@ def test_mistakes_in_a_study_file(tmp_path, line, message):
 
 def test_a_study_file_of_format_1_still_opens():
     """reference/study_format_1.yaml uses every key of that format. Never edit it."""
-    settings = Study.load(ROOT / "tests/reference/study_format_1.yaml").settings
-    assert settings["offer_codes"] == {"yes": 1, "no": 0}
-    assert settings["outcome"] == ["wage", "employed"]
+    settings = Study.load(ROOT / "tests/reference/study_format_1.yaml")
+    assert settings.offer_codes == {"yes": 1, "no": 0}
+    assert settings.outcome == ["wage", "employed"]
 
 
 def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):

@@ -16,12 +16,20 @@ def jobs(prefix, *names):
     return {f"{prefix}/{name}" for name in names}
 
 
-def rendering(study):
-    return jobs(study, "render_tables", "render_figures", "write_report")
+def rendering(study, outcome=None):
+    own = jobs(f"{study}/{outcome}", "draw_outcome") if outcome else set()
+    return own | jobs(study, "render_tables", "render_figures", "write_report")
 
 
 def of_outcome(name):
-    return jobs(f"crepon/{name}", "sum_outcome", "fit_itt", *(f"fit_{fit}" for fit in FITS))
+    return jobs(
+        f"crepon/{name}",
+        "sum_outcome",
+        "fit_itt",
+        "combine_fits",
+        "draw_outcome",
+        *(f"fit_{fit}" for fit in FITS),
+    )
 
 
 GATHERING = jobs("crepon", "combine", "combine_itt") | rendering("crepon")
@@ -49,16 +57,19 @@ CHANGES = {
     "a file is only touched": (lambda p: (p.folder / "resources/a.csv").touch(), set()),
     "raw file": (
         swap_in_an_older_file,
-        jobs("crepon", "clean", "filter_groups", "check_ior", "estimate_shares")
+        jobs("crepon", "clean", "filter_groups", "check_ior", "estimate_shares", "draw_design")
         | of_outcome("y")
         | GATHERING,
     ),
     "outcome added": (add_outcome, of_outcome("positive") | GATHERING),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
-        rendering("crepon"),
+        rendering("crepon", "y"),
     ),
-    "level": (lambda p: p.edit("crepon", lambda s: s.update(level=0.9)), GATHERING),
+    "level": (
+        lambda p: p.edit("crepon", lambda s: s.update(level=0.9)),
+        GATHERING | jobs("crepon", "y/combine_fits", "y/draw_outcome", "draw_design"),
+    ),
     "seed": (lambda p: p.edit("config", lambda c: c["simulation"].update(seed=2)), SIMULATION),
     "group count added": (
         lambda p: p.edit("config", lambda c: c["simulation"].update(groups=[40, 50])),
@@ -67,13 +78,15 @@ CHANGES = {
     "estimation code": (
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
-        | jobs("crepon", "combine")
-        | rendering("crepon")
+        | jobs("crepon", "combine", "y/combine_fits")
+        | rendering("crepon", "y")
         | SIMULATION,
     ),
     "rendering code": (
         lambda p: change_code(p, "rsiv/render/text.py"),
-        rendering("crepon") | rendering("example") | {"simulation/render_simulation"},
+        rendering("crepon", "y")
+        | rendering("example", "earnings")
+        | {"simulation/render_simulation", "crepon/draw_design", "example/draw_design"},
     ),
 }
 

@@ -2,26 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-Demand = Callable[[Any, Any, int], int]
 START_MINUTES = 5  # imports from a cold network file system
 READ_WHOLE = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".sav", ".zsav", ".rds", ".rda", ".rdata")
-
-
-def memory(base_mb: int, per_input_mb: float = 0) -> Demand:
-    def megabytes(wildcards: Any, input: Any, attempt: int) -> int:
-        return math.ceil(base_mb + per_input_mb * input.size_mb) * attempt
-
-    return megabytes
-
-
-def minutes(per_input_mb: float = 0, extra: float = 0) -> Demand:
-    def runtime(wildcards: Any, input: Any, attempt: int) -> int:
-        return math.ceil(START_MINUTES + extra + per_input_mb * input.size_mb) * attempt
-
-    return runtime
 
 
 def reading_memory(path: str, attempt: int) -> int:

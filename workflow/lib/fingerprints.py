@@ -1,9 +1,8 @@
 """Digests of data and code. As rule parameters, they rerun a job exactly when content changes."""
 
-import ast
 import hashlib
 import os
-from collections.abc import Iterator
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -12,11 +11,13 @@ import rsiv
 from rsiv.files import sha256_of, written_whole
 
 PACKAGE = Path(rsiv.__file__).parent
-SCRIPTS = Path(__file__).parents[1] / "scripts"
+REPORT = PACKAGE / "render" / "report"
+# Parsing every file would add a noticeable part to a short run.
+IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)
 HASH_CACHE = Path(".snakemake/rsiv/sha256")
 # Libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
-    *("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib"),
+    *("numpy", "scipy", "pandas", "pyarrow", "matplotlib"),
     *("jinja2", "pylatexenc", "pyreadstat", "python_calamine", "rdata"),
 }
 
@@ -32,18 +33,18 @@ def data_fingerprint(path: str) -> str:
     return record.read_text().split()[-1]
 
 
-def code_of(script: str) -> str:
-    """A digest of the script, of all of rsiv that it imports, and of its libraries' versions."""
-    files, libraries, waiting = set(), set(), [SCRIPTS / f"{script}.py"]
+@cache
+def code_of(module: str) -> str:
+    """A digest of a module, of all of rsiv that it imports, and of its libraries' versions."""
+    files, libraries, waiting = set(), set(), [*_files_of(module), *_files_of("rsiv.store")]
     while waiting:
-        if (file := waiting.pop()) in files:
-            continue
-        files.add(file)
-        for module in _imports(file):
-            libraries |= {module.partition(".")[0]} & LIBRARIES
-            waiting += _files_of(module)
-    if PACKAGE / "render" / "report" / "page.py" in files:
-        files |= set((PACKAGE / "render" / "report" / "templates").glob("*.html"))
+        if (file := waiting.pop()) not in files:
+            files.add(file)
+            for name in _imports(file):
+                libraries |= {name.partition(".")[0]} & LIBRARIES
+                waiting += _files_of(name)
+    if REPORT / "page.py" in files:  # it fills the templates and lists all versions
+        files |= set((REPORT / "templates").glob("*.html"))
         libraries |= {"snakemake", *LIBRARIES}
     parts = sorted(map(_digest, files)) + [_version(name) for name in sorted(libraries)]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
@@ -56,17 +57,15 @@ _digest, _version = cache(sha256_of), cache(version)
 def _imports(file: Path) -> list[str]:
     if file == PACKAGE / "__init__.py":  # it names the whole API, but loads it only on demand
         return []
-    found = []
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.Import):
-            found += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            found += [f"{node.module}.{alias.name}" for alias in node.names]
-    return found
+    return [
+        f"{package}.{name}".lstrip(".")
+        for package, names in IMPORT.findall(file.read_text("utf-8"))
+        for name in re.findall(r"[\w.]+", names)
+    ]
 
 
-def _files_of(module: str) -> Iterator[Path]:
-    path = PACKAGE.parent if module.split(".")[0] == "rsiv" else SCRIPTS
-    for part in module.split("."):
-        path /= part
-        yield from filter(Path.is_file, [path / "__init__.py", path.with_suffix(".py")])
+@cache
+def _files_of(module: str) -> list[Path]:
+    parts = module.split(".") if module.startswith("rsiv.") else []
+    paths = [PACKAGE.parent.joinpath(*parts[: end + 1]) for end in range(len(parts))]
+    return [f for p in paths for f in (p / "__init__.py", p.with_suffix(".py")) if f.is_file()]

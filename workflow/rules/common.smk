@@ -13,11 +13,17 @@ sys.path.insert(0, str(WORKFLOW / "lib"))
 
 import demands
 import housekeeping
-from demands import memory, minutes
+import products
 from fingerprints import code_of, data_fingerprint
+from workers import run_step, warm_up
 
-ENVIRONMENT = str(WORKFLOW.parent / "envs" / "environment.yaml")
+from rsiv.settings.data import Selection
+from rsiv.settings.method import Contrasts, Method
+from rsiv.settings.planning import Plan, Population
+from rsiv.settings.study import Comparisons, Look, Study, Tabulation
+
 STARTED = time.time()
+warm_up()
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
@@ -29,6 +35,10 @@ with housekeeping.refusing():
 
 # Data files that the workflow makes, with the SHA-256 of a download, or None if generated.
 MADE = {}
+DATA_SEEDS = {}
+
+
+conda: "../../envs/environment.yaml"
 
 
 wildcard_constraints:
@@ -47,7 +57,7 @@ onerror:
 
 
 onsuccess:
-    housekeeping.remove_leftovers(STUDIES.values(), config)
+    products.remove_leftovers(STUDIES, config)
 
 
 def study(wildcards):
@@ -59,7 +69,7 @@ def outcome(wildcards):
 
 
 def raw_path(wildcards):
-    return study(wildcards).settings["data"]
+    return study(wildcards).data
 
 
 def raw_file(wildcards):
@@ -76,20 +86,36 @@ def raw_fingerprint(wildcards):
     return MADE[path] if path in MADE else data_fingerprint(path)
 
 
-def for_each_outcome(pattern):
-    """An input function: the pattern filled in for each outcome, and each of its fits."""
-    return lambda wildcards: expand(
-        pattern,
-        study=wildcards.study,
-        outcome=study(wildcards).outcomes,
-        estimand=study(wildcards).fits,
-    )
+def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
+    """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
+    home = f"rsiv.{function}".rpartition(".")[0]
+    return lambda wildcards: {
+        "function": f"rsiv.{function}",
+        "settings": settings(wildcards),
+        "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
+        "code": code_of(home),
+        "order": in_order and study(wildcards).outcome,  # Snakemake compares inputs as a set
+        "data": reads and raw_fingerprint(wildcards),
+    }
+
+
+def reading_memory(wildcards, attempt):
+    return demands.reading_memory(raw_path(wildcards), attempt)
+
+
+def reading_minutes(wildcards, attempt):
+    return demands.reading_minutes(raw_path(wildcards), attempt)
+
+
+def for_each_outcome(name):
+    """An input function: that file of each outcome."""
+    return lambda w: [f"results/{w.study}/steps/{one}/{name}" for one in study(w).outcomes]
 
 
 def stored_results(*names):
     """An input function: those of the named tables that the study has."""
     return lambda wildcards: {
         name: path
-        for name, path in housekeeping.stored_tables(study(wildcards)).items()
+        for name, path in products.stored_tables(wildcards.study, study(wildcards)).items()
         if not names or name in names
     }

@@ -1,5 +1,7 @@
 # From the raw file to cells. The rules that read it go to a cluster together, as one job.
 # No outcome passes through `clean`, so adding one reruns nothing for the others.
+localrules:
+    filter_groups,
 
 
 rule clean:
@@ -12,19 +14,21 @@ rule clean:
         "logs/{study}/clean.log",
     group:
         "read"
-    conda:
-        ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
-        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
+        mem_mb=reading_memory,
+        runtime=reading_minutes,
     params:
-        source=lambda w: study(w).source(*study(w).settings["count"]),
-        settings=lambda w: study(w).pick("count", "synthetic")
-        | {"one_sided": study(w).wants("rsiv")},
-        fingerprint=raw_fingerprint,
-        code=code_of("clean"),
-    script:
-        "../scripts/clean.py"
+        step=step(
+            "study.groups.clean",
+            lambda w: dict(
+                source=study(w).source(*study(w).count),
+                one_sided=study(w).wants("rsiv"),
+                count=study(w).count,
+            ),
+            reads=True,
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule sum_outcome:
@@ -38,18 +42,17 @@ rule sum_outcome:
         "logs/{study}/{outcome}/sum_outcome.log",
     group:
         "read"
-    conda:
-        ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
-        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
+        mem_mb=reading_memory,
+        runtime=reading_minutes,
     params:
-        source=lambda w: study(w).source(outcome(w)),
-        outcome=outcome,
-        fingerprint=raw_fingerprint,
-        code=code_of("sum_outcome"),
-    script:
-        "../scripts/sum_outcome.py"
+        step=step(
+            "study.groups.sum_outcome",
+            lambda w: dict(source=study(w).source(outcome(w)), outcome=outcome(w)),
+            reads=True,
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule regress_compliance:
@@ -63,18 +66,19 @@ rule regress_compliance:
         "logs/{study}/regress_compliance.log",
     group:
         "read"
-    conda:
-        ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: demands.reading_memory(raw_path(w), attempt),
-        runtime=lambda w, attempt: demands.reading_minutes(raw_path(w), attempt),
+        mem_mb=reading_memory,
+        runtime=reading_minutes,
     params:
-        source=lambda w: study(w).source(*study(w).regressors),
-        covariates=lambda w: study(w).regressors,
-        fingerprint=raw_fingerprint,
-        code=code_of("regress_compliance"),
-    script:
-        "../scripts/regress_compliance.py"
+        step=step(
+            "diagnostics.compliance.regress_compliance",
+            lambda w: dict(
+                source=study(w).source(*study(w).regressors), covariates=study(w).regressors
+            ),
+            reads=True,
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule filter_groups:
@@ -85,15 +89,9 @@ rule filter_groups:
         sample="results/{study}/steps/sample.parquet",
     log:
         "logs/{study}/filter_groups.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(400, per_input_mb=50),
-        runtime=minutes(per_input_mb=0.2),
     params:
-        roles=lambda w: study(w).pick("data", "group", "saturation", "offer"),
-        settings=lambda w: study(w).pick("drop_reassigned", "drop_contradicting"),
-        code=code_of("filter_groups"),
-    script:
-        "../scripts/filter_groups.py"
+        step=step(
+            "sample.selection.filter_groups", lambda w: dict(selection=Selection.of(study(w)))
+        ),
+    run:
+        run_step(params, input, output, log)

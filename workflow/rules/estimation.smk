@@ -1,5 +1,22 @@
-# From cells to estimates. Each job takes seconds, so none goes to a cluster's queue.
+# From cells to estimates. Each job takes a moment, so none goes to a cluster's queue.
 # Fits know nothing of labels or the confidence level; the rules that combine them add intervals.
+localrules:
+    check_ior,
+    estimate_shares,
+    fit,
+    combine_fits,
+    combine,
+    fit_itt,
+    combine_itt,
+    plan,
+
+
+def fit_settings(wildcards):
+    """Without the choices among the fits, so that a change of those repeats none."""
+    own = study(wildcards)
+    draws = {} if "bootstrap" in own.vcovs else {"seed": 0, "bootstrap_draws": 0}
+    method = Method.of(own, estimator="rsiv", vcov="cluster", **draws)
+    return dict(method=method, vcovs=sorted(own.vcovs), name=wildcards.estimand)
 
 
 rule check_ior:
@@ -10,16 +27,10 @@ rule check_ior:
         takeup="results/{study}/steps/takeup.parquet",
     log:
         "logs/{study}/check_ior.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(400, per_input_mb=50),
-        runtime=minutes(per_input_mb=0.2),
     params:
-        code=code_of("check_ior"),
-    script:
-        "../scripts/check_ior.py"
+        step=step("study.shares.check_ior"),
+    run:
+        run_step(params, input, output, log)
 
 
 rule estimate_shares:
@@ -30,17 +41,13 @@ rule estimate_shares:
         shares="results/{study}/steps/shares.parquet",
     log:
         "logs/{study}/estimate_shares.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(400, per_input_mb=50),
-        runtime=minutes(per_input_mb=0.2),
     params:
-        settings=lambda w: study(w).pick("zero_saturation"),
-        code=code_of("estimate_shares"),
-    script:
-        "../scripts/estimate_shares.py"
+        step=step(
+            "study.shares.estimate_shares",
+            lambda w: dict(zero_saturation=study(w).zero_saturation),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule fit:
@@ -52,27 +59,40 @@ rule fit:
         fit="results/{study}/steps/{outcome}/fit_{estimand}.parquet",
     log:
         "logs/{study}/{outcome}/fit_{estimand}.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(400, per_input_mb=50),
-        runtime=minutes(per_input_mb=0.2),
     params:
-        model=lambda w: study(w).model,
-        vcovs=lambda w: sorted(study(w).vcovs),
-        code=code_of("fit"),
-    script:
-        "../scripts/fit.py"
+        step=step("study.treatment.fit_estimand", fit_settings),
+    run:
+        run_step(params, input, output, log)
 
 
-rule combine:
-    """All coefficients with one joint covariance, and the effects."""
+rule combine_fits:
+    """One outcome's coefficients with their joint covariance, and its effects."""
     input:
         shares="results/{study}/steps/shares.parquet",
         takeup="results/{study}/steps/takeup.parquet",
-        sums=for_each_outcome("results/{study}/steps/{outcome}/sums.parquet"),
-        fits=for_each_outcome("results/{study}/steps/{outcome}/fit_{estimand}.parquet"),
+        sums="results/{study}/steps/{outcome}/sums.parquet",
+        fits=lambda w: [
+            f"results/{w.study}/steps/{w.outcome}/fit_{one}.parquet" for one in study(w).fits
+        ],
+    output:
+        rows="results/{study}/steps/{outcome}/combined.parquet",
+    log:
+        "logs/{study}/{outcome}/combine_fits.log",
+    params:
+        step=step(
+            "study.tabulate.combine_fits",
+            lambda w: dict(
+                names=study(w).fits, method=Comparisons.of(study(w)), shown=Tabulation.of(study(w))
+            ),
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule combine:
+    """Treatment effects of all outcomes."""
+    input:
+        rows=for_each_outcome("combined.parquet"),
     output:
         estimates="results/{study}/estimates.parquet",
         covariance="results/{study}/covariance.parquet",
@@ -81,19 +101,10 @@ rule combine:
         curves="results/{study}/curves.parquet",
     log:
         "logs/{study}/combine.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        model=lambda w: study(w).model | study(w).pick("estimator"),
-        settings=lambda w: study(w).pick("data", "outcome", "level", "dbar", "delta")
-        | {"vcovs": study(w).vcovs},
-        code=code_of("combine"),
-    script:
-        "../scripts/combine.py"
+        step=step("study.gather.gather", in_order=True),
+    run:
+        run_step(params, input, output, log)
 
 
 rule fit_itt:
@@ -102,45 +113,31 @@ rule fit_itt:
         sample="results/{study}/steps/sample.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
     output:
-        effects="results/{study}/steps/{outcome}/itt.parquet",
-        tests="results/{study}/steps/{outcome}/itt_tests.parquet",
+        rows="results/{study}/steps/{outcome}/itt.parquet",
     log:
         "logs/{study}/{outcome}/fit_itt.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(400, per_input_mb=50),
-        runtime=minutes(per_input_mb=0.2),
     params:
-        settings=lambda w: study(w).pick("data", "weights", "takeup"),
-        outcome=outcome,
-        code=code_of("fit_itt"),
-    script:
-        "../scripts/fit_itt.py"
+        step=step(
+            "study.offers.fit_itt",
+            lambda w: dict(contrasts=Contrasts.of(study(w)), with_takeup=bool(study(w).takeup)),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule combine_itt:
     """Intent-to-treat effects of all outcomes, with intervals."""
     input:
-        effects=for_each_outcome("results/{study}/steps/{outcome}/itt.parquet"),
-        tests=for_each_outcome("results/{study}/steps/{outcome}/itt_tests.parquet"),
+        rows=for_each_outcome("itt.parquet"),
     output:
-        effects="results/{study}/itt.parquet",
-        tests="results/{study}/itt_tests.parquet",
+        itt="results/{study}/itt.parquet",
+        itt_tests="results/{study}/itt_tests.parquet",
     log:
         "logs/{study}/combine_itt.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=lambda w: study(w).pick("outcome", "level"),
-        code=code_of("combine_itt"),
-    script:
-        "../scripts/combine_itt.py"
+        step=step("study.gather.gather_itt", lambda w: dict(level=study(w).level), in_order=True),
+    run:
+        run_step(params, input, output, log)
 
 
 rule plan:
@@ -149,14 +146,9 @@ rule plan:
         power="results/{study}/power.parquet",
     log:
         "logs/{study}/plan.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500),
-        runtime=minutes(extra=5),
     params:
-        settings=lambda w: study(w).pick("power", "synthetic"),
-        code=code_of("plan"),
-    script:
-        "../scripts/plan.py"
+        step=step(
+            "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
+        ),
+    run:
+        run_step(params, input, output, log)

@@ -8,16 +8,10 @@ rule generate_example:
     log:
         "logs/example/generate_example.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(300),
-        runtime=minutes(),
     params:
-        settings=config["example"],
-        code=code_of("generate_example"),
-    script:
-        "../scripts/generate_example.py"
+        step=step("simulation.people.write_example", lambda w: config["example"]),
+    run:
+        run_step(params, input, output, log)
 
 
 # Snakemake deletes an output before it remakes it. So this rule exists only while the file
@@ -27,18 +21,14 @@ if not HAVE_PUBLIC_FILE:
     rule download:
         """Fetch the public file and check its SHA-256."""
         output:
-            data=PUBLIC_FILE,
+            target=PUBLIC_FILE,
         log:
             "logs/crepon/download.log",
         localrule: True
-        conda:
-            ENVIRONMENT
-        resources:
-            mem_mb=memory(200),
-            runtime=minutes(),
         params:
-            url=lambda w: config["data_url"],
-            sha256=MADE[PUBLIC_FILE],
-            code=code_of("download"),
-        script:
-            "../scripts/download.py"
+            step=step(
+                "reading.download.download",
+                lambda w: dict(url=config["data_url"], sha256=MADE[PUBLIC_FILE]),
+            ),
+        run:
+            run_step(params, input, output, log)

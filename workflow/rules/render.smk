@@ -1,4 +1,70 @@
 # Tables and figures are whole folders, so that nothing of an earlier run survives in them.
+localrules:
+    draw_design,
+    draw_outcome,
+    render_figures,
+    render_tables,
+    write_report,
+
+
+def drawn_from(wildcards):
+    folder, own = f"results/{wildcards.study}/steps", study(wildcards)
+    fit = {
+        "fit": f"{folder}/{wildcards.outcome}/combined.parquet",
+        "shares": f"{folder}/shares.parquet",
+    }
+    itt = {"itt": f"{folder}/{wildcards.outcome}/itt.parquet", "sample": f"{folder}/sample.parquet"}
+    return (fit if own.wants("rsiv") else {}) | (itt if own.wants("itt") else {})
+
+
+def look(wildcards, *columns):
+    """With only these columns' labels, so that a new label redraws only its own figures."""
+    labels = study(wildcards).labels or {}
+    return dict(
+        look=Look.of(study(wildcards), labels={c: labels[c] for c in columns if c in labels})
+    )
+
+
+rule draw_design:
+    """The figures that show no outcome."""
+    input:
+        unpack(stored_results("cells", "sample", "shares", "takeup", "power")),
+    output:
+        figures=directory("results/{study}/steps/design.figures"),
+    log:
+        "logs/{study}/draw_design.log",
+    params:
+        step=step("study.figures.draw_design", look),
+    run:
+        run_step(params, input, output, log)
+
+
+rule draw_outcome:
+    """One outcome's figures."""
+    input:
+        unpack(drawn_from),
+    output:
+        figures=directory("results/{study}/steps/{outcome}/figures"),
+    log:
+        "logs/{study}/{outcome}/draw_outcome.log",
+    params:
+        step=step("study.figures.draw_outcome", lambda w: look(w, outcome(w))),
+    run:
+        run_step(params, input, output, log)
+
+
+rule render_figures:
+    """Every figure, as PDF and PNG."""
+    input:
+        drawn=lambda w: [f"results/{w.study}/steps/design.figures", *for_each_outcome("figures")(w)],
+    output:
+        figures=directory("results/{study}/figures"),
+    log:
+        "logs/{study}/render_figures.log",
+    params:
+        step=step("files.merge_folders"),
+    run:
+        run_step(params, input, output, log)
 
 
 rule render_tables:
@@ -9,62 +75,31 @@ rule render_tables:
         tables=directory("results/{study}/tables"),
     log:
         "logs/{study}/render_tables.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=lambda w: study(w).pick(
-            *"outcome takeup labels level synthetic estimator basis vcov weights covariates".split()
+        step=step(
+            "study.report.render_tables",
+            lambda w: dict(study=Study.of(study(w), title=None, description=None)),
         ),
-        code=code_of("render_tables"),
-    script:
-        "../scripts/render_tables.py"
-
-
-rule render_figures:
-    """Every figure, as PDF and PNG."""
-    input:
-        unpack(stored_results("cells", "sample", "shares", "takeup", "curves", "itt", "power")),
-    output:
-        figures=directory("results/{study}/figures"),
-    log:
-        "logs/{study}/render_figures.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
-    params:
-        settings=lambda w: study(w).pick("outcome", "labels", "level", "synthetic"),
-        code=code_of("render_figures"),
-    script:
-        "../scripts/render_figures.py"
+    run:
+        run_step(params, input, output, log)
 
 
 rule write_report:
     """One self-contained page."""
     input:
         unpack(stored_results()),
-        sums=for_each_outcome("results/{study}/steps/{outcome}/sums.parquet"),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
-        published=lambda w: study(w).settings.get("published", []),
+        published=lambda w: study(w).published or [],
     output:
         report="results/{study}/report.html",
+        warnings="results/{study}/steps/warnings.txt",
     log:
         "logs/{study}/write_report.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=lambda w: study(w).settings,
-        code=code_of("write_report"),
-    script:
-        "../scripts/write_report.py"
+        step=step(
+            "study.report.write_report",
+            lambda w: dict(study=study(w), data_seed=DATA_SEEDS.get(w.study)),
+        ),
+    run:
+        run_step(params, input, output, log)

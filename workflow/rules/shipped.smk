@@ -1,23 +1,19 @@
 # What only the checkout has: config/config.yaml, the public file and the generated example.
-from rsiv.options import read_yaml, schema, validate
-
-# Jobs import this checkout's package, installed or not.
-os.environ.update(
-    PYTHONPATH=os.pathsep.join(filter(None, [str(WORKFLOW.parent), os.getenv("PYTHONPATH")]))
-)
+from rsiv.settings.declare import validate
+from rsiv.settings.yaml_text import read_yaml
 
 with housekeeping.refusing():
     validate(config, read_yaml(WORKFLOW / "schemas" / "config.yaml"), "config")
-    validate(config["simulation"]["process"], schema("process"), "config: simulation.process")
+    PROCESS = Population.checked(config["simulation"]["process"], "config: simulation.process")
 
-PUBLIC_FILE = STUDIES["crepon"].settings["data"]
+PUBLIC_FILE = STUDIES["crepon"].data
 HAVE_PUBLIC_FILE = os.path.lexists(PUBLIC_FILE)
 EXAMPLE_FILE = "results/example/synthetic.csv"
 
 MADE[EXAMPLE_FILE] = None
-STUDIES["example"].settings["data_seed"] = config["example"]["seed"]
+DATA_SEEDS["example"] = config["example"]["seed"]
 if not HAVE_PUBLIC_FILE:
-    MADE[PUBLIC_FILE] = STUDIES["crepon"].settings["sha256"]
+    MADE[PUBLIC_FILE] = STUDIES["crepon"].sha256
 
 
 def say_if_not_replicated(path):
@@ -43,10 +39,8 @@ def small_group_cases():
 
 
 def small_group_process(wildcards):
-    return config["simulation"]["process"] | {
-        "group_size": int(wildcards.size),
-        "kappa": config["small_groups"]["kappas"][int(wildcards.kappa)],
-    }
+    kappa = config["small_groups"]["kappas"][int(wildcards.kappa)]
+    return Population.of(PROCESS, group_size=int(wildcards.size), kappa=kappa)
 
 
 def setting(section, *keys):

@@ -1,4 +1,15 @@
 # The paper's Monte Carlo study, and the one on small groups. A cluster spreads the replications.
+DRAWS = expand(
+    "results/simulation/steps/{groups}_{job}.parquet",
+    groups=config["simulation"]["groups"],
+    job=range(1, config["simulation"]["jobs"] + 1),
+)
+
+
+localrules:
+    summarise_simulation,
+    render_simulation,
+    render_small_groups,
 
 
 rule simulate:
@@ -7,8 +18,6 @@ rule simulate:
         draws="results/simulation/steps/{groups}_{job}.parquet",
     log:
         "logs/simulation/simulate_{groups}_{job}.log",
-    conda:
-        ENVIRONMENT
     resources:
         mem_mb=lambda w, attempt: demands.simulation_memory(
             int(w.groups), config["simulation"], attempt
@@ -17,45 +26,36 @@ rule simulate:
             int(w.groups), config["simulation"], attempt
         ),
     params:
-        settings=setting("simulation", "replications", "jobs", "seed", "process"),
-        code=code_of("simulate"),
-    script:
-        "../scripts/simulate.py"
+        step=step(
+            "study.simulation.simulate",
+            lambda w: setting("simulation", "replications", "jobs", "seed")
+            | dict(process=PROCESS, groups=int(w.groups), job=int(w.job)),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule summarise_simulation:
     """Means, standard deviations and coverage, against the derived truth."""
     input:
-        draws=expand(
-            "results/simulation/steps/{groups}_{job}.parquet",
-            groups=config["simulation"]["groups"],
-            job=range(1, config["simulation"]["jobs"] + 1),
-        ),
+        draws=DRAWS,
     output:
         summary="results/simulation/summary.parquet",
     log:
         "logs/simulation/summarise_simulation.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=setting("simulation", "level", "process"),
-        code=code_of("summarise_simulation"),
-    script:
-        "../scripts/summarise_simulation.py"
+        step=step(
+            "study.simulation.summarise_simulation",
+            lambda w: setting("simulation", "level") | dict(process=PROCESS),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule render_simulation:
     """The table, the figures and the report."""
     input:
-        draws=expand(
-            "results/simulation/steps/{groups}_{job}.parquet",
-            groups=config["simulation"]["groups"],
-            job=range(1, config["simulation"]["jobs"] + 1),
-        ),
+        draws=DRAWS,
         summary="results/simulation/summary.parquet",
         published="config/published/simulation.yaml",
     output:
@@ -64,17 +64,17 @@ rule render_simulation:
         report="results/simulation/report.html",
     log:
         "logs/simulation/render_simulation.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=setting("simulation", "groups", "replications", "seed", "level", "process"),
-        code=code_of("render_simulation"),
-    script:
-        "../scripts/render_simulation.py"
+        step=step(
+            "study.simulation_report.render_simulation",
+            lambda w: dict(
+                settings=setting(
+                    "simulation", "groups", "replications", "seed", "level", "process"
+                )
+            ),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule simulate_small_groups:
@@ -83,8 +83,6 @@ rule simulate_small_groups:
         summary="results/small_groups/steps/{size}_{kappa}.parquet",
     log:
         "logs/small_groups/simulate_{size}_{kappa}.log",
-    conda:
-        ENVIRONMENT
     resources:
         mem_mb=lambda w, attempt: demands.simulation_memory(
             config["small_groups"]["groups"], config["small_groups"], attempt
@@ -93,12 +91,14 @@ rule simulate_small_groups:
             config["small_groups"]["groups"], config["small_groups"], attempt
         ),
     params:
-        process=small_group_process,
-        settings=setting("small_groups", "groups", "replications", "seed")
-        | setting("simulation", "level"),
-        code=code_of("simulate_small_groups"),
-    script:
-        "../scripts/simulate_small_groups.py"
+        step=step(
+            "study.simulation.simulate_small_groups",
+            lambda w: setting("small_groups", "groups", "replications", "seed")
+            | setting("simulation", "level")
+            | dict(process=small_group_process(w)),
+        ),
+    run:
+        run_step(params, input, output, log)
 
 
 rule render_small_groups:
@@ -112,14 +112,12 @@ rule render_small_groups:
         report="results/small_groups/report.html",
     log:
         "logs/small_groups/render_small_groups.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory(500, per_input_mb=5),
-        runtime=minutes(per_input_mb=0.05),
     params:
-        settings=config["small_groups"] | setting("simulation", "level", "process"),
-        code=code_of("render_small_groups"),
-    script:
-        "../scripts/render_small_groups.py"
+        step=step(
+            "study.simulation_report.render_small_groups",
+            lambda w: dict(
+                settings=config["small_groups"] | setting("simulation", "level", "process")
+            ),
+        ),
+    run:
+        run_step(params, input, output, log)

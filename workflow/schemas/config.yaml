@@ -1,4 +1,4 @@
-# config/config.yaml. The values under `process` are checked against rsiv/schemas/process.yaml.
+# config/config.yaml. The values under `process` are checked by rsiv/settings/planning.py.
 type: object
 additionalProperties: false
 required: [data_url, example, simulation, small_groups]
@@ -24,11 +24,7 @@ properties:
       jobs: {type: integer, minimum: 1}
       seed: *seed
       level: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-      process:
-        type: object
-        required: [group_size, design, saturations, complier_shares, coefficients, kappa, sigma]
-        propertyNames:
-          not: {enum: [groups, seed]}
+      process: {type: object}
   small_groups:
     type: object
     additionalProperties: false

@@ -1,13 +1,14 @@
-"""Which figures a study gets."""
+"""Which figures a study gets, by file name, one at a time so that each can be freed."""
 
 from collections.abc import Iterator
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from rsiv.estimation.cells import TREATED, Cells
-from rsiv.render.figures import results as result_figures
+from rsiv.estimation.cells import TREATED
+from rsiv.render.figures import results as draw
 from rsiv.render.study_results import StudyResults
-from rsiv.settings.study import file_name
+from rsiv.settings.study import Look, file_name
 
 CURVE_FIGURES = {
     "compliers": ["untreated_compliers", "treated_compliers"],
@@ -16,26 +17,21 @@ CURVE_FIGURES = {
 }
 
 
-def study_figures(results: StudyResults) -> Iterator[tuple[str, Figure]]:
-    """By file name, one at a time so that each can be closed before the next is drawn."""
-    level, groups = results.settings["level"], results["cells"]
-    kept = groups["group"].isin(results.final_sample["group"]).to_numpy()
-    yield "design", result_figures.design_figure(groups, kept)
+def design_figures(results: StudyResults[Look]) -> Iterator[tuple[str, Figure]]:
+    kept = np.isin(results["cells"]["position"], results.final_sample.table["position"])
+    yield "design", draw.design_figure(results["cells"], kept)
     if "takeup" in results:
-        yield "ior", result_figures.ior_figure(results["takeup"], level)
-    cells = Cells.from_table(results.final_sample)
-    for outcome in results.outcomes:
-        name, label = file_name(outcome), results.label(outcome)
-        for figure, wanted in CURVE_FIGURES.items() if "curves" in results else ():
-            curves = results.rows("curves", outcome=outcome)
-            if names := [curve for curve in wanted if curve in set(curves["curve"])]:
-                takeup = cells.count[TREATED] / cells.size
-                yield (
-                    f"{figure}_{name}",
-                    result_figures.curves_figure(curves, names, takeup, label, level),
-                )
-        if "itt" in results:
-            effects = results.rows("itt", outcome=outcome)
-            yield f"itt_{name}", result_figures.itt_figure(effects, label, level)
+        yield "ior", draw.ior_figure(results["takeup"], results.settings.level)
     if "power" in results:
-        yield "power", result_figures.power_figure(results["power"])
+        yield "power", draw.power_figure(results["power"])
+
+
+def outcome_figures(results: StudyResults[Look], outcome: str) -> Iterator[tuple[str, Figure]]:
+    name, label, level = file_name(outcome), results.label(outcome), results.settings.level
+    for figure, wanted in CURVE_FIGURES.items() if "curves" in results else ():
+        curves, cells = results["curves"], results.final_sample.cells()
+        if names := [curve for curve in wanted if curve in set(curves["curve"])]:
+            takeup = cells.count[TREATED] / cells.size
+            yield f"{figure}_{name}", draw.curves_figure(curves, names, takeup, label, level)
+    if "itt" in results:
+        yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)

@@ -14,7 +14,7 @@ from rsiv.files import written_whole
 from rsiv.render.tables.table import as_html
 from rsiv.render.text import level_text, to_html
 
-PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib")
+PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
 
 
 def write_page(

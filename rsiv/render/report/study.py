@@ -11,7 +11,7 @@ from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.text import digits_for, level_text, number
-from rsiv.settings.study import file_name
+from rsiv.settings.study import Study, file_name
 
 WHO = {
     "spillover_untreated_compliers": "untreated compliers",
@@ -22,9 +22,9 @@ WHO = {
 
 
 def write_study_report(
-    results: StudyResults,
+    results: StudyResults[Study],
     name: str,
-    read_notes: list[str],
+    data_seed: int | None,
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
@@ -36,28 +36,30 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    stated = [results.warnings(table) for table in ("estimates", "itt")]
-    notes = [results[t].attrs["notes"] for t in ("sample", "estimates", "itt") if t in results]
     write_page(
         "study.html",
         path,
         figures,
-        results.settings,
-        title=results.settings.get("title", name),
+        results.settings.given() | ({} if data_seed is None else {"data_seed": data_seed}),
+        title=results.settings.title or name,
         results=results,
         tables=tables,
-        outcomes={file_name(outcome): results.label(outcome) for outcome in results.outcomes},
-        findings={file_name(outcome): _findings(results, outcome) for outcome in results.outcomes},
-        warnings=list(dict.fromkeys(one for several in stated for one in several)),
-        notes=list(dict.fromkeys(one for several in [*notes, read_notes] for one in several)),
-        sha256=results["cells"].attrs["sha256"],
+        outcomes={
+            file_name(outcome): results.label(outcome) for outcome in results.settings.outcome
+        },
+        findings={
+            file_name(outcome): _findings(results, outcome) for outcome in results.settings.outcome
+        },
+        warnings=results.all("warnings"),
+        notes=results.all("notes"),
+        sha256=results.samples["cells"].sha256,
         published=published,
         comparisons=comparisons,
         changed=changed,
     )
 
 
-def _findings(results: StudyResults, outcome: str) -> list[str]:
+def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
     """The main effects in words."""
 
     def amount(row: Any, among: pd.DataFrame) -> str:
@@ -66,7 +68,7 @@ def _findings(results: StudyResults, outcome: str) -> list[str]:
             for value in (row.estimate, row.ci_low, row.ci_high)
         )
         zero = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
-        level = level_text(results.settings["level"])
+        level = level_text(results.settings.level)
         return f"{estimate} ({level} interval {low} to {high}, which {zero} zero)"
 
     found = []

@@ -11,6 +11,7 @@ from rsiv.estimation.cells import KINDS
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Cell, Markup, figure_text, number, symbol, to_html
+from rsiv.settings.study import Study
 from rsiv.wording import percent
 
 AGREES = Markup("agrees", '<span class="agrees">agrees</span>', "agrees")
@@ -40,7 +41,7 @@ def agrees(printed: str, ours: float) -> bool:
     return bool(abs(ours - float(printed)) <= rounding(printed) + 1e-12)
 
 
-def compare(results: StudyResults, published: Mapping[str, Any]) -> list[Comparison]:
+def compare(results: StudyResults[Study], published: Mapping[str, Any]) -> list[Comparison]:
     ours = {key: (label, value) for key, label, value in _our_figures(results)}
     comparisons = []
     for section in published["sections"]:
@@ -72,7 +73,7 @@ def published_terms(published: Mapping[str, Any], statistic: str) -> pd.DataFram
     return pd.DataFrame(rows, columns=["outcome", "term", "published"])
 
 
-def changed_conclusions(results: StudyResults, published: Mapping[str, Any]) -> list[Markup]:
+def changed_conclusions(results: StudyResults[Study], published: Mapping[str, Any]) -> list[Markup]:
     """Terms that are significant at 5% with the published errors and not with ours."""
     estimate, error = (
         published_terms(published, name).set_index(["outcome", "term"])["published"]
@@ -91,11 +92,11 @@ def _term_of(label: str, term: str) -> Markup:
     return Markup(f"{term} ({label})", f"{symbol(term).html} ({to_html(label)})", "")
 
 
-def _our_figures(results: StudyResults) -> Iterator[Figure]:
-    cells, sample = results["cells"], results.final_sample
+def _our_figures(results: StudyResults[Study]) -> Iterator[Figure]:
+    cells, sample = results["cells"], results.final_sample.table
     yield "people", "People before groups are dropped", cells[list(KINDS)].to_numpy().sum()
     yield "groups", "Groups before any are dropped", len(cells)
-    for name, people in cells.attrs["counts"].items():
+    for name, people in results.samples["cells"].counts.items():
         yield f"count/{name}", results.label(name), people
     for level, before in cells.groupby("saturation").size().items():
         kept = (sample["saturation"] == level).sum()
@@ -105,7 +106,7 @@ def _our_figures(results: StudyResults) -> Iterator[Figure]:
         yield kind, who, sample[kind].sum()
     if "takeup" in results:
         takeup = results["takeup"]
-        yield "ior/p", "IOR test, p-value", takeup.attrs["test"]["pvalue"]
+        yield "ior/p", "IOR test, p-value", results.facts["takeup"]["test"]["pvalue"]
         yield "takeup", "Take-up overall", np.average(takeup["estimate"], weights=takeup["offered"])
         for row in takeup.itertuples():
             key, at = f"{row.saturation:g}", percent(row.saturation)
@@ -121,6 +122,6 @@ def _our_figures(results: StudyResults) -> Iterator[Figure]:
         for row in results["compliance"].itertuples():
             yield f"compliance/{row.term}", results.label(row.term), row.estimate
             yield f"compliance_error/{row.term}", results.label(row.term), row.std_error
-        facts = results["compliance"].attrs["statistics"]
+        facts = results.facts["compliance"]["statistics"]
         for key, title in (("mean", "Mean compliance"), ("people", "People"), ("r_squared", "R²")):
             yield f"compliance_fit/{key}", title, facts[key]

@@ -1,7 +1,7 @@
 """Tables of one result, shared by the Python summaries and the reports."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,8 @@ from rsiv.render.text import (
     p_value,
     symbol,
 )
+from rsiv.settings.method import FitOptions, IttOptions
+from rsiv.settings.study import Study
 from rsiv.wording import percent
 
 ITT_EFFECTS = {
@@ -32,7 +34,7 @@ ITT_EFFECTS = {
 }
 
 
-def model_note(basis: str, estimators: Collection[str]) -> str:
+def model_note(basis: object, estimators: Collection[str]) -> str:
     meaning = (
         "α and γ are the intercept and the slope of the untreated outcome in the share of treated "
         "neighbours"
@@ -66,23 +68,23 @@ def inference_cells(row: Any, digits: int, test: bool = True) -> list[Cell]:
 
 
 def fit_summary(
-    tidy: pd.DataFrame, outcome: str, basis: str, settings: Mapping[str, Any], about: str
+    tidy: pd.DataFrame, outcome: str, basis: str, settings: FitOptions, about: str
 ) -> Table:
     digits = digits_for(tidy["std_error"])
     return Table(
-        f"{ESTIMATORS[settings['estimator']]} estimates for {outcome}",
-        ["Term", *inference_header(settings["level"])],
+        f"{ESTIMATORS[settings.estimator]} estimates for {outcome}",
+        ["Term", *inference_header(settings.level)],
         [[symbol(row.term), *inference_cells(row, digits)] for row in tidy.itertuples()],
         tidy,
         [
-            f"{about}; {basis} basis; {settings['design']} design. "
-            f"Standard errors are {ERRORS[settings['vcov']]}.",
-            model_note(basis, [settings["estimator"]]),
+            f"{about}; {basis} basis; {settings.design} design. "
+            f"Standard errors are {ERRORS[settings.vcov]}.",
+            model_note(basis, [settings.estimator]),
         ],
     )
 
 
-def itt_table(effects: pd.DataFrame, label: str, settings: Mapping[str, Any]) -> Table:
+def itt_table(effects: pd.DataFrame, label: str, settings: IttOptions | Study) -> Table:
     digits, rows = digits_for(effects["std_error"]), []
     panels = effects["effect"].replace("direct_average", "direct")
     for effect, panel in effects.groupby(panels, sort=False):
@@ -95,11 +97,11 @@ def itt_table(effects: pd.DataFrame, label: str, settings: Mapping[str, Any]) ->
         rows += lines
     return Table(
         f"Intent-to-treat effects: {label}",
-        ["Saturation", *inference_header(settings["level"])],
+        ["Saturation", *inference_header(settings.level)],
         rows,
         effects,
         [
-            f"{settings['weights'].capitalize()} count equally. Standard errors come from the "
+            f"{settings.weights.capitalize()} count equally. Standard errors come from the "
             "variation between groups, and intervals use Satterthwaite's degrees of freedom. "
             "The average weights each saturation by its number of groups."
         ],

@@ -10,8 +10,7 @@ from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ERRORS, ESTIMATORS, Cell, digits_for, level_text, number, symbol
-from rsiv.sample.selection import steps_table
-from rsiv.settings.study import file_name
+from rsiv.settings.study import Study, file_name
 from rsiv.wording import percent
 
 EFFECTS = {
@@ -24,7 +23,7 @@ EFFECTS = {
 VCOVS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
 
 
-def study_tables(results: StudyResults) -> dict[str, Table]:
+def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     """By file name."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
     if "takeup" in results:
@@ -36,14 +35,14 @@ def study_tables(results: StudyResults) -> dict[str, Table]:
             tables["standard_errors"] = standard_errors(results)
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
-    for outcome in results.outcomes if "itt" in results else ():
+    for outcome in results.settings.outcome if "itt" in results else ():
         name, label = file_name(outcome), results.label(outcome)
         effects, tests = (results.rows(table, outcome=outcome) for table in ("itt", "itt_tests"))
         tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, results.settings)
         tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
     if "power" in results:
         tables["power"] = result_tables.power_table(results["power"])
-    if results.settings["synthetic"]:
+    if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
 
@@ -59,25 +58,27 @@ def _counts(values: Iterable[int]) -> list[Cell]:
     return [f"{value:,}" for value in values]
 
 
-def _sample(results: StudyResults) -> Table:
-    steps = steps_table(results.final_sample.attrs["steps"])
+def _sample(results: StudyResults[Study]) -> Table:
+    steps = pd.DataFrame(results.final_sample.steps, columns=["step", "groups", "people"])
+    dropped = -steps[["groups", "people"]].diff().fillna(0).astype(int)
+    steps = steps.join(dropped.add_suffix("_dropped"))
     rows = [[step, *_counts(counts)] for step, *counts in steps.itertuples(index=False)]
     notes = [
         f"{results.label(name)}: {people:,} people, before whole groups are dropped."
-        for name, people in results["cells"].attrs["counts"].items()
+        for name, people in results.samples["cells"].counts.items()
     ]
     header = ["Step", "Groups", "People", "Groups dropped", "People dropped"]
     return Table("From the data file to the sample", header, rows, steps, notes)
 
 
-def _saturations(results: StudyResults) -> Table:
-    sample = results.final_sample
+def _saturations(results: StudyResults[Study]) -> Table:
+    sample = pd.DataFrame(results.final_sample.table)
     kinds = list(KINDS if sample["crossover"].any() else KINDS[:3])
     table = sample.assign(groups=1).groupby("saturation")[["groups", *kinds]].sum()
     titles = ["Unoffered", "Offered, declined", "Offered, treated", "Unoffered, treated"]
     if len(kinds) > 3:
         titles[0] = "Unoffered, untreated"
-    if "takeup" not in results.settings:
+    if results.settings.takeup is None:
         table = table.drop(columns="declined").rename(columns={"treated": "offered"})
         titles = ["Unoffered", "Offered"]
     rows = [[percent(level), *_counts(counts)] for level, *counts in table.itertuples()]
@@ -86,8 +87,8 @@ def _saturations(results: StudyResults) -> Table:
     return Table("Groups and people in the sample", header, rows, table.reset_index())
 
 
-def _takeup(results: StudyResults) -> Table:
-    takeup, test = results["takeup"], results["takeup"].attrs["test"]
+def _takeup(results: StudyResults[Study]) -> Table:
+    takeup, test = results["takeup"], results.facts["takeup"]["test"]
     rows: list[list[Cell]] = [
         [
             percent(row.saturation),
@@ -96,17 +97,19 @@ def _takeup(results: StudyResults) -> Table:
         ]
         for row in takeup.itertuples()
     ]
-    interval = f"{level_text(results.settings['level'])} interval"
+    interval = f"{level_text(results.settings.level)} interval"
     note = (
         f"Test of equal take-up (IOR): F({test['df_num']}, {test['df_denom']}) = "
         f"{test['statistic']:.3f}, p = {test['pvalue']:.3f}. Errors are clustered by group."
     )
     header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", interval]
     data = takeup.drop(columns="half_width_95")
-    return Table("Take-up by saturation", header, rows, data, [note, *takeup.attrs["notes"]])
+    return Table(
+        "Take-up by saturation", header, rows, data, [note, *results.facts["takeup"]["notes"]]
+    )
 
 
-def _estimates_table(results: StudyResults, caption: str, estimators: list[str]) -> Table:
+def _estimates_table(results: StudyResults[Study], caption: str, estimators: list[str]) -> Table:
     data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
     terms = list(
         data.sort_values("estimator", key=lambda names: names == "naive", kind="stable")[
@@ -123,31 +126,32 @@ def _estimates_table(results: StudyResults, caption: str, estimators: list[str])
             title = "" if len(estimators) > 1 else "Std. error"
             rows.append(across_terms(title, fit["std_error"], terms, digits, "({})"))
     notes = [
-        result_tables.model_note(results.settings["basis"], set(data["estimator"])),
-        f"Standard errors, in parentheses, are {ERRORS[results.settings['vcov']]}.",
+        result_tables.model_note(results.settings.basis, set(data["estimator"])),
+        f"Standard errors, in parentheses, are {ERRORS[results.settings.vcov]}.",
     ]
     return Table(caption, ["", *map(symbol, terms)], rows, data, notes)
 
 
-def _coefficients(results: StudyResults) -> Table:
-    estimator, sample = results.settings["estimator"], results.final_sample
+def _coefficients(results: StudyResults[Study]) -> Table:
+    estimator, sample = results.settings.estimator, results.final_sample.table
     table = _estimates_table(results, f"{ESTIMATORS[estimator]} estimates", [estimator])
     unoffered, declined, treated = (sample[kind].sum() for kind in KINDS[:3])
     people = (
-        f"The {len(sample):,} groups hold {unoffered:,} unoffered people, {declined:,} offered "
-        f"never-takers and {treated:,} treated."
+        f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people, "
+        f"{declined:,} offered never-takers and {treated:,} treated."
     )
-    return replace(table, notes=[*table.notes, people, *results["estimates"].attrs["notes"]])
+    missing = [note for note in results.all("notes") if note.startswith("Outcome ")]
+    return replace(table, notes=[*table.notes, people, *missing])
 
 
-def _estimators(results: StudyResults) -> Table:
+def _estimators(results: StudyResults[Study]) -> Table:
     shown = ["rsiv", "naive"]
-    if results["estimates"].attrs["small_groups"] or results.settings["estimator"] == "small_group":
+    if results.facts["estimates"]["small_groups"] or results.settings.estimator == "small_group":
         shown.append("small_group")
     return _estimates_table(results, "The estimators side by side", shown)
 
 
-def standard_errors(results: StudyResults, published: pd.DataFrame | None = None) -> Table:
+def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None = None) -> Table:
     """`published` has outcome, term and the printed standard error as `published`."""
     errors, rows = results["std_errors"], list[list[Cell]]()
     terms = list(errors["term"].unique())
@@ -163,7 +167,7 @@ def standard_errors(results: StudyResults, published: pd.DataFrame | None = None
     return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
 
 
-def _effects(results: StudyResults) -> Table:
+def _effects(results: StudyResults[Study]) -> Table:
     effects, rows = results["effects"], list[list[Cell]]()
     for outcome, panel in effects.groupby("outcome", sort=False):
         rows.append([results.label(outcome)])
@@ -179,13 +183,13 @@ def _effects(results: StudyResults) -> Table:
     ]
     if effects["extrapolated"].any():
         notes.append("* Outside the take-up seen in any group.")
-    header = ["", "Share treated", *result_tables.inference_header(results.settings["level"])]
+    header = ["", "Share treated", *result_tables.inference_header(results.settings.level)]
     return Table("Direct and spillover effects", header, rows, effects, notes)
 
 
-def _compliance(results: StudyResults) -> Table:
-    table, facts = results["compliance"], results["compliance"].attrs["statistics"]
-    shown = table["term"].isin(results.settings["covariates"])
+def _compliance(results: StudyResults[Study]) -> Table:
+    table, facts = results["compliance"], results.facts["compliance"]["statistics"]
+    shown = table["term"].isin(results.settings.covariates)
     digits = max(3, digits_for(table["std_error"][shown]))
     rows: list[list[Cell]] = [
         [

@@ -1,4 +1,4 @@
-"""One experiment's fit in two steps, which the API runs together and the workflow as jobs."""
+"""Steps from cells to the effects of treatment on one outcome."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,35 +6,50 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rsiv.arrays import Array
+from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.rank import check_rank, check_support
-from rsiv.errors import NotIdentifiedError
+from rsiv.diagnostics.response import outcome_cautions
+from rsiv.errors import NotIdentifiedError, naming
 from rsiv.estimation.cells import DECLINED, TREATED, Cells
 from rsiv.estimation.covariance import covariance, replicates
 from rsiv.estimation.effects import Estimates
-from rsiv.estimation.iv import Fits
+from rsiv.estimation.iv import ESTIMANDS, Fits
 from rsiv.estimation.model import Model, assemble
+from rsiv.sample.groups import Sample, Sums
+from rsiv.settings.method import Method
 
 
 @dataclass(frozen=True)
 class Part:
     """One estimand's fit, or the reason why there is none."""
 
-    columns: Mapping[str, Array] = field(default_factory=dict)  # "estimate" and each vcov: (P, R)
+    columns: dict[str, Array] = field(default_factory=dict)  # "estimate" and each vcov: (P, R)
     failure: str | None = None
 
 
-def fit_parts(
-    cells: Cells,
-    model: Model,
-    estimands: Sequence[str],
-    vcovs: Sequence[str],
-    share: Array | None = None,
-) -> dict[str, Part]:
+Parts = dict[str, Part]  # by estimand
+
+
+@dataclass(frozen=True)
+class Fit:
+    estimates: Estimates
+    people: int
+    design_warnings: list[str]  # the same for every outcome
+    warnings: list[str]
+    notes: list[str]
+
+
+def fit_estimand(
+    shares: Sample, sums: Sums, method: Method, vcovs: Sequence[str], name: str
+) -> Parts:
+    """`name` is one part of RS-IV, or the whole of an estimator."""
+    model = Model.of(method, estimator="rsiv" if name in ESTIMANDS else name)
+    estimands, cells = [name] if name in ESTIMANDS else model.estimands, shares.cells(sums)
     try:
         check_rank(cells, model)
     except NotIdentifiedError as error:
         return dict.fromkeys(estimands, Part(failure=str(error)))
-    fits = Fits(model.equations(cells, share))
+    fits = Fits(model.equations(cells, shares.complier_share))
     spread = {v: replicates(fits, estimands, v, model.bootstrap_draws, model.seed) for v in vcovs}
     parts = {}
     for name in estimands:
@@ -51,8 +66,21 @@ def fit_parts(
 
 
 def combine(
-    cells: Cells, model: Model, parts: Mapping[str, Part], vcov: str
-) -> tuple[Estimates, list[str]]:
+    shares: Sample, sums: Sums, parts: Parts, method: Method, ior_pvalue: float | None
+) -> Fit:
+    cells, model = shares.cells(sums), Model.of(method)
+    with naming(sums.origin, sums.outcome):
+        estimates, left_out = joined(cells, model, parts)
+    return Fit(
+        estimates,
+        int(cells.observed.sum()),
+        cautions(cells, model, ior_pvalue),
+        outcome_cautions(cells, model) + left_out,
+        shares.notes_on(sums),
+    )
+
+
+def joined(cells: Cells, model: Model, parts: Mapping[str, Part]) -> tuple[Estimates, list[str]]:
     """All coefficients with their joint covariance, and warnings about what is left out."""
     warnings = []
     for name, part in parts.items():
@@ -62,9 +90,10 @@ def combine(
             warnings.append(f"The never-takers' coefficients are left out. {part.failure}")
     fitted = {name: part.columns for name, part in parts.items() if not part.failure}
     estimate, columns = (
-        assemble({name: part[key] for name, part in fitted.items()}) for key in ("estimate", vcov)
+        assemble({name: part[key] for name, part in fitted.items()})
+        for key in ("estimate", model.vcov)
     )
-    matrix, failed = covariance(columns, vcov)
+    matrix, failed = covariance(columns, model.vcov)
     if failed:
         warnings.append(f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused.")
     takeup, has_never_takers = cells.count[TREATED] / cells.size, bool(cells.count[DECLINED].any())

@@ -1,0 +1,128 @@
+"""How an option is declared. Its one declaration is its check, its default and its help text."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from typing import Any, Self
+
+from rsiv.errors import RsivError
+from rsiv.wording import suggest
+
+Schema = dict[str, Any]  # JSON Schema
+TEXT: Schema = {"type": "string", "minLength": 1}
+SWITCH: Schema = {"type": "boolean"}
+SHARE: Schema = {"type": "number", "minimum": 0, "maximum": 1}
+POSITIVE: Schema = {"type": "number", "exclusiveMinimum": 0}
+
+
+def option(meaning: str, rule: Schema, default: Any = None) -> Any:
+    """With MISSING as its default, the option is required."""
+    return field(default=default, metadata=rule | {"description": meaning})
+
+
+def choice(meaning: str, *values: str) -> Any:
+    return option(meaning, {"enum": list(values)}, values[0])
+
+
+def whole(least: int) -> Schema:
+    return {"type": "integer", "minimum": least}
+
+
+def list_of(item: Schema, least: int = 0, unique: bool = False) -> Schema:
+    return {"type": "array", "items": item, "minItems": least, "uniqueItems": unique}
+
+
+def one_or_more(item: Schema, unique: bool = False) -> Schema:
+    return item | list_of(item, 1, unique) | {"type": [item["type"], "array"]}
+
+
+def map_to(value: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": value}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Some options. A step names the class that it needs, and accepts any that includes it."""
+
+    @classmethod
+    @cache
+    def schema(cls) -> Schema:
+        return {
+            "type": "object",
+            "additionalProperties": False,
+            "properties": {one.name: dict(one.metadata) for one in fields(cls)},
+            "required": [one.name for one in fields(cls) if one.default is MISSING],
+        }
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], origin: str = "") -> Self:
+        """From a user's values. None stands for "not given" where the default is no value."""
+        declared, options = cls.__dataclass_fields__, {}
+        for key, value in given.items():
+            known = declared.get(key)
+            if (
+                known
+                and key != "data"
+                and known.metadata.items() >= TEXT.items()
+                and hasattr(value, "argmax")
+                and not isinstance(value, str)
+            ):
+                raise RsivError(f"{key} must be the name of a column, not its values.")
+            if value is not None or not known or known.default not in (None, ()):
+                options[key] = _plain(value, known.metadata.get("type", ()) if known else ())
+        # A DataFrame, or a basis of functions, has no form in a file and is checked in use.
+        stand_ins = {
+            key: "linear"
+            for key in ("data", "basis")
+            if not isinstance(options.get(key), str | None) and not origin
+        }
+        validate(options | stand_ins, cls.schema(), origin)
+        return cls(**options)
+
+    @classmethod
+    def of(cls, whole: "Settings", **changes: Any) -> Self:
+        """This class's slice of other settings."""
+        return cls(
+            **{k: v for k, v in vars(whole).items() if k in cls.__dataclass_fields__} | changes
+        )
+
+    def given(self) -> dict[str, Any]:
+        """The options that have a value."""
+        values = {one.name: getattr(self, one.name) for one in fields(self)}
+        return {key: value for key, value in values.items() if value not in (None, ())}
+
+
+def validate(options: Any, against: Schema, origin: str = "") -> None:
+    from jsonschema import Draft202012Validator  # workers never check, so never import it
+
+    errors = Draft202012Validator(against).iter_errors(options)
+    # A misspelt key is also a missing one; the misspelling is the more useful to hear.
+    for error in sorted(errors, key=lambda error: error.validator != "additionalProperties"):
+        message = error.message + "."
+        if error.validator == "additionalProperties":
+            known = error.schema["properties"]
+            key = str(next(key for key in error.instance if key not in known))
+            message = f"unknown key {key!r}. {suggest(key, known)}"
+        elif error.validator_value == "string" and isinstance(error.instance, list):
+            message += " Give one value." + " A study file can list several." * (not origin)
+        elif error.validator_value == "string":
+            message += " Put it in quotes."
+        elif error.validator_value == "array":
+            message += " Write a list, in square brackets."
+        elif error.validator in ("maximum", "exclusiveMaximum"):
+            message += " Write a share, like 0.8 for 80%."
+        place = ".".join(map(str, error.absolute_path))
+        raise RsivError(": ".join(filter(None, [origin, place, message])))
+
+
+def _plain(value: Any, kinds: Any = ()) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, kinds) for item in value]
+    if "integer" in kinds and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

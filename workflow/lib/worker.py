@@ -1,0 +1,79 @@
+"""One worker: for each job it loads the inputs, calls the step and saves what comes back.
+
+Inputs, outputs and settings reach the step by name. Parquet under results/ is loaded and saved
+here, and any other file is passed as its path.
+"""
+
+import contextlib
+import importlib
+import inspect
+import os
+import pickle
+import re
+import signal
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import Any
+
+
+def run(step: dict[str, Any], inputs: dict[str, Any], outputs: dict[str, str]) -> None:
+    module, _, name = step["function"].rpartition(".")
+    function = getattr(importlib.import_module(module), name)
+    named = inspect.signature(function).parameters
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in named.values())
+    stored = [name for name, path in outputs.items() if _is_stored(path)]
+    arguments = {name: _load(one) for name, one in inputs.items() if takes_any or name in named}
+    arguments |= {name: path for name, path in outputs.items() if name not in stored}
+    value = function(**arguments, **step["settings"])
+    for name in stored:
+        store.save(value[name] if len(stored) > 1 else value, outputs[name], step["synthetic"])
+
+
+def _is_stored(path: str) -> bool:
+    return bool(re.match(r"results[/\\].*\.parquet$", path))
+
+
+def _load(path: str | list[str]) -> Any:
+    if isinstance(path, list):
+        return list(map(_load, path))
+    return store.load(path) if _is_stored(path) else path
+
+
+def _usage(started: float) -> str:
+    """For whoever sizes a cluster's requests. Memory is known on Linux."""
+    status = Path("/proc/self/status")
+    peak = re.findall(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else []
+    memory = f", in a process that has peaked at {int(peak[0]) / 1000:.0f} MB" if peak else ""
+    return f"Done, with {time.process_time() - started:.1f} s of processor time{memory}."
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # whatever a library prints must not pass for an answer
+    while True:
+        folder, path, *job = pickle.load(sys.stdin.buffer)
+        os.chdir(folder)
+        started, succeeded = time.process_time(), False
+        with (
+            open(path, "w", buffering=1, encoding="utf-8") as log,
+            contextlib.redirect_stdout(log),
+            contextlib.redirect_stderr(log),
+        ):
+            try:
+                run(*job)
+                print(_usage(started))
+                succeeded = True
+            except Exception as error:
+                print(f"error: {error}" if isinstance(error, RsivError) else traceback.format_exc())
+        answers.write(pickle.dumps(succeeded))
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
+    from rsiv import RsivError, store
+
+    with contextlib.suppress(EOFError, BrokenPipeError):  # the run is over
+        serve()
+    os._exit(0)
