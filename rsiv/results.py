@@ -106,11 +106,12 @@ class FitResult(_Displayed):
     def plot(self) -> Figure:
         """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
         from rsiv.render.figures.results import curves_figure
+        from rsiv.render.figures.style import shown
 
         level = self._settings["level"]
         curves = self._estimates.curves(level)
         names = list(curves["curve"].unique())
-        return curves_figure(curves, names, self._estimates.takeup, self.outcome, level)
+        return shown(curves_figure(curves, names, self._estimates.takeup, self.outcome, level))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,8 +134,9 @@ class IttResult(_Displayed):
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import itt_figure
+        from rsiv.render.figures.style import shown
 
-        return itt_figure(self._effects, self.outcome, self._settings["level"])
+        return shown(itt_figure(self._effects, self.outcome, self._settings["level"]))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,5 +154,6 @@ class PowerResult(_Displayed):
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import power_figure
+        from rsiv.render.figures.style import shown
 
-        return power_figure(self._table)
+        return shown(power_figure(self._table))

@@ -1,16 +1,31 @@
 """Figures of an experiment's results."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, PercentFormatter
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
-from rsiv.render.figures.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, Style, panels, wrapped
+from rsiv.render.figures.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    MARKERS,
+    ORANGE,
+    Style,
+    add_footnote,
+    legend_height,
+    panels,
+    wrapped,
+)
 from rsiv.render.text import level_text, symbol
 from rsiv.wording import percent
 
@@ -18,50 +33,50 @@ TITLES = {
     "untreated_compliers": "Compliers, untreated",
     "treated_compliers": "Compliers, treated",
     "untreated_never_takers": "Never-takers, untreated",
+    "treated_always_takers": "Always-takers, treated",
     "untreated_population": "Everyone, untreated",
     "direct_compliers": "Compliers, direct effect",
 }
+SIDES = {"unoffered": (ORANGE, "s"), "offered": (BLUE, "o"), "ineligible": (GREEN, "^")}
+INTERVAL = ["estimate", "ci_low", "ci_high"]
 MAX_MARKS = 2000  # more would only blacken the figure and swell the PDF
 
 
 def curves_figure(
-    curves: pd.DataFrame, names: Sequence[str], takeup: Array, label: str, level: float
+    curves: pd.DataFrame,
+    names: Sequence[str],
+    takeup: Array,
+    label: str,
+    level: float,
+    footnote: str = "",
 ) -> Figure:
     """A panel for each curve, with a pointwise band and a rug of the groups' take-up."""
     names = [name for name in TITLES if name in names]
-    columns = min(len(names), 2)
-    with panels(-(-len(names) // 2), columns, 6.5 if columns > 1 else 4) as (figure, axes):
-        for at, (name, ax) in enumerate(zip(names, axes, strict=False)):
+    band: Style = {"color": BLUE, "alpha": 0.18, "lw": 0, "label": f"{level_text(level)} band"}
+    ticks: Style = {"color": "black", "alpha": 0.5, "mew": 0.5, "label": "Take-up in a group"}
+    with panels(len(names), width=6.5 if len(names) > 1 else 4) as (figure, axes):
+        for at, (name, ax) in enumerate(zip(names, axes, strict=True)):
             curve = curves[curves["curve"] == name]
-            ax.plot(curve["dbar"], curve["estimate"], color=BLUE, label="Estimate")
-            band: Style = {
-                "color": BLUE,
-                "alpha": 0.18,
-                "lw": 0,
-                "label": f"{level_text(level)} band",
-            }
-            ax.fill_between(curve["dbar"], curve["ci_low"], curve["ci_high"], **band)
-            rug = np.unique(takeup.round(3))
-            ticks: Style = {
-                "color": "black",
-                "alpha": 0.5,
-                "mew": 0.5,
-                "label": "Take-up in a group",
-            }
+            dbar, estimate, low, high = (curve[column].to_numpy() for column in ("dbar", *INTERVAL))
+            ax.plot(dbar, estimate, color=BLUE, label="Estimate")
+            ax.fill_between(dbar, low, high, **band)
+            rug = np.unique(takeup[(takeup >= dbar.min()) & (takeup <= dbar.max())].round(3))
             ax.plot(rug, np.full(len(rug), 0.02), "|", transform=ax.get_xaxis_transform(), **ticks)
-            ax.set(title=TITLES[name], xlabel="Share of neighbours treated")
+            ax.set_title(TITLES[name])
+            ax.set_xlabel("Share of neighbours treated")
             ax.margins(x=0.02, y=0.1)
             if name == "direct_compliers":
                 ax.axhline(0, color=GREY, lw=0.7, ls="--")
                 ax.set_ylabel(wrapped(f"Effect on: {label}"))
             else:
-                ax.set_ylabel(wrapped(label))
+                ax.set_ylabel("" if at % 2 else wrapped(label))
                 if at:
                     ax.sharey(axes[0])
                     ax.autoscale_view()
-        for ax in axes[len(names) :]:
-            ax.remove()
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        handles = axes[0].get_legend_handles_labels()
+        figure.legend(*handles, loc="outside lower center", ncols=3, columnspacing=1.2)
+        if footnote:
+            add_footnote(figure, footnote)
     return figure
 
 
@@ -69,7 +84,8 @@ def ior_figure(takeup: pd.DataFrame, level: float) -> Figure:
     with panels(1, 1, 4, 3.1) as (figure, (ax,)):
         overall = np.average(takeup["estimate"], weights=takeup["offered"])
         ax.axhline(overall, color=GREY, lw=0.7, ls="--", label="All saturations")
-        _points(ax, takeup, 0, BLUE, "o", f"Rate, with {level_text(level)} interval")
+        rate = _points(ax, *takeup[["saturation", *INTERVAL]].to_numpy(float).T, BLUE, "o")
+        rate.set_label(f"Rate, with {level_text(level)} interval")
         _saturation_axis(ax, takeup["saturation"])
         ax.set(ylabel="Take-up among the offered", ylim=(0, 1.02))
         figure.legend(loc="outside lower center", ncols=2)
@@ -110,32 +126,84 @@ def design_figure(groups: pd.DataFrame, kept: Array) -> Figure:
 
 
 def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
-    with panels(1, 2) as (figure, (means, direct)):
-        by_effect = {name: effects[effects["effect"] == name] for name in effects["effect"]}
-        for name, shift, colour, marker in (
-            ("unoffered", -0.012, ORANGE, "s"),
-            ("offered", 0.012, BLUE, "o"),
-        ):
-            if f"mean_{name}" in by_effect:
-                _points(means, by_effect[f"mean_{name}"], shift, colour, marker, name.capitalize())
-        _saturation_axis(means, effects["saturation"].dropna())
-        means.set(title="Mean outcome", ylabel=wrapped(label))
-        if "direct" in by_effect:
-            direct.axhline(0, color=GREY, lw=0.7, ls="--")
-            _points(direct, by_effect["direct"], 0, "black", "D", "Difference")
-            _saturation_axis(direct, by_effect["direct"]["saturation"])
-            direct.set(title="Direct effect of an offer", ylabel="Offered minus unoffered")
-        else:
-            direct.remove()
-        bars = means.plot([], [], color=GREY, lw=1, label=f"{level_text(level)} interval")
-        points = [*means.containers, *direct.containers]
-        figure.legend(handles=[*points, *bars], loc="outside lower center", ncols=4)
+    """Colours tell the sides of the offer apart, or the arms if there are several."""
+    effect, saturation = effects["effect"].to_numpy(), effects["saturation"].to_numpy(float)
+    values = effects[INTERVAL].to_numpy(float)
+    arm = effects["arm"].fillna("").to_numpy() if "arm" in effects else np.full(len(effect), "")
+    shown = _itt_panels(set(effect), label)
+    arms = list(dict.fromkeys(arm[np.isin(effect, [name for *_, of in shown for name in of])]))
+    palette = (
+        COLOURS
+        if len(arms) <= len(COLOURS)
+        else colormaps["turbo"].resampled(len(arms))(range(len(arms)))
+    )
+    tint = dict(zip(arms, palette, strict=False)) if len(arms) > 1 else {}
+    names = [wrapped(str(name) or "No arm", 28) for name in tint]
+    width = (6.5 if len(shown) < 3 else 7.8) + 0.17 * shown[0][1].count("\n")
+    with panels(len(shown), 3, width if len(shown) > 1 else 4.5) as (figure, axes):
+        keys = {}
+        for ax, (title, ylabel, sides) in zip(axes, shown, strict=True):
+            series = [
+                (name, side, rows)
+                for name in arms
+                for kind, side in sides.items()
+                if (rows := (effect == kind) & (arm == name)).any()
+            ]
+            places = _side_by_side([saturation[rows] for *_, rows in series])
+            for (name, side, rows), x in zip(series, places, strict=True):
+                colour, marker = SIDES.get(side, ("black", "D"))
+                _points(ax, x, *values[rows].T, tint.get(name, colour), marker)
+                keys[side.capitalize()] = _key(marker, "black" if tint else colour)
+            if ax is not axes[0]:
+                ax.axhline(0, color=GREY, lw=0.7, ls="--")
+            _saturation_axis(ax, saturation[np.isin(effect, list(sides))], 7 - len(shown) // 3 * 2)
+            ax.set_title(title)
+            ax.set_ylabel(ylabel)
+        keys[f"{level_text(level)} interval"] = _key("|", GREY, 10)
+        handles = [*keys.values(), *(Line2D([], [], color=c, lw=4) for c in tint.values())]
+        columns = min(len(shown) + 1, 3) if tint else 5
+        tight: Style = {"ncols": columns, "handlelength": 1, "columnspacing": 1.5}
+        figure.legend(handles, [*keys, *names], loc="outside lower center", **tight)
+        if tint:
+            figure.set_figheight(2.7 + legend_height(figure))
     return figure
+
+
+def _itt_panels(found: set[str], label: str) -> list[tuple[str, str, dict[str, str]]]:
+    """The title, the axis label, and the side that each effect is of."""
+
+    def sides(pattern: str) -> dict[str, str]:
+        return {pattern.format(side): side for side in SIDES if pattern.format(side) in found}
+
+    shown = [("Mean outcome", wrapped(label), sides("mean_{}"))]
+    if "direct" in found:
+        shown.append(
+            ("Direct effect of an offer", "Offered minus unoffered", {"direct": "difference"})
+        )
+    control = sides("{}_vs_control")
+    # The offered differ from the control groups by their own offer too, so that is no spillover.
+    if set(control.values()) - {"offered"}:
+        title = "Spillover, or total if offered" if "offered_vs_control" in control else "Spillover"
+        shown.append((title, "Difference from control", control))
+    elif steps := sides("spillover_{}"):
+        shown.append(("Spillover", "Minus next lower saturation", steps))
+    return shown
+
+
+def _side_by_side(series: list[Array]) -> list[Array]:
+    """Move points that share a saturation apart."""
+    every = np.concatenate(series)
+    levels, level_of, counts = np.unique(every, return_inverse=True, return_counts=True)
+    span = np.ptp(levels) or 1
+    step = min(0.05 * span, 0.7 * np.diff(levels).min(initial=span) / counts.max())
+    rank = np.tril(every[:, None] == every, -1).sum(axis=1)
+    moved = every + step * (rank - (counts[level_of] - 1) / 2)
+    return np.split(moved, np.cumsum([len(one) for one in series[:-1]], dtype=int))
 
 
 def power_figure(power: pd.DataFrame) -> Figure:
     terms, designs = list(power["term"].dropna().unique()), list(power["design"].unique())
-    with panels(1, 2, height=1.4 + 0.25 * len(designs) + 0.22 * len(terms)) as (figure, axes):
+    with panels(2, height=1.4 + 0.25 * len(designs) + 0.22 * len(terms)) as (figure, axes):
         handles, names = [], []
         for at, design in enumerate(designs):
             rows = power[(power["design"] == design) & power["identified"]]
@@ -155,24 +223,34 @@ def power_figure(power: pd.DataFrame) -> Figure:
             ax.set_yticks(range(len(terms)), [symbol(t).latex for t in terms], parse_math=True)
             ax.set_ylim(max(len(terms), 1) - 0.5, -0.5)
             for at in range(0, len(terms), 2):
-                ax.axhspan(at - 0.5, at + 0.5, color="#f2f2f2", lw=0, zorder=0)
+                ax.axhspan(at - 0.5, at + 0.5, color="#ededed", lw=0, zorder=0)
         figure.legend(handles, names, loc="outside lower center", ncols=2)
     return figure
 
 
 def _points(
-    ax: Axes, rows: pd.DataFrame, shift: float, colour: str, marker: str, label: str
-) -> None:
-    margin = rows["ci_high"] - rows["estimate"]
-    style: Style = {"color": colour, "ms": 4.5, "lw": 1, "capsize": 2.5, "label": label}
-    ax.errorbar(rows["saturation"] + shift, rows["estimate"], margin, fmt=marker, **style)
+    ax: Axes, x: Array, y: Array, low: Array, high: Array, colour: Any, marker: str
+) -> Line2D:
+    bars = np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()  # one broken line
+    ax.plot(np.repeat(x, 3), bars, "_-", color=colour, lw=1, ms=5)
+    return ax.plot(x, y, marker, color=colour, ms=4.5)[0]
 
 
-def _saturation_axis(ax: Axes, saturations: Array | pd.Series) -> None:
+def _key(marker: str, colour: str, size: float = 4.5) -> Line2D:
+    return Line2D([], [], ls="", marker=marker, color=colour, ms=size)
+
+
+def _saturation_axis(ax: Axes, saturations: Array | pd.Series, room: int = 8) -> None:
+    """Each saturation gets a tick if the axis, which has `room` for so many labels, allows."""
     levels = np.unique(saturations)
-    if len(levels) <= 8:
-        ax.set_xticks(levels, list(map(percent, levels)))
+    if (np.diff(levels) * room > np.ptp(levels)).all():
+        ax.xaxis.set_major_locator(FixedLocator(list(levels)))
     else:
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.locator_params("x", nbins=room - 1, steps=[1, 2, 2.5, 5, 10])
+    ax.xaxis.set_major_formatter(_percent_tick)
     ax.set_xlabel("Assigned saturation")
-    ax.margins(x=0.08)
+    ax.margins(x=0.08 if len(levels) > 1 else 2)
+
+
+def _percent_tick(share: float, _: int) -> str:
+    return percent(round(share, 9) + 0.0)

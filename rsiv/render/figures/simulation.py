@@ -18,7 +18,7 @@ SPILLOVERS = {
 def distribution_figure(draws: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """The four spillover estimates over the replications of one group count."""
     truth = summary.drop_duplicates("term").set_index("term")["truth"]
-    with panels(2, 2, height=2.4) as (figure, axes):
+    with panels(4, height=2.4) as (figure, axes):
         for ax, (term, who) in zip(axes, SPILLOVERS.items(), strict=True):
             rows = draws[draws["term"] == term].dropna()
             ax.set_xlabel(f"{symbol(term).latex}, {who}", parse_math=True)
@@ -47,7 +47,7 @@ def small_groups_figure(summary: pd.DataFrame, level: float) -> Figure:
     """Bias and coverage for γ against group size, a row for each κ."""
     gamma = summary[summary["term"] == "gamma"].sort_values("group_size", kind="stable")
     kappas, sizes = gamma["kappa"].unique(), gamma["group_size"].unique()
-    with panels(len(kappas), 2, height=2.6) as (figure, axes):
+    with panels(2 * len(kappas), height=2.6) as (figure, axes):
         for at, ax in enumerate(axes):
             kappa, statistic = kappas[at // 2], ("bias", "coverage")[at % 2]
             ax.axhline(level if statistic == "coverage" else 0, color=GREY, lw=0.7)

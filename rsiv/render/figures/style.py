@@ -1,16 +1,23 @@
 """The style that all figures share, and how they are saved."""
 
+import gc
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
+import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from PIL import Image
 
 from rsiv.files import written_whole
+from rsiv.render.figures.layout import arrange
 from rsiv.render.text import one_line
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
@@ -25,50 +32,99 @@ BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = COLOURS = (
 GREY = "#666666"
 MARKERS = "osD^vPX"
 Style = dict[str, Any]
+DPI = 200
+UNDATED = {"CreationDate": None}  # two builds give one file
+# STIXGeneral's commonest letters: a PDF cuts its font from these far faster than from the whole.
+fontManager.addfont(Path(__file__).with_name("serif.ttf"))
 STYLE: Style = {
-    "font.family": ["STIXGeneral", "DejaVu Serif"],  # both ship with matplotlib
+    "font.family": ["rsiv Serif", "STIXGeneral", "DejaVu Serif"],  # the last two are matplotlib's
     "mathtext.fontset": "stix",
     "font.size": 10,
+    "text.hinting": "no_hinting",  # slow, and of no use at this resolution
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
     "text.parse_math": False,  # a label such as $x$ is the user's text
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "figure.constrained_layout.use": True,
+    "ps.fonttype": 42,  # else matplotlib 3.11 embeds a second font in a PDF, for the minus sign
 }
+
+# Figures leave much garbage. Without this, collecting it walks every imported module each time.
+_freeze_once = cache(gc.freeze)
 
 
 @contextmanager
 def panels(
-    rows: int, columns: int, width: float = 6.5, height: float = 2.9
+    count: int, columns: int = 2, width: float = 6.5, height: float = 2.9
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """Sizes are in inches; 6.5 is the text width of a letter page."""
-    with plt.style.context(["default", STYLE]):
-        figure, axes = plt.subplots(rows, columns, figsize=(width, height * rows), squeeze=False)
-        yield figure, list(axes.flat)
+    """Sizes are in inches, and `height` is a row's; 6.5 is the text width of a letter page."""
+    rows = -(-count // columns)
+    with matplotlib.style.context(["default", STYLE]):
+        figure = Figure((width, height * rows), layout="constrained")
+        grid = figure.add_gridspec(rows, min(count, columns))
+        yield figure, [figure.add_subplot(grid[at]) for at in range(count)]
 
 
 def wrapped(label: str, width: int = 36) -> str:
-    return textwrap.fill(one_line(label), width)
+    capitals = sum(map(str.isupper, label)) / max(len(label), 1)  # they are half as wide again
+    return textwrap.fill(one_line(label), round(width / (1 + 0.6 * capitals)))
+
+
+def legend_height(figure: Figure) -> float:
+    return (
+        figure.legends[0].get_window_extent(FigureCanvasAgg(figure).get_renderer()).height
+        / figure.dpi
+    )
+
+
+def add_footnote(figure: Figure, note: str) -> None:
+    """In a strip of its own under the legend."""
+    width, height = figure.get_size_inches()
+    note = wrapped(note, int(18 * width))
+    strip = 0.05 + 0.155 * len(note.splitlines())
+    figure.set_figheight(height := height + strip)
+    figure.text(0.5, 0.05 / height, note, size=8, color=GREY, ha="center", va="bottom")
+    figure.legends[0].set_bbox_to_anchor((0, strip / height, 1, 1))
+    taken = (strip + 0.1 + legend_height(figure)) / height
+    figure.set_layout_engine("constrained", rect=(0, taken, 1, 1 - taken))
+
+
+def shown(figure: Figure) -> Figure:
+    """Hand a figure to pyplot, for `plt.show()` and notebooks."""
+    import matplotlib.pyplot as plt
+
+    adopt: Any = lambda **_: figure  # noqa: E731
+    return plt.figure(FigureClass=adopt)
 
 
 def save(figure: Figure, path: Path, kind: str) -> None:
-    undated = {"CreationDate": None} if kind == "pdf" else None  # two builds give one file
-    with plt.style.context(["default", STYLE]):
-        figure.savefig(path, format=kind, dpi=200, metadata=undated)
+    with matplotlib.style.context(["default", STYLE]):
+        figure.savefig(path, format=kind, dpi=DPI, metadata=UNDATED if kind == "pdf" else None)
 
 
 def write_figures(
     figures: Iterable[tuple[str, Figure]], folder: Path | str, stamp: str | None = None
 ) -> None:
-    with written_whole(folder) as partial:
+    _freeze_once()
+    with written_whole(folder) as partial, matplotlib.style.context(["default", STYLE]):
         partial.mkdir()
         for name, figure in figures:
             if stamp:
-                font = {"family": STYLE["font.family"], "size": 9}
-                figure.suptitle(stamp, x=0.995, ha="right", color=ORANGE, **font)
-            save(figure, partial / f"{name}.png", "png")
-            figure.set_layout_engine("none")  # keep the layout just found
-            save(figure, partial / f"{name}.pdf", "pdf")
-            plt.close(figure)
+                figure.suptitle(stamp, x=0.995, y=0.99, ha="right", color=ORANGE, size=9)
+            figure.set_dpi(DPI)
+            canvas = FigureCanvasAgg(figure)
+            arrange(figure, canvas.get_renderer())
+            canvas.draw()
+            _with_few_colours(canvas).save(partial / f"{name}.png", dpi=(DPI, DPI))
+            figure.savefig(partial / f"{name}.pdf", metadata=UNDATED)
+
+
+def _with_few_colours(canvas: FigureCanvasAgg) -> Image.Image:
+    """A palette makes the file a third of the size, and reports embed every one."""
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    few = pixels.quantize(64, Image.Quantize.FASTOCTREE)
+    palette = np.array(few.getpalette(), np.uint8).reshape(-1, 3)
+    palette[palette.min(axis=1) >= 240] = 255  # the paper was averaged with the palest pixels
+    few.putpalette(palette.tobytes())
+    return few
