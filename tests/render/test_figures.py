@@ -57,12 +57,14 @@ def drawn_texts(figure):
     [
         lambda: pair(LONG, LONG, scale=1e6),
         lambda: pair(LONG[:60].upper(), scale=1e-5, low=0.3, high=0.32),
+        lambda: pair("women who own a home and a meadow now " * 3),
         lambda: itt_figure(with_arms(), LONG, 0.95),
         lambda: itt_figure(effects((0, 0.05, 0.1, 0.5, 1)), "Wage", 0.95),
     ],
 )
-def test_no_text_is_clipped_or_overlaps(draw, tmp_path):
-    write_figures([("one", figure := draw())], tmp_path / "out", "Synthetic data")
+@pytest.mark.parametrize("stamp", [None, "Synthetic data"])
+def test_no_text_is_clipped_or_overlaps(draw, stamp, tmp_path):
+    write_figures([("one", figure := draw())], tmp_path / "out", stamp)
     figure.canvas.draw()  # the legend was last placed for the PDF
     boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure)]
     assert len(boxes) > 20

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.lines import TICKDOWN, TICKLEFT, Line2D
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Transform, offset_copy
 
@@ -22,7 +22,7 @@ EDGE, GAP, TICK, LINE, TITLE, FOOT, RIGHT = 4, 4, 7, 12, 13, 36, 10
 def arrange(figure: Figure, renderer: RendererBase) -> None:
     figure.set_layout_engine(None)
     width, height = figure.get_size_inches() * 72
-    rows, columns = figure.axes[0].get_gridspec().get_geometry()
+    rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     top = height - LINE * bool(figure.get_suptitle())
     bottom = figure.legends[0].get_window_extent(renderer).y1 * 72 / figure.dpi
     # A panel's rough size is enough to choose its ticks by.
@@ -32,9 +32,9 @@ def arrange(figure: Figure, renderer: RendererBase) -> None:
     for at, ax in enumerate(figure.axes):
         row, column = divmod(at, columns)
         ax.set_position((0, 0, wide / width, tall / height))
-        beside, above = _flatten(ax, renderer)
+        beside, above, label = _flatten(ax, renderer)
         left[column] = max(left[column], beside + (RIGHT if column else EDGE))
-        head[row] = max(head[row], above + EDGE)
+        head[row] = max(head[row], above + EDGE, label + EDGE - tall - TITLE)
     wide = (width - left.sum() - RIGHT) / columns
     tall = (top - bottom - head.sum()) / rows - FOOT
     for at, ax in enumerate(figure.axes):
@@ -44,14 +44,15 @@ def arrange(figure: Figure, renderer: RendererBase) -> None:
         ax.set_position((x / width, y / height, wide / width, tall / height))
 
 
-def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float]:
-    """Replace both axes by what they show. Returns the room needed to the left and above."""
+def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float, float]:
+    """Replace both axes by what they show. Returns the room needed to the left and above, and
+    the length of the upright label."""
 
     def moved(frame: Transform, x: float, y: float) -> Transform:
         return offset_copy(frame, ax.figure, x, y, "points")  # type: ignore[arg-type]
 
-    def width(text: Text) -> float:
-        return text.get_window_extent(renderer).width * 72 / ax.figure.dpi
+    def size(text: Text) -> np.ndarray:
+        return np.array(text.get_window_extent(renderer).size) * 72 / ax.figure.dpi
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
         text = Text(x, y, words, transform=frame, clip_on=False, **style)
@@ -63,8 +64,8 @@ def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float]:
     mark: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
     (xs, x_labels, x_power), (ys, y_labels, y_power) = _ticks(ax.xaxis), _ticks(ax.yaxis)
     along, up = ax.get_xaxis_transform(), ax.get_yaxis_transform()
-    ax.add_artist(Line2D(xs, 0 * xs, marker=TICKDOWN, transform=along, **mark))
-    ax.add_artist(Line2D(0 * ys, ys, marker=TICKLEFT, transform=up, **mark))
+    ax.add_artist(Line2D(xs, 0 * xs, marker=3, transform=along, **mark))  # a tick down
+    ax.add_artist(Line2D(0 * ys, ys, marker=0, transform=up, **mark))  # a tick left
     along, up = moved(along, 0, -TICK), moved(up, -TICK, 0)
     for x, words in zip(xs, x_labels, strict=True):
         put(x, 0, words, along, ha="center", va="top")
@@ -72,22 +73,24 @@ def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float]:
         put(0, y, words, up, ha="right", va="center_baseline", parse_math=True)
         for y, words in zip(ys, y_labels, strict=True)
     ]
-    beside = TICK + max(map(width, numbers), default=0)
+    beside = TICK + max((size(text)[0] for text in numbers), default=0)
     under = moved(ax.transAxes, 0, -TICK - LINE - 3)
     math = ax.xaxis.label.get_parse_math()
     put(0.5, 0, ax.get_xlabel(), under, ha="center", va="top", parse_math=math)
     put(1, 0, x_power, under, ha="right", va="top")
     put(0, 1, y_power, moved(ax.transAxes, 0, 3), va="bottom")
+    length = 0
     if words := ax.get_ylabel():
         frame = moved(ax.transAxes, -beside - GAP, 0)
         label = put(
             0, 0.5, words, frame, ha="center", va="bottom", rotation=90, rotation_mode="anchor"
         )
-        beside += GAP + width(label)
+        thickness, length = size(label)
+        beside += GAP + thickness
     ax.xaxis.set_visible(False)
     ax.yaxis.set_visible(False)
     ax.set_title(ax.get_title(), y=1, pad=6 + LINE * bool(y_power))
-    return beside, LINE * bool(y_power) + TITLE * bool(ax.get_title())
+    return beside, LINE * bool(y_power) + TITLE * bool(ax.get_title()), length
 
 
 def _ticks(axis: Axis) -> tuple[np.ndarray, list[str], str]:

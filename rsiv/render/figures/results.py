@@ -22,6 +22,7 @@ from rsiv.render.figures.style import (
     ORANGE,
     Style,
     add_footnote,
+    add_legend,
     legend_height,
     panels,
     wrapped,
@@ -73,8 +74,7 @@ def curves_figure(
                 if at:
                     ax.sharey(axes[0])
                     ax.autoscale_view()
-        handles = axes[0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside lower center", ncols=3, columnspacing=1.2)
+        add_legend(figure, *axes[0].get_legend_handles_labels(), ncols=3, columnspacing=1.2)
         if footnote:
             add_footnote(figure, footnote)
     return figure
@@ -84,7 +84,7 @@ def ior_figure(takeup: pd.DataFrame, level: float) -> Figure:
     with panels(1, 1, 4, 3.1) as (figure, (ax,)):
         overall = np.average(takeup["estimate"], weights=takeup["offered"])
         ax.axhline(overall, color=GREY, lw=0.7, ls="--", label="All saturations")
-        rate = _points(ax, *takeup[["saturation", *INTERVAL]].to_numpy(float).T, BLUE, "o")
+        rate = _points(ax, takeup["saturation"].to_numpy(), takeup[INTERVAL].to_numpy(), BLUE, "o")
         rate.set_label(f"Rate, with {level_text(level)} interval")
         _saturation_axis(ax, takeup["saturation"])
         ax.set(ylabel="Take-up among the offered", ylim=(0, 1.02))
@@ -152,7 +152,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
             places = _side_by_side([saturation[rows] for *_, rows in series])
             for (name, side, rows), x in zip(series, places, strict=True):
                 colour, marker = SIDES.get(side, ("black", "D"))
-                _points(ax, x, *values[rows].T, tint.get(name, colour), marker)
+                _points(ax, x, values[rows], tint.get(name, colour), marker)
                 keys[side.capitalize()] = _key(marker, "black" if tint else colour)
             if ax is not axes[0]:
                 ax.axhline(0, color=GREY, lw=0.7, ls="--")
@@ -162,8 +162,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
         keys[f"{level_text(level)} interval"] = _key("|", GREY, 10)
         handles = [*keys.values(), *(Line2D([], [], color=c, lw=4) for c in tint.values())]
         columns = min(len(shown) + 1, 3) if tint else 5
-        tight: Style = {"ncols": columns, "handlelength": 1, "columnspacing": 1.5}
-        figure.legend(handles, [*keys, *names], loc="outside lower center", **tight)
+        add_legend(figure, handles, [*keys, *names], ncols=columns, handlelength=1)
         if tint:
             figure.set_figheight(2.7 + legend_height(figure))
     return figure
@@ -224,13 +223,12 @@ def power_figure(power: pd.DataFrame) -> Figure:
             ax.set_ylim(max(len(terms), 1) - 0.5, -0.5)
             for at in range(0, len(terms), 2):
                 ax.axhspan(at - 0.5, at + 0.5, color="#ededed", lw=0, zorder=0)
-        figure.legend(handles, names, loc="outside lower center", ncols=2)
+        add_legend(figure, handles, names, ncols=2)
     return figure
 
 
-def _points(
-    ax: Axes, x: Array, y: Array, low: Array, high: Array, colour: Any, marker: str
-) -> Line2D:
+def _points(ax: Axes, x: Array, values: Array, colour: Any, marker: str) -> Line2D:
+    y, low, high = values.T
     bars = np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()  # one broken line
     ax.plot(np.repeat(x, 3), bars, "_-", color=colour, lw=1, ms=5)
     return ax.plot(x, y, marker, color=colour, ms=4.5)[0]
@@ -252,5 +250,5 @@ def _saturation_axis(ax: Axes, saturations: Array | pd.Series, room: int = 8) ->
     ax.margins(x=0.08 if len(levels) > 1 else 2)
 
 
-def _percent_tick(share: float, _: int) -> str:
+def _percent_tick(share: float, _: float) -> str:
     return percent(round(share, 9) + 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, panels
+from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, add_legend, panels
 from rsiv.render.text import ESTIMATORS, symbol
 
 SPILLOVERS = {
@@ -37,9 +37,7 @@ def distribution_figure(draws: pd.DataFrame, summary: pd.DataFrame) -> Figure:
                 ax.stairs(density, edges, label=ESTIMATORS[estimator], **look)
             ax.axvline(truth[term], color=GREEN, ls="--", lw=1.3, label="True value")
         groups = f"{draws['groups'].iloc[0]:,} groups"
-        figure.legend(
-            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, title=groups
-        )
+        add_legend(figure, *axes[0].get_legend_handles_labels(), ncols=3, title=groups)
     return figure
 
 
@@ -77,5 +75,5 @@ def small_groups_figure(summary: pd.DataFrame, level: float) -> Figure:
             )
             ax.set_xticks(sizes, list(map(str, sizes)))
             ax.minorticks_off()
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        add_legend(figure, *axes[0].get_legend_handles_labels(), ncols=2)
     return figure

@@ -71,6 +71,13 @@ def wrapped(label: str, width: int = 36) -> str:
     return textwrap.fill(one_line(label), round(width / (1 + 0.6 * capitals)))
 
 
+def add_legend(figure: Figure, handles: list[Any], labels: list[str], **style: Any) -> None:
+    """Labels are set afterwards, because matplotlib 3.9 drops one that starts with _."""
+    legend = figure.legend(handles, [""] * len(labels), loc="outside lower center", **style)
+    for text, label in zip(legend.texts, labels, strict=True):
+        text.set_text(label)
+
+
 def legend_height(figure: Figure) -> float:
     return (
         figure.legends[0].get_window_extent(FigureCanvasAgg(figure).get_renderer()).height
