@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, panels
+from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, add_legend, panels
 from rsiv.render.text import ESTIMATORS, symbol
 
 SPILLOVERS = {
@@ -18,7 +18,7 @@ SPILLOVERS = {
 def distribution_figure(draws: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """The four spillover estimates over the replications of one group count."""
     truth = summary.drop_duplicates("term").set_index("term")["truth"]
-    with panels(2, 2, height=2.4) as (figure, axes):
+    with panels(4, height=2.4) as (figure, axes):
         for ax, (term, who) in zip(axes, SPILLOVERS.items(), strict=True):
             rows = draws[draws["term"] == term].dropna()
             ax.set_xlabel(f"{symbol(term).latex}, {who}", parse_math=True)
@@ -37,9 +37,7 @@ def distribution_figure(draws: pd.DataFrame, summary: pd.DataFrame) -> Figure:
                 ax.stairs(density, edges, label=ESTIMATORS[estimator], **look)
             ax.axvline(truth[term], color=GREEN, ls="--", lw=1.3, label="True value")
         groups = f"{draws['groups'].iloc[0]:,} groups"
-        figure.legend(
-            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, title=groups
-        )
+        add_legend(figure, *axes[0].get_legend_handles_labels(), ncols=3, title=groups)
     return figure
 
 
@@ -47,7 +45,7 @@ def small_groups_figure(summary: pd.DataFrame, level: float) -> Figure:
     """Bias and coverage for γ against group size, a row for each κ."""
     gamma = summary[summary["term"] == "gamma"].sort_values("group_size", kind="stable")
     kappas, sizes = gamma["kappa"].unique(), gamma["group_size"].unique()
-    with panels(len(kappas), 2, height=2.6) as (figure, axes):
+    with panels(2 * len(kappas), height=2.6) as (figure, axes):
         for at, ax in enumerate(axes):
             kappa, statistic = kappas[at // 2], ("bias", "coverage")[at % 2]
             ax.axhline(level if statistic == "coverage" else 0, color=GREY, lw=0.7)
@@ -77,5 +75,5 @@ def small_groups_figure(summary: pd.DataFrame, level: float) -> Figure:
             )
             ax.set_xticks(sizes, list(map(str, sizes)))
             ax.minorticks_off()
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        add_legend(figure, *axes[0].get_legend_handles_labels(), ncols=2)
     return figure
