@@ -9,6 +9,7 @@ from typing import Any
 
 import rsiv
 from rsiv.cli.flags import add_flags, options_from
+from rsiv.console import spell_what_cannot_be_shown
 from rsiv.errors import RsivError
 from rsiv.files import written_whole
 from rsiv.options import Options, schema
@@ -29,6 +30,7 @@ EXAMPLES = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    spell_what_cannot_be_shown()
     given = vars(build_parser().parse_args(arguments))
     try:
         match given.pop("command"):
@@ -107,8 +109,6 @@ def _estimate(command: str, given: Options) -> None:
 
         with written_whole(figure) as partial:
             save(result.plot(), partial, figure.suffix[1:].lower())
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # a terminal without Greek letters
     if form == "csv":
         from rsiv.render.tables.table import as_csv
 
@@ -125,8 +125,4 @@ def _run(folder: Path, arguments: list[str]) -> int:
 
     if not folder.is_dir():
         raise RsivError(f"{folder} is not a folder. `rsiv init` makes one with a study file.")
-    status = launch(WORKFLOW / "studies.smk", folder, arguments)
-    built = status == 0 and not {"-n", "--dry-run", "--dryrun"} & set(arguments)
-    for report in sorted(folder.glob("results/*/report.html")) if built else ():
-        print(f"Report: {report}", file=sys.stderr)
-    return status
+    return launch(WORKFLOW / "studies.smk", folder, arguments)

@@ -58,24 +58,6 @@ def stored_tables(study: Study) -> dict[str, str]:
     return paths | {name: f"results/{study.name}/{name}.parquet" for name in results}
 
 
-def repeat_refusals(folder: Path, since: float) -> None:
-    """A job's message is far up the terminal by now, or on another machine."""
-    logs = [log for log in folder.rglob("*.log") if log.stat().st_mtime >= since - 1]
-    texts = {log.read_text(encoding="utf-8", errors="replace") for log in logs}
-    for text in sorted(texts):
-        if (at := f"\n{text}".find("\nerror: ")) >= 0:
-            print(f"\n{text[at:].strip()}", file=sys.stderr)
-    if not any("error: " in text or "Traceback" in text for text in texts):
-        print(
-            "\nNo job logged an error, so one may have been cancelled or killed.", file=sys.stderr
-        )
-    print(
-        "\nThe run did not finish, so results/ may hold files from an earlier one. Once the "
-        "cause is gone, the same command carries on.",
-        file=sys.stderr,
-    )
-
-
 def remove_leftovers(studies: Iterable[Study], config: Mapping[str, Any]) -> None:
     """Delete the workflow's own files that a clean build would no longer make."""
     for study in studies:

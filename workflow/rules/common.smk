@@ -1,7 +1,6 @@
 import atexit
 import os
 import sys
-import time
 from pathlib import Path
 
 from snakemake.utils import min_version
@@ -15,9 +14,14 @@ import demands
 import housekeeping
 from demands import memory, minutes
 from fingerprints import code_of, data_fingerprint
+from rsiv.cli import ending
 
 ENVIRONMENT = str(WORKFLOW.parent / "envs" / "environment.yaml")
-STARTED = time.time()
+
+if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
+    import slurm
+
+    slurm.repair()
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
@@ -41,9 +45,13 @@ wildcard_constraints:
     kappa=r"\d+",
 
 
+onstart:
+    ending.forget_old_logs(workflow)
+
+
 onerror:
     # After Snakemake's last words, by when it has left the working folder.
-    atexit.register(housekeeping.repeat_refusals, Path("logs").resolve(), STARTED)
+    atexit.register(ending.say_why_it_failed, workflow, Path.cwd())
 
 
 onsuccess:

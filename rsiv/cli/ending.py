@@ -1,0 +1,102 @@
+"""A run's last words: its warnings and reports, or why it failed."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+MOST_WARNINGS = 20
+MOST_CAUSES = 3
+MOST_LINES = 25  # of a crash
+# What Snakemake says whenever a job has failed.
+NO_NEWS = re.compile(r"Exiting because a job|At least one job did not complete|^Error in \w+ \S+$")
+
+
+def say_what_was_built(workflow: Any, folder: Path) -> None:
+    made = {folder / path for job in workflow.dag.jobs for path in job.output}
+    reports = sorted(path for path in made if path.name == "report.html" and path.exists())
+    warnings = {report.parent: _lines(report.parent / "steps/warnings.txt") for report in reports}
+    room = max(1, MOST_WARNINGS // max(1, sum(map(bool, warnings.values()))))
+    if workflow.scheduler and not workflow.scheduler.finished_jobs:
+        _say("Everything is up to date.")
+    for study, found in warnings.items():
+        for warning in _of_each_kind_first(found)[:room]:
+            _say(f"warning ({study.name}): {warning}")
+        if len(found) > room:
+            _say(f"warning ({study.name}): and {len(found) - room} more, in the report.")
+    for report in reports:
+        _say(f"Report: {report}")
+
+
+def _of_each_kind_first(warnings: list[str]) -> list[str]:
+    """So that one warning about twenty outcomes cannot crowd out another."""
+    kinds: dict[str, list[str]] = {}
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|[\d.,]+", "", warning), []).append(warning)
+    firsts = [same[0] for same in kinds.values()]
+    return firsts + [warning for warning in warnings if warning not in firsts]
+
+
+def forget_old_logs(workflow: Any) -> None:
+    """Or a job that is cancelled before it starts would be blamed for an earlier run's error."""
+    for job in workflow.dag.needrun_jobs():
+        for log in job.log:
+            Path(log).unlink(missing_ok=True)
+
+
+def say_why_it_failed(workflow: Any, folder: Path, errors: Sequence[str] = ()) -> None:
+    """A job's message is in its log, perhaps from another machine. `errors` are Snakemake's."""
+    failed = workflow.scheduler.failed if workflow.scheduler else ()
+    jobs = [job for one in failed for job in (one if one.is_group() else [one])]
+    causes: dict[str, dict[str, str]] = {}
+    for job in sorted(jobs, key=lambda job: str(job.log)):
+        for log in job.log:
+            if cause := _cause_in(folder / log):
+                outcome = job.wildcards.get("outcome", "")
+                causes.setdefault(cause.replace(repr(outcome), ""), {})[outcome] = cause
+    if failed:
+        _say(
+            "The run did not finish, so results/ may hold files from an earlier one. Once the "
+            "cause is gone, the same command carries on."
+        )
+    for log in workflow.logger_manager.get_logfile():
+        _say(f"Full log: {folder / os.path.relpath(log, workflow.overwrite_workdir or folder)}")
+    if len(causes) > MOST_CAUSES:
+        _say(f"Jobs failed in {len(causes) - MOST_CAUSES} more ways; see {folder / 'logs'}.")
+    # Refusals go last.
+    shown = sorted(causes.values(), key=lambda same: min(same.values()).startswith("error: "))
+    for same in shown[-MOST_CAUSES:]:
+        first, *others = same
+        if others := list(filter(None, others)):
+            _say(f"The next error also holds for {', '.join(others)}.")
+        _say(same[first])
+    if not causes:
+        if failed:
+            _say("No job logged an error, so one may have been cancelled or killed.")
+        news = [error.strip() for error in errors if error and not NO_NEWS.search(error)]
+        for error in list(dict.fromkeys(news))[-MOST_CAUSES:]:
+            _say(_shortened(error.splitlines(), MOST_LINES // MOST_CAUSES))
+
+
+def _cause_in(log: Path) -> str:
+    lines = _lines(log)
+    for at, line in enumerate(lines):
+        if line.startswith("error: "):
+            return "\n".join(lines[at:]).strip()
+        if "Traceback (most recent call last)" in line:
+            return _shortened(lines[at:], MOST_LINES // MOST_CAUSES)
+    return ""
+
+
+def _shortened(lines: list[str], most: int) -> str:
+    return "\n".join(lines if len(lines) <= most else [*lines[:2], "  ...", *lines[3 - most :]])
+
+
+def _lines(path: Path) -> list[str]:
+    return path.read_text("utf-8", "replace").splitlines() if path.exists() else []
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
