@@ -7,8 +7,7 @@ latency-wait: 60
 # The most that one grouped job asks for.
 cores: 2
 local-cores: 2
-# Without an accounting database the plugin's default, sacct, waits for ever. ./run and
-# `rsiv run` switch to sacct where it works, since squeue forgets finished jobs.
+# squeue works without an accounting database. sacct is asked about jobs that it has forgotten.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 2
 slurm-logdir: .snakemake/slurm_logs
