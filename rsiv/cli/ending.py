@@ -11,7 +11,9 @@ MOST_WARNINGS = 20
 MOST_CAUSES = 3
 MOST_LINES = 25  # of a crash
 # What Snakemake says whenever a job has failed.
-NO_NEWS = re.compile(r"Exiting because a job|At least one job did not complete|^Error in \w+ \S+$")
+NO_NEWS = re.compile(
+    r"Exiting because a job|At least one job did not complete|^Error in (rule|group)"
+)
 
 
 def say_what_was_built(workflow: Any, folder: Path) -> None:
@@ -74,7 +76,7 @@ def say_why_it_failed(workflow: Any, folder: Path, errors: Sequence[str] = ()) -
         _say(same[first])
     if not causes:
         if failed:
-            _say("No job logged an error, so one may have been cancelled or killed.")
+            _say("No job logged an error, so one was perhaps cancelled or killed, or never began.")
         news = [error.strip() for error in errors if error and not NO_NEWS.search(error)]
         for error in list(dict.fromkeys(news))[-MOST_CAUSES:]:
             _say(_shortened(error.splitlines(), MOST_LINES // MOST_CAUSES))

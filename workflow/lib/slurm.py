@@ -80,8 +80,12 @@ class Executor(plugin.Executor):
 
     def print_job_error(self, job_info: Any, msg: str | None = None, **details: Any) -> None:
         super().print_job_error(job_info, msg, **details)
-        if msg:  # Snakemake drops it for a group
-            self.logger.error(msg.partition("\n    sbatch call:")[0])
+        # Snakemake drops the message for a group. A job that could not start has only SLURM's log.
+        lines = [(msg or "").partition("\n    sbatch call:")[0].strip()]
+        if (log := (job_info.aux or {}).get("slurm_logfile")) and log.exists():
+            said = filter(str.strip, log.read_text("utf-8", "replace").splitlines())
+            lines += [f"{log} ends with:", *list(said)[-3:]]
+        self.logger.error("\n".join(lines))
 
 
 def repair() -> None:
