@@ -9,11 +9,12 @@ from typing import Any
 
 MOST_WARNINGS = 20
 MOST_CAUSES = 3
-MOST_LINES = 25  # of a crash
+MOST_LINES = 9  # of each crash
 # What Snakemake says whenever a job has failed.
 NO_NEWS = re.compile(
     r"Exiting because a job|At least one job did not complete|^Error in (rule|group)"
 )
+WHERE_IN_THE_RULES = re.compile(r'RuleException:|WorkflowError in file|  File "')
 
 
 def say_what_was_built(workflow: Any, folder: Path) -> None:
@@ -77,9 +78,11 @@ def say_why_it_failed(workflow: Any, folder: Path, errors: Sequence[str] = ()) -
     if not causes:
         if failed:
             _say("No job logged an error, so one was perhaps cancelled or killed, or never began.")
-        news = [error.strip() for error in errors if error and not NO_NEWS.search(error)]
-        for error in list(dict.fromkeys(news))[-MOST_CAUSES:]:
-            _say(_shortened(error.splitlines(), MOST_LINES // MOST_CAUSES))
+        # Retries differ only in their numbers.
+        news = {re.sub(r"\d+", "", one): one for one in errors if one and not NO_NEWS.search(one)}
+        for error in list(news.values())[-MOST_CAUSES:]:
+            lines = dict.fromkeys(error.strip().splitlines())
+            _say(_shortened([line for line in lines if not WHERE_IN_THE_RULES.match(line)]))
 
 
 def _cause_in(log: Path) -> str:
@@ -88,12 +91,13 @@ def _cause_in(log: Path) -> str:
         if line.startswith("error: "):
             return "\n".join(lines[at:]).strip()
         if "Traceback (most recent call last)" in line:
-            return _shortened(lines[at:], MOST_LINES // MOST_CAUSES)
+            return _shortened(lines[at:])
     return ""
 
 
-def _shortened(lines: list[str], most: int) -> str:
-    return "\n".join(lines if len(lines) <= most else [*lines[:2], "  ...", *lines[3 - most :]])
+def _shortened(lines: list[str]) -> str:
+    cut = [*lines[:2], "  ...", *lines[3 - MOST_LINES :]]
+    return "\n".join(min(lines, cut, key=len))
 
 
 def _lines(path: Path) -> list[str]:

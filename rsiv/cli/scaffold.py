@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 from rsiv.errors import RsivError
@@ -18,4 +19,5 @@ def write_study_folder(folder: Path) -> None:
         example_experiment(seed=2).to_csv(partial, index=False)
     with written_whole(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
-    print(f"Wrote {study} and {data}. Next: rsiv run {shlex.quote(str(folder))}")
+    quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
+    print(f"Wrote {study} and {data}. Next: rsiv run {quoted}")

@@ -14,6 +14,7 @@ from helpers import ROLES, ROOT, command
 
 ENDS = ["CANCELLED", "CANCELLED by 1000", "PREEMPTED", "TIMEOUT", "NODE_FAIL", "OUT_OF_MEMORY"]
 ENDS += ["BOOT_FAIL", "DEADLINE", "FAILED"]
+QUICKLY = ["--retries", "0", "--slurm-init-seconds-before-status-checks", "1"]
 FORGOTTEN, DOWN = "true", "exit 1"
 
 
@@ -108,7 +109,7 @@ def test_a_cancelled_job_ends_the_run_and_no_old_log_is_blamed(study, programs):
     (study / "logs/study").mkdir(parents=True)
     (study / "logs/study/clean.log").write_text("error: of an earlier run")
     programs(sbatch="echo 7", squeue=FORGOTTEN, sacct=says("CANCELLED by 1000"))
-    done = command("run", study, "--profile", "slurm", "--account", "ours", "--retries", "0")
+    done = command("run", study, "--profile", "slurm", "--account", "ours", *QUICKLY)
     assert done.returncode == 1
     assert "cancelled or killed" in done.stderr
     assert "CANCELLED" in done.stderr
@@ -117,7 +118,7 @@ def test_a_cancelled_job_ends_the_run_and_no_old_log_is_blamed(study, programs):
 
 def test_a_wrong_account_ends_the_run(study, programs):
     programs(sbatch="echo 7", squeue=FORGOTTEN, sacct=DOWN)
-    done = command("run", study, "--profile", "slurm", "--account", "theirs")
+    done = command("run", study, "--profile", "slurm", "--account", "theirs", *QUICKLY)
     assert done.returncode == 1
     assert done.stderr.count("account theirs appears to be invalid") == 1
 
