@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-MOST_WARNINGS = 20
+MOST_WARNINGS = 16
 MOST_CAUSES = 3
 MOST_LINES = 9  # of each crash
 # What Snakemake says whenever a job has failed.
@@ -25,21 +25,21 @@ def say_what_was_built(workflow: Any, folder: Path) -> None:
     if workflow.scheduler and not workflow.scheduler.finished_jobs:
         _say("Everything is up to date.")
     for study, found in warnings.items():
-        for warning in _of_each_kind_first(found)[:room]:
-            _say(f"warning ({study.name}): {warning}")
-        if len(found) > room:
-            _say(f"warning ({study.name}): and {len(found) - room} more, in the report.")
+        for line in found if len(found) <= room else _one_of_each_kind(found, room):
+            _say(f"warning ({study.name}): {line}")
     for report in reports:
         _say(f"Report: {report}")
 
 
-def _of_each_kind_first(warnings: list[str]) -> list[str]:
+def _one_of_each_kind(warnings: list[str], room: int) -> list[str]:
     """So that one warning about twenty outcomes cannot crowd out another."""
     kinds: dict[str, list[str]] = {}
     for warning in warnings:
-        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|[\d.,]+", "", warning), []).append(warning)
-    firsts = [same[0] for same in kinds.values()]
-    return firsts + [warning for warning in warnings if warning not in firsts]
+        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|\(.*?\)|[\d.,]+", "", warning), []).append(warning)
+    shown = [
+        first + f" [{len(rest)} more like it]" * bool(rest) for first, *rest in kinds.values()
+    ][:room]
+    return [*shown, f"The report has all {len(warnings)} warnings."]
 
 
 def forget_old_logs(workflow: Any) -> None:

@@ -111,10 +111,11 @@ def test_one_warning_about_many_outcomes_hides_no_other(tmp_path, capsys):
     (study / "warnings.txt").write_text("\n".join([*many, "Groups are small."]))
     dag = SimpleNamespace(jobs=[SimpleNamespace(output=["results/a/report.html"])])
     ending.say_what_was_built(SimpleNamespace(dag=dag, scheduler=None), tmp_path)
-    lines = capsys.readouterr().err.splitlines()
-    assert len(lines) == 22
-    assert "warning (a): Groups are small." in lines
-    assert "and 41 more" in lines[-2]
+    assert capsys.readouterr().err.splitlines()[:-1] == [
+        "warning (a): y0: 0% of 'y0' is missing. [59 more like it]",
+        "warning (a): Groups are small.",
+        "warning (a): The report has all 61 warnings.",
+    ]
 
 
 def test_a_crash_shows_its_cause(tmp_path, people):
