@@ -41,9 +41,12 @@ def test_cancelled_jobs_are_reported_or_retried_and_the_results_are_the_local_on
     assert len(submitted) == 3  # reading the file, and two simulations
     assert "cancelled or killed" in project.output
 
-    status, submitted = run_cancelling(project, ["group", "rule"])
+    status, submitted = run_cancelling(project, ["group", "rule"], "--slurm-keep-successful-logs")
     assert status == 0, project.output
     assert len(submitted) == 5  # and two retries
+    reading = "".join(log.read_text() for log in tmp_path.glob(".snakemake/slurm_logs/group*/*"))
+    assert "rule sum_outcome" in reading
+    assert "spawned job" not in reading  # no Snakemake for each part of the group
 
     local = Project.small(tmp_path_factory.mktemp("local"))
     local.run("paper")
