@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rsiv.console import printable
 from rsiv.estimation.effects import Estimates
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.table import Table, as_html, as_latex, as_text
@@ -26,6 +27,9 @@ class Summary:
     def __repr__(self) -> str:
         return "\n\n".join(map(as_text, self._tables))
 
+    def __str__(self) -> str:
+        return printable(repr(self))
+
     def __contains__(self, text: str) -> bool:
         return text in repr(self)
 
@@ -42,6 +46,9 @@ class _Displayed:
 
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    def __str__(self) -> str:
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

@@ -23,8 +23,8 @@ CORES_OF_A_CLUSTER_JOB = 2
 
 def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
-    # The user's arguments come last, so that they win.
-    command += ["--scheduler", "greedy", "--rerun-incomplete", *_with_profile(arguments)]
+    command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
+    command += _with_profile(arguments)  # the user's come last, so that they win
     snakemake = _import_snakemake(with_slurm=_may_use_slurm(arguments))
     terminal = Terminal(folder)
     try:

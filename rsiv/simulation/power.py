@@ -50,7 +50,8 @@ def compare_designs(options: Options) -> tuple[pd.DataFrame, list[str]]:
             doubts = [str(error).removesuffix(ITT_INSTEAD).strip()]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return table.astype({"term": "str", "groups_needed": "Int64", "failed": "Int64"}), warnings
+    table["term"] = table["term"].astype("str").where(table["term"].notna())  # for pandas 2
+    return table.astype({"groups_needed": "Int64", "failed": "Int64"}), warnings
 
 
 @dataclass

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+from snakemake.settings.types import ExecutionSettings
 from snakemake.utils import min_version
 
 min_version("9.27")
@@ -22,6 +23,10 @@ if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules
     import slurm
 
     slurm.repair()
+
+# A grouped job is not handed --force-use-threads, and would start a Snakemake for each of its parts.
+if workflow.remote_exec:
+    ExecutionSettings.use_threads = property(lambda _: True, lambda *_: None)
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
