@@ -97,7 +97,7 @@ def _cause_in(log: Path) -> str:
 
 def _shortened(lines: list[str]) -> str:
     cut = [*lines[:2], "  ...", *lines[3 - MOST_LINES :]]
-    return "\n".join(min(lines, cut, key=len))
+    return "\n".join(lines if len(lines) <= MOST_LINES else cut)
 
 
 def _lines(path: Path) -> list[str]:
