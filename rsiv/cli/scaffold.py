@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 from rsiv.errors import RsivError
@@ -17,4 +18,5 @@ def write_study_folder(folder: Path) -> None:
     write_example(data, seed=2)
     with written_whole(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
-    print(f"Wrote {study} and {data}. Next: rsiv run {shlex.quote(str(folder))}")
+    quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
+    print(f"Wrote {study} and {data}. Next: rsiv run {quoted}")

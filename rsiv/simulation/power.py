@@ -51,7 +51,8 @@ def compare_designs(plan: Plan) -> pd.DataFrame:
             doubts = [str(error).removesuffix(ITT_INSTEAD).strip()]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     table = pd.DataFrame(rows, columns=COLUMNS)
-    table = table.astype({"term": "str", "groups_needed": "Int64", "failed": "Int64"})
+    table["term"] = table["term"].astype("str").where(table["term"].notna())  # for pandas 2
+    table = table.astype({"groups_needed": "Int64", "failed": "Int64"})
     table.attrs["warnings"] = warnings
     return table
 

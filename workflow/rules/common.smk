@@ -1,9 +1,9 @@
 import atexit
 import os
 import sys
-import time
 from pathlib import Path
 
+from snakemake.settings.types import ExecutionSettings
 from snakemake.utils import min_version
 
 min_version("9.27")
@@ -17,13 +17,24 @@ import products
 from fingerprints import code_of, data_fingerprint
 from workers import run_step, warm_up
 
+from rsiv.cli import ending
 from rsiv.settings.data import Selection
 from rsiv.settings.method import Contrasts, Method
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.study import Comparisons, Look, Study, Tabulation
 
-STARTED = time.time()
-warm_up()
+# Not on a cluster's node, where an idle worker would count against the job's memory.
+if workflow.is_main_process:
+    warm_up()
+
+if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
+    import slurm
+
+    slurm.repair()
+
+# A grouped job is not handed --force-use-threads, and would start a Snakemake for each of its parts.
+if workflow.remote_exec:
+    ExecutionSettings.use_threads = property(lambda _: True, lambda *_: None)
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
@@ -51,9 +62,13 @@ wildcard_constraints:
     kappa=r"\d+",
 
 
+onstart:
+    ending.forget_old_logs(workflow)
+
+
 onerror:
     # After Snakemake's last words, by when it has left the working folder.
-    atexit.register(housekeeping.repeat_refusals, Path("logs").resolve(), STARTED)
+    atexit.register(ending.say_why_it_failed, workflow, Path.cwd())
 
 
 onsuccess:
@@ -105,6 +120,11 @@ def reading_memory(wildcards, attempt):
 
 def reading_minutes(wildcards, attempt):
     return demands.reading_minutes(raw_path(wildcards), attempt)
+
+
+def rereading_minutes(wildcards, attempt):
+    """A group's times are summed, so all but its first job allow just a minute for starting."""
+    return reading_minutes(wildcards, attempt) - (demands.START_MINUTES - 1) * attempt
 
 
 def for_each_outcome(name):

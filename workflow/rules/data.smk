@@ -44,7 +44,7 @@ rule sum_outcome:
         "read"
     resources:
         mem_mb=reading_memory,
-        runtime=reading_minutes,
+        runtime=rereading_minutes,
     params:
         step=step(
             "study.groups.sum_outcome",
@@ -68,7 +68,7 @@ rule regress_compliance:
         "read"
     resources:
         mem_mb=reading_memory,
-        runtime=reading_minutes,
+        runtime=rereading_minutes,
     params:
         step=step(
             "diagnostics.compliance.regress_compliance",
