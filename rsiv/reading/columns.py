@@ -1,7 +1,7 @@
 """Finding the header and the wanted columns, and what every file reader returns."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,23 +9,44 @@ from typing import Any
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.wording import suggest
+from rsiv.wording import examples, how_to_set, suggest
 
 BATCH_ROWS = 1 << 19
 HEADER_SEARCH_ROWS = 100
+Reader = Callable[[list[int]], Iterator[list[pa.Array]]]  # batches of the columns at positions
 
 
-@dataclass(frozen=True)
-class RawTable:
-    batches: Iterator[dict[str, pa.Array]]  # keyed by the names the user gave
+@dataclass
+class Column:
+    name: str
+    label: str = ""
+    value_labels: Mapping[Any, str] = field(default_factory=dict)
+    unreadable: str = ""  # what it holds, if that is not one number or text for each row
+    note: str = ""  # said only if the column is used
+
+
+@dataclass
+class Sheet:
+    """A file's one table, before any column is chosen."""
+
+    columns: list[Column]
+    read: Reader
     first_row: int = 1  # the number of the first data row, as the user's software shows it
     is_text: bool = False  # words such as NA stand for missing values even in ids
     comma_separated: bool = False
-    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # may grow while the batches are read
 
 
-def read_ahead(batches: Iterator[dict[str, pa.Array]]) -> Iterator[dict[str, pa.Array]]:
+def in_batches(column_at: Callable[[int], pa.Array]) -> Reader:
+    def read(positions: list[int]) -> Iterator[list[pa.Array]]:
+        whole = [column_at(at) for at in positions]
+        for start in range(0, len(whole[0]), BATCH_ROWS):
+            yield [column[start : start + BATCH_ROWS] for column in whole]
+
+    return read
+
+
+def read_ahead(batches: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
     """Decode the next batch on another core while this one is counted."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, batches, None)
@@ -61,3 +82,19 @@ def header_score(row: Sequence[object], wanted: Iterable[str]) -> tuple[int, int
     names = [plain(cell) for cell in row]
     matches = len(set(names) & set(map(plain, wanted)))
     return matches, 0 if matches else sum(map(bool, names))
+
+
+def choose(headers: dict[str, list[Any]], wanted: list[str], stated: str | None, noun: str) -> str:
+    """The one sheet or data frame that has the columns."""
+    if stated is not None:
+        if stated not in headers:
+            raise RsivError(f"there is no {noun} {stated!r}. {suggest(stated, headers)}")
+        return stated
+    matches = {name: header_score(header, wanted)[0] for name, header in headers.items()}
+    best = [name for name in headers if matches[name] == max(matches.values())]
+    if len(best) > 1 and matches[best[0]]:
+        raise RsivError(
+            f"more than one {noun} has these columns: {examples(map(repr, best))}. "
+            f"Choose one, like{how_to_set('sheet', best[0])}"
+        )
+    return best[0]

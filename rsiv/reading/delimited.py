@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import HEADER_SEARCH_ROWS, RawTable, header_score, locate, read_ahead
+from rsiv.reading.columns import HEADER_SEARCH_ROWS, Column, Sheet, header_score, read_ahead
 from rsiv.wording import counted, how_to_set
 
 SEPARATORS = ",;\t|"
@@ -39,7 +39,7 @@ class Survey:
     last: str = ""
 
 
-def read_delimited(path: Path, wanted: list[str], encoding: str | None) -> RawTable:
+def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
     notes: list[str] = []
     survey = _decode(path, encoding, notes)
     if not survey.head.strip("\ufeff \t\r\n"):
@@ -55,19 +55,21 @@ def read_delimited(path: Path, wanted: list[str], encoding: str | None) -> RawTa
     lines = io.StringIO(survey.head, newline="").readlines()[:HEADER_SEARCH_ROWS]
     separator, header, used = max(
         (candidate for mark in SEPARATORS for candidate in _rows(lines, mark)),
-        key=lambda candidate: header_score(candidate[1], wanted),
+        key=lambda candidate: header_score(candidate[1], hint),
     )
-    try:
-        positions = locate(header, wanted)
-    except RsivError as error:
-        raise RsivError(" ".join([str(error), *notes])) from None
     if any(line.strip("\ufeff \r\n" + separator) for line in lines[: used - 1]):
         notes.append(f"The header is on line {used}; the lines above it were skipped.")
     offset = len("".join(lines[:used]).encode(survey.encoding))
     survey.lines -= used
-    batches = _batches(path, survey, offset, separator, len(header), positions, used, notes)
-    return RawTable(
-        read_ahead(batches), used + 1, is_text=True, comma_separated=separator == ",", notes=notes
+    return Sheet(
+        [Column(name) for name in header],
+        lambda positions: read_ahead(
+            _batches(path, survey, offset, separator, len(header), positions, used, notes)
+        ),
+        first_row=used + 1,
+        is_text=True,
+        comma_separated=separator == ",",
+        notes=notes,
     )
 
 
@@ -135,10 +137,10 @@ def _batches(
     offset: int,
     separator: str,
     width: int,
-    positions: dict[str, int],
+    positions: list[int],
     lines_above: int,
     notes: list[str],
-) -> Iterator[dict[str, pa.Array]]:
+) -> Iterator[list[pa.Array]]:
     if survey.lines < 1:
         return
     ragged, rows = [], 0
@@ -148,7 +150,7 @@ def _batches(
         return "error" if row.text.strip(" \t\x1a" + separator) else "skip"
 
     names = [str(at) for at in range(width)]
-    needed = sorted({names[at] for at in positions.values()})
+    needed = [names[at] for at in positions]
     with _open(path) as stream:
         stream.seek(offset)
         try:
@@ -171,7 +173,7 @@ def _batches(
                 ),
             ):
                 rows += batch.num_rows
-                yield {name: batch.column(names[at]) for name, at in positions.items()}
+                yield batch.columns
         except pa.ArrowInvalid:
             if not ragged:
                 raise

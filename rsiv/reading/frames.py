@@ -1,24 +1,21 @@
 """From a DataFrame to batches of Arrow columns."""
 
 import math
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.reading.columns import BATCH_ROWS, locate
+from rsiv.reading.columns import Column, Sheet, in_batches
 
 
-def frame_batches(frame: pd.DataFrame, wanted: list[str]) -> Iterator[dict[str, pa.Array]]:
-    if levels := [name for name in frame.index.names if name in wanted and name not in frame]:
+def read_frame(frame: pd.DataFrame, hint: list[str]) -> Sheet:
+    if levels := [name for name in frame.index.names if name in hint and name not in frame]:
         frame = frame.reset_index(levels)
-    columns = {name: frame.iloc[:, at] for name, at in locate(list(frame), wanted).items()}
-    for start in range(0, len(frame), BATCH_ROWS):
-        yield {
-            name: as_arrow(one.iloc[start : start + BATCH_ROWS]) for name, one in columns.items()
-        }
+    return Sheet(
+        [Column(str(name)) for name in frame], in_batches(lambda at: as_arrow(frame.iloc[:, at]))
+    )
 
 
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:

@@ -21,6 +21,7 @@ class GroupIndex:
         # Stored values that have been met, so that each is turned into text only once.
         self._seen, self._seen_numbers = self.ids, np.zeros(0, np.int32)
         self._by_integer = np.zeros(0, np.int32)
+        self._coarse = ""  # the type of float that holds an id too large for it
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -55,6 +56,14 @@ class GroupIndex:
         ]
         return [f"These ids count as different groups: {examples(pairs)}."] if pairs else []
 
+    def warnings(self) -> list[str]:
+        warning = (
+            f"Column {self.name!r} holds ids as {self._coarse}, which cannot tell whole numbers "
+            "this large apart, so different ids may have been merged. Make the column again "
+            "from its source, as text or integers (in Stata, `long` or a string)."
+        )
+        return [warning] if self._coarse else []
+
     def _look_up(self, ids: Array, largest: int) -> Array:
         """Small integers index a table directly, several times faster than hashing."""
         if (lacking := largest + 1 - len(self._by_integer)) > 0:
@@ -73,6 +82,10 @@ class GroupIndex:
 
     def _register(self, distinct: pa.Array) -> Array:
         text = self.reader.text(distinct, self.words_are_missing)
+        if pa.types.is_floating(distinct.type):
+            sizes = np.abs(distinct.filter(text.is_valid()).to_numpy())
+            if (np.spacing(sizes[np.isfinite(sizes)]) > 1).any():
+                self._coarse = str(sizes.dtype)
         if is_text(distinct):  # a doubled or non-breaking space must not split a group
             text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
         self._extend(pc.unique(text.filter(pc.invert(pc.is_in(text, self.ids)))).drop_null())

@@ -126,7 +126,7 @@ def test_ior_test_refuses_when_there_is_nothing_to_compare(people):
 
 
 def test_compliance_regression_equals_statsmodels(people, monkeypatch):
-    monkeypatch.setattr("rsiv.reading.frames.BATCH_ROWS", 100)
+    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 100)
     people["x"] = (2000 + people.index % 7 + people.d).where(people.index % 11 > 0)
     rows = people[people.z == 1].dropna()
     reference = smf.ols("d ~ x + y", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})

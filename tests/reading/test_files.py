@@ -10,6 +10,9 @@ import rdata
 from helpers import assert_same_fit, fit
 
 from rsiv import RsivError
+from rsiv.reading.copy import write_copy
+from rsiv.reading.formats import open_table
+from rsiv.reading.kinds import is_slow
 
 WRITERS = {
     "a.csv": lambda d, p: d.to_csv(p, index=False),
@@ -50,8 +53,7 @@ TEXT_FORMS = {
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr("rsiv.reading.formats.BATCH_ROWS", 97)
-    monkeypatch.setattr("rsiv.reading.frames.BATCH_ROWS", 97)
+    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 97)
     monkeypatch.setattr("rsiv.reading.delimited.BLOCK_BYTES", 2048)
 
 
@@ -174,7 +176,7 @@ def test_repeated_names_matter_only_among_those_used(people, tmp_path):
 
 def test_limits_on_size(people, tmp_path, monkeypatch):
     people.to_excel(path := tmp_path / "a.xlsx")
-    monkeypatch.setattr("rsiv.reading.software.MAX_MEGABYTES", {"Excel": 0.001})
+    monkeypatch.setattr("rsiv.reading.formats.MAX_MEGABYTES", {"Excel": 0.001})
     with pytest.raises(RsivError, match="Save it as Parquet"):
         fit(path)
     monkeypatch.setattr("rsiv.reading.ids.MAX_GROUPS", 50)
@@ -235,3 +237,13 @@ def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
     spss = {"class": "haven_labelled_spss", "na_values": np.array([-99.0])}
     path = write_with(people.y.mask(people.index < 3, -99), **spss)
     assert_same_fit(fit(path), fit(people.assign(y=people.y.mask(people.index < 3))))
+
+
+@pytest.mark.parametrize("name", list(filter(is_slow, WRITERS)))
+def test_a_copy_reads_like_the_original(people, tmp_path, name):
+    WRITERS[name](people.assign(wave=1), path := tmp_path / name)
+    write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
+    tables = [open_table(one, ["Y", "g"], optional="wave".__eq__) for one in (path, copy)]
+    original, copied = ({**vars(one), "batches": list(one.batches)} for one in tables)
+    assert copied == original
+    assert list(copied["batches"][0]) == ["Y", "g", "wave"]

@@ -1,0 +1,28 @@
+"""A slow file, parsed once and kept as Parquet that `open_table` cannot tell from it."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rsiv.reading.formats import open_sheet
+from rsiv.reading.parquet import COPY_KEY
+
+
+def write_copy(
+    data: Path | str, hint: list[str], encoding: str | None, sheet: str | None, target: Path
+) -> None:
+    """`hint` names columns by which to find the header. Call inside `blaming`."""
+    source = open_sheet(data, hint, encoding, sheet)
+    readable = [at for at, column in enumerate(source.columns) if not column.unreadable]
+    names = list(map(str, readable))
+    parts = [pa.table(batch, names) for batch in source.read(readable)]
+    table = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
+    facts = {one.name: getattr(source, one.name) for one in fields(source) if one.name != "read"}
+    facts["columns"] = [
+        {**vars(column), "value_labels": list(column.value_labels.items())}
+        for column in source.columns
+    ]
+    pq.write_table(table.replace_schema_metadata({COPY_KEY: json.dumps(facts)}), target)
