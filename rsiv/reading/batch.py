@@ -113,8 +113,7 @@ class Batch:
                         "For a labelled column, compare with the code."
                     )
                 # In region == "NA", the user has said that NA is a value.
-                is_value = word.lower() in self.reader.missing_words
-                equal = pc.equal(self.reader.text(self.columns[name], not is_value), word)
+                equal = pc.equal(self.reader.text(self.columns[name], [word.lower()]), word)
                 same = equal.cast(pa.float64()).to_numpy(zero_copy_only=False)
                 self.ledger.matches[f"{word!r} in column {name!r}"] += int(mask(equal).sum())
                 return same if isinstance(operator, ast.Eq) else 1 - same

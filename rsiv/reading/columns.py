@@ -21,7 +21,7 @@ class Column:
     name: str
     label: str = ""
     value_labels: Mapping[Any, str] = field(default_factory=dict)
-    unreadable: str = ""  # what it holds, if that is not one number or text for each row
+    unreadable: str = ""  # why, as the end of a sentence that starts with the column's name
     note: str = ""  # said only if the column is used
 
 
@@ -32,18 +32,17 @@ class Sheet:
     columns: list[Column]
     read: Reader
     first_row: int = 1  # the number of the first data row, as the user's software shows it
-    is_text: bool = False  # words such as NA stand for missing values even in ids
     comma_separated: bool = False
     notes: list[str] = field(default_factory=list)  # may grow while the batches are read
 
 
-def in_batches(column_at: Callable[[int], pa.Array]) -> Reader:
-    def read(positions: list[int]) -> Iterator[list[pa.Array]]:
-        whole = [column_at(at) for at in positions]
-        for start in range(0, len(whole[0]), BATCH_ROWS):
-            yield [column[start : start + BATCH_ROWS] for column in whole]
+def sliced(whole: list[pa.Array]) -> Iterator[list[pa.Array]]:
+    for start in range(0, len(whole[0]), BATCH_ROWS):
+        yield [column[start : start + BATCH_ROWS] for column in whole]
 
-    return read
+
+def in_batches(column_at: Callable[[int], pa.Array]) -> Reader:
+    return lambda positions: sliced([column_at(at) for at in positions])
 
 
 def read_ahead(batches: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import fields
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,12 +18,14 @@ def write_copy(
     """`hint` names columns by which to find the header. Call inside `blaming`."""
     source = open_sheet(data, hint, encoding, sheet)
     readable = [at for at, column in enumerate(source.columns) if not column.unreadable]
-    names = list(map(str, readable))
-    parts = [pa.table(batch, names) for batch in source.read(readable)]
-    table = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
     facts = {one.name: getattr(source, one.name) for one in fields(source) if one.name != "read"}
     facts["columns"] = [
         {**vars(column), "value_labels": list(column.value_labels.items())}
         for column in source.columns
     ]
-    pq.write_table(table.replace_schema_metadata({COPY_KEY: json.dumps(facts)}), target)
+    names = list(map(str, readable))
+    parts = (pa.table(batch, names) for batch in (source.read(readable) if readable else ()))
+    first = next(parts, pa.table({name: pa.nulls(0) for name in names}))
+    with pq.ParquetWriter(target, first.schema.with_metadata({COPY_KEY: json.dumps(facts)})) as out:
+        for part in chain([first], parts):
+            out.write_table(part.cast(first.schema))

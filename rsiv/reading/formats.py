@@ -1,20 +1,22 @@
-"""The one way in: a DataFrame or any supported file, as batches of the wanted columns."""
+"""The one way in: a table in memory or any supported file, as batches of the wanted columns."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
 from rsiv.reading.frames import read_frame
-from rsiv.reading.kinds import MAX_MEGABYTES, kind_of
+from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, on_disk
+from rsiv.reading.strays import Strays, extra_headers
 from rsiv.reading.values import simplified
+from rsiv.wording import counted
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,14 @@ class RawTable:
 
     batches: Iterator[dict[str, pa.Array]]
     header: list[str]
-    first_row: int
-    is_text: bool
+    first_row: int  # the number of the first data row, as the user's software shows it
+    is_text: bool  # the word NA stands for a missing value even in ids: true of every file
     comma_separated: bool
     variable_labels: Mapping[str, str]
     value_labels: Mapping[str, Mapping[Any, str]]
     notes: list[str]
     warnings: list[str]
+    strays: Strays = field(compare=False)
 
 
 @contextmanager
@@ -42,9 +45,13 @@ def blaming(origin: str) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
+        cause = "It may be cut off or damaged"
+        if isinstance(error, OSError) and error.errno not in (None, 22):  # 22: a seek out of range
+            cause = "The system refused"
+        elif isinstance(error, NotImplementedError) or "not supported" in str(error):
+            cause = "This variety of its format is not supported; save it in another"
         raise RsivError(
-            f"{origin} cannot be read. It may be cut off, damaged, or not in the format "
-            f"that its name says ({type(error).__name__}: {error})."
+            f"{origin} cannot be read. {cause} ({type(error).__name__}: {error})."
         ) from error
 
 
@@ -56,7 +63,7 @@ def open_table(
     optional: Callable[[str], bool] | None = None,
 ) -> RawTable:
     """Columns whose names satisfy `optional` come too, unless they would cause an error."""
-    source = open_sheet(data, wanted, encoding, sheet)
+    source, strays = open_sheet(data, wanted, encoding, sheet), Strays()
     header = [column.name.strip() for column in source.columns]
     try:
         positions = locate(header, wanted)
@@ -65,37 +72,54 @@ def open_table(
     used = {name: source.columns[at] for name, at in positions.items()}
     for name, column in used.items():
         if column.unreadable:
-            raise RsivError(f"column {name!r} holds {column.unreadable}, not one value a row.")
+            raise RsivError(f"column {name!r} {column.unreadable}.")
     source.notes += dict.fromkeys(column.note for column in used.values() if column.note)
     for at, name in enumerate(header):
         readable = not source.columns[at].unreadable
         if optional and optional(name) and readable and header.count(name) == 1:
             positions.setdefault(name, at)
+    # In a sheet with a header row, a total is mostly called so in the first column.
+    first = {header[0]: 0} if source.first_row > 1 else {}
+    order = sorted({*positions.values(), *first.values()})
+    typed = (
+        {
+            name: _typed(batch[order.index(at)], name, name in used, encoding)
+            for name, at in (first | positions).items()
+        }
+        for batch in source.read(order)
+    )
+    skipped = 0
+    if top := next(typed, None):
+        if skipped := extra_headers({name: top[name] for name in used}):
+            source.notes.append(
+                f"Skipped as part of the header: {counted(skipped, 'row')} of words, "
+                f"from row {source.first_row}."
+            )
+        top = {name: column[skipped:] for name, column in top.items()}
 
-    def batches() -> Iterator[dict[str, pa.Array]]:
-        order = sorted(set(positions.values()))
-        for batch in source.read(order):
-            yield {
-                name: _typed(batch[order.index(at)], name, name in used)
-                for name, at in positions.items()
-            }
+    def batches(row: int) -> Iterator[dict[str, pa.Array]]:
+        for batch in chain([top] if top else [], typed):
+            strays.batch, strays.first_row = batch, row
+            row += len(batch[wanted[0]])
+            yield {name: batch[name] for name in positions}
 
     return RawTable(
-        batches(),
+        batches(source.first_row + skipped),
         header,
-        source.first_row,
-        source.is_text,
+        source.first_row + skipped,
+        isinstance(data, str | os.PathLike),
         source.comma_separated,
         {name: column.label for name, column in used.items() if column.label},
         {name: column.value_labels for name, column in used.items() if column.value_labels},
         source.notes,
         [],
+        strays,
     )
 
 
-def _typed(column: pa.Array, name: str, needed: bool) -> pa.Array:
+def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> pa.Array:
     try:
-        return simplified(column)
+        return simplified(column, encoding)
     except pa.ArrowException:
         if needed:
             raise RsivError(f"column {name!r} holds {column.type}, not numbers or text.") from None
@@ -103,38 +127,40 @@ def _typed(column: pa.Array, name: str, needed: bool) -> pa.Array:
 
 
 def open_sheet(data: object, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
-    if isinstance(data, pd.DataFrame):
-        return read_frame(data, hint)
+    """Each library is imported only for its own files."""
     if not isinstance(data, str | os.PathLike):
-        raise RsivError(f"data must be a pandas DataFrame or a path, not {type(data)}.")
+        return read_frame(data, hint)
     path = Path(data).expanduser()
+    if path.is_dir():
+        from rsiv.reading.parquet import read_folder
+
+        return read_folder(path)
     if not path.is_file():
-        raise RsivError("this is a folder, not a file." if path.is_dir() else "no such file.")
-    if path.stat().st_size == 0:
-        raise RsivError("the file is empty.")
-    kind, megabytes = kind_of(path), path.stat().st_size / 1e6
-    if megabytes > MAX_MEGABYTES.get(kind, megabytes):
+        raise RsivError("no such file.")
+    kind = kind_of(path)
+    if kind in MAX_MEGABYTES and megabytes_held(path, kind) > MAX_MEGABYTES[kind]:
         raise RsivError(
-            f"{kind} files are read whole, so the limit is {MAX_MEGABYTES[kind]} MB, and this "
-            f"one has {megabytes:,.0f} MB. Save it as Parquet, CSV or Stata, which have no limit."
+            f"{kind} files are read whole, and this one holds more than the limit of "
+            f"{MAX_MEGABYTES[kind]:,} MB once unpacked. Save it as Parquet, CSV or Stata, which "
+            "have no limit."
         )
-    match kind:  # each library is imported only for its own files
-        case "Parquet":
-            from rsiv.reading.parquet import read_parquet
+    if kind == "text":
+        from rsiv.reading.delimited import read_delimited
 
-            return read_parquet(path)
-        case "Stata" | "SPSS":
-            from rsiv.reading.labelled import read_spss, read_stata
+        return read_delimited(path, hint, encoding)
+    if kind == "R":
+        from rsiv.reading.r import read_r
 
-            return read_stata(path) if kind == "Stata" else read_spss(path)
-        case "Excel":
-            from rsiv.reading.excel import read_excel
+        return read_r(path, hint, encoding, sheet)
+    if kind == "Excel":
+        from rsiv.reading.excel import read_excel
 
-            return read_excel(path, hint, sheet)
-        case "R":
-            from rsiv.reading.r import read_r
+        return read_excel(path, hint, sheet)
+    path = on_disk(path)
+    if kind == "Parquet":
+        from rsiv.reading.parquet import read_parquet
 
-            return read_r(path, hint, sheet)
-    from rsiv.reading.delimited import read_delimited
+        return read_parquet(path)
+    from rsiv.reading.labelled import read_labelled
 
-    return read_delimited(path, hint, encoding)
+    return read_labelled(path, kind, encoding)

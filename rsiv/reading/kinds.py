@@ -1,26 +1,152 @@
-"""Which format a file has. Imports nothing heavy, because the workflow asks while it plans."""
+"""Which format a file has, and how much it holds. Light, as the workflow asks while it plans."""
 
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import shutil
+import tempfile
+import weakref
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, Any
 
-SUFFIXES = {
-    "Parquet": ".parquet .pq",
-    "Stata": ".dta",
-    "SPSS": ".sav .zsav",
-    "Excel": ".xlsx .xlsm .xlsb .xls .ods",
-    "R": ".rds .rda .rdata",
+from rsiv.errors import RsivError
+from rsiv.wording import examples
+
+MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
+SLOW_ENDINGS = "xlsx xlsm xlsb xls ods sav zsav sas7bdat xpt rds rda rdata"
+PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
+SIGNATURES = {
+    "Parquet": rb"PAR1\x15",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]",
+    "SAS": rb".{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "R": rb"(RD[XAB][23]\r?\n)?([XB]\n.?\0\0\0|A\r?\n[23]\r?\n\d)",
 }
-MAX_MEGABYTES = {"Excel": 50, "R": 100, "SPSS": 200}  # these formats can only be read whole
+UNSUPPORTED = {
+    "a Feather or Arrow file": rb"ARROW1|FEA1|\xff{4}",
+    "a JSON file": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"',
+    "an HTML or XML file": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)",
+    "an HDF5 file": rb"\x89HDF",
+    "a MATLAB file": rb"MATLAB \d",
+    "a database": rb"SQLite format|.{4}Standard (Jet|ACE)|.{8}DUCK\x40",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "a PDF file": rb"%PDF",
+    "an SPSS portable file": rb".{40}ASCII SPSS PORT",
+    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
+    "a 7z, RAR, Zstandard or tar archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar",
+    "a Git LFS pointer to a file": rb"version https://git-lfs",
+}
+NO_DATA = r"(?i)(^|/)(\.|__MACOSX|read.?me|licen[cs]e)|(/|\.(pdf|docx?|md|do|r|py|log|html?|json))$"
+
+
+@contextmanager
+def unpacked(path: Path | str) -> Iterator[IO[bytes]]:
+    """The file's content, from inside any gzip, bzip2, xz or zip."""
+    with ExitStack() as stack:
+        stream: IO[bytes] = stack.enter_context(open(path, "rb"))
+        for _ in range(3):  # R compresses its files itself, and people zip them again
+            start = stream.read(10)
+            stream.seek(0)
+            if packing := next((v for k, v in PACKINGS.items() if re.match(k, start)), None):
+                stream = stack.enter_context(packing.open(stream))
+            elif start.startswith(b"PK\x03\x04") and (member := _member(zipfile.ZipFile(stream))):
+                stream = stack.enter_context(member)
+            else:
+                break
+        stream.seek(0)
+        yield stream
+
+
+class _Temporary(type(Path())):  # type: ignore[misc]
+    """A path that a finalizer can watch."""
+
+
+def on_disk(path: Path) -> Path:
+    """For libraries that jump about in a file. An unpacked copy lasts as long as its path."""
+    with unpacked(path) as stream:
+        if isinstance(stream, io.BufferedReader):
+            return path
+        with tempfile.NamedTemporaryFile(prefix="rsiv-", delete=False) as target:
+            copy = _Temporary(target.name)
+            weakref.finalize(copy, os.unlink, target.name)
+            shutil.copyfileobj(stream, target)
+    return copy
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """As Spark and Arrow do, pass over names that start with . or _."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in (".parquet", ".pq", ".parq", "")
+        and path.is_file()
+        and not any(part[0] in "._" for part in path.relative_to(folder).parts if "=" not in part)
+    )
+
+
+def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
+    """An archive's one data file, or None for a workbook, which is a zip too."""
+    names = archive.namelist()
+    if "mimetype" in names or any(name.startswith("xl/") for name in names):
+        return None
+    if "[Content_Types].xml" in names:
+        raise RsivError("this is an Office document, which is not a supported format.")
+    data = [name for name in names if not re.search(NO_DATA, name)]
+    data = [name for name in data if not name.lower().endswith(".txt")] or data
+    if len(data) != 1:
+        raise RsivError(
+            f"a zip must hold one data file, and this holds {examples(map(repr, data or names))}. "
+            "Unpack it, and name the file to read."
+        )
+    try:
+        return archive.open(data[0])
+    except RuntimeError:
+        raise RsivError("the zip has a password or an unusual compression. Unpack it.") from None
 
 
 def kind_of(path: Path | str) -> str:
-    if Path(path).is_file():
-        with open(path, "rb") as stream:
-            if stream.read(4) == b"PAR1":  # a copy may have any name
-                return "Parquet"
-    suffix = Path(path).suffix.lower()
-    return next((kind for kind, known in SUFFIXES.items() if suffix in known.split()), "text")
+    """By content, since names mislead: many a .xls is text."""
+    with unpacked(path) as stream:
+        start = stream.read(512)
+    if not start:
+        raise RsivError("the file is empty.")
+    for kind, signature in (SIGNATURES | UNSUPPORTED).items():
+        if re.match(signature, start, re.DOTALL):
+            if kind in UNSUPPORTED:
+                raise unsupported(kind)
+            return kind
+    return "text"
+
+
+def unsupported(what: str) -> RsivError:
+    return RsivError(
+        f"this is {what}, which is not a supported format. Save the data as Parquet, CSV, "
+        "Stata, SPSS, SAS, Excel or R."
+    )
+
+
+def megabytes_held(path: Path | str, kind: str) -> float:
+    """The size once unpacked. Counting stops soon after the limit for `kind`."""
+    with unpacked(path) as stream:
+        if stream.read(2) == b"PK":
+            return sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) / 1e6
+        while stream.read(1 << 22) and stream.tell() / 1e6 <= MAX_MEGABYTES.get(kind, 1e4):
+            pass
+        # An .xls spends a fifth of the bytes on a cell that an .xlsx does.
+        return stream.tell() / 1e6 * (5 if kind == "Excel" else 1)
 
 
 def is_slow(path: Path | str) -> bool:
     """Whether a copy (`rsiv.reading.copy`) is worth making, to read the file more than once."""
-    return kind_of(path) in MAX_MEGABYTES
+    try:
+        return kind_of(path) not in ("text", "Parquet", "Stata")
+    except Exception:  # not downloaded yet, or the job that reads it will say what is wrong
+        return Path(path).suffix.lower()[1:] in SLOW_ENDINGS.split()

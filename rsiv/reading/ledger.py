@@ -1,13 +1,17 @@
 """The record of a pass over the data: what was wrong, what was recoded, what was dropped."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.reading.formats import RawTable
+from rsiv.reading.values import label_of
 from rsiv.wording import counted, examples
 
 
@@ -29,22 +33,32 @@ class Step:
 class Ledger:
     """Problems wait for the end of the pass, so that their counts cover the whole file."""
 
-    def __init__(self) -> None:
+    def __init__(self, table: RawTable | None = None) -> None:
+        self.table = table  # for labels, and for the causes that only a whole row shows
         self.problems: dict[str, Problem] = {}
         self.recoded: Counter[str] = Counter()
         self.matches: Counter[str] = Counter()  # of quoted text in formulas
         self.steps: dict[str, Step] = {}
+
+    def labels(self, name: str) -> Mapping[Any, str]:
+        return self.table.value_labels.get(name, {}) if self.table else {}
 
     def problem(
         self, what: str, advice: str, where: Array, rows: Array, values: pa.Array | None = None
     ) -> None:
         if not where.any():
             return
-        problem, at = self.problems.setdefault(what, Problem(advice)), np.flatnonzero(where)
+        at, name = np.flatnonzero(where), ""
+        if self.table:
+            name = next((one for one in self.table.strays.batch if f"column {one!r}" in what), "")
+            if what not in self.problems:
+                advice = self.table.strays.advice(advice, name, rows[at[0]], rows[at[-1]])
+        problem = self.problems.setdefault(what, Problem(advice))
         problem.count += len(at)
         for index in at[: max(0, 6 - len(problem.shown))]:
-            value = "" if values is None else f" ({values[int(index)].as_py()!r})"
-            problem.shown.append(f"{rows[index]}{value}")
+            value = None if values is None else values[int(index)].as_py()
+            label = f", labelled {word!r}" if (word := label_of(value, self.labels(name))) else ""
+            problem.shown.append(f"{rows[index]}" + (f" ({value!r}{label})" if values else ""))
 
     def note(self, what: str, count: int | np.integer) -> None:
         if count:

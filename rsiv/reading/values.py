@@ -1,7 +1,9 @@
 """Reading a column as text or as numbers, without guessing."""
 
+import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from string import ascii_lowercase
 from typing import Any
 
@@ -31,13 +33,50 @@ def mask(condition: pa.Array) -> Array:
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def simplified(column: pa.Array) -> pa.Array:
+def simplified(column: pa.Array, encoding: str | None = None) -> pa.Array:
     """Every column as integers, floats or strings."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if pa.types.is_boolean(column.type):
-        return column.cast(pa.int8())
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return simplified(column.dictionary, encoding).take(column.indices)
+    if pa.types.is_boolean(kind) or pa.types.is_float16(kind):
+        return column.cast(pa.int8() if pa.types.is_boolean(kind) else pa.float32())
+    if pa.types.is_decimal(kind) and kind.scale:  # through text, which rounds as a CSV's would
+        return column.cast(pa.string()).cast(pa.float64())
+    if "binary" in str(kind) and not pa.types.is_nested(kind):
+        return decoded(column, encoding)
     return column if is_numeric(column) or is_text(column) else column.cast(pa.string())
+
+
+def decoded(column: pa.Array, encoding: str | None) -> pa.Array:
+    """Text from bytes. Each value is tried by itself, as merged files mix their encodings."""
+    try:
+        return column.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        values = column.to_pylist()
+        text = {raw: _decode(raw, encoding) for raw in set(values) - {None}}
+        return pa.array(list(map(text.get, values)), pa.large_string())
+
+
+def as_label(raw: bytes, encoding: str | None) -> str:
+    """Software cuts long labels at a count of bytes, even in the middle of a character."""
+    with suppress(UnicodeError):
+        if not (whole := codecs.getincrementaldecoder("utf-8")().decode(raw)).isascii():
+            return whole
+    return _decode(raw, encoding)
+
+
+def _decode(raw: bytes, encoding: str | None) -> str:
+    for candidate in ("utf-8", encoding or "cp1252", "cp1252"):
+        with suppress(UnicodeError, LookupError):
+            return raw.decode(candidate)
+    return raw.decode("latin-1")
+
+
+def label_of(value: object, labels: Mapping[Any, str]) -> str | None:
+    """The label of a code, which may have been turned into text."""
+    with suppress(ValueError):
+        return labels.get(value) or labels.get(float(str(value)))
+    return None
 
 
 class ValueReader:
@@ -55,14 +94,16 @@ class ValueReader:
             float(kind(word)) for word in numeric for kind in (float, np.float32)
         ]
 
-    def text(self, column: pa.Array, words_are_missing: bool = True) -> pa.Array:
-        """Trimmed strings, null where missing."""
+    def text(self, column: pa.Array, real: Sequence[str] = ()) -> pa.Array:
+        """Trimmed strings, null where missing. Words in `real` are values, whatever they say."""
         if pa.types.is_integer(column.type) and not self.missing_numbers:
             return column.cast(pa.string())
         if pa.types.is_floating(column.type):
             column = pc.if_else(pc.is_nan(column), None, column)
         text = pc.utf8_trim_whitespace(column.cast(pa.string()))
-        missing = pa.array(ALWAYS_MISSING + (self.missing_words if words_are_missing else []))
+        missing = pa.array(
+            ALWAYS_MISSING + [word for word in self.missing_words if word not in real]
+        )
         return pc.if_else(pc.is_in(pc.ascii_lower(text), missing), None, text)
 
     def numbers(self, column: pa.Array, name: str) -> tuple[Array, Array | None]:
@@ -83,6 +124,8 @@ class ValueReader:
                 pass
         encoded = column.dictionary_encode()
         text = pc.replace_substring(pc.ascii_lower(self.text(encoded.dictionary)), "−", "-")
+        # Even where NA has been declared a real id, it is no number.
+        text = pc.if_else(pc.is_in(text, pa.array(MISSING_WORDS)), None, text)
         for word, digit in (("true", "1"), ("false", "0")):
             text = pc.if_else(pc.equal(text, word), digit, text)
         self.settle_mark(text, name)

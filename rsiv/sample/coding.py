@@ -1,5 +1,6 @@
 """Reading offers, take-up and saturations, in the usual codings or one that the user states."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +10,16 @@ import pyarrow.compute as pc
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch
-from rsiv.reading.values import is_numeric
+from rsiv.reading.values import MISSING_WORDS, is_numeric
 from rsiv.sample.source import Codes
-from rsiv.wording import STATE_ARMS, how_to_set
+from rsiv.wording import STATE_ARMS, examples, how_to_set
 
 YES_NO = {1.0: 1.0, "true": 1.0, "yes": 1.0, 0.0: 0.0, "false": 0.0, "no": 0.0}
+LABELS = {
+    1: r"(yes|oui|s[ií]|sim|ja|true)\b|(treated|treatment)( group)?$",
+    0: r"(no|not|non|n[aã]o|nein|nee|false|did not|didn't)\b(?! (answer|response|applicable|known))"
+    r"|(untreated|control)( group)?$",
+}
 MISSING = "missing"  # the key that stands for a blank among codes
 ABSENT = -1  # a missing offer or take-up
 MAX_DISTINCT = 10_000
@@ -26,9 +32,10 @@ def read_flag(batch: Batch, role: str, name: str, codes: Codes | None) -> Array:
         values = column.to_numpy()
         if np.count_nonzero(values) == np.count_nonzero(values == 1):
             return values.astype(np.int8, copy=False)
+    labels = batch.ledger.labels(name)
     advice = (
-        "Only 0/1, true/false and yes/no are read as they stand. Say what each value means "
-        f"(1 for yes, 0 for no), like{how_to_set(f'{role}_codes', '{1: 1, 2: 0}')}"
+        "Only 0/1, true/false and yes/no are read as they stand. "
+        f"{_listed(labels)}{_state_codes(role, labels)}"
     )
     return np.nan_to_num(_decode(batch, role, name, codes, advice), nan=ABSENT).astype(np.int8)
 
@@ -37,19 +44,53 @@ def read_saturation(batch: Batch, name: str, codes: Codes | None) -> Array:
     """NaN where missing. Whether 25 means 25% is settled once all the groups are known."""
     if is_numeric(batch.columns[name]) and not codes:
         return batch.finite(name)
-    advice = f"Say which share each value means, like{STATE_ARMS}"
+    advice = (
+        f"{_listed(batch.ledger.labels(name))}Say which share each value means, like{STATE_ARMS}"
+    )
     return _decode(batch, "saturation", name, codes, advice)
 
 
 def check_labels(role: str, name: str, labels: Mapping[Any, str], codes: Codes | None) -> None:
     """Codes are read and labels are not, so stop where the two say opposite things."""
-    for code, label in labels.items():
-        meaning = YES_NO.get(str(label).strip().lower())
-        if code in (0, 1) and meaning not in (None, code) and not set(codes or ()) - {MISSING}:
-            raise RsivError(
-                f"column {name!r} labels the code {code:g} as {label!r}. Say what each code "
-                f"means (1 for yes), like{how_to_set(f'{role}_codes', '{0: 1, 1: 0}')}"
-            )
+    said = [(_key(code), _meaning(label), label) for code, label in labels.items()]
+    said = [one for one in said if one[0] in (0, 1) and one[1] is not None]
+    if (
+        said
+        and all(code != meaning for code, meaning, _ in said)
+        and not set(codes or ()) - {MISSING}
+    ):
+        code, _, label = min(said)
+        raise RsivError(
+            f"column {name!r} labels the code {code:g} as {label!r}. "
+            f"{_state_codes(role, {0: 'yes', 1: 'no'})}"
+        )
+
+
+def _meaning(label: str) -> int | None:
+    """1 or 0 for a label that plainly says yes or no, also after its code, as in "2. No"."""
+    words = re.sub(r"^[\W\d]*", "", label).strip().lower()
+    return next((meaning for meaning, said in LABELS.items() if re.match(said, words)), None)
+
+
+def _state_codes(role: str, labels: Mapping[Any, str]) -> str:
+    """People copy the example, so it follows the labels."""
+    known = {code: _meaning(label) for code, label in labels.items() if _meaning(label) is not None}
+    if len(labels) == 2 and len(known) == 1:
+        known = {code: known.get(code, 1 - sum(map(bool, known.values()))) for code in labels}
+    pairs = [f"{_spelt(code)}: {meaning}" for code, meaning in known.items()]
+    unknown = ["code for yes: 1", "code for no: 0"] if labels else ["1: 1", "2: 0"]
+    example = "{" + ", ".join(pairs if len(set(known.values())) > 1 else unknown) + "}"
+    setting = how_to_set(f"{role}_codes", example)
+    return f"Say what each value means (1 for yes, 0 for no), like{setting}"
+
+
+def _listed(labels: Mapping[Any, str]) -> str:
+    pairs = (f"{_spelt(code)} = {label!r}" for code, label in labels.items())
+    return f"Its labels are {examples(pairs, 8)}. " if labels else ""
+
+
+def _spelt(code: object) -> str:
+    return str(code).removesuffix(".0")
 
 
 def _key(value: object) -> str | float:
@@ -80,7 +121,7 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
             meanings[at] = stated[key]
             shown = "A missing value" if value is None else repr(value)
             batch.ledger.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[at])
-        elif value is not None:
+        elif value is not None and key not in MISSING_WORDS:
             usual = key if role == "saturation" else YES_NO.get(key)
             if isinstance(usual, float) and not all_stated:
                 meanings[at] = usual

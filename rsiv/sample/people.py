@@ -44,11 +44,12 @@ class PeopleReader:
     """Iterate once, inside `blaming(source.origin)`; then `finish` refuses or gives the notes."""
 
     def __init__(self, source: Source, extra: Sequence[str], one_sided: bool) -> None:
-        self.source, self.one_sided, self.ledger = source, one_sided, Ledger()
+        self.source, self.one_sided = source, one_sided
         derived, in_keep = source.derived or {}, names_in(source.keep)
         columns, self._formulas = resolve([*source.roles.values(), *extra, *in_keep], derived)
         self._before_keep = resolve([source.group, *in_keep], derived)[1]
         self._table = open_table(source.data, columns, source.encoding, source.sheet)
+        self.ledger = Ledger(self._table)
         self._reader = ValueReader(
             source.decimal, self._table.comma_separated, source.missing_values
         )
