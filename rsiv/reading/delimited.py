@@ -109,7 +109,11 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
 def _score(separator: str, row: list[str], hint: list[str]) -> tuple[int, ...]:
     """Any title has spaces, so they separate only where nothing else finds as many names."""
     matches, filled = header_score(row, hint)
-    return matches if separator != " " or matches > 1 else 0, separator != " ", filled
+    return (
+        matches if separator != " " or matches >= min(2, len(hint)) else 0,
+        separator != " ",
+        filled,
+    )
 
 
 def _not_text(path: Path) -> RsivError:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ class RawTable:
     value_labels: Mapping[str, Mapping[Any, str]]
     notes: list[str]
     warnings: list[str]
-    strays: Strays = field(compare=False)
+    strays: Strays
 
 
 @contextmanager

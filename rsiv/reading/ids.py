@@ -72,7 +72,7 @@ class GroupIndex:
 
     def look_alikes(self) -> list[str]:
         """Notes on ids that may be one group written in two ways, or no group at all."""
-        if not self._has_text:
+        if not self._has_text or pc.all(pc.ascii_is_decimal(self.ids)).as_py():
             return []
         plain = pc.replace_substring_regex(pc.utf8_lower(self.ids), r"\.0+$", "")
         first = pc.index_in(plain, plain).to_numpy()
@@ -94,7 +94,7 @@ class GroupIndex:
 
     def _placeholders(self, among_numbers: bool) -> list[str]:
         """None may be a category among words, but among numbered ids it is a lost one."""
-        if not self._has_text:
+        if not self._has_text or pc.all(pc.ascii_is_decimal(self.ids)).as_py():
             return []
         is_word = pc.is_in(pc.ascii_lower(self.ids), pa.array(PLACEHOLDERS))
         if not (words := self.ids.filter(is_word).to_pylist()):
@@ -146,10 +146,20 @@ class GroupIndex:
             whole = (np.abs(values) < 2**63) & (values == np.round(values)) & (values != 0)
             digits = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
             text = pc.if_else(whole, digits, text)  # not 1.2345678901e+10
-        if is_text(distinct):  # a doubled or non-breaking space must not split a group
-            self._has_text, text = True, pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
-        self._extend(pc.unique(text.filter(pc.invert(pc.is_in(text, self.ids)))).drop_null())
-        return pc.index_in(text, self.ids).fill_null(NO_GROUP).to_numpy()
+        if is_text(distinct):
+            self._has_text = True
+            if not pc.all(pc.ascii_is_alnum(text)).as_py():
+                # A doubled or non-breaking space must not split a group.
+                text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
+        # Hashing the few new ids and probing with the many old ones is the cheaper way round.
+        coded = text.dictionary_encode()
+        places = pc.index_in(self.ids, coded.dictionary).fill_null(-1).to_numpy()
+        numbers = np.full(len(coded.dictionary) + 1, NO_GROUP, np.int32)
+        numbers[places[places >= 0]] = np.flatnonzero(places >= 0)
+        new = np.flatnonzero(numbers[:-1] == NO_GROUP)
+        numbers[new] = len(self) + np.arange(len(new))
+        self._extend(coded.dictionary.take(new))
+        return numbers[coded.indices.fill_null(-1).to_numpy()]
 
     def _extend(self, new: pa.Array) -> None:
         self.ids = pa.concat_arrays([self.ids, new])

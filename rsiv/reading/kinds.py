@@ -134,11 +134,15 @@ def unsupported(what: str) -> RsivError:
 
 
 def megabytes_held(path: Path | str, kind: str) -> float:
-    """The size once unpacked. Counting stops soon after the limit for `kind`."""
+    """The size once unpacked: counted up to the limit for `kind`, or guessed if it has none."""
     with unpacked(path) as stream:
         if stream.read(2) == b"PK":
             return sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) / 1e6
-        while stream.read(1 << 22) and stream.tell() / 1e6 <= MAX_MEGABYTES.get(kind, 1e4):
+        size = os.path.getsize(path)
+        if kind not in MAX_MEGABYTES:
+            is_plain = isinstance(stream, io.BufferedReader) and kind != "SPSS"
+            return size / 1e6 * (1 if is_plain else 10)
+        while stream.read(1 << 22) and stream.tell() / 1e6 <= MAX_MEGABYTES[kind]:
             pass
         # An .xls spends a fifth of the bytes on a cell that an .xlsx does.
         return stream.tell() / 1e6 * (5 if kind == "Excel" else 1)

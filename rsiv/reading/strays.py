@@ -22,15 +22,17 @@ TOTAL = (
 
 def extra_headers(batch: Mapping[str, pa.Array]) -> int:
     """How many leading rows hold words, such as questions or units, where numbers belong."""
-    samples = [_cells(column[:SAMPLE_ROWS]) for column in batch.values()]
 
     def is_header(at: int) -> bool | None:
-        filled = [(cells[at], cells[MAX_EXTRA_HEADERS:]) for cells in samples if cells[at]]
-        if any(re.fullmatch(DATUM, cell) or cell in below for cell, below in filled):
+        row = [(_cells(column[at : at + 1])[0], column) for column in batch.values()]
+        if any(re.fullmatch(DATUM, cell) for cell, _ in row):
+            return False
+        filled = [(cell, _cells(one[MAX_EXTRA_HEADERS:SAMPLE_ROWS])) for cell, one in row if cell]
+        if any(cell in below for cell, below in filled):
             return False
         return any(_mostly_data(below) for _, below in filled) if filled else None
 
-    verdicts = map(is_header, range(min(MAX_EXTRA_HEADERS, len(samples[0]))))
+    verdicts = map(is_header, range(min(MAX_EXTRA_HEADERS, *map(len, batch.values()))))
     leading = takewhile(lambda verdict: verdict is not False, verdicts)
     return max((at + 1 for at, verdict in enumerate(leading) if verdict), default=0)
 

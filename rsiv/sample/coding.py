@@ -60,9 +60,10 @@ def check_labels(role: str, name: str, labels: Mapping[Any, str], codes: Codes |
         and not set(codes or ()) - {MISSING}
     ):
         code, _, label = min(said)
+        flipped = {0: "yes", 1: "no"} if all(_key(one) in (0, 1) for one in labels) else labels
         raise RsivError(
-            f"column {name!r} labels the code {code:g} as {label!r}. "
-            f"{_state_codes(role, {0: 'yes', 1: 'no'})}"
+            f"column {name!r} labels the code {code:g} as {label!r}. {_listed(labels)}"
+            f"{_state_codes(role, flipped)}"
         )
 
 

@@ -47,6 +47,14 @@ TEXT_FORMS = {
     "title rows": lambda t: ('Survey, "wave 2\n\n' + t).encode(),
     "empty rows": lambda t: (t.replace("\n", "\n\n,,,,\n  \n", 9) + "\n\n").encode(),
     "stray spaces": lambda t: t.replace(",", " , ").replace("é 1", "é\u00a0 1", 3).encode(),
+    "spaces": lambda t: t.replace("é ", "é").replace(",", " ").encode(),
+    "aligned": lambda t: ("  " + t.replace("é ", "é").replace(",", "   ")).encode(),
+    "a separator after each row": lambda t: t.replace("\n", ",\n").replace("y,", "y").encode(),
+    "a bare quote": lambda t: (
+        (t.replace("\n", ",\n").replace("y,\n", "y,x\n").replace(",\n", ',5ft 10"\n', 1))
+        .replace(",\n", ',"two\nlines"\n', 1)
+        .encode()
+    ),
     "header case": lambda t: t.replace("g,s,z,d,y", "G,S,Z,D,Y").encode(),
 }
 
@@ -244,6 +252,6 @@ def test_a_copy_reads_like_the_original(people, tmp_path, name):
     WRITERS[name](people.assign(wave=1), path := tmp_path / name)
     write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
     tables = [open_table(one, ["Y", "g"], optional="wave".__eq__) for one in (path, copy)]
-    original, copied = ({**vars(one), "batches": list(one.batches)} for one in tables)
+    original, copied = ({**vars(one), "batches": list(one.batches), "strays": 0} for one in tables)
     assert copied == original
     assert list(copied["batches"][0]) == ["Y", "g", "wave"]

@@ -1,13 +1,17 @@
 """Memory and time to ask of a scheduler. docs/reruns-and-clusters.md has the measurements."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
 from typing import Any
+
+from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, parquet_files
 
 Demand = Callable[[Any, Any, int], int]
 START_MINUTES = 5  # imports from a cold network file system
-READ_WHOLE = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".sav", ".zsav", ".rds", ".rda", ".rdata")
+# For each MB that the file holds once unpacked. Other formats are read in batches.
+WHOLE_MEMORY = {"Excel": 5, "R": 4}
 
 
 def memory(base_mb: int, per_input_mb: float = 0) -> Demand:
@@ -25,20 +29,25 @@ def minutes(per_input_mb: float = 0, extra: float = 0) -> Demand:
 
 
 def reading_memory(path: str, attempt: int) -> int:
-    size = _megabytes(path)
-    return (
-        math.ceil(700 + (20 * size if path.lower().endswith(READ_WHOLE) else min(size, 700)))
-        * attempt
-    )
+    kind, size = _contents(path)
+    return math.ceil(700 + WHOLE_MEMORY.get(kind, 0) * size + min(size, 700)) * attempt
 
 
 def reading_minutes(path: str, attempt: int) -> int:
-    return math.ceil(START_MINUTES + _megabytes(path) / 100) * attempt
+    return math.ceil(START_MINUTES + _contents(path)[1] / 100) * attempt
 
 
-def _megabytes(path: str) -> float:
+@cache
+def _contents(path: str) -> tuple[str, float]:
     """Not Snakemake's input.size_mb, which is unknown for a group until its first job has run."""
-    return os.path.getsize(path) / 1e6 if os.path.exists(path) else 0
+    try:
+        if Path(path).is_dir():
+            return "Parquet", sum(one.stat().st_size for one in parquet_files(Path(path))) / 1e6
+        kind = kind_of(path)
+        size = megabytes_held(path, kind)
+    except Exception:  # not downloaded yet, or the job will say what is wrong
+        return "", 0
+    return kind, size if size <= MAX_MEGABYTES.get(kind, size) else 0  # it will be refused
 
 
 def simulation_memory(groups: int, settings: Mapping[str, Any], attempt: int) -> int:

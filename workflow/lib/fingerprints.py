@@ -17,7 +17,7 @@ HASH_CACHE = Path(".snakemake/rsiv/sha256")
 # Libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
     *("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib"),
-    *("jinja2", "pylatexenc", "pyreadstat", "python_calamine", "rdata"),
+    *("jinja2", "pylatexenc", "pyreadstat", "python_calamine"),
 }
 
 

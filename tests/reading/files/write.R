@@ -1,0 +1,63 @@
+# Writes the synthetic files beside it: Rscript write.R. Needs haven and bit64.
+library(haven)
+set.seed(1)
+g <- rep(1:20, each = 8)
+s <- (g %% 4 + 1) / 4
+z <- as.integer(runif(160) < s)
+d <- z * (runif(160) < 0.3 + g / 40)
+y <- round(d + rnorm(160), 2)
+people <- data.frame(g, s, z, d, y)
+write.csv(people, "people.csv", row.names = FALSE)
+
+# The columns that test_checks.py writes to the other formats.
+checks <- transform(people,
+  lost = replace(paste0("v", g), c(9, 30), "nan"),
+  real_na = ifelse(g == 3, "NA", paste0("v", g)),
+  coarse = 2^24 + 2 * g, huge = 2^53 + 2 * g
+)
+checks$y <- labelled(y, label = "Earnings")
+checks$reversed <- labelled(1 - d, c(Yes = 0, No = 1))
+checks$onetwo <- labelled(as.integer(d + 1), c(No = 1L, Yes = 2L))
+checks$refused <- labelled(replace(y, 5, -7), c(Refused = -7, Skipped = tagged_na("a")))
+saveRDS(tibble::as_tibble(checks), "checks.rds")
+save(checks, file = "checks.RData", compress = "xz")
+write_sas(zap_labels(checks), "checks.sas7bdat")
+system("gzip -nf checks.sas7bdat")
+
+# Each of these columns is g, d or y in another form, or cannot be used at all.
+odd <- people
+odd$g_factor <- factor(paste("é", g), levels = paste("é", 25:1))
+odd$g_latin1 <- iconv(paste("é", g), "UTF-8", "latin1")
+odd$g_deferred <- as.character(g)
+odd$g_sorted <- sort(g + 0.5)
+odd$g_long <- bit64::as.integer64("9007199254740993") + g
+odd$row <- 1:160
+odd$d_logical <- d == 1
+odd$d_factor <- factor(ifelse(d == 1, "Yes", "No"), c("Yes", "No"))
+odd$d_na_level <- addNA(factor(ifelse(z == 1, d, NA)))
+odd$d_foreign <- structure(1 - d, value.labels = c(Yes = "0", No = "1"))
+odd$y_scaled <- scale(y, FALSE, FALSE)
+odd$y_spss <- labelled_spss(replace(y, 1:2, c(-99, 900)), na_values = -99, na_range = c(800, 999))
+odd$matrix <- cbind(y, y)
+odd$list <- as.list(y)
+odd$frame <- people
+odd$complex <- complex(real = y)
+odd$raw <- as.raw(g)
+odd$time <- as.POSIXlt(as.Date("2020-01-01") + g)
+odd$bytes <- structure(rep("caf\xe9 \\?\n", 160), label = "\xd0\xb4\xd0")
+model <- lm(y ~ d, people)
+long_formula <- reformulate(paste0("x", 1:1500))
+compiled <- compiler::cmpfun(function(x, ...) for (i in x) if (i > 1) print(function(j) sum(i, j)))
+place <- new.env()
+place$itself <- place
+s4 <- setClass("Box", representation(x = "numeric"))(x = 1)
+others <- list(sum, `if`, sd, asNamespace("stats"), new("externalptr"), quote(a), expression(1), NULL)
+counts <- table(z, d)
+everything <- c("model", "long_formula", "compiled", "place", "s4", "others", "counts", "odd")
+save(list = everything, file = "odd.RData", compress = "bzip2")
+save(list = everything, file = "odd_ascii.RData", ascii = TRUE, compress = "gzip")
+saveRDS(list(counts = counts, odd = odd), "odd_version_2.rds", version = 2)
+
+remarks <- transform(people, remark = c('5ft 10"', 'a "b" c', "d", "e"))
+write.table(remarks, "write_table.txt")
+writeLines(capture.output(print(people)), "printed.txt")
