@@ -18,6 +18,7 @@ import pyarrow.csv
 from rsiv.errors import RsivError
 from rsiv.reading.columns import HEADER_SEARCH_ROWS, Column, Sheet, header_score, read_ahead
 from rsiv.reading.kinds import SLOW_ENDINGS, unpacked, unsupported
+from rsiv.reading.values import BYTES, as_label, redecoded
 from rsiv.wording import counted, how_to_set
 
 SEPARATORS = ",;\t| "
@@ -44,6 +45,10 @@ class Survey:
     escapes: bool = False  # a quote written \" inside a quoted value
     last: str = ""
 
+    def names(self, cells: list[str]) -> list[str]:
+        is_raw = self.encoding == BYTES
+        return [as_label(cell.encode(BYTES), None) for cell in cells] if is_raw else cells
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -69,7 +74,7 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
     survey = _decode(path, encoding, notes)
     if not survey.head.strip("\ufeff \t\r\n"):
         raise RsivError("the file is empty.")
-    if "\0" in survey.head:
+    if survey.head.count("\0") > len(survey.head) / 1000 or "\0" * 8 in survey.head:
         raise _not_text(path)
     if survey.last not in "\r\n":
         survey.lines += 1
@@ -78,7 +83,7 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
     lines = io.StringIO(survey.head, newline="").readlines()
     separator, header, used = max(
         (one for mark in SEPARATORS for one in _rows(lines[:HEADER_SEARCH_ROWS], mark)),
-        key=lambda one: _score(one[0], one[1], hint),
+        key=lambda one: _score(one[0], survey.names(one[1]), hint),
     )
     if any(line.strip("\ufeff \r\n" + separator) for line in lines[: used - 1]):
         notes.append(f"The header is on line {used}; the lines above it were skipped.")
@@ -97,9 +102,14 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
     layout = replace(layout, width=len(header))
     survey.lines -= used
     read = _aligned_batches if layout.aligned else _batches
+
+    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
+        for batch in read(path, survey, layout, positions, notes):
+            yield [redecoded(one, None) for one in batch] if survey.encoding == BYTES else batch
+
     return Sheet(
-        [Column(name) for name in header],
-        lambda positions: read_ahead(read(path, survey, layout, positions, notes)),
+        [Column(name) for name in survey.names(header)],
+        lambda positions: read_ahead(batches(positions)),
         first_row=used + 1,
         comma_separated=separator == ",",
         notes=notes,
@@ -160,7 +170,7 @@ def _decode(path: Path, stated: str | None, notes: list[str]) -> Survey:
             raise _not_text(path)
         marked = "utf-16-le" if odd > even else "utf-16-be"
     known = marked or (stated and codecs.lookup(stated).name.removesuffix("-sig"))
-    for encoding in [known] if known else ["utf-8", "cp1252", "latin-1"]:
+    for encoding in [known] if known else ["utf-8", BYTES]:
         try:
             survey = _survey(path, encoding)
         except UnicodeError:
@@ -168,8 +178,7 @@ def _decode(path: Path, stated: str | None, notes: list[str]) -> Survey:
         if not known and encoding != "utf-8":
             # Digits and separators are the same in every code page, and distinct ids stay so.
             notes.append(
-                f"The file is not UTF-8 and was read as {encoding}. If names look wrong, "
-                "set `encoding`."
+                "Text that is not UTF-8 was read as cp1252. If names look wrong, set `encoding`."
             )
         return survey
     raise RsivError(

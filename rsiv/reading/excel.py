@@ -1,10 +1,11 @@
 """Workbooks."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import HEADER_SEARCH_ROWS, Column, Sheet, choose, header_score, in_batches
@@ -59,12 +60,18 @@ def _rows(
     book: CalamineWorkbook, name: str, limit: int | None
 ) -> tuple[list[list[Any]], list[tuple[int, int]]]:
     """The cells, with merged ones filled downwards; and the row and column where those start."""
-    cells = book.get_sheet_by_name(name)
-    height, width = (last + 1 for last in cells.end or (0, 0))
-    if limit is None and height * width > MAX_CELLS:
+    try:
+        cells = book.get_sheet_by_name(name)
+        too_large = math.prod(last + 1 for last in cells.end or ()) > MAX_CELLS
+    except CalamineError as error:
+        if not (too_large := "Cell limit" in str(error)):
+            raise
+        if limit:  # this sheet may be of no interest
+            return [[]], []
+    if too_large and not limit:
         raise RsivError(
-            f"sheet {name!r} spans {height:,} rows and {width:,} columns, and the limit is "
-            f"{MAX_CELLS:,} cells. Delete any stray cells, or save it as CSV, which has no limit."
+            f"sheet {name!r} spans more than the limit of {MAX_CELLS:,} cells. Delete any stray "
+            "cells far from the data, or save it as CSV, which has no limit."
         )
     rows, merges = cells.to_python(skip_empty_area=False, nrows=limit) or [[]], []
     for (top, left), (bottom, _) in cells.merged_cell_ranges or ():

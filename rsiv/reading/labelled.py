@@ -17,7 +17,7 @@ from rsiv.errors import RsivError
 from rsiv.reading import columns
 from rsiv.reading.columns import Column, Sheet, sliced
 from rsiv.reading.frames import as_arrow
-from rsiv.reading.values import as_label, decoded, is_text
+from rsiv.reading.values import BYTES, as_label, redecoded
 
 READERS: dict[str, Any] = {
     "Stata": pyreadstat.read_dta,
@@ -26,12 +26,11 @@ READERS: dict[str, Any] = {
     "SAS transport": pyreadstat.read_xport,
 }
 CHUNK_CELLS = 6_000_000
-# The library stops at one bad byte anywhere, so we take text byte for byte and decode it here.
-BYTES = "ISO-8859-1"
 
 
 def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
     read = partial(READERS[kind], path, output_format="dict", disable_datetime_conversion=True)
+    # The library stops at one bad byte anywhere, so we take text byte for byte and decode it here.
     meta = read(metadataonly=True, encoding=BYTES)[1]
     with suppress(pyreadstat.ReadstatError, UnicodeError):
         encoding = encoding or read(metadataonly=True)[1].file_encoding
@@ -41,11 +40,7 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
 
     def typed(values: Any, name: str, as_bytes: bool) -> pa.Array:
         column = as_arrow(values).cast(meta.readstat_variable_types[name])
-        if not (as_bytes and is_text(column)):
-            return column
-        coded = column.dictionary_encode()
-        distinct = [value.encode(BYTES) for value in coded.dictionary.to_pylist()]
-        return decoded(pa.array(distinct, pa.binary()), encoding).take(coded.indices)
+        return redecoded(column, encoding) if as_bytes else column
 
     def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
         names, rows = [meta.column_names[at] for at in positions], 0

@@ -18,6 +18,7 @@ from rsiv.wording import how_to_set
 ALWAYS_MISSING = ["", ".", *(f".{letter}" for letter in ascii_lowercase)]
 MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "null", "<na>"]
 NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+BYTES = "ISO-8859-1"  # gives a character for each byte, and so never fails
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -55,6 +56,15 @@ def decoded(column: pa.Array, encoding: str | None) -> pa.Array:
         values = column.to_pylist()
         text = {raw: _decode(raw, encoding) for raw in set(values) - {None}}
         return pa.array(list(map(text.get, values)), pa.large_string())
+
+
+def redecoded(column: pa.Array, encoding: str | None) -> pa.Array:
+    """Text that a library was told to read byte for byte."""
+    if not is_text(column) or pc.all(pc.string_is_ascii(column)).as_py():
+        return column
+    coded = column.dictionary_encode()
+    distinct = [_decode(value.encode(BYTES), encoding) for value in coded.dictionary.to_pylist()]
+    return pa.array(distinct, column.type).take(coded.indices)
 
 
 def as_label(raw: bytes, encoding: str | None) -> str:

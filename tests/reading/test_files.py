@@ -38,6 +38,7 @@ TEXT_FORMS = {
     "UTF-16": lambda t: t.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": lambda t: t.encode("utf-16-be"),
     "code page": lambda t: t.encode("cp1252"),
+    "two encodings": lambda t: t.encode().replace("é".encode(), b"\xe9", 45),
     "gzipped UTF-16": lambda t: gzip.compress(t.encode("utf-16")),
     "CRLF": lambda t: t.replace("\n", "\r\n").encode(),
     "CR": lambda t: t.replace("\n", "\r").encode(),

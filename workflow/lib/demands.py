@@ -11,7 +11,7 @@ from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, parquet_f
 Demand = Callable[[Any, Any, int], int]
 START_MINUTES = 5  # imports from a cold network file system
 # For each MB that the file holds once unpacked. Other formats are read in batches.
-WHOLE_MEMORY = {"Excel": 5, "R": 4}
+WHOLE_MEMORY = {"Excel": 3, "R": 3}
 
 
 def memory(base_mb: int, per_input_mb: float = 0) -> Demand:
