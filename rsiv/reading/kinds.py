@@ -36,15 +36,15 @@ UNSUPPORTED = {
     "an HTML or XML file": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)",
     "an HDF5 file": rb"\x89HDF",
     "a MATLAB file": rb"MATLAB \d",
-    "a database": rb"SQLite format|.{4}Standard (Jet|ACE)|.{8}DUCK\x40",
+    "a database": rb"SQLite format|\0.{3}Standard (Jet|ACE)|.{8}DUCK\x40",
     "a Python pickle": rb"\x80[\x02-\x05]",
     "a PDF file": rb"%PDF",
     "an SPSS portable file": rb".{40}ASCII SPSS PORT",
     "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
-    "a 7z, RAR, Zstandard or tar archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar",
+    "a 7z, RAR, Zstandard or tar archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar *\0",
     "a Git LFS pointer to a file": rb"version https://git-lfs",
 }
-NO_DATA = r"(?i)(^|/)(\.|__MACOSX|read.?me|licen[cs]e)|(/|\.(pdf|docx?|md|do|r|py|log|html?|json))$"
+NO_DATA = r"(?i)(^|/)(\.|__MACOSX|read.?me)|(/|\.(pdf|docx?|md|do|r|py|log|html?|json))$"
 
 
 @contextmanager
@@ -100,7 +100,9 @@ def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
     if "[Content_Types].xml" in names:
         raise RsivError("this is an Office document, which is not a supported format.")
     data = [name for name in names if not re.search(NO_DATA, name)]
-    data = [name for name in data if not name.lower().endswith(".txt")] or data
+    notes = [name for name in data if re.search(r"(?i)(\.txt|license)$", name)]
+    notes = [name for name in notes if archive.getinfo(name).file_size < 40_000]
+    data = [name for name in data if name not in notes] or data
     if len(data) != 1:
         raise RsivError(
             f"a zip must hold one data file, and this holds {examples(map(repr, data or names))}. "
@@ -136,7 +138,7 @@ def unsupported(what: str) -> RsivError:
 def megabytes_held(path: Path | str, kind: str) -> float:
     """The size once unpacked: counted up to the limit for `kind`, or guessed if it has none."""
     with unpacked(path) as stream:
-        if stream.read(2) == b"PK":
+        if stream.read(4) == b"PK\x03\x04":
             return sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) / 1e6
         size = os.path.getsize(path)
         if kind not in MAX_MEGABYTES:

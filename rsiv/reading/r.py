@@ -1,5 +1,6 @@
 """R's data frames, with the labels of haven, foreign and their like."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from rsiv.reading.columns import Column, Sheet, choose, in_batches
 from rsiv.reading.kinds import unpacked
 from rsiv.reading.r_objects import NA_INTEGER, RObject, parse
 from rsiv.reading.values import as_label, decoded
+
+VECTORS = ("numbers", "strings")
 
 
 def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
@@ -26,10 +29,8 @@ def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None)
     headers = {name: _texts(frame, "names", encoding) for name, frame in frames.items()}
     name = choose(headers, hint, sheet, "data frame")
     vectors = frames[name].load()
-    return Sheet(
-        [_described(frames[name], at, one, encoding) for at, one in enumerate(headers[name])],
-        in_batches(lambda at: _values(vectors[at], encoding)),
-    )
+    described = _described(frames[name], headers[name], encoding)
+    return Sheet(list(described), in_batches(lambda at: _values(vectors[at], encoding)))
 
 
 def _is_frame(stored: object) -> bool:
@@ -49,25 +50,26 @@ def _members(stored: RObject, encoding: str | None) -> dict[str, Any]:
     return {names.get(at) or str(at + 1): member for at, member in enumerate(members)}
 
 
-def _described(frame: RObject, at: int, name: str, encoding: str | None) -> Column:
-    vector = frame.load()[at]
-    if vector.kind not in ("numbers", "strings") or np.prod(vector.get("dim")[1:]) != 1:
-        return Column(name, unreadable="holds a list or a matrix, not one number or text a row")
-
-    def of_frame(attribute: str) -> list[str]:
-        """foreign and readstata13 keep labels by position, which is stale once columns change."""
+def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterator[Column]:
+    def by_position(attribute: str) -> list[str]:
+        """As foreign and readstata13 keep labels. They are stale once columns come or go."""
         texts = _texts(frame, attribute, encoding)
-        return texts[at : at + 1] if len(texts) == len(frame.load()) else []
+        return texts if len(texts) == len(names) else [""] * len(names)
 
-    label = _texts(vector, "label", encoding) + of_frame("var.labels") + of_frame("variable.labels")
     tables = _members(frame.attributes.get(b"label.table", RObject()), encoding)
-    candidates = [vector.attributes.get(key) for key in (b"labels", b"value.labels")]
-    labels: dict[Any, str] = {}
-    for codes in [*candidates, *map(tables.get, of_frame("val.labels"))]:
-        if getattr(codes, "kind", "") in ("numbers", "strings") and not vector.get("levels"):
-            words = _texts(codes, "names", encoding)
-            labels |= dict(zip(_values(codes, encoding).to_pylist(), words, strict=False))
-    return Column(name, label[0] if label else "", labels)
+    extras = map(by_position, ("val.labels", "var.labels", "variable.labels"))
+    for name, vector, table, *titles in zip(names, frame.load(), *extras, strict=True):
+        if vector.kind not in VECTORS or np.prod(vector.get("dim")[1:]) != 1:
+            yield Column(name, unreadable="holds a list or a matrix, not one number or text a row")
+            continue
+        labels: dict[Any, str] = {}
+        for codes in (*map(vector.attributes.get, (b"labels", b"value.labels")), tables.get(table)):
+            if getattr(codes, "kind", "") in VECTORS and b"levels" not in vector.attributes:
+                words = _texts(codes, "names", encoding)
+                labels |= zip(_values(codes, encoding).to_pylist(), words, strict=False)
+        labels.pop(None, None)
+        title = next(filter(None, _texts(vector, "label", encoding) + titles), "")
+        yield Column(name, title, labels)
 
 
 def _values(vector: Any, encoding: str | None) -> pa.Array:
@@ -81,9 +83,10 @@ def _values(vector: Any, encoding: str | None) -> pa.Array:
     if "integer64" in classes:  # kept in the bits of doubles, with the smallest for NA
         return pa.array(values.view(np.int64), mask=values.view(np.int64) == -(2**63))
     missing = np.isnan(values) if values.dtype.kind == "f" else values == NA_INTEGER
-    if "factor" in classes:
+    if "factor" in classes and b"levels" in vector.attributes:
         levels = _values(vector.attributes[b"levels"], encoding)
-        return levels.take(pa.array(values - 1, mask=missing))
+        missing |= (values < 1) | (values > len(levels))
+        return levels.take(pa.array(np.where(missing, 0, values - 1).astype(int), mask=missing))
     missing |= np.isin(values, vector.get("na_values"))  # as SPSS declared them
     if len(bounds := vector.get("na_range")):
         missing |= (bounds[0] <= values) & (values <= bounds[1])

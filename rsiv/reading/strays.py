@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 from itertools import takewhile
-from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rsiv.reading.columns import plain
 from rsiv.reading.values import ALWAYS_MISSING, MISSING_WORDS, is_text
@@ -14,10 +14,8 @@ from rsiv.wording import how_to_set
 MAX_EXTRA_HEADERS = 5
 SAMPLE_ROWS = 1000
 DATUM = r"[-+−]?[\d.,]*\d[\d.,]*(e[-+]?\d+)? ?%?|yes|no|true|false"
-TOTAL = (
-    r"(grand |sub[- ]?)?(totale?s?|totaal|sum|summe|somme|suma|mean|average|gesamt\w*)\b.*"
-    r"|.* (sub)?total"
-)
+TOTAL = r"(grand |sub[- ]?)?(totale?s?|totaal|gesamt\w*)\b.*|.* (sub)?total"
+SUMMARIES = ("sum", "summe", "somme", "suma", "mean", "average")
 
 
 def extra_headers(batch: Mapping[str, pa.Array]) -> int:
@@ -59,8 +57,7 @@ class Strays:
         if not 0 <= first - self.first_row <= last - self.first_row < size:
             return usual
         for row in (first, last):
-            cells = {key: one[row - self.first_row].as_py() for key, one in self.batch.items()}
-            if cause := _not_data(cells):
+            if cause := _not_data(self.batch, int(row - self.first_row)):
                 return f"Row {row} looks like {cause}. Remove such rows from the data."
         if name not in self.batch:
             return usual
@@ -83,11 +80,16 @@ class Strays:
         return usual
 
 
-def _not_data(cells: Mapping[str, Any]) -> str | None:
+def _not_data(batch: Mapping[str, pa.Array], at: int) -> str | None:
+    cells = {name: column[at].as_py() for name, column in batch.items()}
     if sum(plain(cell) == plain(name) for name, cell in cells.items()) > 1:
         return "the header again"
     for name, cell in cells.items():
-        if isinstance(cell, str) and re.fullmatch(TOTAL, plain(cell)):
+        # A word that many rows hold, as a rating of "Average" is, marks no total.
+        most = (
+            len(batch[name]) / 5 if re.fullmatch(TOTAL, plain(cell)) else plain(cell) in SUMMARIES
+        )
+        if most and pc.equal(batch[name], cell).true_count <= most:
             return f"a total ({cell!r} in column {name!r})"
     return None
 

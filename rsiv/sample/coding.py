@@ -76,6 +76,8 @@ def _meaning(label: str) -> int | None:
 def _state_codes(role: str, labels: Mapping[Any, str]) -> str:
     """People copy the example, so it follows the labels."""
     known = {code: _meaning(label) for code, label in labels.items() if _meaning(label) is not None}
+    if len(known) > 2:  # "Not asked" beside "No"
+        known = {code: known[code] for code in known if re.fullmatch(r"[\W\d]*\w+", labels[code])}
     if len(labels) == 2 and len(known) == 1:
         known = {code: known.get(code, 1 - sum(map(bool, known.values()))) for code in labels}
     pairs = [f"{_spelt(code)}: {meaning}" for code, meaning in known.items()]

@@ -2,7 +2,9 @@
 
 import gzip
 import zipfile
+from datetime import time
 from decimal import Decimal
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -234,8 +236,9 @@ def test_r_files_with_all_manner_of_things(name, tmp_path, clean):
     assert columns["row"].to_pylist() == list(range(1, 161))
     assert columns["bytes"][0].as_py() == "café \\?\n"
     for path in (FILES / name, copy):
-        with pytest.raises(RsivError, match="labels the code 0 as 'Yes'"):
-            fit(path, takeup="d_foreign")
+        for column in ("d_foreign", "d_stata"):
+            with pytest.raises(RsivError, match="labels the code 0 as 'Yes'"):
+                fit(path, takeup=column)
         for column in ("matrix", "list", "frame", "time"):
             with pytest.raises(RsivError, match=f"'{column}' holds a list or a matrix"):
                 fit(path, outcome=column)
@@ -294,3 +297,39 @@ def test_limits_go_by_what_a_file_holds(name, tmp_path, monkeypatch):
     monkeypatch.setattr("rsiv.reading.formats.MAX_MEGABYTES", {"R": limit, "Excel": limit})
     with pytest.raises(RsivError, match="once unpacked"):
         fit(path)
+
+
+def test_a_common_word_is_not_taken_for_a_total(tmp_path):
+    table = PEOPLE.assign(s=PEOPLE.s.mask(PEOPLE.g == 4)).set_axis(["Average"] * len(PEOPLE))
+    table.to_csv(path := tmp_path / "a.csv")
+    with pytest.raises(RsivError, match="If a blank means 0"):
+        fit(path)
+
+
+def test_na_as_a_real_id_leaves_other_columns_missing(tmp_path):
+    table = CHECKS.assign(y=PEOPLE.y[3:], d=PEOPLE.d.where(PEOPLE.z == 1))
+    table.to_csv(path := tmp_path / "a.csv", na_rep="NA")
+    assert_same_fit(fit(path, group="real_na", missing_values=[]), fit(table))
+
+
+@pytest.mark.parametrize(
+    ("labels", "example"),
+    [
+        ({1: "1. Oui", 2: "2. Non", 9: "Not asked"}, "{1: 1, 2: 0}"),
+        ({1: "Control", 2: "Training"}, "{1: 0, 2: 1}"),
+        ({1: "Stayed home", 2: "Came"}, "{code for yes: 1, code for no: 0}"),
+    ],
+)
+def test_advice_follows_the_labels(tmp_path, labels, example):
+    CHECKS.to_stata(path := tmp_path / "a.dta", value_labels={"onetwo": labels})
+    with pytest.raises(RsivError) as refusal:
+        fit(path, takeup="onetwo")
+    assert f"takeup_codes: {example}" in str(refusal.value)
+
+
+def test_odd_cells_do_not_stop_a_copy(tmp_path, clean):
+    cells = [pd.Timestamp("2020-01-01"), 1.5, True, "x", pd.Timedelta(hours=30), time(3), None]
+    pairs = {f"x{at}": pair * 80 for at, pair in enumerate(permutations(cells, 2))}
+    PEOPLE.assign(**pairs).to_excel(path := tmp_path / "a.xlsx")
+    write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
+    assert_same_fit(fit(copy), clean)

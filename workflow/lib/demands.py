@@ -10,8 +10,6 @@ from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, parquet_f
 
 Demand = Callable[[Any, Any, int], int]
 START_MINUTES = 5  # imports from a cold network file system
-# For each MB that the file holds once unpacked. Other formats are read in batches.
-WHOLE_MEMORY = {"Excel": 3, "R": 3}
 
 
 def memory(base_mb: int, per_input_mb: float = 0) -> Demand:
@@ -30,7 +28,8 @@ def minutes(per_input_mb: float = 0, extra: float = 0) -> Demand:
 
 def reading_memory(path: str, attempt: int) -> int:
     kind, size = _contents(path)
-    return math.ceil(700 + WHOLE_MEMORY.get(kind, 0) * size + min(size, 700)) * attempt
+    whole = 3 * size if kind in MAX_MEGABYTES else 0  # other formats are read in batches
+    return math.ceil(700 + whole + min(size, 700)) * attempt
 
 
 def reading_minutes(path: str, attempt: int) -> int:
@@ -39,7 +38,10 @@ def reading_minutes(path: str, attempt: int) -> int:
 
 @cache
 def _contents(path: str) -> tuple[str, float]:
-    """Not Snakemake's input.size_mb, which is unknown for a group until its first job has run."""
+    """The format, and the MB once unpacked.
+
+    Not Snakemake's input.size_mb, which is unknown for a group until its first job has run.
+    """
     try:
         if Path(path).is_dir():
             return "Parquet", sum(one.stat().st_size for one in parquet_files(Path(path))) / 1e6
