@@ -10,6 +10,9 @@ import rdata
 from helpers import assert_same_fit, fit
 
 from rsiv import RsivError
+from rsiv.reading.copy import write_copy
+from rsiv.reading.formats import open_table
+from rsiv.reading.kinds import is_slow
 
 WRITERS = {
     "a.csv": lambda d, p: d.to_csv(p, index=False),
@@ -35,6 +38,7 @@ TEXT_FORMS = {
     "UTF-16": lambda t: t.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": lambda t: t.encode("utf-16-be"),
     "code page": lambda t: t.encode("cp1252"),
+    "two encodings": lambda t: t.encode().replace("é".encode(), b"\xe9", 45),
     "gzipped UTF-16": lambda t: gzip.compress(t.encode("utf-16")),
     "CRLF": lambda t: t.replace("\n", "\r\n").encode(),
     "CR": lambda t: t.replace("\n", "\r").encode(),
@@ -44,14 +48,21 @@ TEXT_FORMS = {
     "title rows": lambda t: ('Survey, "wave 2\n\n' + t).encode(),
     "empty rows": lambda t: (t.replace("\n", "\n\n,,,,\n  \n", 9) + "\n\n").encode(),
     "stray spaces": lambda t: t.replace(",", " , ").replace("é 1", "é\u00a0 1", 3).encode(),
+    "spaces": lambda t: t.replace("é ", "é").replace(",", " ").encode(),
+    "aligned": lambda t: ("  " + t.replace("é ", "é").replace(",", "   ")).encode(),
+    "a separator after each row": lambda t: t.replace("\n", ",\n").replace("y,", "y").encode(),
+    "a bare quote": lambda t: (
+        (t.replace("\n", ",\n").replace("y,\n", "y,x\n").replace(",\n", ',5ft 10"\n', 1))
+        .replace(",\n", ',"two\nlines"\n', 1)
+        .encode()
+    ),
     "header case": lambda t: t.replace("g,s,z,d,y", "G,S,Z,D,Y").encode(),
 }
 
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr("rsiv.reading.formats.BATCH_ROWS", 97)
-    monkeypatch.setattr("rsiv.reading.frames.BATCH_ROWS", 97)
+    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 97)
     monkeypatch.setattr("rsiv.reading.delimited.BLOCK_BYTES", 2048)
 
 
@@ -174,7 +185,7 @@ def test_repeated_names_matter_only_among_those_used(people, tmp_path):
 
 def test_limits_on_size(people, tmp_path, monkeypatch):
     people.to_excel(path := tmp_path / "a.xlsx")
-    monkeypatch.setattr("rsiv.reading.software.MAX_MEGABYTES", {"Excel": 0.001})
+    monkeypatch.setattr("rsiv.reading.formats.MAX_MEGABYTES", {"Excel": 0.001})
     with pytest.raises(RsivError, match="Save it as Parquet"):
         fit(path)
     monkeypatch.setattr("rsiv.reading.ids.MAX_GROUPS", 50)
@@ -235,3 +246,13 @@ def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
     spss = {"class": "haven_labelled_spss", "na_values": np.array([-99.0])}
     path = write_with(people.y.mask(people.index < 3, -99), **spss)
     assert_same_fit(fit(path), fit(people.assign(y=people.y.mask(people.index < 3))))
+
+
+@pytest.mark.parametrize("name", list(filter(is_slow, WRITERS)))
+def test_a_copy_reads_like_the_original(people, tmp_path, name):
+    WRITERS[name](people.assign(wave=1), path := tmp_path / name)
+    write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
+    tables = [open_table(one, ["Y", "g"], optional="wave".__eq__) for one in (path, copy)]
+    original, copied = ({**vars(one), "batches": list(one.batches), "strays": 0} for one in tables)
+    assert copied == original
+    assert list(copied["batches"][0]) == ["Y", "g", "wave"]
