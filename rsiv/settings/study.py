@@ -68,9 +68,20 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
     analyses: Sequence[str] = option(
         "What to estimate.", list_of({"enum": ["rsiv", "itt"]}, 1), ("rsiv", "itt")
     )
-    covariates: Sequence[str] = option("Regressors of compliance.", COLUMNS, ())
+    covariates: Sequence[str] = option("Regressors of compliance; see `adjust`.", COLUMNS, ())
     controls: Sequence[str] = option("Further ones, included but not shown.", COLUMNS, ())
     count: Sequence[str] = option("0/1 columns whose head counts to give.", COLUMNS, ())
+    balance: Sequence[str] | None = option(
+        "Baseline columns for the balance table. Default: `adjust` and `covariates`.", COLUMNS
+    )
+    by: Sequence[str] = option("Baseline columns by whose categories to give effects.", COLUMNS, ())
+    families: Mapping[str, Sequence[str]] | None = option(
+        "Outcomes that are tested together, by name. Default: all.", map_to(list_of(TEXT, 1, True))
+    )
+    specifications: Mapping[str, Mapping[str, Any] | None] | None = option(
+        "Variants by name, each with the options it changes.", map_to({"type": ["object", "null"]})
+    )
+    stars: bool = option("Mark significance with stars in the main tables.", SWITCH, False)
     power: Mapping[str, Any] | None = option("Options of rsiv.power.", {"type": "object"})
     title: str | None = option("Title of the report.", WORDS)
     description: str | None = option("A paragraph for the report.", WORDS)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.estimation.intervals import with_intervals
 
 
@@ -19,12 +20,17 @@ class Rows:
     warnings: list[str]
     notes: list[str]
     facts: dict[str, Any] = field(default_factory=dict)
+    about: dict[str, Any] = field(default_factory=dict)  # people, groups, control_mean, method
+    # A table's rows have the covariance L I I′ L′. The columns of I are alike for all outcomes.
+    influence: Array | None = None  # I, (coefficients, clusters or draws)
+    loadings: dict[str, Array] = field(default_factory=dict)  # L, (rows, coefficients), by table
 
 
 def gather(rows: Sequence[Rows]) -> dict[str, pd.DataFrame]:
     warnings = [warning for one in rows for warning in one.design_warnings]
     warnings += [f"{one.outcome}: {warning}" for one in rows for warning in one.warnings]
     facts = rows[0].facts | {
+        "outcomes": {one.outcome: one.about for one in rows},
         "warnings": list(dict.fromkeys(warnings)),
         "notes": list(dict.fromkeys(note for one in rows for note in one.notes)),
     }
