@@ -6,22 +6,20 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
+from rsiv.diagnostics.ior import IorTest
 from rsiv.errors import RsivError, naming
-from rsiv.estimation.intervals import with_intervals
 from rsiv.results import FitResult, IttResult, PowerResult
-from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.selection import filter_groups
-from rsiv.sample.tally import tally
+from rsiv.sample.tally import Tally
 from rsiv.settings.data import Codes
 from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions
 from rsiv.settings.planning import Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
-from rsiv.study.offers import fit_itt
-from rsiv.study.shares import estimate_shares
-from rsiv.study.treatment import combine, fit_estimand
+from rsiv.study.offers import regress_itt
+from rsiv.study.shares import ior_of
+from rsiv.study.whole import treatment_effects
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -43,9 +41,21 @@ def fit(
     bootstrap_draws: int = 1000,
     seed: int = 0,
     level: float = 0.95,
+    sampling_weight: str | None = None,
+    adjust: str | Sequence[str] | None = None,
+    fixed_effects: str | Sequence[str] | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
+    subgroup: str | None = None,
+    eligible: str | None = None,
+    person: str | Sequence[str] | None = None,
+    arm: str | None = None,
+    missing_outcomes: str = "auto",
+    group_totals: Mapping[str, str] | None = None,
     keep: str | None = None,
     derived: Mapping[str, str] | None = None,
     saturation_codes: Codes | None = None,
+    saturation_from_group: bool = False,
     offer_codes: Codes | None = None,
     takeup_codes: Codes | None = None,
     missing_values: Sequence[str | float] | None = None,
@@ -57,7 +67,7 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> FitResult:
-    """Estimate direct and spillover effects under one-sided non-compliance.
+    """Estimate direct and spillover effects of treatment, when not all take it up.
 
     The model is Y = f(D̄)′[θ + D·(ψ − θ)], where D is own take-up, D̄ the share of the others in
     the group who take up, and θ and ψ vary freely between people. With the linear basis this is
@@ -67,12 +77,7 @@ def fit(
     Raises RsivError for data or a design that cannot give a sound answer.
     """
     options = FitOptions.checked(locals())
-    sample, sums = _read(options, outcome, one_sided=True)
-    shares = estimate_shares(sample, zero_saturation)
-    parts = fit_estimand(shares, sums, options, [vcov], estimator)
-    found = combine(shares, sums, parts, options, ior_pvalue(sample.cells()))
-    warnings, groups = found.design_warnings + found.warnings, len(shares.table["group"])
-    return FitResult(outcome, found.people, groups, warnings, found.notes, found.estimates, options)
+    return FitResult.of(treatment_effects(options), options)
 
 
 def itt(
@@ -83,35 +88,56 @@ def itt(
     saturation: str,
     offer: str,
     takeup: str | None = None,
-    weights: str = "groups",
+    weights: str | None = None,
     level: float = 0.95,
+    sampling_weight: str | None = None,
+    adjust: str | Sequence[str] | None = None,
+    fixed_effects: str | Sequence[str] | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
+    subgroup: str | None = None,
+    eligible: str | None = None,
+    person: str | Sequence[str] | None = None,
+    arm: str | None = None,
+    control_arm: str | float | None = None,
+    correction: str | None = None,
+    complier_spillover: bool = False,
+    seed: int = 0,
     **reading: Any,
 ) -> IttResult:
     """Intent-to-treat effects, which need neither IOR nor one-sided non-compliance.
 
     With `takeup`, also the complier average direct effect at each saturation. `weights` makes
-    "groups" or "people" count equally. `reading` takes the options of `fit` from `keep` on.
+    "groups", "people" or "rows" count equally. `reading` takes the options of `fit` from `keep` on.
     """
     options = IttOptions.checked(_with_reading(locals()))
-    found = fit_itt(*_read(options, outcome, one_sided=False), options, takeup is not None)
-    effects, warnings = (
-        with_intervals(found.tables["itt"], level),
-        found.design_warnings + found.warnings,
-    )
-    return IttResult(outcome, found.tables["itt_tests"], warnings, found.notes, effects, options)
+    return IttResult.of(regress_itt(options), options)
 
 
 def ior_test(
-    data: Data, *, group: str, saturation: str, offer: str, takeup: str, **reading: Any
+    data: Data,
+    *,
+    group: str,
+    saturation: str,
+    offer: str,
+    takeup: str,
+    strata: str | None = None,
+    cluster: str | None = None,
+    eligible: str | None = None,
+    person: str | Sequence[str] | None = None,
+    seed: int = 0,
+    **reading: Any,
 ) -> IorTest:
-    """Test that take-up among the offered does not vary with saturation.
+    """Test that take-up does not vary with saturation: among the offered, and any unoffered.
 
     `reading` takes the options of `fit` from `keep` on.
     """
     options = IorOptions.checked(_with_reading(locals()))
-    sample = _read(options, None, one_sided=True)[0]
+    if options.takeup is None:
+        raise RsivError("takeup must name a column.")
+    sample = filter_groups(Tally(options).cells, options)
     with naming(options.origin, takeup):
-        return run_ior_test(sample.cells(), sample.notes_on())
+        return ior_of(sample, options.seed, sample.warnings + sample.notes_on())
 
 
 def power(
@@ -170,12 +196,3 @@ def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
     return {key: one for key, one in arguments.items() if key != "reading"} | arguments["reading"]
-
-
-def _read(
-    options: FitOptions | IttOptions | IorOptions, outcome: str | None, one_sided: bool
-) -> tuple[Sample, Sums]:
-    if one_sided and options.takeup is None:
-        raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
-    cells, sums = tally(options, outcome, one_sided)
-    return filter_groups(cells, options), sums

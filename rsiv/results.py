@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.console import printable
 from rsiv.estimation.effects import Estimates
+from rsiv.estimation.intervals import with_intervals
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.table import Table, as_html, as_latex, as_text
 from rsiv.settings.method import FitOptions, IttOptions
+from rsiv.study.gather import Rows
+from rsiv.study.treatment import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +68,15 @@ class FitResult(_Displayed):
     notes: list[str]  # what was dropped or recoded
     _estimates: Estimates
     _settings: FitOptions
+    _about: dict[str, Any]
+
+    @classmethod
+    def of(cls, fit: Fit, options: FitOptions) -> FitResult:
+        counts, warnings = (
+            (fit.about["people"], fit.about["groups"]),
+            fit.design_warnings + fit.warnings,
+        )
+        return cls(options.outcome, *counts, warnings, fit.notes, fit.estimates, options, fit.about)
 
     @property
     def params(self) -> pd.Series:
@@ -125,14 +138,58 @@ class FitResult(_Displayed):
 @dataclass(frozen=True, repr=False, eq=False)
 class IttResult(_Displayed):
     outcome: str
-    tests: pd.DataFrame  # hypothesis, statistic, df_num, df_denom, p_value
+    tests: pd.DataFrame  # hypothesis, statistic, df_num, df_denom, p_value, permutation_pvalue
     warnings: list[str]
     notes: list[str]
     _effects: pd.DataFrame
     _settings: IttOptions
+    _about: dict[str, Any]
+    _covariance: Array
+
+    @classmethod
+    def of(cls, rows: Rows, options: IttOptions) -> IttResult:
+        effects, root = (
+            with_intervals(rows.tables["itt"], options.level),
+            rows.loadings["itt"] @ rows.influence,
+        )
+        messages = rows.design_warnings + rows.warnings, rows.notes
+        return cls(
+            options.outcome,
+            rows.tables["itt_tests"],
+            *messages,
+            effects,
+            options,
+            rows.about,
+            root @ root.T,
+        )
+
+    @property
+    def nobs(self) -> int:
+        return int(self._about["people"])
+
+    @property
+    def n_groups(self) -> int:
+        return int(self._about["groups"])
+
+    @property
+    def params(self) -> pd.Series:
+        """The rows of `tidy()`, with names like offered_vs_control_0.25 or direct_0.5[arm]."""
+        names = []
+        for row in self._effects.to_dict("records"):
+            arms = " - ".join(
+                a for a in (row.get("arm"), row.get("baseline_arm")) if isinstance(a, str)
+            )
+            level = "" if np.isnan(row["saturation"]) else f"_{row['saturation']:g}"
+            names.append(row["effect"] + level + f"[{arms}]" * bool(arms))
+        return pd.Series(self._effects["estimate"].to_numpy(), names, copy=True)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance of `params`, for contrasts of your own."""
+        names = self.params.index
+        return pd.DataFrame(self._covariance, names, names, copy=True)
 
     def tidy(self) -> pd.DataFrame:
-        """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value."""
+        """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value, and more."""
         return self._effects.copy()
 
     def summary(self) -> Summary:

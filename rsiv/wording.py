@@ -1,7 +1,7 @@
 """Phrases that refusals, warnings and notes share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -40,3 +40,11 @@ def percent(saturation: float) -> str:
 
 
 STATE_ARMS = how_to_set("saturation_codes", "{first value: 0.25, second value: 0.75}")
+
+
+def left_out_notes(covariates: Sequence[str], positions: Iterable[int], where: str) -> list[str]:
+    return [
+        f"{where}, covariate {covariates[at]!r} is constant or a combination of other regressors, "
+        "and is left out."
+        for at in positions
+    ]

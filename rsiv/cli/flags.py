@@ -8,7 +8,15 @@ from typing import Any
 from rsiv.settings.declare import Schema, Settings
 from rsiv.settings.yaml_text import parse_yaml, read_yaml
 
-METAVARS = {"keep": "FORMULA", "encoding": "NAME", "sheet": "NAME", "designs": "MAP|FILE"}
+METAVARS = {
+    "keep": "FORMULA",
+    "subgroup": "FORMULA",
+    "eligible": "FORMULA",
+    "control_arm": "NAME",
+    "encoding": "NAME",
+    "sheet": "NAME",
+    "designs": "MAP|FILE",
+}
 
 
 def add_flags(
@@ -43,7 +51,9 @@ def options_from(given: dict[str, Any], kind: type[Settings]) -> dict[str, Any]:
         )
         if "array" in kinds:
             items = ",".join(word.strip(",") for word in value).strip("[]").split(",")
-            value = [_list_item(item.strip(), flag) for item in items if item.strip()]
+            value = [item.strip() for item in items if item.strip()]
+            if kinds[0] != "string":  # a column may be called 2019
+                value = [_list_item(item, flag) for item in value]
         elif key == "designs" and not value.lstrip().startswith("{"):
             value = read_yaml(Path(value))
         elif kinds[0] not in ("string", "boolean"):

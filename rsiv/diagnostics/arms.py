@@ -1,6 +1,7 @@
 """Warnings that hold for any comparison of saturations, whatever the estimator."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
@@ -9,6 +10,7 @@ from rsiv.wording import percent
 FEW_GROUPS = 30
 FEW_AT_ONE_SATURATION = 10
 MANY_SATURATIONS = 8
+FEW_CLUSTERS, LARGE_STRATUM = 12, 10
 
 
 def few_groups(saturation: Array) -> list[str]:
@@ -24,14 +26,32 @@ def few_groups(saturation: Array) -> list[str]:
     return [f"Few groups at a saturation: {', '.join(thin)}. {consequence}"] if thin else []
 
 
-def ior_caveat(saturation: Array) -> list[str]:
-    fewest = np.unique(saturation[saturation > 0], return_counts=True)[1].min()
-    caveat = f"With under {FEW_GROUPS} groups at a saturation, the IOR test rejects too often."
-    return [caveat] if fewest < FEW_GROUPS else []
+def block_cautions(cells: Cells, strata: Array | None) -> list[str]:
+    """About the clusters of the errors, and the strata in which saturations were drawn."""
+    found = []
+    if cells.cluster is not None and cells.clusters < FEW_CLUSTERS:
+        found.append(f"Few clusters: only {cells.clusters}. Standard errors may be too small.")
+    if cells.cluster is None and cells.spent >= max(FEW_CLUSTERS, cells.clusters / 10):
+        found.append(
+            "The fixed effects hold few groups each, so errors by group can be too small for the "
+            "intercepts. Name the blocks of the randomization under `strata`, or `cluster` by them."
+        )
+    if strata is not None and strata.max() > 0 and len(strata) > LARGE_STRATUM * (strata.max() + 1):
+        level = np.unique(cells.saturation, return_inverse=True)[1]
+        table = np.zeros((strata.max() + 1, level.max() + 1))
+        np.add.at(table, (strata, level), 1)
+        expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / len(level)
+        if chdtrc(strata.max() * level.max(), np.sum((table - expected) ** 2 / expected)) < 1e-3:
+            found.append(
+                "The strata plainly had different chances of a saturation. Fixed effects then "
+                "weight the strata unequally, and treatment effects assume one design for all. "
+                "Analyse strata with the same chances together, using `keep`."
+            )
+    return found
 
 
 def realised_shares(cells: Cells) -> list[str]:
-    exact = np.abs(cells.offered / cells.size - cells.saturation).max() <= 0.00501
+    exact = np.abs(cells.offered / np.maximum(cells.size, 1) - cells.saturation).max() <= 0.00501
     if not exact or (levels := len(np.unique(cells.saturation))) < MANY_SATURATIONS:
         return []
     return [
@@ -42,7 +62,7 @@ def realised_shares(cells: Cells) -> list[str]:
 
 def itt_cautions(cells: Cells) -> list[str]:
     levels, arm = np.unique(cells.saturation, return_inverse=True)
-    people = np.bincount(arm, cells.size)
+    people = np.maximum(np.bincount(arm, cells.size), 1)
     realised = np.bincount(arm, cells.offered) / people
     # Allow for rounding to whole people in each group, and for chance.
     slack = 0.05 + np.bincount(arm) / people + 2 / np.sqrt(people)

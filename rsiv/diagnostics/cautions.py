@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import bdtr, bdtrc, chdtrc
 
-from rsiv.diagnostics.arms import few_groups, ior_caveat, realised_shares
+from rsiv.diagnostics.arms import few_groups, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
 from rsiv.estimation.cells import Cells
 from rsiv.estimation.design import make_design
@@ -18,20 +18,16 @@ SMALL_FOR_THE_COUNT = 0.3  # of √G / size: the bias falls with size, the stand
 IMPLAUSIBLE = 1e-4
 
 
-def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
+def cautions(cells: Cells, model: Model) -> list[str]:
     found = realised_shares(cells)
-    if ior_pvalue is not None and ior_pvalue < 0.05:
-        rejected = (
-            f"IOR is rejected (p = {ior_pvalue:.2g}): take-up seems to vary with saturation, which "
-            "these estimates assume it does not. Intent-to-treat effects remain valid."
-        )
-        found.append(" ".join([rejected, *ior_caveat(cells.saturation)]))
     found += few_groups(cells.saturation) + _offers(cells, model) + _probabilities(cells, model)
     if model.estimator == "naive":
         found.append(
             "Naive IV is biased for the slopes when effects vary with a group's share of "
             "compliers. It is meant for comparison."
         )
+    if model.two_sided:
+        found += _first_stage(cells)
     if model.estimator == "rsiv":
         found += _few_compliers(cells, model)
     if model.estimator == "rsiv" and groups_are_small(cells):
@@ -46,6 +42,15 @@ def cautions(cells: Cells, model: Model, ior_pvalue: float | None) -> list[str]:
 def groups_are_small(cells: Cells) -> bool:
     mean = cells.size.mean()
     return bool(mean < SMALL_SIZE or np.sqrt(len(cells.size)) / mean > SMALL_FOR_THE_COUNT)
+
+
+def _first_stage(cells: Cells) -> list[str]:
+    """Under two-sided take-up the slopes rest on how far saturation moves the share treated."""
+    x, y = cells.saturation - cells.saturation.mean(), cells.treated / cells.size
+    moved = x @ y
+    noise = x * (y - y.mean() - x * moved / (x @ x))
+    weak = "Saturation barely moves the share treated (F below 10), so the slopes are unreliable."
+    return [weak] if moved**2 < 10 * (noise @ noise) else []
 
 
 def _few_compliers(cells: Cells, model: Model) -> list[str]:
@@ -75,7 +80,9 @@ def _offers(cells: Cells, model: Model) -> list[str]:
     inner = (cells.saturation > 0) & (cells.saturation < 1)
     saturation = cells.saturation[inner]
     size, offered = cells.size[inner].astype(int), cells.offered[inner].astype(int)
-    fixed, found = offer_count(size, saturation), []
+    fixed, found = offer_count(size, saturation), list[str]()
+    if not inner.any():
+        return found
     if model.design == "complete":
         if wrong := (offered != fixed).sum():
             found.append(

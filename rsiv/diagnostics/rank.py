@@ -1,5 +1,7 @@
 """The rank condition, checked before fitting and explained in the terms of the design."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from rsiv.arrays import Array
@@ -11,17 +13,53 @@ from rsiv.estimation.saturations import offer_count
 from rsiv.wording import counted, examples, percent
 
 ITT_INSTEAD = "Intent-to-treat effects need less: use rsiv.itt, or `analyses: [itt]` in a study."
+NEEDS = {  # the saturations at which each estimand sees its people, when S is the instrument
+    "population": ("below 100%",),
+    "joint": ("below 100%", "above 0%"),
+    "treated": ("below 100%", "above 0%"),
+    "never_takers": ("above 0%",),
+    "always_takers": ("below 100%",),
+    "untreated_compliers": ("between 0% and 100%",),
+    "treated_compliers": ("between 0% and 100%",),
+}
 
 
 def interior(saturation: Array) -> Array:
     return np.unique(saturation[(saturation > 0) & (saturation < 1)])
 
 
-def check_design(saturation: Array, size: Array, model: Model) -> None:
-    """What can be known before anyone is offered anything."""
+def lacking(estimand: str, saturation: Array, functions: int) -> str | None:
+    """What the design lacks for an estimand whose instrument is the saturation."""
+    levels = np.unique(saturation)
+    has = {"below 100%": sum(levels < 1), "above 0%": sum(levels > 0)}
+    for where in NEEDS[estimand]:
+        if (count := has.get(where, len(interior(levels)))) < functions:
+            return f"That needs {functions} saturations {where}, and the design has {count}."
+    return None
+
+
+def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...]:
+    """The estimands that are identified, as far as is known before anyone is offered anything."""
     basis, inner = model.functions, interior(saturation)
-    if model.estimator == "small_group" and basis.name != "linear":
-        raise RsivError(f"The small_group estimator needs the linear basis, not {basis.name}.")
+    if model.estimator in ("small_group", "complier_weighted") and basis.name != "linear":
+        raise RsivError(
+            f"The {model.estimator} estimator needs the linear basis, not {basis.name}."
+        )
+    levels = examples(map(percent, np.unique(saturation)), 10)
+    fails = f"The rank condition fails. The saturations are {levels}"
+    other = ""
+    if not lacking("population", saturation, 2):
+        partly = ", for α and γ alone" * bool(lacking("joint", saturation, 2))
+        other = f'estimator="complier_weighted" serves this design with the linear basis{partly}. '
+    if model.uses_saturation:
+        found = tuple(e for e in model.estimands if not lacking(e, saturation, len(basis)))
+        if not model.two_sided and (reason := lacking("population", saturation, len(basis))):
+            raise NotIdentifiedError(
+                f"{fails}, too few for spillovers. {reason} {other}{ITT_INSTEAD}"
+            )
+        if model.two_sided and not found:
+            raise NotIdentifiedError(f"{fails}, too few for any line. {ITT_INSTEAD}")
+        return found or ("population",)
     if len(inner) < len(basis):
         verdict = (
             "The effects would be only weakly identified, by chance variation in offers"
@@ -29,56 +67,65 @@ def check_design(saturation: Array, size: Array, model: Model) -> None:
             else "Own treatment and neighbours' treatment never vary apart, so the effects are "
             "not identified"
         )
-        simpler = "Choose a smaller basis. " if len(inner) >= 2 else ""
+        simpler = "Choose a smaller basis. " if len(inner) >= 2 else other
         raise NotIdentifiedError(
-            f"The rank condition fails. The saturations are "
-            f"{examples(map(percent, np.unique(saturation)), 10)}: that is "
-            f"{counted(len(inner), 'interior saturation')} (above 0% and below 100%), and the "
-            f"{basis.name} basis needs {len(basis)}. {verdict}. {simpler}{ITT_INSTEAD}"
+            f"{fails}: that is {counted(len(inner), 'interior saturation')} (above 0% and below "
+            f"100%), and the {basis.name} basis needs {len(basis)}. {verdict}. "
+            f"{simpler}{ITT_INSTEAD}"
         )
     if too_small_to_vary(saturation, size, model).all():
         raise NotIdentifiedError(
             f"The rank condition fails. With ⌊size × saturation⌋ offers, no group is large "
             f"enough for {len(basis)} different numbers of offers between none and all, which "
             f"the {basis.name} basis needs. The small_group estimator also needs an offer at the "
-            "smallest saturation."
+            f'smallest saturation. estimator="complier_weighted" needs less. {ITT_INSTEAD}'
         )
+    return model.estimands
 
 
 def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
-    """Where ⌊ns⌋ merges saturations until too few interior ones are left."""
+    """Where ⌊ns⌋ merges saturations until too few are left."""
     if model.design != "complete":
         return np.zeros(len(size), bool)
     sizes, where = np.unique(size, return_inverse=True)
     offers = offer_count(sizes, interior(saturation)[:, None])
-    too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < len(model.functions)
+    needed = (
+        min(len(model.functions), len(offers)) if model.uses_saturation else len(model.functions)
+    )
+    too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < needed
     if model.estimator == "small_group":  # its weight ω is zero without an offer at s₀
         too_small |= offers[0] == 0
     return too_small[where]
 
 
-def check_rank(cells: Cells, model: Model) -> None:
-    check_design(cells.saturation, cells.size, model)
+def check_rank(cells: Cells, model: Model) -> Collection[str]:
+    """The estimands that the design identifies."""
+    if model.two_sided and model.estimator != "complier_weighted":
+        raise NotIdentifiedError("It needs one-sided non-compliance.")
+    estimands = check_design(cells.saturation, cells.size, model)
     if not cells.count[TREATED].any():
         raise NotIdentifiedError(
             f"Nobody took up the offer, so there are no takers to learn from. {ITT_INSTEAD}"
         )
-    for kind in (UNOFFERED, TREATED):
-        check_support(cells, kind, model)
+    if not model.two_sided:
+        for kind in (UNOFFERED, TREATED)[: 1 + ("joint" in estimands)]:
+            check_support(cells, kind, model)
     if not cells.varies():
         raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
-    if model.estimator != "naive":
+    if model.estimator != "naive" and tuple(estimands) != ("population",):
         check_response(cells)
+    return estimands
 
 
 def check_support(cells: Cells, kind: int, model: Model) -> None:
     """Missing outcomes or rare take-up can undo a good design."""
-    groups, needed = informative_groups(cells, kind), len(model.functions)
+    groups, needed = informative_groups(cells, kind, model), len(model.functions)
     levels = len(np.unique(cells.saturation[groups]))
     # With no more groups than coefficients the fit is exact and its standard errors are zero.
     if levels < needed or groups.sum() <= needed:
+        noun = "saturation" if model.uses_saturation else "positive saturation"
         raise NotIdentifiedError(
             f"There are {WHO[kind]} with an observed outcome in {counted(groups.sum(), 'group')} "
-            f"at {counted(levels, 'positive saturation')}. The {model.functions.name} basis "
-            f"needs at least {needed + 1} groups and {needed} saturations."
+            f"at {counted(levels, noun)}. The {model.functions.name} basis needs at least "
+            f"{needed + 1} groups and {needed} saturations."
         )

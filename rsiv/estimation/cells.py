@@ -22,8 +22,14 @@ class Cells:
 
     saturation: Array  # (G,)
     count: Array  # (kinds, *batch, G) people
-    observed: Array  # (kinds, *batch, G) people whose outcome is known
-    total: Array  # (kinds, *batch, G) sum of their outcomes
+    observed: Array  # (kinds, *batch, G) weight of the people whose outcome is known
+    total: Array  # (kinds, *batch, G) weighted sum of Y − X′λ̂ − origin
+    explained: Array | None = None  # (kinds, G) weighted sum of X′λ̂
+    origin: float = 0.0
+    members: Array | None = None  # (kinds, G) people whose outcomes count, if not all
+    cluster: Array | None = None  # (G,) numbered from 0, if not the group itself
+    idle: int = 0  # clusters with no member
+    spent: int = 0  # degrees of freedom that cluster-level regressors use
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
@@ -34,8 +40,27 @@ class Cells:
     def varies(self, kinds: int | slice = slice(None)) -> bool:
         """Whether the mean outcome differs between any two cells of these kinds."""
         seen = self.observed[kinds] > 0
-        means = self.total[kinds][seen] / self.observed[kinds][seen]
+        total = self.total if self.explained is None else self.total + self.explained
+        means = total[kinds][seen] / self.observed[kinds][seen]
         return bool(means.size and np.ptp(means) > 1e-12 * np.abs(means).max())
+
+    @property
+    def asked(self) -> Array:
+        return self.count if self.members is None else self.members
+
+    @property
+    def clusters(self) -> int:
+        return (
+            len(self.saturation) if self.cluster is None else self.cluster.max() + 1
+        ) - self.idle
+
+    @property
+    def df(self) -> int:
+        return self.clusters - 1 - self.spent
+
+    @cached_property
+    def treated(self) -> Array:
+        return self.count[TREATED:].sum(axis=0)
 
     @cached_property
     def size(self) -> Array:

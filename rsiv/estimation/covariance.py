@@ -1,6 +1,6 @@
 """Three ways to the joint covariance. Each gives columns that can be stacked across fits.
 
-Resampling holds Q fixed, because the design fixes the number of groups at each saturation.
+Resampling holds Q and λ̂ fixed, and the design fixes the number of groups at each saturation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,32 +10,37 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.iv import Fits, Pool
+from rsiv.estimation.cells import Cells
+from rsiv.estimation.iv import Pool
+from rsiv.estimation.solution import Solution
 
 MAX_FAILED_DRAWS = 0.05
 
 
 def replicates(
-    fits: Fits, estimands: Sequence[str], vcov: str, draws: int, seed: int
+    fits: Solution, estimands: Sequence[str], vcov: str, draws: int, seed: int
 ) -> dict[str, Array]:
     """(P, R) for each estimand: influences, leave-one-out estimates or bootstrap estimates."""
+    cells = fits.equations.cells
     if vcov == "cluster":
-        return {name: fits.influence(name) for name in estimands}
-    saturation = fits.equations.cells.saturation
-    pools = [_leave_one_out] if vcov == "jackknife" else _resampled(saturation, draws, seed)
+        return {name: _by_cluster(fits.influence(name), cells.cluster, -1) for name in estimands}
+    jackknife = [partial(_leave_one_out, cells.cluster)]
     found: dict[str, list[Array]] = {name: [] for name in estimands}
-    for pool in pools:
-        refit = Fits(fits.equations, pool)
+    for pool in jackknife if vcov == "jackknife" else _resampled(cells, draws, seed):
+        refit = Solution(fits.equations, pool)
         for name in estimands:
             found[name].append(refit.coefficients(name)[..., 0].T)
     return {name: np.hstack(blocks) for name, blocks in found.items()}
 
 
-def covariance(columns: Array, vcov: str) -> tuple[Array, int]:
-    """The covariance, and how many bootstrap draws were left out as singular."""
-    total = columns.shape[1]
+def covariance_root(columns: Array, vcov: str, cells: Cells) -> tuple[Array, int]:
+    """A matrix whose square is the covariance, and how many bootstrap draws were singular."""
+    total, clusters = columns.shape[1], cells.clusters
+    if cells.df < 1:
+        raise NotIdentifiedError(f"{clusters} clusters are too few for these standard errors.")
+    spent = (clusters - 1) / cells.df
     if vcov == "cluster":
-        return columns @ columns.T * total / (total - 1), 0
+        return columns * np.sqrt(spent * clusters / (clusters - 1)), 0
     usable = np.isfinite(columns).all(axis=0)
     failed = int((~usable).sum())
     if failed > (0 if vcov == "jackknife" else MAX_FAILED_DRAWS * total):
@@ -44,16 +49,25 @@ def covariance(columns: Array, vcov: str) -> tuple[Array, int]:
             "estimated. The fit rests on very few groups"
             + (", or a saturation has only one." if vcov == "bootstrap" else ".")
         )
-    factor = (total - 1) ** 2 / total if vcov == "jackknife" else 1
-    return np.cov(columns[:, usable]) * factor, failed
+    factor = (total - 1) / total if vcov == "jackknife" else 1 / (total - failed - 1)
+    centred = np.where(usable, columns - columns[:, usable].mean(axis=1, keepdims=True), 0)
+    return centred * np.sqrt(spent * factor), failed
+
+
+def _by_cluster(values: Array, cluster: Array | None, axis: int) -> Array:
+    if cluster is None:
+        return values
+    order = np.argsort(cluster, kind="stable")
+    starts = np.flatnonzero(np.diff(cluster[order], prepend=-1))
+    return np.add.reduceat(values.take(order, axis), starts, axis)
 
 
 def _by_group(left: Array, right: Array) -> Array:
     return np.einsum("...kg,...lg->...gkl", left, right)
 
 
-def _leave_one_out(left: Array, right: Array) -> Array:
-    products = _by_group(left, right)
+def _leave_one_out(cluster: Array | None, left: Array, right: Array) -> Array:
+    products = _by_cluster(_by_group(left, right), cluster, -3)
     return products.sum(axis=-3, keepdims=True) - products
 
 
@@ -63,14 +77,19 @@ def _weighted(weights: Array, left: Array, right: Array) -> Array:
     return sums.reshape(*sums.shape[:-1], *products.shape[-2:])
 
 
-def _resampled(saturation: Array, draws: int, seed: int) -> Iterator[Pool]:
-    """Groups drawn with replacement within each saturation, in blocks of bounded memory.
+def _resampled(cells: Cells, draws: int, seed: int) -> Iterator[Pool]:
+    """Clusters drawn with replacement, in blocks of bounded memory: within each saturation, unless
+    a cluster spans several.
 
-    Drawing n − 1 of n groups and scaling up keeps a thin saturation's variance from shrinking.
+    Drawing n − 1 of n and scaling up keeps a thin saturation's variance from shrinking.
     """
-    rng = np.random.default_rng(seed)
+    rng, groups = np.random.default_rng(seed), len(cells.saturation)
+    cluster = np.arange(groups) if cells.cluster is None else cells.cluster
+    saturation = np.zeros(cluster.max() + 1)
+    saturation[cluster] = cells.saturation
+    saturation *= np.array_equal(saturation[cluster], cells.saturation)
     strata = [np.flatnonzero(saturation == level) for level in np.unique(saturation)]
-    step = max(1, 10_000_000 // len(saturation))
+    step = max(1, 10_000_000 // groups)
     for start in range(0, draws, step):
         weights = np.zeros((min(step, draws - start), len(saturation)))
         for row in weights:
@@ -79,4 +98,4 @@ def _resampled(saturation: Array, draws: int, seed: int) -> Iterator[Pool]:
                 picks = np.bincount(rng.integers(n, size=n - 1), minlength=n)
                 # A lone group cannot be resampled: its draws fail, and the bootstrap is refused.
                 row[members] = picks * n / (n - 1) if n > 1 else np.nan
-        yield partial(_weighted, weights)
+        yield partial(_weighted, weights if cells.cluster is None else weights[:, cluster])

@@ -7,16 +7,17 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.estimation.inverse import invert
 from rsiv.estimation.saturations import exact_share, offer_count
 from rsiv.wording import examples, percent
 
 
 @dataclass(frozen=True)
 class Design:
-    """Offers given S > 0: groups at 0% say nothing about compliers, so Q leaves them out."""
+    """Groups at 0% say nothing about compliers, so the design for Q leaves them out."""
 
     complete: bool
-    saturations: Array  # (J,) positive, ascending
+    saturations: Array  # (J,) ascending
     probabilities: Array  # (J,)
 
     def arms(self, size: Array, z: int) -> tuple[Array, Array]:
@@ -29,8 +30,28 @@ class Design:
             own = neighbours = np.broadcast_to(saturation, (len(saturation), len(size)))
         return self.probabilities[:, None] * (own if z else 1 - own), neighbours
 
+    def inverse_m(self, size: Array, both_sides: bool = False) -> Array:
+        """M_z⁻¹ = E[P(Z = z | S) (1, r)(1, r)′]⁻¹ as (z, 2, 2, len(size)), where r is the expected
+        share of neighbours offered. `both_sides` weights by P(Z = 0) · P(Z = 1) instead."""
+        matrices = []
+        for z in (0, 1):
+            weight, rate = self.arms(size, z)
+            if both_sides:
+                weight = weight * self.arms(size, 1 - z)[0] / self.probabilities[:, None]
+            m0, m1, m2 = ((weight * rate**power).sum(axis=0) for power in range(3))
+            matrices.append([[m0, m1], [m1, m2]])
+        inverse = invert(np.moveaxis(np.array(matrices), -1, 0))
+        # A size at which ⌊ns⌋ cannot tell the saturations apart has no valid instrument. It leaves
+        # both sides, so that they average over the same people, unless the design has only one.
+        singular = np.isnan(inverse.sum(axis=(2, 3)))
+        has_side = [(self.saturations < 1).sum() > 1, (self.saturations > 0).sum() > 1]
+        inverse[singular | (singular & has_side).any(axis=1, keepdims=True)] = 0
+        return np.moveaxis(inverse, 0, -1)
 
-def make_design(kind: str, saturation: Array, weights: Mapping[float, float] | None) -> Design:
+
+def make_design(
+    kind: str, saturation: Array, weights: Mapping[float, float] | None, with_zero: bool = False
+) -> Design:
     """Saturation probabilities are the sample's shares of groups, unless `weights` gives them."""
     levels, frequency = np.unique(saturation[saturation > 0], return_counts=True)
     if weights is not None:
@@ -42,7 +63,10 @@ def make_design(kind: str, saturation: Array, weights: Mapping[float, float] | N
                 f"saturation_probs has {examples(map(percent, given), 20)}."
             )
         frequency = np.array([given[level] for level in levels])
-    return Design(kind == "complete", levels, frequency / frequency.sum())
+    chances = frequency / frequency.sum()
+    if with_zero and (zero := np.mean(saturation == 0)):
+        levels, chances = np.append(0, levels), np.append(zero, chances * (1 - zero))
+    return Design(kind == "complete", levels, chances)
 
 
 def by_size(compute: Callable[[Array], Array], size: Array) -> Array:

@@ -1,166 +1,106 @@
-"""Intent-to-treat effects: contrasts of mean outcomes by saturation and offer."""
+"""Intent-to-treat effects, and their ratios to the effects on take-up."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from rsiv.arrays import Array
-from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
-from rsiv.estimation.inverse import invert
-from rsiv.wording import counted, percent
+from rsiv.estimation.contrasts import ORDER, Contrast
+from rsiv.estimation.means import Means
+from rsiv.wording import examples, percent
 
-TAKEUP = 2  # each arm estimates (Ȳ unoffered, Ȳ offered, gap in take-up)
+WEAK = 10  # a first stage's F
 JOINT_TESTS = {
     "no direct effect": ("direct",),
     "no spillover on the unoffered": ("spillover_unoffered",),
     "no spillover on the offered": ("spillover_offered",),
     "no spillover": ("spillover_unoffered", "spillover_offered"),
+    "no spillover on the ineligible": ("ineligible_vs_control",),
 }
+TEST_COLUMNS = ["hypothesis", "statistic", "df_num", "df_denom", "p_value", "permutation_pvalue"]
 
 
 @dataclass(frozen=True)
-class Arms:
-    """The J saturations, which are independent samples of groups."""
-
-    saturations: Array  # (J,)
-    groups: Array  # (J,)
-    means: Array  # (J, 3)
-    covariance: Array  # (J, 3, 3)
-
-    def pick(self, arm: int | np.integer, column: int) -> Array:
-        weights = np.zeros_like(self.means)
-        weights[arm, column] = 1
-        return weights
-
-    def variance(self, contrasts: Array) -> tuple[Array, float]:
-        """Covariance of q contrasts (q, J, 3), and its Welch-Satterthwaite degrees of freedom."""
-        parts = np.einsum("pjk,jkl,qjl->jpq", contrasts, self.covariance, contrasts)
-        total, q = parts.sum(axis=0), len(contrasts)
-        shares = parts @ invert(total)
-        spread = np.einsum("jpq,jqp->j", shares, shares) + np.einsum("jpp->j", shares) ** 2
-        return total, q * (q + 1) / (spread / (self.groups - 1)).sum()
+class Effect:
+    contrast: Contrast
+    estimate: float
+    gradient: Array  # on the means of the outcome, and then of take-up
+    first_stage: tuple[float, float] = (np.nan, np.nan)  # for Fieller's set, if it is weak
 
 
-def intent_to_treat(
-    cells: Cells, weights: str, with_takeup: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Effects (with degrees of freedom, without intervals), joint tests and notes."""
-    arms, notes = _arms(cells, weights)
-    if not cells.varies():
-        raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
-    contrasts = _contrasts(arms)
-    rows = [(name, at, base, np.sum(c * arms.means), c) for name, at, base, c in contrasts]
-    if with_takeup:
-        rows += _complier_effects(arms, notes)
-    effects = []
-    for name, at, base, estimate, gradient in rows:
-        variance, df = arms.variance(gradient[None])
-        effects.append((name, at, base, estimate, np.sqrt(max(variance[0, 0], 0)), df))
-    tests = []
-    for hypothesis, kinds in JOINT_TESTS.items():
-        if all(any(row[0] == kind for row in contrasts) for kind in kinds):
-            stack = np.array([row[-1] for row in contrasts if row[0] in kinds])
-            tests.append((hypothesis, *_wald(arms, stack)))
-    return (
-        pd.DataFrame(
-            effects, columns=["effect", "saturation", "baseline", "estimate", "std_error", "df"]
-        ),
-        pd.DataFrame(tests, columns=["hypothesis", "statistic", "df_num", "df_denom", "p_value"]),
-        notes,
-    )
-
-
-def _arms(cells: Cells, weights: str) -> tuple[Arms, list[str]]:
-    def by_offer(sums: Array) -> Array:
-        return np.stack([sums[UNOFFERED] + sums[CROSSOVER], sums[DECLINED] + sums[TREATED]])
-
-    seen, saturation = by_offer(cells.observed), cells.saturation
-    takeup = cells.observed[[CROSSOVER, TREATED]] / np.maximum(seen, 1)
-    values = np.vstack([by_offer(cells.total) / np.maximum(seen, 1), takeup[1] - takeup[0]])
-    usable = ((seen[0] > 0) | (saturation == 1)) & ((seen[1] > 0) | (saturation == 0))
-    notes, found = [], []
-    if not usable.all():
-        notes.append(
-            f"Intent-to-treat effects leave out {counted((~usable).sum(), 'group')} "
-            f"({counted(cells.size[~usable].sum(), 'person')}) with no observed outcome among "
-            "the offered, or none among the unoffered."
+def effects_of(
+    means: Means, contrasts: Sequence[Contrast], ratios: Sequence[str], warnings: list[str]
+) -> list[Effect]:
+    """`ratios` names the effects that are also divided by their effect on take-up."""
+    found, weak = [], defaultdict[str, list[str]](list)
+    for one in contrasts:
+        change, *gap = means.values @ one.weights
+        found.append(
+            Effect(one, change, np.append(one.weights, np.zeros(len(gap) * len(one.weights))))
         )
-    for level in np.unique(saturation[usable]):
-        members = usable & (saturation == level)
-        if (groups := members.sum()) < 2:
-            notes.append(
-                f"Intent-to-treat effects leave out saturation {percent(level)}: one group "
-                "gives no standard error."
-            )
+        if one.effect not in ratios:
             continue
-        weight = cells.size[members] if weights == "people" else np.ones(groups)
-        weight = weight / weight.sum()
-        mean = values[:, members] @ weight
-        influence = (values[:, members] - mean[:, None]) * weight
-        influence[np.ptp(values[:, members], axis=1) <= 1e-12 * np.abs(mean)] = 0  # only rounding
-        found.append((level, groups, mean, influence @ influence.T * groups / (groups - 1)))
-    if not found:
-        raise NotIdentifiedError(
-            "Intent-to-treat effects need a saturation with at least two groups that have "
-            "observed outcomes among both the offered and the unoffered."
-        )
-    return Arms(*map(np.array, zip(*found, strict=True))), notes
-
-
-def _contrasts(arms: Arms) -> list[tuple[str, float, float, Array]]:
-    """(effect, saturation, baseline saturation, weights on the arms' means)."""
-    levels, pick, none = arms.saturations, arms.pick, np.nan
-    sides = {"unoffered": np.flatnonzero(levels < 1), "offered": np.flatnonzero(levels > 0)}
-    rows = [
-        (f"mean_{side}", levels[j], none, pick(j, z))
-        for z, side in enumerate(sides)
-        for j in sides[side]
+        outcome, takeup = one.weights @ means.influence
+        if is_weak := gap[0] ** 2 <= WEAK * (takeup @ takeup) + 1e-24:
+            where = percent(one.saturation) + f" in arm {one.arm!r}" * bool(one.arm)
+            weak[one.effect].append(where)
+        if abs(gap[0]) > 1e-12:
+            ratio, scaled = change / gap[0], takeup / gap[0]
+            stage = (scaled @ scaled, (outcome - ratio * takeup) / gap[0] @ scaled)
+            gradient = np.append(one.weights, -ratio * one.weights) / gap[0]
+            effect = Effect(replace(one, effect=f"complier_{one.effect}"), ratio, gradient)
+            found.append(replace(effect, first_stage=stage) if is_weak else effect)
+    warnings += [
+        f"At saturation {where} the offer barely moves take-up (F below {WEAK}), so the complier "
+        "direct effect there is unreliable, or does not exist."
+        for where in weak.pop("direct", ())
+    ] + [
+        f"Going up to saturation {examples(places)} barely moves take-up among the "
+        f"{effect.removeprefix('spillover_')} (F below {WEAK}), so the complier spillover effect "
+        "is unreliable, or does not exist. Go by Fieller's set."
+        for effect, places in weak.items()
     ]
-    interior = np.intersect1d(sides["unoffered"], sides["offered"])
-    direct = [pick(j, 1) - pick(j, 0) for j in interior]
-    rows += [("direct", levels[j], none, c) for j, c in zip(interior, direct, strict=True)]
-    if direct:
-        rows.append(("direct_average", none, none, np.average(direct, 0, arms.groups[interior])))
-    for z, side in enumerate(sides):
-        rows += [
-            (f"spillover_{side}", levels[high], levels[low], pick(high, z) - pick(low, z))
-            for low, high in pairwise(sides[side])
-        ]
-    if levels[0] == 0:
-        rows += [
-            (f"{side}_vs_control", levels[j], 0.0, pick(j, z) - pick(0, 0))
-            for z, side in enumerate(sides)
-            for j in sides[side]
-            if j > 0
-        ]
-    return rows
+    return sorted(found, key=lambda one: ORDER.index(one.contrast.effect))
 
 
-def _complier_effects(arms: Arms, notes: list[str]) -> list[tuple[str, float, float, float, Array]]:
-    """The offer's effect on the outcome over its effect on take-up, with the ratio's gradient."""
-    rows = []
-    for j in np.flatnonzero((arms.saturations > 0) & (arms.saturations < 1)):
-        level, (unoffered, offered, gap) = arms.saturations[j], arms.means[j]
-        if gap**2 <= 10 * arms.covariance[j, TAKEUP, TAKEUP]:
-            notes.append(
-                f"At saturation {percent(level)} the offer barely moves take-up (F below 10), "
-                "so the complier direct effect there is unreliable, or does not exist."
+def effects_table(means: Means, effects: Sequence[Effect], people: Array) -> pd.DataFrame:
+    """With degrees of freedom, and without intervals. `people` is (3, G), in the regression."""
+    stacked, rows = means.influence.reshape(-1, means.influence.shape[-1]), []
+    cell = 3 * means.layout.block + np.arange(3)[:, None]
+    for effect in effects:
+        one, influence = effect.contrast, effect.gradient @ stacked
+        behind = people * (one.weights != 0)[cell]
+        rows.append(
+            (
+                *(one.effect, one.saturation, one.baseline, effect.estimate),
+                *(np.sqrt(influence @ influence), means.df(one.weights[None], influence[None])),
+                *(one.arm, one.baseline_arm, int(behind.sum()), int(behind.any(axis=0).sum())),
+                *effect.first_stage,
             )
-        if abs(gap) > 1e-12:
-            ratio = (offered - unoffered) / gap
-            gradient = (arms.pick(j, 1) - arms.pick(j, 0) - ratio * arms.pick(j, TAKEUP)) / gap
-            rows.append(("complier_direct", level, np.nan, ratio, gradient))
-    return rows
+        )
+    columns = "effect saturation baseline estimate std_error df arm baseline_arm people groups"
+    return pd.DataFrame(rows, columns=[*columns.split(), "stage_variance", "stage_covariance"])
 
 
-def _wald(arms: Arms, contrasts: Array) -> tuple[float, int, float, float]:
-    """Hotelling's T² as an F statistic, so that an arm of few groups does not overstate."""
-    variance, df = arms.variance(contrasts)
-    estimate, q = np.einsum("qjk,jk->q", contrasts, arms.means), len(contrasts)
-    denominator = df - q + 1 if df - q + 1 > 0 else np.nan
-    statistic = estimate @ invert(variance) @ estimate * denominator / (df * q)
-    return statistic, q, denominator, fdtrc(q, denominator, statistic)
+def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.DataFrame:
+    present = {one.effect for one in contrasts}
+    stacks = {
+        hypothesis: [one.weights for one in contrasts if one.effect in effects]
+        for hypothesis, effects in JOINT_TESTS.items()
+        if present.issuperset(effects)
+    }
+    for one in contrasts:
+        if one.baseline_arm is not None:
+            pooled = ", pooled" * bool(np.isnan(one.saturation))
+            hypothesis = f"no difference between arms {one.baseline_arm} and {one.arm}{pooled}"
+            stacks.setdefault(hypothesis, []).append(one.weights)
+    rows = [
+        (hypothesis, *means.wald(np.array(stack)), means.flip_pvalue(np.array(stack), seed))
+        for hypothesis, stack in stacks.items()
+    ]
+    return pd.DataFrame(rows, columns=TEST_COLUMNS).astype(
+        dict.fromkeys(TEST_COLUMNS[1:], float) | {"df_num": int}
+    )

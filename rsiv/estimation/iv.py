@@ -32,6 +32,8 @@ class Equations:
     h: Array  # (3, *batch, K, G) instruments
     control: Array  # (G,) where the extra instrument 1{S = 0} is one
     origin: Array  # (K, 1) f(0)
+    whose: dict[str, Array]  # (kinds, 1, G) the people whom each estimand's intercept is for
+    lines: dict[str, Array]  # under two-sided take-up, each line's own instruments
 
 
 class Fits:

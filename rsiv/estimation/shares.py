@@ -1,16 +1,17 @@
-"""What a person in each cell sees among her neighbours. All results are (3, *batch, G)."""
+"""What a person in each cell sees among her neighbours. Results are (kinds, *batch, G)."""
 
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.cells import TREATED, Cells
+from rsiv.estimation.cells import Cells
 
 
 def treated_neighbours(cells: Cells) -> Array:
-    treated = cells.count[TREATED]
+    treated = cells.treated
     # The bounds only bite in empty cells, where a basis must still get a valid share.
     untreated_view = np.minimum(treated, cells.size - 1)
-    return np.stack([untreated_view, untreated_view, np.maximum(treated - 1, 0)])
+    views = [untreated_view] * 2 + [np.maximum(treated - 1, 0)] * 2
+    return np.stack(views[: len(cells.count)])
 
 
 def complier_share(cells: Cells) -> Array:

@@ -6,7 +6,6 @@ from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
 from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.instruments import OFFER_OF_KIND
-from rsiv.estimation.inverse import invert
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 
@@ -16,7 +15,7 @@ def small_group_instruments(cells: Cells, design: Design) -> Array:
     size, positive = cells.size, cells.saturation > 0
     smallest = design.saturations[0]
     saturation = np.maximum(cells.saturation, smallest)
-    inverses = by_size(lambda n: _inverse_m(design, n), size)
+    inverses = by_size(design.inverse_m, size)
     h = []
     for z, treated in zip(OFFER_OF_KIND, treated_neighbours(cells), strict=True):
         if design.complete:
@@ -50,16 +49,3 @@ def any_drawn(items: Array | int, marked: Array, draws: Array) -> Array:
     log_none = gammaln(safe + draws + 1) - gammaln(safe + 1)
     log_none -= gammaln(items + 1) - gammaln(np.maximum(items - draws, 0) + 1)
     return np.where(spare >= 0, -np.expm1(np.minimum(log_none, 0)), marked > 0)
-
-
-def _inverse_m(design: Design, size: Array) -> Array:
-    """M_z⁻¹ as (z, 2, 2, len(size))."""
-    matrices = []
-    for z in (0, 1):
-        weight, rate = design.arms(size, z)
-        m0, m1, m2 = ((weight * rate**power).sum(axis=0) for power in range(3))
-        matrices.append([[m0, m1], [m1, m2]])
-    inverse = invert(np.moveaxis(np.array(matrices), -1, 0))
-    # A size at which ⌊ns⌋ cannot tell the saturations apart has no valid instrument.
-    inverse[np.isnan(inverse).any(axis=(1, 2, 3))] = 0
-    return np.moveaxis(inverse, 0, -1)

@@ -109,7 +109,11 @@ def open_table(
         source.first_row + skipped,
         isinstance(data, str | os.PathLike),
         source.comma_separated,
-        {name: column.label for name, column in used.items() if column.label},
+        {
+            name: one.label
+            for name, one in (dict(zip(header, source.columns, strict=True)) | used).items()
+            if one.label
+        },
         {name: column.value_labels for name, column in used.items() if column.value_labels},
         source.notes,
         [],

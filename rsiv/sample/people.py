@@ -1,7 +1,8 @@
 """One checked pass over the rows of a data set."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -21,10 +22,14 @@ from rsiv.wording import how_to_set
 
 USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 TWO_SIDED_ADVICE = (
-    "RS-IV needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
-    "`rsiv itt`, or `analyses: [itt]` in the study file. If these are a handful of recording "
-    f"errors, count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
+    "This estimator needs one-sided non-compliance. For two-sided take-up, use"
+    f"{how_to_set('estimator', 'complier_weighted')} Intent-to-treat effects allow it too: use "
+    "rsiv.itt, `rsiv itt`, or `analyses: [itt]` in the study file. If these are a handful of "
+    f"recording errors, count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
 )
+FOR_BLANKS = "<advice that needs the whole group>"
+INELIGIBLE = 4  # the kind after those of KINDS
+MANY_RECODED = 0.03  # of the unoffered
 
 
 @dataclass(frozen=True)
@@ -34,36 +39,55 @@ class People:
     saturation: Array
     offer: Array
     takeup: Array
+    eligible: Array | None = None
 
     def where(self, keep: Array) -> "People":
-        roles = (self.group, self.saturation, self.offer, self.takeup)
-        return People(self.batch.where(keep), *(values[keep] for values in roles))
+        roles = (self.group[keep], self.saturation[keep], self.offer[keep], self.takeup[keep])
+        eligible = None if self.eligible is None else self.eligible[keep]
+        return People(self.batch.where(keep), *roles, eligible)
+
+    @cached_property
+    def kind(self) -> Array:
+        kind = self.offer + self.takeup * (3 - 2 * self.offer)  # the order of KINDS
+        return kind if self.eligible is None else np.where(self.eligible, kind, np.int8(INELIGIBLE))
 
 
 class PeopleReader:
     """Iterate once, inside `blaming(source.origin)`; then `finish` refuses or gives the notes."""
 
-    def __init__(self, source: Source, extra: Sequence[str], one_sided: bool) -> None:
+    def __init__(
+        self,
+        source: Source,
+        extra: Sequence[str],
+        one_sided: bool,
+        optional: Callable[[str], bool] | None = None,
+    ) -> None:
         self.source, self.one_sided = source, one_sided
         derived, in_keep = source.derived or {}, names_in(source.keep)
-        columns, self._formulas = resolve([*source.roles.values(), *extra, *in_keep], derived)
+        self._columns, self._formulas = resolve([*source.columns, *extra], derived)
         self._before_keep = resolve([source.group, *in_keep], derived)[1]
-        self._table = open_table(source.data, columns, source.encoding, source.sheet)
-        self.ledger = Ledger(self._table)
+        self.table = open_table(source.data, self._columns, source.encoding, source.sheet, optional)
+        self.ledger = Ledger(self.table)
         self._reader = ValueReader(
-            source.decimal, self._table.comma_separated, source.missing_values
+            source.decimal, self.table.comma_separated, source.missing_values
         )
-        words_are_missing = self._table.is_text or source.missing_values is not None
-        self.groups = GroupIndex(source.group, self._reader, words_are_missing)
-        self.rows_in_file = 0
+        self._indexes: list[GroupIndex] = []
+        self.groups = self.index(source.group)
+        self.rows_in_file = self._recoded = self._unoffered = 0
         for role in ("offer", "takeup"):
             name = source.roles.get(role, "")
-            labels = self._table.value_labels.get(name, {})
+            labels = self.table.value_labels.get(name, {})
             check_labels(role, name, labels, getattr(source, f"{role}_codes"))
 
+    def index(self, name: str) -> GroupIndex:
+        """A numbering of one column's categories."""
+        words_are_missing = self.table.is_text or self.source.missing_values is not None
+        self._indexes.append(GroupIndex(name, self._reader, words_are_missing))
+        return self._indexes[-1]
+
     def __iter__(self) -> Iterator[People]:
-        row = self._table.first_row
-        for raw in self._table.batches:
+        row = self.table.first_row
+        for raw in self.table.batches:
             columns = {name: simplified(column) for name, column in raw.items()}
             start, row = row, row + len(next(iter(columns.values())))
             batch = Batch(columns, np.arange(start, row), self._reader, self.ledger)
@@ -71,7 +95,7 @@ class PeopleReader:
 
     def note_likely_codes(self, name: str, values: Array) -> None:
         """A -99 at the edge of the data, or a label such as "Refused", often means missing."""
-        labels = self._table.value_labels.get(name, {})
+        labels = self.table.value_labels.get(name, {})
         for edge in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
             if edge in USUAL_MISSING_CODES and edge not in labels:
                 what = f"{edge:g} in {name!r} is used as a number (see `missing_values`)"
@@ -81,8 +105,19 @@ class PeopleReader:
                 what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
                 self.ledger.note(what, np.count_nonzero(values == code))
 
+    def settle_blanks(self, advice: str | None) -> None:
+        """Say what to do about blank saturations; None if they were filled."""
+        what = f"the saturation column {self.source.saturation!r} is missing"
+        if problem := self.ledger.problems.get(what):
+            problem.advice = problem.advice.replace(FOR_BLANKS, advice or "")
+            if advice is None:
+                del self.ledger.problems[what]
+                self.ledger.note("Blank saturation taken from the rest of the group", problem.count)
+
     def finish(self) -> list[str]:
-        notes = self._table.notes + self.ledger.close() + self.groups.look_alikes()
+        self.settle_blanks("")
+        notes = self.table.notes + self.ledger.close()
+        notes += [note for index in self._indexes for note in index.look_alikes()]
         if not self.rows_in_file:
             raise RsivError("there are no rows of data.")
         for reason, step in self.ledger.steps.items():
@@ -90,9 +125,20 @@ class PeopleReader:
                 raise RsivError(f"no row is left after this step: {reason}.")
         return notes
 
+    def warnings(self) -> list[str]:
+        found = self.table.warnings + [one for index in self._indexes for one in index.warnings()]
+        if self._recoded > MANY_RECODED * self._unoffered:
+            found.append(
+                f"`unoffered_takers` counted {self._recoded / self._unoffered:.0%} of the "
+                f"unoffered as untreated though they took up ({self.source.takeup!r}). That is too "
+                "many for recording errors, and biases the effects of treatment. Use "
+                'estimator="complier_weighted", which allows two-sided take-up.'
+            )
+        return found
+
     def _without_empty_rows(self, batch: Batch) -> Batch:
         empty = np.ones(len(batch.rows), bool)
-        for column in sorted(batch.columns.values(), key=is_text):
+        for column in sorted((batch.columns[name] for name in self._columns), key=is_text):
             if is_text(column):
                 blank = pc.equal(pc.utf8_trim_whitespace(column), "")
                 empty &= mask(blank.fill_null(True))
@@ -129,7 +175,21 @@ class PeopleReader:
         takeup = offer
         if source.takeup is not None:
             takeup = read_flag(batch, "takeup", source.takeup, source.takeup_codes)
-        return People(batch, group, saturation, offer, takeup)
+        people = People(batch, group, saturation, offer, takeup)
+        return self._mark_eligible(people, source.eligible) if source.eligible else people
+
+    def _mark_eligible(self, people: People, formula: str) -> People:
+        condition, rows = people.batch.evaluate(formula), people.batch.rows
+        advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
+        what = f"`eligible` ({formula}) depends on a missing value"
+        self.ledger.problem(what, advice, np.isnan(condition), rows)
+        others, name = condition == 0, self.source.offer
+        what = f"column {name!r} shows an offer to someone who is not eligible ({formula})"
+        advice = "Correct the offers, or widen `eligible` to everyone who could get one."
+        self.ledger.problem(what, advice, others & (people.offer == 1), rows)
+        blank = others & (people.offer == ABSENT)
+        self.ledger.note(f"Missing offer ({name!r}) of the ineligible read as 0", blank.sum())
+        return replace(people, offer=np.where(blank, np.int8(0), people.offer), eligible=~others)
 
     def _apply_rules(self, people: People) -> People:
         for role in self.source.roles:
@@ -142,10 +202,12 @@ class PeopleReader:
         if self.source.unoffered_takers == "untreated":
             self.ledger.note(f"Take-up ({name!r}) without an offer recoded to 0", crossover.sum())
             takeup = np.where(crossover, np.int8(0), takeup)
+            self._recoded += int(crossover.sum())
+            self._unoffered += int((people.offer == 0).sum())
         elif self.one_sided:
             what = f"column {name!r} shows take-up without an offer ({self.source.offer!r})"
             self.ledger.problem(what, TWO_SIDED_ADVICE, crossover, people.batch.rows)
-        return People(people.batch, people.group, people.saturation, people.offer, takeup)
+        return replace(people, takeup=takeup)
 
     def _handle_missing(self, people: People, role: str) -> People:
         if role == "saturation":
@@ -159,10 +221,12 @@ class PeopleReader:
             self.ledger.step(f"Drop rows with missing {role}{whose}", people.group[~missing])
         else:
             advice = f"To drop these rows, use{how_to_set('drop_missing', f'[{role}]')}"
+            what = f"the {role} column {name!r} is missing{whose}"
+            if role == "saturation":  # the rest of the group may show it, so the rows stay
+                self.ledger.problem(what, f"{FOR_BLANKS} {advice}", missing, people.batch.rows)
+                return people
             if role != "group":
                 zero = how_to_set(f"{role}_codes", "{missing: 0}")
-                where = ", as in control groups" if role == "saturation" else ""
-                advice = f"If a blank means 0{where}, say so with{zero} {advice}"
-            what = f"the {role} column {name!r} is missing{whose}"
+                advice = f"If a blank means 0, say so with{zero} {advice}"
             self.ledger.problem(what, advice, missing, people.batch.rows)
         return people.where(~missing) if missing.any() else people

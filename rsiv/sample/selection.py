@@ -10,17 +10,18 @@ from rsiv.settings.data import Selection
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
 
 
-def filter_groups(cells: Sample, selection: Selection) -> Sample:
+def filter_groups(cells: Sample, selection: Selection, keep_singles: bool = False) -> Sample:
+    """A regression on rows keeps groups of one, as Stata would."""
     origin = f"{selection.origin}, columns {selection.saturation!r} and {selection.offer!r}"
     sample, counts, ids = cells, cells.cells(two_sided=True), cells.table["group"]
     saturation, size, offered = counts.saturation, counts.size, counts.offered
     rules = {}
-    if (size < 2).any():
+    if (size < 2).any() and not keep_singles:
         rules["Drop groups of one, who have no neighbours"] = size < 2
         note = f"The groups of one are {examples(map(repr, ids[size < 2]))}."
         sample = replace(sample, notes=[*sample.notes, note])
     if selection.drop_reassigned:
-        realised = offered / size
+        realised = np.divide(offered, size, out=saturation.copy(), where=size > 0)
         nearest = np.min([np.abs(realised - level) for level in np.unique(saturation)], axis=0)
         reason = "Drop groups whose share of offers is nearer to another saturation"
         rules[reason] = np.abs(realised - saturation) > nearest + 1e-12

@@ -1,120 +1,143 @@
 """From people to the table of cells: one row per group, in memory that grows with groups only."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
-from rsiv.errors import RsivError
 from rsiv.estimation.cells import KINDS
-from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
+from rsiv.estimation.means import Observed, Table
 from rsiv.reading.formats import blaming
 from rsiv.sample.groups import Sample, Sums
+from rsiv.sample.outcome import OutcomeReader
 from rsiv.sample.people import People, PeopleReader
-from rsiv.settings.data import Source
-from rsiv.wording import STATE_ARMS, counted, examples
+from rsiv.sample.repeats import Repeats, is_wave
+from rsiv.sample.shared import GroupFacts, as_shares
+from rsiv.settings.data import Adjustment, Source
+
+HELD_BYTES = 1 << 25  # of a file's rows; beyond it a regression reads the file again
 
 
-def tally(
-    source: Source, outcome: str | None, one_sided: bool, also_count: Sequence[str] = ()
-) -> tuple[Sample, Sums]:
-    """For each column in `also_count`, the people for whom it is 1 are counted too."""
-    with blaming(source.origin):
-        reader = PeopleReader(source, [*filter(None, [outcome]), *also_count], one_sided)
-        sums, counts = _Sums(source.saturation, outcome), Counter[str]()
-        for people in reader:
-            sums.add(people, reader)
-            counts.update(
-                {name: int((people.batch.numbers(name) == 1).sum()) for name in also_count}
-            )
-        notes = reader.finish()
+class Tally:
+    """One checked pass. `cells` and `sums` are its result, and `table` gives the rows again."""
 
-        # Sorted by id, so that the order of rows cannot reach the bootstrap's draws.
-        order = pc.sort_indices(reader.groups.ids).to_numpy()
-        order = order[sums.both.imag[order].any(axis=1)]
-        count = sums.both.imag[order].astype(int)
-        columns = {
-            "group": reader.groups.ids.take(order).to_numpy(zero_copy_only=False),
-            "saturation": _as_shares(sums.saturation[order], count, source.saturation, notes),
-        }
-    columns |= {"position": np.arange(len(order)), **dict(zip(KINDS, count.T, strict=True))}
-    steps = [("In the data", len(reader.groups), reader.rows_in_file)]
-    steps += [(why, len(left.groups), left.people) for why, left in reader.ledger.steps.items()]
-    observed, total = (count - sums.missing[order]).T.astype(float), sums.both.real[order].T
-    found = Sums(source.origin, outcome or "", observed, total, notes)
-    return Sample(columns, steps, notes, dict(counts)), found
-
-
-class _Sums:
-    def __init__(self, saturation_name: str, outcome: str | None) -> None:
-        self.name, self.outcome = saturation_name, outcome
-        self.saturation: Array = np.zeros(0)
-        self.missing: Array = np.zeros((0, 4), int)
+    def __init__(
+        self,
+        source: Source,
+        outcome: str = "",
+        one_sided: bool = False,
+        also_count: Sequence[str] = (),  # columns whose ones are counted
+        hold: bool = False,  # whether `table` will be needed
+    ) -> None:
+        self._options, self._outcome = Adjustment.of(source), outcome
+        self._held: list[Observed] | None = [] if hold else None
         # Real part: the outcome's sum. Imaginary part: the head count. With shuffled rows the
         # cost is one cache miss for each array that is touched, so the two share one.
-        self.both: Array = np.zeros((0, 4), complex)
+        self._sums: dict[str, Array] = {"both": np.zeros((0, 5), complex)}
+        with blaming(source.origin):
+            columns = [*self._options.columns_of(outcome), *also_count]
+            reader = PeopleReader(source, columns, one_sided, None if source.person else is_wave)
+            self._reader = OutcomeReader(reader, self._options, outcome)
+            facts, repeats, counts = GroupFacts(reader), Repeats(reader, outcome), Counter[str]()
+            for people in reader:
+                facts.add(people)
+                repeats.add(people)
+                self._add(people, len(reader.groups))
+                counts.update({n: int((people.batch.numbers(n) == 1).sum()) for n in also_count})
+            observed = self._sums["both"].imag
+            rows = (observed + self._sums.get("unused", 0)).astype(int)
+            facts.settle_blanks(rows)
+            repeats.check()
+            notes = reader.finish()
 
-    def add(self, people: People, reader: PeopleReader) -> None:
-        if new := len(reader.groups) - len(self.saturation):
-            self.saturation = np.concatenate([self.saturation, np.full(new, np.nan)])
-            self.missing = np.vstack([self.missing, np.zeros((new, 4), int)])
-            self.both = np.vstack([self.both, np.zeros((new, 4))])
-        cell = people.group.astype(np.intp)
-        if not np.array_equal(self.saturation.take(cell), people.saturation):
-            self._note_saturations(people, reader)
-        cell *= 4
-        cell += people.offer + people.takeup * (3 - 2 * people.offer)  # the order of KINDS
-        both = np.full(len(cell), 1j)
-        if self.outcome is not None:
-            both.real = values = people.batch.finite(self.outcome)
-            reader.note_likely_codes(self.outcome, values)
-            if not (known := np.isfinite(values)).all():
-                np.add.at(self.missing.reshape(-1), cell[~known], 1)
-                both.real[~known] = 0
-        np.add.at(self.both.reshape(-1), cell, both)
-
-    def _note_saturations(self, people: People, reader: PeopleReader) -> None:
-        before = self.saturation.copy()
-        self.saturation[people.group[::-1]] = people.saturation[::-1]
-        np.copyto(self.saturation, before, where=~np.isnan(before))
-        first = self.saturation.take(people.group)
-        with np.errstate(invalid="ignore"):  # an infinite value has been reported already
-            differs = np.abs(people.saturation - first) > TOLERANCE * (1 + np.abs(first))
-        if differs.any():
-            at = differs.argmax()
-            advice = (
-                f"Group {reader.groups.ids[people.group[at]].as_py()!r} has both {first[at]:g} "
-                f"and {people.saturation[at]:g}. Use the assigned saturation, and ids that are "
-                "unique across the experiment."
+            # Sorted by id, so that the order of rows cannot reach the bootstrap's draws.
+            order = pc.sort_indices(reader.groups.ids).to_numpy()
+            self._order = order = order[rows[order].any(axis=1)]
+            ids = reader.groups.ids.take(order).to_numpy(zero_copy_only=False)
+            count = facts.head_counts(rows[order], order, ids)
+            saturation = as_shares(
+                facts.saturation.values[order], count[:, :4], source.saturation, notes
             )
-            what = f"the saturation column {self.name!r} varies within a group"
-            values = pa.array(people.saturation)
-            reader.ledger.problem(what, advice, differs, people.batch.rows, values)
-
-
-def _as_shares(stored: Array, count: Array, name: str, notes: list[str]) -> Array:
-    levels, where = np.unique(stored, return_inverse=True)
-    listed = f"the saturation column {name!r} holds {examples((f'{v:g}' for v in levels), 8)}"
-    if levels[0] < 0 or levels[-1] > 100:
-        raise RsivError(f"{listed}. A saturation is a share from 0 to 1, or a percentage.")
-    if levels[-1] > 1 + TOLERANCE:
-        # Arms numbered 1, 2, 3 must not pass for 1%, 2% and 3%.
-        offers, expected = count[:, 1:3].sum(), count.sum(axis=1) @ stored / 100
-        implausible = offers > 2 * expected + 5 * np.sqrt(expected)
-        if implausible or ((levels > 0) & (levels <= 1)).any():
-            raise RsivError(
-                f"{listed}, which are not shares, and not clearly percentages: "
-                f"{offers / count.sum():.0%} of people have an offer. Say which share each value "
-                f"means, like{STATE_ARMS}"
-            )
-        notes.append(f"Saturations in column {name!r} were read as percentages.")
-        levels = levels / 100
-    if len(np.unique(levels.round(5))) > MAX_SATURATIONS:
-        raise RsivError(
-            f"{listed}: {counted(len(levels), 'value')}, and the limit is {MAX_SATURATIONS}. "
-            "Is this the realised share of offers, and not the assigned one?"
+        table = {"group": ids, "position": np.arange(len(ids)), "saturation": saturation}
+        table |= dict(zip([*KINDS, "ineligible"], count.T, strict=True)) | facts.categories(order)
+        steps = [("In the data", len(reader.groups), reader.rows_in_file)]
+        steps += [(why, len(left.groups), left.people) for why, left in reader.ledger.steps.items()]
+        self.cells = Sample(
+            table | {"people": rows[order].sum(axis=1)},
+            steps,
+            notes,
+            reader.warnings() + repeats.warnings(rows[order], saturation),
+            source.group_labels,
+            dict(reader.table.variable_labels),
+            dict(counts),
         )
-    return np.array([exact_share(level) for level in levels])[where]
+
+        def sums(name: str, default: Array) -> Array:
+            return self._sums.get(name, default)[order].T.astype(float)
+
+        none = np.zeros(rows.shape)
+        self.sums = Sums(
+            *(source.origin, outcome, sums("", rows), sums("", rows) - sums("outside", none)),
+            *(sums("missing", none), sums("", observed), sums("weight", observed)),
+            *(sums("", self._sums["both"].real), self._reader.offset or 0.0),
+            weighted=bool(self._options.sampling_weight),
+            method=self._reader.method(),
+            notes=notes + self._reader.notes,
+            warnings=reader.warnings(),
+        )
+
+    def _add(self, people: People, groups: int) -> None:
+        def add(
+            name: str, whose: People | Observed, values: Array | float, among: Array | None = None
+        ) -> None:
+            sums = self._sums.get(name, np.zeros((0, 5)))
+            self._sums[name] = sums = (
+                np.pad(sums, ((0, groups - len(sums)), (0, 0))) if groups > len(sums) else sums
+            )
+            cell = whose.group * np.intp(5)
+            cell += whose.kind
+            np.add.at(sums.reshape(-1), cell if among is None else cell[among], values)
+
+        rows, outside, missing = self._reader.read(people)
+        both = np.full(len(rows.y), 1j)
+        both.real = rows.y * rows.weight if self._options.sampling_weight else rows.y
+        add("both", rows, both)
+        if self._options.sampling_weight:
+            add("weight", rows, rows.weight)
+        if len(rows.y) < len(people.group):
+            add("unused", people, 1.0)
+            add("unused", rows, -1.0)
+        for name, among in (("outside", outside), ("missing", missing)):
+            if among is not None:
+                add(name, people, 1.0, among)
+        for name, sums in self._sums.items():
+            if len(sums) < groups:
+                self._sums[name] = np.pad(sums, ((0, groups - len(sums)), (0, 0)))
+        if self._held is not None and len(rows.y):
+            self._held.append(rows)
+            size = sum(one.x.nbytes + 40 * len(one.y) for one in self._held)
+            if size > HELD_BYTES and self._reader.reader.table.is_text:  # true of any file
+                self._held = None
+
+    def table(self, sample: Sample) -> Table:
+        """The rows of a sample's groups, for a regression."""
+        place = np.full(len(self._reader.reader.groups), -1)
+        place[self._order[sample.table["position"]]] = np.arange(len(sample.table["position"]))
+
+        def rows() -> Iterator[Observed]:
+            for one in self._reread() if self._held is None else self._held:
+                group = place.take(one.group)
+                yield replace(one, group=group, kind=one.kind.astype(np.intp)).where(group >= 0)
+
+        levels = [len(index) for index in self._reader.effects.values()]
+        return Table(rows, levels, self._reader.covariates)
+
+    def _reread(self) -> Iterator[Observed]:
+        options, outcome = self._options, self._outcome
+        with blaming(options.origin):
+            reader = PeopleReader(options, options.columns_of(outcome), one_sided=False)
+            again = OutcomeReader(reader, options, outcome)
+            yield from (rows for people in reader if len((rows := again.read(people)[0]).y))

@@ -4,11 +4,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
-from rsiv.settings.declare import SHARE, SWITCH, TEXT, Settings, list_of, map_to, option
+from rsiv.errors import RsivError
+from rsiv.reading.formula import names_in, resolve
+from rsiv.settings.declare import (
+    SHARE,
+    SWITCH,
+    TEXT,
+    Settings,
+    list_of,
+    map_to,
+    one_or_more,
+    option,
+)
 
 Codes = Mapping[Any, float]
 YES_NO = map_to({"enum": [0, 1, False, True]})
 FORMULAS = map_to({"type": "string"}) | {"propertyNames": {"type": "string"}}
+NAMES = one_or_more(TEXT, unique=True) | {"minItems": 0}
+COUNTS = ("size", "offered", "treated")
+TOTALS = {
+    "type": "object",
+    "properties": dict.fromkeys(COUNTS, TEXT),
+    "required": list(COUNTS),
+    "additionalProperties": False,
+}
+
+
+def listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +65,7 @@ class Source(Roles):
     )
     takeup_codes: Codes | None = option("The same for take-up, like {missing: 0}.", YES_NO)
     missing_values: Sequence[Any] | None = option(
-        "Values that mean missing, in place of NA, N/A, NaN and NULL.",
+        "Values that mean missing. In ids and text they replace NA, N/A, NaN and NULL.",
         list_of({"type": ["string", "number"]}),
     )
     drop_missing: Sequence[str] = option(
@@ -58,6 +81,96 @@ class Source(Roles):
         "The decimal mark. Stating it also allows thousands separators.", {"enum": [".", ","]}
     )
     sheet: str | None = option("The Excel sheet, or the data frame in an R file.", TEXT)
+    saturation_from_group: bool = option(
+        "Fill a blank saturation from the rest of its group.", SWITCH, False
+    )
+    person: str | Sequence[str] = option(
+        "Columns that identify a person within a group. A repeat is refused.", NAMES, ()
+    )
+    eligible: str | None = option(
+        "A formula. The others could get no offer, and are no one's neighbours.", TEXT
+    )
+    strata: str | None = option(
+        "Column of the blocks within which saturations were drawn: fixed effects, and the "
+        "clusters if they are small.",
+        TEXT,
+    )
+    cluster: str | None = option("Column of the level of the errors. Groups nest in it.", TEXT)
+    arm: str | None = option("Column of the group's treatment, where there are several.", TEXT)
+    group_totals: Mapping[str, str] | None = option(
+        "For a survey sample, the columns with each whole group's counts, like "
+        "{size: n, offered: n_offered, treated: n_treated}.",
+        TOTALS,
+    )
+
+    @property
+    def group_labels(self) -> dict[str, str]:
+        """The categories that a whole group shares."""
+        named = {"strata": self.strata, "cluster": self.cluster, "arm": self.arm}
+        return {role: name for role, name in named.items() if name}
+
+    @property
+    def columns(self) -> list[str]:
+        """All that reading the people needs."""
+        shared = [*self.group_labels.values(), *(self.group_totals or {}).values()]
+        formulas = [*names_in(self.keep), *names_in(self.eligible)]
+        return [*self.roles.values(), *listed(self.person), *shared, *formulas]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustment(Source):
+    """Whose outcomes count, for how much, and net of what."""
+
+    sampling_weight: str | None = option("Column of weights, as Stata's pweight.", TEXT)
+    adjust: str | Sequence[str] = option(
+        "Baseline covariates of the outcome. {outcome} in a name stands for its column.", NAMES, ()
+    )
+    fixed_effects: str | Sequence[str] = option("Columns of categories.", NAMES, ())
+    subgroup: str | None = option(
+        "A formula on baseline columns. Only these outcomes count; everyone stays a neighbour.",
+        TEXT,
+    )
+
+    @property
+    def adjusts(self) -> bool:
+        return bool(self.adjust or self.fixed_effects or self.strata)
+
+    def covariates_of(self, outcome: str) -> list[str]:
+        return list(
+            dict.fromkeys(name.replace("{outcome}", outcome) for name in listed(self.adjust))
+        )
+
+    def columns_of(self, outcome: str) -> list[str]:
+        """What an outcome needs besides `columns`."""
+        baseline = [
+            *self.covariates_of(outcome),
+            *listed(self.fixed_effects),
+            *names_in(self.subgroup),
+        ]
+        return [*filter(None, [outcome, self.sampling_weight]), *baseline]
+
+    def check_baseline(self, option: str, names: Sequence[str], outcomes: Sequence[str]) -> None:
+        """Conditioning on what the experiment moves would bias every effect."""
+        moved = {self.offer: "the offer", self.takeup: "take-up"} | dict.fromkeys(
+            outcomes, "an outcome"
+        )
+        roles = {name.casefold(): role for name, role in moved.items() if name}
+        for name in names:
+            columns, formulas = resolve([name], self.derived or {})
+            for used in (one for one in [*formulas, *columns] if one.casefold() in roles):
+                through = f", through {name!r}" * (used != name)
+                raise RsivError(
+                    f"`{option}` uses {used!r}{through}, which is {roles[used.casefold()]}. Only "
+                    "columns from before the offers may stand there."
+                )
+
+    def check_against(self, outcomes: Sequence[str]) -> None:
+        covariates = [name for outcome in outcomes for name in self.covariates_of(outcome)]
+        self.check_baseline("adjust", covariates, outcomes)
+        self.check_baseline("fixed_effects", listed(self.fixed_effects), outcomes)
+        self.check_baseline("strata", [self.strata] if self.strata else [], outcomes)
+        self.check_baseline("subgroup", names_in(self.subgroup), outcomes)
+        self.check_baseline("eligible", names_in(self.eligible), outcomes)
 
 
 @dataclass(frozen=True, kw_only=True)

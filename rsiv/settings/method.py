@@ -4,8 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
-from rsiv.settings.data import Selection, Source
-from rsiv.settings.declare import POSITIVE, SHARE, TEXT, Settings, choice, map_to, option, whole
+from rsiv.settings.data import Adjustment, Selection, Source
+from rsiv.settings.declare import (
+    POSITIVE,
+    SHARE,
+    SWITCH,
+    TEXT,
+    Settings,
+    choice,
+    map_to,
+    option,
+    whole,
+)
 
 Function = Callable[[Any], Any]
 BasisChoice = str | Function | Sequence[Function]
@@ -34,8 +44,8 @@ class Offers(Settings):
 @dataclass(frozen=True, kw_only=True)
 class Estimator(Offers):
     estimator: str = choice(
-        "The paper's estimator, naive IV, or the one for small groups.",
-        *("rsiv", "naive", "small_group"),
+        "The paper's; naive IV; for small groups; for few saturations or two-sided take-up.",
+        *("rsiv", "naive", "small_group", "complier_weighted"),
     )
     basis: BasisChoice = choice(
         "How outcomes depend on the share of treated neighbours.", "linear", "quadratic", "cubic"
@@ -53,20 +63,37 @@ class Method(Seeded, Estimator):
     )
     vcov: str = choice("How standard errors are computed.", *VCOVS)
     bootstrap_draws: int = option("Number of bootstrap samples.", whole(50), 1000)
+    missing_outcomes: str = choice(
+        "Reweight for missing outcomes: if response is uneven, always, or never.",
+        *("auto", "reweight", "ignore"),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contrasts(Settings):
-    weights: str = choice("What counts equally in intent-to-treat effects.", "groups", "people")
+class Contrasts(Seeded):
+    weights: str | None = option(
+        "What counts equally. Default: groups, or rows if there is a sampling weight.",
+        {"enum": ["groups", "people", "rows"]},
+    )
+    correction: str | None = option(
+        "The errors' small-sample factor. Default: by saturation in a plain study, else CR2.",
+        {"enum": ["stata", "none"]},
+    )
+    control_arm: str | float | None = option(
+        "The arm to compare with. Default: all 0% groups.", {"type": ["string", "number"]}
+    )
+    complier_spillover: bool = option(
+        "Give the complier spillover effects even if no one takes up unoffered.", SWITCH, False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class IorOptions(Selection, Source):
+class IorOptions(Seeded, Selection, Source):
     """Of rsiv.ior_test."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class OneOutcome(Level, Selection, Source):
+class OneOutcome(Level, Selection, Adjustment):
     outcome: str = option("Column of the outcome.", TEXT, MISSING)
 
 
@@ -78,3 +105,13 @@ class FitOptions(Method, OneOutcome):
 @dataclass(frozen=True, kw_only=True)
 class IttOptions(Contrasts, OneOutcome):
     """Of rsiv.itt."""
+
+    @property
+    def weighting(self) -> str:
+        return self.weights or ("rows" if self.sampling_weight else "groups")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the effects are means of the groups' means, which the cells alone give."""
+        special = self.adjusts or self.sampling_weight or self.correction
+        return not special and self.weighting != "rows" and self.cluster in (None, self.group)

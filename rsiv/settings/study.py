@@ -4,12 +4,13 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import names_in, resolve
-from rsiv.settings.data import Selection, Source
+from rsiv.settings.data import Adjustment, Selection, Source
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -20,10 +21,12 @@ from rsiv.settings.declare import (
     one_or_more,
     option,
 )
-from rsiv.settings.method import VCOVS, Contrasts, Level, Method
+from rsiv.settings.method import VCOVS, Contrasts, FitOptions, IttOptions, Level, Method
 from rsiv.settings.planning import Plan
 from rsiv.settings.yaml_text import read_yaml
+from rsiv.wording import suggest
 
+Slice = TypeVar("Slice", bound=Source)
 WORDS = {"type": "string"}
 COLUMNS = list_of(WORDS, unique=True)
 
@@ -62,7 +65,7 @@ class Look(Level):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
+class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
     format: int | None = option("Version of the study file's format.", {"const": 1})
     outcome: Sequence[str] = option("Outcomes.", one_or_more(TEXT, unique=True), MISSING)
     analyses: Sequence[str] = option(
@@ -104,10 +107,31 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
         return study
 
     def _check(self) -> None:
-        if self.takeup is None and (self.wants("rsiv") or self.regressors):
+        if self.takeup is None and self.wants("rsiv"):
             raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
-        if self.estimator == "small_group" and self.basis != "linear":
-            raise RsivError("the small_group estimator needs the linear basis.")
+        if self.takeup is None and self.regressors:
+            raise RsivError(
+                "`covariates` and `controls` are regressors of take-up, so they need `takeup`. "
+                "To adjust the outcomes for baseline columns, list them under `adjust`."
+            )
+        if self.estimator in ("small_group", "complier_weighted") and self.basis != "linear":
+            raise RsivError(f"the {self.estimator} estimator needs the linear basis.")
+        self.check_against(self.outcome)
+        self.check_baseline("by", self.by, self.outcome)
+        self.check_baseline("balance", self.balance or [], self.outcome)
+        if self.takeup in self.regressors:
+            raise RsivError(f"take-up ({self.takeup!r}) cannot be a regressor of take-up.")
+        members = [outcome for family in (self.families or {}).values() for outcome in family]
+        for name in members:
+            if name not in self.outcome:
+                raise RsivError(f"families: {name!r} is no outcome. {suggest(name, self.outcome)}")
+            if members.count(name) > 1:
+                raise RsivError(f"families: {name!r} is in two families.")
+        for name, variant in self.variants.items():
+            try:
+                variant._check()
+            except RsivError as error:
+                raise RsivError(f"specifications: {name}: {error}") from None
         if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
             raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
         Plan.checked(self.power or {}, "power")
@@ -119,7 +143,7 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
     def wants(self, analysis: str) -> bool:
         return analysis in self.analyses
 
-    @property
+    @cached_property
     def outcomes(self) -> dict[str, str]:
         """Columns by their names in paths."""
         return {file_name(column): column for column in self.outcome}
@@ -128,14 +152,52 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Source):
     def regressors(self) -> list[str]:
         return list(dict.fromkeys([*self.covariates, *self.controls]))
 
+    @property
+    def baseline(self) -> list[str]:
+        """The columns of the balance table."""
+        if self.balance is not None:
+            return list(self.balance)
+        names = [name for outcome in self.outcome for name in self.covariates_of(outcome)]
+        moved = [*self.outcome, *self.roles.values()]
+        return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
+
+    @cached_property
+    def variants(self) -> dict[str, "Study"]:
+        """The studies that `specifications` describes."""
+        fixed = {"data", "outcome", "sheet", "encoding", "level"}
+        allowed = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]} - fixed
+        variants, own = {}, self.given()
+        del own["analyses"]
+        for name, given in (own.pop("specifications", None) or {}).items():
+            origin, changes = f"specifications: {name}", dict(given or {})
+            for key in map(str, changes.keys() - allowed):
+                hint = "" if key in self.__dataclass_fields__ else suggest(key, allowed)
+                raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
+            if isinstance(changes.get("derived"), dict):
+                changes["derived"] = {**(self.derived or {}), **changes["derived"]}
+            merged = {key: value for key, value in (own | changes).items() if value is not None}
+            variants[str(name)] = replace(Study.checked(merged, origin), analyses=self.analyses)
+        return variants
+
     def source(self, *columns: str) -> Source:
-        """For reading the roles and `columns`. Formulas that they do not use are left out, so
+        return self.slice(Source, columns)
+
+    def slice(self, kind: type[Slice], columns: Sequence[str], **changes: Any) -> Slice:
+        """For reading the people and `columns`. Formulas that they do not use are left out, so
         that adding one for a new outcome reruns nothing else."""
-        needed = [*self.roles.values(), *names_in(self.keep), *columns]
-        return Source.of(self, derived=resolve(needed, self.derived or {})[1])
+        formulas = resolve([*self.columns, *columns], self.derived or {})[1]
+        return kind.of(self, derived=formulas, **changes)
+
+    def for_outcome(self, kind: type[Slice], outcome: str, *also: str, **changes: Any) -> Slice:
+        return self.slice(kind, [*self.columns_of(outcome), *also], outcome=outcome, **changes)
+
+    @cached_property
+    def offers(self) -> IttOptions:
+        return IttOptions.of(self, outcome="")
 
     @property
     def fits(self) -> list[str]:
-        """The four parts of RS-IV, and the estimators that it is compared with."""
-        small = self.basis == "linear"
-        return ["joint", "treated", "never_takers", "population", "naive"] + ["small_group"] * small
+        """The four parts of RS-IV, and the other estimators."""
+        names = ["joint", "treated", "never_takers", "population", "naive"]
+        names += ["small_group"] * (self.basis == "linear")
+        return names + ["complier_weighted"] * (self.estimator == "complier_weighted")

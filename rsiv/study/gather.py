@@ -27,13 +27,7 @@ class Rows:
 
 
 def gather(rows: Sequence[Rows]) -> dict[str, pd.DataFrame]:
-    warnings = [warning for one in rows for warning in one.design_warnings]
-    warnings += [f"{one.outcome}: {warning}" for one in rows for warning in one.warnings]
-    facts = rows[0].facts | {
-        "outcomes": {one.outcome: one.about for one in rows},
-        "warnings": list(dict.fromkeys(warnings)),
-        "notes": list(dict.fromkeys(note for one in rows for note in one.notes)),
-    }
+    facts = rows[0].facts | _messages(rows) | {"outcomes": {one.outcome: one.about for one in rows}}
     results = {}
     for name in rows[0].tables:
         table = pd.concat({one.outcome: one.tables[name] for one in rows}, names=["outcome"])
@@ -46,3 +40,40 @@ def gather_itt(rows: Sequence[Rows], level: float) -> dict[str, pd.DataFrame]:
     """Intervals are added here, so that a change of level repeats no fit."""
     results = gather(rows)
     return results | {"itt": with_intervals(results["itt"], level)}
+
+
+def gather_subgroups(rows: Sequence[Rows]) -> pd.DataFrame:
+    tables = [one.tables["subgroups"].assign(outcome=one.outcome) for one in rows]
+    table = pd.concat([one for one in tables if len(one)] or tables[:1], ignore_index=True)
+    table.insert(2, "outcome", table.pop("outcome"))
+    table.attrs = _messages(rows)
+    return table
+
+
+def gather_specifications(rows: Sequence[Sequence[Rows]]) -> dict[str, pd.DataFrame] | pd.DataFrame:
+    """A table for each analysis."""
+    results = []
+    for analysis in zip(*rows, strict=True):
+        fitted = {(one.facts["name"], one.outcome): one for one in analysis if one.tables}
+        names = ["specification", "outcome"]
+        table = pd.DataFrame(columns=names)
+        if fitted:
+            tables = {key: one.tables[key[0]] for key, one in fitted.items()}
+            table = pd.concat(tables, names=names).reset_index(names)
+        table.attrs = {"warnings": [], "notes": [], "about": {}}
+        for name in dict.fromkeys(one.facts["name"] for one in analysis):
+            own = [one for one in analysis if one.facts["name"] == name]
+            table.attrs["about"][name] = {one.outcome: one.about for one in own if one.tables}
+            for kind, said in _messages(own).items():
+                table.attrs[kind] += [f"{name}: {one}" for one in said]
+        results.append(table)
+    if len(results) == 1:
+        return results[0]
+    return dict(zip(("specifications", "specifications_itt"), results, strict=True))
+
+
+def _messages(rows: Sequence[Rows]) -> dict[str, list[str]]:
+    warnings = [warning for one in rows for warning in one.design_warnings]
+    warnings += [f"{one.outcome}: {warning}" for one in rows for warning in one.warnings]
+    notes = (note for one in rows for note in one.notes)
+    return {"warnings": list(dict.fromkeys(warnings)), "notes": list(dict.fromkeys(notes))}

@@ -1,28 +1,66 @@
 """Steps on the sample that need no outcome: complier shares and the IOR test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from rsiv.diagnostics.ior import run_ior_test
-from rsiv.errors import NotIdentifiedError
+from rsiv.diagnostics.ior import Blocks, IorTest, rejection, run_ior_test
+from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.shares import complier_share
 from rsiv.sample.groups import Sample
 from rsiv.sample.selection import handle_zero_groups
+from rsiv.wording import examples, how_to_set
+
+REPORTED = ("statistic", "pvalue", "df_num", "df_denom", "permutation_pvalue")
 
 
-def estimate_shares(sample: Sample, zero_saturation: str) -> Sample:
+def estimate_shares(sample: Sample, zero_saturation: str, saturation: str) -> Sample:
+    """`saturation` is that column's name."""
+    offered = sample.table["saturation"] > 0
+    if "arm" in sample.table and len(arms := np.unique(sample.table["arm_code"][offered])) > 1:
+        name, code = sample.names["arm"], arms[0]
+        own = f"{name} == " + (code if code.replace(".", "", 1).isdigit() else f'"{code}"')
+        raise RsivError(
+            f"Treatment effects take one arm at a time, and column {name!r} has "
+            f"{examples(map(repr, arms))}. Keep one arm and the control groups, like"
+            f"{how_to_set('keep', f'{own} or {saturation} == 0')} Make a study file for each arm, "
+            "and one with `analyses: [itt]` to compare them."
+        )
     sample = handle_zero_groups(sample, zero_saturation)
-    return replace(sample, complier_share=complier_share(sample.cells()))
+    cells = sample.cells()
+    return replace(sample, complier_share=complier_share(cells) if len(cells.count) == 3 else None)
 
 
-def check_ior(sample: Sample) -> pd.DataFrame:
+def ior_of(
+    sample: Sample, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
+) -> IorTest:
+    blocks = Blocks(sample.numbered("strata"), sample.numbered("cluster"))
+    return run_ior_test(sample.cells(), blocks, seed, notes, verdict_only)
+
+
+def ior_warnings(sample: Sample, seed: int) -> list[str]:
     try:
-        test = run_ior_test(sample.cells())
+        return rejection(ior_of(sample, seed, verdict_only=True))
+    except NotIdentifiedError:
+        return []
+
+
+def check_ior(sample: Sample, seed: int) -> pd.DataFrame:
+    def numbers(test: IorTest) -> dict[str, Any]:
+        clustered = sample.names.get("cluster", "group")
+        return {key: getattr(test, key) for key in REPORTED} | {"clustered": clustered}
+
+    table, facts = pd.DataFrame(), dict[str, Any](test={}, unoffered=None, warnings=[])
+    try:
+        test = ior_of(sample, seed)
     except NotIdentifiedError as reason:
-        table, facts = pd.DataFrame(), {"test": {}, "notes": [str(reason)]}
+        facts["notes"] = [str(reason)]
     else:
-        numbers = {key: getattr(test, key) for key in ("statistic", "pvalue", "df_num", "df_denom")}
-        table, facts = test.takeup.assign(df=test.df_denom), {"test": numbers, "notes": test.notes}
-    table.attrs = facts
+        table = test.takeup.assign(df=test.df_denom)
+        facts |= {"test": numbers(test), "notes": test.notes, "warnings": rejection(test)}
+        facts["unoffered"] = test.unoffered and numbers(test.unoffered)
+    table.attrs = facts | {"rejects": bool(facts["warnings"])}
     return table

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from rsiv.diagnostics.cautions import groups_are_small
@@ -12,7 +13,7 @@ from rsiv.estimation.model import Model
 from rsiv.sample.groups import Sample, Sums
 from rsiv.settings.study import Comparisons, Tabulation
 from rsiv.study.gather import Rows
-from rsiv.study.treatment import Parts, combine, joined
+from rsiv.study.treatment import Parts, combine, joined, prepared
 
 
 def combine_fits(
@@ -27,16 +28,21 @@ def combine_fits(
     parts: dict[str, Parts] = defaultdict(dict)
     for name, fitted in zip(names, fits, strict=True):
         parts["rsiv" if name in ESTIMANDS else name] |= fitted
-    fit = combine(shares, sums, parts[method.estimator], method, takeup.attrs["test"].get("pvalue"))
-    cells, main, warnings = shares.cells(sums), fit.estimates, list(fit.warnings)
+    fit = combine(shares, sums, parts[method.estimator], method, takeup.attrs["warnings"])
+    (cells, own, *_), main, warnings = (
+        prepared(shares, sums, method),
+        fit.estimates,
+        list(fit.warnings),
+    )
 
     def tidy(estimator: str, vcov: str) -> pd.DataFrame | None:
         """A comparison that fails is reported, and does not stop the study."""
         try:
-            model = Model.of(method, estimator=estimator, vcov=vcov)
+            model = Model.of(own, estimator=estimator, vcov=vcov)
             return joined(cells, model, parts[estimator])[0].tidy(shown.level)
         except NotIdentifiedError as error:
-            warnings.append(f"{estimator} with {vcov} errors is left out. {error}")
+            if estimator == own.estimator or own.estimator != "complier_weighted":  # else no news
+                warnings.append(f"{estimator} with {vcov} errors is left out. {error}")
             return None
 
     def stacked(key: str, tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
@@ -51,5 +57,8 @@ def combine_fits(
         "effects": main.effects(shown.dbar, shown.delta, None, shown.level),
         "curves": main.curves(shown.level),
     }
-    facts = {"small_groups": groups_are_small(cells)}
-    return Rows(sums.outcome, tables, fit.design_warnings, warnings, fit.notes, facts)
+    facts = {"small_groups": groups_are_small(cells), "two_sided": own.two_sided}
+    weights = main.effect_weights(shown.dbar, shown.delta)[1]
+    loadings = {"estimates": np.eye(len(main.terms)), "effects": weights}
+    messages = (fit.design_warnings, warnings, fit.notes)
+    return Rows(sums.outcome, tables, *messages, facts, fit.about, main.root, loadings)

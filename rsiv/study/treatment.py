@@ -1,22 +1,39 @@
 """Steps from cells to the effects of treatment on one outcome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from rsiv.arrays import Array
+from rsiv.diagnostics.arms import block_cautions
 from rsiv.diagnostics.cautions import cautions
-from rsiv.diagnostics.rank import check_rank, check_support
-from rsiv.diagnostics.response import outcome_cautions
+from rsiv.diagnostics.rank import check_rank, check_support, lacking
+from rsiv.diagnostics.response import outcome_cautions, uneven_response
 from rsiv.errors import NotIdentifiedError, naming
-from rsiv.estimation.cells import DECLINED, TREATED, Cells
-from rsiv.estimation.covariance import covariance, replicates
+from rsiv.estimation.adjustment import reweighted
+from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
+from rsiv.estimation.covariance import covariance_root, replicates
 from rsiv.estimation.effects import Estimates
-from rsiv.estimation.iv import ESTIMANDS, Fits
+from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
+from rsiv.estimation.solution import Solution
 from rsiv.sample.groups import Sample, Sums
 from rsiv.settings.method import Method
+
+OWN_KIND = {
+    "never_takers": DECLINED,
+    "always_takers": CROSSOVER,
+    "untreated_compliers": UNOFFERED,
+    "treated_compliers": TREATED,
+}
+WHOSE = {"never_takers": "never-takers", "always_takers": "always-takers"}  # else the compliers'
+ERRORS = {
+    "cluster": "are clustered by {}",
+    "jackknife": "come from a jackknife by {}",
+    "bootstrap": "come from a bootstrap by {}",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,7 @@ class Part:
 
     columns: dict[str, Array] = field(default_factory=dict)  # "estimate" and each vcov: (P, R)
     failure: str | None = None
+    fatal: bool = False  # whether the other estimands are no use without it
 
 
 Parts = dict[str, Part]  # by estimand
@@ -33,80 +51,118 @@ Parts = dict[str, Part]  # by estimand
 @dataclass(frozen=True)
 class Fit:
     estimates: Estimates
-    people: int
+    about: dict[str, Any]  # people, groups and method
     design_warnings: list[str]  # the same for every outcome
     warnings: list[str]
     notes: list[str]
+
+
+def prepared(
+    shares: Sample, sums: Sums, method: Method, **changes: str
+) -> tuple[Cells, Model, list[str], bool]:
+    """The cells as read, the model, how response is uneven, and whether to reweight for it."""
+    cells = shares.cells(sums)
+    model = Model.of(method, two_sided=len(cells.count) > CROSSOVER, **changes)
+    uneven = uneven_response(cells, model, sums.weighted)
+    automatic = method.missing_outcomes == "auto" and bool(uneven) and not sums.weighted
+    return cells, model, uneven, automatic or method.missing_outcomes == "reweight"
 
 
 def fit_estimand(
     shares: Sample, sums: Sums, method: Method, vcovs: Sequence[str], name: str
 ) -> Parts:
     """`name` is one part of RS-IV, or the whole of an estimator."""
-    model = Model.of(method, estimator="rsiv" if name in ESTIMANDS else name)
-    estimands, cells = [name] if name in ESTIMANDS else model.estimands, shares.cells(sums)
+    estimator = "rsiv" if name in ESTIMANDS else name
+    cells, model, _, reweight = prepared(shares, sums, method, estimator=estimator)
     try:
-        check_rank(cells, model)
+        identified = check_rank(cells, model)
     except NotIdentifiedError as error:
-        return dict.fromkeys(estimands, Part(failure=str(error)))
-    fits = Fits(model.equations(cells, shares.complier_share))
+        return {name: Part(failure=str(error), fatal=True)}
+    fits = Solution(
+        model.equations(reweighted(cells) if reweight else cells, shares.complier_share)
+    )
+    estimands = [name] if name in ESTIMANDS else list(identified)
     spread = {v: replicates(fits, estimands, v, model.bootstrap_draws, model.seed) for v in vcovs}
-    parts = {}
-    for name in estimands:
-        estimate = fits.coefficients(name)
-        failure = _never_taker_failure(cells, model) if name == "never_takers" else None
+    parts = {
+        one: Part(failure=lacking(one, cells.saturation, len(model.functions)))
+        for one in model.estimands
+        if one not in identified
+    }
+    for one in estimands:
+        estimate, failure = fits.coefficients(one), _own_failure(cells, one, model)
         if failure is None and not np.isfinite(estimate).all():
             failure = (
-                f"The {name.replace('_', '-')} fit is singular: the share of treated neighbours "
+                f"The {one.replace('_', '-')} fit is singular: the share of treated neighbours "
                 f"does not vary enough for the {model.functions.name} basis."
             )
-        columns = {"estimate": estimate} | {vcov: spread[vcov][name] for vcov in vcovs}
-        parts[name] = Part(failure=failure) if failure else Part(columns)
+        columns = {"estimate": estimate} | {vcov: spread[vcov][one] for vcov in vcovs}
+        parts[one] = Part({}, failure, one not in OWN_KIND) if failure else Part(columns)
     return parts
 
 
-def combine(
-    shares: Sample, sums: Sums, parts: Parts, method: Method, ior_pvalue: float | None
-) -> Fit:
-    cells, model = shares.cells(sums), Model.of(method)
+def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[str]) -> Fit:
+    """`ior` is the IOR test's warnings."""
+    cells, model, uneven, reweight = prepared(shares, sums, method)
     with naming(sums.origin, sums.outcome):
         estimates, left_out = joined(cells, model, parts)
+    consequence = (
+        "Outcomes were reweighted to the head counts, which is right unless response depends on "
+        "the outcome itself."
+        if reweight
+        else "This biases the estimates, possibly by a lot. See `missing_outcomes`."
+    )
+    warnings = outcome_cautions(cells, model) + [f"{one} {consequence}" for one in uneven]
+    said = [sums.method, *["Outcomes are reweighted for non-response."] * reweight]
+    said.append(f"Standard errors {ERRORS[model.vcov].format(shares.clusters_in_words)}")
+    said[-1] += f", allowing for {cells.spent} regressors at that level." if cells.spent else "."
+    people = int(shares.own(sums.observed[: CROSSOVER + 1]).sum())
+    about = {"people": people, "groups": len(cells.size), "method": " ".join(said)}
+    design = shares.warnings + sums.warnings + ior + cautions(cells, model)
+    design += block_cautions(cells, shares.numbered("strata"))
     return Fit(
-        estimates,
-        int(cells.observed.sum()),
-        cautions(cells, model, ior_pvalue),
-        outcome_cautions(cells, model) + left_out,
-        shares.notes_on(sums),
+        estimates, about, list(dict.fromkeys(design)), warnings + left_out, shares.notes_on(sums)
     )
 
 
-def joined(cells: Cells, model: Model, parts: Mapping[str, Part]) -> tuple[Estimates, list[str]]:
+def joined(cells: Cells, model: Model, parts: Parts) -> tuple[Estimates, list[str]]:
     """All coefficients with their joint covariance, and warnings about what is left out."""
-    warnings = []
+    failures: dict[str, str] = {}
     for name, part in parts.items():
-        if part.failure and name != "never_takers":
+        if part.failure and part.fatal:
             raise NotIdentifiedError(part.failure)
         if part.failure:
-            warnings.append(f"The never-takers' coefficients are left out. {part.failure}")
-    fitted = {name: part.columns for name, part in parts.items() if not part.failure}
+            failures.setdefault(WHOSE.get(name, "compliers"), part.failure)
+    warnings = [f"The {who}' coefficients are left out. {why}" for who, why in failures.items()]
+    fitted = {
+        name: part.columns
+        for name, part in parts.items()
+        if not part.failure and not (name.endswith("compliers") and "compliers" in failures)
+    }
+    if not fitted:
+        raise NotIdentifiedError(" ".join(warnings))
     estimate, columns = (
         assemble({name: part[key] for name, part in fitted.items()})
         for key in ("estimate", model.vcov)
     )
-    matrix, failed = covariance(columns, model.vcov)
+    root, failed = covariance_root(columns, model.vcov, cells)
     if failed:
         warnings.append(f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused.")
-    takeup, has_never_takers = cells.count[TREATED] / cells.size, bool(cells.count[DECLINED].any())
-    terms = model.terms(fitted)
-    estimates = Estimates(terms, estimate[:, 0], matrix, model.functions, takeup, has_never_takers)
-    return estimates, warnings
+    span = None
+    if model.two_sided:
+        level = np.unique(cells.saturation, return_inverse=True)[1]
+        means = np.bincount(level, cells.treated) / np.bincount(level, cells.size)
+        span = float(means.min()), float(means.max())
+    shape = (model.functions, cells.treated / cells.size, bool(cells.count[DECLINED].any()), span)
+    return Estimates(model.terms(fitted), estimate[:, 0], root, cells.df, *shape), warnings
 
 
-def _never_taker_failure(cells: Cells, model: Model) -> str | None:
-    if not cells.count[DECLINED].any():
-        return "Compliance is full: there are no never-takers, and compliers are the population."
+def _own_failure(cells: Cells, estimand: str, model: Model) -> str | None:
+    if estimand == "never_takers" and not cells.count[DECLINED].any():
+        rest = "." if model.two_sided else ", and compliers are the population."
+        return f"Compliance is full: there are no never-takers{rest}"
     try:
-        check_support(cells, DECLINED, model)
+        if estimand in OWN_KIND:
+            check_support(cells, OWN_KIND[estimand], model)
     except NotIdentifiedError as error:
         return str(error)
     return None

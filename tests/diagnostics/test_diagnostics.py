@@ -7,9 +7,6 @@ from helpers import COLUMNS, experiment, fit
 
 import rsiv
 from rsiv.diagnostics.compliance import regress_compliance
-from rsiv.diagnostics.ior import ior_pvalue
-from rsiv.estimation.cells import Cells
-from rsiv.sample.tally import tally
 from rsiv.settings.data import Source
 
 SOUND = {"groups": 100, "sizes": (60, 90), "takeup": (0.3, 0.7)}
@@ -114,8 +111,6 @@ def test_ior_test_equals_the_person_level_regression(people):
     rates = smf.ols("d ~ 0 + C(s)", offered).fit(**clustered)
     test = rsiv.ior_test(people, **COLUMNS)
     assert (test.statistic, test.pvalue) == pytest.approx((reference.fvalue, reference.pvalue))
-    cells = Cells.from_table(tally(Source(data=people, **COLUMNS), None, True)[0].table)
-    assert ior_pvalue(cells) == pytest.approx(reference.pvalue)
     np.testing.assert_allclose(test.takeup[["estimate", "std_error"]].T, [rates.params, rates.bse])
 
 
@@ -135,7 +130,8 @@ def test_compliance_regression_equals_statsmodels(people, monkeypatch):
     np.testing.assert_allclose(result.std_error, reference.bse[1:], rtol=1e-6)
     assert result.attrs["statistics"]["r_squared"] == pytest.approx(reference.rsquared)
     assert result.attrs["statistics"]["left_out"] == people.z.sum() - len(rows)
-    with pytest.raises(rsiv.RsivError, match="'twice' is constant or a combination"):
-        regress_compliance(
-            Source(data=people.assign(twice=2 * people.x), **COLUMNS), ["x", "twice"]
-        )
+    twice = regress_compliance(
+        Source(data=people.assign(x2=2 * people.x), **COLUMNS), ["x", "x2", "y"]
+    )
+    assert "'x2' is constant or a combination" in twice.attrs["notes"][0]
+    np.testing.assert_allclose(twice[["estimate", "std_error"]], result[["estimate", "std_error"]])

@@ -4,8 +4,9 @@ from helpers import COLUMNS, ROLES, experiment, resource
 from scipy import stats
 
 import rsiv
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.itt import intent_to_treat
+from rsiv.estimation.contrasts import Contrasts
+from rsiv.estimation.itt import joint_tests
+from rsiv.estimation.means import Layout, Means, collapsed
 
 
 def effect(result, name):
@@ -55,29 +56,37 @@ def test_complier_effect_on_two_sided_data_equals_weighted_iv():
 
 
 @pytest.mark.parametrize(("thin_arm", "at_most"), [(20, 0.07), (5, 0.1)])
-def test_joint_tests_have_about_their_size(thin_arm, at_most):
-    rng, saturation = (
-        np.random.default_rng(0),
-        np.repeat([0, 0.25, 0.5, 0.75, 1], [20, thin_arm, 20, 20, 20]),
-    )
-    count = np.array([1 - saturation, saturation, 0 * saturation, 0 * saturation]) * 40
-    p_values = []
-    for _ in range(1200):
-        total = count * rng.normal(0, 0.3, len(saturation)) + np.sqrt(count) * rng.normal(
-            size=count.shape
-        )
-        p_values.append(
-            intent_to_treat(Cells(saturation, count, count, total), "groups", False)[1].p_value
-        )
-    rejected = (np.array(p_values) < 0.05).mean(axis=0)
-    assert len(rejected) == 4
-    assert ((rejected > 0.03) & (rejected < at_most)).all(), rejected
+def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
+    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 99)
+    rng = np.random.default_rng(0)
+    saturation = np.repeat([0, 0.25, 0.5, 0.75, 1], [20, thin_arm, 20, 20, 20])
+    count, layout = np.array([1 - saturation, saturation]) * 40, Layout.of(saturation, None, None)
+    scale = np.vstack([1 / np.where(count > 0, count, np.inf), 0 * saturation])
+    mass, p_values = layout.by_cell(scale > 0), []
+    weight = mass.sum(axis=1)
+    contrasts = list(Contrasts(layout.blocks, weight, weight, np.unique(saturation), None))
+    for seed in range(1200):
+        total = count * rng.normal(0, 0.3, len(saturation))
+        total += np.sqrt(count) * rng.normal(size=count.shape)
+        means = Means(layout, layout.regress(collapsed(count, total), scale), mass, "cells")
+        tests = joint_tests(means, contrasts, seed)
+        p_values.append([tests.p_value, tests.permutation_pvalue])
+    by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
+    assert len(by_f) == 4
+    assert ((by_f > 0.03) & (by_f < at_most)).all(), by_f
+    assert ((by_flips > 0.035) & (by_flips < 0.065)).all(), by_flips
 
 
 def test_what_rsiv_refuses_still_gets_effects_of_the_offer():
     people = experiment(saturations=(0, 1)).drop(columns="d")
     result = rsiv.itt(people, outcome="y", group="g", saturation="s", offer="z")
-    assert list(result.tidy().effect) == ["mean_unoffered", "mean_offered", "offered_vs_control"]
+    assert list(result.tidy().effect) == [
+        "mean_unoffered",
+        "mean_offered",
+        "offered_vs_control",
+        "offered_pooled",
+        "overall",
+    ]
     assert "Offered against 0% groups" in result.summary()
     assert len(result.plot().axes) == 1
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.files import PARTIAL, remove
-from rsiv.settings.study import Study
+from rsiv.settings.study import Study, file_name
 
 RSIV_RESULTS = ("estimates", "covariance", "std_errors", "effects", "curves")
 OWN_STEPS = ("design.figures", "warnings.txt")  # with a dot, which no outcome's folder has
@@ -17,6 +17,11 @@ def results(study: Study) -> dict[str, bool]:
         **dict.fromkeys(RSIV_RESULTS, study.wants("rsiv")),
         **dict.fromkeys(("itt", "itt_tests"), study.wants("itt")),
         "compliance": bool(study.regressors),
+        "balance": bool(study.baseline),
+        "attrition": True,
+        "subgroups": bool(study.by),
+        "specifications": bool(study.variants),
+        "specifications_itt": bool(study.variants) and study.wants("rsiv") and study.wants("itt"),
         "power": study.power is not None,
     }
 
@@ -30,7 +35,9 @@ def stored_tables(name: str, study: Study) -> dict[str, str]:
 
 def outcome_steps(study: Study) -> list[str]:
     fits = ["combined", *(f"fit_{name}" for name in study.fits)]
-    return ["sums", *["itt"] * study.wants("itt"), *fits * study.wants("rsiv")]
+    variants = [f"by_{file_name(name)}" for name in study.by]
+    variants += [f"specification_{file_name(name)}" for name in study.variants]
+    return ["sums", *variants, *["itt"] * study.wants("itt"), *fits * study.wants("rsiv")]
 
 
 def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) -> None:

@@ -19,9 +19,9 @@ from workers import run_step, warm_up
 
 from rsiv.cli import ending
 from rsiv.settings.data import Selection
-from rsiv.settings.method import Contrasts, Method
+from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Method, OneOutcome
 from rsiv.settings.planning import Plan, Population
-from rsiv.settings.study import Comparisons, Look, Study, Tabulation
+from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
 
 # Not on a cluster's node, where an idle worker would count against the job's memory.
 if workflow.is_main_process:
@@ -56,6 +56,7 @@ wildcard_constraints:
     study="|".join(STUDIES),
     outcome=r"[\w-]+",
     estimand=r"\w+",
+    variant=r"[\w-]+",
     groups=r"\d+",
     job=r"\d+",
     size=r"\d+",
@@ -77,6 +78,11 @@ onsuccess:
 
 def study(wildcards):
     return STUDIES[wildcards.study]
+
+
+def studies_where(condition):
+    """A wildcard's constraint."""
+    return "|".join(name for name, one in STUDIES.items() if condition(one)) or "(?!)"
 
 
 def outcome(wildcards):
@@ -109,7 +115,11 @@ def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
         "settings": settings(wildcards),
         "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
         "code": code_of(home),
-        "order": in_order and study(wildcards).outcome,  # Snakemake compares inputs as a set
+        "order": in_order
+        and (
+            study(wildcards).outcome,
+            in_order is not True and in_order(study(wildcards)),
+        ),  # Snakemake compares inputs as a set
         "data": reads and raw_fingerprint(wildcards),
     }
 

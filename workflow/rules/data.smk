@@ -4,6 +4,19 @@ localrules:
     filter_groups,
 
 
+def sum_settings(wildcards):
+    """Only the covariates' coefficients depend on which groups are in the sample."""
+    own = study(wildcards)
+    regress = own.adjusts and own.wants("rsiv")
+    fixed = {} if regress else dict(drop_reassigned=False, drop_contradicting=False)
+    options = own.for_outcome(OneOutcome, outcome(wildcards), level=0.95, **fixed)
+    return dict(options=options, zero_saturation=own.zero_saturation if regress else None)
+
+
+def keeps_singles(wildcards):
+    return not study(wildcards).wants("rsiv") and study(wildcards).offers.weighting == "rows"
+
+
 rule clean:
     """Check the raw file and count people by group and kind."""
     input:
@@ -22,7 +35,7 @@ rule clean:
             "study.groups.clean",
             lambda w: dict(
                 source=study(w).source(*study(w).count),
-                one_sided=study(w).wants("rsiv"),
+                one_sided=study(w).wants("rsiv") and study(w).estimator != "complier_weighted",
                 count=study(w).count,
             ),
             reads=True,
@@ -48,7 +61,7 @@ rule sum_outcome:
     params:
         step=step(
             "study.groups.sum_outcome",
-            lambda w: dict(source=study(w).source(outcome(w)), outcome=outcome(w)),
+            sum_settings,
             reads=True,
         ),
     run:
@@ -91,7 +104,8 @@ rule filter_groups:
         "logs/{study}/filter_groups.log",
     params:
         step=step(
-            "sample.selection.filter_groups", lambda w: dict(selection=Selection.of(study(w)))
+            "sample.selection.filter_groups",
+            lambda w: dict(selection=Selection.of(study(w)), keep_singles=keeps_singles(w)),
         ),
     run:
         run_step(params, input, output, log)

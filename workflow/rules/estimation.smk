@@ -1,4 +1,4 @@
-# From cells to estimates. Each job takes a moment, so none goes to a cluster's queue.
+# From cells to estimates. Jobs that do not read the file take a moment, and stay local.
 # Fits know nothing of labels or the confidence level; the rules that combine them add intervals.
 localrules:
     check_ior,
@@ -19,6 +19,10 @@ def fit_settings(wildcards):
     return dict(method=method, vcovs=sorted(own.vcovs), name=wildcards.estimand)
 
 
+def itt_settings(wildcards):
+    return dict(options=study(wildcards).for_outcome(IttOptions, outcome(wildcards), level=0.95))
+
+
 rule check_ior:
     """Test that take-up does not vary with saturation."""
     input:
@@ -28,7 +32,7 @@ rule check_ior:
     log:
         "logs/{study}/check_ior.log",
     params:
-        step=step("study.shares.check_ior"),
+        step=step("study.shares.check_ior", lambda w: dict(seed=study(w).seed)),
     run:
         run_step(params, input, output, log)
 
@@ -44,7 +48,9 @@ rule estimate_shares:
     params:
         step=step(
             "study.shares.estimate_shares",
-            lambda w: dict(zero_saturation=study(w).zero_saturation),
+            lambda w: dict(
+                zero_saturation=study(w).zero_saturation, saturation=study(w).saturation
+            ),
         ),
     run:
         run_step(params, input, output, log)
@@ -108,7 +114,7 @@ rule combine:
 
 
 rule fit_itt:
-    """Intent-to-treat effects for one outcome."""
+    """Intent-to-treat effects for one outcome, from its cells."""
     input:
         sample="results/{study}/steps/sample.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
@@ -116,11 +122,32 @@ rule fit_itt:
         rows="results/{study}/steps/{outcome}/itt.parquet",
     log:
         "logs/{study}/{outcome}/fit_itt.log",
+    wildcard_constraints:
+        study=studies_where(lambda one: one.offers.is_plain),
     params:
-        step=step(
-            "study.offers.fit_itt",
-            lambda w: dict(contrasts=Contrasts.of(study(w)), with_takeup=bool(study(w).takeup)),
-        ),
+        step=step("study.offers.fit_itt", itt_settings),
+    run:
+        run_step(params, input, output, log)
+
+
+rule regress_itt:
+    """The same from the file's rows, as weights, covariates or other errors need."""
+    input:
+        raw=raw_file,
+        cells="results/{study}/steps/cells.parquet",
+    output:
+        rows="results/{study}/steps/{outcome}/itt.parquet",
+    log:
+        "logs/{study}/{outcome}/fit_itt.log",
+    wildcard_constraints:
+        study=studies_where(lambda one: not one.offers.is_plain),
+    group:
+        "read"
+    resources:
+        mem_mb=reading_memory,
+        runtime=rereading_minutes,
+    params:
+        step=step("study.offers.regress_itt", itt_settings, reads=True),
     run:
         run_step(params, input, output, log)
 

@@ -101,7 +101,7 @@ def itt_table(effects: pd.DataFrame, label: str, settings: IttOptions | Study) -
         rows,
         effects,
         [
-            f"{settings.weights.capitalize()} count equally. Standard errors come from the "
+            f"{(settings.weights or 'groups').capitalize()} count equally. Standard errors come from the "
             "variation between groups, and intervals use Satterthwaite's degrees of freedom. "
             "The average weights each saturation by its number of groups."
         ],

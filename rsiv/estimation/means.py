@@ -1,0 +1,212 @@
+"""The regression's mean outcome in each arm × saturation × side of the offer, and joint tests."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import fdtrc
+
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cells import CROSSOVER, TREATED
+from rsiv.estimation.cr2 import Cr2
+from rsiv.estimation.inverse import invert
+from rsiv.estimation.regression import Batch, Regression
+
+SIDES = ("unoffered", "offered", "ineligible")
+SIDE_OF_KIND = np.array([0, 1, 1, 0, 2])
+FLIPS = 1999
+AMPLE = 500  # clusters in every cell, beyond which flipping signs adds nothing to an F test
+
+
+def by_side(by_kind: Array) -> Array:
+    """(5, G) to (3, G)."""
+    return np.equal.outer(np.arange(3), SIDE_OF_KIND) @ by_kind
+
+
+@dataclass(frozen=True)
+class Observed:
+    """People with an outcome, or the means of people who are alike."""
+
+    group: Array
+    kind: Array
+    y: Array
+    weight: Array
+    x: Array  # (covariates, n)
+    categories: Sequence[Array] = ()
+
+    def where(self, keep: Array) -> "Observed":
+        if keep.all():
+            return self
+        own = (self.group[keep], self.kind[keep], self.y[keep], self.weight[keep], self.x[:, keep])
+        return Observed(*own, [codes[keep] for codes in self.categories])
+
+
+@dataclass(frozen=True)
+class Table:
+    """What is regressed. Groups are numbered as in the layout."""
+
+    rows: Callable[[], Iterable[Observed]]
+    levels: Sequence[int] = ()  # of each fixed effect
+    covariates: Sequence[str] = ()
+
+
+def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> Table:
+    """A row for each kind in each group, which gives the same fit as its people would."""
+    kind, group = np.nonzero(weight)
+    effects = [] if stratum is None else [stratum[group]]
+    mean, none = total[kind, group] / weight[kind, group], np.zeros((0, len(group)))
+    rows = Observed(group, kind, mean, weight[kind, group], none, effects)
+    return Table(lambda: [rows], [codes.max(initial=0) + 1 for codes in effects])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A block is the groups of one arm at one saturation. Cell 3b + side is a side of block b."""
+
+    blocks: list[tuple[str, float]]
+    block: Array  # (G,)
+    cluster: Array  # (G,)
+
+    @classmethod
+    def of(cls, saturation: Array, arm: Array | None, cluster: Array | None) -> "Layout":
+        levels, level = np.unique(saturation, return_inverse=True)
+        arms, which = (np.array([""]), 0) if arm is None else np.unique(arm, return_inverse=True)
+        pairs, block = np.unique(which * len(levels) + level, return_inverse=True)
+        blocks = [(str(arms[pair // len(levels)]), levels[pair % len(levels)]) for pair in pairs]
+        return cls(blocks, block, np.arange(len(block)) if cluster is None else cluster)
+
+    def by_cell(self, values: Array) -> Array:
+        """(3, G) to (cells, clusters)."""
+        found = np.zeros((3 * len(self.blocks), self.cluster.max() + 1))
+        np.add.at(found, (3 * self.block + np.arange(3)[:, None], self.cluster), values)
+        return found
+
+    def regress(self, table: Table, scale: Array, with_takeup: bool = False) -> Regression:
+        """`scale`, (3, G), multiplies the rows' weights. Rows where it is zero are left out."""
+
+        def batches() -> Iterable[Batch]:
+            for rows in table.rows():
+                factor = scale[SIDE_OF_KIND[rows.kind], rows.group]
+                rows, factor = rows.where(factor > 0), factor[factor > 0]
+                y = [rows.y]
+                if with_takeup:
+                    y.append((rows.kind == TREATED) | (rows.kind == CROSSOVER))
+                cell, weight = (
+                    3 * self.block[rows.group] + SIDE_OF_KIND[rows.kind],
+                    rows.weight * factor,
+                )
+                yield Batch(
+                    self.cluster[rows.group], cell, weight, np.array(y), rows.x, rows.categories
+                )
+
+        return Regression(batches, 3 * len(self.blocks), table.levels, self.cluster.max() + 1)
+
+
+@dataclass
+class Means:
+    """`correction` is stata, none, cr2, or `cells`: G/(G − 1) within each cell, with Welch's df."""
+
+    layout: Layout
+    regression: Regression
+    mass: Array  # (cells, clusters) row weights
+    correction: str
+    values: Array = field(init=False)  # (outcomes, cells)
+    influence: Array = field(init=False)  # (outcomes, cells, clusters), corrected
+
+    def __post_init__(self) -> None:
+        fit, contrasts = self.regression, self.regression.means()
+        self.weight, self.clusters = self.mass.sum(axis=1), np.count_nonzero(self.mass, axis=1)
+        contrasts[:, self.weight == 0] = 0
+        self.values, self._defect = fit.coefficients.T @ contrasts, fit.defect(contrasts)
+        self.all_clusters = count = int(self.mass.any(axis=0).sum())
+        if count < 2 or (fit.rows <= fit.rank and self.correction != "cells"):
+            raise NotIdentifiedError("There are too few clusters or people for standard errors.")
+        if self.correction == "cr2":
+            self._cr2 = Cr2(fit, contrasts)
+            self.influence = self._cr2.influence
+            return
+        factor = np.ones(len(self.weight))
+        if self.correction == "stata":
+            factor *= count / (count - 1) * (fit.rows - 1) / (fit.rows - fit.rank)
+        elif self.correction == "cells":
+            factor = self.clusters / np.maximum(self.clusters - 1, 1)
+        self.influence = fit.influence(contrasts) * np.sqrt(factor)[:, None]
+        rounding = np.linalg.norm(self.influence, axis=-1) <= 1e-13 * np.abs(self.values)
+        self.influence[rounding] = 0
+
+    def estimable(self, contrast: Array) -> bool:
+        return bool(np.abs(self._defect @ contrast).max(initial=0) < 1e-6)
+
+    def df(self, contrasts: Array, influence: Array) -> float:
+        """Of q contrasts (q, cells), whose influence is (q, clusters)."""
+        if self.correction == "cr2":
+            return self._cr2.df(contrasts)
+        if self.correction != "cells":
+            return self.all_clusters - 1
+        inverse, q, spread = invert(influence @ influence.T), len(contrasts), 0.0
+        used = np.where(contrasts.any(axis=0), self.clusters, np.inf).reshape(-1, 3).min(axis=1)
+        for block in np.flatnonzero(np.isfinite(used)):
+            own = influence[:, self._members[block]]
+            share = own @ own.T @ inverse
+            spread += (np.sum(share * share.T) + np.trace(share) ** 2) / (used[block] - 1)
+        return q * (q + 1) / spread
+
+    @cached_property
+    def _members(self) -> Array:
+        return self.mass.reshape(len(self.layout.blocks), 3, -1).sum(axis=1) > 0
+
+    def wald(self, contrasts: Array) -> tuple[float, int, float, float]:
+        """F, its degrees of freedom and its p-value. With estimated degrees of freedom it is
+        Hotelling's T² as an F statistic, so that an arm of few groups does not overstate."""
+        influence, estimate, q = (
+            contrasts @ self.influence[0],
+            contrasts @ self.values[0],
+            len(contrasts),
+        )
+        statistic = estimate @ invert(influence @ influence.T) @ estimate / q
+        df = self.df(contrasts, influence)
+        if self.correction in ("cells", "cr2"):
+            statistic, df = (
+                (statistic * (df - q + 1) / df, df - q + 1) if df > q - 1 else (np.nan,) * 2
+            )
+        return statistic, q, df, fdtrc(q, df, statistic)
+
+    def flipped(self, contrasts: Array, seed: int) -> Array:
+        """The Wald statistic, and then its values with the signs of whole clusters flipped.
+
+        The residuals are those under the hypothesis, and each draw is studentized afresh: the
+        wild cluster bootstrap. The same seed flips the same clusters for any outcome.
+        """
+        used = contrasts.any(axis=0)
+        r, weight, q = contrasts[:, used], self.weight[used], len(contrasts)
+        share, estimate = self.mass[used] / weight[:, None], contrasts @ self.values[0]
+        gap = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
+        null = self.influence[0, used] + share * gap[:, None]
+        tested, shares = r @ null, share @ share.T
+        cross = (tested[:, None] * share).reshape(-1, share.shape[1])
+        rng, step, found = np.random.default_rng(seed), max(1, (1 << 21) // share.shape[1]), []
+        for start in range(0, FLIPS + 1, step):
+            shape = (min(step, FLIPS + 1 - start), share.shape[1])
+            signs = 2.0 * rng.integers(2, size=shape, dtype=np.int8) - 1
+            signs[0] = signs[0] if start else 1
+            shift = signs @ null.T
+            moved = r * shift[:, None, :]
+            mixed = (signs @ cross.T).reshape(len(signs), q, -1) @ moved.mT
+            variance = tested @ tested.T - mixed - mixed.mT + moved @ shares @ moved.mT
+            drawn = shift @ r.T
+            found.append(np.einsum("bp,bpq,bq->b", drawn, invert(variance), drawn))
+        return np.concatenate(found)
+
+    def flip_pvalue(self, contrasts: Array, seed: int) -> float:
+        if self.clusters[contrasts.any(axis=0)].min() >= AMPLE:
+            return self.wald(contrasts)[-1]
+        return rank_of_first(self.flipped(contrasts, seed))
+
+
+def rank_of_first(statistics: Array) -> float:
+    """The share that are at least as large as the first. One that is undefined counts as large."""
+    if np.isnan(statistics[0]):
+        return np.nan
+    return float(np.mean(~(statistics < statistics[0] * (1 - 1e-9))))

@@ -1,0 +1,169 @@
+# Balance, attrition, and the analysis again in subgroups and under other options.
+localrules:
+    check_attrition,
+    combine_subgroups,
+    combine_specifications,
+    combine_one_analysis,
+
+
+def named(names, wildcards):
+    return next(name for name in names if file_name(name) == wildcards.variant)
+
+
+def analyses(own, wildcards, *also):
+    """The options of each analysis that a study has, for one outcome."""
+    return {
+        key: own.for_outcome(kind, outcome(wildcards), *also) if own.wants(name) else None
+        for key, name, kind in (("fit", "rsiv", FitOptions), ("itt", "itt", IttOptions))
+    }
+
+
+def specification_settings(wildcards):
+    name = named(study(wildcards).variants, wildcards)
+    return analyses(study(wildcards).variants[name], wildcards) | dict(name=name)
+
+
+def subgroup_settings(wildcards):
+    own = study(wildcards)
+    column = named(own.by, wildcards)
+    return analyses(own, wildcards, column) | dict(column=column, shown=Tabulation.of(own))
+
+
+def for_each_variant(kind, names):
+    return lambda w: [
+        f"results/{w.study}/steps/{one}/{kind}_{file_name(name)}.parquet"
+        for name in names(study(w))
+        for one in study(w).outcomes
+    ]
+
+
+rule check_balance:
+    """Compare baseline columns across arms, saturations and offers."""
+    input:
+        raw=raw_file,
+        cells="results/{study}/steps/cells.parquet",
+    output:
+        balance="results/{study}/balance.parquet",
+    log:
+        "logs/{study}/check_balance.log",
+    group:
+        "read"
+    resources:
+        mem_mb=reading_memory,
+        runtime=rereading_minutes,
+    params:
+        step=step(
+            "study.balance.check_balance",
+            lambda w: dict(
+                options=study(w).slice(IorOptions, study(w).baseline),
+                columns=study(w).baseline,
+                keep_singles=keeps_singles(w),
+            ),
+            reads=True,
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule check_attrition:
+    """Compare the share of missing outcomes likewise."""
+    input:
+        sample="results/{study}/steps/sample.parquet",
+        sums=for_each_outcome("sums.parquet"),
+    output:
+        attrition="results/{study}/attrition.parquet",
+    log:
+        "logs/{study}/check_attrition.log",
+    params:
+        step=step(
+            "study.balance.check_attrition", lambda w: dict(seed=study(w).seed), in_order=True
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule fit_subgroups:
+    """One outcome's main effects in each category of one column."""
+    input:
+        raw=raw_file,
+        cells="results/{study}/steps/cells.parquet",
+    output:
+        rows="results/{study}/steps/{outcome}/by_{variant}.parquet",
+    log:
+        "logs/{study}/{outcome}/by_{variant}.log",
+    group:
+        "read"
+    resources:
+        mem_mb=reading_memory,
+        runtime=rereading_minutes,
+    params:
+        step=step("study.variants.fit_subgroups", subgroup_settings, reads=True),
+    run:
+        run_step(params, input, output, log)
+
+
+rule combine_subgroups:
+    """The subgroups of all outcomes."""
+    input:
+        rows=for_each_variant("by", lambda one: one.by),
+    output:
+        subgroups="results/{study}/subgroups.parquet",
+    log:
+        "logs/{study}/combine_subgroups.log",
+    params:
+        step=step("study.gather.gather_subgroups", in_order=lambda one: one.by),
+    run:
+        run_step(params, input, output, log)
+
+
+rule fit_specification:
+    """One outcome under one variant of the options."""
+    input:
+        raw=raw_file,
+        cells="results/{study}/steps/cells.parquet",
+    output:
+        rows="results/{study}/steps/{outcome}/specification_{variant}.parquet",
+    log:
+        "logs/{study}/{outcome}/specification_{variant}.log",
+    group:
+        "read"
+    resources:
+        mem_mb=reading_memory,
+        runtime=rereading_minutes,
+    params:
+        step=step("study.variants.fit_specification", specification_settings, reads=True),
+    run:
+        run_step(params, input, output, log)
+
+
+rule combine_specifications:
+    """The variants of all outcomes."""
+    input:
+        rows=for_each_variant("specification", lambda one: one.variants),
+    output:
+        specifications="results/{study}/specifications.parquet",
+        specifications_itt="results/{study}/specifications_itt.parquet",
+    log:
+        "logs/{study}/combine_specifications.log",
+    wildcard_constraints:
+        study=studies_where(lambda one: (one.wants("rsiv") and one.wants("itt"))),
+    params:
+        step=step("study.gather.gather_specifications", in_order=lambda one: list(one.variants)),
+    run:
+        run_step(params, input, output, log)
+
+
+rule combine_one_analysis:
+    """The same, for a study with only one analysis."""
+    input:
+        rows=for_each_variant("specification", lambda one: one.variants),
+    output:
+        specifications="results/{study}/specifications.parquet",
+    log:
+        "logs/{study}/combine_specifications.log",
+    wildcard_constraints:
+        study=studies_where(lambda one: not (one.wants("rsiv") and one.wants("itt"))),
+    params:
+        step=step("study.gather.gather_specifications", in_order=lambda one: list(one.variants)),
+    run:
+        run_step(params, input, output, log)
