@@ -1,6 +1,7 @@
 """What the people of a group must share: its saturation, stratum, cluster, arm and totals."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
