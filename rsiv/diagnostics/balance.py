@@ -67,22 +67,17 @@ def compare_cells(
 
 
 def tested_together(sample: Sample, comparisons: list[Comparison]) -> pd.DataFrame:
-    """One table. Its joint test is Fisher's sum of log p-values, ranked among the same sums under
-    the shared sign flips, so it allows for correlated columns and needs no large covariance."""
+    """One table. Its joint test ranks the sum of the columns' statistics among those under the
+    shared sign flips, so it allows for correlated columns and needs no large covariance."""
     tables = [one.table for one in comparisons if len(one.table)]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
     table = table if "arm" in sample.table else table.drop(columns="arm")
-    flipped = [
-        np.nan_to_num(one.flipped, nan=np.inf) for one in comparisons if one.flipped is not None
-    ]
-    larger = [len(one) - np.searchsorted(np.sort(one), one * (1 - 1e-9)) for one in flipped]
+    flipped = [one.flipped for one in comparisons if one.flipped is not None]
     strata = (
         f"net of strata ({sample.names['strata']})" if "strata" in sample.names else "no covariates"
     )
     table.attrs = {
-        "joint_pvalue": rank_of_first(np.log(len(flipped[0]) / np.array(larger)).sum(axis=0))
-        if flipped
-        else None,
+        "joint_pvalue": rank_of_first(np.sum(flipped, axis=0)) if flipped else None,
         "method": f"No sampling weights; {strata}. Errors are clustered by "
         f"{sample.clusters_in_words}, and p-values come from flipping the clusters' signs.",
         "notes": [],

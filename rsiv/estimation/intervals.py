@@ -46,5 +46,5 @@ def _fieller(
         root = np.sqrt(b**2 + a * critical * error**2)
         low, high = np.sort([ratio + (-b - root) / a, ratio + (-b + root) / a], axis=0)
     shape = np.where(a > 0, "interval", np.where(np.isnan(root), "everything", "outside"))
-    known = np.where(np.isnan(a), None, shape)  # type: ignore[call-overload]
+    known = pd.Series(shape, dtype=object).mask(np.isnan(a)).infer_objects().to_numpy()
     return {"fieller": known, "fieller_low": low, "fieller_high": high}

@@ -22,10 +22,10 @@ from rsiv.wording import how_to_set
 
 USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 TWO_SIDED_ADVICE = (
-    "This estimator needs one-sided non-compliance. For two-sided take-up, use"
-    f"{how_to_set('estimator', 'complier_weighted')} Intent-to-treat effects allow it too: use "
-    "rsiv.itt, `rsiv itt`, or `analyses: [itt]` in the study file. If these are a handful of "
-    f"recording errors, count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
+    "This estimator needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
+    "`rsiv itt`, or `analyses: [itt]` in the study file. For the effects of treatment, use"
+    f"{how_to_set('estimator', 'complier_weighted')} If these are a handful of recording errors, "
+    f"count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
 )
 FOR_BLANKS = "<advice that needs the whole group>"
 INELIGIBLE = 4  # the kind after those of KINDS

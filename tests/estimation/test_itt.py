@@ -74,7 +74,7 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
     by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
     assert len(by_f) == 4
     assert ((by_f > 0.03) & (by_f < at_most)).all(), by_f
-    assert ((by_flips > 0.035) & (by_flips < 0.065)).all(), by_flips
+    assert (abs(by_flips - 0.05) < 0.019).all(), by_flips  # three simulation errors
 
 
 def test_what_rsiv_refuses_still_gets_effects_of_the_offer():

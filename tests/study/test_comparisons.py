@@ -1,0 +1,164 @@
+"""Balance, attrition, subgroups and variants of a study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+import yaml
+from helpers import COLUMNS, ROLES, experiment, fit
+from scipy import stats
+
+import rsiv
+from rsiv import RsivError
+from rsiv.diagnostics.balance import compare_cells
+from rsiv.diagnostics.balance import tested_together as together
+from rsiv.diagnostics.compliance import regress_compliance
+from rsiv.sample.tally import Tally
+from rsiv.settings.data import Source
+from rsiv.settings.method import FitOptions, IorOptions, IttOptions
+from rsiv.settings.study import Study, Tabulation
+from rsiv.study.balance import check_attrition, check_balance
+from rsiv.study.gather import gather_specifications
+from rsiv.study.variants import fit_specification, fit_subgroups
+
+
+@pytest.fixture
+def people():
+    people = experiment(groups=100, sizes=(20, 40))
+    rng = np.random.default_rng(1)
+    return people.assign(
+        x=rng.normal(size=len(people)) + rng.normal(size=100)[people.g],
+        region=rng.choice(["East", "North", "West"], len(people)),
+        block=people.g // 5,
+    )
+
+
+def balance(people, columns, **options):
+    options = IorOptions(data=people, **COLUMNS, **options)
+    return check_balance(Tally(options).cells, options, columns, False)
+
+
+def test_balance_is_a_clustered_regression_on_the_cells(people):
+    people.loc[::9, "x"] = np.nan
+    table, rows = balance(people, ["x", "region"]), people.dropna()
+    rows = rows.assign(cell=rows.s * 10 + rows.z)
+    clustered = {"groups": rows.g, "use_correction": False}
+    reference = smf.ols("x ~ 0 + C(cell)", rows).fit(cov_type="cluster", cov_kwds=clustered)
+    own, groups = table[table.variable == "x"], rows.groupby("cell").g.nunique().to_numpy()
+    np.testing.assert_allclose(own["mean"], reference.params)
+    np.testing.assert_allclose(own.std_error, reference.bse * np.sqrt(groups / (groups - 1)))
+    north = table[table.variable == "region: North"]
+    np.testing.assert_allclose(
+        north["mean"], (people.region == "North").groupby([people.s, people.z]).mean()
+    )
+    assert table.attrs["joint_pvalue"] > 0.05
+    tilted = balance(people.assign(x=people.x + 0.4 * people.z), ["x", "region"])
+    assert tilted.attrs["joint_pvalue"] < 0.05
+
+
+@pytest.mark.parametrize("strata", [None, "block"])
+def test_the_joint_test_of_balance_holds_its_size(people, strata, monkeypatch):
+    """Correlated columns, and without strata an arm of five groups."""
+    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
+    people = people if strata else people[(people.s != 0.25) | (people.g < 25)]
+    tally = Tally(Source(data=people, **COLUMNS, strata=strata))
+    sample, count, rng, p_values = tally.cells, tally.sums.rows, np.random.default_rng(0), []
+    for seed in range(500):
+        shocks = count * rng.normal(0, 0.5, (4, 1, count.shape[1]))
+        shocks += np.sqrt(count) * rng.normal(size=shocks.shape)
+        found = [
+            compare_cells(sample, "x", "x", count, shocks[0] + one, seed) for one in shocks[1:]
+        ]
+        p_values.append(together(sample, found).attrs["joint_pvalue"])
+    assert 0.025 < np.mean(np.array(p_values) <= 0.05) < 0.075
+
+
+def test_attrition(people):
+    lost = np.random.default_rng(0).random(len(people)) < 0.1 + 0.2 * people.z
+    tallies = [Tally(Source(data=people.assign(y=people.y.mask(lost)), **COLUMNS), y) for y in "yx"]
+    table = check_attrition(tallies[0].cells, [one.sums for one in tallies], 0)
+    np.testing.assert_allclose(table["mean"], lost.groupby([people.s, people.z]).mean())
+    assert set(table.variable) == {"y"}
+    assert table.p_value.max() < 0.01
+
+
+def test_text_predictors_of_compliance(people):
+    found = regress_compliance(Source(data=people, **COLUMNS), ["region", "x"])
+    rows = people[people.z == 1]
+    reference = smf.ols("d ~ region + x", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})
+    assert list(found.term) == ["region: North", "region: West", "x"]
+    np.testing.assert_allclose(
+        found[["estimate", "std_error"]].T, [reference.params[1:], reference.bse[1:]]
+    )
+
+
+def test_subgroups_and_their_equality(people):
+    people["old"] = people.index % 2
+    people["y"] += 0.2 * people.old * people.z
+    shared = {"data": people, **ROLES}
+    stata = {"weights": "rows", "correction": "stata"}
+    options = FitOptions(**shared), IttOptions(**shared, **stata)
+    table = fit_subgroups(*options, Tabulation(), "old").tables["subgroups"]
+    own = table.query("category == '1' and analysis == 'rsiv'")
+    np.testing.assert_allclose(own.estimate, fit(people, subgroup="old == 1").effects().estimate)
+    rows = people[(people.z == 1) | (people.s == 0)]
+    reference = smf.ols("y ~ z * old", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})
+    pooled = table[table.effect == "offered_pooled"]
+    assert np.diff(pooled.estimate).item() == pytest.approx(reference.params["z:old"])
+    # The pooled regression's residuals also hold the differences between saturations.
+    t = stats.t.isf(pooled.equality_pvalue.iloc[0] / 2, 99)
+    assert t == pytest.approx(abs(reference.tvalues["z:old"]), rel=0.1)
+
+
+def study(tmp_path, people, **settings):
+    people.to_csv(tmp_path / "a.csv")
+    given = {"data": str(tmp_path / "a.csv"), **ROLES, **settings}
+    (tmp_path / "a.yaml").write_text(yaml.safe_dump({k: v for k, v in given.items() if v}))
+    return Study.load(tmp_path / "a.yaml")
+
+
+def test_a_variant_is_the_call_with_its_options(tmp_path, people):
+    variants = {
+        "bare": {"adjust": None},
+        "cubic": {"basis": "cubic"},
+        "blocks": {"strata": "block"},
+    }
+    loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
+    rows = [
+        fit_specification(own.for_outcome(FitOptions, "y"), own.for_outcome(IttOptions, "y"), name)
+        for name, own in loaded.variants.items()
+    ]
+    fits, offers = gather_specifications(rows).values()
+    for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):
+        for table, call in ((fits, rsiv.fit), (offers, rsiv.itt)):
+            expected = call(people, **ROLES, **options).tidy()
+            np.testing.assert_allclose(
+                table[table.specification == name].std_error, expected.std_error
+            )
+    assert list(fits)[:3] == ["specification", "outcome", "term"]
+    assert any(w.startswith("cubic: y: Left out") for w in fits.attrs["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"analyses": ["itt"], "takeup": None, "covariates": ["x"]},
+            "regressors of take-up.*`adjust`",
+        ),
+        ({"outcome": ["y", "x"], "adjust": ["x"]}, "`adjust` uses 'x', which is an outcome"),
+        ({"by": ["d"]}, "`by` uses 'd'"),
+        ({"covariates": ["d"]}, "cannot be a regressor of take-up"),
+        ({"families": {"a": ["yy"]}}, "'yy' is no outcome"),
+        ({"families": {"a": ["y"], "b": ["y"]}}, "in two families"),
+        (
+            {"specifications": {"a": {"adjst": ["x"]}}},
+            "a: a variant cannot set 'adjst'. Did you mean 'adjust'",
+        ),
+        ({"specifications": {"a": {"vcov": "robust"}}}, "specifications: a: vcov"),
+        ({"specifications": {"a": {"adjust": ["z"]}}}, "specifications: a: `adjust` uses 'z'"),
+    ],
+)
+def test_mistakes_in_a_study_file(tmp_path, settings, message):
+    with pytest.raises(RsivError, match=message):
+        study(tmp_path, pd.DataFrame(), **settings)
