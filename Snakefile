@@ -15,6 +15,7 @@ include: "workflow/rules/shipped.smk"
 include: "workflow/rules/inputs.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
+include: "workflow/rules/families.smk"
 include: "workflow/rules/render.smk"
 include: "workflow/rules/simulation.smk"
 

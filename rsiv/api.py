@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, ior_pvalue, run_ior_test
 from rsiv.errors import RsivError, naming
 from rsiv.estimation.intervals import with_intervals

@@ -12,7 +12,7 @@ import pandas as pd
 from rsiv.console import printable
 from rsiv.estimation.effects import Estimates
 from rsiv.render.tables import results as result_tables
-from rsiv.render.tables.table import Table, as_html, as_latex, as_text
+from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
 from rsiv.settings.method import FitOptions, IttOptions
 
 if TYPE_CHECKING:
@@ -39,6 +39,16 @@ class Summary:
 
     def as_latex(self) -> str:
         return "\n".join(map(as_latex, self._tables))
+
+    def as_markdown(self) -> str:
+        return "\n".join(map(as_markdown, self._tables))
+
+    def as_html(self) -> str:
+        return self._repr_html_()
+
+    def tidy(self) -> pd.DataFrame:
+        """The estimates at full precision."""
+        return self._tables[0].data.copy()
 
 
 class _Displayed:

@@ -7,6 +7,7 @@ STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"
 include: "rules/common.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"
+include: "rules/families.smk"
 include: "rules/render.smk"
 
 

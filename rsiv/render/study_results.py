@@ -1,7 +1,9 @@
 """A study's stored results, as the tables, figures and report see them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
@@ -44,7 +46,22 @@ class StudyResults(Generic[Shown]):
         return self.tables[name]
 
     def label(self, column: str) -> str:
-        return (self.settings.labels or {}).get(column, column)
+        """The study's own, or else the file's variable label, or else the name."""
+        return self._labels.get(column, column)
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        stored = (getattr(sample, "labels", {}) for sample in self.samples.values())
+        labels = {name: text for one in stored for name, text in one.items() if text.strip()}
+        # Survey files often give one label to several waves of a question.
+        outcomes = [name for name in getattr(self.settings, "outcome", ()) if name in labels]
+        uses = Counter(labels[name] for name in outcomes)
+        labels |= {name: f"{labels[name]} ({name})" for name in outcomes if uses[labels[name]] > 1}
+        return labels | dict(self.settings.labels or {})
+
+    def term_label(self, term: str, column: str) -> str:
+        """For a column, or for one of its categories, as "region: North"."""
+        return self.label(column) + term[len(column) :] if term.startswith(column) else term
 
     def rows(self, name: str, **wanted: str) -> pd.DataFrame:
         table = self[name]

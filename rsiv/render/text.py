@@ -5,16 +5,17 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ"}
-ESTIMATORS = {"rsiv": "RS-IV", "naive": "Naive IV", "small_group": "Small-group RS-IV"}
-ERRORS = {
-    "cluster": "clustered by group",
-    "jackknife": "from leaving out one group at a time",
-    "bootstrap": "from a bootstrap of groups within saturation",
+ESTIMATORS = {
+    "rsiv": "RS-IV",
+    "naive": "Naive IV",
+    "small_group": "Small-group RS-IV",
+    "complier_weighted": "Complier-weighted IV",
 }
+STARS = "* p < 0.10, ** p < 0.05, *** p < 0.01."
 SYNTHETIC = "Synthetic data"
 
 
@@ -38,6 +39,7 @@ def symbol(term: str) -> Markup:
     )
 
 
+@lru_cache(maxsize=10_000)
 def one_line(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
 
@@ -56,11 +58,21 @@ def to_html(cell: Cell) -> str:
 def to_markdown(cell: Cell) -> str:
     if isinstance(cell, Markup):
         return cell.html
-    return re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", html.escape(one_line(cell), quote=False))
+    return _markdown_text(cell)
+
+
+@lru_cache(maxsize=10_000)
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", html.escape(one_line(text), quote=False))
 
 
 def to_latex(cell: Cell) -> str:
-    return cell.latex if isinstance(cell, Markup) else _latex_encoder()(one_line(cell))
+    return cell.latex if isinstance(cell, Markup) else _latex_text(cell)
+
+
+@lru_cache(maxsize=10_000)
+def _latex_text(text: str) -> str:
+    return _latex_encoder()(one_line(text))
 
 
 @cache
@@ -91,11 +103,29 @@ def number(value: float, digits: int = 3, pattern: str = "{}") -> Markup:
 def figure_text(text: str) -> Markup:
     """Text made of numbers, whose hyphens are minus signs."""
     escaped = html.escape(text).replace("-", "−")
-    return Markup(text, escaped, text.replace("-", "$-$").replace("<", "$<$"))
+    latex = text.replace("{", r"\{").replace("}", r"\}")
+    return Markup(text, escaped, latex.replace("-", "$-$").replace("<", "$<$"))
 
 
-def p_value(value: float) -> Markup:
-    return figure_text("<0.001") if value < 0.001 else number(value)
+def starred(figure: Markup, p: float) -> Markup:
+    count = sum(p < level for level in (0.10, 0.05, 0.01))
+    if not count:
+        return figure
+    marks = "*" * count
+    # As an entity, which Markdown does not take for emphasis.
+    return Markup(
+        figure.text + marks, figure.html + "&#42;" * count, f"{figure.latex}$^{{{marks}}}$"
+    )
+
+
+def p_value(value: float, pattern: str = "{}") -> Markup:
+    return figure_text(pattern.format("<0.001")) if value < 0.001 else number(value, 3, pattern)
+
+
+def p_statement(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "no p-value can be computed"
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
 def digits_for(errors: Iterable[float]) -> int:

@@ -18,6 +18,7 @@ def results(study: Study) -> dict[str, bool]:
         **dict.fromkeys(("itt", "itt_tests"), study.wants("itt")),
         "compliance": bool(study.regressors),
         "power": study.power is not None,
+        "families": len(study.outcome) > 1,
     }
 
 

@@ -1,14 +1,15 @@
 """Tables of one result, shared by the Python summaries and the reports."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from rsiv.render.tables.grid import grouped, records
+from rsiv.render.tables.names import ITT_EFFECTS, arms_of, itt_notes, model_note, saturation_of
 from rsiv.render.tables.table import Table
 from rsiv.render.text import (
-    ERRORS,
     ESTIMATORS,
     Cell,
     digits_for,
@@ -18,38 +19,7 @@ from rsiv.render.text import (
     p_value,
     symbol,
 )
-from rsiv.settings.method import FitOptions, IttOptions
-from rsiv.settings.study import Study
-from rsiv.wording import percent
-
-ITT_EFFECTS = {
-    "mean_unoffered": "Mean outcome, unoffered",
-    "mean_offered": "Mean outcome, offered",
-    "direct": "Direct effect of an offer",
-    "spillover_unoffered": "Spillover on the unoffered",
-    "spillover_offered": "Spillover on the offered",
-    "unoffered_vs_control": "Unoffered against 0% groups",
-    "offered_vs_control": "Offered against 0% groups",
-    "complier_direct": "Complier average direct effect",
-}
-
-
-def model_note(basis: object, estimators: Collection[str]) -> str:
-    meaning = (
-        "α and γ are the intercept and the slope of the untreated outcome in the share of treated "
-        "neighbours"
-        if basis == "linear"
-        else f"α is the intercept of the untreated outcome, and the γ multiply the {basis} basis "
-        "in the share of treated neighbours"
-    )
-    own = (
-        " Small-group RS-IV is not peer reviewed; its slopes give less weight to people with few "
-        "complier neighbours."
-    )
-    return (
-        f"{meaning}; β and δ are what own treatment adds to these. Terms marked c are averages "
-        "for compliers, n for never-takers, and the rest for everyone."
-    ) + own * ("small_group" in estimators)
+from rsiv.settings.method import FitOptions
 
 
 def inference_header(level: float) -> list[Cell]:
@@ -57,18 +27,21 @@ def inference_header(level: float) -> list[Cell]:
 
 
 def inference_cells(row: Any, digits: int, test: bool = True) -> list[Cell]:
-    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
-    interval = f"[{row.ci_low:,.{digits}f}, {row.ci_high:,.{digits}f}]"
     return [
         number(row.estimate, digits),
         number(row.std_error, digits),
-        figure_text("" if math.isnan(row.ci_low) else interval),
+        figure_text("" if math.isnan(row.ci_low) else _range(row.ci_low, row.ci_high, digits)),
         p_value(row.p_value) if test else "",
     ]
 
 
+def _range(low: float, high: float, digits: int) -> str:
+    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
+    return f"[{low:,.{digits}f}, {high:,.{digits}f}]"
+
+
 def fit_summary(
-    tidy: pd.DataFrame, outcome: str, basis: str, settings: FitOptions, about: str
+    tidy: pd.DataFrame, outcome: str, basis: str, settings: FitOptions, about: dict[str, Any]
 ) -> Table:
     digits = digits_for(tidy["std_error"])
     return Table(
@@ -77,50 +50,64 @@ def fit_summary(
         [[symbol(row.term), *inference_cells(row, digits)] for row in tidy.itertuples()],
         tidy,
         [
-            f"{about}; {basis} basis; {settings.design} design. "
-            f"Standard errors are {ERRORS[settings.vcov]}.",
-            model_note(basis, [settings.estimator]),
+            f"{about['groups']:,} groups, {about['people']:,} people; {basis} basis; "
+            f"{settings.design} design. {about['method']}",
+            model_note(basis, [settings.estimator], list(tidy["term"])),
         ],
     )
 
 
-def itt_table(effects: pd.DataFrame, label: str, settings: IttOptions | Study) -> Table:
-    digits, rows = digits_for(effects["std_error"]), []
-    panels = effects["effect"].replace("direct_average", "direct")
-    for effect, panel in effects.groupby(panels, sort=False):
-        lines: list[list[Cell]] = [[ITT_EFFECTS[effect]]]
-        for row in panel.itertuples():
-            where = "Average" if math.isnan(row.saturation) else percent(row.saturation)
-            if effect.startswith("spillover"):
-                where += f" against {percent(row.baseline)}"
-            lines.append([where, *inference_cells(row, digits, not effect.startswith("mean"))])
-        rows += lines
+def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
+    found, rows = records(effects), list[Sequence[Cell]]()
+    digits = digits_for(row.std_error for row in found)
+    panels = grouped(found, lambda row: row.effect.replace("direct_average", "direct"))
+    for effect, panel in panels.items():
+        for arms, members in grouped(panel, arms_of).items():
+            rows.append([ITT_EFFECTS[effect] + (arms and f": {arms}")])
+            for row in members:
+                cells = inference_cells(row, digits, not effect.startswith("mean"))
+                rows.append([saturation_of(row), *cells, f"{row.people:,}", f"{row.groups:,}"])
+                if row.fieller:
+                    rows.append(["Fieller's set", "", "", _fieller(row, digits), "", "", ""])
     return Table(
         f"Intent-to-treat effects: {label}",
-        ["Saturation", *inference_header(settings.level)],
+        ["Saturation", *inference_header(level), "People", "Groups"],
         rows,
         effects,
-        [
-            f"{settings.weights.capitalize()} count equally. Standard errors come from the "
-            "variation between groups, and intervals use Satterthwaite's degrees of freedom. "
-            "The average weights each saturation by its number of groups."
-        ],
+        [method, *itt_notes(found), *[FIELLER] * any(row.fieller for row in found)],
     )
+
+
+FIELLER = (
+    "Where take-up barely moves, use Fieller's set in place of the interval above it: it holds "
+    "every value that the data do not reject, and need not be bounded."
+)
+
+
+def _fieller(row: Any, digits: int) -> Cell:
+    if row.fieller == "everything":
+        return "any value"
+    bounds = _range(row.fieller_low, row.fieller_high, digits)
+    return figure_text(bounds if row.fieller == "interval" else f"not in {bounds}")
 
 
 def itt_tests_table(tests: pd.DataFrame, label: str) -> Table:
     rows: list[list[Cell]] = [
         [
-            row.hypothesis.capitalize(),
+            row.hypothesis[:1].upper() + row.hypothesis[1:],
             number(row.statistic, 2),
             str(row.df_num),
             number(row.df_denom, 1),
             p_value(row.p_value),
+            p_value(row.permutation_pvalue),
         ]
-        for row in tests.itertuples()
+        for row in records(tests)
     ]
-    note = "Each hypothesis covers all saturations. A blank means too few groups to test it."
-    header = ["Hypothesis", "F", "Restrictions", "Degrees of freedom", "p-value"]
+    note = (
+        "Each hypothesis covers all saturations. The permutation p-value comes from random sign "
+        "flips of the clusters. A blank means too few groups to test it."
+    )
+    header = ["Hypothesis", "F", "Restrictions", "Degrees of freedom", "p-value", "Permutation p"]
     return Table(f"Joint intent-to-treat tests: {label}", header, rows, tests, [note])
 
 

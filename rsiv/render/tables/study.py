@@ -1,31 +1,40 @@
 """The tables of a study."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from rsiv.estimation.cells import KINDS
 from rsiv.render.study_results import StudyResults
+from rsiv.render.tables import checks, main, variants
 from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.grid import grouped, records
+from rsiv.render.tables.names import (
+    EFFECTS,
+    method_notes,
+    model_note,
+    share_of,
+    treatment_notes,
+)
 from rsiv.render.tables.table import Table
-from rsiv.render.text import ERRORS, ESTIMATORS, Cell, digits_for, level_text, number, symbol
+from rsiv.render.text import ESTIMATORS, Cell, digits_for, level_text, number, p_statement, symbol
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import percent
 
-EFFECTS = {
-    "direct_compliers": "Direct effect, compliers",
-    "spillover_untreated_compliers": "Spillover, untreated compliers",
-    "spillover_treated_compliers": "Spillover, treated compliers",
-    "spillover_untreated_never_takers": "Spillover, never-takers",
-    "spillover_untreated_population": "Spillover, everyone if untreated",
-}
 VCOVS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
+RESAMPLING = {
+    "jackknife": "The jackknife leaves out one cluster at a time.",
+    "bootstrap": "The bootstrap draws whole clusters.",
+}
 
 
 def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     """By file name."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
+    tables |= main.tables(results) | checks.tables(results) | variants.tables(results)
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
     if "estimates" in results:
@@ -38,7 +47,8 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     for outcome in results.settings.outcome if "itt" in results else ():
         name, label = file_name(outcome), results.label(outcome)
         effects, tests = (results.rows(table, outcome=outcome) for table in ("itt", "itt_tests"))
-        tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, results.settings)
+        level, method = results.settings.level, results.facts["itt"]["outcomes"][outcome]["method"]
+        tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, level, method)
         tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
     if "power" in results:
         tables["power"] = result_tables.power_table(results["power"])
@@ -48,10 +58,10 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
 
 
 def across_terms(
-    title: str, values: pd.Series, terms: Iterable[str], digits: int, pattern: str = "{}"
+    title: str, values: Any, terms: Iterable[str], digits: int, pattern: str = "{}"
 ) -> list[Cell]:
-    """A row of a table whose columns are terms."""
-    return [title, *(number(value, digits, pattern) for value in values.reindex(terms))]
+    """A row of a table whose columns are terms, from a Series or a dict by term."""
+    return [title, *(number(values.get(term, math.nan), digits, pattern) for term in terms)]
 
 
 def _counts(values: Iterable[int]) -> list[Cell]:
@@ -72,23 +82,31 @@ def _sample(results: StudyResults[Study]) -> Table:
 
 
 def _saturations(results: StudyResults[Study]) -> Table:
-    sample = pd.DataFrame(results.final_sample.table)
-    kinds = list(KINDS if sample["crossover"].any() else KINDS[:3])
-    table = sample.assign(groups=1).groupby("saturation")[["groups", *kinds]].sum()
-    titles = ["Unoffered", "Offered, declined", "Offered, treated", "Unoffered, treated"]
-    if len(kinds) > 3:
-        titles[0] = "Unoffered, untreated"
+    sample = pd.DataFrame(results.final_sample.table).assign(groups=1)
+    titles = {"groups": "Groups", "unoffered": "Unoffered"}
     if results.settings.takeup is None:
-        table = table.drop(columns="declined").rename(columns={"treated": "offered"})
-        titles = ["Unoffered", "Offered"]
-    rows = [[percent(level), *_counts(counts)] for level, *counts in table.itertuples()]
-    rows.append(["All", *_counts(table.sum())])
-    header = ["Saturation", "Groups", *titles[: len(table.columns) - 1]]
-    return Table("Groups and people in the sample", header, rows, table.reset_index())
+        sample, titles["offered"] = sample.rename(columns={"treated": "offered"}), "Offered"
+    else:
+        titles |= {"declined": "Offered, declined", "treated": "Offered, treated"}
+    if sample["crossover"].any():
+        titles |= {"unoffered": "Unoffered, untreated", "crossover": "Unoffered, treated"}
+    if sample["ineligible"].any():
+        titles["ineligible"] = "Ineligible"
+    keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
+    table = sample.groupby(keys, dropna=False)[list(titles)].sum().reset_index()
+    rows: list[list[Cell]] = []
+    for arm, panel in grouped(records(table), lambda row: row.arm).items():
+        rows += [[arm]] if arm else []
+        rows += [
+            [percent(row.saturation), *_counts(getattr(row, name) for name in titles)]
+            for row in panel
+        ]
+    rows.append(["All arms" if "arm" in sample else "All", *_counts(table[list(titles)].sum())])
+    return Table("Groups and people in the sample", ["Saturation", *titles.values()], rows, table)
 
 
 def _takeup(results: StudyResults[Study]) -> Table:
-    takeup, test = results["takeup"], results.facts["takeup"]["test"]
+    takeup, facts = results["takeup"], results.facts["takeup"]
     rows: list[list[Cell]] = [
         [
             percent(row.saturation),
@@ -98,36 +116,42 @@ def _takeup(results: StudyResults[Study]) -> Table:
         for row in takeup.itertuples()
     ]
     interval = f"{level_text(results.settings.level)} interval"
-    note = (
-        f"Test of equal take-up (IOR): F({test['df_num']}, {test['df_denom']}) = "
-        f"{test['statistic']:.3f}, p = {test['pvalue']:.3f}. Errors are clustered by group."
-    )
+    notes = [f"Test of equal take-up (IOR): {_takeup_test(facts['test'])}"]
+    if facts["unoffered"]:
+        notes.append(f"Among the unoffered: {_takeup_test(facts['unoffered'])}")
+    notes += [f"Errors are clustered by {facts['test']['clustered']}.", *facts["notes"]]
     header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", interval]
-    data = takeup.drop(columns="half_width_95")
-    return Table(
-        "Take-up by saturation", header, rows, data, [note, *results.facts["takeup"]["notes"]]
+    return Table("Take-up by saturation", header, rows, takeup.drop(columns="half_width_95"), notes)
+
+
+def _takeup_test(test: dict[str, Any]) -> str:
+    return (
+        f"F({test['df_num']}, {test['df_denom']}) = {test['statistic']:.3f}, "
+        f"{p_statement(test['pvalue'])}; by permutation, {p_statement(test['permutation_pvalue'])}."
     )
+
+
+def _methods(results: StudyResults[Study]) -> list[str]:
+    return method_notes(results.facts["estimates"]["outcomes"], results.label)
 
 
 def _estimates_table(results: StudyResults[Study], caption: str, estimators: list[str]) -> Table:
     data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
-    terms = list(
-        data.sort_values("estimator", key=lambda names: names == "naive", kind="stable")[
-            "term"
-        ].unique()
-    )
-    rows: list[list[Cell]] = []
-    for outcome, fits in data.groupby("outcome", sort=False):
-        digits = digits_for(fits["std_error"])
+    found, rows = records(data), list[list[Cell]]()
+    terms = list(grouped(sorted(found, key=lambda row: row.estimator == "naive"), lambda r: r.term))
+    for outcome, fits in grouped(found, lambda row: row.outcome).items():
+        digits = digits_for(row.std_error for row in fits)
         rows.append([results.label(outcome)])
-        for estimator, fit in fits.set_index("term").groupby("estimator", sort=False):
-            title = ESTIMATORS[estimator] if len(estimators) > 1 else "Estimate"
-            rows.append(across_terms(title, fit["estimate"], terms, digits))
-            title = "" if len(estimators) > 1 else "Std. error"
-            rows.append(across_terms(title, fit["std_error"], terms, digits, "({})"))
+        for estimator, fit in grouped(fits, lambda row: row.estimator).items():
+            titles = (ESTIMATORS[estimator], "") if estimators[1:] else ("Estimate", "Std. error")
+            rows += [
+                across_terms(titles[0], {r.term: r.estimate for r in fit}, terms, digits),
+                across_terms(titles[1], {r.term: r.std_error for r in fit}, terms, digits, "({})"),
+            ]
     notes = [
-        result_tables.model_note(results.settings.basis, set(data["estimator"])),
-        f"Standard errors, in parentheses, are {ERRORS[results.settings.vcov]}.",
+        model_note(results.settings.basis, {row.estimator for row in found}, terms),
+        "Standard errors are in parentheses.",
+        *_methods(results),
     ]
     return Table(caption, ["", *map(symbol, terms)], rows, data, notes)
 
@@ -135,19 +159,20 @@ def _estimates_table(results: StudyResults[Study], caption: str, estimators: lis
 def _coefficients(results: StudyResults[Study]) -> Table:
     estimator, sample = results.settings.estimator, results.final_sample.table
     table = _estimates_table(results, f"{ESTIMATORS[estimator]} estimates", [estimator])
-    unoffered, declined, treated = (sample[kind].sum() for kind in KINDS[:3])
+    unoffered, declined, treated, crossover = (sample[kind].sum() for kind in KINDS)
     people = (
-        f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people, "
-        f"{declined:,} offered never-takers and {treated:,} treated."
+        f"The {len(sample['group']):,} groups hold {unoffered + crossover:,} unoffered people, "
+        + (f"of whom {crossover:,} are treated, " if crossover else "")
+        + f"{declined:,} offered never-takers and {treated:,} "
+        + ("offered and treated." if crossover else "treated.")
     )
     missing = [note for note in results.all("notes") if note.startswith("Outcome ")]
     return replace(table, notes=[*table.notes, people, *missing])
 
 
 def _estimators(results: StudyResults[Study]) -> Table:
-    shown = ["rsiv", "naive"]
-    if results.facts["estimates"]["small_groups"] or results.settings.estimator == "small_group":
-        shown.append("small_group")
+    shown = ["rsiv", "naive", results.settings.estimator]
+    shown += ["small_group"] * results.facts["estimates"]["small_groups"]
     return _estimates_table(results, "The estimators side by side", shown)
 
 
@@ -155,61 +180,56 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
     """`published` has outcome, term and the printed standard error as `published`."""
     errors, rows = results["std_errors"], list[list[Cell]]()
     terms = list(errors["term"].unique())
-    for outcome, kinds in errors.set_index("term").groupby("outcome", sort=False):
+    for outcome, kinds in grouped(records(errors), lambda row: row.outcome).items():
         rows.append([results.label(outcome)])
         if published is not None and outcome in set(published["outcome"]):
             printed = published[published["outcome"] == outcome].set_index("term")["published"]
             rows.append(["Published", *printed.reindex(terms, fill_value="")])
-        for vcov, kind in kinds.groupby("vcov", sort=False):
-            digits = digits_for(kinds["std_error"])
-            rows.append(across_terms(VCOVS[vcov], kind["std_error"], terms, digits))
-    notes = [f"{VCOVS[vcov]}: errors {ERRORS[vcov]}." for vcov in errors["vcov"].unique()]
+        digits = digits_for(row.std_error for row in kinds)
+        for vcov, kind in grouped(kinds, lambda row: row.vcov).items():
+            rows.append(
+                across_terms(VCOVS[vcov], {r.term: r.std_error for r in kind}, terms, digits)
+            )
+    notes = [f"The first of our rows is the main result. {' '.join(_methods(results))}"]
+    notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
     return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
 
 
 def _effects(results: StudyResults[Study]) -> Table:
-    effects, rows = results["effects"], list[list[Cell]]()
-    for outcome, panel in effects.groupby("outcome", sort=False):
+    found, rows = records(results["effects"]), list[list[Cell]]()
+    for outcome, panel in grouped(found, lambda row: row.outcome).items():
         rows.append([results.label(outcome)])
-        for row in panel.itertuples():
-            where = f"{row.dbar:g}" + (
-                "" if pd.isna(row.delta) else f" to {row.dbar + row.delta:g}"
-            )
-            cells = result_tables.inference_cells(row, digits_for(panel["std_error"]))
-            rows.append([EFFECTS[row.effect], where + "*" * row.extrapolated, *cells])
-    notes = [
-        "A direct effect is that of own treatment, at the share of treated neighbours shown. "
-        "A spillover is the effect of raising that share, with own treatment held fixed."
-    ]
-    if effects["extrapolated"].any():
-        notes.append("* Outside the take-up seen in any group.")
+        digits = digits_for(row.std_error for row in panel)
+        for row in panel:
+            where = share_of(row) + "†" * row.extrapolated
+            rows.append([EFFECTS[row.effect], where, *result_tables.inference_cells(row, digits)])
+    notes = [*treatment_notes(results.settings.estimator, found), *_methods(results)]
     header = ["", "Share treated", *result_tables.inference_header(results.settings.level)]
-    return Table("Direct and spillover effects", header, rows, effects, notes)
+    return Table("Direct and spillover effects", header, rows, results["effects"], notes)
 
 
 def _compliance(results: StudyResults[Study]) -> Table:
-    table, facts = results["compliance"], results.facts["compliance"]["statistics"]
-    shown = table["term"].isin(results.settings.covariates)
+    table, facts = results["compliance"], results.facts["compliance"]
+    statistics, shown = facts["statistics"], table["column"].isin(results.settings.covariates)
+    labels = list(map(results.term_label, table["term"], table["column"]))
+    data = table.assign(label=labels, shown=shown)
     digits = max(3, digits_for(table["std_error"][shown]))
     rows: list[list[Cell]] = [
-        [
-            results.label(row.term),
-            number(row.estimate, digits),
-            number(row.std_error, digits, "({})"),
-        ]
-        for row in table[shown].itertuples()
+        [row.label, number(row.estimate, digits), number(row.std_error, digits, "({})")]
+        for row in data[shown].itertuples()
     ]
     rows += [
-        ["Mean compliance", number(facts["mean"]), ""],
-        ["People", f"{facts['people']:,}", ""],
-        ["R-squared", number(facts["r_squared"]), ""],
+        ["Mean compliance", number(statistics["mean"]), ""],
+        ["People", f"{statistics['people']:,}", ""],
+        ["R-squared", number(statistics["r_squared"]), ""],
     ]
     notes = [
         f"Least squares of take-up on baseline covariates, for offered people in "
-        f"{facts['groups']:,} groups, before whole groups are dropped. {facts['left_out']:,} with "
-        "a missing covariate are left out. Errors are clustered by group."
+        f"{statistics['groups']:,} groups, before whole groups are dropped. "
+        f"{statistics['left_out']:,} with a missing covariate are left out. {facts['method']}"
     ]
     if not shown.all():
-        notes.append(f"Also included: {'; '.join(map(results.label, table['term'][~shown]))}.")
-    data = table.assign(label=table["term"].map(results.label), shown=shown)
+        notes.append(f"Also included: {'; '.join(data['label'][~shown])}.")
+    notes += facts["notes"]
+    notes.append("Covariates of the outcomes are set apart from these, by the option adjust.")
     return Table("Predictors of compliance", ["", "Estimate", "Std. error"], rows, data, notes)

@@ -1,25 +1,19 @@
 """One description of a table, written as text, Markdown, HTML, LaTeX or CSV."""
 
+import csv
+import io
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rsiv.files import written_whole
-from rsiv.render.text import (
-    SYNTHETIC,
-    Cell,
-    to_html,
-    to_latex,
-    to_markdown,
-    to_spreadsheet,
-    to_text,
-)
-
-WRAP_FROM = 48  # characters in a first column that LaTeX should wrap
-TALL_ROWS, PAGE_ROWS = 34, 45
+from rsiv.render.tables.latex import as_latex as as_latex
+from rsiv.render.text import SYNTHETIC, Cell, to_html, to_markdown, to_spreadsheet, to_text
 
 
 @dataclass(frozen=True)
@@ -29,6 +23,13 @@ class Table:
     rows: Sequence[Sequence[Cell]]  # a row of one cell is the title of a panel
     data: pd.DataFrame  # the same numbers at full precision
     notes: Sequence[str] = field(default_factory=list)
+    over: Sequence[str] = ()  # a heading above each of `header`; equal neighbours share one
+    centred: bool = False  # in LaTeX, for estimates that stand over their errors
+
+    def spans(self, columns: Iterable[int]) -> list[tuple[str, list[int]]]:
+        """Each upper heading, which may be blank, with those of the columns that it covers."""
+        over = self.over or [""] * len(self.header)
+        return [(title, list(under)) for title, under in groupby(columns, over.__getitem__)]
 
     def with_messages(self, warnings: Iterable[str], notes: Iterable[str]) -> "Table":
         added = [*(f"Warning: {one}" for one in warnings), *(f"Note: {one}" for one in notes)]
@@ -47,18 +48,30 @@ def as_text(table: Table) -> str:
     widths = [
         max(map(len, column)) for column in zip(*(r for r in rows if len(r) > 1), strict=True)
     ]
+    spans = [(to_text(title), under) for title, under in table.spans(range(len(widths)))]
+    for title, under in spans:
+        short = len(title) + 2 - sum(widths[at] + 2 for at in under)
+        for at in under:
+            widths[at] += max(0, -(-short // len(under)))
+    upper = "  ".join(
+        title.center(sum(widths[at] + 2 for at in under) - 2, "_" if title else " ")
+        for title, under in spans
+    ).rstrip()
     lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
     notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in table.notes]
-    return "\n".join([to_text(table.caption), rule, lines[0], rule, *lines[1:], rule, *notes])
+    head = [upper, lines[0]] if upper else lines[:1]
+    return "\n".join([to_text(table.caption), rule, *head, rule, *lines[1:], rule, *notes])
 
 
 def as_markdown(table: Table) -> str:
     header, *rows = table.cells(to_markdown)
     others = len(header) - 1
+    for at, title in enumerate(table.over):  # Markdown has no spanning cells
+        header[at] = ": ".join(filter(None, [to_markdown(title), header[at]]))
     rows = [row if len(row) > 1 else [f"*{row[0]}*", *[""] * others] for row in rows]
     lines = ["| " + " | ".join(row) + " |" for row in [header, [":--", *["--:"] * others], *rows]]
     parts = [f"**{to_markdown(table.caption)}**", "\n".join(lines), *map(to_markdown, table.notes)]
@@ -75,10 +88,15 @@ def as_html(table: Table) -> str:
         rest = "".join(f"<{tag}>{cell}</{tag}>" for cell in row[1:])
         return f'<tr><{tag} style="text-align:left">{row[0]}</{tag}>{rest}</tr>'
 
+    upper = "".join(
+        f'<th colspan="{len(under)}" class="span" style="text-align:center">{to_html(title)}</th>'
+        for title, under in table.spans(range(len(header)))
+    )
+    upper = f"<tr>{upper}</tr>" if any(table.over) else ""
     return "\n".join(
         [
             f'<div class="table"><table><caption>{to_html(table.caption)}</caption>',
-            f"<thead>{line(header, 'th')}</thead><tbody>",
+            f"<thead>{upper}{line(header, 'th')}</thead><tbody>",
             *(line(row, "td") for row in rows),
             "</tbody></table>",
             *(f'<p class="note">{to_html(note)}</p>' for note in table.notes),
@@ -87,48 +105,14 @@ def as_html(table: Table) -> str:
     )
 
 
-def as_latex(table: Table) -> str:
-    header, *rows = table.cells(to_latex)
-    longest = max((len(to_text(row[0])) for row in table.rows if len(row) > 1), default=0)
-    first = r"p{0.42\linewidth}" if longest > WRAP_FROM else "l"
-    lines = [
-        " & ".join(row) + r" \\"
-        if len(row) > 1
-        else rf"\addlinespace\multicolumn{{{len(header)}}}{{l}}{{\textit{{{row[0]}}}}} \\*"
-        for row in rows
-    ]
-    caption = rf"\caption{{{to_latex(table.caption)}}}"
-    columns = "{" + first + "r" * (len(header) - 1) + "}"
-    head = [r"\toprule", " & ".join(header) + r" \\", r"\midrule"]
-    notes = " ".join(map(to_latex, table.notes))
-    if len(rows) > PAGE_ROWS:  # a float would run off the page
-        parts = [
-            r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align.",
-            r"\begingroup\footnotesize",
-            r"\begin{longtable}" + columns,
-            *[caption + r" \\", *head, r"\endfirsthead", *head, r"\endhead"],
-            *[*lines, r"\bottomrule", r"\end{longtable}"],
-            rf"\noindent {notes}\par\endgroup",
-        ]
-    else:
-        parts = [
-            r"% Needs \usepackage{booktabs,graphicx}.",
-            r"\begin{table}[htbp]\centering"
-            + (r"\footnotesize" if len(rows) > TALL_ROWS else r"\small"),
-            caption + r"\smallskip",
-            # Shrunk only if it is wider than the text.
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            *[r"\begin{tabular}" + columns, *head, *lines, r"\bottomrule", r"\end{tabular}}"],
-            rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}",
-            r"\end{table}",
-        ]
-    return "\n".join(parts) + "\n"
-
-
 def as_csv(data: pd.DataFrame) -> str:
-    text = data.select_dtypes(exclude=["number", "bool"])
-    safe = data.assign(**{name: text[name].map(to_spreadsheet) for name in text})
-    return safe.to_csv(index=False, lineterminator="\n")
+    """As `to_csv` writes it, but quicker for a small table."""
+    rows = np.where(data.isna(), "", data.to_numpy(object)).tolist()
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        map(to_spreadsheet, row) for row in [list(data), *rows]
+    )
+    return text.getvalue()
 
 
 def write_tables(tables: dict[str, Table], folder: Path | str) -> None:
