@@ -75,7 +75,8 @@ def _columns(
     results: Sequence[Result] | Mapping[str, Result], names: Sequence[str] | None
 ) -> tuple[list[Result], list[str]]:
     if isinstance(results, Mapping):
-        results, names = list(results.values()), list(results) if names is None else names
+        names = list(results) if names is None else names
+        results = list(results.values())
     fits = list(results) if isinstance(results, list | tuple) else [results]
     strangers = [type(one).__name__ for one in fits if not isinstance(one, Result)]
     if strangers or not fits:

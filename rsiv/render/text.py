@@ -15,7 +15,7 @@ ESTIMATORS = {
     "small_group": "Small-group RS-IV",
     "complier_weighted": "Complier-weighted IV",
 }
-STARS = "* p < 0.10, ** p < 0.05, *** p < 0.01."
+STARS = "Stars mark p-values below 0.10 (*), 0.05 (**) and 0.01 (***)."
 SYNTHETIC = "Synthetic data"
 
 

@@ -6,9 +6,9 @@ Widths are estimates in digits, and hold for LaTeX's narrow default page at 10 t
 
 from __future__ import annotations
 
+import math
 import re
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -21,97 +21,132 @@ if TYPE_CHECKING:
 PAGE, PAGE_IN_SMALL, GAP = 77, 70, 1.6  # in \footnotesize, in \small, and between columns
 TIGHT_LABEL, EASY_LABEL = 14, 22  # the first column's width to avoid a split, and in a split
 TALL_LINES, PAGE_LINES = 32, 42
-WIDE, WIDEST, NARROW = map(re.compile, (r"[A-Zw+<#&-]|[^ -ÿ]", "[MWm%@]", r"[.,:' il\[\]]"))
+LETTERS = {  # in Computer Modern; capitals and all others take 1.5
+    letter: width
+    for letters, width in {
+        "il.,:;'[]!fj": 0.58,
+        " -()rstI": 0.75,
+        "cez*†": 0.9,
+        "0123456789ago{}_/": 1,
+        "bdhknpquvxy": 1.11,
+        "m%M": 1.75,
+        "W@": 2.05,
+    }.items()
+    for letter in letters
+}
+WORDS = re.compile(r"(?<=\w\w-)|(?<= )")
+Panel = tuple[str, list[str], list[str]]  # the kinds of its columns, its head and its body
 
 
 def as_latex(table: Table) -> str:
     needs = _column_widths(table)
     label = max(_width(row[0]) for row in [table.header, *table.rows] if len(row) > 1)
-    lines, widest, panels = 0, 0.0, []
-    for columns in _split(table, needs, label):
-        taken = sum(needs[at] for at in columns)
-        room = max(TIGHT_LABEL, min(label, PAGE - taken))
-        head, body = _head(table, columns, needs), _body(table, columns, room, room + taken)
-        panels.append(("{@{}l" + "rc"[table.centred] * len(columns) + "@{}}", head, body))
-        lines, widest = lines + len(head) + len(body) + 1, max(widest, room + taken)
+    fits = sum(needs[1:]) + min(label, TIGHT_LABEL) <= PAGE
+    least = min(label, TIGHT_LABEL if fits else EASY_LABEL)
+    split = [list(range(1, len(needs)))] if fits else _split(table, needs, PAGE - least)
+    taken = max(sum(needs[at] for at in columns) for columns in split)
+    room = max(least, min(label, PAGE - taken))
+    # Spare room goes to wider gaps, and then to the headings, which wrap less.
+    spare = (PAGE_IN_SMALL - room - taken) / max(map(len, split))
+    gap, spare = (0.6, spare - GAP / 2) if spare >= GAP / 2 else (0.4, 0)
+    opening = r"{@{\extracolsep{\fill}}l" if split[1:] else "{@{}l"  # several are of one width
+    panels = [
+        (
+            opening + "rc"[table.centred] * len(columns) + "@{}}",
+            _head(table, columns, needs, spare),
+            _body(table, columns, room, room + taken),
+        )
+        for columns in split
+    ]
+    lines = sum(len(head) + len(body) for _, head, body in panels)
     lines += sum(map(len, [table.caption, *table.notes])) // PAGE + 3
+    small = lines <= TALL_LINES and room + taken <= PAGE_IN_SMALL
+    size = r"\small" if small else r"\footnotesize"
+    size += rf"\setlength{{\tabcolsep}}{{{gap}em}}"
     caption = rf"\caption{{{to_latex(table.caption)}}}"
-    notes = " ".join(map(to_latex, table.notes))
-    size = r"\small" if lines <= TALL_LINES and widest <= PAGE_IN_SMALL else r"\footnotesize"
-    size += r"\setlength{\tabcolsep}{0.4em}"
-    if lines > PAGE_LINES:  # a float would run off the page
-        parts = [r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align."]
-        parts.append(r"\begingroup" + size)
-        for at, (kinds, head, body) in enumerate(panels):
-            parts += [r"\addtocounter{table}{-1}"] if at else []  # each longtable takes a number
-            parts += [r"\begin{longtable}" + kinds, *([] if at else [caption + r" \\"])]
-            parts += [*head, r"\endfirsthead", *head, r"\endhead", r"\bottomrule", r"\endfoot"]
-            parts += [*body, r"\end{longtable}"]
-        parts.append(rf"\noindent\sloppy {notes}\par\endgroup")
-    else:
-        parts = [r"% Needs \usepackage{booktabs,graphicx}."]
-        parts += [r"\begin{table}[htbp]\centering" + size, caption]
-        for kinds, head, body in panels:
-            # Shrunk only on a page that is narrower than was allowed for.
-            parts.append(
-                r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-            )
-            parts += [r"\begin{tabular}" + kinds, *head, *body, r"\bottomrule"]
-            parts.append(r"\end{tabular}}\par\smallskip")
-        parts += [rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}"]
-    return "\n".join(parts) + "\n"
+    write = _across_pages if lines > PAGE_LINES else _floating
+    return "\n".join(write(panels, size, caption, " ".join(map(to_latex, table.notes)))) + "\n"
+
+
+def _floating(panels: list[Panel], size: str, caption: str, notes: str) -> Iterator[str]:
+    yield r"% Needs \usepackage{booktabs,graphicx}."
+    yield from (r"\begin{table}[htbp]\centering" + size, caption)
+    name, width = ("tabular*", r"{\linewidth}") if panels[1:] else ("tabular", "")
+    for kinds, head, body in panels:
+        # Shrunk only on a page that is narrower than was allowed for.
+        yield r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+        yield from (rf"\begin{{{name}}}{width}{kinds}", *head, *body, r"\bottomrule")
+        yield rf"\end{{{name}}}}}\par\smallskip"
+    yield from (rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}")
+
+
+def _across_pages(panels: list[Panel], size: str, caption: str, notes: str) -> Iterator[str]:
+    yield r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align."
+    yield r"\begingroup" + size + r"\setlength{\LTpost}{\smallskipamount}"
+    if panels[1:]:
+        yield r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}"
+    for at, (kinds, head, body) in enumerate(panels):
+        if at:  # each longtable takes a number
+            yield from (r"\addtocounter{table}{-1}", r"\begin{longtable}" + kinds)
+        else:
+            yield from (r"\begin{longtable}" + kinds, caption + r" \\", *head, r"\endfirsthead")
+        yield from (*head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}")
+    yield rf"\noindent\sloppy {notes}\par\endgroup"
 
 
 def _width(cell: Cell) -> float:
-    return _text_width(to_text(cell))
+    if isinstance(cell, str):
+        return _text_width(to_text(cell))
+    return 3 if cell.latex.startswith("$\\") else _text_width(cell.text.replace("-", "−"))
 
 
 @lru_cache(maxsize=10_000)
 def _text_width(text: str) -> float:
-    wide, widest, narrow = (len(kind.findall(text)) for kind in (WIDE, WIDEST, NARROW))
-    return len(text) + 0.55 * wide + 0.7 * widest - 0.35 * narrow
+    return sum(LETTERS.get(letter, 1.5) for letter in text)
 
 
 def _wrap(cell: Cell, room: float) -> list[str]:
     if isinstance(cell, Markup) or _width(cell) <= room:
         return [to_latex(cell)]
-    text = to_text(cell)
-    for letters in range(int(1.3 * room), 0, -1):
-        lines = textwrap.wrap(text, letters)
-        if max(map(_text_width, lines)) <= room:
-            break
-    return list(map(to_latex, lines))
+    lines = [""]
+    for word in WORDS.split(to_text(cell)):
+        if lines[-1] and _text_width(lines[-1] + word.rstrip()) > room:
+            lines.append("")
+        for piece in word if _text_width(word.rstrip()) > room else [word]:
+            if _text_width(lines[-1] + piece.rstrip()) > room:
+                lines.append("")
+            lines[-1] += piece
+    return [to_latex(line) for line in lines if line.strip()]
 
 
-def _longest_word(cell: Cell) -> float:
-    """A name with no spaces is broken rather than allowed to take the page."""
-    return min(EASY_LABEL, max(map(_text_width, re.split(r"(?<=-)| ", to_text(cell)))))
+def _heading_width(cell: Cell) -> float:
+    """For two or three lines. A name with no spaces is broken rather than given the page."""
+    if isinstance(cell, Markup):
+        return _width(cell)
+    words = map(str.rstrip, WORDS.split(to_text(cell)))
+    return min(EASY_LABEL, max(_width(cell) / 2.2, *map(_text_width, words)))
 
 
 def _column_widths(table: Table) -> list[float]:
-    """Of each column with its gap. A heading takes about three lines at most."""
+    """Of each column with its gap."""
     columns = zip(*(row for row in [table.header, *table.rows] if len(row) > 1), strict=True)
-    needs = [
-        GAP + max(_longest_word(title), min(_width(title) / 3, EASY_LABEL), *map(_width, cells), 1)
-        for title, *cells in columns
-    ]
+    needs = [GAP + max(_heading_width(title), *map(_width, cells), 1) for title, *cells in columns]
     for title, columns_under in table.spans(range(1, len(needs))):
-        wanted = GAP + max(_longest_word(title), min(_width(title) / 3, EASY_LABEL))
+        wanted = GAP + _heading_width(title)
         short = max(0, wanted - sum(needs[at] for at in columns_under))
         for at in columns_under:
             needs[at] += short / len(columns_under)
     return needs
 
 
-def _split(table: Table, needs: list[float], label: float) -> list[list[int]]:
+def _split(table: Table, needs: list[float], room: float) -> list[list[int]]:
     """The columns of each panel: few panels of like width, which keep spans whole if they fit."""
-    columns = list(range(1, len(needs)))
-    if sum(needs[1:]) + min(label, TIGHT_LABEL) <= PAGE:
-        return [columns]
-    room, units = int(PAGE - min(label, EASY_LABEL)), []
-    for title, under in table.spans(columns):
-        whole = title and sum(needs[at] for at in under) <= PAGE - min(label, TIGHT_LABEL)
-        units += [under] if whole else [[at] for at in under]
+    units = []
+    for title, under in table.spans(range(1, len(needs))):
+        parts = math.ceil(len(under) / max(1, room // max(needs[at] for at in under)))
+        whole = sum(needs[at] for at in under) <= room
+        size = 1 if not title else len(under) if whole else math.ceil(len(under) / parts)
+        units += [under[at : at + size] for at in range(0, len(under), size)]
 
     def packed(limit: int) -> list[list[int]]:
         panels = [units[0]]
@@ -122,8 +157,7 @@ def _split(table: Table, needs: list[float], label: float) -> list[list[int]]:
                 panels.append(unit)
         return panels
 
-    limits = range(room // 2, int(PAGE - min(label, TIGHT_LABEL)) + 1)
-    return min(map(packed, limits), key=len)
+    return min(map(packed, range(int(room / 3), int(room) + 1)), key=len)
 
 
 def _stacked(cell: Cell, room: float, side: str) -> str:
@@ -133,7 +167,7 @@ def _stacked(cell: Cell, room: float, side: str) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _head(table: Table, columns: Sequence[int], needs: list[float]) -> list[str]:
+def _head(table: Table, columns: Sequence[int], needs: list[float], spare: float) -> list[str]:
     spans, rules, head = [""], [], [r"\toprule"]
     for title, under in table.spans(columns):
         text = _stacked(title, sum(needs[at] for at in under) - GAP, "c")
@@ -143,8 +177,6 @@ def _head(table: Table, columns: Sequence[int], needs: list[float]) -> list[str]
             rules.append(rf"\cmidrule(lr){{{first}-{first + len(under) - 1}}}")
     if rules:
         head += [" & ".join(spans) + r" \\", "".join(rules)]
-    # Spare room goes to the headings, which then wrap less.
-    spare = max(0, PAGE_IN_SMALL - needs[0] - sum(needs[at] for at in columns)) / len(columns)
     side = "rc"[table.centred]
     titles = [_stacked(table.header[at], needs[at] - GAP + spare, side) for at in columns]
     return [*head, " & ".join([to_latex(table.header[0]), *titles]) + r" \\", r"\midrule"]
@@ -152,7 +184,7 @@ def _head(table: Table, columns: Sequence[int], needs: list[float]) -> list[str]
 
 def _body(table: Table, columns: Sequence[int], room: float, whole: float) -> list[str]:
     """A row with no label continues the one above: its label runs on, and no page parts them."""
-    starts, lines = [], list[str]()
+    starts, lines = list[int](), list[str]()
     for at, row in enumerate(table.rows):
         starts.append(at if row[0] or not at else starts[-1])
     for start, members in groupby(range(len(starts)), starts.__getitem__):

@@ -133,7 +133,7 @@ def _by_outcome(
     else:
         notes = names.itt_notes(found)
         if means and not notes:
-            notes = ["Each effect compares these people, at one saturation, with control groups."]
+            notes = ["Each effect is the difference from the control groups."]
     notes += [names.errors_note(stars), *names.method_notes(about, results.label)]
     data = _with_counts(results[source].iloc[list(positions)], about, means)
     return Table("", header, rows, data, notes, over, centred=True)

@@ -48,7 +48,7 @@ OWN_ESTIMATORS = {
     "its slopes are averages weighted by a person's share of complier neighbours.",
 }
 MEANINGS = {
-    POOLED: "A pooled effect compares these people, at all saturations above 0%, with the "
+    POOLED: "A pooled effect sets one kind of person, at all saturations above 0%, against the "
     "control groups.",
     ("direct_average",): "The average direct effect compares the offered with the unoffered at "
     "the same saturation, and averages over saturations.",

@@ -60,7 +60,9 @@ def fit_summary(
 def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
     found, rows = records(effects), list[Sequence[Cell]]()
     digits = digits_for(row.std_error for row in found)
-    panels = grouped(found, lambda row: row.effect.replace("direct_average", "direct"))
+    panels = grouped(
+        found, lambda row: row.effect.removesuffix("_average").replace("pooled", "vs_control")
+    )
     for effect, panel in panels.items():
         for arms, members in grouped(panel, arms_of).items():
             rows.append([ITT_EFFECTS[effect] + (arms and f": {arms}")])
