@@ -16,6 +16,7 @@ include: "workflow/rules/inputs.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/families.smk"
+include: "workflow/rules/robustness.smk"
 include: "workflow/rules/render.smk"
 include: "workflow/rules/simulation.smk"
 

@@ -8,6 +8,7 @@ include: "rules/common.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"
 include: "rules/families.smk"
+include: "rules/robustness.smk"
 include: "rules/render.smk"
 
 

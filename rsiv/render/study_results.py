@@ -51,7 +51,7 @@ class StudyResults(Generic[Shown]):
 
     @cached_property
     def _labels(self) -> dict[str, str]:
-        stored = (getattr(sample, "labels", {}) for sample in self.samples.values())
+        stored = (sample.labels for sample in self.samples.values())
         labels = {name: text for one in stored for name, text in one.items() if text.strip()}
         # Survey files often give one label to several waves of a question.
         outcomes = [name for name in getattr(self.settings, "outcome", ()) if name in labels]

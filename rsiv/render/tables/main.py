@@ -134,6 +134,8 @@ def _by_outcome(
         notes = names.itt_notes(found)
         if means and not notes:
             notes = ["Each effect is the difference from the control groups."]
+        if means and results.settings.control_arm is not None:
+            notes.append(f"The control arm is {results.settings.control_arm}.")
     notes += [names.errors_note(stars), *names.method_notes(about, results.label)]
     data = _with_counts(results[source].iloc[list(positions)], about, means)
     return Table("", header, rows, data, notes, over, centred=True)

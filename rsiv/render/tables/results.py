@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rsiv.render.tables.grid import grouped, records
-from rsiv.render.tables.names import ITT_EFFECTS, arms_of, itt_notes, model_note, saturation_of
+from rsiv.render.tables.names import arms_of, itt_name, itt_notes, model_note, saturation_of
 from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     ESTIMATORS,
@@ -65,7 +65,7 @@ def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> T
     )
     for effect, panel in panels.items():
         for arms, members in grouped(panel, arms_of).items():
-            rows.append([ITT_EFFECTS[effect] + (arms and f": {arms}")])
+            rows.append([itt_name(effect, members[0]) + (arms and f": {arms}")])
             for row in members:
                 cells = inference_cells(row, digits, not effect.startswith("mean"))
                 rows.append([saturation_of(row), *cells, f"{row.people:,}", f"{row.groups:,}"])
