@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest
 from rsiv.errors import RsivError, naming
 from rsiv.results import FitResult, IttResult, PowerResult

@@ -80,6 +80,7 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
         "people": int(people.sum()),
         "groups": int(people.any(axis=0).sum()),
         "control_mean": control_mean,
+        "label": sample.labels.get(sums.outcome),
         "method": f"{WEIGHTS[options.weighting]} {sums.method} {errors}",
     }
     general = sample.warnings + sums.warnings + itt_cautions(cells)

@@ -23,6 +23,7 @@ def results(study: Study) -> dict[str, bool]:
         "specifications": bool(study.variants),
         "specifications_itt": bool(study.variants) and study.wants("rsiv") and study.wants("itt"),
         "power": study.power is not None,
+        "families": len(study.outcome) > 1,
     }
 
 
