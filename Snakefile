@@ -13,6 +13,7 @@ STUDY_FILES = ["config/crepon.yaml", "config/example.yaml"]
 include: "workflow/rules/common.smk"
 include: "workflow/rules/shipped.smk"
 include: "workflow/rules/inputs.smk"
+include: "workflow/rules/copy.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/render.smk"

@@ -1,4 +1,4 @@
-"""Writing files and folders so that a half-written one never has the final name."""
+"""Checksums, and writing so that a half-written file or folder never has the final name."""
 
 import hashlib
 import os
@@ -31,7 +31,23 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def parquet_files(folder: Path) -> list[Path]:
+    """As Spark and Arrow do, pass over names that start with . or _."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in (".parquet", ".pq", ".parq", "")
+        and path.is_file()
+        and not any(part[0] in "._" for part in path.relative_to(folder).parts if "=" not in part)
+    )
+
+
 def sha256_of(path: Path | str) -> str:
+    """For a folder, that of the lines which `sha256sum` prints for its Parquet files."""
+    if (folder := Path(path)).is_dir():
+        names = (one.relative_to(folder).as_posix() for one in parquet_files(folder))
+        lines = "".join(f"{sha256_of(folder / name)}  {name}\n" for name in names)
+        return hashlib.sha256(os.fsencode(lines)).hexdigest()
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -18,6 +18,8 @@ def visible_text(page):
 
 
 class Project:
+    launch = LAUNCH
+
     def __init__(self, folder):
         self.folder = Path(folder)
 
@@ -66,7 +68,9 @@ class Project:
     def start(self, *arguments):
         """In its own process group, so that a test can signal it and its jobs."""
         pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen([*LAUNCH, *arguments], cwd=self.folder, process_group=0, **pipe)
+        return subprocess.Popen(
+            [*self.launch, *arguments], cwd=self.folder, process_group=0, **pipe
+        )
 
     def run(self, *arguments, succeeds=True):
         """The jobs that ran, by the names of their logs. What was printed is in `output`."""
@@ -89,6 +93,12 @@ class Project:
             str(log.relative_to(logs).with_suffix("")): log.stat().st_mtime_ns
             for log in logs.rglob("*.log")
         }
+
+
+class Folder(Project):
+    """A user's own folder."""
+
+    launch = (sys.executable, "-m", "rsiv", "run", ".")
 
 
 def assert_same_results(one, other):

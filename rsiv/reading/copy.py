@@ -8,8 +8,16 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rsiv.reading.formats import open_sheet
+from rsiv.files import written_whole
+from rsiv.reading.formats import blaming, open_sheet
 from rsiv.reading.parquet import COPY_KEY
+
+
+def copy_data(
+    original: str, hint: list[str], encoding: str | None, sheet: str | None, target: str
+) -> None:
+    with written_whole(target) as partial, blaming(original):
+        write_copy(original, hint, encoding, sheet, partial)
 
 
 def write_copy(

@@ -81,17 +81,6 @@ def on_disk(path: Path) -> Path:
     return copy
 
 
-def parquet_files(folder: Path) -> list[Path]:
-    """As Spark and Arrow do, pass over names that start with . or _."""
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() in (".parquet", ".pq", ".parq", "")
-        and path.is_file()
-        and not any(part[0] in "._" for part in path.relative_to(folder).parts if "=" not in part)
-    )
-
-
 def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
     """An archive's one data file, or None for a workbook, which is a zip too."""
     names = archive.namelist()

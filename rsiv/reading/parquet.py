@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rsiv.errors import RsivError
+from rsiv.files import parquet_files
 from rsiv.reading import columns
 from rsiv.reading.columns import Column, Sheet, read_ahead
-from rsiv.reading.kinds import parquet_files
 from rsiv.wording import counted, examples
 
 COPY_KEY = b"rsiv_copy"

@@ -1,6 +1,7 @@
 """`rsiv run` on a user's folder."""
 
 import csv
+import re
 import shutil
 import subprocess
 
@@ -8,9 +9,10 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import ROLES, ROOT, command, experiment, fit
-from project import Project, visible_text
+from project import Folder, Project, visible_text
 
-from rsiv import RsivError
+from rsiv import RsivError, itt
+from rsiv.files import sha256_of
 from rsiv.settings.study import Study
 
 LABEL = r"job_6m & 50% <b> $x$ \input{a} [é] ~^#|"
@@ -68,8 +70,6 @@ def test_nothing_leaks_in_or_out(awkward):
 
 
 def test_the_report_lists_recodings_warnings_and_provenance(awkward):
-    from rsiv.files import sha256_of
-
     page = awkward / "results/study/report.html"
     for text in (
         "without an offer recoded to 0: 2 rows",
@@ -152,6 +152,45 @@ def test_a_refusal_ends_the_output_and_its_advice_works(tmp_path, people, messag
     assert not (tmp_path / "results/study/estimates.parquet").exists()
     assert command("run", study_folder(tmp_path, people, analyses=["itt"])).returncode == 0
     assert "Effects of the offer" in visible_text(tmp_path / "results/study/report.html")
+
+
+def stored_itt(folder, outcome):
+    table = pd.read_parquet(folder / "results/study/itt.parquet")
+    return list(table[table.outcome == outcome].estimate)
+
+
+def test_a_slow_file_is_parsed_once_and_keeps_its_name(tmp_path, people):
+    people = people.assign(twice=2 * people.y, words="high")
+    people.to_excel(book := tmp_path / "my book.xlsx", startrow=2, index=False)
+    project, settings = Folder(tmp_path), {"data": book.name, "analyses": ["itt"]}
+    study_folder(tmp_path, people, **settings)
+    assert "study/copy_data" in project.run()
+    assert sha256_of(book) in project.report("study")
+    assert "from row 3" in project.report("study")
+    assert "copies" not in project.report("study")
+    assert stored_itt(tmp_path, "y") == pytest.approx(list(itt(people, **ROLES).tidy().estimate))
+
+    study_folder(tmp_path, people, **settings, outcome=["y", "twice", "words"])
+    ran = project.run("--keep-going", succeeds=False)
+    assert "study/twice/fit_itt" in ran
+    assert not ran & {"study/copy_data", "study/clean"}
+    assert re.search(r"error: my book\.xlsx: .*'words'.*rows? 4", project.output)
+
+
+def test_a_folder_of_parquet_files_is_judged_by_its_content(tmp_path, people):
+    (parts := tmp_path / "parts").mkdir()
+    (copy := tmp_path / ".snakemake/rsiv/copies/study.parquet").parent.mkdir(parents=True)
+    copy.touch()
+    project = Folder(study_folder(tmp_path, people, data="parts/", analyses=["itt"]))
+    for name, rows in (("a", people.g < 30), ("b", people.g >= 30)):
+        people[rows].to_parquet(parts / f"{name}.parquet")
+        assert "study/clean" in project.run()
+    assert stored_itt(tmp_path, "y") == pytest.approx(list(itt(people, **ROLES).tidy().estimate))
+    listed = subprocess.check_output("sha256sum * | sha256sum", shell=True, cwd=parts, text=True)
+    assert listed[:64] in project.report("study")
+    assert not copy.exists()
+    (parts / "_SUCCESS").touch()
+    assert project.run() == set()
 
 
 def test_a_folder_without_a_study_or_its_data(tmp_path, people):

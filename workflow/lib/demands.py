@@ -6,7 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, parquet_files
+from rsiv.files import parquet_files
+from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held
 
 START_MINUTES = 5  # imports from a cold network file system
 

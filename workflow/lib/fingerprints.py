@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import rsiv
-from rsiv.files import sha256_of, written_whole
+from rsiv.files import parquet_files, sha256_of, written_whole
 
 PACKAGE = Path(rsiv.__file__).parent
 REPORT = PACKAGE / "render" / "report"
@@ -24,6 +24,9 @@ LIBRARIES = {
 
 def data_fingerprint(path: str) -> str:
     """The file's SHA-256, computed again only when the file system says it was touched."""
+    if os.path.isdir(path):
+        parts = (f"{one} {data_fingerprint(str(one))}" for one in parquet_files(Path(path)))
+        return hashlib.sha256(os.fsencode(" ".join(parts))).hexdigest()
     stat = os.stat(path)
     signature = f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} "
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()

@@ -1,13 +1,18 @@
-"""Before and after a run: loading studies, and showing refusals."""
+"""Before and after a run: loading studies, finding their data, and showing refusals."""
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from rsiv.errors import RsivError
+from rsiv.reading.kinds import is_slow
 from rsiv.settings.study import Study, file_name
+
+COPY = ".snakemake/rsiv/copies/{study}.parquet"  # not in results/, as it holds every person's row
+needs_copy = cache(is_slow)
 
 
 @contextmanager
@@ -32,6 +37,12 @@ def load_studies(paths: Iterable[Path | str]) -> dict[str, Study]:
 
 
 def existing(path: str, study: str) -> str:
-    if not os.path.isfile(path):
+    if not os.path.exists(path):
         raise RsivError(f"study {study}: there is no data file {path}, seen from {Path.cwd()}.")
     return path
+
+
+def remove_unused_copies(studies: Mapping[str, Study]) -> None:
+    used = {Path(COPY.format(study=name)) for name, one in studies.items() if needs_copy(one.data)}
+    for path in set(Path(COPY).parent.glob("*")) - used:
+        path.unlink()

@@ -14,19 +14,47 @@ import signal
 import sys
 import time
 import traceback
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Opens as a slow file's copy, and prints as the user's own file."""
+
+    original: str
+    path: str
+
+    def __str__(self) -> str:
+        return self.original
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def put_in(self, settings: Any) -> Any:
+        if isinstance(settings, dict):
+            return {key: self.put_in(one) for key, one in settings.items()}
+        if isinstance(settings, list):
+            return list(map(self.put_in, settings))
+        if getattr(settings, "data", None) == self.original:
+            return replace(settings, data=self)
+        return settings
 
 
 def run(step: dict[str, Any], inputs: dict[str, Any], outputs: dict[str, str]) -> None:
     module, _, name = step["function"].rpartition(".")
     function = getattr(importlib.import_module(module), name)
+    settings = step["settings"]
+    if step["copy_of"] and "raw" in inputs:
+        settings = Copy(step["copy_of"], inputs["raw"]).put_in(settings)
+        inputs["raw"] = step["copy_of"]
     named = inspect.signature(function).parameters
     takes_any = any(one.kind is one.VAR_KEYWORD for one in named.values())
     stored = [name for name, path in outputs.items() if _is_stored(path)]
     arguments = {name: _load(one) for name, one in inputs.items() if takes_any or name in named}
     arguments |= {name: path for name, path in outputs.items() if name not in stored}
-    value = function(**arguments, **step["settings"])
+    value = function(**arguments, **settings)
     for name in stored:
         store.save(value[name] if len(stored) > 1 else value, outputs[name], step["synthetic"])
 

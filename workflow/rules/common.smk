@@ -18,6 +18,7 @@ from fingerprints import code_of, data_fingerprint
 from workers import run_step, warm_up
 
 from rsiv.cli import ending
+from rsiv.reading.formula import names_in, resolve
 from rsiv.settings.data import Selection
 from rsiv.settings.method import Contrasts, Method
 from rsiv.settings.planning import Plan, Population
@@ -73,6 +74,7 @@ onerror:
 
 onsuccess:
     products.remove_leftovers(STUDIES, config)
+    housekeeping.remove_unused_copies(STUDIES)
 
 
 def study(wildcards):
@@ -87,7 +89,7 @@ def raw_path(wildcards):
     return study(wildcards).data
 
 
-def raw_file(wildcards):
+def users_file(wildcards):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
     path = raw_path(wildcards)
     if path in MADE:
@@ -96,9 +98,22 @@ def raw_file(wildcards):
         return ancient(housekeeping.existing(path, wildcards.study))
 
 
+def raw_file(wildcards):
+    if housekeeping.needs_copy(raw_path(wildcards)):
+        return housekeeping.COPY.format(study=wildcards.study)
+    return users_file(wildcards)
+
+
+def how_to_open(wildcards):
+    """The header is found by the design's columns alone, so that a new outcome parses nothing."""
+    own = study(wildcards)
+    hint = resolve([*own.roles.values(), *names_in(own.keep)], own.derived or {})[0]
+    return dict(hint=hint, encoding=own.encoding, sheet=own.sheet)
+
+
 def raw_fingerprint(wildcards):
     path = raw_path(wildcards)
-    return MADE[path] if path in MADE else data_fingerprint(path)
+    return MADE[path] if path in MADE else data_fingerprint(str(users_file(wildcards)))
 
 
 def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
@@ -111,6 +126,7 @@ def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
         "code": code_of(home),
         "order": in_order and study(wildcards).outcome,  # Snakemake compares inputs as a set
         "data": reads and raw_fingerprint(wildcards),
+        "copy_of": reads and housekeeping.needs_copy(raw_path(wildcards)) and raw_path(wildcards),
     }
 
 
