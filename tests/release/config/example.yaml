@@ -1,0 +1,8 @@
+data: results/example/synthetic.csv
+synthetic: true
+outcome: earnings
+group: village
+saturation: saturation
+offer: offer
+analyses: [itt]
+weights: people
