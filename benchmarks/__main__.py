@@ -1,40 +1,34 @@
-"""Every figure of docs/performance.md: python -m benchmarks [speed] [large_file] [paper]"""
+"""Every figure of docs/performance.md."""
 
+import argparse
+import importlib
 import os
-import shutil
-import sys
-import tempfile
-from pathlib import Path
 
-from benchmarks import large_file
-from benchmarks.measure import run
+from benchmarks.measure import apart
 
-ROOT = Path(__file__).parents[1]
-
-
-def paper() -> None:
-    """From no results, in a scratch folder."""
-    if not (ROOT / "resources" / "JD_publicdata_12.dta").exists():
-        print("paper: skipped, because the French file is not in resources/")
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("config", "resources"):
-            shutil.copytree(ROOT / name, Path(folder, name))
-        elapsed, megabytes = run([ROOT / "run", "paper", "--cores", 2, "--directory", folder])
-    print(f"./run paper on two cores: {elapsed:.0f} s; largest job {megabytes:.0f} MB")
+BENCHMARKS = {
+    "outcomes": "whole_runs.outcomes",
+    "paper": "whole_runs.paper",
+    "test": "whole_runs.test",
+    "large_file": "large_file.main",
+    "memory": "regression.memory",
+    "speed": "speed.main",
+    "regression": "regression.against_pyfixest",
+}
 
 
-def speed() -> None:
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
-    from benchmarks import speed
+def benchmark(name: str, scale: float) -> None:
+    if name == "speed":
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
+    module, function = BENCHMARKS[name].split(".")
+    getattr(importlib.import_module(f"benchmarks.{module}"), function)(scale)
 
-    speed.main()
 
-
-# Those that weigh other processes come first, while this one is still small.
-BENCHMARKS = {"paper": paper, "large_file": large_file.main, "speed": speed}
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-    sys.exit(f"No benchmark {min(unknown)}. {__doc__}")
-for name, benchmark in BENCHMARKS.items():
-    if name in (sys.argv[1:] or BENCHMARKS):
-        benchmark()
+parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", help=f"Of {', '.join(BENCHMARKS)}. Default: all but test.")
+parser.add_argument("--scale", type=float, default=1, help="Below 1, shrinks all but speed.")
+options = parser.parse_args()
+if unknown := set(options.names) - set(BENCHMARKS):
+    parser.error(f"no benchmark is called {min(unknown)}")
+for name in options.names or [name for name in BENCHMARKS if name != "test"]:
+    apart(benchmark, name, options.scale)

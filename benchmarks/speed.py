@@ -25,7 +25,7 @@ def report(what: str, ours: float, peer: float) -> None:
     print(f"{what}: {ours * 1e3:.3g} ms against {peer * 1e3:.0f} ms: {peer / ours:.1f}x")
 
 
-def main() -> None:
+def main(scale: float) -> None:
     process = Process(**read_yaml("config/config.yaml")["simulation"]["process"])
 
     def replications(groups: int, count: int) -> pd.DataFrame:
