@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import importlib
 import os
 import pkgutil
 import re
@@ -25,6 +26,8 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
     command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
     command += _with_profile(arguments)  # the user's come last, so that they win
+    sys.path.insert(0, str(WORKFLOW / "lib"))
+    importlib.import_module("workers").warm_up()
     snakemake = _import_snakemake(with_slurm=_may_use_slurm(arguments))
     terminal = Terminal(folder)
     try:
@@ -70,7 +73,8 @@ def _with_profile(arguments: list[str]) -> list[str]:
 
 def _may_use_slurm(arguments: list[str]) -> bool:
     named = re.search("slurm|profile|--help", " ".join(arguments))
-    by_default = os.getenv("SNAKEMAKE_PROFILE") or os.path.isdir("profiles")
+    profiles = (path.read_bytes() for path in Path("profiles/default").glob("*.yaml"))
+    by_default = os.getenv("SNAKEMAKE_PROFILE") or any(b"slurm" in text for text in profiles)
     return bool((named or by_default) and shutil.which("which"))
 
 

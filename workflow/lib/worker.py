@@ -5,6 +5,7 @@ here, and any other file is passed as its path.
 """
 
 import contextlib
+import gc
 import importlib
 import inspect
 import os
@@ -14,9 +15,14 @@ import signal
 import sys
 import time
 import traceback
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+from rsiv.errors import RsivError
+
+COMMON_STEPS = [f"rsiv.study.{name}" for name in ("groups", "tabulate", "report", "figures")]
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ class Copy:
 
 
 def run(step: dict[str, Any], inputs: dict[str, Any], outputs: dict[str, str]) -> None:
+    from rsiv import store
+
     module, _, name = step["function"].rpartition(".")
     function = getattr(importlib.import_module(module), name)
     settings = step["settings"]
@@ -64,6 +72,8 @@ def _is_stored(path: str) -> bool:
 
 
 def _load(path: str | list[str]) -> Any:
+    from rsiv import store
+
     if isinstance(path, list):
         return list(map(_load, path))
     return store.load(path) if _is_stored(path) else path
@@ -77,11 +87,9 @@ def _usage(started: float) -> str:
     return f"Done, with {time.process_time() - started:.1f} s of processor time{memory}."
 
 
-def serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)  # whatever a library prints must not pass for an answer
+def serve(jobs: IO[bytes], answers: IO[bytes]) -> None:
     while True:
-        folder, path, *job = pickle.load(sys.stdin.buffer)
+        folder, path, *job = pickle.load(jobs)
         os.chdir(folder)
         started, succeeded = time.process_time(), False
         with (
@@ -98,10 +106,34 @@ def serve() -> None:
         answers.write(pickle.dumps(succeeded))
 
 
+def warm_up() -> None:
+    gc.disable()  # imports leave no garbage, and looking for it is slow
+    with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
+        for name in COMMON_STEPS:
+            importlib.import_module(name)
+    gc.freeze()
+    gc.enable()
+
+
+def divide(pipes: list[int]) -> tuple[int, int]:
+    """Into a process for each pair of pipes. Each gets its own pair back, and closes the rest."""
+    warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # of an allocator's idle thread
+    while len(pipes) > 2:
+        mine = pipes[:-2] if os.fork() else pipes[-2:]
+        for end in set(pipes) - set(mine):
+            os.close(end)
+        pipes = mine
+    return pipes[0], pipes[1]
+
+
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
-    from rsiv import RsivError, store
-
+    own = [os.dup(0), os.dup(1)]
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # whatever a library prints must not pass for an answer
+    if sys.argv[1:]:
+        warm_up()
+    jobs, answers = divide(own + list(map(int, sys.argv[2:])))
     with contextlib.suppress(EOFError, BrokenPipeError):  # the run is over
-        serve()
+        serve(os.fdopen(jobs, "rb"), os.fdopen(answers, "wb", buffering=0))
     os._exit(0)

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+from snakemake.persistence import PersistenceBase
 from snakemake.settings.types import ExecutionSettings
 from snakemake.utils import min_version
 
@@ -36,6 +37,10 @@ if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules
 # A grouped job is not handed --force-use-threads, and would start a Snakemake for each of its parts.
 if workflow.remote_exec:
     ExecutionSettings.use_threads = property(lambda _: True, lambda *_: None)
+
+# Snakemake would import pandas, only to see that no parameter is a DataFrame.
+if hasattr(PersistenceBase, "_serialize_param_builtin"):
+    PersistenceBase._serialize_param_pandas = PersistenceBase._serialize_param_builtin
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
