@@ -17,6 +17,10 @@ def visible_text(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", page.read_text())).split())
 
 
+def data_file(seed=0):
+    return experiment(seed).assign(x=lambda people: people.index % 2).to_csv()
+
+
 class Project:
     launch = LAUNCH
 
@@ -26,9 +30,7 @@ class Project:
     @classmethod
     def copy(cls, folder):
         for name in ("rsiv", "workflow", "config", "envs"):
-            shutil.copytree(
-                ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
-            )
+            shutil.copytree(ROOT / name, folder / name)
         shutil.copy2(ROOT / "Snakefile", folder)
         return cls(folder)
 
@@ -38,6 +40,7 @@ class Project:
         project = cls.copy(folder)
         project.edit("config", lambda c: c["simulation"].update(groups=[50], replications=40))
         study = {"data": "resources/a.csv", "sha256": "0" * 64, **ROLES, "outcome": ["y"]}
+        study |= {"balance": ["x"], "specifications": {"later": {"keep": "g > 4"}}}
         project.write("config/crepon.yaml", yaml.safe_dump(study))
         project.write(
             "config/example.yaml",
@@ -53,7 +56,7 @@ class Project:
                 }
             ),
         )
-        project.write("resources/a.csv", experiment().to_csv())
+        project.write("resources/a.csv", data_file())
         return project
 
     def write(self, name, content):
@@ -79,6 +82,11 @@ class Project:
             self.output = process.communicate()[0]
         assert (process.returncode == 0) == succeeds, self.output
         return {job for job, written in self._logs().items() if written != before.get(job)}
+
+    def plan(self):
+        """The jobs that would run, named likewise."""
+        assert self.run("--dry-run") == set()
+        return set(re.findall(r"log: logs/(\S+)\.log", self.output))
 
     def report(self, name):
         return visible_text(self.folder / "results" / name / "report.html")

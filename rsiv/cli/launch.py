@@ -26,8 +26,9 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
     command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
     command += _with_profile(arguments)  # the user's come last, so that they win
-    sys.path.insert(0, str(WORKFLOW / "lib"))
-    importlib.import_module("workers").warm_up()
+    if not {"-n", "--dry-run"} & set(arguments):
+        sys.path.insert(0, str(WORKFLOW / "lib"))
+        importlib.import_module("workers").warm_up()
     snakemake = _import_snakemake(with_slurm=_may_use_slurm(arguments))
     terminal = Terminal(folder)
     try:

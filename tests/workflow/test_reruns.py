@@ -6,8 +6,7 @@ import signal
 import time
 
 import pytest
-from helpers import experiment
-from project import Project, assert_same_results
+from project import Project, assert_same_results, data_file
 
 FITS = ("joint", "treated", "never_takers", "population", "naive", "small_group")
 
@@ -28,11 +27,14 @@ def of_outcome(name):
         "fit_itt",
         "combine_fits",
         "draw_outcome",
+        "specification_later",
         *(f"fit_{fit}" for fit in FITS),
     )
 
 
-GATHERING = jobs("crepon", "combine", "combine_itt") | rendering("crepon")
+COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications")
+GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
+REPORTING = jobs("crepon", "render_tables", "write_report")
 SUMMARIES = jobs("simulation", "summarise_simulation", "render_simulation")
 SIMULATION = jobs("simulation", "simulate_50_1", "simulate_50_2") | SUMMARIES
 
@@ -48,7 +50,7 @@ def change_code(project, module):
 
 
 def swap_in_an_older_file(project):
-    project.write("resources/a.csv", experiment(seed=1).to_csv())
+    project.write("resources/a.csv", data_file(seed=1))
     os.utime(project.folder / "resources/a.csv", (1e9, 1e9))
 
 
@@ -58,17 +60,28 @@ CHANGES = {
     "raw file": (
         swap_in_an_older_file,
         jobs("crepon", "clean", "filter_groups", "check_ior", "estimate_shares", "draw_design")
+        | {"crepon/check_balance"}
         | of_outcome("y")
         | GATHERING,
     ),
     "outcome added": (add_outcome, of_outcome("positive") | GATHERING),
+    "specification added": (
+        lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
+        jobs("crepon", "y/specification_iv", "combine_specifications") | REPORTING,
+    ),
+    "subgroups added": (
+        lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
+        jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING,
+    ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
         rendering("crepon", "y"),
     ),
     "level": (
         lambda p: p.edit("crepon", lambda s: s.update(level=0.9)),
-        GATHERING | jobs("crepon", "y/combine_fits", "y/draw_outcome", "draw_design"),
+        COMBINING
+        | jobs("crepon", "y/combine_fits", "y/specification_later", "draw_design")
+        | rendering("crepon", "y"),
     ),
     "seed": (lambda p: p.edit("config", lambda c: c["simulation"].update(seed=2)), SIMULATION),
     "group count added": (
@@ -107,7 +120,7 @@ def project(built, tmp_path):
 def test_what_runs(project, name):
     change, expected = CHANGES[name]
     change(project)
-    assert project.run() == expected
+    assert project.plan() == expected
 
 
 def test_a_removed_outcome_leaves_no_trace(built, project):
@@ -124,7 +137,7 @@ def test_after_all_the_changes_the_results_are_those_of_a_clean_build_on_one_cor
         change(project)
     project.edit("config", lambda c: c["simulation"].update(groups=[40]))
     project.edit("crepon", lambda s: s.update(analyses=["rsiv"]))
-    project.run("--cores", "2")
+    assert project.plan() == project.run("--cores", "2")
     updated = project.results()
     for name in ("results", ".snakemake"):
         shutil.rmtree(project.folder / name)

@@ -9,7 +9,6 @@ import pickle
 import subprocess
 import sys
 import threading
-from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,7 +20,6 @@ _turns = threading.Semaphore(MOST)
 _idle: list[tuple[IO[bytes], IO[bytes]]] = []  # a pipe for jobs, and one for answers
 
 
-@cache
 def warm_up() -> None:
     """Let a worker do its imports while Snakemake does its own. Where forking is safe, it then
     divides into a worker for each core."""

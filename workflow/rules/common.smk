@@ -16,18 +16,14 @@ import demands
 import housekeeping
 import products
 from fingerprints import code_of, data_fingerprint
-from workers import run_step, warm_up
+from workers import run_step
 
 from rsiv.cli import ending
-from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.formula import resolve
 from rsiv.settings.data import Selection
 from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Method, OneOutcome
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
-
-# Not on a cluster's node, where an idle worker would count against the job's memory.
-if workflow.is_main_process:
-    warm_up()
 
 if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
     import slurm
@@ -118,7 +114,7 @@ def raw_file(wildcards):
 def how_to_open(wildcards):
     """The header is found by the design's columns alone, so that a new outcome parses nothing."""
     own = study(wildcards)
-    hint = resolve([*own.roles.values(), *names_in(own.keep)], own.derived or {})[0]
+    hint = resolve(own.columns, own.derived or {})[0]
     return dict(hint=hint, encoding=own.encoding, sheet=own.sheet)
 
 
@@ -130,16 +126,16 @@ def raw_fingerprint(wildcards):
 def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
     home = f"rsiv.{function}".rpartition(".")[0]
+
+    def order(own):  # Snakemake compares inputs as a set
+        return own.outcome, callable(in_order) and in_order(own)
+
     return lambda wildcards: {
         "function": f"rsiv.{function}",
         "settings": settings(wildcards),
         "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
         "code": code_of(home),
-        "order": in_order
-        and (
-            study(wildcards).outcome,
-            in_order is not True and in_order(study(wildcards)),
-        ),  # Snakemake compares inputs as a set
+        "order": in_order and order(study(wildcards)),
         "data": reads and raw_fingerprint(wildcards),
         "copy_of": reads and housekeeping.needs_copy(raw_path(wildcards)) and raw_path(wildcards),
     }
