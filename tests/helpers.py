@@ -70,6 +70,21 @@ def enumerated_q(z, compliers, n, saturations, chances, design, f):
     return total
 
 
+def brute_force_q(z, shares, sizes, saturations, design, degree):
+    levels, counts = np.unique(saturations, return_counts=True)
+
+    def at(k, n):
+        f = lambda x: np.vander(x, degree + 1, increasing=True).T  # noqa: E731
+        return enumerated_q(z, int(k), int(n), levels, counts / counts.sum(), design, f)
+
+    def between(k, n):
+        return (1 - k % 1) * at(np.floor(k), n) + k % 1 * at(np.ceil(k), n)
+
+    return np.array(
+        [between(round(c * (n - 1), 12), n) for c, n in zip(shares, sizes, strict=True)]
+    )
+
+
 def resource(name):
     if not (path := ROOT / "resources" / name).exists():
         pytest.skip(f"resources/{name} is absent; it is not ours to distribute")

@@ -97,7 +97,7 @@ def _test(
     cluster = np.arange(len(arm))
     if blocks.cluster is not None:
         cluster = np.unique(blocks.cluster[used], return_inverse=True)[1]
-    size, count = np.bincount(arm, people), cluster.max() + 1
+    size, count = np.bincount(arm, people), cluster.max(initial=0) + 1
     # The people of a cluster at one saturation.
     units, unit = np.unique(cluster * len(levels) + arm, return_inverse=True)
     tested = np.bincount(units % len(levels)) > 1  # one cluster gives no variance estimate

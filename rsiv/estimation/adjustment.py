@@ -35,10 +35,10 @@ def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int]:
     count, (total, square) = np.maximum(moments[:, :1], 1), np.split(moments[:, 1:], 2, axis=1)
     constant = (square - total**2 / count).sum(axis=0) <= 1e-10 * square.sum(axis=0)
     spent = int(np.delete(constant, fit.left_out).sum())
-    for seen in pairs:
+    for at, seen in enumerate(pairs):
         levels = len(np.unique(seen // clusters))
         if levels < len(seen) == np.count_nonzero(moments[:, 0]):  # several whole clusters each
-            spent += levels - 1
+            spent += fit.added_by(at)
     return fit, sums.reshape(5, groups), spent
 
 

@@ -46,6 +46,7 @@ class Regression:
         self.cells = slice(self.absorbed, self.absorbed + cells)
         starts = np.cumsum([0, *sizes]) + cells * (np.arange(len(sizes) + 1) > 0)
         self._starts = [int(starts[order.index(at)]) for at in range(len(levels))]
+        self._levels = levels
         if (dense := self.dummies - self.absorbed) > MAX_DENSE or dense * self.absorbed > 5e7:
             raise NotIdentifiedError(
                 f"Besides the largest, the fixed effects have {sum(sizes[1:]):,} categories, which "
@@ -85,6 +86,12 @@ class Regression:
         reduced = contrasts[self.absorbed :] - self._within.T @ contrasts[: self.absorbed]
         lost = np.flatnonzero(~self.kept[: self.dummies - self.absorbed])
         return self._reduced[lost] @ self._inverse @ reduced - reduced[lost]
+
+    def added_by(self, effect: int) -> int:
+        """How many columns a fixed effect adds to the constant and to the larger ones."""
+        if (start := self._starts[effect] - self.absorbed) < 0:
+            return int(np.isfinite(self._mass).sum()) - 1
+        return int(self.kept[start : start + self._levels[effect]].sum())
 
     def influence(self, contrasts: Array) -> Array:
         """Each cluster's first-order part in the contrasts, (outcomes, contrasts, clusters)."""

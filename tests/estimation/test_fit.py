@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TERMS, assert_same_fit, enumerated_q, experiment, fit
+from helpers import TERMS, assert_same_fit, brute_force_q, experiment, fit
 from scipy import stats
 
 from benchmarks.peer import linear_bernoulli_q, person_level_fit
@@ -30,21 +30,6 @@ def test_agrees_with_linearmodels(seed, estimator, zero_saturation):
     rows = people[people.s > 0] if zero_saturation == "drop" else people
     result = fit(people, estimator=estimator, zero_saturation=zero_saturation)
     assert_matches(result, person_level_fit(rows, naive=estimator == "naive"))
-
-
-def brute_force_q(z, shares, sizes, saturations, design, degree):
-    levels, counts = np.unique(saturations, return_counts=True)
-
-    def at(k, n):
-        f = lambda x: np.vander(x, degree + 1, increasing=True).T  # noqa: E731
-        return enumerated_q(z, int(k), int(n), levels, counts / counts.sum(), design, f)
-
-    def between(k, n):
-        return (1 - k % 1) * at(np.floor(k), n) + k % 1 * at(np.ceil(k), n)
-
-    return np.array(
-        [between(round(c * (n - 1), 12), n) for c, n in zip(shares, sizes, strict=True)]
-    )
 
 
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])

@@ -37,7 +37,11 @@ def test_every_option_at_once(seed, control_arm, weights, correction):
     if weights != "rows":
         people = people[people.groupby("g").poor.transform("sum") > 1]
     peer = Published(people[people.adult == 1], weights, "village")
-    fit, effects, table = peer.fit("y", correction == "stata"), peer.effects(control_arm), named(result)
+    fit, effects, table = (
+        peer.fit("y", correction == "stata"),
+        peer.effects(control_arm),
+        named(result),
+    )
     ratios = table.index[table.effect == "complier_direct"]
     assert set(table.index.drop(ratios)) == set(effects.index)
 
@@ -54,7 +58,9 @@ def test_every_option_at_once(seed, control_arm, weights, correction):
     for hypothesis, pattern in TESTED.items():
         joint = fit.f_test(effects[effects.index.str.match(pattern)].to_numpy())
         found = result.tests.set_index("hypothesis").loc[hypothesis, :"p_value"]
-        assert list(found) == pytest.approx([joint.fvalue, joint.df_num, joint.df_denom, joint.pvalue])
+        assert list(found) == pytest.approx(
+            [joint.fvalue, joint.df_num, joint.df_denom, joint.pvalue]
+        )
 
     for name in ratios:  # a ratio's error is that of the effect on Y − ratio · D, rescaled
         direct = effects.loc[name.removeprefix("complier_")].to_numpy()
