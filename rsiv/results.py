@@ -12,6 +12,7 @@ import pandas as pd
 from rsiv.console import printable
 from rsiv.estimation.effects import Estimates
 from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table, as_html, as_latex, as_text
 from rsiv.settings.method import FitOptions, IttOptions
 
@@ -158,7 +159,7 @@ class PowerResult(_Displayed):
         return self._table.copy()
 
     def summary(self) -> Summary:
-        return Summary([result_tables.power_table(self._table).with_messages(self.warnings, [])])
+        return Summary([power_table(self._table).with_messages(self.warnings, [])])
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import power_figure

@@ -8,6 +8,7 @@ import pandas as pd
 from rsiv.estimation.cells import KINDS
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ERRORS, ESTIMATORS, Cell, digits_for, level_text, number, symbol
 from rsiv.settings.study import Study, file_name
@@ -41,7 +42,7 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
         tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, results.settings)
         tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
     if "power" in results:
-        tables["power"] = result_tables.power_table(results["power"])
+        tables["power"] = power_table(results["power"])
     if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
