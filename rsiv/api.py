@@ -121,12 +121,18 @@ def power(
     saturations: Sequence[float] | None = None,
     shares: Sequence[float] | None = None,
     takeup: float | None = None,
-    takeup_sd: float = 0.0,
-    variance: float = 1.0,
-    icc: float = 0.0,
+    takeup_sd: float | None = None,
+    variance: float | None = None,
+    icc: float | None = None,
+    attrition: float = 0.0,
+    explained_within: float = 0.0,
+    explained_between: float = 0.0,
+    pilot: Mapping[str, Any] | None = None,
     effect: float | Mapping[str, float] | None = None,
     target_power: float = 0.8,
     designs: Mapping[str, Mapping[str, Any]] | None = None,
+    search: Sequence[str] | None = None,
+    min_groups: int = 10,
     estimator: str = "rsiv",
     basis: BasisChoice = "linear",
     design: str = "bernoulli",
@@ -135,13 +141,17 @@ def power(
     replications: int = 2000,
     seed: int = 0,
 ) -> PowerResult:
-    """Standard errors, power, minimum detectable values and groups needed, by simulation.
+    """Standard errors, power, minimum detectable values and groups needed.
 
-    Each design needs `groups`, `group_size`, `saturations` and `takeup`. `designs` names
-    candidates to compare, each with the options that it changes.
+    Each design needs `groups`, `group_size`, `saturations` and, unless the estimator is "itt",
+    `takeup`. `pilot` names a file and its columns, to take assumptions from. `designs` names
+    candidates to compare, each with the options that it changes. `search` names the terms for
+    which to find the best design. `rsiv power --help` describes every option.
     """
     table = compare_designs(Plan.checked(locals()))
-    return PowerResult(table.attrs.pop("warnings"), table)
+    facts, table.attrs = table.attrs, {}
+    split = {name: dict(pairs) for name, pairs in facts["designs"].items()}
+    return PowerResult(facts["warnings"], facts["notes"], split, table)
 
 
 def simulate(
@@ -153,16 +163,18 @@ def simulate(
     coefficients: Sequence[float] = (0.5, 0.2, -0.7, 0.8),
     kappa: Sequence[float] = (0, 0, 1.2, 1.5),
     sigma: Sequence[float] = (0.3, 0.3, 0.2, 0.4),
+    always_takers: float = 0.0,
     design: str = "bernoulli",
     seed: int = 0,
 ) -> pd.DataFrame:
     """One synthetic experiment: columns group, saturation, offer, takeup, outcome and complier.
 
     `coefficients`, `kappa` and `sigma` are for (α, β, γ, δ): their means, how strongly they
-    follow the share of complier neighbours, and their standard deviations.
+    follow the share of complier neighbours, and their standard deviations. `always_takers` is
+    the share of each group that is treated even without an offer; a column always_taker marks them.
     """
     options = Experiment.checked(locals())
-    return draw_people(Process.of(options), options.groups, options.seed)
+    return draw_people(Process.of(options), options.groups, options.seed, options.always_takers)
 
 
 def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:

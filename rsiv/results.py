@@ -151,15 +151,17 @@ class IttResult(_Displayed):
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerResult(_Displayed):
     warnings: list[str]
+    notes: list[str]  # what a pilot file gave, and how a search went
+    designs: dict[str, dict[float, int]]  # each design's number of groups at each saturation
     _table: pd.DataFrame
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each design and term; one row, with `identified` false, for a design that
-        fails the rank condition."""
+        """A row for each design and term, or intent-to-treat contrast; one row, with `identified`
+        false, for a design that fails the rank condition."""
         return self._table.copy()
 
     def summary(self) -> Summary:
-        return Summary([power_table(self._table).with_messages(self.warnings, [])])
+        return Summary([power_table(self._table).with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import power_figure

@@ -4,17 +4,62 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
-from rsiv.settings.declare import POSITIVE, SHARE, list_of, map_to, one_or_more, option, whole
+from rsiv.errors import RsivError
+from rsiv.settings.data import Source
+from rsiv.settings.declare import (
+    POSITIVE,
+    SHARE,
+    TEXT,
+    choice,
+    list_of,
+    map_to,
+    one_or_more,
+    option,
+    validate,
+    whole,
+)
 from rsiv.settings.method import Estimator, Level, Offers, Seeded
 
 SHARES = list_of(SHARE, 1, unique=True)
 FOUR = list_of({"type": "number"}, 4) | {"maxItems": 4}  # for α, β, γ and δ
+PART = {"type": "number", "minimum": 0, "exclusiveMaximum": 1}
+PILOT_KEYS = (
+    *("data", "group", "outcome", "saturation", "offer", "takeup", "keep", "derived"),
+    *("saturation_codes", "offer_codes", "takeup_codes", "missing_values", "drop_missing"),
+    *("encoding", "decimal", "sheet"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pilot(Source):
+    """The `pilot` of a plan. A baseline survey has no saturations or offers."""
+
+    outcome: str | None = option("Column of the outcome.", TEXT)
+    saturation: str = option("Column of the saturation.", TEXT, "")
+    offer: str = option("Column of the offer.", TEXT, "")
+
+    @classmethod
+    def named_by(cls, given: Mapping[str, Any]) -> "Pilot":
+        try:
+            keys = {"properties": dict.fromkeys(PILOT_KEYS, True), "additionalProperties": False}
+            validate(dict.fromkeys(given), keys)
+            pilot = cls.checked({key: one for key, one in given.items() if one is not None})
+        except RsivError as error:
+            raise RsivError(f"pilot: {error}") from None
+        if pilot.takeup and not pilot.offer:
+            raise RsivError("pilot: `takeup` needs `offer`, as take-up is that of the offered.")
+        return pilot
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Seeded, Level, Estimator):
     """Of rsiv.power."""
 
+    estimator: str = choice(
+        "The estimator of rsiv.fit to plan for, or itt for intent-to-treat effects.",
+        *Estimator.schema()["properties"]["estimator"]["enum"],
+        "itt",
+    )
     groups: int | None = option("Number of groups.", whole(4))
     group_size: int | Sequence[int] | None = option(
         "People in a group, or several sizes that are equally likely.", one_or_more(whole(2))
@@ -24,11 +69,22 @@ class Plan(Seeded, Level, Estimator):
         "Relative number of groups at each saturation. Default: equal.", list_of(POSITIVE)
     )
     takeup: float | None = option("Mean chance that an offer is taken up.", SHARE)
-    takeup_sd: float = option(
-        "Standard deviation of that chance between groups.", {"type": "number", "minimum": 0}, 0.0
+    takeup_sd: float | None = option(
+        "Standard deviation of that chance between groups. Default: 0.",
+        {"type": "number", "minimum": 0},
     )
-    variance: float = option("Variance of the outcome.", POSITIVE, 1.0)
-    icc: float = option("Correlation of the outcome within a group.", SHARE, 0.0)
+    variance: float | None = option("Variance of the outcome. Default: 1.", POSITIVE)
+    icc: float | None = option("Correlation of the outcome within a group. Default: 0.", SHARE)
+    attrition: float = option("Share of people whose outcome will be missing.", PART, 0.0)
+    explained_within: float = option(
+        "Share of the variance within groups that covariates explain.", PART, 0.0
+    )
+    explained_between: float = option("The same for the variance between groups.", PART, 0.0)
+    pilot: Mapping[str, Any] | None = option(
+        "A pilot or baseline file that gives sizes, variance, icc and take-up, like "
+        "{data: baseline.dta, group: village, outcome: income}.",
+        {"type": "object"},
+    )
     effect: float | Mapping[str, float] | None = option(
         "The value to detect, or one for each term. Default: 0.2 standard deviations.",
         map_to({"type": "number"}) | {"type": ["number", "object"]},
@@ -41,6 +97,25 @@ class Plan(Seeded, Level, Estimator):
         "Candidates by name, each with the options it changes, like {big: {groups: 400}}.",
         map_to({"type": "object"}) | {"minProperties": 1},
     )
+    search: Sequence[str] = option(
+        "Find the best shares for these terms, and the best saturations if none are given.",
+        list_of(TEXT, unique=True),
+        (),
+    )
+    min_groups: int = option("Least number of groups at a saturation in a search.", whole(2), 10)
+
+    def candidates(self) -> dict[str, "Plan"]:
+        shared = {key: one for key, one in self.given().items() if key != "designs"}
+        found = {}
+        for name, changes in (self.designs or {"Plan": {}}).items():
+            if "designs" in changes:
+                raise RsivError(f"{name}: a design cannot hold further designs.")
+            found[str(name)] = Plan.checked(shared | dict(changes), str(name))
+        return found
+
+    def pilot_files(self) -> list[str]:
+        pilots = [one.pilot for one in self.candidates().values() if one.pilot is not None]
+        return sorted({str(Pilot.named_by(pilot).data) for pilot in pilots})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,3 +137,4 @@ class Experiment(Seeded, Population):
     """Of rsiv.simulate."""
 
     groups: int = option("Number of groups.", whole(1), MISSING)
+    always_takers: float = option("Share of each group treated whatever the offer.", SHARE, 0.0)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rsiv.errors import RsivError
 from rsiv.estimation.saturations import offer_count
 from rsiv.files import written_whole
 from rsiv.simulation.process import Process, allocate
@@ -19,8 +20,14 @@ EXAMPLE = Process(
 )
 
 
-def draw_people(process: Process, groups: int, seed: int) -> pd.DataFrame:
+def draw_people(process: Process, groups: int, seed: int, always_takers: float = 0) -> pd.DataFrame:
     rng, size = np.random.default_rng(seed), process.group_size
+    always = np.arange(size) >= size - round(size * always_takers)
+    if always.sum() + process.compliers.max() > size:
+        raise RsivError(
+            f"always_takers ({always_takers:g}) and the largest of complier_shares "
+            f"({max(process.complier_shares):g}) make more than a whole group."
+        )
     saturation = allocate(groups, process.saturations, None)[:, None]
     kind = rng.integers(len(process.compliers), size=(groups, 1))
     complier = np.arange(size) < process.compliers[kind]
@@ -29,7 +36,7 @@ def draw_people(process: Process, groups: int, seed: int) -> pd.DataFrame:
         offer = lottery.argsort(axis=1) < offer_count(size, saturation)
     else:
         offer = lottery < saturation
-    takeup = complier & offer
+    takeup = complier & offer | always
     dbar = (takeup.sum(axis=1, keepdims=True) - takeup) / (size - 1)
     score = process.scores[complier.astype(int), kind]
     alpha, beta, gamma, delta = (
@@ -47,6 +54,7 @@ def draw_people(process: Process, groups: int, seed: int) -> pd.DataFrame:
             "outcome": (alpha + beta * takeup + (gamma + delta * takeup) * dbar).ravel(),
             "complier": complier.ravel(),
         }
+        | ({"always_taker": np.tile(always, groups)} if always_takers else {})
     )
 
 

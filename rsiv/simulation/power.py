@@ -1,190 +1,177 @@
-"""Planning an experiment by simulating it.
-
-Experiments are drawn with no effects. Adding a constant effect shifts an estimate by just that
-much and leaves its standard error alone, so one set of draws serves every effect size.
-"""
+"""Planning an experiment: the candidate designs, those that a search adds, and their power."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.diagnostics.cautions import SMALL_SIZE
-from rsiv.diagnostics.rank import ITT_INSTEAD, check_design
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.intervals import critical_value
-from rsiv.estimation.model import Model
-from rsiv.settings.planning import Plan
-from rsiv.simulation.draw import blocks, draw_counts
-from rsiv.simulation.process import allocate
-from rsiv.wording import suggest
+from rsiv.estimation.saturations import exact_share
+from rsiv.settings.planning import Pilot, Plan
+from rsiv.simulation.candidate import Candidate
+from rsiv.simulation.itt_power import FROM_SATURATION, IttPower
+from rsiv.simulation.iv_power import IvPower
+from rsiv.simulation.pilot import Assumptions, read_pilot
+from rsiv.simulation.search import best_splits, supports
+from rsiv.wording import counted, percent
 
-REQUIRED = ("groups", "group_size", "saturations", "takeup")
 COLUMNS = [
     *("design", "groups", "identified", "term", "effect", "std_error", "power"),
     *("minimum_detectable", "groups_needed", "target_power", "level", "failed"),
+    *("estimator", "saturation", "baseline", "allocation"),
 ]
-# Beyond the last count, errors are scaled by 1/√G. Below the first, clustered errors are unsound.
-FEWEST_GROUPS, *_, MOST_SIMULATED = LADDER = (30, 120, 500)
-DEFAULT_EFFECT = 0.2  # standard deviations
+GRID = [step / 10 for step in range(11)]
+COARSE_GRID = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]  # for curved bases, whose fits are far slower
+FINALISTS = 3
 
 
 def compare_designs(plan: Plan) -> pd.DataFrame:
-    """The table of every candidate in `plan.designs`, with its warnings in `attrs`."""
-    shared = {key: one for key, one in plan.given().items() if key != "designs"}
-    rows, warnings = [], []
-    for name, changes in (plan.designs or {"Plan": {}}).items():
-        if "designs" in changes:
-            raise RsivError(f"{name}: a design cannot hold further designs.")
-        own = Plan.checked(shared | dict(changes), str(name))
-        candidate = _Plan(own.given(), str(name))
-        head = {"design": str(name), "groups": own.groups}
+    """The table of every candidate, with warnings, notes and each design's groups in `attrs`."""
+    rows, warnings, notes = [], [], []
+    splits: dict[str, list[tuple[float, int]]] = {}
+    pilots: dict[int, Assumptions] = {}
+    for name, own in plan.candidates().items():
+        changed = "pilot" in (plan.designs or {}).get(name, {})
+        prefix = f"{name}: " if plan.designs else ""
         try:
-            found, doubts = candidate.evaluate()
-            rows += [head | {"identified": True} | row for row in found]
-        except NotIdentifiedError as error:
-            rows.append(head | {"identified": False})
-            doubts = [str(error).removesuffix(ITT_INSTEAD).strip()]
-        warnings += [f"{name}: {doubt}" for doubt in doubts]
+            taken = {}
+            if own.pilot is not None:
+                if (key := len(splits) + 1 if changed else 0) not in pilots:
+                    pilots[key] = read_pilot(Pilot.named_by(own.pilot))
+                pilot = pilots[key]
+                taken = {k: one for k, one in pilot.values.items() if getattr(own, k) is None}
+                notes += [prefix + _what_was_taken(pilot, taken), *pilot.notes]
+                warnings += pilot.warnings
+            candidate = _settled(taken | own.given())
+            forecasts = {name: _forecast(candidate)} if not own.search else {}
+            if own.search:
+                found, note = _search(candidate)
+                forecasts = {
+                    f"{name}, {k}" if plan.designs else k.capitalize(): one
+                    for k, one in found.items()
+                }
+                notes.append(prefix + note)
+        except RsivError as error:
+            raise type(error)(f"{name}: {error}") from None
+        for label, forecast in forecasts.items():
+            if label in splits:
+                raise RsivError(f"two designs are named {label!r}. Rename one.")
+            levels, counts = forecast.plan.allocation()
+            splits[label] = list(zip(levels.tolist(), counts.tolist(), strict=True))
+            head = {key: getattr(candidate, key) for key in ("groups", "estimator")}
+            head["design"] = label
+            head["allocation"] = ", ".join(f"{n:,} at {percent(s)}" for s, n in splits[label])
+            aim = {"identified": True, "target_power": own.target_power, "level": own.level}
+            try:
+                terms, doubts = forecast.evaluate()
+                rows += [head | aim | row for row in terms]
+            except NotIdentifiedError as error:
+                rows.append(head | {"identified": False})
+                doubts = [_with_alternatives(error, forecast.plan)]
+            warnings += [f"{label}: {doubt}" for doubt in doubts]
     table = pd.DataFrame(rows, columns=COLUMNS)
     table["term"] = table["term"].astype("str").where(table["term"].notna())  # for pandas 2
     table = table.astype({"groups_needed": "Int64", "failed": "Int64"})
-    table.attrs["warnings"] = warnings
+    table.attrs = {
+        "warnings": list(dict.fromkeys(warnings)),
+        "notes": list(dict.fromkeys(notes)),
+        "designs": splits,
+    }
     return table
 
 
-@dataclass
-class _Plan:
-    options: dict[str, Any]
-    name: str
-    _draws: dict[int, Array] = field(default_factory=dict)
+def _settled(given: Mapping[str, Any]) -> Candidate:
+    needed = ["groups", "group_size"] + ["saturations"] * (not given.get("search"))
+    needed += ["takeup"] * (given["estimator"] != "itt")
+    if absent := [key for key in needed if key not in given]:
+        raise RsivError(f"power needs a value for {', '.join(absent)}.")
+    return Candidate(**given)
 
-    def __post_init__(self) -> None:
-        given = self.options
-        if absent := [key for key in REQUIRED if key not in given]:
-            raise RsivError(f"{self.name}: power needs a value for {', '.join(absent)}.")
-        if "shares" in given and len(given["shares"]) != len(given["saturations"]):
-            raise RsivError(f"{self.name}: shares needs one number for each saturation.")
-        limit = np.sqrt(given["takeup"] * (1 - given["takeup"]))
-        if given["takeup_sd"] > 0 and given["takeup_sd"] >= limit:
-            raise RsivError(
-                f"{self.name}: with takeup {given['takeup']}, takeup_sd must be below {limit:.3g}."
-            )
-        self.model = Model(
-            estimator=given["estimator"], basis=given["basis"], design=given["design"]
+
+def _forecast(plan: Candidate) -> IttPower | IvPower:
+    return IttPower(plan) if plan.estimator == "itt" else IvPower(plan)
+
+
+def _what_was_taken(pilot: Assumptions, taken: Mapping[str, Any]) -> str:
+    sizes = pilot.values["group_size"]
+    said = {key: f"{key} {one:.4g}" for key, one in pilot.values.items() if key != "group_size"}
+    said["group_size"] = f"group_size {sizes[0]:,} to {sizes[-1]:,} (mean {np.mean(sizes):.4g})"
+    used = ", ".join(said[key] for key in taken) or "nothing"
+    unused = ", ".join(said[key] for key in said if key not in taken)
+    return f"Taken from {pilot.origin}, with {counted(len(sizes), 'group')}: {used}." + (
+        f" Stated options replace its {unused}." if unused else ""
+    )
+
+
+def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
+    """The reason for a refusal, and the estimators that could serve this design."""
+    able = []
+    with suppress(RsivError):
+        other = IvPower(
+            replace(plan, estimator="complier_weighted", basis="linear", effect=None, search=())
         )
-        self.sizes = np.atleast_1d(given["group_size"])
-        self.terms = self.model.terms(self.model.estimands)
+        if plan.estimator != "itt":
+            terms = other.identified(plan.allocation()[0])
+            able.append("complier_weighted" + " (for alpha and gamma)" * (len(terms) == 2))
+    with suppress(RsivError):
+        IttPower(replace(plan, estimator="itt", effect=None, search=())).evaluate()
+        able.append("itt")
+    advice = f" Plan with the estimator {' or '.join(able)}." if able else ""
+    return str(error) + advice
 
-    def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
-        given, groups = self.options, self.options["groups"]
-        if given["takeup"] == 0:
-            raise NotIdentifiedError("Nobody takes up the offer.")
-        check_design(self._saturations(groups), self.sizes, self.model)
-        rows, worst_size, worst_failed = [], 0.0, 0.0
-        for at, term in enumerate(self.terms):
-            if term.endswith("_n") and given["takeup"] == 1:
-                continue
-            effect, (error, margin) = self._effect(term), self._errors(groups, at)
-            failed = np.isinf(margin)
-            worst_size = max(worst_size, float(np.mean(np.abs(error) > margin)))
-            worst_failed = max(worst_failed, failed.mean())
-            # The half-width of the central 68% is the standard deviation, proof against outliers.
-            spread = np.nan if failed.all() else np.quantile(np.abs(error[~failed]), 0.6827)
-            rows.append(
-                {
-                    "term": term,
-                    "effect": effect,
-                    "std_error": spread,
-                    "power": np.mean(np.abs(error + effect) > margin),
-                    "minimum_detectable": self._detectable(groups, at),
-                    "groups_needed": self._groups_needed(abs(effect), at),
-                    "target_power": given["target_power"],
-                    "level": given["level"],
-                    "failed": failed.sum() // 2,
-                }
-            )
-        doubts = []
-        if given["estimator"] == "rsiv" and self.sizes.mean() < SMALL_SIZE:
-            doubts.append(
-                "In groups this small RS-IV can be biased, which these figures leave out. Plan "
-                "with the estimator small_group."
-            )
-        if worst_failed:
-            doubts.append(
-                f"Up to {worst_failed:.1%} of simulated experiments could not be estimated. They "
-                "count as detecting nothing."
-            )
-        if worst_size > 2 * (1 - given["level"]):
-            doubts.append(
-                f"With so few groups, tests reject a true zero up to {worst_size:.0%} of the time, "
-                "which flatters the power."
-            )
-        return rows, doubts
 
-    def _effect(self, term: str) -> float:
-        effect, usual = (
-            self.options.get("effect", {}),
-            DEFAULT_EFFECT * self.options["variance"] ** 0.5,
+def _search(plan: Candidate) -> tuple[dict[str, IttPower | IvPower], str]:
+    """The best design and those to set beside it, and a note on how it was chosen."""
+    rough, itt = _forecast(plan), plan.estimator == "itt"
+    if not all(rough.effects[term] for term in plan.search):
+        raise RsivError("a search needs an effect other than 0 for each of its terms.")
+    slopes = 1 if itt else len(plan.model.functions) - 1
+    grid = GRID if slopes == 1 else COARSE_GRID
+    even = replace(
+        plan, shares=None, saturations=plan.saturations or np.linspace(0, 1, slopes + 4).tolist()
+    )
+    stated = np.unique([exact_share(level) for level in plan.saturations])
+    choices = [stated] if plan.saturations else supports(grid, slopes + 3)
+    breadth = None if itt else 6 if slopes == 1 else 1
+    splits = best_splits(rough.loss, choices, plan.groups, plan.min_groups, breadth)
+    terms = ", ".join(plan.search)
+    if not splits:
+        refusal = NotIdentifiedError(
+            f"no design {'with these saturations ' * bool(plan.saturations)}gives {terms} by the "
+            f"estimator {plan.estimator} from {plan.groups:,} groups, with at least "
+            f"{plan.min_groups:,} (min_groups) at each saturation."
         )
-        if not isinstance(effect, Mapping):
-            return float(effect)
-        for name in effect.keys() - set(self.terms):
-            raise RsivError(f"{self.name}: no term {name!r}. {suggest(str(name), self.terms)}")
-        return float(effect.get(term, usual))
-
-    def _detectable(self, groups: int, at: int) -> float:
-        error, margin = self._errors(groups, at)
-        return float(np.quantile(margin - error, self.options["target_power"], method="higher"))
-
-    def _groups_needed(self, effect: float, at: int) -> int | None:
-        """Scale by 1/√G, then again from a simulation nearer to that answer."""
-        if effect == 0:
-            return None
-        groups = needed = self.options["groups"]
-        for _ in range(3):
-            target = np.clip(needed, FEWEST_GROUPS, 1e15)
-            near = min((groups, *LADDER), key=lambda count: abs(np.log(count / target)))
-            needed = near * (self._detectable(near, at) / effect) ** 2
-        return max(FEWEST_GROUPS, int(np.ceil(needed))) if needed < 1e15 else None
-
-    def _saturations(self, groups: int) -> Array:
-        saturation = allocate(groups, self.options["saturations"], self.options.get("shares"))
-        drop = self.options["zero_saturation"] == "drop"
-        return saturation[saturation > 0] if drop else saturation
-
-    def _errors(self, groups: int, at: int) -> tuple[Array, Array]:
-        """Estimation errors of one term and their intervals' half-widths; infinite on failure."""
-        simulated = min(groups, MOST_SIMULATED)
-        if simulated not in self._draws:
-            self._draws[simulated] = self._simulate(self._saturations(simulated))
-        error, std_error = self._draws[simulated][:, :, at] * np.sqrt(simulated / groups)
-        critical = critical_value(
-            len(self._saturations(min(groups, 10**6))) - 1, self.options["level"]
+        if plan.groups >= plan.min_groups * len(even.saturations):
+            raise NotIdentifiedError(_with_alternatives(refusal, even))
+        raise refusal
+    finalists = [
+        replace(plan, saturations=levels.tolist(), shares=counts.tolist())
+        for _, levels, counts in splits[:FINALISTS]
+    ]
+    found = {"best": _forecast(finalists[0]), "even": _forecast(even)}
+    if not itt:  # large samples misjudge designs in which few people are treated
+        levels, counts = even.allocation()
+        fair = counts.min() >= plan.min_groups and np.isfinite(rough.loss(levels, counts[None])[0])
+        simulated = [IvPower(one) for one in [*finalists, *[even] * bool(fair)]]
+        found["best"] = min(simulated, key=IvPower.simulated_loss)
+        found["even"] = simulated[-1] if fair else found["even"]
+    if plan.shares is not None:
+        found["as stated"] = _forecast(plan)
+    among = (
+        "the stated saturations"
+        if plan.saturations
+        else (f"up to {slopes + 3} of the saturations {', '.join(map(percent, grid))}")
+    )
+    note = (
+        f"The search was among {among}, with at least {plan.min_groups:,} groups at each. It made "
+        f"the largest detectable value of {terms}, relative to the effect, as small as it could."
+    )
+    if scaled := [term for term in plan.search if term in FROM_SATURATION]:
+        note += (
+            f" It divided {', '.join(scaled)} by the difference in saturation, since close "
+            "saturations leave little to detect."
         )
-        margin = np.where(np.isnan(error), np.inf, critical * std_error)
-        error = np.nan_to_num(error)
-        # The noise is symmetric, so each draw's mirror image is a draw too.
-        return np.concatenate([error, -error]), np.tile(margin, 2)
-
-    def _simulate(self, saturation: Array) -> Array:
-        given, found = self.options, []
-        mean, sd, icc = given["takeup"], given["takeup_sd"], given["icc"]
-        for rng, batch, wanted in blocks(
-            len(saturation), given["seed"], range(given["replications"])
-        ):
-            shape, chance = (batch, len(saturation)), mean
-            size = rng.choice(self.sizes, shape)
-            if sd > 0:
-                precision = mean * (1 - mean) / sd**2 - 1
-                chance = rng.beta(mean * precision, (1 - mean) * precision, shape)
-            count = draw_counts(rng, size, rng.binomial(size, chance), saturation, given["design"])
-            total = count * np.sqrt(icc) * rng.standard_normal(shape)
-            total += np.sqrt(count * (1 - icc)) * rng.standard_normal(count.shape)
-            cells = Cells(saturation, count, count, total * np.sqrt(given["variance"]))
-            found.append(np.stack(self.model.fit_batch(cells))[:, wanted])
-        return np.concatenate(found, axis=1)
+    return found, note

@@ -87,18 +87,29 @@ def raw_path(wildcards):
     return study(wildcards).data
 
 
-def raw_file(wildcards):
+def pilot_paths(wildcards):
+    with housekeeping.refusing():
+        return Plan.checked(study(wildcards).power).pilot_files()
+
+
+def data_file(path, wildcards):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
-    path = raw_path(wildcards)
     if path in MADE:
         return path
     with housekeeping.refusing():
         return ancient(housekeeping.existing(path, wildcards.study))
 
 
-def raw_fingerprint(wildcards):
-    path = raw_path(wildcards)
+def fingerprint(path):
     return MADE[path] if path in MADE else data_fingerprint(path)
+
+
+def raw_file(wildcards):
+    return data_file(raw_path(wildcards), wildcards)
+
+
+def raw_fingerprint(wildcards):
+    return fingerprint(raw_path(wildcards))
 
 
 def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):

@@ -141,7 +141,9 @@ rule combine_itt:
 
 
 rule plan:
-    """Simulate the power of the study's candidate designs."""
+    """The power of the study's candidate designs."""
+    input:
+        pilots=lambda w: [data_file(path, w) for path in pilot_paths(w)],
     output:
         power="results/{study}/power.parquet",
     log:
@@ -150,5 +152,6 @@ rule plan:
         step=step(
             "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
         ),
+        pilots=lambda w: [fingerprint(path) for path in pilot_paths(w)],
     run:
         run_step(params, input, output, log)

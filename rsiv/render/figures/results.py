@@ -27,6 +27,7 @@ from rsiv.render.figures.style import (
     panels,
     wrapped,
 )
+from rsiv.render.tables.power import term_label
 from rsiv.render.text import level_text, symbol
 from rsiv.wording import percent
 
@@ -201,14 +202,18 @@ def _side_by_side(series: list[Array]) -> list[Array]:
 
 
 def power_figure(power: pd.DataFrame) -> Figure:
-    terms, designs = list(power["term"].dropna().unique()), list(power["design"].unique())
+    found = power[power["identified"]]
+    found = found.assign(label=[term_label(row) for row in found.itertuples()])
+    # Designs differ in their saturations, so keep each effect's rows together.
+    order = found.assign(rank=pd.factorize(found["term"])[0]).sort_values(["rank", "saturation"])
+    terms, designs = list(dict.fromkeys(order["label"])), list(power["design"].unique())
+    ticks = [term if isinstance(term, str) else term.latex for term in terms]
     with panels(2, height=1.4 + 0.25 * len(designs) + 0.22 * len(terms)) as (figure, axes):
         handles, names = [], []
         for at, design in enumerate(designs):
-            rows = power[(power["design"] == design) & power["identified"]]
-            height = [
-                terms.index(term) + 0.6 * ((at + 0.5) / len(designs) - 0.5) for term in rows["term"]
-            ]
+            rows = found[found["design"] == design]
+            shift = 0.6 * ((at + 0.5) / len(designs) - 0.5)
+            height = [terms.index(term) + shift for term in rows["label"]]
             marker = MARKERS[at % len(MARKERS)] if len(rows) else "x"
             style: Style = {"color": COLOURS[at % len(COLOURS)] if len(rows) else GREY, "ms": 4.5}
             handles += axes[0].plot(rows["minimum_detectable"], height, marker, **style)
@@ -218,8 +223,9 @@ def power_figure(power: pd.DataFrame) -> Figure:
             axes[1].axvline(target, color=GREY, lw=0.7, ls="--")
         axes[0].set(xlabel="Minimum detectable value", xlim=(0, None))
         axes[1].set(xlabel="Power for the stated effect", xlim=(0, 1.03))
+        axes[0].set_yticks(range(len(terms)), ticks, parse_math=True)
+        axes[1].set_yticks([])
         for ax in axes:
-            ax.set_yticks(range(len(terms)), [symbol(t).latex for t in terms], parse_math=True)
             ax.set_ylim(max(len(terms), 1) - 0.5, -0.5)
             for at in range(0, len(terms), 2):
                 ax.axhspan(at - 0.5, at + 0.5, color="#ededed", lw=0, zorder=0)

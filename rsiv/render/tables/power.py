@@ -1,9 +1,30 @@
 """The table of a plan's candidate designs."""
 
+from typing import Any
+
 import pandas as pd
 
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Cell, digits_for, figure_text, level_text, number, symbol
+from rsiv.wording import percent
+
+CONTRASTS = {
+    "direct": "Direct effect at {at}",
+    "direct_average": "Direct effect, average",
+    "spillover_unoffered": "Spillover, unoffered, {at} against {base}",
+    "spillover_offered": "Spillover, offered, {at} against {base}",
+    "unoffered_vs_control": "Unoffered at {at} against 0% groups",
+    "offered_vs_control": "Offered at {at} against 0% groups",
+    "unoffered_pooled": "Unoffered, pooled, against 0% groups",
+    "offered_pooled": "Offered, pooled, against 0% groups",
+    "overall": "Overall at {at} against 0% groups",
+}
+
+
+def term_label(row: Any) -> Cell:
+    if row.term not in CONTRASTS:
+        return symbol(row.term)
+    return CONTRASTS[row.term].format(at=percent(row.saturation), base=percent(row.baseline))
 
 
 def power_table(power: pd.DataFrame) -> Table:
@@ -16,9 +37,10 @@ def power_table(power: pd.DataFrame) -> Table:
             continue
         aim = f"power {level_text(first['target_power'])} at level {1 - first['level']:.3g}"
         rows.append([f"{design}: {first['groups']:,} groups, aiming for {aim}"])
+        rows.append([f"{first['allocation']}; estimator {first['estimator']}"])
         rows += [
             [
-                symbol(row.term),
+                term_label(row),
                 number(row.std_error, digits),
                 number(row.minimum_detectable, digits),
                 figure_text(f"{row.effect:g}"),
@@ -27,10 +49,24 @@ def power_table(power: pd.DataFrame) -> Table:
             ]
             for row in panel.itertuples()
         ]
-    note = (
-        "From simulated experiments, with two-sided tests. Power and groups needed are for "
-        "detecting the effect shown. Fewer than 30 groups are never advised. A slope is the "
-        "change from no treated neighbours to all."
-    )
+    notes = [
+        "Tests are two-sided. Power and groups needed are for detecting the effect shown. Fewer "
+        "than 30 groups are never advised."
+    ]
+    estimators = set(power["estimator"])
+    if estimators - {"itt"}:
+        notes.append(
+            "Coefficients are from simulated experiments. A slope is the change from no treated "
+            "neighbours to all."
+        )
+    if "complier_weighted" in estimators:
+        notes.append(
+            "The slopes of complier_weighted are averages weighted by a person's share of complier "
+            "neighbours. It is this project's own estimator, and not peer reviewed."
+        )
+    if "itt" in estimators:
+        notes.append(
+            "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally."
+        )
     header = ["Term", "Std. error", "Min. detectable", "Effect", "Power", "Groups needed"]
-    return Table("Precision and power of the candidate designs", header, rows, power, [note])
+    return Table("Precision and power of the candidate designs", header, rows, power, notes)

@@ -42,7 +42,9 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
         tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, results.settings)
         tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
     if "power" in results:
-        tables["power"] = power_table(results["power"])
+        tables["power"] = power_table(results["power"]).with_messages(
+            [], results.facts["power"]["notes"]
+        )
     if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables

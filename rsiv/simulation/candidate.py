@@ -1,0 +1,63 @@
+"""One planned design, with every assumption settled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rsiv.arrays import Array
+from rsiv.errors import RsivError
+from rsiv.estimation.model import Model
+from rsiv.settings.planning import Plan
+from rsiv.simulation.process import allocate
+from rsiv.wording import suggest
+
+DEFAULT_EFFECT = 0.2  # standard deviations
+FEWEST_GROUPS = 30  # below this, clustered errors are unsound
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate(Plan):
+    groups: int
+    group_size: int | Sequence[int]
+    saturations: Sequence[float] = ()
+    takeup: float = 1.0
+    takeup_sd: float = 0.0
+    variance: float = 1.0
+    icc: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.shares is not None and len(self.shares) != len(self.saturations):
+            raise RsivError("shares needs one number for each saturation.")
+        limit = np.sqrt(self.takeup * (1 - self.takeup))
+        if self.takeup_sd > 0 and self.takeup_sd >= limit and self.estimator != "itt":
+            raise RsivError(f"with takeup {self.takeup}, takeup_sd must be below {limit:.3g}.")
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.atleast_1d(self.group_size)
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(estimator=self.estimator, basis=self.basis, design=self.design)
+
+    @property
+    def unexplained(self) -> tuple[float, float]:
+        """The shares of the variance that covariates leave: between groups, and within."""
+        return self.icc * (1 - self.explained_between), (1 - self.icc) * (1 - self.explained_within)
+
+    def allocation(self) -> tuple[Array, Array]:
+        """The saturations that get a group, rising, and how many each gets."""
+        return np.unique(allocate(self.groups, self.saturations, self.shares), return_counts=True)
+
+    def effects(self, terms: Sequence[str]) -> dict[str, float]:
+        """The value to detect for each of an estimator's terms."""
+        effect, usual = self.effect, DEFAULT_EFFECT * self.variance**0.5
+        named = effect if isinstance(effect, Mapping) else {}
+        for name in [*named, *self.search]:
+            if name not in terms:
+                raise RsivError(f"no term {name!r}. {suggest(str(name), terms)}")
+        if isinstance(effect, float | int):
+            usual = effect
+        return {term: float(named.get(term, usual)) for term in terms}

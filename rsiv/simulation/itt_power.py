@@ -1,0 +1,217 @@
+"""The power of intent-to-treat effects, which are contrasts of group means, in closed form."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.special import nctdtr
+
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.intervals import critical_value
+from rsiv.estimation.saturations import offer_count
+from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
+from rsiv.wording import percent
+
+EFFECTS = (
+    *("direct", "direct_average", "spillover_unoffered", "spillover_offered"),
+    *("unoffered_vs_control", "offered_vs_control", "unoffered_pooled", "offered_pooled"),
+    "overall",
+)
+# Nothing but a difference in saturation brings these about, so they shrink with it.
+FROM_SATURATION = {"unoffered_vs_control", "unoffered_pooled", "overall", *EFFECTS[2:4]}
+SIDES = ("unoffered", "offered")
+LARGEST_COUNT = 1e15
+LOSS_TO_MENTION = 0.05  # share of a saturation's groups
+
+
+@dataclass(frozen=True)
+class Contrast:
+    effect: str
+    saturation: float
+    baseline: float
+    weights: Array  # (*batch, J, 2) on the mean of the unoffered and of the offered
+
+
+class IttPower:
+    def __init__(self, plan: Candidate) -> None:
+        self.plan, self.effects = plan, plan.effects(EFFECTS)
+        self._arm = cache(self._one_arm)
+
+    def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
+        plan, doubts = self.plan, []
+        levels, counts = plan.allocation()
+        enough = self._usable(levels, counts) >= 2
+        for level, kept in zip(levels, enough, strict=True):
+            if not kept:
+                doubts.append(
+                    f"Saturation {percent(level)} is left out: it cannot expect two groups with "
+                    "the outcomes that an effect needs."
+                )
+            elif (lost := 1 - self._arm(level)[0]) > LOSS_TO_MENTION:
+                doubts.append(
+                    f"At saturation {percent(level)}, {lost:.0%} of groups will have no outcome "
+                    "among the offered, or none among the unoffered. These figures allow for that."
+                )
+        levels, counts = levels[enough], counts[enough]
+        if not (contrasts := _contrasts(levels, self._usable(levels, counts))):
+            need = (
+                "Intent-to-treat effects need a saturation between 0% and 100%, or those two, "
+                "with two groups or more at each."
+            )
+            raise NotIdentifiedError(" ".join([need, *doubts]))
+        effect = np.array([self.effects[one.effect] for one in contrasts])
+        error, df = self._precision(levels, counts)
+        columns = {
+            "term": [one.effect for one in contrasts],
+            "saturation": [one.saturation for one in contrasts],
+            "baseline": [one.baseline for one in contrasts],
+            "effect": effect,
+            "std_error": error,
+            "power": _rejection(np.abs(effect) / error, df, plan.level),
+            "minimum_detectable": self._detectable(error, df),
+            "groups_needed": self._groups_needed(levels, counts / plan.groups, np.abs(effect)),
+            "failed": [0] * len(effect),
+        }
+        rows = zip(*columns.values(), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows], doubts
+
+    def loss(self, levels: Array, counts: Array) -> Array:
+        """For counts (batch, J), the largest ratio of a detectable value to its effect."""
+        usable = self._usable(levels, counts)
+        wanted = [
+            one
+            for one in _contrasts(levels, np.maximum(usable, 2))
+            if one.effect in self.plan.search
+        ]
+        if {one.effect for one in wanted} != set(self.plan.search):
+            return np.full(len(counts), np.inf)
+        ratios = self._detectable(*self._precision(levels, counts, wanted))
+        for ratio, one in zip(ratios, wanted, strict=True):
+            ratio /= abs(self.effects[one.effect])
+            if one.effect in FROM_SATURATION:
+                ratio /= np.abs((one.weights.sum(axis=-1) * levels).sum(axis=-1))
+        return np.where((usable >= 2).all(axis=-1), ratios.max(axis=0), np.inf)
+
+    def _precision(
+        self, levels: Array, counts: Array, contrasts: list[Contrast] | None = None
+    ) -> tuple[Array, Array]:
+        """Standard errors and Satterthwaite's degrees of freedom, (contrasts, *batch)."""
+        plan, usable = self.plan, np.maximum(self._usable(levels, counts), 2)
+        weights = np.stack([one.weights for one in contrasts or _contrasts(levels, usable)])
+        between, within = plan.unexplained
+        inverse = np.array([self._arm(level)[1] for level in levels])
+        parts = between * weights.sum(axis=-1) ** 2 + within * (weights**2 * inverse).sum(axis=-1)
+        parts = np.maximum(parts, 1e-100) * plan.variance / usable  # icc = 1 leaves no noise
+        total = parts.sum(axis=-1, keepdims=True)
+        return np.sqrt(total[..., 0]), 1 / ((parts / total) ** 2 / (usable - 1)).sum(axis=-1)
+
+    def _detectable(self, error: Array, df: Array) -> Array:
+        inverse_df, log_shift = _shifts(self.plan.level, self.plan.target_power)
+        return error * np.exp(np.interp(1 / df, inverse_df, log_shift))
+
+    def _groups_needed(self, levels: Array, shares: Array, effect: Array) -> list[int | None]:
+        """By bisection, for all contrasts at once."""
+        low, high = np.full(len(effect), FEWEST_GROUPS - 1.0), np.full(len(effect), LARGEST_COUNT)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            counts = middle[:, None] * shares
+            reached = self._detectable(*self._precision(levels, counts)).diagonal() <= effect
+            reached &= (self._usable(levels, counts) >= 2).all(axis=-1)
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return [int(count) if count < LARGEST_COUNT else None for count in high]
+
+    def _usable(self, levels: Array, counts: Array) -> Array:
+        """The harmonic mean of the binomial number of groups that are kept, to second order."""
+        chance = np.array([self._arm(level)[0] for level in levels])
+        return (counts + 1) * chance - 1
+
+    def _one_arm(self, level: float) -> tuple[float, Array]:
+        """The chance that a group has an outcome on each side that exists, and then the mean of
+        1/n for the n outcomes on each side.
+
+        With P the generating function of the two counts, E[1/n; n > 0] = ∫ P(e⁻ᵘ) − P(0) du.
+        """
+        sizes, frequency = np.unique(self.plan.sizes, return_counts=True)
+        lost, step = self.plan.attrition, 0.25
+
+        def generating(unoffered: Array | float, offered: Array | float) -> Array:
+            a, b = (lost + (1 - lost) * np.reshape(t, (-1, 1)) for t in (unoffered, offered))
+            if self.plan.design == "complete":
+                offers = offer_count(sizes, level)
+                each = a ** (sizes - offers) * b**offers
+            else:
+                each = ((1 - level) * a + level * b) ** sizes
+            return each @ frequency / frequency.sum()
+
+        def kept(a: Array | float, b: Array | float) -> Array:
+            if level in (0, 1):
+                return generating(a, b) - generating(0, 0)
+            return generating(a, b) - generating(0, b) - generating(a, 0) + generating(0, 0)
+
+        if (chance := round(float(kept(1, 1)[0]), 12)) <= 0:
+            return 0.0, np.ones(2)
+        u = np.exp(np.arange(-35, 4, step))
+        sides = [kept(np.exp(-u), 1) * (level < 1), kept(1, np.exp(-u)) * (level > 0)]
+        return chance, np.array(sides) @ u * step / chance
+
+
+def _contrasts(levels: Array, groups: Array) -> list[Contrast]:
+    """Those of rsiv.itt, for (*batch, J) groups at the rising `levels`."""
+
+    def mean(at: Any, side: int) -> Array:
+        """Of one saturation, or of several by their numbers of groups."""
+        weights = np.zeros((*groups.shape, 2))
+        weights[..., at, side] = groups[..., at]
+        return weights / weights.sum(axis=(-2, -1), keepdims=True)
+
+    sides, none = [np.flatnonzero(levels < 1), np.flatnonzero(levels > 0)], np.nan
+    interior = np.flatnonzero((levels > 0) & (levels < 1))
+    rows = [Contrast("direct", levels[j], none, mean(j, 1) - mean(j, 0)) for j in interior]
+    if len(interior):
+        rows.append(Contrast("direct_average", none, none, mean(interior, 1) - mean(interior, 0)))
+    for z, side in enumerate(SIDES):
+        rows += [
+            Contrast(f"spillover_{side}", levels[high], levels[low], mean(high, z) - mean(low, z))
+            for low, high in pairwise(sides[z])
+        ]
+    if len(levels) and levels[0] == 0:
+        control, treated = mean(0, 0), [interior, sides[1]]
+        for z, side in enumerate(SIDES):
+            rows += [
+                Contrast(f"{side}_vs_control", levels[j], 0, mean(j, z) - control)
+                for j in treated[z]
+            ]
+        rows += [
+            Contrast(f"{side}_pooled", none, 0, mean(treated[z], z) - control)
+            for z, side in enumerate(SIDES)
+            if len(treated[z])
+        ]
+        rows += [
+            Contrast("overall", s, 0, (1 - s) * mean(j, 0) + s * mean(j, 1) - control)
+            for j, s in zip(sides[1], levels[1:], strict=True)
+        ]
+    return rows
+
+
+def _rejection(shift: Array, df: Array, level: float) -> Array:
+    """The power of a two-sided t test, for an effect of `shift` standard errors."""
+    critical = critical_value(df, level)
+    # Far in a tail, where the chance is nil, scipy may give NaN.
+    below, under = (np.nan_to_num(nctdtr(df, shift, t)) for t in (critical, -critical))
+    return 1 - below + under
+
+
+@cache
+def _shifts(level: float, power: float) -> tuple[Array, Array]:
+    """1/df, and the log of the effect in standard errors that is detected with that power."""
+    inverse_df = np.linspace(1e-3, 1, 200) ** 2
+    df = 1 / inverse_df
+    low, high = np.zeros_like(df), 4 * (critical_value(df, level) + 1)
+    for _ in range(30):
+        middle = (low + high) / 2
+        reached = _rejection(middle, df, level) >= power
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return inverse_df, np.log(high)
