@@ -131,7 +131,7 @@ def power(
     effect: float | Mapping[str, float] | None = None,
     target_power: float = 0.8,
     designs: Mapping[str, Mapping[str, Any]] | None = None,
-    search: Sequence[str] | None = None,
+    search: str | Sequence[str] | None = None,
     min_groups: int = 10,
     estimator: str = "rsiv",
     basis: BasisChoice = "linear",

@@ -99,7 +99,7 @@ class Plan(Seeded, Level, Estimator):
     )
     search: Sequence[str] = option(
         "Find the best shares for these terms, and the best saturations if none are given.",
-        list_of(TEXT, unique=True),
+        one_or_more(TEXT, unique=True),
         (),
     )
     min_groups: int = option("Least number of groups at a saturation in a search.", whole(2), 10)

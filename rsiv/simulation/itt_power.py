@@ -78,6 +78,10 @@ class IttPower:
         rows = zip(*columns.values(), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows], doubts
 
+    def own_loss(self) -> float:
+        levels, counts = self.plan.allocation()
+        return float(self.loss(levels, counts[None])[0])
+
     def loss(self, levels: Array, counts: Array) -> Array:
         """For counts (batch, J), the largest ratio of a detectable value to its effect."""
         usable = self._usable(levels, counts)
@@ -181,16 +185,16 @@ def _contrasts(levels: Array, groups: Array) -> list[Contrast]:
         control, treated = mean(0, 0), [interior, sides[1]]
         for z, side in enumerate(SIDES):
             rows += [
-                Contrast(f"{side}_vs_control", levels[j], 0, mean(j, z) - control)
+                Contrast(f"{side}_vs_control", levels[j], 0.0, mean(j, z) - control)
                 for j in treated[z]
             ]
         rows += [
-            Contrast(f"{side}_pooled", none, 0, mean(treated[z], z) - control)
+            Contrast(f"{side}_pooled", none, 0.0, mean(treated[z], z) - control)
             for z, side in enumerate(SIDES)
             if len(treated[z])
         ]
         rows += [
-            Contrast("overall", s, 0, (1 - s) * mean(j, 0) + s * mean(j, 1) - control)
+            Contrast("overall", s, 0.0, (1 - s) * mean(j, 0) + s * mean(j, 1) - control)
             for j, s in zip(sides[1], levels[1:], strict=True)
         ]
     return rows

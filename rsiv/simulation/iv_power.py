@@ -85,24 +85,30 @@ class IvPower:
             )
         return rows, doubts
 
-    def simulated_loss(self) -> float:
+    def own_loss(self) -> float:
         """The largest ratio of a detectable value to its effect, among the terms searched for."""
+        plan = self.plan
+        if not self._serves(plan.allocation()[0]):
+            return np.inf
         return max(
-            self._detectable(self.plan.groups, self.terms.index(term)) / abs(self.effects[term])
-            for term in self.plan.search
+            self._detectable(plan.groups, self.terms.index(term)) / abs(self.effects[term])
+            for term in plan.search
         )
 
     def loss(self, levels: Array, counts: Array) -> Array:
-        """Its large-sample form, up to a factor, for counts (batch, J)."""
+        """Its large-sample form, up to a factor, for other designs with counts (batch, J)."""
+        if not self._serves(levels):
+            return np.full(len(counts), np.inf)
+        at = [self.terms.index(term) for term in self.plan.search]
+        effect = np.abs([self.effects[term] for term in self.plan.search])
+        worst = np.max([self._std_errors(levels, one)[at] / effect for one in counts], axis=1)
+        return np.where(np.isnan(worst), np.inf, worst)
+
+    def _serves(self, levels: Array) -> bool:
         try:
-            if set(self.plan.search) <= set(self.identified(levels[self._used(levels)])):
-                at = [self.terms.index(term) for term in self.plan.search]
-                effect = np.abs([self.effects[term] for term in self.plan.search])
-                ratios = [self._std_errors(levels, one)[at] / effect for one in counts]
-                return np.nan_to_num(np.max(ratios, axis=1), nan=np.inf, posinf=np.inf)
+            return set(self.plan.search) <= set(self.identified(levels[self._used(levels)]))
         except NotIdentifiedError:
-            pass
-        return np.full(len(counts), np.inf)
+            return False
 
     def _std_errors(self, levels: Array, counts: Array) -> Array:
         """From one fit for each source of noise, in which typical groups stand for all.

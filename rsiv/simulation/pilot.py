@@ -1,5 +1,6 @@
 """A plan's assumptions, from a pilot experiment or a baseline survey."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,16 @@ class Assumptions:
     values: dict[str, Any]  # options of the plan
     notes: list[str]
     warnings: list[str]
+
+    def what_is_taken(self, stated: Collection[str]) -> str:
+        sizes = self.values["group_size"]
+        said = {key: f"{key} {one:.4g}" for key, one in self.values.items() if key != "group_size"}
+        said["group_size"] = f"group_size {sizes[0]:,} to {sizes[-1]:,} (mean {np.mean(sizes):.4g})"
+        used = ", ".join(said[key] for key in said if key not in stated) or "nothing"
+        unused = ", ".join(said[key] for key in said if key in stated)
+        return f"Taken from {self.origin}, with {counted(len(sizes), 'group')}: {used}." + (
+            f" Stated options replace its {unused}." if unused else ""
+        )
 
 
 def read_pilot(pilot: Pilot) -> Assumptions:

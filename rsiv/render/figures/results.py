@@ -28,7 +28,7 @@ from rsiv.render.figures.style import (
     wrapped,
 )
 from rsiv.render.tables.power import term_label
-from rsiv.render.text import level_text, symbol
+from rsiv.render.text import level_text
 from rsiv.wording import percent
 
 TITLES = {
@@ -221,6 +221,7 @@ def power_figure(power: pd.DataFrame) -> Figure:
             names.append(wrapped(design + ("" if len(rows) else ": fails the rank condition"), 50))
         for target in power["target_power"].dropna().unique():
             axes[1].axvline(target, color=GREY, lw=0.7, ls="--")
+        axes[0].update_datalim([(0, 0)])  # so that the margin is a share of the whole axis
         axes[0].set(xlabel="Minimum detectable value", xlim=(0, None))
         axes[1].set(xlabel="Power for the stated effect", xlim=(0, 1.03))
         axes[0].set_yticks(range(len(terms)), ticks, parse_math=True)

@@ -1,0 +1,81 @@
+"""Assumptions taken from a file."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import ROLES, command, experiment
+
+import rsiv
+from rsiv.settings.planning import Pilot
+from rsiv.simulation.pilot import read_pilot
+
+PLAN = {"estimator": "itt", "groups": 60, "saturations": [0, 0.5]}
+COLUMNS = {"group": "g", "outcome": "y"}
+
+
+def test_a_pilot_gives_its_process_net_of_effects_and_binomial_noise():
+    rng, groups = np.random.default_rng(0), 6000
+    size = rng.choice([6, 30], groups)
+    g = np.repeat(np.arange(groups), size)
+    s = np.resize([0, 0.3, 0.8], groups)[g]
+    z = rng.random(len(g)) < s
+    d = z & (rng.random(len(g)) < rng.beta(9.2, 13.8, groups)[g])  # mean 0.4, spread 0.1
+    y = 1e9 + 3 * z + 5 * s + rng.normal(0, 1, groups)[g] + rng.normal(0, 2, len(g))
+    y[rng.random(len(g)) < 0.2] = np.nan
+    people = pd.DataFrame({"g": g, "s": s, "z": z, "d": d, "y": y}).sample(frac=1, random_state=0)
+    found = read_pilot(Pilot.named_by({"data": people, **ROLES})).values
+    assert found.pop("group_size") == sorted(size)
+    assert found == pytest.approx(
+        {"variance": 5, "icc": 0.2, "takeup": 0.4, "takeup_sd": 0.1}, rel=0.06
+    )
+
+
+def test_a_baseline_file_and_stated_options(tmp_path):
+    y = np.random.default_rng(1).normal(size=(25, 8)) + np.arange(25)[:, None] / 10
+    within, between = y.var(axis=1, ddof=1).mean(), y.mean(axis=1).var(ddof=1)
+    variance = between + within * 7 / 8
+    people = pd.DataFrame({"g": [*np.repeat(range(25), 8), 99], "y": [*y.ravel(), 50.0]})
+    people.to_stata(path := tmp_path / "baseline.dta")
+    pilot = {"data": path, **COLUMNS}
+    stated = {"group_size": 8, "variance": variance, "icc": (between - within / 8) / variance}
+    for change in ({}, {"icc": 0, "group_size": 20}):
+        found = rsiv.power(**PLAN, pilot=pilot, **change)
+        pd.testing.assert_frame_equal(found.tidy(), rsiv.power(**PLAN, **stated | change).tidy())
+    assert f"with 25 groups: variance {variance:.4g}. Stated options replace" in found.notes[0]
+    assert "Groups of one are left out: 1 group." in found.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"outcom": "y"}, "pilot: unknown key 'outcom'. Did you mean 'outcome'"),
+        ({"group": None}, "pilot: 'group' is a required"),
+        ({"takeup": "d"}, "`takeup` needs `offer`"),
+        ({"outcome": "why"}, "pilot.csv.*'why'"),
+        ({"outcome": "s", "keep": "s == 0"}, "pilot.csv.*'s' does not vary"),
+        ({"keep": "g == 3"}, "pilot.csv.*'g' needs two groups"),
+        ({"saturation": "z"}, "pilot.csv.*'z' varies within a group"),
+        ({"offer": "z", "takeup": "d", "keep": "s == 0"}, "pilot.csv.*'d' has too few values"),
+    ],
+)
+def test_bad_pilots_are_refused(tmp_path, people, change, reason):
+    people.to_csv(path := tmp_path / "pilot.csv", index=False)
+    with pytest.raises(rsiv.RsivError, match=reason):
+        rsiv.power(**PLAN, pilot={"data": str(path), **COLUMNS} | change)
+
+
+def test_a_study_follows_its_pilot_file(tmp_path, people):
+    power = PLAN | {"designs": {"a": {"pilot": {"data": "pilot.csv", **COLUMNS}}}}
+    study = {"data": "a.csv", **ROLES, "analyses": ["itt"], "power": power}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    people.to_csv(tmp_path / "a.csv", index=False)
+    for groups in (30, 40):
+        experiment(groups=groups).to_csv(tmp_path / "pilot.csv", index=False)
+        os.utime(tmp_path / "pilot.csv", (1e9, 1e9))
+        done = command("run", tmp_path, "results/study/power.parquet")
+        assert done.returncode == 0, done.stderr
+        notes = pd.read_parquet(tmp_path / "results/study/power.parquet").attrs["notes"]
+        assert f"Taken from pilot.csv, with {groups} groups" in notes[0]
