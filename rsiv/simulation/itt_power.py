@@ -24,6 +24,7 @@ EFFECTS = (
 FROM_SATURATION = {"unoffered_vs_control", "unoffered_pooled", "overall", *EFFECTS[2:4]}
 SIDES = ("unoffered", "offered")
 LARGEST_COUNT = 1e15
+TWO_GROUPS = 1.9  # for a standard error; two that will very likely be kept must pass
 LOSS_TO_MENTION = 0.05  # share of a saturation's groups
 
 
@@ -43,19 +44,19 @@ class IttPower:
     def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
         plan, doubts = self.plan, []
         levels, counts = plan.allocation()
-        enough = self._usable(levels, counts) >= 2
-        for level, kept in zip(levels, enough, strict=True):
-            if not kept:
-                doubts.append(
-                    f"Saturation {percent(level)} is left out: it cannot expect two groups with "
-                    "the outcomes that an effect needs."
-                )
-            elif (lost := 1 - self._arm(level)[0]) > LOSS_TO_MENTION:
-                doubts.append(
-                    f"At saturation {percent(level)}, {lost:.0%} of groups will have no outcome "
-                    "among the offered, or none among the unoffered. These figures allow for that."
-                )
+        enough = self._usable(levels, counts) >= TWO_GROUPS
+        if not enough.all():
+            doubts.append(
+                f"These figures leave out {', '.join(map(percent, levels[~enough]))}, where fewer "
+                "than two groups can be expected to have the outcomes that an effect needs."
+            )
         levels, counts = levels[enough], counts[enough]
+        lost = {level: 1 - self._arm(level)[0] for level in levels}
+        if many := [f"{x:.0%} at {percent(s)}" for s, x in lost.items() if x > LOSS_TO_MENTION]:
+            doubts.append(
+                "Groups will be lost for want of an outcome among the offered, or among the "
+                f"unoffered: {', '.join(many)}. These figures allow for that."
+            )
         if not (contrasts := _contrasts(levels, self._usable(levels, counts))):
             need = (
                 "Intent-to-treat effects need a saturation between 0% and 100%, or those two, "
@@ -97,7 +98,7 @@ class IttPower:
             ratio /= abs(self.effects[one.effect])
             if one.effect in FROM_SATURATION:
                 ratio /= np.abs((one.weights.sum(axis=-1) * levels).sum(axis=-1))
-        return np.where((usable >= 2).all(axis=-1), ratios.max(axis=0), np.inf)
+        return np.where((usable >= TWO_GROUPS).all(axis=-1), ratios.max(axis=0), np.inf)
 
     def _precision(
         self, levels: Array, counts: Array, contrasts: list[Contrast] | None = None
@@ -123,7 +124,7 @@ class IttPower:
             middle = np.ceil((low + high) / 2)
             counts = middle[:, None] * shares
             reached = self._detectable(*self._precision(levels, counts)).diagonal() <= effect
-            reached &= (self._usable(levels, counts) >= 2).all(axis=-1)
+            reached &= (self._usable(levels, counts) >= TWO_GROUPS).all(axis=-1)
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return [int(count) if count < LARGEST_COUNT else None for count in high]
 

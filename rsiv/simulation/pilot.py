@@ -28,7 +28,8 @@ class Assumptions:
     def what_is_taken(self, stated: Collection[str]) -> str:
         sizes = self.values["group_size"]
         said = {key: f"{key} {one:.4g}" for key, one in self.values.items() if key != "group_size"}
-        said["group_size"] = f"group_size {sizes[0]:,} to {sizes[-1]:,} (mean {np.mean(sizes):.4g})"
+        spread = f" to {sizes[-1]:,} (mean {np.mean(sizes):,.1f})" if sizes[-1] > sizes[0] else ""
+        said["group_size"] = f"group_size {sizes[0]:,}{spread}"
         used = ", ".join(said[key] for key in said if key not in stated) or "nothing"
         unused = ", ".join(said[key] for key in said if key in stated)
         return f"Taken from {self.origin}, with {counted(len(sizes), 'group')}: {used}." + (
