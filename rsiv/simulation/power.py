@@ -25,28 +25,33 @@ COLUMNS = [
 
 def compare_designs(plan: Plan) -> pd.DataFrame:
     """The table of every candidate, with warnings, notes and each design's groups in `attrs`."""
-    rows, warnings, notes = [], [], []
+    rows, warnings, candidates = [], [], plan.candidates()
+    notes: dict[str, list[str]] = {}  # with the designs that each is about
     splits: dict[str, list[tuple[float, int]]] = {}
     pilots: dict[tuple[int, str], Assumptions] = {}  # designs mostly share one
-    for name, own in plan.candidates().items():
-        given, prefix = own.given(), f"{name}: " if plan.designs else ""
+    for name, own in candidates.items():
+        given, said = own.given(), []
         try:
             if own.pilot is not None:
                 key = (id(own.pilot.get("data")), repr({**own.pilot, "data": None}))
                 pilot = pilots[key] = pilots.get(key) or read_pilot(Pilot.named_by(own.pilot))
-                notes += [prefix + pilot.what_is_taken(given), *pilot.notes]
+                said += [pilot.what_is_taken(given), *pilot.notes]
                 warnings += pilot.warnings
                 given = pilot.values | given
             forecasts = {name: forecast(_settled(given))}
             if own.search:
                 found, note = search(forecasts[name])
-                forecasts = {f"{name}, {k}" if prefix else k.capitalize(): found[k] for k in found}
-                notes.append(prefix + note)
+                forecasts = {
+                    f"{name}, {k}" if plan.designs else k.capitalize(): found[k] for k in found
+                }
+                said.append(note)
         except NotIdentifiedError as error:
             reason = _with_alternatives(error, even_design(_settled(given)))
             raise RsivError(f"{name}: {reason}") from None
         except RsivError as error:
             raise RsivError(f"{name}: {error}") from None
+        for note in said:
+            notes.setdefault(note, []).append(name)
         for label, one in forecasts.items():
             if label in splits:
                 raise RsivError(f"two designs are named {label!r}. Rename one.")
@@ -63,7 +68,10 @@ def compare_designs(plan: Plan) -> pd.DataFrame:
     table = table.astype({"groups_needed": "Int64", "failed": "Int64"})
     table.attrs = {
         "warnings": list(dict.fromkeys(warnings)),
-        "notes": list(dict.fromkeys(notes)),
+        "notes": [
+            note if len(names) == len(candidates) else f"{'; '.join(names)}: {note}"
+            for note, names in notes.items()
+        ],
         "designs": splits,
     }
     return table
