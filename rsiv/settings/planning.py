@@ -24,7 +24,7 @@ SHARES = list_of(SHARE, 1, unique=True)
 FOUR = list_of({"type": "number"}, 4) | {"maxItems": 4}  # for α, β, γ and δ
 PART = {"type": "number", "minimum": 0, "exclusiveMaximum": 1}
 PILOT_KEYS = (
-    *("data", "group", "outcome", "saturation", "offer", "takeup", "keep", "derived"),
+    *("data", "group", "outcome", "saturation", "offer", "takeup", "person", "keep", "derived"),
     *("saturation_codes", "offer_codes", "takeup_codes", "missing_values", "drop_missing"),
     *("encoding", "decimal", "sheet"),
 )

@@ -1,9 +1,9 @@
 """The power of intent-to-treat effects, which are contrasts of group means, in closed form."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import nctdtr
@@ -36,10 +36,18 @@ class Contrast:
     weights: Array  # (*batch, J, 2) on the mean of the unoffered and of the offered
 
 
+class Arm(NamedTuple):
+    """A group at one saturation. It is kept if it has an outcome on each side that exists."""
+
+    kept: float  # the chance of that; the rest are means over the groups that are kept
+    inverse: Array  # 1/n for the n outcomes of the unoffered, and of the offered
+    offered: float  # share of the group
+
+
 class IttPower:
     def __init__(self, plan: Candidate) -> None:
         self.plan, self.effects = plan, plan.effects(EFFECTS)
-        self._arm = cache(self._one_arm)
+        self._arm = cache(partial(_arm, plan))
 
     def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
         plan, doubts = self.plan, []
@@ -51,13 +59,13 @@ class IttPower:
                 "than two groups can be expected to have the outcomes that an effect needs."
             )
         levels, counts = levels[enough], counts[enough]
-        lost = {level: 1 - self._arm(level)[0] for level in levels}
+        lost = {level: 1 - self._arm(level).kept for level in levels}
         if many := [f"{x:.0%} at {percent(s)}" for s, x in lost.items() if x > LOSS_TO_MENTION]:
             doubts.append(
                 "Groups will be lost for want of an outcome among the offered, or among the "
                 f"unoffered: {', '.join(many)}. These figures allow for that."
             )
-        if not (contrasts := _contrasts(levels, self._usable(levels, counts))):
+        if not (contrasts := self._contrasts(levels, self._usable(levels, counts))):
             need = (
                 "Intent-to-treat effects need a saturation between 0% and 100%, or those two, "
                 "with two groups or more at each."
@@ -88,7 +96,7 @@ class IttPower:
         usable = self._usable(levels, counts)
         wanted = [
             one
-            for one in _contrasts(levels, np.maximum(usable, 2))
+            for one in self._contrasts(levels, np.maximum(usable, 2))
             if one.effect in self.plan.search
         ]
         if {one.effect for one in wanted} != set(self.plan.search):
@@ -105,9 +113,9 @@ class IttPower:
     ) -> tuple[Array, Array]:
         """Standard errors and Satterthwaite's degrees of freedom, (contrasts, *batch)."""
         plan, usable = self.plan, np.maximum(self._usable(levels, counts), 2)
-        weights = np.stack([one.weights for one in contrasts or _contrasts(levels, usable)])
+        weights = np.stack([one.weights for one in contrasts or self._contrasts(levels, usable)])
         between, within = plan.unexplained
-        inverse = np.array([self._arm(level)[1] for level in levels])
+        inverse = np.array([self._arm(level).inverse for level in levels])
         parts = between * weights.sum(axis=-1) ** 2 + within * (weights**2 * inverse).sum(axis=-1)
         parts = np.maximum(parts, 1e-100) * plan.variance / usable  # icc = 1 leaves no noise
         total = parts.sum(axis=-1, keepdims=True)
@@ -130,40 +138,45 @@ class IttPower:
 
     def _usable(self, levels: Array, counts: Array) -> Array:
         """The harmonic mean of the binomial number of groups that are kept, to second order."""
-        chance = np.array([self._arm(level)[0] for level in levels])
+        chance = np.array([self._arm(level).kept for level in levels])
         return (counts + 1) * chance - 1
 
-    def _one_arm(self, level: float) -> tuple[float, Array]:
-        """The chance that a group has an outcome on each side that exists, and then the mean of
-        1/n for the n outcomes on each side.
-
-        With P the generating function of the two counts, E[1/n; n > 0] = ∫ P(e⁻ᵘ) − P(0) du.
-        """
-        sizes, frequency = np.unique(self.plan.sizes, return_counts=True)
-        lost, step = self.plan.attrition, 0.25
-
-        def generating(unoffered: Array | float, offered: Array | float) -> Array:
-            a, b = (lost + (1 - lost) * np.reshape(t, (-1, 1)) for t in (unoffered, offered))
-            if self.plan.design == "complete":
-                offers = offer_count(sizes, level)
-                each = a ** (sizes - offers) * b**offers
-            else:
-                each = ((1 - level) * a + level * b) ** sizes
-            return each @ frequency / frequency.sum()
-
-        def kept(a: Array | float, b: Array | float) -> Array:
-            if level in (0, 1):
-                return generating(a, b) - generating(0, 0)
-            return generating(a, b) - generating(0, b) - generating(a, 0) + generating(0, 0)
-
-        if (chance := round(float(kept(1, 1)[0]), 12)) <= 0:
-            return 0.0, np.ones(2)
-        u = np.exp(np.arange(-35, 4, step))
-        sides = [kept(np.exp(-u), 1) * (level < 1), kept(1, np.exp(-u)) * (level > 0)]
-        return chance, np.array(sides) @ u * step / chance
+    def _contrasts(self, levels: Array, groups: Array) -> list[Contrast]:
+        return _contrasts(levels, groups, [self._arm(level).offered for level in levels])
 
 
-def _contrasts(levels: Array, groups: Array) -> list[Contrast]:
+def _arm(plan: Candidate, level: float) -> Arm:
+    """With P the generating function of a count n, E[1/n; n > 0] = ∫ P(e⁻ᵘ) − P(0) du."""
+    sizes, frequency = np.unique(plan.sizes, return_counts=True)
+    lost, offers, frequency = plan.attrition, offer_count(sizes, level), frequency / frequency.sum()
+
+    def generating(unoffered: Array | float, offered: Array | float, size: Array) -> Array:
+        a, b = (lost + (1 - lost) * np.reshape(t, (-1, 1)) for t in (unoffered, offered))
+        if plan.design == "complete":
+            return a ** (size - offers) * b**offers
+        return ((1 - level) * a + level * b) ** size
+
+    def kept(a: Array | float, b: Array | float, size: Array = sizes) -> Array:
+        """The part of it in which the group is kept, (len(a), len(size))."""
+        whole, neither = generating(a, b, size), generating(0, 0, size)
+        if level in (0, 1):
+            return whole - neither
+        return whole - generating(0, b, size) - generating(a, 0, size) + neither
+
+    if (chance := round(float(kept(1, 1)[0] @ frequency), 12)) <= 0:
+        return Arm(0, np.ones(2), level)
+    step = 0.25
+    u = np.exp(np.arange(-35, 4, step))
+    sides = np.array([kept(np.exp(-u), 1) * (level < 1), kept(1, np.exp(-u)) * (level > 0)])
+    if plan.design == "complete" or level in (0, 1):
+        offered = kept(1, 1) * offers / sizes
+    else:  # one person has an offer, and either her outcome or the others' keeps that side
+        others = sizes - 1
+        offered = level * ((1 - lost) * (1 - generating(0, 1, others)) + lost * kept(1, 1, others))
+    return Arm(chance, sides @ frequency @ u * step / chance, offered[0] @ frequency / chance)
+
+
+def _contrasts(levels: Array, groups: Array, offered: list[float]) -> list[Contrast]:
     """Those of rsiv.itt, for (*batch, J) groups at the rising `levels`."""
 
     def mean(at: Any, side: int) -> Array:
@@ -195,8 +208,8 @@ def _contrasts(levels: Array, groups: Array) -> list[Contrast]:
             if len(treated[z])
         ]
         rows += [
-            Contrast("overall", s, 0.0, (1 - s) * mean(j, 0) + s * mean(j, 1) - control)
-            for j, s in zip(sides[1], levels[1:], strict=True)
+            Contrast("overall", levels[j], 0.0, (1 - p) * mean(j, 0) + p * mean(j, 1) - control)
+            for j, p in enumerate(offered[1:], start=1)
         ]
     return rows
 

@@ -38,9 +38,7 @@ class IvPower:
         plan = self.plan
         if plan.takeup == 0:
             raise NotIdentifiedError("Nobody takes up the offer.")
-        terms = plan.model.terms(
-            check_design(saturation, plan.sizes, plan.model) or plan.model.estimands
-        )
+        terms = plan.model.terms(check_design(saturation, plan.sizes, plan.model))
         return [term for term in terms if plan.takeup < 1 or not term.endswith("_n")]
 
     def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:

@@ -10,6 +10,7 @@ import pandas as pd
 from rsiv.errors import RsivError
 from rsiv.reading.formats import blaming
 from rsiv.sample.people import PeopleReader
+from rsiv.sample.repeats import Repeats, is_wave
 from rsiv.settings.data import Source
 from rsiv.settings.planning import Pilot
 from rsiv.wording import counted
@@ -39,12 +40,12 @@ class Assumptions:
 
 def read_pilot(pilot: Pilot) -> Assumptions:
     with blaming(pilot.origin):
-        cells, notes = _cells(pilot)
+        cells, notes, warnings = _cells(pilot)
         size = cells.groupby("group")["people"].sum()
         if (size < 2).any():
             notes.append(f"Groups of one are left out: {counted((size < 2).sum(), 'group')}.")
         size = size[size > 1]
-        cells, warnings = cells[cells["group"].isin(size.index)], []
+        cells = cells[cells["group"].isin(size.index)]
         if len(size) < 2:
             raise RsivError(f"column {pilot.group!r} needs two groups of two people or more.")
         if cells.groupby("group")["saturation"].nunique().max() > 1:
@@ -79,17 +80,21 @@ def read_pilot(pilot: Pilot) -> Assumptions:
     return Assumptions(pilot.origin, values, *named)
 
 
-def _cells(pilot: Pilot) -> tuple[pd.DataFrame, list[str]]:
-    """Counts and sums by group and offer."""
+def _cells(pilot: Pilot) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Counts and sums by group and offer, then notes and warnings."""
     source = Source.of(
         pilot,
         saturation=pilot.saturation or NONE,
         offer=pilot.offer or NONE,
         derived={NONE: "0", **(pilot.derived or {})},
     )
-    reader = PeopleReader(source, [pilot.outcome] if pilot.outcome else [], one_sided=False)
+    reader = PeopleReader(
+        source, [pilot.outcome] if pilot.outcome else [], one_sided=False, optional=is_wave
+    )
+    repeats = Repeats(reader, pilot.outcome or "")
     keys, parts, origin = ["group", "saturation", "offer"], [], np.nan
     for people in reader:
+        repeats.add(people)
         y = np.full(len(people.group), np.nan)
         if pilot.outcome:
             y = people.batch.finite(pilot.outcome)
@@ -101,8 +106,14 @@ def _cells(pilot: Pilot) -> tuple[pd.DataFrame, list[str]]:
         rows = {key: getattr(people, key) for key in keys} | {"takers": people.takeup.astype(int)}
         rows |= {"people": 1, "seen": seen, "sum": y, "squares": y**2}
         parts.append(pd.DataFrame(rows).groupby(keys).sum())
-    notes = reader.finish()
-    return pd.concat(parts).groupby(keys).sum().reset_index(), notes
+    repeats.check()
+    notes, cells = reader.finish(), pd.concat(parts).groupby(keys).sum().reset_index()
+    counts = cells.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
+    return (
+        cells,
+        notes,
+        reader.warnings() + repeats.warnings(counts, cells["saturation"].to_numpy()),
+    )
 
 
 def _components(cells: pd.DataFrame, column: str) -> tuple[float, float]:

@@ -99,7 +99,7 @@ def _evaluate(one: Forecast) -> tuple[list[dict[str, Any]], list[str]]:
 def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
     """The reason for a refusal, and the other estimators that could serve this design."""
     bare, able = replace(plan, basis="linear", effect=None, search=()), []
-    if plan.estimator not in ("itt", "complier_weighted"):
+    if plan.estimator not in ("itt", "complier_weighted") and "complier_weighted" not in str(error):
         with suppress(RsivError):
             other = IvPower(replace(bare, estimator="complier_weighted"))
             terms = other.identified(plan.allocation()[0])
@@ -108,5 +108,5 @@ def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
         with suppress(RsivError):
             IttPower(replace(bare, estimator="itt")).evaluate()
             able.append("itt")
-    advice = f" Plan with the estimator {' or '.join(able)}." if able else ""
+    advice = f" You can plan with the estimator {' or '.join(able)}." if able else ""
     return str(error).removesuffix(ITT_INSTEAD).strip() + advice

@@ -67,6 +67,14 @@ def test_bad_pilots_are_refused(tmp_path, people, change, reason):
         rsiv.power(**PLAN, pilot={"data": str(path), **COLUMNS} | change)
 
 
+def test_two_waves_do_not_pass_for_larger_groups(people):
+    waves = pd.concat([people.reset_index().assign(wave=wave) for wave in (1, 2)])
+    pilot = {"data": waves, **COLUMNS}
+    assert "looks like a panel" in rsiv.power(**PLAN, pilot=pilot).warnings[0]
+    with pytest.raises(rsiv.RsivError, match="repeated within a group"):
+        rsiv.power(**PLAN, pilot=pilot | {"person": "index"})
+
+
 def test_a_study_follows_its_pilot_file(tmp_path, people):
     power = PLAN | {"designs": {"a": {"pilot": {"data": "pilot.csv", **COLUMNS}}}}
     study = {"data": "a.csv", **ROLES, "analyses": ["itt"], "power": power}
