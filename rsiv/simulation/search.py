@@ -21,6 +21,7 @@ Loss = Callable[[Array, Array], Array]  # of J saturations and (batch, J) counts
 Split = tuple[float, Array, Array]  # loss, saturations, counts
 GRID = [step / 10 for step in range(11)]
 COARSE_GRID = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]  # for curved bases, whose fits are far slower
+LUCK = 0.05  # a lead in simulation that may be only Monte Carlo error
 MOST_MOVED_AT_ONCE = 5  # saturations; beyond that there are too many moves to try
 
 
@@ -56,14 +57,17 @@ def search(judge: Forecast) -> tuple[dict[str, Forecast], str]:
             f"no design of {plan.groups:,} groups gives {terms} by the estimator "
             f"{plan.estimator}. The search was among {among}."
         )
-    # Large samples misjudge designs in which few people are treated, so simulation has the say.
+    # Large samples misjudge designs in which few people are treated, so simulation may overrule.
     rivals = [
         forecast(replace(plan, saturations=levels.tolist(), shares=counts.tolist()))
         for _, levels, counts in splits[: 1 if exact else finalists]
     ]
     even = forecast(even_design(plan))
     rivals += [even] * bool(even.plan.allocation()[1].min() >= plan.min_groups)
-    found = {"best": min(rivals, key=lambda one: one.own_loss()), "even": even}
+    best = min(rivals, key=lambda one: one.own_loss())
+    if not exact and best.own_loss() >= (1 - LUCK) * rivals[0].own_loss():
+        best = rivals[0]
+    found = {"best": best, "even": even}
     if plan.shares is not None:
         found["as stated"] = judge
     losses = [(name, one.own_loss()) for name, one in found.items()]

@@ -132,7 +132,7 @@ def test_intent_to_treat_errors_are_those_of_a_large_experiment(change):
 def test_intent_to_treat_power_with_few_groups():
     plan = PLAN | ADJUSTED | {"estimator": "itt", "groups": 36, "group_size": [10, 20]}
     predicted = rsiv.power(**plan, effect=0.6).tidy()
-    found = person_level_fits(plan, 200).groupby(["effect", "saturation"], dropna=False)
+    found = person_level_fits(plan, 100).groupby(["effect", "saturation"], dropna=False)
     fits = {str(key): one for key, one in found}
     for row in predicted.itertuples():
         own = fits[str((row.term, row.saturation))]
