@@ -15,7 +15,7 @@ from rsiv.estimation.effects import Estimates
 from rsiv.estimation.intervals import with_intervals
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.power import power_table
-from rsiv.render.tables.table import Table, as_html, as_latex, as_text
+from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.study.gather import Rows
 from rsiv.study.treatment import Fit
@@ -44,6 +44,16 @@ class Summary:
 
     def as_latex(self) -> str:
         return "\n".join(map(as_latex, self._tables))
+
+    def as_markdown(self) -> str:
+        return "\n".join(map(as_markdown, self._tables))
+
+    def as_html(self) -> str:
+        return self._repr_html_()
+
+    def tidy(self) -> pd.DataFrame:
+        """The estimates at full precision."""
+        return self._tables[0].data.copy()
 
 
 class _Displayed:
@@ -119,9 +129,8 @@ class FitResult(_Displayed):
         return self._estimates.effects(dbar, delta, names, self._settings.level)
 
     def summary(self) -> Summary:
-        about = f"{self.n_groups:,} groups, {self.nobs:,} people"
         table = result_tables.fit_summary(
-            self.tidy(), self.outcome, self._estimates.basis.name, self._settings, about
+            self.tidy(), self.outcome, self._estimates.basis.name, self._settings, self._about
         )
         return Summary([table.with_messages(self.warnings, self.notes)])
 
@@ -194,7 +203,8 @@ class IttResult(_Displayed):
         return self._effects.copy()
 
     def summary(self) -> Summary:
-        effects = result_tables.itt_table(self._effects, self.outcome, self._settings)
+        level, method = self._settings.level, self._about["method"]
+        effects = result_tables.itt_table(self._effects, self.outcome, level, method)
         tests = result_tables.itt_tests_table(self.tests, self.outcome)
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 

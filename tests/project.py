@@ -17,16 +17,20 @@ def visible_text(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", page.read_text())).split())
 
 
+def data_file(seed=0):
+    return experiment(seed).assign(x=lambda people: people.index % 2).to_csv()
+
+
 class Project:
+    launch = LAUNCH
+
     def __init__(self, folder):
         self.folder = Path(folder)
 
     @classmethod
     def copy(cls, folder):
         for name in ("rsiv", "workflow", "config", "envs"):
-            shutil.copytree(
-                ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
-            )
+            shutil.copytree(ROOT / name, folder / name)
         shutil.copy2(ROOT / "Snakefile", folder)
         return cls(folder)
 
@@ -36,6 +40,7 @@ class Project:
         project = cls.copy(folder)
         project.edit("config", lambda c: c["simulation"].update(groups=[50], replications=40))
         study = {"data": "resources/a.csv", "sha256": "0" * 64, **ROLES, "outcome": ["y"]}
+        study |= {"balance": ["x"], "specifications": {"later": {"keep": "g > 4"}}}
         project.write("config/crepon.yaml", yaml.safe_dump(study))
         project.write(
             "config/example.yaml",
@@ -51,7 +56,7 @@ class Project:
                 }
             ),
         )
-        project.write("resources/a.csv", experiment().to_csv())
+        project.write("resources/a.csv", data_file())
         return project
 
     def write(self, name, content):
@@ -66,7 +71,9 @@ class Project:
     def start(self, *arguments):
         """In its own process group, so that a test can signal it and its jobs."""
         pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen([*LAUNCH, *arguments], cwd=self.folder, process_group=0, **pipe)
+        return subprocess.Popen(
+            [*self.launch, *arguments], cwd=self.folder, process_group=0, **pipe
+        )
 
     def run(self, *arguments, succeeds=True):
         """The jobs that ran, by the names of their logs. What was printed is in `output`."""
@@ -75,6 +82,11 @@ class Project:
             self.output = process.communicate()[0]
         assert (process.returncode == 0) == succeeds, self.output
         return {job for job, written in self._logs().items() if written != before.get(job)}
+
+    def plan(self):
+        """The jobs that would run, named likewise."""
+        assert self.run("--dry-run") == set()
+        return set(re.findall(r"log: logs/(\S+)\.log", self.output))
 
     def report(self, name):
         return visible_text(self.folder / "results" / name / "report.html")
@@ -89,6 +101,12 @@ class Project:
             str(log.relative_to(logs).with_suffix("")): log.stat().st_mtime_ns
             for log in logs.rglob("*.log")
         }
+
+
+class Folder(Project):
+    """A user's own folder."""
+
+    launch = (sys.executable, "-m", "rsiv", "run", ".")
 
 
 def assert_same_results(one, other):

@@ -5,8 +5,10 @@ STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"
 
 
 include: "rules/common.smk"
+include: "rules/copy.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"
+include: "rules/families.smk"
 include: "rules/robustness.smk"
 include: "rules/render.smk"
 

@@ -117,6 +117,7 @@ def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[
     said[-1] += f", allowing for {cells.spent} regressors at that level." if cells.spent else "."
     people = int(shares.own(sums.observed[: CROSSOVER + 1]).sum())
     about = {"people": people, "groups": len(cells.size), "method": " ".join(said)}
+    about["label"] = shares.labels.get(sums.outcome)
     design = shares.warnings + sums.warnings + ior + cautions(cells, model)
     design += block_cautions(cells, shares.numbered("strata"))
     return Fit(

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+from snakemake.persistence import PersistenceBase
 from snakemake.settings.types import ExecutionSettings
 from snakemake.utils import min_version
 
@@ -15,17 +16,14 @@ import demands
 import housekeeping
 import products
 from fingerprints import code_of, data_fingerprint
-from workers import run_step, warm_up
+from workers import run_step
 
 from rsiv.cli import ending
+from rsiv.reading.formula import resolve
 from rsiv.settings.data import Selection
 from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Method, OneOutcome
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
-
-# Not on a cluster's node, where an idle worker would count against the job's memory.
-if workflow.is_main_process:
-    warm_up()
 
 if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
     import slurm
@@ -35,6 +33,10 @@ if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules
 # A grouped job is not handed --force-use-threads, and would start a Snakemake for each of its parts.
 if workflow.remote_exec:
     ExecutionSettings.use_threads = property(lambda _: True, lambda *_: None)
+
+# Snakemake would import pandas, only to see that no parameter is a DataFrame.
+if hasattr(PersistenceBase, "_serialize_param_builtin"):
+    PersistenceBase._serialize_param_pandas = PersistenceBase._serialize_param_builtin
 
 # Snakemake writes the interpreter's path into shell commands without quotes.
 if " " in sys.executable:
@@ -74,6 +76,7 @@ onerror:
 
 onsuccess:
     products.remove_leftovers(STUDIES, config)
+    housekeeping.remove_unused_copies(STUDIES)
 
 
 def study(wildcards):
@@ -93,45 +96,53 @@ def raw_path(wildcards):
     return study(wildcards).data
 
 
-def pilot_paths(wildcards):
-    with housekeeping.refusing():
-        return Plan.checked(study(wildcards).power).pilot_files()
-
-
-def data_file(path, wildcards):
+def users_file(wildcards, path=None):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
+    path = path or raw_path(wildcards)
     if path in MADE:
         return path
     with housekeeping.refusing():
         return ancient(housekeeping.existing(path, wildcards.study))
 
 
-def fingerprint(path):
-    return MADE[path] if path in MADE else data_fingerprint(path)
-
-
 def raw_file(wildcards):
-    return data_file(raw_path(wildcards), wildcards)
+    if housekeeping.needs_copy(raw_path(wildcards)):
+        return housekeeping.COPY.format(study=wildcards.study)
+    return users_file(wildcards)
 
 
-def raw_fingerprint(wildcards):
-    return fingerprint(raw_path(wildcards))
+def how_to_open(wildcards):
+    """The header is found by the design's columns alone, so that a new outcome parses nothing."""
+    own = study(wildcards)
+    hint = resolve(own.columns, own.derived or {})[0]
+    return dict(hint=hint, encoding=own.encoding, sheet=own.sheet)
+
+
+def raw_fingerprint(wildcards, path=None):
+    path = path or raw_path(wildcards)
+    return MADE[path] if path in MADE else data_fingerprint(str(users_file(wildcards, path)))
+
+
+def pilot_paths(wildcards):
+    with housekeeping.refusing():
+        return Plan.checked(study(wildcards).power).pilot_files()
 
 
 def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
     home = f"rsiv.{function}".rpartition(".")[0]
+
+    def order(own):  # Snakemake compares inputs as a set
+        return own.outcome, callable(in_order) and in_order(own)
+
     return lambda wildcards: {
         "function": f"rsiv.{function}",
         "settings": settings(wildcards),
         "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
         "code": code_of(home),
-        "order": in_order
-        and (
-            study(wildcards).outcome,
-            in_order is not True and in_order(study(wildcards)),
-        ),  # Snakemake compares inputs as a set
+        "order": in_order and order(study(wildcards)),
         "data": reads and raw_fingerprint(wildcards),
+        "copy_of": reads and housekeeping.needs_copy(raw_path(wildcards)) and raw_path(wildcards),
     }
 
 

@@ -170,7 +170,7 @@ rule combine_itt:
 rule plan:
     """The power of the study's candidate designs."""
     input:
-        pilots=lambda w: [data_file(path, w) for path in pilot_paths(w)],
+        pilots=lambda w: [users_file(w, path) for path in pilot_paths(w)],
     output:
         power="results/{study}/power.parquet",
     log:
@@ -179,6 +179,6 @@ rule plan:
         step=step(
             "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
         ),
-        pilots=lambda w: [fingerprint(path) for path in pilot_paths(w)],
+        pilots=lambda w: [raw_fingerprint(w, path) for path in pilot_paths(w)],
     run:
         run_step(params, input, output, log)
