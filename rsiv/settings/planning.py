@@ -30,6 +30,10 @@ PILOT_KEYS = (
 )
 
 
+class Unstated(float):
+    """A default that a pilot file may replace, unlike the same number from the user."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pilot(Source):
     """The `pilot` of a plan. A baseline survey has no saturations or offers."""
@@ -69,12 +73,13 @@ class Plan(Seeded, Level, Estimator):
         "Relative number of groups at each saturation. Default: equal.", list_of(POSITIVE)
     )
     takeup: float | None = option("Mean chance that an offer is taken up.", SHARE)
-    takeup_sd: float | None = option(
-        "Standard deviation of that chance between groups. Default: 0.",
+    takeup_sd: float = option(
+        "Standard deviation of that chance between groups.",
         {"type": "number", "minimum": 0},
+        Unstated(0),
     )
-    variance: float | None = option("Variance of the outcome. Default: 1.", POSITIVE)
-    icc: float | None = option("Correlation of the outcome within a group. Default: 0.", SHARE)
+    variance: float = option("Variance of the outcome.", POSITIVE, Unstated(1))
+    icc: float = option("Correlation of the outcome within a group.", SHARE, Unstated(0))
     attrition: float = option("Share of people whose outcome will be missing.", PART, 0.0)
     explained_within: float = option(
         "Share of the variance within groups that covariates explain.", PART, 0.0
@@ -103,6 +108,9 @@ class Plan(Seeded, Level, Estimator):
         (),
     )
     min_groups: int = option("Least number of groups at a saturation in a search.", whole(2), 10)
+
+    def given(self) -> dict[str, Any]:
+        return {key: one for key, one in super().given().items() if not isinstance(one, Unstated)}
 
     def candidates(self) -> dict[str, "Plan"]:
         shared = {key: one for key, one in self.given().items() if key != "designs"}

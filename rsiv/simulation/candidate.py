@@ -23,9 +23,6 @@ class Candidate(Plan):
     group_size: int | Sequence[int]
     saturations: Sequence[float] = ()
     takeup: float = 1.0
-    takeup_sd: float = 0.0
-    variance: float = 1.0
-    icc: float = 0.0
 
     def __post_init__(self) -> None:
         if self.shares is not None and len(self.shares) != len(self.saturations):

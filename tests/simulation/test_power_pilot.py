@@ -41,7 +41,7 @@ def test_a_baseline_file_and_stated_options(tmp_path):
     people.to_stata(path := tmp_path / "baseline.dta")
     pilot = {"data": path, **COLUMNS}
     stated = {"group_size": 8, "variance": variance, "icc": (between - within / 8) / variance}
-    for change in ({}, {"icc": 0, "group_size": 20}):
+    for change in ({}, {"icc": 0.0, "group_size": 20}):
         found = rsiv.power(**PLAN, pilot=pilot, **change)
         pd.testing.assert_frame_equal(found.tidy(), rsiv.power(**PLAN, **stated | change).tidy())
     assert f"with 25 groups: variance {variance:.4g}. Stated options replace" in found.notes[0]

@@ -180,5 +180,6 @@ rule plan:
             "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
         ),
         pilots=lambda w: [raw_fingerprint(w, path) for path in pilot_paths(w)],
+        stated=lambda w: study(w).power,  # a default wins over a pilot once it is written out
     run:
         run_step(params, input, output, log)

@@ -1,30 +1,21 @@
 """The table of a plan's candidate designs."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
+from rsiv.render.tables.names import OWN_ESTIMATORS, effect_name
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Cell, digits_for, figure_text, level_text, number, symbol
-from rsiv.wording import percent
-
-CONTRASTS = {
-    "direct": "Direct effect at {at}",
-    "direct_average": "Direct effect, average",
-    "spillover_unoffered": "Spillover, unoffered, {at} against {base}",
-    "spillover_offered": "Spillover, offered, {at} against {base}",
-    "unoffered_vs_control": "Unoffered at {at} against 0% groups",
-    "offered_vs_control": "Offered at {at} against 0% groups",
-    "unoffered_pooled": "Unoffered, pooled, against 0% groups",
-    "offered_pooled": "Offered, pooled, against 0% groups",
-    "overall": "Overall at {at} against 0% groups",
-}
 
 
 def term_label(row: Any) -> Cell:
-    if row.term not in CONTRASTS:
+    if row.estimator != "itt":
         return symbol(row.term)
-    return CONTRASTS[row.term].format(at=percent(row.saturation), base=percent(row.baseline))
+    return effect_name(
+        SimpleNamespace(effect=row.term, saturation=row.saturation, baseline=row.baseline)
+    )
 
 
 def power_table(power: pd.DataFrame) -> Table:
@@ -59,14 +50,11 @@ def power_table(power: pd.DataFrame) -> Table:
             "Coefficients are from simulated experiments. A slope is the change from no treated "
             "neighbours to all."
         )
-    if "complier_weighted" in estimators:
-        notes.append(
-            "The slopes of complier_weighted are averages weighted by a person's share of complier "
-            "neighbours. It is this project's own estimator, and not peer reviewed."
-        )
+    notes += [note for name, note in OWN_ESTIMATORS.items() if name in estimators]
     if "itt" in estimators:
         notes.append(
-            "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally."
+            "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally. "
+            "An effect with no saturation is pooled over them."
         )
     header = ["Term", "Std. error", "Min. detectable", "Effect", "Power", "Groups needed"]
     return Table("Precision and power of the candidate designs", header, rows, power, notes)
