@@ -1,21 +1,22 @@
 """The table of a plan's candidate designs."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
-from rsiv.render.tables.names import OWN_ESTIMATORS, effect_name
+from rsiv.render.tables.names import ITT_EFFECTS, OWN_ESTIMATORS
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Cell, digits_for, figure_text, level_text, number, symbol
+from rsiv.wording import percent
 
 
 def term_label(row: Any) -> Cell:
     if row.estimator != "itt":
         return symbol(row.term)
-    return effect_name(
-        SimpleNamespace(effect=row.term, saturation=row.saturation, baseline=row.baseline)
-    )
+    if pd.isna(row.saturation):
+        return ITT_EFFECTS[row.term] + ", pooled" * row.term.endswith("pooled")
+    against = f" against {percent(row.baseline)}" * row.term.startswith("spillover")
+    return f"{ITT_EFFECTS[row.term]}: {percent(row.saturation)}{against}"
 
 
 def power_table(power: pd.DataFrame) -> Table:
@@ -53,8 +54,7 @@ def power_table(power: pd.DataFrame) -> Table:
     notes += [note for name, note in OWN_ESTIMATORS.items() if name in estimators]
     if "itt" in estimators:
         notes.append(
-            "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally. "
-            "An effect with no saturation is pooled over them."
+            "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally."
         )
     header = ["Term", "Std. error", "Min. detectable", "Effect", "Power", "Groups needed"]
     return Table("Precision and power of the candidate designs", header, rows, power, notes)
