@@ -168,7 +168,9 @@ rule combine_itt:
 
 
 rule plan:
-    """Simulate the power of the study's candidate designs."""
+    """The power of the study's candidate designs."""
+    input:
+        pilots=lambda w: [users_file(w, path) for path in pilot_paths(w)],
     output:
         power="results/{study}/power.parquet",
     log:
@@ -177,5 +179,7 @@ rule plan:
         step=step(
             "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
         ),
+        pilots=lambda w: [raw_fingerprint(w, path) for path in pilot_paths(w)],
+        stated=lambda w: study(w).power,  # a default wins over a pilot once it is written out
     run:
         run_step(params, input, output, log)
