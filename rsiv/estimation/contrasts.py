@@ -30,6 +30,11 @@ class Contrast:
     baseline: float = np.nan
     baseline_arm: str | None = None
 
+    def on_shares(self, means: Array) -> Array:
+        """(blocks,): the derivative in the share offered, where the two sides are averaged."""
+        weights, sides = self.weights.reshape(-1, 3)[:, :2], means.reshape(-1, 3)
+        return weights.all(axis=1) * weights.sum(axis=1) * (sides[:, OFFERED] - sides[:, UNOFFERED])
+
 
 class Contrasts:
     def __init__(

@@ -66,9 +66,12 @@ def effects_of(
     return sorted(found, key=lambda one: ORDER.index(one.contrast.effect))
 
 
-def effects_table(means: Means, effects: Sequence[Effect], people: Array) -> pd.DataFrame:
-    """With degrees of freedom, and without intervals. `people` is (3, G), in the regression."""
-    stacked, rows = means.influence.reshape(-1, means.influence.shape[-1]), []
+def effects_table(
+    means: Means, effects: Sequence[Effect], stacked: Array, people: Array
+) -> pd.DataFrame:
+    """With degrees of freedom, and without intervals. `stacked` has the influences that the
+    gradients apply to. `people` is (3, G), in the regression."""
+    rows = []
     cell = 3 * means.layout.block + np.arange(3)[:, None]
     for effect in effects:
         one, influence = effect.contrast, effect.gradient @ stacked

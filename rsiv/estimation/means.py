@@ -17,6 +17,7 @@ from rsiv.estimation.regression import Batch, Regression
 SIDES = ("unoffered", "offered", "ineligible")
 SIDE_OF_KIND = np.array([0, 1, 1, 0, 2])
 FLIPS = 1999
+THIN = 3  # clusters
 AMPLE = 500  # clusters in every cell, beyond which flipping signs adds nothing to an F test
 
 
@@ -114,6 +115,7 @@ class Means:
     correction: str
     values: Array = field(init=False)  # (outcomes, cells)
     influence: Array = field(init=False)  # (outcomes, cells, clusters), corrected
+    factor: Array = field(init=False)  # (cells,) on the variance of a plain mean
 
     def __post_init__(self) -> None:
         fit, contrasts = self.regression, self.regression.means()
@@ -123,24 +125,34 @@ class Means:
         self.all_clusters = count = int(self.mass.any(axis=0).sum())
         if count < 2 or (fit.rows <= fit.rank and self.correction != "cells"):
             raise NotIdentifiedError("There are too few clusters or people for standard errors.")
+        self.factor = np.ones(len(self.weight))
+        if self.correction == "stata":
+            self.factor *= count / (count - 1) * (fit.rows - 1) / (fit.rows - fit.rank)
+        elif self.correction != "none":
+            self.factor = self.clusters / np.maximum(self.clusters - 1, 1)
         if self.correction == "cr2":
             self._cr2 = Cr2(fit, contrasts)
             self.influence = self._cr2.influence
             return
-        factor = np.ones(len(self.weight))
-        if self.correction == "stata":
-            factor *= count / (count - 1) * (fit.rows - 1) / (fit.rows - fit.rank)
-        elif self.correction == "cells":
-            factor = self.clusters / np.maximum(self.clusters - 1, 1)
-        self.influence = fit.influence(contrasts) * np.sqrt(factor)[:, None]
+        self.influence = fit.influence(contrasts) * np.sqrt(self.factor)[:, None]
         rounding = np.linalg.norm(self.influence, axis=-1) <= 1e-13 * np.abs(self.values)
         self.influence[rounding] = 0
 
     def estimable(self, contrast: Array) -> bool:
         return bool(np.abs(self._defect @ contrast).max(initial=0) < 1e-6)
 
+    def is_thin(self, contrast: Array) -> bool:
+        """Whether other regressors leave the worth of only a few clusters to compare. The fit then
+        passes through those clusters, and their residuals show little of their noise."""
+        used, full = contrast != 0, self.regression.means() @ contrast[:, None]
+        plain = np.sum(contrast[used] ** 2 / self.weight[used])
+        left = plain / np.vdot(full, self.regression.solve(full))
+        return bool(left < 0.5 and left * self.clusters[used].min() < THIN)
+
     def df(self, contrasts: Array, influence: Array) -> float:
         """Of q contrasts (q, cells), whose influence is (q, clusters)."""
+        if any(self.clusters[row != 0].max() < 2 for row in contrasts):
+            return np.nan  # its residuals are zero by construction
         if self.correction == "cr2":
             return self._cr2.df(contrasts)
         if self.correction != "cells":

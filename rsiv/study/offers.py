@@ -1,5 +1,7 @@
 """Steps to the effects of the offer on one outcome."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rsiv.arrays import Array
@@ -46,7 +48,7 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
         size = (
             means.weight if options.weighting == "rows" else layout.by_cell(people > 0).sum(axis=1)
         )
-        offered = _share_offered(layout, seen, asked, people, options)
+        offered, chance = _share_offered(means, seen, asked, people, options)
         design = Contrasts(
             layout.blocks, means.weight, size, offered, _control_arm(sample, options)
         )
@@ -61,8 +63,12 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
     ratios = ["direct"] if options.takeup else []
     if options.takeup and (options.complier_spillover or cells.count[-1].any()):
         ratios += ["spillover_unoffered", "spillover_offered"]
-    found = effects_of(means, contrasts, ratios, warnings)
-    effects = effects_table(means, found, people)
+    found = [
+        replace(one, gradient=np.append(one.gradient, one.contrast.on_shares(means.values[0])))
+        for one in effects_of(means, contrasts, ratios, warnings)
+    ]
+    influence = np.vstack([*means.influence, chance])
+    effects = effects_table(means, found, influence, people)
     effects.loc[effects["effect"].str.startswith("mean"), "estimate"] += sums.offset
     unused = ["arm", "baseline_arm"] * (not options.arm)
     effects = effects.drop(columns=unused + ["stage_variance", "stage_covariance"] * (not ratios))
@@ -70,6 +76,12 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
         warnings.append(
             f"Some means rest on one cluster, at {examples(dict.fromkeys(lone))}. Standard errors "
             "that involve them are too small."
+        )
+    if thin := [one.effect for one in contrasts if means.is_thin(one.weights)]:
+        warnings.append(
+            "The fixed effects and covariates leave very few clusters to compare, so standard "
+            f"errors can be far too small for {examples(dict.fromkeys(thin), 12)}. Use fewer "
+            "covariates, or coarser fixed effects."
         )
     control_mean = None
     if design.control is not None:  # as observed, without covariates
@@ -95,7 +107,7 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
         sample.notes_on(sums)
         + left_out_notes(table.covariates, fit.left_out, f"For {sums.outcome!r}"),
         about=about,
-        influence=means.influence.reshape(loadings.shape[1], -1)[used],
+        influence=influence[used],
         loadings={"itt": loadings[:, used]},
     )
 
@@ -146,9 +158,13 @@ def _row_scale(
 
 
 def _share_offered(
-    layout: Layout, seen: Array, asked: Array, people: Array, options: IttOptions
-) -> Array:
-    """For each block. Sampling weights stand for the head counts that a survey may not show."""
+    means: Means, seen: Array, asked: Array, people: Array, options: IttOptions
+) -> tuple[Array, Array]:
+    """For each block, with the clusters' influences: who has an offer is itself a draw.
+
+    Sampling weights stand for the head counts that a survey may not show.
+    """
+    layout = means.layout
     counts = seen[:2] if options.sampling_weight and not options.group_totals else asked[:2]
     if options.weighting == "groups":
         counts = counts / np.maximum(counts.sum(axis=0), 1e-300)
@@ -157,7 +173,12 @@ def _share_offered(
     others, offered = (np.bincount(layout.block, side, len(layout.blocks)) for side in counts)
     # If one side was never seen, the assigned share keeps the other from passing for everyone.
     assigned = np.array([level for _, level in layout.blocks])
-    return np.divide(offered, others + offered, out=assigned, where=others * offered > 0)
+    share = np.divide(offered, others + offered, out=assigned, where=others * offered > 0)
+    excess = counts[1] - share[layout.block] * counts.sum(axis=0)
+    influence = np.zeros((len(share), means.mass.shape[1]))
+    np.add.at(influence, (layout.block, layout.cluster), excess)
+    scale = np.sqrt(means.factor[1::3]) / np.where(offered > 0, others + offered, np.inf)
+    return share, influence * scale[:, None]
 
 
 def _control_arm(sample: Sample, options: IttOptions) -> str | None:

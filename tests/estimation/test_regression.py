@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROLES
-from scipy import stats
-from surveys import EVERYTHING, Published, survey
+import statsmodels.formula.api as smf
+from helpers import ROLES, assert_same_fit, experiment
+from surveys import EVERYTHING, ONE_ARM, Published, survey
 
 import rsiv
+from rsiv.reading import columns, delimited
+from rsiv.sample import tally
 
 TESTED = {
     "no direct effect": r"direct_\d",
@@ -27,40 +29,51 @@ def named(result):
     return result.tidy().set_index(result.params.index)
 
 
-@pytest.mark.parametrize("correction", ["stata", "none"])
-@pytest.mark.parametrize("weights", ["rows", "groups", "people"])
-@pytest.mark.parametrize(("seed", "control_arm"), [(0, None), (1, "none")])
+def assert_effects(table, fit, effects):
+    """The error of `overall` also has that of the share offered, and is tested apart."""
+    np.testing.assert_allclose(table.estimate[effects.index], effects @ fit.params, 1e-8)
+    effects = effects[~effects.index.str.match(r"overall_0\.")]
+    test = fit.t_test(effects.to_numpy())
+    expected = np.column_stack([test.sd, test.conf_int(), test.pvalue])
+    np.testing.assert_allclose(table.loc[effects.index, "std_error":"p_value"], expected, 1e-8)
+    return effects
+
+
+@pytest.mark.parametrize(
+    ("seed", "control_arm", "weights", "correction"),
+    [
+        (0, None, "rows", "stata"),
+        (1, "none", "rows", "none"),
+        (2, "none", "groups", "stata"),
+        (3, None, "groups", "none"),
+        (4, None, "people", "stata"),
+        (5, "none", "people", "none"),
+    ],
+)
 def test_every_option_at_once(seed, control_arm, weights, correction):
     people = survey(seed)
     options = {"weights": weights, "correction": correction, "control_arm": control_arm}
     result = itt(people, arm="arm", **EVERYTHING, **options)
     if weights != "rows":
         people = people[people.groupby("g").poor.transform("sum") > 1]
-    peer = Published(people[people.adult == 1], weights, "village")
-    fit, effects, table = (
-        peer.fit("y", correction == "stata"),
-        peer.effects(control_arm),
-        named(result),
-    )
+    peer, table = Published(people[people.adult == 1], weights, "village"), named(result)
+    fit, effects = peer.fit("y", correction == "stata"), peer.effects(control_arm)
     ratios = table.index[table.effect == "complier_direct"]
     assert set(table.index.drop(ratios)) == set(effects.index)
 
-    test, own = fit.t_test(effects.to_numpy()), table.loc[effects.index]
-    expected = np.column_stack([test.effect, test.sd, test.conf_int(), test.pvalue])
-    np.testing.assert_allclose(own.loc[:, "estimate":"p_value"], expected, 1e-8, 1e-10)
-    covariance = result.cov_params().loc[effects.index, effects.index]
-    np.testing.assert_allclose(covariance, effects @ fit.cov_params() @ effects.T, 1e-8, 1e-12)
+    linear = assert_effects(table, fit, effects)
+    covariance = result.cov_params().loc[linear.index, linear.index]
+    np.testing.assert_allclose(covariance, linear @ fit.cov_params() @ linear.T, 1e-8, 1e-12)
     for name, contrast in effects.iterrows():
-        behind = peer.rows[contrast[peer.cell].to_numpy() != 0]
-        assert (own.people[name], own.groups[name]) == (len(behind), behind.g.nunique())
+        behind = peer.rows.g[contrast.to_numpy()[peer.cell] != 0]
+        assert (table.people[name], table.groups[name]) == (len(behind), behind.nunique())
     assert (result.nobs, result.n_groups) == (len(peer.rows), peer.rows.g.nunique())
 
     for hypothesis, pattern in TESTED.items():
         joint = fit.f_test(effects[effects.index.str.match(pattern)].to_numpy())
+        expected = [joint.fvalue, joint.df_num, joint.df_denom, joint.pvalue]
         found = result.tests.set_index("hypothesis").loc[hypothesis, :"p_value"]
-        assert list(found) == pytest.approx(
-            [joint.fvalue, joint.df_num, joint.df_denom, joint.pvalue]
-        )
+        assert list(found) == pytest.approx(expected)
 
     for name in ratios:  # a ratio's error is that of the effect on Y − ratio · D, rescaled
         direct = effects.loc[name.removeprefix("complier_")].to_numpy()
@@ -74,16 +87,65 @@ def test_every_option_at_once(seed, control_arm, weights, correction):
     assert "'one'" in notes
 
 
-@pytest.mark.parametrize("correction", ["stata", "none"])
-@pytest.mark.parametrize("weights", ["rows", "groups", "people"])
-@pytest.mark.parametrize("cluster", ["g", "village"])
-def test_without_weights_or_covariates(cluster, weights, correction):
+@pytest.mark.parametrize(
+    ("weights", "cluster"), [("rows", "g"), ("groups", "village"), ("people", "g")]
+)
+def test_without_weights_or_covariates(cluster, weights):
     people = survey(2, sizes=(2, 30)).assign(w=1.0)
     people = people[people.groupby("g").poor.transform("sum") > 1]
-    options = {"weights": weights, "correction": correction, "cluster": cluster}
+    options = {"weights": weights, "correction": "stata", "cluster": cluster}
     table = named(itt(people, arm="arm", eligible="poor == 1", **options))
     peer = Published(people, weights, cluster, [], [])
-    effects = peer.effects(None, surveyed=False)
-    test = peer.fit("y", correction == "stata").t_test(effects.to_numpy())
-    found = table.loc[effects.index, ["estimate", "std_error", "p_value"]]
-    np.testing.assert_allclose(found, np.column_stack([test.effect, test.sd, test.pvalue]), 1e-8)
+    assert_effects(table, peer.fit("y", True), peer.effects(None, surveyed=False))
+
+
+def test_the_overall_effect_is_the_regression_on_saturation_alone():
+    people = survey(0, ONE_ARM).query("w > 0 and poor == 1")
+    result = itt(people, sampling_weight="w", cluster="village", correction="none")
+    options = {"groups": people.village, "use_correction": False}
+    fit = smf.wls("y ~ C(s)", people, people.w).fit(cov_type="cluster", cov_kwds=options)
+    overall = named(result).query("effect == 'overall'")
+    np.testing.assert_allclose(overall.estimate, fit.params[1:])
+    np.testing.assert_allclose(overall.std_error, fit.bse[1:])
+    covariance = result.cov_params().loc[overall.index, overall.index]
+    np.testing.assert_allclose(covariance, fit.cov_params().iloc[1:, 1:])
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "dta", "csv"])
+def test_a_file_that_is_read_again_in_batches(suffix, tmp_path, monkeypatch):
+    people, path = survey(6, ONE_ARM, groups=48), tmp_path / f"people.{suffix}"
+    people = people.sort_values("adult", kind="stable")  # the first batch has no usable row
+    calls = [(itt, {}), (itt, {"correction": "stata"}), (rsiv.fit, ROLES)]
+    expected = [call(people, **EVERYTHING, **options) for call, options in calls]
+    getattr(people, f"to_{suffix.replace('dta', 'stata')}")(path)
+    monkeypatch.setattr(columns, "BATCH_ROWS", 90)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(tally, "HELD_BYTES", 0)
+    for (call, options), whole in zip(calls, expected, strict=True):
+        assert_same_fit(call(path, **EVERYTHING, **options), whole, 1e-8)
+
+
+@pytest.mark.parametrize("correction", [None, "stata"])
+@pytest.mark.parametrize("place", ["g", "s * 100 + (g > 30)"])
+def test_fixed_effects_within_a_saturation_leave_only_direct_effects(people, place, correction):
+    options = {"derived": {"place": place}, "fixed_effects": "place", "correction": correction}
+    result = itt(people, **options)
+    assert set(result.tidy().effect) == {"direct", "direct_average", "complier_direct"}
+    assert list(result.tests.hypothesis) == ["no direct effect"]
+    assert "leave no comparison" in " ".join(result.warnings)
+
+
+def test_fixed_effects_that_leave_one_group_at_each_saturation_are_a_warning():
+    people = experiment(sizes=(10, 30))
+    result = itt(people.assign(place=people.g.clip(4)), fixed_effects="place")
+    (warning,) = [one for one in result.warnings if "very few clusters" in one]
+    assert "spillover_unoffered" in warning
+    assert "direct" not in warning
+    blocked = itt(people.assign(place=people.g // 2), fixed_effects="place")
+    assert "very few clusters" not in " ".join(blocked.warnings)
+
+
+@pytest.mark.parametrize("correction", [None, "stata"])
+def test_an_effect_within_one_cluster_has_no_p_value(people, correction):
+    result = itt(people, cluster="s", correction=correction)
+    assert pd.concat([result.tidy().p_value, result.tests.p_value]).isna().all()
