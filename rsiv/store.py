@@ -45,7 +45,7 @@ def load(path: Path | str) -> Any:
 
 def _flatten(value: Any, arrays: list[pa.Array]) -> Any:
     if isinstance(value, np.ndarray):
-        arrays.append(pa.array(value.ravel()))
+        arrays.append(pa.array(value.ravel(), from_pandas=value.dtype == object))  # NaN in text
         return {"array": len(arrays) - 1, "shape": value.shape}
     if isinstance(value, pd.DataFrame):
         return {"frame": _flatten({name: value[name].to_numpy() for name in value}, arrays)}
