@@ -204,7 +204,7 @@ class IttResult(_Displayed):
     def summary(self) -> Summary:
         level, method = self._settings.level, self._about["method"]
         effects = result_tables.itt_table(self._effects, self.outcome, level, method)
-        tests = result_tables.itt_tests_table(self.tests, self.outcome)
+        tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:

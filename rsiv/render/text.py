@@ -82,6 +82,7 @@ def _latex_encoder() -> Any:
     # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
     own = {"[": "{[}", "*": "{*}", "|": r"\textbar{}", "≤": r"$\leq$", "≥": r"$\geq$"}
     own |= {"«": "``", "»": "''", "„": ",,", "\u2011": "-", "₹": "Rs."}  # not in the default fonts
+    own["†"] = r"$^\dagger$"
     rule = latexencode.UnicodeToLatexConversionRule(
         latexencode.RULE_DICT, {ord(char): latex for char, latex in own.items()}
     )

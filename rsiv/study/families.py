@@ -39,7 +39,7 @@ def correct_p_values(
     testable = np.isfinite(p) & (table["std_error"].to_numpy(float) > 0)
     test = table.groupby(["family", *keys], dropna=False, sort=False).ngroup().to_numpy()
     q, stepped, size = np.full(len(p), np.nan), np.full(len(p), np.nan), np.zeros(len(p), int)
-    normals = multipliers(len(members), seed)
+    normals = multipliers(np.bincount(test).max(initial=0), seed)
     for one in np.unique(test[testable]):
         at = np.flatnonzero((test == one) & testable)
         influence = np.array([sources[row][0] @ sources[row][1] for row in source[at]])

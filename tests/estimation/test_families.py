@@ -1,12 +1,24 @@
 """Corrections for many outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from helpers import ROLES, experiment
 from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 from statsmodels.stats.multitest import fdrcorrection_twostage, multipletests
 
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
+from rsiv.sample.selection import filter_groups
+from rsiv.sample.tally import Tally
+from rsiv.settings.method import IttOptions, Method
+from rsiv.settings.study import Comparisons, Tabulation
+from rsiv.study.families import correct_p_values
+from rsiv.study.offers import fit_itt
+from rsiv.study.shares import check_ior, estimate_shares
+from rsiv.study.tabulate import combine_fits
+from rsiv.study.treatment import fit_estimand
 
 NORMALS = multipliers(6, seed=0)
 P = np.array([0.04, 0.004, 0.3, 0.02, 0.011, 0.7])
@@ -54,3 +66,70 @@ def test_correlated_outcomes_against_the_normal_integral():
 def test_p_values_beyond_the_draws_get_holms():
     p = np.array([1e-9, 0, 1e-7])
     assert romano_wolf(p, np.eye(3), NORMALS) == pytest.approx([2e-9, 0, 1e-7], rel=1e-9, abs=0)
+
+
+class Steps:
+    """The workflow's steps for one experiment, on outcomes given as their cells' totals."""
+
+    def __init__(self, **design):
+        self.options = IttOptions.checked({"data": experiment(**design), **ROLES})
+        tally = Tally(self.options, "y")
+        self.sample, self.sums = filter_groups(tally.cells, self.options), tally.sums
+        self.shares, self.takeup = (
+            estimate_shares(self.sample, "gmm", "s"),
+            check_ior(self.sample, 0),
+        )
+
+    def noise(self, rng):
+        """With a shock to each group, and no effect of anything."""
+        people = self.sums.weight
+        shock = rng.normal(0, 0.3, people.shape[1])
+        return people * shock + np.sqrt(people) * rng.normal(size=people.shape)
+
+    def corrected(self, totals, families=(), vcov="cluster", seed=0):
+        method, itt, fits = Comparisons(vcov=vcov, bootstrap_draws=200), [], []
+        for name, total in totals.items():
+            sums = replace(self.sums, outcome=name, total=total)
+            itt.append(fit_itt(self.sample, sums, self.options))
+            parts = [fit_estimand(self.shares, sums, Method.of(method), [vcov], "rsiv")]
+            fits.append(
+                combine_fits(self.shares, sums, self.takeup, parts, ["rsiv"], method, Tabulation())
+            )
+        return correct_p_values(families, "rsiv", seed, itt, fits)
+
+
+@pytest.mark.parametrize("vcov", ["cluster", "jackknife", "bootstrap"])
+def test_each_effect_is_corrected_within_its_family(vcov):
+    steps, rng = Steps(sizes=(20, 40)), np.random.default_rng(0)
+    a, b, c = (steps.noise(rng) for _ in range(3))
+    totals = {"b": b, "a": a, "c": c, "twin": -7 * a, "alone": a}
+    found = steps.corrected(totals, [("Twins", ["a", "twin"]), ("One", ["alone"])], vcov)
+    assert found.groupby("family", sort=False)["outcome"].unique().map(list).to_dict() == {
+        "Twins": ["a", "twin"],
+        "One": ["alone"],
+        "Other outcomes": ["b", "c"],
+    }
+    assert {"offered_pooled", "direct_compliers", "gamma_c"} < set(found["effect"])
+    twins, alone, rest = (one for _, one in found.groupby("family", sort=False))
+    assert list(twins["romano_wolf"]) == pytest.approx(list(twins["p_value"]), abs=0.012)
+    assert list(alone["romano_wolf"]) == list(alone["p_value"])
+    p, stepped = (
+        rest[key].to_numpy().reshape(2, -1).min(axis=0) for key in ("p_value", "romano_wolf")
+    )
+    assert np.median(stepped - (1 - (1 - p) ** 2)) == pytest.approx(0, abs=0.01)  # Šidák's
+
+
+def test_the_family_wise_error_rate_holds():
+    steps, rng = Steps(groups=100, sizes=(30, 50)), np.random.default_rng(0)
+    families = [(str(at), [f"{at}{k}" for k in "abcd"]) for at in range(40)]
+    totals = {}
+    for _, names in families:
+        common = steps.noise(rng)
+        totals |= {name: common + 0.8 * steps.noise(rng) for name in names}
+    found = steps.corrected(totals, families)
+    keys = ["analysis", "family", "effect", "saturation"]
+    least = found.groupby(keys, dropna=False)[["p_value", "q_value", "romano_wolf"]].min()
+    rates = (least < 0.1).groupby("analysis").mean()
+    assert (rates["p_value"] > 0.2).all()
+    assert rates["romano_wolf"].between(0.06, 0.14).all()
+    assert (rates["q_value"] < rates["romano_wolf"]).all()

@@ -64,7 +64,10 @@ CHANGES = {
         | of_outcome("y")
         | GATHERING,
     ),
-    "outcome added": (add_outcome, of_outcome("positive") | GATHERING),
+    "outcome added": (
+        add_outcome,
+        of_outcome("positive") | GATHERING | {"crepon/correct_p_values"},
+    ),
     "specification added": (
         lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
         jobs("crepon", "y/specification_iv", "combine_specifications") | REPORTING,

@@ -32,6 +32,7 @@ def _means(results: StudyResults[Study], name: str) -> Table:
     columns, rows = grouped(in_order, _heading), list[list[Cell]]()
     for (variable, column), members in grouped(found, lambda r: (r.variable, r.column)).items():
         digits = digits_for(row.std_error for row in members)
+        digits -= digits > 3  # so that shares are printed alike
         own = {
             _heading(row): (number(row.mean, digits), number(row.std_error, digits, "({})"))
             for row in members
@@ -41,7 +42,7 @@ def _means(results: StudyResults[Study], name: str) -> Table:
     people = [[row.people for row in cell] for cell in columns.values()]
     rows.append(["People", *(f"{max(counts):,.0f}" for counts in people), ""])
     notes = [
-        f"{what} by offer and saturation, with standard errors in parentheses. Each p-value tests "
+        f"{what}, by offer and saturation, with standard errors in parentheses. Each p-value tests "
         f"that its row does not differ by assignment. Joint test of all rows: "
         f"{p_statement(facts['joint_pvalue'])}. {facts['method']}"
     ]

@@ -93,7 +93,7 @@ def _fieller(row: Any, digits: int) -> Cell:
     return figure_text(bounds if row.fieller == "interval" else f"not in {bounds}")
 
 
-def itt_tests_table(tests: pd.DataFrame, label: str) -> Table:
+def itt_tests_table(tests: pd.DataFrame, label: str, method: str) -> Table:
     rows: list[list[Cell]] = [
         [
             row.hypothesis[:1].upper() + row.hypothesis[1:],
@@ -110,7 +110,7 @@ def itt_tests_table(tests: pd.DataFrame, label: str) -> Table:
         "flips of the clusters. A blank means too few groups to test it."
     )
     header = ["Hypothesis", "F", "Restrictions", "Degrees of freedom", "p-value", "Permutation p"]
-    return Table(f"Joint intent-to-treat tests: {label}", header, rows, tests, [note])
+    return Table(f"Joint intent-to-treat tests: {label}", header, rows, tests, [note, method])
 
 
 def power_table(power: pd.DataFrame) -> Table:

@@ -49,7 +49,7 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
         effects, tests = (results.rows(table, outcome=outcome) for table in ("itt", "itt_tests"))
         level, method = results.settings.level, results.facts["itt"]["outcomes"][outcome]["method"]
         tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, level, method)
-        tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
+        tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label, method)
     if "power" in results:
         tables["power"] = result_tables.power_table(results["power"])
     if results.settings.synthetic:
@@ -231,5 +231,5 @@ def _compliance(results: StudyResults[Study]) -> Table:
     if not shown.all():
         notes.append(f"Also included: {'; '.join(data['label'][~shown])}.")
     notes += facts["notes"]
-    notes.append("Covariates of the outcomes are set apart from these, by the option adjust.")
+    notes.append("These predict take-up only; the option adjust sets the outcomes' covariates.")
     return Table("Predictors of compliance", ["", "Estimate", "Std. error"], rows, data, notes)
