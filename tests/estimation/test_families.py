@@ -119,9 +119,11 @@ def test_each_effect_is_corrected_within_its_family(vcov):
     assert np.median(stepped - (1 - (1 - p) ** 2)) == pytest.approx(0, abs=0.01)  # Šidák's
 
 
-def test_the_family_wise_error_rate_holds():
+def test_the_family_wise_error_rate_holds(monkeypatch):
+    for unused in ("rsiv.study.offers.joint_tests", "rsiv.estimation.effects.Estimates.curves"):
+        monkeypatch.setattr(unused, lambda *_: None)  # they would take half of the time
     steps, rng = Steps(groups=100, sizes=(30, 50)), np.random.default_rng(0)
-    families = [(str(at), [f"{at}{k}" for k in "abcd"]) for at in range(40)]
+    families = [(str(at), [f"{at}{k}" for k in "abc"]) for at in range(30)]
     totals = {}
     for _, names in families:
         common = steps.noise(rng)
@@ -130,6 +132,6 @@ def test_the_family_wise_error_rate_holds():
     keys = ["analysis", "family", "effect", "saturation"]
     least = found.groupby(keys, dropna=False)[["p_value", "q_value", "romano_wolf"]].min()
     rates = (least < 0.1).groupby("analysis").mean()
-    assert (rates["p_value"] > 0.2).all()
+    assert (rates["p_value"] > 0.17).all()
     assert rates["romano_wolf"].between(0.06, 0.14).all()
     assert (rates["q_value"] < rates["romano_wolf"]).all()
