@@ -23,6 +23,7 @@ def page(name):
         ("your-own-experiment", ["demo/results/study/report.html", "effects.pdf"]),
         ("reference", ["results/study/report.html"]),
         ("planning", ["power.png"]),
+        ("tables", ["table.tex"]),
     ],
 )
 def test_examples_run(tmp_path, name, made):

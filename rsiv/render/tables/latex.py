@@ -41,7 +41,7 @@ Panel = tuple[str, list[str], list[str]]  # the kinds of its columns, its head a
 def as_latex(table: Table) -> str:
     needs = _column_widths(table)
     label = max(_width(row[0]) for row in [table.header, *table.rows] if len(row) > 1)
-    fits = sum(needs[1:]) + min(label, TIGHT_LABEL) <= PAGE
+    fits = table.whole or sum(needs[1:]) + min(label, TIGHT_LABEL) <= PAGE
     least = min(label, TIGHT_LABEL if fits else EASY_LABEL)
     split = [list(range(1, len(needs)))] if fits else _split(table, needs, PAGE - least)
     taken = max(sum(needs[at] for at in columns) for columns in split)
@@ -64,7 +64,7 @@ def as_latex(table: Table) -> str:
     size = r"\small" if small else r"\footnotesize"
     size += rf"\setlength{{\tabcolsep}}{{{gap}em}}"
     caption = rf"\caption{{{to_latex(table.caption)}}}"
-    write = _across_pages if lines > PAGE_LINES else _floating
+    write = _across_pages if lines > PAGE_LINES and not table.whole else _floating
     return "\n".join(write(panels, size, caption, " ".join(map(to_latex, table.notes)))) + "\n"
 
 

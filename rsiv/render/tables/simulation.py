@@ -32,7 +32,8 @@ def simulation_table(summary: pd.DataFrame, level: float) -> Table:
         f"parentheses. Coverage is that of {level_text(level)} intervals with errors clustered "
         f"by group. {failures(summary, 'groups')}"
     )
-    return Table("Simulation results", ["", *map(symbol, terms)], rows, summary, [note])
+    header, on_one_page = ["", *map(symbol, terms)], len(rows) <= 45
+    return Table("Simulation results", header, rows, summary, [note], whole=on_one_page)
 
 
 def failures(summary: pd.DataFrame, scenario: str) -> str:

@@ -25,6 +25,7 @@ class Table:
     notes: Sequence[str] = field(default_factory=list)
     over: Sequence[str] = ()  # a heading above each of `header`; equal neighbours share one
     centred: bool = False  # in LaTeX, for estimates that stand over their errors
+    whole: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
 
     def spans(self, columns: Iterable[int]) -> list[tuple[str, list[int]]]:
         """Each upper heading, which may be blank, with those of the columns that it covers."""
