@@ -14,6 +14,7 @@ from rsiv.console import printable
 from rsiv.estimation.effects import Estimates
 from rsiv.estimation.intervals import with_intervals
 from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.study.gather import Rows
@@ -217,15 +218,17 @@ class IttResult(_Displayed):
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerResult(_Displayed):
     warnings: list[str]
+    notes: list[str]  # what a pilot file gave, and how a search went
+    designs: dict[str, dict[float, int]]  # each design's number of groups at each saturation
     _table: pd.DataFrame
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each design and term; one row, with `identified` false, for a design that
-        fails the rank condition."""
+        """A row for each design and term, or intent-to-treat contrast; one row, with `identified`
+        false, for a design that fails the rank condition."""
         return self._table.copy()
 
     def summary(self) -> Summary:
-        return Summary([result_tables.power_table(self._table).with_messages(self.warnings, [])])
+        return Summary([power_table(self._table).with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import power_figure

@@ -96,9 +96,9 @@ def raw_path(wildcards):
     return study(wildcards).data
 
 
-def users_file(wildcards):
+def users_file(wildcards, path=None):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
-    path = raw_path(wildcards)
+    path = path or raw_path(wildcards)
     if path in MADE:
         return path
     with housekeeping.refusing():
@@ -118,9 +118,14 @@ def how_to_open(wildcards):
     return dict(hint=hint, encoding=own.encoding, sheet=own.sheet)
 
 
-def raw_fingerprint(wildcards):
-    path = raw_path(wildcards)
-    return MADE[path] if path in MADE else data_fingerprint(str(users_file(wildcards)))
+def raw_fingerprint(wildcards, path=None):
+    path = path or raw_path(wildcards)
+    return MADE[path] if path in MADE else data_fingerprint(str(users_file(wildcards, path)))
+
+
+def pilot_paths(wildcards):
+    with housekeeping.refusing():
+        return Plan.checked(study(wildcards).power).pilot_files()
 
 
 def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
