@@ -32,7 +32,8 @@ def simulation_table(summary: pd.DataFrame, level: float) -> Table:
         f"parentheses. Coverage is that of {level_text(level)} intervals with errors clustered "
         f"by group. {failures(summary, 'groups')}"
     )
-    header, on_one_page = ["", *map(symbol, terms)], len(rows) <= 45
+    header: list[Cell] = ["", *map(symbol, terms)]
+    on_one_page = len(rows) <= 45
     return Table("Simulation results", header, rows, summary, [note], whole=on_one_page)
 
 
