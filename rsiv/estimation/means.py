@@ -174,30 +174,28 @@ class Means:
         return statistic, q, df, fdtrc(q, df, statistic)
 
     def flipped(self, contrasts: Array, seed: int) -> Array:
-        """The Wald statistic, and then its values with the signs of whole clusters flipped.
+        """A score statistic, and then its values with the signs of whole clusters flipped.
 
-        The residuals are those under the hypothesis, and each draw is studentized afresh: the
-        wild cluster bootstrap. The same seed flips the same clusters for any outcome.
+        The residuals are those under the hypothesis. The same seed flips the same clusters for
+        any outcome.
         """
         used = contrasts.any(axis=0)
-        r, weight, q = contrasts[:, used], self.weight[used], len(contrasts)
-        share, estimate = self.mass[used] / weight[:, None], contrasts @ self.values[0]
-        gap = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
-        null = self.influence[0, used] + share * gap[:, None]
-        tested, shares = r @ null, share @ share.T
-        cross = (tested[:, None] * share).reshape(-1, share.shape[1])
-        rng, step, found = np.random.default_rng(seed), max(1, (1 << 21) // share.shape[1]), []
-        for start in range(0, FLIPS + 1, step):
-            shape = (min(step, FLIPS + 1 - start), share.shape[1])
-            signs = 2.0 * rng.integers(2, size=shape, dtype=np.int8) - 1
-            signs[0] = signs[0] if start else 1
-            shift = signs @ null.T
-            moved = r * shift[:, None, :]
-            mixed = (signs @ cross.T).reshape(len(signs), q, -1) @ moved.mT
-            variance = tested @ tested.T - mixed - mixed.mT + moved @ shares @ moved.mT
-            drawn = shift @ r.T
-            found.append(np.einsum("bp,bpq,bq->b", drawn, invert(variance), drawn))
-        return np.concatenate(found)
+        r, weight = contrasts[:, used], self.weight[used]
+        estimate, equal_spread = contrasts @ self.values[0], r / weight @ r.T
+        gap = (r / weight).T @ np.linalg.solve(equal_spread, estimate)
+        null = self.influence[0, used] + self.mass[used] * (gap / weight)[:, None]
+        tested = r @ null
+        # Without the pooled variance, a cell that happens to have no case of a rare event would
+        # look all but certain.
+        pooled = np.sum((null * weight[:, None]) ** 2) / weight.sum()
+        precision = invert(tested @ tested.T + pooled * equal_spread)
+        rng, step = np.random.default_rng(seed), max(1, (1 << 21) // null.shape[1])
+        draws = [tested.sum(axis=1)[None]]
+        for start in range(0, FLIPS, step):
+            flips = rng.integers(2, size=(min(step, FLIPS - start), null.shape[1]), dtype=np.int8)
+            draws.append((2.0 * flips - 1) @ tested.T)
+        drawn = np.vstack(draws)
+        return np.vecdot(drawn @ precision, drawn)
 
     def flip_pvalue(self, contrasts: Array, seed: int) -> float:
         if self.clusters[contrasts.any(axis=0)].min() >= AMPLE:

@@ -162,3 +162,17 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
 def test_mistakes_in_a_study_file(tmp_path, settings, message):
     with pytest.raises(RsivError, match=message):
         study(tmp_path, pd.DataFrame(), **settings)
+
+
+def test_rare_attrition_is_not_taken_for_uneven_attrition(people, monkeypatch):
+    """Many cells have no case, and so no variance of their own."""
+    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
+    tally, rng = Tally(Source(data=people, **COLUMNS)), np.random.default_rng(0)
+    count = tally.sums.rows
+    tables = [
+        compare_cells(
+            tally.cells, "y", "y", count, rng.binomial(count.astype(int), 0.01), seed
+        ).table
+        for seed in range(300)
+    ]
+    assert 0.01 < np.mean([table.p_value[0] <= 0.05 for table in tables]) < 0.09
