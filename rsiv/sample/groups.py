@@ -1,5 +1,6 @@
 """What is kept of a file: head counts for each group, and sums for each outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
@@ -33,6 +34,7 @@ class Sums:
     warnings: list[str]
     explained: Array | None = None  # weighted sums of X′λ̂
     spent: int = 0  # degrees of freedom that cluster-level regressors use
+    doubts: Sequence[str] = ()  # warnings about `explained`
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,18 @@ from rsiv.estimation.adjustment import explain
 from rsiv.estimation.cells import KINDS
 from rsiv.estimation.means import Layout
 from rsiv.files import sha256_of
-from rsiv.sample.groups import Sample, Sums
+from rsiv.sample.groups import SMALL_STRATUM, Sample, Sums
 from rsiv.sample.selection import filter_groups, handle_zero_groups
 from rsiv.sample.tally import Tally
 from rsiv.settings.data import Source
 from rsiv.settings.method import OneOutcome
 from rsiv.wording import left_out_notes
+
+OWN_OUTCOME = (
+    "The strata or fixed effects have few groups each, so they take up part of a group's own "
+    "outcome. That biases the slopes of treatment effects if take-up differs much between the "
+    "groups that they hold. Compare with a fit that names that column only under `cluster`."
+)
 
 
 def clean(source: Source, one_sided: bool, count: Sequence[str], raw: str) -> Sample:
@@ -37,8 +43,9 @@ def adjusted(tally: Tally, sample: Sample) -> Sums:
     sums, table = tally.sums, tally.table(sample)
     layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
     with naming(sums.origin, sums.outcome):
-        fit, own, spent = explain(layout, table)
+        fit, own, spent, finest = explain(layout, table)
     explained = np.zeros_like(sums.total)
     explained[:, sample.table["position"]] = own
     notes = left_out_notes(table.covariates, fit.left_out, f"For {sums.outcome!r}")
-    return replace(sums, explained=explained, spent=spent, notes=sums.notes + notes)
+    doubts = [OWN_OUTCOME] if finest <= SMALL_STRATUM else []
+    return replace(sums, explained=explained, spent=spent, notes=sums.notes + notes, doubts=doubts)

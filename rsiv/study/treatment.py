@@ -119,7 +119,7 @@ def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[
     about = {"people": people, "groups": len(cells.size), "method": " ".join(said)}
     about["label"] = shares.labels.get(sums.outcome)
     design = shares.warnings + sums.warnings + ior + cautions(cells, model)
-    design += block_cautions(cells, shares.numbered("strata"))
+    design += [*block_cautions(cells, shares.numbered("strata")), *sums.doubts]
     return Fit(
         estimates, about, list(dict.fromkeys(design)), warnings + left_out, shares.notes_on(sums)
     )

@@ -104,6 +104,13 @@ def test_fixed_effects_that_strata_already_hold_change_nothing():
         assert_same_fit(fit(people, fixed_effects="region", **options), fit(people, **options))
 
 
+@pytest.mark.parametrize("option", ["strata", "fixed_effects"])
+@pytest.mark.parametrize(("groups", "warned"), [(5, True), (20, False)])
+def test_fixed_effects_of_few_groups_are_a_warning(people, option, groups, warned):
+    result = fit(people.assign(block=people.g // groups), **{option: "block"})
+    assert ("a group's own outcome" in " ".join(result.warnings)) == warned
+
+
 @pytest.mark.parametrize("formula", ["g", "s * 100 + (g > 30)", "(s == 0.5) + 2 * (g > 30)"])
 def test_fixed_effects_that_hide_a_saturation_are_refused(people, formula):
     with pytest.raises(RsivError, match="no comparison between some saturations"):

@@ -103,7 +103,7 @@ def test_the_overall_effect_is_the_regression_on_saturation_alone():
     people = survey(0, ONE_ARM).query("w > 0 and poor == 1")
     result = itt(people, sampling_weight="w", cluster="village", correction="none")
     options = {"groups": people.village, "use_correction": False}
-    fit = smf.wls("y ~ C(s)", people, people.w).fit(cov_type="cluster", cov_kwds=options)
+    fit = smf.wls("y ~ C(s)", people, weights=people.w).fit(cov_type="cluster", cov_kwds=options)
     overall = named(result).query("effect == 'overall'")
     np.testing.assert_allclose(overall.estimate, fit.params[1:])
     np.testing.assert_allclose(overall.std_error, fit.bse[1:])

@@ -1,0 +1,151 @@
+"""Coverage in simulated surveys. Cells are drawn directly, and pass through the usual steps."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rsiv.estimation.adjustment import explain
+from rsiv.estimation.cells import KINDS
+from rsiv.estimation.means import Layout, Means, by_side, collapsed
+from rsiv.sample.groups import Sample, Sums
+from rsiv.settings.method import Method
+from rsiv.study.treatment import fit_estimand, joined, prepared
+
+SATURATIONS = np.array([0, 0.25, 0.5, 0.75, 1])
+COMPLIERS = np.array([0.3, 0.4, 0.5, 0.6, 0.7])  # a group's share, each equally likely
+MEANS, SLOPES = np.array([[0.5, -0.8, 0.2, 0.8], [0.5, 1, 0.5, 1.5]])  # α, γ, β, δ; on that share
+HEAVY = np.array([0.3, 0.6, 0.5, 0.8])  # added for the half of the people who may weigh more
+
+
+def truth(weight):
+    own, shift = MEANS + HEAVY * weight / (1 + weight), SLOPES * COMPLIERS.var() / 0.5
+    return np.concatenate([own[:2], (own - shift)[:2], own + shift])
+
+
+def draw(rng, groups=150, size=100, stratum=None, weight=1, surveyed=None):
+    """Head counts (3, G); and the numbers, weights and weighted outcomes of those surveyed."""
+    s, c = np.resize(SATURATIONS, groups), rng.choice(COMPLIERS, groups)
+    count = rng.multinomial(size, np.column_stack([1 - s, s * (1 - c), s * c])).T
+    dbar = (count[2] - np.array([[0], [0], [1]])) / (size - 1)
+    seen = count if surveyed is None else surveyed(rng, count)
+    heavy = rng.binomial(seen, 0.5)
+    shock = 0.2 * rng.normal(size=groups)
+    if stratum:
+        blocks = 0.5 * rng.normal(size=groups // stratum)
+        # A few strata are not a sample: intercepts are then for those at hand.
+        shock += np.repeat(blocks - blocks.mean() * (len(blocks) < 12), stratum)
+    total = 0
+    for people, w, added in ((seen - heavy, 1, 0), (heavy, weight, HEAVY)):
+        alpha, gamma, beta, delta = (MEANS + added + np.outer(c - 0.5, SLOPES)).T
+        mean = alpha + gamma * dbar + np.array([[0], [0], [1]]) * (beta + delta * dbar) + shock
+        total += w * (people * mean + np.sqrt(people) * rng.normal(size=seen.shape))
+    return s, count, seen, seen + (weight - 1) * heavy, total
+
+
+def five_of_each_side(rng, count):
+    offered = np.minimum(count[1] + count[2], 5)
+    treated = rng.hypergeometric(count[2], count[1], offered)
+    return np.array([np.minimum(count[0], 5), offered - treated, treated])
+
+
+def a_tenth(rng, count):
+    return rng.binomial(count, 0.1)
+
+
+def as_read(rng, totals=True, **design):
+    s, *cells = draw(rng, **design)
+    count, seen, weight, total = (np.pad(one, ((0, 2), (0, 0))) for one in cells)
+    count, ids = count if totals else seen, np.arange(len(s))
+    table = {"group": ids, "position": ids, "saturation": s} | dict(zip(KINDS, count, strict=False))
+    if design.get("stratum"):
+        table["strata"] = ids // design["stratum"]
+    sums = (count, count, count - seen, seen, 1.0 * weight, total, 0.0, "weight" in design)
+    return Sample(table, [], []), Sums("", "y", *sums, "", [], [])
+
+
+def treatment_effects(rng, method, **design):
+    sample, sums = as_read(rng, **design)
+    if (strata := sample.numbered("strata")) is not None:
+        layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
+        _, explained, spent, _ = explain(layout, collapsed(sums.weight, sums.total, strata))
+        sums = replace(sums, explained=explained, spent=spent)
+    parts = fit_estimand(sample, sums, method, ["cluster"], "rsiv")
+    found = joined(*prepared(sample, sums, method)[:2], parts)[0]
+    return found.coefficients, np.sqrt(np.diag(found.covariance)), np.full(8, found.df)
+
+
+def offer_effects(rng, **design):
+    """The unoffered and the offered at 50% against control, with CR2 errors."""
+    sample, sums = as_read(rng, **design)
+    layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
+    seen, table = (
+        by_side(sums.weight),
+        collapsed(sums.weight, sums.total, sample.numbered("strata")),
+    )
+    means = Means(layout, layout.regress(table, 1.0 * (seen > 0)), layout.by_cell(seen), "cr2")
+    contrasts = np.eye(15)[[6, 7]] - np.eye(15)[0]
+    influence = contrasts @ means.influence[0]
+    df = [means.df(one[None], own[None]) for one, own in zip(contrasts, influence, strict=True)]
+    return contrasts @ means.values[0], np.linalg.norm(influence, axis=1), df
+
+
+def true_offer_effects(weight):
+    c = COMPLIERS
+    _, gamma, beta, delta = (MEANS + HEAVY * weight / (1 + weight) + np.outer(c - 0.5, SLOPES)).T
+    return np.mean([gamma * c / 2, gamma * c / 2 + c * (beta + delta * c / 2)], axis=1)
+
+
+def simulate(once, true, replications, *arguments, **design):
+    """Each estimate's coverage and mean."""
+    rng = np.random.default_rng(0)
+    draws = np.array([once(rng, *arguments, **design) for _ in range(replications)])
+    estimate, error, df = draws.transpose(1, 0, 2)
+    return np.mean(abs(estimate - true) < stats.t.ppf(0.975, df) * error, axis=0), estimate.mean(0)
+
+
+def assert_covers(coverage, replications):
+    """93% to 97% over the estimates, and for each of them up to simulation error."""
+    assert 0.93 <= coverage.mean() <= 0.97
+    assert np.abs(coverage - 0.95).max() < 0.02 + 2 * np.sqrt(0.95 * 0.05 / replications)
+
+
+DESIGNS = {
+    "small strata": {"stratum": 5},
+    "weights tied to effects": {"weight": 4},
+    "a fixed number surveyed": {"surveyed": five_of_each_side},
+}
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_treatment_effects_cover(name):
+    true = truth(DESIGNS[name].get("weight", 1))
+    assert_covers(simulate(treatment_effects, true, 800, Method(), **DESIGNS[name])[0], 800)
+
+
+@pytest.mark.parametrize("name", ["small strata", "weights tied to effects"])
+def test_effects_of_the_offer_cover(name):
+    true = true_offer_effects(DESIGNS[name].get("weight", 1))
+    assert_covers(simulate(offer_effects, true, 400, groups=100, **DESIGNS[name])[0], 400)
+
+
+def ratios(rng, missing_outcomes="auto", **design):
+    """Each estimate's distance from the truth, in standard errors, in one huge experiment."""
+    method = Method(missing_outcomes=missing_outcomes)
+    estimate, error, _ = treatment_effects(rng, method, groups=100_000, **design)
+    return np.abs(estimate - truth(1)) / error
+
+
+@pytest.mark.parametrize(
+    ("design", "without"),
+    [
+        ({"size": 400, "surveyed": five_of_each_side}, {"missing_outcomes": "ignore"}),
+        ({"size": 200, "surveyed": a_tenth}, {"totals": False}),
+    ],
+    ids=["auto", "group_totals"],
+)
+def test_the_corrections_remove_a_plain_bias(design, without):
+    rng = np.random.default_rng(0)
+    assert ratios(rng, **design).max() < 3
+    assert ratios(rng, **design, **without).max() > 5
