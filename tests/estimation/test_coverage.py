@@ -50,10 +50,6 @@ def five_of_each_side(rng, count):
     return np.array([np.minimum(count[0], 5), offered - treated, treated])
 
 
-def a_tenth(rng, count):
-    return rng.binomial(count, 0.1)
-
-
 def as_read(rng, totals=True, **design):
     s, *cells = draw(rng, **design)
     count, seen, weight, total = (np.pad(one, ((0, 2), (0, 0))) for one in cells)
@@ -130,22 +126,14 @@ def test_effects_of_the_offer_cover(name):
     assert_covers(simulate(offer_effects, true, 400, groups=100, **DESIGNS[name])[0], 400)
 
 
-def ratios(rng, missing_outcomes="auto", **design):
-    """Each estimate's distance from the truth, in standard errors, in one huge experiment."""
-    method = Method(missing_outcomes=missing_outcomes)
-    estimate, error, _ = treatment_effects(rng, method, groups=100_000, **design)
-    return np.abs(estimate - truth(1)) / error
+def test_a_fixed_number_surveyed_needs_both_the_totals_and_reweighting():
+    def worst(missing_outcomes="auto", totals=True):
+        """The largest error of one huge experiment, in standard errors."""
+        design = {"groups": 100_000, "size": 400, "surveyed": five_of_each_side, "totals": totals}
+        method = Method(missing_outcomes=missing_outcomes)
+        estimate, error, _ = treatment_effects(np.random.default_rng(0), method, **design)
+        return np.max(np.abs(estimate - truth(1)) / error)
 
-
-@pytest.mark.parametrize(
-    ("design", "without"),
-    [
-        ({"size": 400, "surveyed": five_of_each_side}, {"missing_outcomes": "ignore"}),
-        ({"size": 200, "surveyed": a_tenth}, {"totals": False}),
-    ],
-    ids=["auto", "group_totals"],
-)
-def test_the_corrections_remove_a_plain_bias(design, without):
-    rng = np.random.default_rng(0)
-    assert ratios(rng, **design).max() < 3
-    assert ratios(rng, **design, **without).max() > 5
+    assert worst() < 3
+    assert worst("ignore") > 5
+    assert worst(totals=False) > 5
