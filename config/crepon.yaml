@@ -22,9 +22,18 @@ keep: session <= 11
 drop_reassigned: true # some cities got a higher saturation than they were assigned
 compare_vcov: [jackknife, bootstrap]
 
+specifications:
+  The paper's: {}
+  All 235 cities: {drop_reassigned: false}
+  Covariates and blocks: {adjust: [age, homme, indemnise, ancchom], strata: noq}
+  Small-group: {estimator: small_group}
+  Complier-weighted: {estimator: complier_weighted}
+balance: [age, male, couple, has_child, below_bac2, employed, not_employed, indemnise]
+
 # fill(..., 0) makes a comparison with a missing value false, as the paper's table needs.
 derived:
   not_in_work: emploiav != 1
+  male: homme == 1
   has_child: nbenf > 0
   child_12_months: fill(ageenf == 4, 0)
   child_age_2: fill(ageenf == 2, 0)
@@ -49,6 +58,7 @@ labels:
   emploi: Any employment
   not_in_work: Not recorded as employed at baseline
   age: Age
+  male: Male
   couple: Lives with a partner
   has_child: Has a child
   child_12_months: Youngest child 12 months or older

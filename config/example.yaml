@@ -12,11 +12,16 @@ offer: offer
 takeup: takeup
 derived:
   high_earner: earnings > 2.5
-covariates: [age, female]
+covariates: [age, female] # predictors of take-up; `adjust` is for the outcomes
+balance: [base_earnings, age, female]
+by: [female]
+specifications:
+  Adjusted: {adjust: [base_earnings], strata: region}
 
 labels:
   earnings: Log earnings
   high_earner: High earnings
+  base_earnings: Log earnings at baseline
   age: Age
   female: Female
 

@@ -1,6 +1,7 @@
 """Phrases that refusals, warnings and notes share."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -15,6 +16,14 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def examples(items: Iterable[object], limit: int = 5) -> str:
     listed = list(items)
     return ", ".join(map(str, listed[:limit])) + (", ..." if len(listed) > limit else "")
+
+
+def by_kind(warnings: Iterable[str]) -> list[list[str]]:
+    """Warnings of one kind differ only in names and numbers."""
+    kinds: dict[str, list[str]] = {}
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|\(.*?\)|[\d.,]+", "", warning), []).append(warning)
+    return list(kinds.values())
 
 
 def counted(number: float, noun: str) -> str:

@@ -2,6 +2,14 @@
 source: >-
   The published figures are those of DiTraglia, García-Jimeno, O'Keeffe-O'Donovan and
   Sánchez-Becerra (version of 11 December 2022).
+# Specifications of the study that are set beside the published coefficients too.
+specifications:
+  All 235 cities:
+    examples: [emploidur/gamma_c]
+    remark: >-
+      This sample was found after trying several, and proves nothing about how the published table
+      was made. Nor is its fit the better one, since it adds cities that did not get the saturation
+      that the estimator assumes. It does show how far the estimates depend on the sample.
 sections:
   - title: Sample
     figures:

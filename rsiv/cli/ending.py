@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from rsiv.wording import by_kind
+
 MOST_WARNINGS = 16
 MOST_CAUSES = 3
 MOST_LINES = 9  # of each crash
@@ -33,11 +35,8 @@ def say_what_was_built(workflow: Any, folder: Path) -> None:
 
 def _one_of_each_kind(warnings: list[str], room: int) -> list[str]:
     """So that one warning about twenty outcomes cannot crowd out another."""
-    kinds: dict[str, list[str]] = {}
-    for warning in warnings:
-        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|\(.*?\)|[\d.,]+", "", warning), []).append(warning)
     shown = [
-        first + f" [{len(rest)} more like it]" * bool(rest) for first, *rest in kinds.values()
+        first + f" [{len(rest)} more like it]" * bool(rest) for first, *rest in by_kind(warnings)
     ][:room]
     return [*shown, f"The report has all {len(warnings)} warnings."]
 

@@ -1,5 +1,6 @@
 """Synthetic experiments, person by person."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,10 +56,17 @@ def example_experiment(seed: int) -> pd.DataFrame:
     people = draw_people(EXAMPLE, 200, seed)
     rng = np.random.default_rng([seed, 1])
     complier, earnings = people.pop("complier"), people.pop("outcome")
+    # The same people had nobody been offered anything, so that the baseline owes nothing to offers.
+    untouched = draw_people(replace(EXAMPLE, saturations=(0,)), 200, seed)["outcome"]
     return people.rename(columns={"group": "village"}).assign(
         earnings=earnings.round(4),
         age=rng.integers(20, 46, len(people)) - 2 * complier,
         female=(rng.random(len(people)) < 0.45 + 0.1 * complier).astype(int),
+        base_earnings=(0.6 + 0.7 * untouched + rng.normal(0, 0.55, len(people))).round(4),
+        savings=(rng.gamma(2, 150, len(people)) + 20 * people["takeup"]).round().astype(int),
+        weight=rng.choice([1, 1.5, 2], len(people)),
+        # Each region has as many villages at each saturation.
+        region=np.array(["North", "East", "South", "West"])[people["group"] % 4],
         synthetic=1,
     )
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rsiv.render.figures.study import design_figures, outcome_figures
+from rsiv.render.figures.study import design_figures, outcome_figures, overview_figures
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.sample.groups import Sample
@@ -11,14 +11,30 @@ from rsiv.study.gather import Rows, gather, gather_itt
 
 
 def draw_outcome(
-    figures: str, look: Look, itt: Rows | None = None, fit: Rows | None = None, **samples: Sample
+    figures: str,
+    look: Look,
+    estimator: str,
+    itt: Rows | None = None,
+    fit: Rows | None = None,
+    **samples: Sample,
 ) -> None:
     tables = (gather([fit]) if fit else {}) | (gather_itt([itt], look.level) if itt else {})
     results: StudyResults[Look] = StudyResults.of(tables | samples, look)
     outcome = next(iter(tables.values()))["outcome"].iloc[0]
-    write_figures(outcome_figures(results, outcome), figures, results.stamp)
+    write_figures(outcome_figures(results, outcome, estimator), figures, results.stamp)
 
 
 def draw_design(figures: str, look: Look, **tables: Sample | pd.DataFrame) -> None:
     results: StudyResults[Look] = StudyResults.of(tables, look)
     write_figures(design_figures(results), figures, results.stamp)
+
+
+def draw_overview(
+    figures: str,
+    look: Look,
+    estimators: list[str],
+    with_main: bool,
+    **tables: Sample | pd.DataFrame,
+) -> None:
+    results: StudyResults[Look] = StudyResults.of(tables, look)
+    write_figures(overview_figures(results, estimators, with_main), figures, results.stamp)

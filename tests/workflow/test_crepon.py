@@ -65,6 +65,20 @@ def test_the_workflow_and_its_verdicts(tmp_path):
     estimates = pd.read_parquet(tmp_path / "results/crepon/estimates.parquet")
     for key, table in estimates.groupby(["outcome", "estimator"]):
         assert_reference(table, (*key, "bernoulli", "gmm"))
+    variants = pd.read_parquet(tmp_path / "results/crepon/specifications.parquet")
+    variants = dict(list(variants.query("outcome == 'emploidur'").groupby("specification")))
+    assert len(variants) == 5
+    for name, estimator in (("The paper's", "rsiv"), ("Small-group", "small_group")):
+        assert_reference(variants[name], ("emploidur", estimator, "bernoulli", "gmm"))
+    np.testing.assert_allclose(
+        variants["All 235 cities"][["estimate", "std_error"]].T,
+        [
+            [0.474, -0.049, 0.508, -0.018, 0.408, -0.094, -0.027, 0.150],
+            [0.008, 0.067, 0.022, 0.093, 0.046, 0.241, 0.053, 0.266],
+        ],
+        atol=5e-4,
+    )
+    assert (tmp_path / "results/crepon/tables/balance.tex").exists()
     report = project.report("crepon")
     for verdict in (
         "Sample: 13 of 13",
@@ -74,6 +88,9 @@ def test_the_workflow_and_its_verdicts(tmp_path):
         "Bars in the IOR figure: 1 of 4",
         "Predictors of compliance: 15 of 15",
         "Standard errors of the predictors: 11 of 12",
+        "16,358 people in 180 groups",
+        "“All 235 cities”, 10 of 16 standard errors round to the published ones",
+        "γc (Long-term employment) is then −0.094 (0.241), against the published −0.51 (0.24)",
     ):
         assert verdict in report
     assert "differs from the public file" not in report

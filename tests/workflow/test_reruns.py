@@ -18,7 +18,7 @@ def jobs(prefix, *names):
 
 def rendering(study, outcome=None):
     own = jobs(f"{study}/{outcome}", "draw_outcome") if outcome else set()
-    return own | jobs(study, "render_tables", "render_figures", "write_report")
+    return own | jobs(study, "draw_overview", "render_tables", "render_figures", "write_report")
 
 
 def of_outcome(name):

@@ -8,7 +8,8 @@ from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study
 
 RSIV_RESULTS = ("estimates", "covariance", "std_errors", "effects", "curves")
-OWN_STEPS = ("design.figures", "warnings.txt")  # with a dot, which no outcome's folder has
+# With a dot, which no outcome's folder has.
+OWN_STEPS = ("design.figures", "overview.figures", "warnings.txt")
 
 
 def results(study: Study) -> dict[str, bool]:

@@ -2,6 +2,7 @@
 localrules:
     draw_design,
     draw_outcome,
+    draw_overview,
     render_figures,
     render_tables,
     write_report,
@@ -25,6 +26,13 @@ def look(wildcards, *columns):
     )
 
 
+def overview(wildcards):
+    own = study(wildcards)
+    changes = [one or {} for one in (own.specifications or {}).values()]
+    estimators = [own.estimator, *(one["estimator"] for one in changes if "estimator" in one)]
+    return dict(look(wildcards, *own.outcome), estimators=estimators, with_main=all(changes))
+
+
 rule draw_design:
     """The figures that show no outcome."""
     input:
@@ -43,12 +51,31 @@ rule draw_outcome:
     """One outcome's figures."""
     input:
         unpack(drawn_from),
+        cells="results/{study}/steps/cells.parquet",  # for the file's own labels
     output:
         figures=directory("results/{study}/steps/{outcome}/figures"),
     log:
         "logs/{study}/{outcome}/draw_outcome.log",
     params:
-        step=step("study.figures.draw_outcome", lambda w: look(w, outcome(w))),
+        step=step(
+            "study.figures.draw_outcome",
+            lambda w: dict(look(w, outcome(w)), estimator=study(w).estimator),
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule draw_overview:
+    """The figures that show all outcomes."""
+    input:
+        unpack(stored_results("cells", "itt", "effects", "estimates")),
+        unpack(stored_results("specifications", "specifications_itt")),
+    output:
+        figures=directory("results/{study}/steps/overview.figures"),
+    log:
+        "logs/{study}/draw_overview.log",
+    params:
+        step=step("study.figures.draw_overview", overview),
     run:
         run_step(params, input, output, log)
 
@@ -56,7 +83,11 @@ rule draw_outcome:
 rule render_figures:
     """Every figure, as PDF and PNG."""
     input:
-        drawn=lambda w: [f"results/{w.study}/steps/design.figures", *for_each_outcome("figures")(w)],
+        drawn=lambda w: [
+            f"results/{w.study}/steps/design.figures",
+            f"results/{w.study}/steps/overview.figures",
+            *for_each_outcome("figures")(w),
+        ],
     output:
         figures=directory("results/{study}/figures"),
     log:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -24,6 +23,7 @@ from rsiv.render.figures.style import (
     add_footnote,
     add_legend,
     legend_height,
+    palette,
     panels,
     wrapped,
 )
@@ -41,6 +41,18 @@ TITLES = {
 SIDES = {"unoffered": (ORANGE, "s"), "offered": (BLUE, "o"), "ineligible": (GREEN, "^")}
 INTERVAL = ["estimate", "ci_low", "ci_high"]
 MAX_MARKS = 2000  # more would only blacken the figure and swell the PDF
+
+
+def caveat(estimator: str, two_sided: bool) -> str:
+    """What a figure of this estimator's results must say, since it may be shown on its own."""
+    own = {
+        "small_group": "Small-group RS-IV is this software's own, and not peer reviewed. Its "
+        "slopes give less weight to people with few complier neighbours.",
+        "complier_weighted": "The complier-weighted estimator is this software's own, and not peer "
+        "reviewed. Its slopes are averages weighted by a person's share of complier neighbours.",
+    }
+    extrapolated = " With take-up without an offer, intercepts are extrapolations."
+    return (own.get(estimator, "") + extrapolated * two_sided).strip()
 
 
 def curves_figure(
@@ -132,12 +144,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
     arm = effects["arm"].fillna("").to_numpy() if "arm" in effects else np.full(len(effect), "")
     shown = _itt_panels(set(effect), label)
     arms = list(dict.fromkeys(arm[np.isin(effect, [name for *_, of in shown for name in of])]))
-    palette = (
-        COLOURS
-        if len(arms) <= len(COLOURS)
-        else colormaps["turbo"].resampled(len(arms))(range(len(arms)))
-    )
-    tint = dict(zip(arms, palette, strict=False)) if len(arms) > 1 else {}
+    tint = dict(zip(arms, palette(len(arms)), strict=True)) if len(arms) > 1 else {}
     names = [wrapped(str(name) or "No arm", 28) for name in tint]
     width = (6.5 if len(shown) < 3 else 7.8) + 0.17 * shown[0][1].count("\n")
     with panels(len(shown), 3, width if len(shown) > 1 else 4.5) as (figure, axes):

@@ -66,6 +66,12 @@ def panels(
         yield figure, [figure.add_subplot(grid[at]) for at in range(count)]
 
 
+def palette(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(matplotlib.colormaps["turbo"].resampled(count)(range(count)))
+
+
 def wrapped(label: str, width: int = 36) -> str:
     capitals = sum(map(str.isupper, label)) / max(len(label), 1)  # they are half as wide again
     return textwrap.fill(one_line(label), round(width / (1 + 0.6 * capitals)))

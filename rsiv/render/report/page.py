@@ -2,6 +2,7 @@
 
 import base64
 import platform
+import re
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,10 @@ import yaml
 from rsiv.files import written_whole
 from rsiv.render.tables.table import as_html
 from rsiv.render.text import level_text, to_html
+from rsiv.wording import by_kind, counted
 
 PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
+YAML: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
 
 
 def write_page(
@@ -30,18 +33,27 @@ def write_page(
         "table": lambda table: markupsafe.Markup(as_html(table)),
         "cell": lambda cell: markupsafe.Markup(to_html(cell)),
         "level": level_text,
+        "counted": counted,
+        "yaml": lambda value: yaml.safe_dump(value, default_flow_style=True, **YAML).strip()[1:-1],
+        "foremost": _foremost,
+        "sections": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
     }
     page = environment.get_template(template).render(
         images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
         settings=settings,
-        settings_text=yaml.safe_dump(
-            dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
+        settings_text=yaml.safe_dump(dict(settings), default_flow_style=None, **YAML),
         versions={"Python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
         **context,
     )
     with written_whole(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def _foremost(warnings: list[str], room: int) -> tuple[list[str], list[str]]:
+    """The first warning of each of the first kinds, and all others, kind by kind."""
+    kinds = by_kind(warnings)
+    shown = [alike[0] for alike in kinds[:room]]
+    return shown, [one for alike in kinds for one in alike if one not in shown]
 
 
 def _embedded(png: Path) -> dict[str, Any]:

@@ -6,17 +6,20 @@ from typing import Any
 
 import pandas as pd
 
+from rsiv.estimation.cells import KINDS
 from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.study import standard_errors, study_tables
-from rsiv.render.text import digits_for, level_text, number
+from rsiv.render.text import ESTIMATORS, digits_for, level_text, number
 from rsiv.settings.study import Study, file_name
+from rsiv.wording import counted, percent
 
 WHO = {
     "spillover_untreated_compliers": "untreated compliers",
     "spillover_treated_compliers": "treated compliers",
     "spillover_untreated_never_takers": "never-takers",
+    "spillover_treated_always_takers": "always-takers",
     "spillover_untreated_population": "the average person, if untreated,",
 }
 
@@ -29,7 +32,7 @@ def write_study_report(
     figures: Path | str,
     path: Path | str,
 ) -> None:
-    tables, comparisons, changed = study_tables(results), [], []
+    study, tables, comparisons, changed = results.settings, study_tables(results), [], []
     if published:
         comparisons = comparison.compare(results, published)
     if published and "estimates" in results:
@@ -40,23 +43,63 @@ def write_study_report(
         "study.html",
         path,
         figures,
-        results.settings.given() | ({} if data_seed is None else {"data_seed": data_seed}),
-        title=results.settings.title or name,
+        study.given() | ({} if data_seed is None else {"data_seed": data_seed}),
+        title=study.title or name,
         results=results,
         tables=tables,
-        outcomes={
-            file_name(outcome): results.label(outcome) for outcome in results.settings.outcome
-        },
-        findings={
-            file_name(outcome): _findings(results, outcome) for outcome in results.settings.outcome
-        },
+        outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
+        findings={file_name(outcome): _findings(results, outcome) for outcome in study.outcome},
         warnings=results.all("warnings"),
         notes=results.all("notes"),
         sha256=results.samples["cells"].sha256,
         published=published,
         comparisons=comparisons,
         changed=changed,
+        variants=comparison.compare_variants(results, published) if published else [],
+        design=_design(results),
+        estimator=ESTIMATORS.get(study.estimator, study.estimator),
+        ior_tests=_ior_tests(results),
+        bases_differ=any(
+            (changes or {}).get("basis", study.basis) != study.basis
+            for changes in (study.specifications or {}).values()
+        ),
+        variant_warnings=dict.fromkeys(
+            warning
+            for table in ("specifications", "specifications_itt")
+            for warning in results.facts.get(table, {}).get("warnings", [])
+        ),
     )
+
+
+def _design(results: StudyResults[Study]) -> str:
+    """In a line."""
+    groups = results["sample"]
+    unoffered, declined, treated, crossover = groups[list(KINDS)].to_numpy().sum(axis=0)
+    levels = [percent(level) for level in sorted(set(groups["saturation"]))]
+    line = (
+        f"{counted(unoffered + declined + treated + crossover, 'person')} in "
+        f"{counted(len(groups), 'group')}, at "
+    )
+    if len(levels) > 6:
+        line += f"{len(levels)} saturations from {levels[0]} to {levels[-1]}"
+    else:
+        line += f"saturation{'s' * (len(levels) > 1)} {', '.join(levels)}"
+    if "arm" in groups:
+        line += f", in {counted(groups['arm'].nunique(), 'arm')}"
+    if "ineligible" in groups and (others := groups["ineligible"].sum()):
+        line += f", and {others:,} more who were not eligible"
+    if results.settings.takeup and treated + declined:
+        line += f"; {treated / (treated + declined):.0%} of the offered took up"
+        line += f", and {crossover / (unoffered + crossover):.0%} of the rest" if crossover else ""
+    return line + "."
+
+
+def _ior_tests(results: StudyResults[Study]) -> dict[str, float]:
+    """The p-values that decide, by side of the offer."""
+    facts = results.facts.get("takeup", {})
+    tests = {"offered": facts.get("test"), "unoffered": facts.get("unoffered")}
+    found = {side: (test or {}).get("permutation_pvalue") for side, test in tests.items()}
+    return {side: p for side, p in found.items() if pd.notna(p)}
 
 
 def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
@@ -67,6 +110,8 @@ def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
             number(value, digits_for(among["std_error"])).html
             for value in (row.estimate, row.ci_low, row.ci_high)
         )
+        if pd.isna(row.ci_low):
+            return f"{estimate} (there are too few groups for an interval)"
         zero = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
         level = level_text(results.settings.level)
         return f"{estimate} ({level} interval {low} to {high}, which {zero} zero)"
@@ -76,6 +121,7 @@ def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
         effects = results.rows("effects", outcome=outcome)
         for row in effects[effects["dbar"] == effects["dbar"].iloc[0]].itertuples():
             share, change = f"{100 * row.dbar:.3g}%", amount(row, effects)
+            change += ", which is an extrapolation" * row.extrapolated
             found.append(
                 f"With {share} of neighbours treated, a complier's own treatment changes the "
                 f"outcome by {change}."
@@ -86,8 +132,10 @@ def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
     if "itt" in results:
         effects = results.rows("itt", outcome=outcome)
         for row in effects[effects["effect"] == "direct_average"].itertuples():
+            arm = getattr(row, "arm", None)
             found.append(
-                "An offer, taken up or not, changes the outcome on average by "
+                f"An offer{f' in the arm {arm}' if pd.notna(arm) else ''}, taken up or not, "
+                "changes the outcome on average by "
                 f"{amount(row, effects)}."
             )
     return found

@@ -28,6 +28,19 @@ class Comparison:
     remark: str
 
 
+@dataclass(frozen=True)
+class Variant:
+    """One of the study's specifications beside the published coefficients."""
+
+    name: str
+    estimates: int  # how many agree
+    errors: int
+    total: int
+    examples: list[tuple[Cell, Cell, Cell]]  # the term, ours, the published
+    table: Table
+    remark: str
+
+
 def decimals(printed: str) -> int:
     return len(printed.partition(".")[2])
 
@@ -86,6 +99,37 @@ def changed_conclusions(results: StudyResults[Study], published: Mapping[str, An
     ours = results.rows("estimates", estimator="rsiv").set_index(["outcome", "term"])["p_value"]
     changed = (least > 1.96) & (ours.reindex(estimate.index) > 0.05)
     return [_term_of(results.label(outcome), term) for outcome, term in changed[changed].index]
+
+
+def compare_variants(results: StudyResults[Study], published: Mapping[str, Any]) -> list[Variant]:
+    """Those under `specifications` in the published file that the study has estimated."""
+    if "specifications" not in results or "term" not in results["specifications"]:
+        return []
+    estimate, error = (published_terms(published, name) for name in ("estimate", "std_error"))
+    printed = estimate.merge(error, on=["outcome", "term"], suffixes=("", "_error"))
+    variants = []
+    for name, about in published.get("specifications", {}).items():
+        both = printed.merge(results.rows("specifications", specification=name))
+        rows: list[list[Cell]] = []
+        examples, verdicts = list[tuple[Cell, Cell, Cell]](), []
+        for row in both.itertuples():
+            verdicts.append(
+                [agrees(row.published, row.estimate), agrees(row.published_error, row.std_error)]
+            )
+            digits = decimals(row.published) + 1
+            term = _term_of(results.label(row.outcome), row.term)
+            ours = figure_text(f"{row.estimate:z.{digits}f} ({row.std_error:.{digits}f})")
+            theirs = figure_text(f"{row.published} ({row.published_error})")
+            rows.append([term, theirs, ours, *(AGREES if v else DIFFERS for v in verdicts[-1])])
+            if f"{row.outcome}/{row.term}" in about.get("examples", []):
+                examples.append((term, ours, theirs))
+        if rows:
+            header = ["", "Published", name, "Estimate", "Std. error"]
+            table = Table(f"{name}, beside the published coefficients", header, rows, both)
+            estimates, errors = np.sum(verdicts, axis=0).tolist()
+            remark = about.get("remark", "")
+            variants.append(Variant(name, estimates, errors, len(rows), examples, table, remark))
+    return variants
 
 
 def _term_of(label: str, term: str) -> Markup:
