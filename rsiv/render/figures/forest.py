@@ -79,7 +79,7 @@ def forest_figure(
 
         errors = effects["std_error"].to_numpy(float)
         digits = [digits_for(errors[row == at]) for at in range(len(labels))]
-        for at in np.flatnonzero(kind < numbered):
+        for at in np.flatnonzero(kind < numbered).tolist():
             text = number(values[at, 0], digits[row[at]]).html
             slack = max(pitch / 2 - 0.034 * len(text), 0)  # so that it stays in its panel
             middle = np.clip(x[at, 0], zeros[column[at]] - slack, zeros[column[at]] + slack)

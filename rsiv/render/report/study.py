@@ -94,7 +94,7 @@ def _design(results: StudyResults[Study]) -> str:
     return line + "."
 
 
-def _ior_tests(results: StudyResults[Study]) -> dict[str, float]:
+def _ior_tests(results: StudyResults[Study]) -> dict[str, Any]:
     """The p-values that decide, by side of the offer."""
     facts = results.facts.get("takeup", {})
     tests = {"offered": facts.get("test"), "unoffered": facts.get("unoffered")}
