@@ -1,8 +1,10 @@
 """Steps that draw a study's figures."""
 
+from typing import Any
+
 import pandas as pd
 
-from rsiv.render.figures.study import design_figures, outcome_figures, overview_figures
+from rsiv.render.figures.study import Overview, design_figures, outcome_figures, overview_figures
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.sample.groups import Sample
@@ -30,11 +32,7 @@ def draw_design(figures: str, look: Look, **tables: Sample | pd.DataFrame) -> No
 
 
 def draw_overview(
-    figures: str,
-    look: Look,
-    estimators: list[str],
-    with_main: bool,
-    **tables: Sample | pd.DataFrame,
+    figures: str, look: Look, shown: dict[str, Any], **tables: Sample | pd.DataFrame
 ) -> None:
-    results: StudyResults[Look] = StudyResults.of(tables, look)
-    write_figures(overview_figures(results, estimators, with_main), figures, results.stamp)
+    results: StudyResults[Overview] = StudyResults.of(tables, Overview.of(look, **shown))
+    write_figures(overview_figures(results), figures, results.stamp)

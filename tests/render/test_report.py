@@ -13,20 +13,22 @@ from project import visible_text
 
 import rsiv
 from rsiv import store
-from rsiv.render.figures.study import overview_figures
+from rsiv.render.figures.study import Overview, overview_figures
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
-from rsiv.settings.study import Look, Study
+from rsiv.settings.study import Study
 from rsiv.simulation.people import example_experiment
 
 
 def overview(estimators=("rsiv",), with_main=True, **tables):
     """`tables` has each table's rows by outcome."""
-    stored = {}
-    for name, parts in tables.items():
-        stored[name] = pd.concat(parts, names=["outcome"]).reset_index("outcome")
-        stored[name].attrs = {"outcomes": dict.fromkeys(parts)}
-    return dict(overview_figures(StudyResults.of(stored, Look()), estimators, with_main))
+    stored = {
+        name: pd.concat(parts, names=["outcome"]).reset_index("outcome")
+        for name, parts in tables.items()
+    }
+    outcomes = list(next(iter(tables.values())))
+    shown = Overview(outcome=outcomes, estimators=estimators, with_main=with_main)
+    return dict(overview_figures(StudyResults.of(stored, shown)))
 
 
 def texts(figure):

@@ -30,7 +30,9 @@ def overview(wildcards):
     own = study(wildcards)
     changes = [one or {} for one in (own.specifications or {}).values()]
     estimators = [own.estimator, *(one["estimator"] for one in changes if "estimator" in one)]
-    return dict(look(wildcards, *own.outcome), estimators=estimators, with_main=all(changes))
+    differ = [any(getattr(own, key) != value for key, value in one.items()) for one in changes]
+    shown = dict(outcome=own.outcome, estimators=estimators, with_main=all(differ))
+    return dict(look(wildcards, *own.outcome), shown=shown)
 
 
 rule draw_design:

@@ -36,6 +36,9 @@ def offer_effects(itt: pd.DataFrame, room: int) -> pd.DataFrame:
         ]
         direct = _titled(itt, {"direct_average": "Offered,\nagainst unoffered"})
         rows = _first_columns(pd.concat([direct, steps.assign(column=titles)]), room)
+    if rows.empty and "baseline_arm" in itt:  # arms at 100%, and nothing else
+        rows = _titled(itt[itt["saturation"].isna()], {"offered_vs_arm": "Offered, between arms"})
+        rows = rows.assign(arm=rows["arm"] + " against " + rows["baseline_arm"])
     return rows
 
 

@@ -1,6 +1,6 @@
 """Figures of an experiment's results."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from rsiv.render.figures.style import (
     panels,
     wrapped,
 )
+from rsiv.render.tables.names import OWN_ESTIMATORS
 from rsiv.render.text import level_text, symbol
 from rsiv.wording import percent
 
@@ -43,16 +44,10 @@ INTERVAL = ["estimate", "ci_low", "ci_high"]
 MAX_MARKS = 2000  # more would only blacken the figure and swell the PDF
 
 
-def caveat(estimator: str, two_sided: bool) -> str:
-    """What a figure of this estimator's results must say, since it may be shown on its own."""
-    own = {
-        "small_group": "Small-group RS-IV is this software's own, and not peer reviewed. Its "
-        "slopes give less weight to people with few complier neighbours.",
-        "complier_weighted": "The complier-weighted estimator is this software's own, and not peer "
-        "reviewed. Its slopes are averages weighted by a person's share of complier neighbours.",
-    }
-    extrapolated = " With take-up without an offer, intercepts are extrapolations."
-    return (own.get(estimator, "") + extrapolated * two_sided).strip()
+def caveat(estimators: Collection[str], two_sided: bool) -> str:
+    """What a figure of these estimators' results must say, since it may be shown on its own."""
+    own = [note for name, note in OWN_ESTIMATORS.items() if name in estimators]
+    return " ".join(own + ["With always-takers, intercepts are extrapolations."] * two_sided)
 
 
 def curves_figure(

@@ -1,6 +1,7 @@
 """Which figures a study gets, by file name, one at a time so that each can be freed."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,13 @@ CURVE_FIGURES = {
     "direct_effect": ["direct_compliers"],
     "untreated": ["untreated_never_takers", "treated_always_takers", "untreated_population"],
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overview(Look):
+    outcome: Sequence[str]
+    estimators: Sequence[str]  # the study's, and then those of its specifications
+    with_main: bool  # no specification is the study itself
 
 
 def design_figures(results: StudyResults[Look]) -> Iterator[tuple[str, Figure]]:
@@ -42,46 +50,35 @@ def outcome_figures(
         yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)
 
 
-def overview_figures(
-    results: StudyResults[Look], estimators: Sequence[str], with_main: bool
-) -> Iterator[tuple[str, Figure]]:
-    """`estimators` are the study's, and then those of its specifications."""
+def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Figure]]:
+    estimator = results.settings.estimators[0]
     parts, room = [], 2 if "itt" in results and "effects" in results else 5
     if "itt" in results:
         parts.append(headline.offer_effects(results["itt"], room))
     if "effects" in results:
         parts.append(headline.treatment_effects(results["effects"], room))
-    note = _caveat(results, estimators[0]) if "effects" in results else ""
     if parts:
-        main = pd.concat(parts)
+        main, note = pd.concat(parts), _caveat(results, estimator) * ("effects" in results)
         yield from _forest("main", results, main.assign(series=_arms(main), arm=""), note)
-
-    for name in ("specifications", "specifications_itt"):
-        if name not in results:
-            continue
-        variants, of_treatment = results[name], "term" in results[name]
-        if with_main:
-            main = (
-                results.rows("estimates", estimator=estimators[0])
-                if of_treatment
-                else results["itt"]
-            )
-            variants = pd.concat([main.assign(specification="Main"), variants], ignore_index=True)
-        rows = headline.slopes(variants) if of_treatment else headline.offer_effects(variants, 5)
-        notes = [draw.caveat(one, False) for one in dict.fromkeys(estimators)]
-        note = " ".join([*notes, _caveat(results, "")]).strip() * of_treatment
+    for name in filter(results.__contains__, ("specifications", "specifications_itt")):
+        rows, treatment = results[name], "term" in results[name]
+        if results.settings.with_main:
+            main = results.rows("estimates", estimator=estimator) if treatment else results["itt"]
+            title = "Main" + " (the study itself)" * ("Main" in set(rows["specification"]))
+            rows = pd.concat([main.assign(specification=title), rows], ignore_index=True)
+        rows = headline.slopes(rows) if treatment else headline.offer_effects(rows, 5)
         rows = rows.assign(series=rows["specification"], arm=_arms(rows))
+        note = _caveat(results, *results.settings.estimators) * treatment
         yield from _forest(name, results, rows, note)
 
 
 def _forest(
-    name: str, results: StudyResults[Look], rows: pd.DataFrame, note: str
+    name: str, results: StudyResults[Overview], rows: pd.DataFrame, note: str
 ) -> Iterator[tuple[str, Figure]]:
     """A band for each outcome and `arm`."""
     rows = rows[np.isfinite(rows["estimate"].to_numpy(float))]
-    outcomes = list(results.facts["effects" if "effects" in results else "itt"]["outcomes"])
     keys = list(zip(rows["outcome"], rows["arm"], strict=True))
-    bands = sorted(dict.fromkeys(keys), key=lambda key: outcomes.index(key[0]))
+    bands = sorted(dict.fromkeys(keys), key=lambda key: results.settings.outcome.index(key[0]))
     labels = [results.label(outcome) + (arm and f": {arm}") for outcome, arm in bands]
     if bands:
         rows = rows.assign(row=[bands.index(key) for key in keys])
@@ -92,5 +89,5 @@ def _arms(rows: pd.DataFrame) -> pd.Series | str:
     return rows["arm"].fillna("") if "arm" in rows else ""
 
 
-def _caveat(results: StudyResults[Look], estimator: str) -> str:
-    return draw.caveat(estimator, results.facts.get("effects", {}).get("two_sided", False))
+def _caveat(results: StudyResults[Look], *estimators: str) -> str:
+    return draw.caveat(estimators, results.facts.get("effects", {}).get("two_sided", False))

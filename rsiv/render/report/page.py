@@ -17,7 +17,6 @@ from rsiv.render.text import level_text, to_html
 from rsiv.wording import by_kind, counted
 
 PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
-YAML: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
 
 
 def write_page(
@@ -34,14 +33,15 @@ def write_page(
         "cell": lambda cell: markupsafe.Markup(to_html(cell)),
         "level": level_text,
         "counted": counted,
-        "yaml": lambda value: yaml.safe_dump(value, default_flow_style=True, **YAML).strip()[1:-1],
         "foremost": _foremost,
         "sections": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
     }
     page = environment.get_template(template).render(
         images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
         settings=settings,
-        settings_text=yaml.safe_dump(dict(settings), default_flow_style=None, **YAML),
+        settings_text=yaml.safe_dump(
+            dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
         versions={"Python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
         **context,
     )

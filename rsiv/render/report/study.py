@@ -57,7 +57,7 @@ def write_study_report(
         changed=changed,
         variants=comparison.compare_variants(results, published) if published else [],
         design=_design(results),
-        estimator=ESTIMATORS.get(study.estimator, study.estimator),
+        estimator=ESTIMATORS[study.estimator],
         ior_tests=_ior_tests(results),
         bases_differ=any(
             (changes or {}).get("basis", study.basis) != study.basis
