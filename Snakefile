@@ -13,9 +13,11 @@ STUDY_FILES = ["config/crepon.yaml", "config/example.yaml"]
 include: "workflow/rules/common.smk"
 include: "workflow/rules/shipped.smk"
 include: "workflow/rules/inputs.smk"
+include: "workflow/rules/copy.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/families.smk"
+include: "workflow/rules/robustness.smk"
 include: "workflow/rules/render.smk"
 include: "workflow/rules/simulation.smk"
 

@@ -29,7 +29,7 @@ def table(
 
     `names` head the columns, as do the keys of a dict. `keep` chooses terms and effects by their
     names in `tidy()`; the default is every term, and the effects that sum up all saturations.
-    `labels` gives the text to print for outcomes and terms.
+    `labels` gives the text to print for outcomes and terms, in place of a file's own labels.
     """
     fits, titles = _columns(results, names)
     labels, tidy = labels or {}, [one.tidy() for one in fits]
@@ -53,7 +53,9 @@ def table(
     treatment = [one for one in fits if isinstance(one, FitResult)]
     notes = [
         wording.model_note(
-            basis, [one._settings.estimator for one in alike], [row.term for row in found]
+            basis,
+            [one._settings.estimator for one in alike],
+            [term for one in alike for term in one._estimates.terms],
         )
         for basis, alike in grouped(treatment, lambda one: one._estimates.basis.name).items()
     ]
@@ -66,7 +68,7 @@ def table(
     ]
     keys = [(title, one.outcome) for title, one in zip(titles, fits, strict=True)]
     data = pd.concat(tidy, keys=keys, names=["name", "outcome"]).reset_index(["name", "outcome"])
-    over = ["", *(labels.get(one.outcome, one.outcome) for one in fits)]
+    over = ["", *(labels.get(one.outcome, one._about["label"] or one.outcome) for one in fits)]
     data = data.reset_index(drop=True)
     return Summary([Table(caption, ["", *titles], rows, data, notes, over, centred=True)])
 
@@ -75,7 +77,8 @@ def _columns(
     results: Sequence[Result] | Mapping[str, Result], names: Sequence[str] | None
 ) -> tuple[list[Result], list[str]]:
     if isinstance(results, Mapping):
-        results, names = list(results.values()), list(results) if names is None else names
+        names = list(results) if names is None else names
+        results = list(results.values())
     fits = list(results) if isinstance(results, list | tuple) else [results]
     strangers = [type(one).__name__ for one in fits if not isinstance(one, Result)]
     if strangers or not fits:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -49,3 +49,11 @@ def percent(saturation: float) -> str:
 
 
 STATE_ARMS = how_to_set("saturation_codes", "{first value: 0.25, second value: 0.75}")
+
+
+def left_out_notes(covariates: Sequence[str], positions: Iterable[int], where: str) -> list[str]:
+    return [
+        f"{where}, covariate {covariates[at]!r} is constant or a combination of other regressors, "
+        "and is left out."
+        for at in positions
+    ]

@@ -15,7 +15,7 @@ ESTIMATORS = {
     "small_group": "Small-group RS-IV",
     "complier_weighted": "Complier-weighted IV",
 }
-STARS = "* p < 0.10, ** p < 0.05, *** p < 0.01."
+STARS = "Stars mark p-values below 0.10 (*), 0.05 (**) and 0.01 (***)."
 SYNTHETIC = "Synthetic data"
 
 
@@ -81,6 +81,7 @@ def _latex_encoder() -> Any:
 
     # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
     own = {"[": "{[}", "*": "{*}", "|": r"\textbar{}", "≤": r"$\leq$", "≥": r"$\geq$"}
+    own |= {"«": "``", "»": "''", "„": ",,", "\u2011": "-", "₹": "Rs."}  # not in the default fonts
     rule = latexencode.UnicodeToLatexConversionRule(
         latexencode.RULE_DICT, {ord(char): latex for char, latex in own.items()}
     )

@@ -48,10 +48,10 @@ OWN_ESTIMATORS = {
     "its slopes are averages weighted by a person's share of complier neighbours.",
 }
 MEANINGS = {
-    POOLED: "A pooled effect compares these people, at all saturations above 0%, with the "
+    POOLED: "A pooled effect sets one kind of person, at all saturations above 0%, against the "
     "control groups.",
     ("direct_average",): "The average direct effect compares the offered with the unoffered at "
-    "the same saturation, and averages over saturations.",
+    "the same saturation. It weights saturations by their groups, or by their rows if rows count.",
     ("complier_spillover_unoffered", "complier_spillover_offered"): "A complier spillover is the "
     "change in the mean outcome between two saturations over the change in mean take-up.",
 }
@@ -80,13 +80,19 @@ def share_of(row: Any) -> str:
     return f"{row.dbar:g}" + ("" if math.isnan(row.delta) else f" to {row.dbar + row.delta:g}")
 
 
+def itt_name(effect: str, row: Any) -> str:
+    """A control arm that had offers is taken as a whole, and has no saturation."""
+    name = ITT_EFFECTS[effect]
+    return name.replace("0% groups", "the control arm") if math.isnan(row.baseline) else name
+
+
 def effect_name(row: Any) -> str:
     """In full, for a table whose rows are of several kinds."""
     if row.effect in EFFECTS:
         return f"{EFFECTS[row.effect]} ({share_of(row)})"
     where = "" if math.isnan(row.saturation) else saturation_of(row)
     details = ", ".join(filter(None, [arms_of(row), where]))
-    return ITT_EFFECTS[row.effect] + (details and f": {details}")
+    return itt_name(row.effect, row) + (details and f": {details}")
 
 
 def errors_note(stars: bool) -> str:
@@ -115,7 +121,7 @@ def treatment_notes(estimator: str, rows: Sequence[Any]) -> list[str]:
         "A spillover is the effect of raising that share, with own treatment held fixed."
     ]
     if any(getattr(row, "extrapolated", False) for row in rows):
-        notes.append("† Outside the take-up seen in any group.")
+        notes.append("† Outside the range of take-up in the data.")
     return notes + ([OWN_ESTIMATORS[estimator]] if estimator in OWN_ESTIMATORS else [])
 
 
@@ -128,10 +134,12 @@ def model_note(basis: object, estimators: Collection[str], terms: Collection[str
         "in the share of treated neighbours"
     )
     who = "and the rest for everyone."
-    if "alpha_a" in terms:
+    if "alpha_a" in terms or "alpha" not in terms:
         who = (
-            "and a for always-takers, whose outcome is the treated one. Always-takers keep that "
-            "share above zero, so the intercepts are extrapolations."
+            "and a for always-takers, whose outcome is the treated one."
+            + " The rest are for everyone." * ("alpha" in terms)
+            + " Take-up without an offer keeps the share of treated neighbours above zero, so the "
+            "intercepts are extrapolations."
         )
     return " ".join(
         [

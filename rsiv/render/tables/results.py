@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rsiv.render.tables.grid import grouped, records
-from rsiv.render.tables.names import ITT_EFFECTS, arms_of, itt_notes, model_note, saturation_of
+from rsiv.render.tables.names import arms_of, itt_name, itt_notes, model_note, saturation_of
 from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     ESTIMATORS,
@@ -60,10 +60,12 @@ def fit_summary(
 def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
     found, rows = records(effects), list[Sequence[Cell]]()
     digits = digits_for(row.std_error for row in found)
-    panels = grouped(found, lambda row: row.effect.replace("direct_average", "direct"))
+    panels = grouped(
+        found, lambda row: row.effect.removesuffix("_average").replace("pooled", "vs_control")
+    )
     for effect, panel in panels.items():
         for arms, members in grouped(panel, arms_of).items():
-            rows.append([ITT_EFFECTS[effect] + (arms and f": {arms}")])
+            rows.append([itt_name(effect, members[0]) + (arms and f": {arms}")])
             for row in members:
                 cells = inference_cells(row, digits, not effect.startswith("mean"))
                 rows.append([saturation_of(row), *cells, f"{row.people:,}", f"{row.groups:,}"])

@@ -1,6 +1,7 @@
 """One analysis under several specifications, or in several subgroups: a column for each."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -53,7 +54,7 @@ def counts(about: Sequence[Mapping[str, Any] | None]) -> list[list[Cell]]:
 def _specifications(results: StudyResults[Study], name: str) -> Table:
     study, data, facts = results.settings, results[name], results.facts[name]
     changes = {
-        title: _changes(study, given) for title, given in (study.specifications or {}).items()
+        str(title): _changes(study, given) for title, given in (study.specifications or {}).items()
     }
     about, treatment = {title: facts["about"].get(title, {}) for title in changes}, "term" in data
     if all(changes.values()):
@@ -88,7 +89,12 @@ def _specifications(results: StudyResults[Study], name: str) -> Table:
     caption = "Coefficients" if treatment else "Intent-to-treat effects"
     header, over = ["", *numbers.values()], ["", *about]
     table = Table(f"{caption} by specification", header, rows, data, notes, over, centred=True)
-    return table.with_messages(facts["warnings"], [])
+    return table.with_messages(_gaps(facts), [])
+
+
+def _gaps(facts: Mapping[str, Any]) -> list[str]:
+    """The warnings that explain a blank column. The report has the others."""
+    return [one for one in facts["warnings"] if re.search(r"(: Left| is left) out\. ", one)]
 
 
 def _changes(study: Study, given: Mapping[str, Any] | None) -> str:
@@ -129,4 +135,6 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
     label, header = results.label(column), ["", *categories, "p-value, equal"]
     over = ["", *[label] * len(categories), ""]
     table = Table(f"Effects by subgroup: {label}", header, rows, data, notes, over, centred=True)
-    return table.with_messages(results.facts["subgroups"]["warnings"], [])
+    return table.with_messages(
+        [one for one in _gaps(results.facts["subgroups"]) if f"{column} = " in one], []
+    )
