@@ -135,13 +135,15 @@ class FitResult(_Displayed):
 
     def plot(self) -> Figure:
         """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
-        from rsiv.render.figures.results import curves_figure
+        from rsiv.render.figures.results import caveat, curves_figure
         from rsiv.render.figures.style import shown
 
         level = self._settings.level
         curves = self._estimates.curves(level)
         names = list(curves["curve"].unique())
-        return shown(curves_figure(curves, names, self._estimates.takeup, self.outcome, level))
+        note = caveat([self._settings.estimator], self._estimates.span is not None)
+        takeup = self._estimates.takeup
+        return shown(curves_figure(curves, names, takeup, self.outcome, level, note))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

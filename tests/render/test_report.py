@@ -149,6 +149,11 @@ def test_figures_carry_the_files_labels_and_the_caveat(two_sided, name):
     assert "not peer reviewed" in text
 
 
+def test_a_plot_from_python_carries_the_caveat_too(people):
+    (note,) = fit(people, estimator="small_group").plot().texts
+    assert "not peer reviewed" in note.get_text()
+
+
 def test_the_page_stands_alone_and_its_contents_lead_to_every_section(two_sided):
     page = (two_sided / "results/study/report.html").read_text()
     assert not re.search(r'<script|<link|src="(?!data:)|href="(?!#)', page)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rsiv.estimation.cells import TREATED
 from rsiv.render.figures import headline
 from rsiv.render.figures import results as draw
 from rsiv.render.figures.forest import forest_figure
@@ -44,7 +43,7 @@ def outcome_figures(
     for figure, wanted in CURVE_FIGURES.items() if "curves" in results else ():
         curves, cells = results["curves"], results.final_sample.cells()
         if names := [curve for curve in wanted if curve in set(curves["curve"])]:
-            takeup, note = cells.count[TREATED] / cells.size, _caveat(results, estimator)
+            takeup, note = cells.treated / cells.size, _caveat(results, estimator)
             yield f"{figure}_{name}", draw.curves_figure(curves, names, takeup, label, level, note)
     if "itt" in results:
         yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)
