@@ -27,10 +27,11 @@ MAX_NUMBERED = 24  # lines; with more, only an outcome's first series gets its n
 
 
 def forest_figure(
-    effects: pd.DataFrame, labels: Sequence[str], level: float, footnote: str = ""
+    effects: pd.DataFrame, labels: Sequence[str], level: float, scales: str, footnote: str = ""
 ) -> Figure:
     """A band for each `row` (a place in `labels`), a panel for each `column`, a colour for each
-    `series`. Outcomes differ in unit, so each band has its own scale and prints its values.
+    `series`. Outcomes differ in unit, so values are printed, and each band has an axis of its own
+    for each `scale`; `scales` says so in words.
 
     All is drawn in one pair of axes, in inches, because axes are what a figure's time goes on."""
     row, labels = effects["row"].to_numpy(), [wrapped(text, 25) for text in labels]
@@ -48,15 +49,16 @@ def forest_figure(
     y = (tops + (heights - lines.sum()) / 2)[row] + lines.cumsum()[kind] - BARE / 2
     pitch = max(COLUMN, 4 * COLUMN / len(titles))
     zeros = LABELS + pitch * (np.arange(len(titles)) + 0.5)
-    reach = np.full(len(labels), np.finfo(float).tiny)
-    np.fmax.at(reach, row, np.nanmax(np.abs(values), axis=1))
-    x = zeros[column, None] + 0.45 * pitch * values / reach[row, None]
+    scale = effects.groupby(["row", "scale"]).ngroup().to_numpy()
+    reach = np.full(len(effects), np.finfo(float).tiny)
+    np.fmax.at(reach, scale, np.nanmax(np.abs(values), axis=1))
+    x = zeros[column, None] + 0.45 * pitch * values / reach[scale, None]
     width, bottom = LABELS + pitch * len(titles), head + heights.sum()
 
     with panels(1, 1, width + 0.2, bottom + MARGINS) as (figure, (ax,)):
         ax.set(xlim=(0, width), ylim=(bottom, 0), yticks=[], frame_on=False)
         ax.set_xticks(zeros, ["0"] * len(zeros))
-        ax.set_xlabel("Each row has its own scale. Numbers are estimates, in the outcome's unit.")
+        ax.set_xlabel(f"Numbers are estimates in the outcome's unit. {scales}")
         for at, text in enumerate(labels):
             ax.text(0.04, tops[at] + heights[at] / 2, text, size=9.5, va="center", **_face(text))
         shaded = np.column_stack([tops, heights])[::2]

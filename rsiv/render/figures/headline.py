@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from rsiv.render.text import GREEK
 from rsiv.wording import percent
 
 POOLED = {
@@ -18,8 +19,15 @@ SPILLOVERS = {
     "spillover_treated_always_takers": "always-takers",
     "spillover_untreated_population": "anyone untreated",
 }
-SLOPES = {"gamma": "Spillover", "beta": "Own treatment", "delta": "Interaction"}
-WHOSE = {"": "everyone", "c": "compliers", "n": "never-takers", "a": "always-takers"}
+SLOPES = {
+    ("gamma", ""): "Spillover on\nanyone untreated",
+    ("gamma", "n"): "Spillover on\nnever-takers",
+    ("gamma", "a"): "Spillover on\nalways-takers",
+    ("gamma", "c"): "Spillover on\nuntreated compliers",
+    ("beta", "c"): "Own treatment,\nnobody else treated",
+    ("delta", "c"): "What treatment adds\nto the spillover",
+}
+SCRIPTS = str.maketrans("nac23", "ⁿᵃᶜ₂₃")  # typeset mathematics takes longer than the figure
 
 
 def offer_effects(itt: pd.DataFrame, room: int) -> pd.DataFrame:
@@ -63,9 +71,9 @@ def slopes(estimates: pd.DataFrame) -> pd.DataFrame:
     parts = {t: re.findall(r"([a-z]+)(\d*)_?(\w?)", t)[0] for t in estimates["term"].unique()}
     curved = any(power for _, power, _ in parts.values())
     titles = {
-        term: f"{SLOPES[letter]},\n{WHOSE[who]}\n({term})"
-        for term, (letter, _, who) in parts.items()
-        if letter in SLOPES and (who == "c" or not curved)
+        term: f"{SLOPES[letter, who]}\n{GREEK[letter]}{(power + who).translate(SCRIPTS)}"
+        for term, (letter, power, who) in parts.items()
+        if (letter, who) in SLOPES and (who == "c" or not curved)
     }
     return _titled(estimates.assign(effect=estimates["term"]), titles)
 

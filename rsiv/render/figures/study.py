@@ -53,12 +53,13 @@ def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Fig
     estimator = results.settings.estimators[0]
     parts, room = [], 2 if "itt" in results and "effects" in results else 5
     if "itt" in results:
-        parts.append(headline.offer_effects(results["itt"], room))
+        parts.append(headline.offer_effects(results["itt"], room).assign(scale="offer"))
     if "effects" in results:
-        parts.append(headline.treatment_effects(results["effects"], room))
+        parts.append(headline.treatment_effects(results["effects"], room).assign(scale="take-up"))
     if parts:
         main, note = pd.concat(parts), _caveat(results, estimator) * ("effects" in results)
-        yield from _forest("main", results, main.assign(series=_arms(main), arm=""), note)
+        apart = ", and between offer and treatment" * (len(parts) > 1)
+        yield from _forest("main", results, main.assign(series=_arms(main), arm=""), apart, note)
     for name in filter(results.__contains__, ("specifications", "specifications_itt")):
         rows, treatment = results[name], "term" in results[name]
         if results.settings.with_main:
@@ -66,22 +67,23 @@ def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Fig
             title = "Main" + " (the study itself)" * ("Main" in set(rows["specification"]))
             rows = pd.concat([main.assign(specification=title), rows], ignore_index=True)
         rows = headline.slopes(rows) if treatment else headline.offer_effects(rows, 5)
-        rows = rows.assign(series=rows["specification"], arm=_arms(rows))
+        rows = rows.assign(series=rows["specification"], arm=_arms(rows), scale=rows["column"])
         note = _caveat(results, *results.settings.estimators) * treatment
-        yield from _forest(name, results, rows, note)
+        yield from _forest(name, results, rows, " and column", note)
 
 
 def _forest(
-    name: str, results: StudyResults[Overview], rows: pd.DataFrame, note: str
+    name: str, results: StudyResults[Overview], rows: pd.DataFrame, apart: str, note: str
 ) -> Iterator[tuple[str, Figure]]:
-    """A band for each outcome and `arm`."""
+    """A band for each outcome and `arm`. `apart` says where else the scales differ."""
     rows = rows[np.isfinite(rows["estimate"].to_numpy(float))]
     keys = list(zip(rows["outcome"], rows["arm"], strict=True))
     bands = sorted(dict.fromkeys(keys), key=lambda key: results.settings.outcome.index(key[0]))
     labels = [results.label(outcome) + (arm and f": {arm}") for outcome, arm in bands]
     if bands:
         rows = rows.assign(row=[bands.index(key) for key in keys])
-        yield name, forest_figure(rows, labels, results.settings.level, note)
+        scales = f"Scales differ by outcome{apart}."
+        yield name, forest_figure(rows, labels, results.settings.level, scales, note)
 
 
 def _arms(rows: pd.DataFrame) -> pd.Series | str:
