@@ -133,7 +133,7 @@ def test_the_text_is_true_to_the_estimator_and_the_data(two_sided):
         f"{offered:.0%} of the offered took up, and {unoffered:.0%} of the rest",
         "weighted by a person's share of complier neighbours",
         "intercepts are extrapolations",
-        "for always-takers by",
+        "of always-takers by",
         "among the unoffered",
     ):
         assert phrase in report
@@ -164,7 +164,8 @@ def test_the_page_stands_alone_and_its_contents_lead_to_every_section(two_sided)
 
 
 def test_many_warnings_are_folded_and_none_is_lost(two_sided, tmp_path):
-    warnings = [*(f"y{at}: It is missing for {at} people." for at in range(20)), "Other.", "Third."]
+    warnings = [f"y{at}: It is missing for {at} people." for at in range(20)]
+    warnings += ["A long one. " * 40, "Other."]
 
     def change(facts):
         facts["estimates"]["warnings"], facts["itt"]["warnings"] = warnings, []

@@ -70,8 +70,7 @@ rule draw_outcome:
 rule draw_overview:
     """The figures that show all outcomes."""
     input:
-        unpack(stored_results("cells", "itt", "effects", "estimates")),
-        unpack(stored_results("specifications", "specifications_itt")),
+        unpack(stored_results("cells", "itt", "effects", "estimates", "specifications")),
     output:
         figures=directory("results/{study}/steps/overview.figures"),
     log:

@@ -4,7 +4,6 @@ import re
 
 import pandas as pd
 
-from rsiv.render.text import GREEK
 from rsiv.wording import percent
 
 POOLED = {
@@ -27,7 +26,6 @@ SLOPES = {
     ("beta", "c"): "Own treatment,\nnobody else treated",
     ("delta", "c"): "What treatment adds\nto the spillover",
 }
-SCRIPTS = str.maketrans("nac23", "ⁿᵃᶜ₂₃")  # typeset mathematics takes longer than the figure
 
 
 def offer_effects(itt: pd.DataFrame, room: int) -> pd.DataFrame:
@@ -71,8 +69,8 @@ def slopes(estimates: pd.DataFrame) -> pd.DataFrame:
     parts = {t: re.findall(r"([a-z]+)(\d*)_?(\w?)", t)[0] for t in estimates["term"].unique()}
     curved = any(power for _, power, _ in parts.values())
     titles = {
-        term: f"{SLOPES[letter, who]}\n{GREEK[letter]}{(power + who).translate(SCRIPTS)}"
-        for term, (letter, power, who) in parts.items()
+        term: f"{SLOPES[letter, who]}\n({term})"
+        for term, (letter, _, who) in parts.items()
         if (letter, who) in SLOPES and (who == "c" or not curved)
     }
     return _titled(estimates.assign(effect=estimates["term"]), titles)

@@ -60,8 +60,8 @@ def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Fig
         main, note = pd.concat(parts), _caveat(results, estimator) * ("effects" in results)
         apart = ", and between offer and treatment" * (len(parts) > 1)
         yield from _forest("main", results, main.assign(series=_arms(main), arm=""), apart, note)
-    for name in filter(results.__contains__, ("specifications", "specifications_itt")):
-        rows, treatment = results[name], "term" in results[name]
+    if "specifications" in results:
+        rows, treatment = results["specifications"], "term" in results["specifications"]
         if results.settings.with_main:
             main = results.rows("estimates", estimator=estimator) if treatment else results["itt"]
             title = "Main" + " (the study itself)" * ("Main" in set(rows["specification"]))
@@ -69,7 +69,7 @@ def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Fig
         rows = headline.slopes(rows) if treatment else headline.offer_effects(rows, 5)
         rows = rows.assign(series=rows["specification"], arm=_arms(rows), scale=rows["column"])
         note = _caveat(results, *results.settings.estimators) * treatment
-        yield from _forest(name, results, rows, " and column", note)
+        yield from _forest("specifications", results, rows, " and column", note)
 
 
 def _forest(

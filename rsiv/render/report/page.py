@@ -50,9 +50,11 @@ def write_page(
 
 
 def _foremost(warnings: list[str], room: int) -> tuple[list[str], list[str]]:
-    """The first warning of each of the first kinds, and all others, kind by kind."""
-    kinds = by_kind(warnings)
-    shown = [alike[0] for alike in kinds[:room]]
+    """The first warning of each kind, while they fit in `room` characters, and all the others."""
+    kinds, shown = by_kind(warnings), list[str]()
+    for first, *_ in kinds:
+        if not shown or (len(shown) < 3 and sum(map(len, [*shown, first])) <= room):
+            shown.append(first)
     return shown, [one for alike in kinds for one in alike if one not in shown]
 
 

@@ -7,21 +7,17 @@ from typing import Any
 import pandas as pd
 
 from rsiv.estimation.cells import KINDS
+from rsiv.render.figures.headline import SPILLOVERS
 from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
+from rsiv.render.tables.grid import grouped, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.text import ESTIMATORS, digits_for, level_text, number
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import counted, percent
 
-WHO = {
-    "spillover_untreated_compliers": "untreated compliers",
-    "spillover_treated_compliers": "treated compliers",
-    "spillover_untreated_never_takers": "never-takers",
-    "spillover_treated_always_takers": "always-takers",
-    "spillover_untreated_population": "the average person, if untreated,",
-}
+WHO = SPILLOVERS | {"spillover_untreated_population": "the average person, if untreated,"}
 
 
 def write_study_report(
@@ -48,7 +44,7 @@ def write_study_report(
         results=results,
         tables=tables,
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
-        findings={file_name(outcome): _findings(results, outcome) for outcome in study.outcome},
+        findings=_findings(results),
         warnings=results.all("warnings"),
         notes=results.all("notes"),
         sha256=results.samples["cells"].sha256,
@@ -102,40 +98,39 @@ def _ior_tests(results: StudyResults[Study]) -> dict[str, Any]:
     return {side: p for side, p in found.items() if pd.notna(p)}
 
 
-def _findings(results: StudyResults[Study], outcome: str) -> list[str]:
-    """The main effects in words."""
-
-    def amount(row: Any, among: pd.DataFrame) -> str:
-        estimate, low, high = (
-            number(value, digits_for(among["std_error"])).html
-            for value in (row.estimate, row.ci_low, row.ci_high)
-        )
-        if pd.isna(row.ci_low):
-            return f"{estimate} (there are too few groups for an interval)"
-        zero = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
-        level = level_text(results.settings.level)
-        return f"{estimate} ({level} interval {low} to {high}, which {zero} zero)"
-
-    found = []
-    if "effects" in results:
-        effects = results.rows("effects", outcome=outcome)
-        for row in effects[effects["dbar"] == effects["dbar"].iloc[0]].itertuples():
-            share, change = f"{100 * row.dbar:.3g}%", amount(row, effects)
-            change += ", which is an extrapolation" * row.extrapolated
-            found.append(
-                f"With {share} of neighbours treated, a complier's own treatment changes the "
-                f"outcome by {change}."
-                if row.effect == "direct_compliers"
-                else f"Going from {share} to {100 * (row.dbar + row.delta):.3g}% of neighbours "
-                f"treated changes it for {WHO[row.effect]} by {change}."
-            )
-    if "itt" in results:
-        effects = results.rows("itt", outcome=outcome)
-        for row in effects[effects["effect"] == "direct_average"].itertuples():
-            arm = getattr(row, "arm", None)
-            found.append(
-                f"An offer{f' in the arm {arm}' if pd.notna(arm) else ''}, taken up or not, "
-                "changes the outcome on average by "
-                f"{amount(row, effects)}."
-            )
+def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:
+    """Each outcome's main effects in words."""
+    found: dict[str, list[str]] = {file_name(name): [] for name in results.settings.outcome}
+    for name in filter(results.__contains__, ("effects", "itt")):
+        for outcome, rows in grouped(records(results[name]), lambda row: row.outcome).items():
+            digits = digits_for(row.std_error for row in rows)
+            found[file_name(outcome)] += [
+                _sentence(row, _amount(row, digits, results.settings.level))
+                for row in rows
+                if row.effect == "direct_average" or row.dbar == rows[0].dbar
+            ]
     return found
+
+
+def _amount(row: Any, digits: int, level: float) -> str:
+    estimate, low, high = (number(x, digits).html for x in (row.estimate, row.ci_low, row.ci_high))
+    if pd.isna(row.ci_low):
+        return f"{estimate} (there are too few groups for an interval)"
+    zero = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
+    return f"{estimate} ({level_text(level)} interval {low} to {high}, which {zero} zero)"
+
+
+def _sentence(row: Any, change: str) -> str:
+    if row.effect == "direct_average":
+        arm = row.arm and f" in the arm {row.arm}"
+        return f"An offer{arm}, taken up or not, changes the outcome on average by {change}."
+    share, change = percent(row.dbar), change + ", which is an extrapolation" * row.extrapolated
+    if row.effect == "direct_compliers":
+        return (
+            f"With {share} of neighbours treated, a complier's own treatment changes the outcome "
+            f"by {change}."
+        )
+    return (
+        f"Going from {share} to {percent(row.dbar + row.delta)} of neighbours treated changes "
+        f"the outcome of {WHO[row.effect]} by {change}."
+    )
