@@ -30,7 +30,7 @@ def forest_figure(
     effects: pd.DataFrame, labels: Sequence[str], level: float, scales: str, footnote: str = ""
 ) -> Figure:
     """A band for each `row` (a place in `labels`), a panel for each `column`, a colour for each
-    `series`. Outcomes differ in unit, so values are printed, and each band has an axis of its own
+    `series`. Outcomes differ in unit, so values are printed, and each has an axis of its own
     for each `scale`; `scales` says so in words.
 
     All is drawn in one pair of axes, in inches, because axes are what a figure's time goes on."""
@@ -49,10 +49,10 @@ def forest_figure(
     y = (tops + (heights - lines.sum()) / 2)[row] + lines.cumsum()[kind] - BARE / 2
     pitch = max(COLUMN, 4 * COLUMN / len(titles))
     zeros = LABELS + pitch * (np.arange(len(titles)) + 0.5)
-    scale = effects.groupby(["row", "scale"]).ngroup().to_numpy()
+    scale = effects.groupby(["outcome", "scale"]).ngroup().to_numpy()
     reach = np.full(len(effects), np.finfo(float).tiny)
     np.fmax.at(reach, scale, np.nanmax(np.abs(values), axis=1))
-    x = zeros[column, None] + 0.45 * pitch * values / reach[scale, None]
+    x = zeros[column, None] + 0.43 * pitch * values / reach[scale, None]
     width, bottom = LABELS + pitch * len(titles), head + heights.sum()
 
     with panels(1, 1, width + 0.2, bottom + MARGINS) as (figure, (ax,)):
@@ -63,6 +63,7 @@ def forest_figure(
             ax.text(0.04, tops[at] + heights[at] / 2, text, size=9.5, va="center", **_face(text))
         shaded = np.column_stack([tops, heights])[::2]
         ax.barh(shaded[:, 0], width, shaded[:, 1], align="edge", color="#ededed", zorder=0)
+        ax.vlines(zeros - pitch / 2, head, bottom, "white", lw=2, zorder=0.5)
         # Zero is marked at each interval, since a whole line would run through the numbers.
         ax.plot(zeros[column], y, "|", color="black", ms=72 * BARE, mew=0.6, zorder=1)
         for zero, title in zip(zeros, titles, strict=True):

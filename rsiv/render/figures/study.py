@@ -69,6 +69,8 @@ def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Fig
         rows = headline.slopes(rows) if treatment else headline.offer_effects(rows, 5)
         rows = rows.assign(series=rows["specification"], arm=_arms(rows), scale=rows["column"])
         note = _caveat(results, *results.settings.estimators) * treatment
+        if rows["effect"].str.contains("[23]").any():
+            note += " A term means something else in each basis."
         yield from _forest("specifications", results, rows, " and column", note)
 
 

@@ -55,10 +55,6 @@ def write_study_report(
         design=_design(results),
         estimator=ESTIMATORS[study.estimator],
         ior_tests=_ior_tests(results),
-        bases_differ=any(
-            (changes or {}).get("basis", study.basis) != study.basis
-            for changes in (study.specifications or {}).values()
-        ),
         variant_warnings=dict.fromkeys(
             warning
             for table in ("specifications", "specifications_itt")
