@@ -35,6 +35,7 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
+    warnings = results.all("warnings")
     write_page(
         "study.html",
         path,
@@ -45,7 +46,7 @@ def write_study_report(
         tables=tables,
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         findings=_findings(results),
-        warnings=results.all("warnings"),
+        warnings=warnings,
         notes=results.all("notes"),
         sha256=results.samples["cells"].sha256,
         published=published,
@@ -59,6 +60,7 @@ def write_study_report(
             warning
             for table in ("specifications", "specifications_itt")
             for warning in results.facts.get(table, {}).get("warnings", [])
+            if not warning.endswith(tuple(warnings))  # as in the main analysis
         ),
     )
 
