@@ -4,7 +4,6 @@ import csv
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -230,7 +229,7 @@ def test_a_study_file_of_format_1_still_opens():
 def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):
     project = Project.copy(tmp_path)
     project.run("results/example/report.html")
-    for path in filter(Path.is_file, (tmp_path / "results/example").rglob("*.*")):
+    for path in (tmp_path / "results/example").rglob("*.*"):
         if path.suffix == ".parquet":
             assert pd.read_parquet(path).attrs["synthetic"] is True, path
         elif path.suffix == ".pdf" and shutil.which("pdftotext"):
