@@ -181,16 +181,18 @@ class Means:
         """
         used = contrasts.any(axis=0)
         r, weight = contrasts[:, used], self.weight[used]
-        estimate, equal_spread = contrasts @ self.values[0], r / weight @ r.T
-        gap = (r / weight).T @ np.linalg.solve(equal_spread, estimate)
-        null = self.influence[0, used] + self.mass[used] * (gap / weight)[:, None]
-        tested = r @ null
-        # Without the pooled variance, a cell that happens to have no case of a rare event would
-        # look all but certain.
-        pooled = np.sum((null * weight[:, None]) ** 2) / weight.sum()
-        precision = invert(tested @ tested.T + pooled * equal_spread)
+        estimate = contrasts @ self.values[0]
+        gap = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
+        # Under the hypothesis a cell's mean is not estimated, so that part of the factor is undone.
+        raw = np.sqrt(1 - (self.correction in ("cells", "cr2")) / self.clusters[used])[:, None]
+        null = self.influence[0, used] * raw + self.mass[used] * (gap / weight)[:, None]
+        tested, own = r @ null, np.sum(null**2, axis=1)
+        # A cell that happens to have no case of a rare event would look all but certain, so each
+        # gets at least half of the pooled variance.
+        lacking = np.maximum(own @ weight**2 / weight.sum() / weight / 2 - own, 0)
+        precision = invert(tested @ tested.T + r * lacking @ r.T)
         rng, step = np.random.default_rng(seed), max(1, (1 << 21) // null.shape[1])
-        draws = [tested.sum(axis=1)[None]]
+        draws = [estimate[None]]
         for start in range(0, FLIPS, step):
             flips = rng.integers(2, size=(min(step, FLIPS - start), null.shape[1]), dtype=np.int8)
             draws.append((2.0 * flips - 1) @ tested.T)
