@@ -1,11 +1,10 @@
 """Figures of an experiment's results."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -24,9 +23,11 @@ from rsiv.render.figures.style import (
     add_footnote,
     add_legend,
     legend_height,
+    palette,
     panels,
     wrapped,
 )
+from rsiv.render.tables.names import OWN_ESTIMATORS
 from rsiv.render.tables.power import term_label
 from rsiv.render.text import level_text
 from rsiv.wording import percent
@@ -42,6 +43,12 @@ TITLES = {
 SIDES = {"unoffered": (ORANGE, "s"), "offered": (BLUE, "o"), "ineligible": (GREEN, "^")}
 INTERVAL = ["estimate", "ci_low", "ci_high"]
 MAX_MARKS = 2000  # more would only blacken the figure and swell the PDF
+
+
+def caveat(estimators: Collection[str], two_sided: bool) -> str:
+    """What a figure of these estimators' results must say, since it may be shown on its own."""
+    own = [note for name, note in OWN_ESTIMATORS.items() if name in estimators]
+    return " ".join(own + ["With always-takers, intercepts are extrapolations."] * two_sided)
 
 
 def curves_figure(
@@ -133,12 +140,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
     arm = effects["arm"].fillna("").to_numpy() if "arm" in effects else np.full(len(effect), "")
     shown = _itt_panels(set(effect), label)
     arms = list(dict.fromkeys(arm[np.isin(effect, [name for *_, of in shown for name in of])]))
-    palette = (
-        COLOURS
-        if len(arms) <= len(COLOURS)
-        else colormaps["turbo"].resampled(len(arms))(range(len(arms)))
-    )
-    tint = dict(zip(arms, palette, strict=False)) if len(arms) > 1 else {}
+    tint = dict(zip(arms, palette(len(arms)), strict=True)) if len(arms) > 1 else {}
     names = [wrapped(str(name) or "No arm", 28) for name in tint]
     width = (6.5 if len(shown) < 3 else 7.8) + 0.17 * shown[0][1].count("\n")
     with panels(len(shown), 3, width if len(shown) > 1 else 4.5) as (figure, axes):

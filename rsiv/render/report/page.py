@@ -2,6 +2,7 @@
 
 import base64
 import platform
+import re
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import yaml
 from rsiv.files import written_whole
 from rsiv.render.tables.table import as_html
 from rsiv.render.text import level_text, to_html
+from rsiv.wording import by_kind, counted
 
 PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
 
@@ -30,6 +32,9 @@ def write_page(
         "table": lambda table: markupsafe.Markup(as_html(table)),
         "cell": lambda cell: markupsafe.Markup(to_html(cell)),
         "level": level_text,
+        "counted": counted,
+        "foremost": _foremost,
+        "sections": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
     }
     page = environment.get_template(template).render(
         images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
@@ -42,6 +47,15 @@ def write_page(
     )
     with written_whole(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def _foremost(warnings: list[str], room: int) -> tuple[list[str], list[str]]:
+    """The first warning of each kind, while they fit in `room` characters, and all the others."""
+    kinds, shown = by_kind(warnings), list[str]()
+    for first, *_ in kinds:
+        if not shown or (len(shown) < 3 and sum(map(len, [*shown, first])) <= room):
+            shown.append(first)
+    return shown, [one for alike in kinds for one in alike if one not in shown]
 
 
 def _embedded(png: Path) -> dict[str, Any]:
