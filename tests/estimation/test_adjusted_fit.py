@@ -157,3 +157,12 @@ def test_the_bootstrap_draws_whole_clusters(villages):
     options = {"vcov": "bootstrap", "bootstrap_draws": 50, "seed": 5}
     result = fit(villages, adjust="x", cluster="village", **options, **CHANCES)
     np.testing.assert_allclose(result.cov_params(), np.cov(np.array(refits).T), 1e-7)
+
+
+def test_auto_only_warns_when_there_are_sampling_weights():
+    people = experiment(sizes=(30, 60)).assign(w=2.0)
+    people["y"] = people.groupby(["g", "z"]).head(5).y
+    weighted = fit(people, sampling_weight="w")
+    assert_same_fit(weighted, fit(people, missing_outcomes="ignore"))
+    assert "weighted share of the offered" in " ".join(weighted.warnings)
+    assert_same_fit(fit(people), fit(people, missing_outcomes="reweight"))

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import ROLES, assert_same_fit, experiment
+from helpers import COLUMNS, ROLES, assert_same_fit, experiment
+from scipy import stats
 from surveys import EVERYTHING, ONE_ARM, Published, survey
 
 import rsiv
+from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.reading import columns, delimited
 from rsiv.sample import tally
+from rsiv.settings.data import Source
 
 TESTED = {
     "no direct effect": r"direct_\d",
@@ -149,3 +152,36 @@ def test_fixed_effects_that_leave_one_group_at_each_saturation_are_a_warning():
 def test_an_effect_within_one_cluster_has_no_p_value(people, correction):
     result = itt(people, cluster="s", correction=correction)
     assert pd.concat([result.tidy().p_value, result.tests.p_value]).isna().all()
+
+
+def test_plain_errors_with_arms_are_welchs_on_the_groups_means():
+    people = survey(7, sizes=(25, 40))
+    table = named(itt(people, arm="arm", eligible="poor == 1"))
+    means = people.groupby(["arm", "s", "poor", "z", "g"]).y.mean().dropna()
+    for name, one, other in [
+        ("offered_vs_arm_0.3[loan - cash]", ("loan", 0.3, 1, 1), ("cash", 0.3, 1, 1)),
+        ("spillover_unoffered_0.7[cash]", ("cash", 0.7, 1, 0), ("cash", 0.3, 1, 0)),
+    ]:
+        expected = stats.ttest_ind(means[one], means[other], equal_var=False)
+        found = table.loc[name, ["ci_low", "ci_high", "p_value"]]
+        assert list(found) == pytest.approx([*expected.confidence_interval(), expected.pvalue])
+    table = named(itt(people, arm="arm", eligible="poor == 1", control_arm="none"))
+    expected = stats.ttest_ind(means["loan", 1, 0, 0], means["none", 0, 0, 0], equal_var=False)
+    assert table.p_value["ineligible_vs_control_1[loan]"] == pytest.approx(expected.pvalue)
+
+
+def test_predictors_of_compliance_with_text_and_clusters():
+    people = survey(8, ONE_ARM)
+    source = Source.checked(
+        COLUMNS | {"data": people, "cluster": "village", "eligible": "poor == 1"}
+    )
+    found = regress_compliance(source, ["age", "base_y", "twice", "colour"]).set_index("term")
+    rows = people.query("z == 1").dropna(subset=["age", "colour"])
+    model = smf.ols("d ~ colour + age + base_y", rows)
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": rows.village})
+    assert set(found.index) == {"colour: green", "colour: red", "age", "base_y"}
+    for term in found.index:
+        name = term.replace(": ", "[T.") + "]" * (":" in term)
+        expected = [fit.params[name], fit.bse[name]]
+        assert list(found.loc[term, ["estimate", "std_error"]]) == pytest.approx(expected)
+    assert found.attrs["statistics"]["r_squared"] == pytest.approx(fit.rsquared)
