@@ -64,7 +64,8 @@ def _batches(path: Path, names: list[str], parts: dict[str, str]) -> Iterator[li
     # Buffered, so that memory does not depend on the size of a row group.
     with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
         stored = [name for name in names if name in file.schema_arrow.names]
-        for batch in file.iter_batches(columns.BATCH_ROWS, columns=stored, use_threads=False):
+        rows = max(1, columns.BATCH_ROWS // (1 + len(stored) // 8))  # fewer if they are wide
+        for batch in file.iter_batches(rows, columns=stored, use_threads=False):
             yield [
                 batch.column(name) if name in stored else pa.repeat(parts[name], len(batch))
                 for name in names
