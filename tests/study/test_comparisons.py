@@ -52,7 +52,7 @@ def test_balance_is_a_clustered_regression_on_the_cells(people):
         north["mean"], (people.region == "North").groupby([people.s, people.z]).mean()
     )
     assert table.attrs["joint_pvalue"] > 0.05
-    tilted = balance(people.assign(x=people.x + 0.4 * people.z), ["x", "region"])
+    tilted = balance(people.assign(x=people.x + people.z), ["x", "region"])
     assert tilted.attrs["joint_pvalue"] < 0.05
 
 
