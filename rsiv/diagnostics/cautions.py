@@ -5,17 +5,20 @@ from scipy.special import bdtr, bdtrc, chdtrc
 
 from rsiv.diagnostics.arms import few_groups, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
-from rsiv.estimation.cells import Cells
+from rsiv.estimation.cells import CROSSOVER, UNOFFERED, Cells
+from rsiv.estimation.complier_weighted import first_stage, line_weights
 from rsiv.estimation.design import make_design
 from rsiv.estimation.model import Model
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import complier_share
-from rsiv.wording import counted
+from rsiv.wording import counted, examples
 
 MANY_WITHOUT_COMPLIERS = 0.1
 SMALL_SIZE = 50
 SMALL_FOR_THE_COUNT = 0.3  # of √G / size: the bias falls with size, the standard error with √G
 IMPLAUSIBLE = 1e-4
+WEAK = 10  # a first stage's F
+STRAY = 0.01  # of the unoffered
 
 
 def cautions(cells: Cells, model: Model) -> list[str]:
@@ -27,7 +30,7 @@ def cautions(cells: Cells, model: Model) -> list[str]:
             "compliers. It is meant for comparison."
         )
     if model.two_sided:
-        found += _first_stage(cells)
+        found += _weak_lines(cells, model) + _strays(cells)
     if model.estimator == "rsiv":
         found += _few_compliers(cells, model)
     if model.estimator == "rsiv" and groups_are_small(cells):
@@ -44,13 +47,28 @@ def groups_are_small(cells: Cells) -> bool:
     return bool(mean < SMALL_SIZE or np.sqrt(len(cells.size)) / mean > SMALL_FOR_THE_COUNT)
 
 
-def _first_stage(cells: Cells) -> list[str]:
-    """Under two-sided take-up the slopes rest on how far saturation moves the share treated."""
-    x, y = cells.saturation - cells.saturation.mean(), cells.treated / cells.size
-    moved = x @ y
-    noise = x * (y - y.mean() - x * moved / (x @ x))
-    weak = "Saturation barely moves the share treated (F below 10), so the slopes are unreliable."
-    return [weak] if moved**2 < 10 * (noise @ noise) else []
+def _weak_lines(cells: Cells, model: Model) -> list[str]:
+    """Under two-sided take-up each slope rests on how far saturation moves its own people's D̄."""
+    weak = [
+        line.replace("_takers", "-takers").replace("_", " ")
+        for line, m in line_weights(cells, model.randomization(cells.saturation)).items()
+        if first_stage(cells, m)[-1] < WEAK
+    ]
+    return [
+        f"Saturation barely moves the share of treated neighbours (F below {WEAK}) for the "
+        f"{examples(weak)}. Their coefficients and intervals are unreliable."
+    ] * bool(weak)
+
+
+def _strays(cells: Cells) -> list[str]:
+    takers, others = cells.count[[CROSSOVER, UNOFFERED]].sum(axis=1)
+    if takers > STRAY * (takers + others):
+        return []
+    return [
+        f"Only {counted(int(takers), 'person')} took up without an offer, which makes this a "
+        "two-sided fit, with no population line. If that is a recording error, see "
+        "`unoffered_takers`."
+    ]
 
 
 def _few_compliers(cells: Cells, model: Model) -> list[str]:

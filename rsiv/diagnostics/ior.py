@@ -42,7 +42,7 @@ class IorTest:
     def __repr__(self) -> str:
         test = f"F({self.df_num}, {self.df_denom}) = {self.statistic:.3f}, p = {self.pvalue:.3f}"
         lines = [f"IOR test: {test}; by permutation, p = {self.permutation_pvalue:.3f}"]
-        lines += [self.takeup.to_string(index=False), *self.notes]
+        lines = [*lines, self.takeup.to_string(index=False)] * bool(self._rates) + self.notes
         return "\n".join(lines + [f"Among the unoffered. {self.unoffered}"] * bool(self.unoffered))
 
 
@@ -58,21 +58,26 @@ def run_ior_test(
     cells: Cells, blocks: Blocks, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
 ) -> IorTest:
     """`verdict_only` stops shuffling once a test cannot reject."""
-    offered = (cells.offered, cells.count[TREATED], "offered")
-    test = _test(cells.saturation, *offered, blocks, seed, verdict_only)
-    test = replace(test, notes=[*notes, *test.notes])
-    if len(cells.count) <= CROSSOVER:
-        return test
-    try:
-        others = (cells.size - cells.offered, cells.count[CROSSOVER], "unoffered")
-        return replace(test, unoffered=_test(cells.saturation, *others, blocks, seed, verdict_only))
-    except NotIdentifiedError as reason:
-        return replace(test, notes=[*test.notes, f"Among the unoffered: {reason}"])
+    sides = {"offered": (cells.offered, cells.count[TREATED])}
+    if len(cells.count) > CROSSOVER:
+        sides["unoffered"] = (cells.size - cells.offered, cells.count[CROSSOVER])
+    tests, reasons = {}, {}
+    for who, counts in sides.items():
+        try:
+            tests[who] = _test(cells.saturation, *counts, who, blocks, seed, verdict_only)
+        except NotIdentifiedError as reason:
+            reasons[who] = reason
+    if not tests:
+        raise reasons["offered"]
+    test = tests.get("offered") or IorTest(np.nan, np.nan, 0, 0, [], {}, np.nan)
+    said = [*notes, *test.notes, *(f"Among the {who}: {why}" for who, why in reasons.items())]
+    return replace(test, notes=said, unoffered=tests.get("unoffered"))
 
 
 def rejection(test: IorTest) -> list[str]:
     """The warning, if there is one. Two tests share the 5% between them."""
-    tests = {"offered": test} | ({"unoffered": test.unoffered} if test.unoffered else {})
+    sides = {"offered": test, "unoffered": test.unoffered}
+    tests = {who: one for who, one in sides.items() if one and one.df_num}
     return [
         f"IOR is rejected (permutation p = {one.permutation_pvalue:.2g}): take-up among the {who} "
         "seems to vary with saturation, which these estimates assume it does not. Intent-to-treat "
@@ -97,10 +102,10 @@ def _test(
     cluster = np.arange(len(arm))
     if blocks.cluster is not None:
         cluster = np.unique(blocks.cluster[used], return_inverse=True)[1]
-    size, count = np.bincount(arm, people), cluster.max() + 1
+    size, count = np.bincount(arm, people), cluster.max(initial=0) + 1
     # The people of a cluster at one saturation.
     units, unit = np.unique(cluster * len(levels) + arm, return_inverse=True)
-    tested = np.bincount(units % len(levels)) > 1  # one cluster gives no variance estimate
+    tested = np.bincount(units % max(len(levels), 1)) > 1  # one cluster gives no variance estimate
     if tested.sum() < 2:
         raise NotIdentifiedError(
             f"The IOR test needs two saturations with the {who} in two groups."
@@ -113,14 +118,17 @@ def _test(
     covariance = influence @ influence.T * factor
     contrasts = np.diff(np.eye(len(levels))[tested], axis=0)
     gaps, spread = contrasts @ rate, contrasts @ covariance @ contrasts.T
-    if np.linalg.eigvalsh(spread)[0] < 1e-18:
+    least, most = np.linalg.eigvalsh(spread)[[0, -1]]
+    if most < 1e-18:
         raise NotIdentifiedError(
             "The IOR test cannot be computed: within saturations, all groups have one take-up rate."
         )
-    statistic, degrees = (
-        float(gaps @ np.linalg.solve(spread, gaps)) / len(gaps),
-        (len(gaps), int(count) - 1),
-    )
+    notes = [f"The one group at {percent(level)} is not in the test." for level in levels[~tested]]
+    statistic, degrees = np.nan, (len(gaps), int(count) - 1)
+    if least > max(1e-18, 1e-14 * most):
+        statistic = float(gaps @ np.linalg.solve(spread, gaps)) / len(gaps)
+    else:  # as when nobody takes up at two saturations, which the permutation test can bear
+        notes.append(f"The F test of the {who} cannot be computed: its covariance is singular.")
     strata = np.zeros(len(arm), int) if blocks.strata is None else blocks.strata[used]
     if len(units) == count:  # saturations went to whole clusters, so those are shuffled
         first = np.unique(unit, return_index=True)[1]
@@ -132,7 +140,6 @@ def _test(
     )
     errors = np.where(tested, np.sqrt(np.diag(covariance)), np.nan)
     rates = {"saturation": levels, "groups": groups, who: size.astype(int), "estimate": rate}
-    notes = [f"The one group at {percent(level)} is not in the test." for level in levels[~tested]]
     pvalue = float(fdtrc(*degrees, statistic))
     return IorTest(statistic, pvalue, *degrees, notes, rates | {"std_error": errors}, shuffled)
 

@@ -47,51 +47,64 @@ def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...
         )
     levels = examples(map(percent, np.unique(saturation)), 10)
     fails = f"The rank condition fails. The saturations are {levels}"
-    other = ""
-    if not lacking("population", saturation, 2):
-        partly = ", for α and γ alone" * bool(lacking("joint", saturation, 2))
-        other = f'estimator="complier_weighted" serves this design with the linear basis{partly}. '
+    found = model.estimands
     if model.uses_saturation:
-        found = tuple(e for e in model.estimands if not lacking(e, saturation, len(basis)))
+        found = tuple(e for e in found if not lacking(e, saturation, len(basis)))
         if not model.two_sided and (reason := lacking("population", saturation, len(basis))):
             raise NotIdentifiedError(
-                f"{fails}, too few for spillovers. {reason} {other}{ITT_INSTEAD}"
+                f"{fails}, too few for spillovers. {reason} {_instead(saturation, size, model)}"
             )
         if model.two_sided and not found:
             raise NotIdentifiedError(f"{fails}, too few for any line. {ITT_INSTEAD}")
-        return found or ("population",)
-    if len(inner) < len(basis):
+    elif len(inner) < len(basis):
         verdict = (
             "The effects would be only weakly identified, by chance variation in offers"
             if len(inner)
             else "Own treatment and neighbours' treatment never vary apart, so the effects are "
             "not identified"
         )
-        simpler = "Choose a smaller basis. " if len(inner) >= 2 else other
+        advice = f"Choose a smaller basis. {ITT_INSTEAD}"
         raise NotIdentifiedError(
             f"{fails}: that is {counted(len(inner), 'interior saturation')} (above 0% and below "
             f"100%), and the {basis.name} basis needs {len(basis)}. {verdict}. "
-            f"{simpler}{ITT_INSTEAD}"
+            + (advice if len(inner) >= 2 else _instead(saturation, size, model))
         )
     if too_small_to_vary(saturation, size, model).all():
+        which = "on each side of the offer" if model.uses_saturation else "between none and all"
+        also = "The small_group estimator also needs an offer at the smallest saturation. "
         raise NotIdentifiedError(
             f"The rank condition fails. With ⌊size × saturation⌋ offers, no group is large "
-            f"enough for {len(basis)} different numbers of offers between none and all, which "
-            f"the {basis.name} basis needs. The small_group estimator also needs an offer at the "
-            f'smallest saturation. estimator="complier_weighted" needs less. {ITT_INSTEAD}'
+            f"enough for {len(basis)} different numbers of offers {which}, which the "
+            f"{basis.name} basis needs. "
+            + also * (model.estimator == "small_group")
+            + _instead(saturation, size, model)
         )
-    return model.estimands
+    return found or ("population",)
+
+
+def _instead(saturation: Array, size: Array, model: Model) -> str:
+    """What would work on this design."""
+    other = Model.of(model, estimator="complier_weighted", basis="linear")
+    if lacking("population", saturation, 2) or too_small_to_vary(saturation, size, other).all():
+        return ITT_INSTEAD
+    partly = ", for α and γ alone" * bool(lacking("joint", saturation, 2))
+    works = f'estimator="complier_weighted" serves this design with the linear basis{partly}.'
+    return f"{works} {ITT_INSTEAD}"
 
 
 def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
     """Where ⌊ns⌋ merges saturations until too few are left."""
     if model.design != "complete":
         return np.zeros(len(size), bool)
-    sizes, where = np.unique(size, return_inverse=True)
+    (sizes, where), needed = np.unique(size, return_inverse=True), len(model.functions)
+    if model.uses_saturation:  # on each side of the offer that the design itself would identify
+        levels = np.unique(saturation)
+        offers = offer_count(sizes, levels[:, None])
+        new = np.diff(offers, axis=0, prepend=-1) > 0
+        sides = ((levels < 1, offers < sizes), (levels > 0, offers > 0))
+        short = [(new & has).sum(axis=0) < needed for own, has in sides if own.sum() >= needed]
+        return np.any([np.zeros(len(sizes), bool), *short], axis=0)[where]
     offers = offer_count(sizes, interior(saturation)[:, None])
-    needed = (
-        min(len(model.functions), len(offers)) if model.uses_saturation else len(model.functions)
-    )
     too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < needed
     if model.estimator == "small_group":  # its weight ω is zero without an offer at s₀
         too_small |= offers[0] == 0
@@ -101,7 +114,9 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
 def check_rank(cells: Cells, model: Model) -> Collection[str]:
     """The estimands that the design identifies."""
     if model.two_sided and model.estimator != "complier_weighted":
-        raise NotIdentifiedError("It needs one-sided non-compliance.")
+        raise NotIdentifiedError(
+            'It needs one-sided non-compliance; estimator="complier_weighted" does not.'
+        )
     estimands = check_design(cells.saturation, cells.size, model)
     if not cells.count[TREATED].any():
         raise NotIdentifiedError(

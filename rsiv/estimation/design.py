@@ -30,14 +30,19 @@ class Design:
             own = neighbours = np.broadcast_to(saturation, (len(saturation), len(size)))
         return self.probabilities[:, None] * (own if z else 1 - own), neighbours
 
+    def chance(self, size: Array, z: int, both_sides: bool = False) -> Array:
+        """P(S = s, Z = z), (J, len(size)); with `both_sides`, times P(Z ≠ z | S = s)."""
+        weight = self.arms(size, z)[0]
+        if both_sides:
+            return weight * self.arms(size, 1 - z)[0] / self.probabilities[:, None]
+        return weight
+
     def inverse_m(self, size: Array, both_sides: bool = False) -> Array:
         """M_z⁻¹ = E[P(Z = z | S) (1, r)(1, r)′]⁻¹ as (z, 2, 2, len(size)), where r is the expected
         share of neighbours offered. `both_sides` weights by P(Z = 0) · P(Z = 1) instead."""
         matrices = []
         for z in (0, 1):
-            weight, rate = self.arms(size, z)
-            if both_sides:
-                weight = weight * self.arms(size, 1 - z)[0] / self.probabilities[:, None]
+            weight, rate = self.chance(size, z, both_sides), self.arms(size, z)[1]
             m0, m1, m2 = ((weight * rate**power).sum(axis=0) for power in range(3))
             matrices.append([[m0, m1], [m1, m2]])
         inverse = invert(np.moveaxis(np.array(matrices), -1, 0))

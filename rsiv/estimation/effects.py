@@ -1,7 +1,7 @@
 """Potential outcomes and causal effects, as linear combinations of the coefficients."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -43,7 +43,8 @@ class Estimates:
     basis: Basis
     takeup: Array  # (G,) each group's share of people treated
     has_never_takers: bool
-    span: tuple[float, float] | None = None  # under two-sided take-up, where the lines hold
+    # Under two-sided take-up, where each type's line holds, by its terms' suffix.
+    spans: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def covariance(self) -> Array:
@@ -53,14 +54,13 @@ class Estimates:
         return self._contrasts({"term": self.terms}, np.eye(len(self.terms)), level)
 
     def curves(self, level: float) -> pd.DataFrame:
-        """Every curve that the terms allow, over the take-up seen in the data."""
-        low, high = self.span or (0, self.takeup.max())
-        dbar = np.linspace(low, high, 101)
-        tables = [
-            self._contrasts({"curve": name, "dbar": dbar}, self.basis(dbar).T @ rows, level)
-            for name in CURVES
-            if (rows := self._selector(name)) is not None
-        ]
+        """Every curve that the terms allow, over the take-up seen in the data or its own span."""
+        tables = []
+        for name in CURVES:
+            if (rows := self._selector(name)) is not None:
+                dbar = np.linspace(*(self._span(name) or (0, self.takeup.max())), 101)
+                keys: dict[str, object] = {"curve": name, "dbar": dbar}
+                tables.append(self._contrasts(keys, self.basis(dbar).T @ rows, level))
         return pd.concat(tables, ignore_index=True)
 
     def effects(
@@ -79,15 +79,9 @@ class Estimates:
         self, at: float | Sequence[float] | None, delta: float, names: Sequence[str] | None = None
     ) -> tuple[pd.DataFrame, Array]:
         """What each effect is, and its weights on the coefficients."""
-        low, high = self.span or (self.takeup.min(), self.takeup.max())
         try:
             typical = min(round(self.takeup.mean(), 2), 1 - float(delta))
-            if self.span and at is None:  # stay where the lines hold, in round numbers if possible
-                inner = np.ceil(100 * low) / 100, np.floor(100 * high) / 100
-                first, last = inner if inner[1] > inner[0] else self.span
-                delta = min(delta, round(last - first, 12))
-                typical = max(first, min(typical, round(last - delta, 12)))
-            dbar = np.array(typical if at is None else at, float).reshape(-1)
+            asked = np.array(typical if at is None else at, float).reshape(-1), delta
         except (TypeError, ValueError):
             raise RsivError("dbar must be one number or several, and delta one number.") from None
         if names is None or not len(names):
@@ -95,6 +89,9 @@ class Estimates:
         keys, weights = [], []
         for name in names:
             rows, direct = self._identified(name), name.startswith("direct")
+            span = self._span(name)
+            low, high = span or (self.takeup.min(), self.takeup.max())
+            dbar, delta = _within(span, *asked) if span and at is None else asked
             end = dbar if direct else dbar + delta
             if not (delta > 0 and dbar.size and dbar.min() >= 0 and end.max() <= 1 + 1e-12):
                 raise RsivError(
@@ -106,16 +103,19 @@ class Estimates:
             rise = np.nan if direct else delta
             keys += [(name, share, rise, out) for share, out in zip(dbar, outside, strict=True)]
             weights.append(f.T @ rows)
-        return pd.DataFrame(keys, columns=["effect", "dbar", "delta", "extrapolated"]), np.vstack(
-            weights
-        )
+        columns = ["effect", "dbar", "delta", "extrapolated"]
+        return pd.DataFrame(keys, columns=columns), np.vstack(weights)
+
+    def _span(self, curve: str) -> tuple[float, float] | None:
+        span = self.spans and self.spans[CURVES[curve.removeprefix("spillover_")][0][-1]]
+        return span if span and np.isfinite(span).all() else None
 
     def _identified(self, name: str) -> Array:
         if name not in EFFECTS + UNIDENTIFIED:
             raise RsivError(f"There is no effect {name!r}. {suggest(name, EFFECTS)}")
         if not self.has_never_takers and name.endswith("never_takers"):
             raise NotIdentifiedError(f"{name} does not exist: there are no never-takers.")
-        if self.span and name.endswith("population"):
+        if self.spans and name.endswith("population"):
             raise NotIdentifiedError(f"{name} is not identified under two-sided take-up.")
         if name in UNIDENTIFIED and self.has_never_takers:
             raise NotIdentifiedError(
@@ -142,3 +142,14 @@ class Estimates:
         variance = np.maximum(np.vecdot(weights @ self.covariance, weights), 0)
         columns = {"estimate": weights @ self.coefficients, "std_error": np.sqrt(variance)}
         return with_intervals(pd.DataFrame({**keys, **columns, "df": self.df}), level)
+
+
+def _within(span: tuple[float, float], dbar: Array, delta: float) -> tuple[Array, float]:
+    """The nearest d̄ and rise that stay in the span, in whole points if it is wide enough."""
+    first, last = np.ceil(100 * span[0]) / 100, np.floor(100 * span[1]) / 100
+    if last <= first:
+        first, last = span
+    if last - first < 1e-9:
+        return dbar, delta
+    delta = min(delta, round(last - first, 12))
+    return np.maximum(np.minimum(dbar, round(last - delta, 12)), first), delta

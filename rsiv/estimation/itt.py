@@ -60,7 +60,7 @@ def effects_of(
     ] + [
         f"Going up to saturation {examples(places)} barely moves take-up among the "
         f"{effect.removeprefix('spillover_')} (F below {WEAK}), so the complier spillover effect "
-        "is unreliable, or does not exist. Go by Fieller's set."
+        "is unreliable, or does not exist. Go by Fieller's set, where one is given."
         for effect, places in weak.items()
     ]
     return sorted(found, key=lambda one: ORDER.index(one.contrast.effect))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rsiv.estimation import complier_weighted
 from rsiv.estimation.basis import Basis, make_basis
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import LINES
-from rsiv.estimation.design import make_design
+from rsiv.estimation.design import Design, by_size, make_design
 from rsiv.estimation.instruments import rsiv_instruments
 from rsiv.estimation.iv import ESTIMANDS, Equations
 from rsiv.estimation.shares import complier_share, treated_neighbours
@@ -40,13 +40,16 @@ class Model(Method):
     def estimands(self) -> tuple[str, ...]:
         return LINES if self.two_sided else ("joint",) if self.estimator == "naive" else ESTIMANDS
 
+    def randomization(self, saturation: Array) -> Design:
+        with_zero = self.estimator == "complier_weighted"
+        return make_design(self.design, saturation, self.saturation_probs, with_zero)
+
     def equations(self, cells: Cells, share: Array | None = None) -> Equations:
         """`share` is Ĉ, where an earlier step has computed it."""
         basis, origin = self.functions, self.functions(np.zeros(1))
         f = basis(treated_neighbours(cells) / (cells.size - 1))
         control = (cells.saturation == 0) & (not self.uses_saturation)
-        with_zero = self.estimator == "complier_weighted"
-        design = make_design(self.design, cells.saturation, self.saturation_probs, with_zero)
+        design = self.randomization(cells.saturation)
         if self.estimator == "naive":
             h = np.broadcast_to(basis(cells.saturation), f.shape)
         elif self.estimator == "complier_weighted":
@@ -60,13 +63,29 @@ class Model(Method):
             whose = {
                 name: np.multiply.outer(m, np.ones((1, len(control)))) for name, m in WHOSE.items()
             }
-            return Equations(cells, f, h, control, origin, whose, {})
+            return Equations(cells, f, h, control, origin, self._evened(whose, cells, design), {})
         m = complier_weighted.line_weights(cells, design)
         paired = complier_weighted.instruments(cells, design, both_sides=True)
         lines = {line: m[line] * (paired if "compliers" in line else h) for line in LINES}
         # One mean for both of the compliers' lines, so that it cancels in the direct effect.
         whose = m | {"untreated_compliers": m["treated_compliers"]}
-        return Equations(cells, f, h, control, origin, whose, lines)
+        return Equations(cells, f, h, control, origin, self._evened(whose, cells, design), lines)
+
+    def _evened(self, whose: dict[str, Array], cells: Cells, design: Design) -> dict[str, Array]:
+        """With ⌊ns⌋ offers, the chance of one depends on group size. The instruments undo that, and
+        some leave out sizes, so the mean of X′λ̂ that an intercept gets back must do the same."""
+        if cells.explained is None or not design.complete or self.estimator == "naive":
+            return whose
+
+        def factor(name: str, size: Array) -> Array:
+            z, paired = int(name in ("never_takers", "treated")), name.endswith("compliers")
+            chance = design.chance(size, z, paired).sum(axis=0)
+            used = chance > 0
+            if self.estimator != "rsiv":
+                used = design.inverse_m(size, paired)[z].any(axis=(0, 1))
+            return used / np.where(used & (name not in ("joint", "population")), chance, 1)
+
+        return {name: m * by_size(partial(factor, name), cells.size) for name, m in whose.items()}
 
     def terms(self, estimands: Collection[str]) -> list[str]:
         """Names for the rows of `assemble`."""

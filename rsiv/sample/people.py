@@ -23,7 +23,8 @@ from rsiv.wording import how_to_set
 USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 TWO_SIDED_ADVICE = (
     "This estimator needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
-    "`rsiv itt`, or `analyses: [itt]` in the study file. For the effects of treatment, use"
+    "`rsiv itt`, or `analyses: [itt]` in the study file. For the effects of treatment, which for "
+    "compliers need two saturations between 0% and 100%, use"
     f"{how_to_set('estimator', 'complier_weighted')} If these are a handful of recording errors, "
     f"count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
 )

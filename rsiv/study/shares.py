@@ -59,8 +59,9 @@ def check_ior(sample: Sample, seed: int) -> pd.DataFrame:
     except NotIdentifiedError as reason:
         facts["notes"] = [str(reason)]
     else:
-        table = test.takeup.assign(df=test.df_denom)
-        facts |= {"test": numbers(test), "notes": test.notes, "warnings": rejection(test)}
+        if test.df_num:  # or only the unoffered can be tested
+            table, facts["test"] = test.takeup.assign(df=test.df_denom), numbers(test)
+        facts |= {"notes": test.notes, "warnings": rejection(test)}
         facts["unoffered"] = test.unoffered and numbers(test.unoffered)
     table.attrs = facts | {"rejects": bool(facts["warnings"])}
     return table

@@ -14,6 +14,7 @@ from rsiv.diagnostics.response import outcome_cautions, uneven_response
 from rsiv.errors import NotIdentifiedError, naming
 from rsiv.estimation.adjustment import reweighted
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
+from rsiv.estimation.complier_weighted import spans
 from rsiv.estimation.covariance import covariance_root, replicates
 from rsiv.estimation.effects import Estimates
 from rsiv.estimation.iv import ESTIMANDS
@@ -148,11 +149,7 @@ def joined(cells: Cells, model: Model, parts: Parts) -> tuple[Estimates, list[st
     root, failed = covariance_root(columns, model.vcov, cells)
     if failed:
         warnings.append(f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused.")
-    span = None
-    if model.two_sided:
-        level = np.unique(cells.saturation, return_inverse=True)[1]
-        means = np.bincount(level, cells.treated) / np.bincount(level, cells.size)
-        span = float(means.min()), float(means.max())
+    span = spans(cells, model.randomization(cells.saturation)) if model.two_sided else {}
     shape = (model.functions, cells.treated / cells.size, bool(cells.count[DECLINED].any()), span)
     return Estimates(model.terms(fitted), estimate[:, 0], root, cells.df, *shape), warnings
 
