@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
+from scipy.special import bdtrc, chdtrc, fdtrc
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
@@ -155,7 +155,7 @@ def _shuffle(
     moments = np.column_stack([people, excess, people**2, people * excess, excess**2])
 
     def statistic(arms: Array) -> Array:
-        sums = np.array([(arms == j) @ moments for j in range(len(groups))])
+        sums = (arms == np.arange(len(groups))[:, None, None]).astype(float) @ moments
         n, e, nn, ne, ee = sums.transpose(2, 1, 0)
         gap = e / n
         variance = (ee - 2 * gap * ne + gap**2 * nn) / n**2 * groups / (groups - 1)
@@ -169,8 +169,13 @@ def _shuffle(
     if groups.min() >= AMPLE and strata[0] == strata[-1]:
         return float(chdtrc(len(groups) - 1, found))
     rng, larger, done = np.random.default_rng(seed), 1, 0
-    while done < SHUFFLES and not (verdict_only and larger >= SIZE * (SHUFFLES + 1)):
-        draws = min(SHUFFLES - done, 250, 1 + (1 << 20) // len(arm))
+    while done < SHUFFLES and not (verdict_only and _settled(larger, done)):
+        draws = min(SHUFFLES - done, max(done, 40), 1 + (1 << 20) // (len(arm) * len(groups)))
         arms = arm[(strata + rng.random((draws, len(arm)))).argsort(axis=1)]
         larger, done = larger + int((statistic(arms) >= found * (1 - 1e-9)).sum()), done + draws
     return larger / (done + 1)
+
+
+def _settled(larger: int, done: int) -> bool:
+    """Whether the rest of the shuffles cannot make it reject, but for one chance in 10¹²."""
+    return larger >= SIZE * (SHUFFLES + 1) or (done > 0 and bdtrc(larger - 2, done, SIZE) < 1e-12)

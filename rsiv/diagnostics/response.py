@@ -30,6 +30,8 @@ def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
 
 
 def check_response(cells: Cells) -> None:
+    if np.array_equal(cells.observed, cells.asked):
+        return
     for side, kinds in SIDES.items():
         levels, people, seen, _ = _response(cells, kinds)
         for level in levels[(seen == 0) & (people >= NOT_BY_CHANCE)]:

@@ -109,6 +109,8 @@ class GroupIndex:
     def _rounding(self) -> str:
         """The traces that coarse storage leaves, even after the ids were saved another way."""
         sample = self.ids[:5000]
+        if (pc.max(pc.binary_length(sample)).as_py() or 0) < len("1.2E+9"):
+            return ""
         if 2 * mask(pc.match_substring_regex(sample, r"^\d[.,]\d+[eE]\+\d+$")).sum() > len(sample):
             return f"rounded numbers such as {sample[0].as_py()}"
         long = sample.filter(pc.match_substring_regex(sample, r"^\d{8,30}(\.0+)?$")).to_pylist()

@@ -68,7 +68,7 @@ class Sample:
         groups = len(self.table["group"])
         if "cluster" in self.table:
             return "cluster" if len(np.unique(self.table["cluster"])) < groups else None
-        strata = len(np.unique(self.table.get("strata", ())))
+        strata = len(np.unique(self.table["strata"])) if "strata" in self.table else 0
         return "strata" if strata >= FEWEST_STRATA and groups <= SMALL_STRATUM * strata else None
 
     @property

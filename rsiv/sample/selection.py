@@ -32,7 +32,7 @@ def filter_groups(cells: Sample, selection: Selection, keep_singles: bool = Fals
     for what, people in contradictions.items():
         if selection.drop_contradicting:
             rules[f"Drop groups that contradict their saturation ({what})"] = people > 0
-        elif (at := (people > 0) & ~np.any(list(rules.values()), axis=0)).any():
+        elif people.any() and (at := (people > 0) & ~np.any(list(rules.values()), axis=0)).any():
             raise RsivError(
                 f"{origin}: there is {what} for {counted(people[at].sum(), 'person')} in "
                 f"{counted(at.sum(), 'group')}: {examples(map(repr, ids[at]))}. "

@@ -35,7 +35,8 @@ class Shared:
             return
         fresh = np.flatnonzero(np.isnan(first) & ~np.isnan(values))[::-1]
         self.values[people.group[fresh]] = values[fresh]
-        first = self.values.take(people.group)
+        if np.array_equal(first := self.values.take(people.group), values):
+            return
         slack = TOLERANCE * (1 + np.abs(first)) if self.role == "saturation" else 0
         with np.errstate(invalid="ignore"):  # an infinite value has been reported already
             differs = np.abs(values - first) > slack

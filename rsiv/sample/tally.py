@@ -51,7 +51,7 @@ class Tally:
             rows = (observed + self._sums.get("unused", 0)).astype(int)
             facts.settle_blanks(rows)
             repeats.check()
-            notes = reader.finish()
+            notes, warnings = reader.finish(), reader.warnings()
 
             # Sorted by id, so that the order of rows cannot reach the bootstrap's draws.
             order = pc.sort_indices(reader.groups.ids).to_numpy()
@@ -69,7 +69,7 @@ class Tally:
             table | {"people": rows[order].sum(axis=1)},
             steps,
             notes,
-            reader.warnings() + repeats.warnings(rows[order], saturation),
+            warnings + repeats.warnings(rows[order], saturation),
             source.group_labels,
             dict(reader.table.variable_labels),
             dict(counts),
@@ -86,7 +86,7 @@ class Tally:
             weighted=bool(self._options.sampling_weight),
             method=self._reader.method(),
             notes=notes + self._reader.notes,
-            warnings=reader.warnings(),
+            warnings=warnings,
         )
 
     def _add(self, people: People, groups: int) -> None:

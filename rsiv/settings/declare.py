@@ -77,7 +77,12 @@ class Settings:
             for key in ("data", "basis")
             if not isinstance(options.get(key), str | None) and not origin
         }
-        validate(options | stand_ins, cls.schema(), origin)
+        changed = {
+            key: value
+            for key, value in (options | stand_ins).items()
+            if key not in declared or value is not declared[key].default  # checking is slow
+        }
+        validate(changed, cls.schema(), origin)
         return cls(**options)
 
     @classmethod

@@ -72,7 +72,7 @@ def test_the_warning_of_a_fit_agrees_with_the_whole_test():
     base, verdicts = experiment(5, 60, (30, 50), (0, 0.3, 0.7), takeup=(0.4, 0.6)), []
     for seed in range(30):  # near the critical value
         rng = np.random.default_rng(seed)
-        people = base.assign(d=base.d * (rng.random(len(base)) > 0.17 * (base.s == 0.7)))
+        people = base.assign(d=base.d * (rng.random(len(base)) > 0.14 * (base.s == 0.3)))
         pvalue = rsiv.ior_test(people, **COLUMNS, seed=seed).permutation_pvalue
         said = " ".join(fit(people, seed=seed).warnings)
         assert ("IOR is rejected" in said) == (pvalue < 0.05)
