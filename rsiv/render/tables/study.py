@@ -19,6 +19,7 @@ from rsiv.render.tables.names import (
     share_of,
     treatment_notes,
 )
+from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ESTIMATORS, Cell, digits_for, level_text, number, p_statement, symbol
 from rsiv.settings.study import Study, file_name
@@ -51,7 +52,9 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
         tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, level, method)
         tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label)
     if "power" in results:
-        tables["power"] = result_tables.power_table(results["power"])
+        tables["power"] = power_table(results["power"]).with_messages(
+            [], results.facts["power"]["notes"]
+        )
     if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
