@@ -86,12 +86,12 @@ class Estimates:
             raise RsivError("dbar must be one number or several, and delta one number.") from None
         if names is None or not len(names):
             names = [name for name in EFFECTS if self._selector(name) is not None]
-        keys, weights = [], []
+        keys, weights, shared = [], [], self._shared_span(delta)
         for name in names:
             rows, direct = self._identified(name), name.startswith("direct")
             span = self._span(name)
             low, high = span or (self.takeup.min(), self.takeup.max())
-            dbar, delta = _within(span, *asked) if span and at is None else asked
+            dbar, delta = _within(shared or span, *asked) if span and at is None else asked
             end = dbar if direct else dbar + delta
             if not (delta > 0 and dbar.size and dbar.min() >= 0 and end.max() <= 1 + 1e-12):
                 raise RsivError(
@@ -105,6 +105,12 @@ class Estimates:
             weights.append(f.T @ rows)
         columns = ["effect", "dbar", "delta", "extrapolated"]
         return pd.DataFrame(keys, columns=columns), np.vstack(weights)
+
+    def _shared_span(self, delta: float) -> tuple[float, float] | None:
+        """Where all the lines hold, if there is room, so that their effects can be compared."""
+        known = [span for span in self.spans.values() if np.isfinite(span).all()] or [(0, 0)]
+        low, high = max(span[0] for span in known), min(span[1] for span in known)
+        return (low, high) if high - low >= delta / 2 else None
 
     def _span(self, curve: str) -> tuple[float, float] | None:
         span = self.spans and self.spans[CURVES[curve.removeprefix("spillover_")][0][-1]]

@@ -51,6 +51,7 @@ def test_two_sided_take_up():
     result = rsiv.fit(resource("india.csv"), **INDIAN, estimator="complier_weighted")
     assert_case("india", result.params, result.bse, rtol=1e-9)
     assert not result.effects().extrapolated.any()
+    assert result.effects().dbar.nunique() == 1
 
 
 def test_complier_spillovers_are_weak_and_get_fiellers_set():
