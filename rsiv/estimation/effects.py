@@ -58,7 +58,8 @@ class Estimates:
         tables = []
         for name in CURVES:
             if (rows := self._selector(name)) is not None:
-                dbar = np.linspace(*(self._span(name) or (0, self.takeup.max())), 101)
+                low, high = self._span(name) or (0, self.takeup.max())
+                dbar = np.linspace(low, high, 101)
                 keys: dict[str, object] = {"curve": name, "dbar": dbar}
                 tables.append(self._contrasts(keys, self.basis(dbar).T @ rows, level))
         return pd.concat(tables, ignore_index=True)

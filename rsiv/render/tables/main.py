@@ -89,7 +89,7 @@ def _treatment_heading(row: Any) -> Heading:
 def _shares(rows: Sequence[Any]) -> str:
     """Where the treatment effects of one panel are evaluated."""
     rises = [names.share_of(row) for row in rows if not math.isnan(row.delta)]
-    spillovers = f"; spillovers from {rises[0]}" if rises else ""
+    spillovers = f"; spillovers from {' or '.join(dict.fromkeys(rises))}" if rises else ""
     return f"Share of neighbours treated: {rows[0].dbar:g}{spillovers}"
 
 

@@ -128,6 +128,8 @@ def _takeup(results: StudyResults[Study]) -> Table:
 
 
 def _takeup_test(test: dict[str, Any]) -> str:
+    if pd.isna(test["statistic"]):
+        return f"no F test; by permutation, {p_statement(test['permutation_pvalue'])}."
     return (
         f"F({test['df_num']}, {test['df_denom']}) = {test['statistic']:.3f}, "
         f"{p_statement(test['pvalue'])}; by permutation, {p_statement(test['permutation_pvalue'])}."
