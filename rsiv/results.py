@@ -142,7 +142,7 @@ class FitResult(_Displayed):
         level = self._settings.level
         curves = self._estimates.curves(level)
         names = list(curves["curve"].unique())
-        note = caveat([self._settings.estimator], self._estimates.span is not None)
+        note = caveat([self._settings.estimator], bool(self._estimates.spans))
         takeup = self._estimates.takeup
         return shown(curves_figure(curves, names, takeup, self.outcome, level, note))
 
