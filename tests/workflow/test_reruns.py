@@ -32,7 +32,7 @@ def of_outcome(name):
     )
 
 
-COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications")
+COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications", "correct_p_values")
 GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
 REPORTING = jobs("crepon", "render_tables", "write_report")
 SUMMARIES = jobs("simulation", "summarise_simulation", "render_simulation")
@@ -67,11 +67,15 @@ CHANGES = {
     "outcome added": (add_outcome, of_outcome("positive") | GATHERING),
     "specification added": (
         lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
-        jobs("crepon", "y/specification_iv", "combine_specifications") | REPORTING,
+        jobs("crepon", "y/specification_iv", "combine_specifications") | rendering("crepon"),
     ),
     "subgroups added": (
         lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
         jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING,
+    ),
+    "families set": (
+        lambda p: p.edit("crepon", lambda s: s.update(families={"Work": ["y"]})),
+        {"crepon/correct_p_values"} | REPORTING,
     ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
@@ -91,7 +95,8 @@ CHANGES = {
     "estimation code": (
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
-        | jobs("crepon", "combine", "y/combine_fits")
+        | jobs("crepon/y", "combine_fits", "specification_later")
+        | COMBINING - {"crepon/combine_itt"}
         | rendering("crepon", "y")
         | SIMULATION,
     ),
