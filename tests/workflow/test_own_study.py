@@ -4,6 +4,7 @@ import csv
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -171,7 +172,7 @@ def test_a_slow_file_is_parsed_once_and_keeps_its_name(tmp_path, people):
     assert stored_itt(tmp_path, "y") == pytest.approx(list(itt(people, **ROLES).tidy().estimate))
 
     study_folder(tmp_path, people, **settings, outcome=["y", "twice", "words"])
-    ran = project.run("--keep-going", succeeds=False)
+    ran = project.run("results/study/itt.parquet", "--keep-going", succeeds=False)
     assert "study/twice/fit_itt" in ran
     assert not ran & {"study/copy_data", "study/clean"}
     assert re.search(r"error: my book\.xlsx: .*'words'.*rows? 4", project.output)
@@ -182,15 +183,16 @@ def test_a_folder_of_parquet_files_is_judged_by_its_content(tmp_path, people):
     (copy := tmp_path / ".snakemake/rsiv/copies/study.parquet").parent.mkdir(parents=True)
     copy.touch()
     project = Folder(study_folder(tmp_path, people, data="parts/", analyses=["itt"]))
-    for name, rows in (("a", people.g < 30), ("b", people.g >= 30)):
-        people[rows].to_parquet(parts / f"{name}.parquet")
-        assert "study/clean" in project.run()
+    people[people.g < 30].to_parquet(parts / "a.parquet")
+    project.run("results/study/steps/cells.parquet")
+    people[people.g >= 30].to_parquet(parts / "b.parquet")
+    assert "study/clean" in project.run()
     assert stored_itt(tmp_path, "y") == pytest.approx(list(itt(people, **ROLES).tidy().estimate))
     listed = subprocess.check_output("sha256sum * | sha256sum", shell=True, cwd=parts, text=True)
     assert listed[:64] in project.report("study")
     assert not copy.exists()
     (parts / "_SUCCESS").touch()
-    assert project.run() == set()
+    assert project.plan() == set()
 
 
 def test_a_folder_without_a_study_or_its_data(tmp_path, people):
@@ -229,7 +231,7 @@ def test_a_study_file_of_format_1_still_opens():
 def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):
     project = Project.copy(tmp_path)
     project.run("results/example/report.html")
-    for path in (tmp_path / "results/example").rglob("*.*"):
+    for path in filter(Path.is_file, (tmp_path / "results/example").rglob("*.*")):
         if path.suffix == ".parquet":
             assert pd.read_parquet(path).attrs["synthetic"] is True, path
         elif path.suffix == ".pdf" and shutil.which("pdftotext"):

@@ -32,7 +32,7 @@ def of_outcome(name):
     )
 
 
-COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications", "correct_p_values")
+COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications")
 GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
 REPORTING = jobs("crepon", "render_tables", "write_report")
 SUMMARIES = jobs("simulation", "summarise_simulation", "render_simulation")
@@ -75,10 +75,6 @@ CHANGES = {
     "subgroups added": (
         lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
         jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING,
-    ),
-    "families set": (
-        lambda p: p.edit("crepon", lambda s: s.update(families={"Work": ["y"]})),
-        {"crepon/correct_p_values"} | REPORTING,
     ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
@@ -131,10 +127,12 @@ def test_what_runs(project, name):
     assert project.plan() == expected
 
 
-def test_a_removed_outcome_leaves_no_trace(built, project):
+def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, project):
     add_outcome(project)
     project.run()
     assert "positive" in project.report("crepon")
+    project.edit("crepon", lambda s: s.update(families={"Work": ["y", "positive"]}))
+    assert project.plan() == {"crepon/correct_p_values"} | REPORTING
     shutil.copy(built.folder / "config/crepon.yaml", project.folder / "config")
     assert project.run() == GATHERING
     assert_same_results(project.results(), built.results())
