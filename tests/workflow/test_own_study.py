@@ -236,6 +236,8 @@ def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):
             assert pd.read_parquet(path).attrs["synthetic"] is True, path
         elif path.suffix == ".pdf" and shutil.which("pdftotext"):
             assert b"Synthetic data" in subprocess.check_output(["pdftotext", path, "-"]), path
+        elif path.name == "warnings.txt":  # no output: it carries the warnings to the terminal
+            assert path.parent.name == "steps"
         elif path.suffix not in (".pdf", ".png") and not path.name.startswith("."):
             assert "synthetic" in path.read_text().lower(), path
     assert "One interior saturation: fails the rank condition" in project.report("example")
