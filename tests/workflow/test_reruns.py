@@ -70,7 +70,7 @@ CHANGES = {
     ),
     "specification added": (
         lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
-        jobs("crepon", "y/specification_iv", "combine_specifications") | REPORTING,
+        jobs("crepon", "y/specification_iv", "combine_specifications") | rendering("crepon"),
     ),
     "subgroups added": (
         lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
@@ -94,7 +94,8 @@ CHANGES = {
     "estimation code": (
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
-        | jobs("crepon", "combine", "y/combine_fits")
+        | jobs("crepon/y", "combine_fits", "specification_later")
+        | COMBINING - {"crepon/combine_itt"}
         | rendering("crepon", "y")
         | SIMULATION,
     ),
@@ -126,10 +127,12 @@ def test_what_runs(project, name):
     assert project.plan() == expected
 
 
-def test_a_removed_outcome_leaves_no_trace(built, project):
+def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, project):
     add_outcome(project)
     project.run()
     assert "positive" in project.report("crepon")
+    project.edit("crepon", lambda s: s.update(families={"Work": ["y", "positive"]}))
+    assert project.plan() == {"crepon/correct_p_values"} | REPORTING
     shutil.copy(built.folder / "config/crepon.yaml", project.folder / "config")
     assert project.run() == GATHERING
     assert_same_results(project.results(), built.results())
