@@ -11,6 +11,7 @@ STUDY_FILES = ["config/crepon.yaml", "config/example.yaml"]
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/settings.smk"
 include: "workflow/rules/shipped.smk"
 include: "workflow/rules/inputs.smk"
 include: "workflow/rules/copy.smk"

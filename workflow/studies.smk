@@ -5,6 +5,7 @@ STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"
 
 
 include: "rules/common.smk"
+include: "rules/settings.smk"
 include: "rules/copy.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"

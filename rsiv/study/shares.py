@@ -30,6 +30,14 @@ def estimate_shares(sample: Sample, zero_saturation: str, saturation: str) -> Sa
             "and one with `analyses: [itt]` to compare them."
         )
     sample = handle_zero_groups(sample, zero_saturation)
+    if "arm" in sample.table:
+        controls = np.unique(sample.table["arm"][sample.table["saturation"] == 0])
+        if len(controls) > 1:
+            pooled = (
+                f"Treatment effects take the 0% groups of the arms {examples(map(repr, controls))} "
+                "together as controls. If one of these was treated in some way, drop it with `keep`."
+            )
+            sample = replace(sample, warnings=[*sample.warnings, pooled])
     cells = sample.cells()
     return replace(sample, complier_share=complier_share(cells) if len(cells.count) == 3 else None)
 

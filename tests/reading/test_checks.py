@@ -148,7 +148,7 @@ def test_labels(data, clean):
     with pytest.raises(RsivError, match=r"row 1 \(-?\d.*5 \(-7(.0)?, labelled 'Refused'\)"):
         fit(data, takeup="refused")
     assert "('Refused') of 'refused' is used as a number" in str(fit(data, outcome="refused").notes)
-    assert open_table(data, ["Y"]).variable_labels == {"Y": "Earnings"}
+    assert open_table(data, ["Y"]).variable_labels == {"y": "Earnings", "Y": "Earnings"}
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -302,7 +302,7 @@ def test_limits_go_by_what_a_file_holds(name, tmp_path, monkeypatch):
 def test_a_common_word_is_not_taken_for_a_total(tmp_path):
     table = PEOPLE.assign(s=PEOPLE.s.mask(PEOPLE.g == 4)).set_axis(["Average"] * len(PEOPLE))
     table.to_csv(path := tmp_path / "a.csv")
-    with pytest.raises(RsivError, match="If a blank means 0"):
+    with pytest.raises(RsivError, match="groups show no saturation in any row"):
         fit(path)
 
 

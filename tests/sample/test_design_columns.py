@@ -89,6 +89,8 @@ def test_treatment_effects_take_one_arm_and_say_how(people):
         fit(people, arm="t")
     kept = fit(people, arm="t", keep='t == "cash" or s == 0')
     assert_same_fit(kept, fit(people[people.t != "voucher"]))
+    placebo = people.assign(t=people.t.mask(people.g == 0, "placebo"))
+    assert "together as controls" in fit(placebo, arm="t", keep='t == "cash" or s == 0').warnings[0]
     with pytest.raises(RsivError, match=r"no arm 'Cahs'. Did you mean 'cash'"):
         itt(people, arm="t", control_arm="Cahs")
 

@@ -4,19 +4,6 @@ localrules:
     filter_groups,
 
 
-def sum_settings(wildcards):
-    """Only the covariates' coefficients depend on which groups are in the sample."""
-    own = study(wildcards)
-    regress = own.adjusts and own.wants("rsiv")
-    fixed = {} if regress else dict(drop_reassigned=False, drop_contradicting=False)
-    options = own.for_outcome(OneOutcome, outcome(wildcards), level=0.95, **fixed)
-    return dict(options=options, zero_saturation=own.zero_saturation if regress else None)
-
-
-def keeps_singles(wildcards):
-    return not study(wildcards).wants("rsiv") and study(wildcards).offers.weighting == "rows"
-
-
 rule clean:
     """Check the raw file and count people by group and kind."""
     input:

@@ -11,18 +11,6 @@ localrules:
     plan,
 
 
-def fit_settings(wildcards):
-    """Without the choices among the fits, so that a change of those repeats none."""
-    own = study(wildcards)
-    draws = {} if "bootstrap" in own.vcovs else {"seed": 0, "bootstrap_draws": 0}
-    method = Method.of(own, estimator="rsiv", vcov="cluster", **draws)
-    return dict(method=method, vcovs=sorted(own.vcovs), name=wildcards.estimand)
-
-
-def itt_settings(wildcards):
-    return dict(options=study(wildcards).for_outcome(IttOptions, outcome(wildcards), level=0.95))
-
-
 rule check_ior:
     """Test that take-up does not vary with saturation."""
     input:

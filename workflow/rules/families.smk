@@ -2,12 +2,6 @@ localrules:
     correct_p_values,
 
 
-def rows_of_all_outcomes(wildcards):
-    files = {"itt": ("itt", "itt.parquet"), "rsiv": ("fits", "combined.parquet")}
-    wanted = (files[analysis] for analysis in study(wildcards).analyses)
-    return {key: for_each_outcome(name)(wildcards) for key, name in wanted}
-
-
 rule correct_p_values:
     """Sharpened q-values and Romano-Wolf p-values within families of outcomes, with no refit."""
     input:

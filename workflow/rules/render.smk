@@ -8,33 +8,6 @@ localrules:
     write_report,
 
 
-def drawn_from(wildcards):
-    folder, own = f"results/{wildcards.study}/steps", study(wildcards)
-    fit = {
-        "fit": f"{folder}/{wildcards.outcome}/combined.parquet",
-        "shares": f"{folder}/shares.parquet",
-    }
-    itt = {"itt": f"{folder}/{wildcards.outcome}/itt.parquet", "sample": f"{folder}/sample.parquet"}
-    return (fit if own.wants("rsiv") else {}) | (itt if own.wants("itt") else {})
-
-
-def look(wildcards, *columns):
-    """With only these columns' labels, so that a new label redraws only its own figures."""
-    labels = study(wildcards).labels or {}
-    return dict(
-        look=Look.of(study(wildcards), labels={c: labels[c] for c in columns if c in labels})
-    )
-
-
-def overview(wildcards):
-    own = study(wildcards)
-    changes = [one or {} for one in (own.specifications or {}).values()]
-    estimators = [own.estimator, *(one["estimator"] for one in changes if "estimator" in one)]
-    differ = [any(getattr(own, key) != value for key, value in one.items()) for one in changes]
-    shown = dict(outcome=own.outcome, estimators=estimators, with_main=all(differ))
-    return dict(look(wildcards, *own.outcome), shown=shown)
-
-
 rule draw_design:
     """The figures that show no outcome."""
     input:

@@ -6,37 +6,6 @@ localrules:
     combine_one_analysis,
 
 
-def named(names, wildcards):
-    return next(name for name in names if file_name(name) == wildcards.variant)
-
-
-def analyses(own, wildcards, *also):
-    """The options of each analysis that a study has, for one outcome."""
-    return {
-        key: own.for_outcome(kind, outcome(wildcards), *also) if own.wants(name) else None
-        for key, name, kind in (("fit", "rsiv", FitOptions), ("itt", "itt", IttOptions))
-    }
-
-
-def specification_settings(wildcards):
-    name = named(study(wildcards).variants, wildcards)
-    return analyses(study(wildcards).variants[name], wildcards) | dict(name=name)
-
-
-def subgroup_settings(wildcards):
-    own = study(wildcards)
-    column = named(own.by, wildcards)
-    return analyses(own, wildcards, column) | dict(column=column, shown=Tabulation.of(own))
-
-
-def for_each_variant(kind, names):
-    return lambda w: [
-        f"results/{w.study}/steps/{one}/{kind}_{file_name(name)}.parquet"
-        for name in names(study(w))
-        for one in study(w).outcomes
-    ]
-
-
 rule check_balance:
     """Compare baseline columns across arms, saturations and offers."""
     input:
