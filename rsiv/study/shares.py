@@ -35,7 +35,7 @@ def estimate_shares(sample: Sample, zero_saturation: str, saturation: str) -> Sa
         if len(controls) > 1:
             pooled = (
                 f"Treatment effects take the 0% groups of the arms {examples(map(repr, controls))} "
-                "together as controls. If one of these was treated in some way, drop it with `keep`."
+                "together as controls. If one was treated in some way, drop it with `keep`."
             )
             sample = replace(sample, warnings=[*sample.warnings, pooled])
     cells = sample.cells()
