@@ -55,7 +55,10 @@ def person_level_fit(
         influence = np.linalg.solve(fitted.T @ fitted, sums)
         error = fit.std_errors.to_numpy() * np.sqrt(factor)
         if explained is not None:  # the intercept gets back its own people's mean
-            part = np.ones(rows.sum()) / rows.sum() if weight is None else weight / weight.sum()
+            part = np.ones(rows.sum()) if weight is None else weight
+            if "offer_chance" in people and z[rows].all():  # it can depend on group size
+                part = part / people["offer_chance"].to_numpy()[rows]
+            part = part / part.sum()
             mean = part @ explained[rows]
             estimate[0] += mean
             influence[0] += np.bincount(cluster[rows], part * (explained[rows] - mean), clusters)

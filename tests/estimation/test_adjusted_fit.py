@@ -79,6 +79,8 @@ def test_a_quadratic_basis_under_complete_randomization():
     people["explained"] = people.x * sm.WLS(people.y, x, people.w).fit().params["x"]
     options = {"sampling_weight": "w", "adjust": "x", "cluster": "cluster"}
     result = fit(people, basis="quadratic", design="complete", **options)
+    size = people.groupby("g").z.transform("size")
+    people["offer_chance"] = sum(size * tenths // 10 for tenths in (3, 5, 7, 8)) / size / 4
     q = partial(brute_force_q, design="complete", degree=2)
     assert_matches(result, person_level_fit(people, degree=2, q=q), 50)
 

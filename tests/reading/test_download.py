@@ -5,13 +5,12 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from helpers import experiment
-from project import Project
+from project import Project, data_file
 
 from rsiv import RsivError
 from rsiv.reading.download import download
 
-CONTENT = experiment().to_csv().encode()
+CONTENT = data_file().encode()
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
 
 

@@ -6,11 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from helpers import ROOT, command
 
+import rsiv
 from rsiv.settings.planning import Plan
 from rsiv.settings.study import Study
+from rsiv.simulation.people import example_experiment
 
 
 def page(name):
@@ -29,6 +33,8 @@ def page(name):
 def test_examples_run(tmp_path, name, made):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
+        if language == "stata":
+            continue
         if language == "yaml":
             command("init", tmp_path)
             (tmp_path / "study.yaml").write_text(code)
@@ -50,3 +56,21 @@ def test_the_rule_graph_has_every_rule():
     rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
     graph = page("reruns-and-clusters").split("flowchart TB")[1].split("```")[0]
     assert set(re.findall(r"\w+", graph)) == set(re.findall(r"rule (\w+):", rules))
+
+
+def test_the_stata_example_gives_the_regressions_numbers():
+    people = example_experiment(seed=2).dropna(subset=["earnings", "base_earnings", "age"])
+    people["cell"] = people.groupby(["saturation", "offer"]).ngroup()
+    model = smf.wls("earnings ~ C(cell) + base_earnings + age + region", people, people.weight)
+    stata = model.fit(cov_type="cluster", cov_kwds={"groups": people.village}, use_t=True)
+    roles = {
+        "outcome": "earnings",
+        "group": "village",
+        "saturation": "saturation",
+        "offer": "offer",
+    }
+    options = {"adjust": ["base_earnings", "age"], "fixed_effects": "region", "correction": "stata"}
+    ours = rsiv.itt(people, **roles, **options, sampling_weight="weight").tidy()
+    ours = ours[ours.effect.str.endswith("vs_control")].sort_values("saturation", kind="stable")
+    expected = [one.filter(like="cell") for one in (stata.params, stata.bse, stata.pvalues)]
+    np.testing.assert_allclose(ours[["estimate", "std_error", "p_value"]].T, expected, atol=1e-9)
