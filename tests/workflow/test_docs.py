@@ -61,7 +61,9 @@ def test_the_rule_graph_has_every_rule():
 def test_the_stata_example_gives_the_regressions_numbers():
     people = example_experiment(seed=2).dropna(subset=["earnings", "base_earnings", "age"])
     people["cell"] = people.groupby(["saturation", "offer"]).ngroup()
-    model = smf.wls("earnings ~ C(cell) + base_earnings + age + region", people, people.weight)
+    model = smf.wls(
+        "earnings ~ C(cell) + base_earnings + age + region", people, weights=people.weight
+    )
     stata = model.fit(cov_type="cluster", cov_kwds={"groups": people.village}, use_t=True)
     roles = {
         "outcome": "earnings",
