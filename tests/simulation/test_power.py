@@ -133,9 +133,9 @@ def test_intent_to_treat_power_with_few_groups():
     plan = PLAN | ADJUSTED | {"estimator": "itt", "groups": 36, "group_size": [10, 20]}
     predicted = rsiv.power(**plan, effect=0.6).tidy()
     found = person_level_fits(plan, 100).groupby(["effect", "saturation"], dropna=False)
-    fits = {str(key): one for key, one in found}
+    fits = {f"{effect} {level:g}": one for (effect, level), one in found}
     for row in predicted.itertuples():
-        own = fits[str((row.term, row.saturation))]
+        own = fits[f"{row.term} {row.saturation:g}"]
         assert rejected(own, 0, 0.6) == pytest.approx(row.power, abs=0.07)
         assert rejected(own, 0, row.minimum_detectable) == pytest.approx(0.8, abs=0.07)
 
