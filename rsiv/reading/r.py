@@ -50,17 +50,31 @@ def _members(stored: RObject, encoding: str | None) -> dict[str, Any]:
     return {names.get(at) or str(at + 1): member for at, member in enumerate(members)}
 
 
+def _row_count(frame: RObject) -> int:
+    """R writes the row names 1 to n as (NA, −n)."""
+    names = frame.attributes.get(b"row.names")
+    if names is None:
+        return max((vector.length for vector in frame.load()), default=0)
+    if names.kind == "numbers" and names.length == 2 and names.load()[0] == NA_INTEGER:
+        return abs(int(names.load()[1]))
+    return names.length
+
+
 def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterator[Column]:
     def by_position(attribute: str) -> list[str]:
         """As foreign and readstata13 keep labels. They are stale once columns come or go."""
         texts = _texts(frame, attribute, encoding)
         return texts if len(texts) == len(names) else [""] * len(names)
 
+    rows = _row_count(frame)
     tables = _members(frame.attributes.get(b"label.table", RObject()), encoding)
     extras = map(by_position, ("val.labels", "var.labels", "variable.labels"))
     for name, vector, table, *titles in zip(names, frame.load(), *extras, strict=True):
         if vector.kind not in VECTORS or np.prod(vector.get("dim")[1:]) != 1:
             yield Column(name, unreadable="holds a list or a matrix, not one number or text a row")
+            continue
+        if vector.length != rows:  # as in a `bit` column, which packs 32 rows into a number
+            yield Column(name, unreadable=f"holds {vector.length:,} values for {rows:,} rows")
             continue
         labels: dict[Any, str] = {}
         for codes in (*map(vector.attributes.get, (b"labels", b"value.labels")), tables.get(table)):

@@ -4,13 +4,13 @@ import codecs
 import struct
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rsiv.arrays import Array
+from rsiv.errors import RsivError
 
 NA_INTEGER = -(2**31)
 SYMBOL, ENVIRONMENT, STRING, STRINGS, BYTECODE, POINTER, WEAK = 1, 4, 9, 16, 21, 22, 23
@@ -18,6 +18,7 @@ ALTREP, REPEATED, REPEAT, REFERENCE = 238, 244, 243, 255
 PAIRS, PAIRS_WITH_ATTRIBUTES, BUILTINS, LISTS = (2, 3, 5, 6, 17), (239, 240), (7, 8), (19, 20)
 CONSTANTS, NAMESPACES = (241, 242, 250, 251, 252, 253, 254), (247, 248, 249)
 NUMBERS = {10: "i4", 13: "i4", 14: "f8", 15: "c16", 24: "u1"}
+SHORT = 100_000  # values
 HAS_ATTRIBUTES, HAS_TAG = 1 << 9, 1 << 10
 
 
@@ -28,6 +29,7 @@ class RObject:
     kind: str = "other"  # numbers, strings, list
     load: Callable[[], Any] = list
     attributes: dict[bytes, "RObject"] = field(default_factory=dict)
+    length: int = 0  # of a vector, known without loading it
 
     def get(self, attribute: str) -> Any:
         return self.attributes.get(attribute.encode(), RObject()).load()
@@ -61,6 +63,13 @@ class _Parser:
 
     def integer(self) -> int:
         return int(self.numbers("i4", 1)[0])
+
+    def length(self) -> int:
+        """Of a vector that follows. Each of its values takes at least a byte."""
+        length = self.integer()
+        if not 0 <= length <= len(self.data) - self.at:
+            raise _too_long(length)
+        return length
 
     def characters(self, count: int) -> bytes:
         return self.numbers("u1", count).tobytes()
@@ -96,7 +105,7 @@ class _Parser:
         if code in PAIRS:
             return self.pairs(flags)
         if code == ALTREP:
-            return _expanded(*self.items(3))
+            return self.expanded(*self.items(3))
         if code == SYMBOL:
             self.references.append(self.item())
             return self.references[-1]
@@ -105,12 +114,13 @@ class _Parser:
         if code in (ENVIRONMENT, POINTER, WEAK, *NAMESPACES):
             self.references.append(found)
         if code in NUMBERS:
-            values = self.numbers(NUMBERS[code], self.integer())
-            found = RObject("numbers" if code != 15 else "other", lambda: values)
+            values = self.numbers(NUMBERS[code], self.length())
+            found = RObject("numbers" if code != 15 else "other", lambda: values, {}, len(values))
         elif code == STRINGS:
-            found = RObject("strings", self.strings(self.integer()))
+            length = self.length()
+            found = RObject("strings", self.strings(length), {}, length)
         elif code in LISTS:
-            found = RObject("list", self.items(self.integer()).copy)
+            found = RObject("list", self.items(self.length()).copy)
         elif code in (ENVIRONMENT, *NAMESPACES):
             self.integer()
             self.items(4 if code == ENVIRONMENT else self.integer())
@@ -134,8 +144,33 @@ class _Parser:
             names.append(self.item() if flags & HAS_TAG else b"")
             values.append(self.item())
             flags = self.integer()
-        self.item(flags)
-        return RObject("list", values.copy, {b"names": RObject("strings", names.copy)})
+        tail = self.item(flags)
+        return RObject(
+            "list", values.copy, {b"names": RObject("strings", names.copy), b"tail": tail}
+        )
+
+    def expanded(self, info: RObject, state: RObject, attributes: RObject) -> RObject:
+        """R keeps 1:n, sorted vectors and as.character(numbers) in forms of their own."""
+        name, found = info.load()[0], RObject()
+        if name.startswith(b"compact_"):
+            length, first, step = map(int, state.load())
+            dtype = np.int32 if name == b"compact_intseq" else float
+
+            def sequence() -> Array:
+                # Beside any stored column, which takes a byte a row, it cannot be longer than this.
+                if length > max(len(self.data), SHORT):
+                    raise _too_long(length)
+                return (first + step * np.arange(length)).astype(dtype)
+
+            found = RObject("numbers", sequence, {}, length)
+        elif name.startswith(b"wrap_"):
+            found = replace(state.load()[0])
+        elif name == b"deferred_string":
+            numbers, scipen = state.load()[0], int(state.get("tail")[0])
+            found = RObject("strings", lambda: _as_character(numbers.load(), scipen))
+            found.length = numbers.length
+        found.attributes = _by_name(attributes)
+        return found
 
     def bytecode(self) -> None:
         self.item()
@@ -178,19 +213,26 @@ def _by_name(pairs: RObject) -> dict[bytes, RObject]:
     return dict(zip(pairs.get("names"), pairs.load(), strict=True))
 
 
-def _expanded(info: RObject, state: RObject, attributes: RObject) -> RObject:
-    """R keeps 1:n, sorted vectors and as.character(numbers) in forms of their own."""
-    name, found = info.load()[0], RObject()
-    if name.startswith(b"compact_"):
-        count, first, step = state.load()
-        found = RObject("numbers", partial(np.arange, first, first + count * step, step))
-    elif name.startswith(b"wrap_"):
-        found = RObject(state.load()[0].kind, state.load()[0].load)
-    elif name == b"deferred_string":
-        numbers = state.load()[0].load
-        found = RObject(
-            "strings",
-            lambda: [None if x != x or x == NA_INTEGER else b"%.15g" % x for x in numbers()],
-        )
-    found.attributes = _by_name(attributes)
-    return found
+def _too_long(length: int) -> RsivError:
+    return RsivError(
+        f"the file declares a vector of {length:,} values, which is more than it can hold. It is "
+        "cut off or damaged."
+    )
+
+
+def _as_character(numbers: Array, scipen: int) -> list[bytes | None]:
+    if numbers.dtype.kind != "f":
+        return [None if x == NA_INTEGER else b"%d" % x for x in numbers.tolist()]
+    return [None if x != x else _as_r_prints(x, scipen).encode() for x in numbers.tolist()]
+
+
+def _as_r_prints(number: float, scipen: int) -> str:
+    """Up to 15 significant digits, in fixed notation unless that is wider by more than `scipen`."""
+    if np.isinf(number):
+        return "Inf" if number > 0 else "-Inf"
+    mantissa, exponent = f"{number:z.14e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".")
+    decimals = len(mantissa.partition(".")[2]) - int(exponent)
+    fixed = f"{number:z.{max(decimals, 0)}f}"
+    scientific = f"{mantissa}e{exponent}"
+    return fixed if len(fixed) <= len(scientific) + scipen else scientific

@@ -64,3 +64,14 @@ saveRDS(list(counts = counts, odd = odd), "odd_version_2.rds", version = 2)
 remarks <- transform(people, remark = c('5ft 10"', 'a "b" c', "d", "e"))
 write.table(remarks, "write_table.txt")
 writeLines(capture.output(print(people)), "printed.txt")
+
+# as.character() leaves these to the reader, and text.txt has what R makes of them.
+numbers <- c(1e5, 1e4, 110000, 123456, 1e-4, 0.001, 1.5e10, 1e15, -2e5, 1 / 3, 0.1 + 0.2, 0)
+packed <- transform(people, text = as.character(rep_len(numbers, 160)), whole = as.character(g * 100000L))
+packed <- unclass(packed)
+packed$bit <- structure(integer(5), class = c("booltype", "bit"), Length = 160L)
+saveRDS(structure(packed, class = "data.frame"), "packed.rds")
+writeLines(paste(packed$text, packed$whole), "text.txt")
+saveRDS(structure(list(g = 1:2e9, s = 1:2e9, z = 1:2e9, d = 1:2e9, y = 1:2e9),
+  class = "data.frame", row.names = c(NA, -2000000000L)
+), "huge.rds")
