@@ -38,7 +38,8 @@ def person_level_fit(
     dbar, zbar = ((np.bincount(group, x)[group] - x) / (size - 1) for x in (d, z))
     f, k = np.vander(dbar, degree + 1, increasing=True), degree + 1
     x, known = np.hstack([f, d[:, None] * f]), ~np.isnan(y) & (w is None or w > 0)
-    factor = clusters / (clusters - 1)
+    contributing = len(np.unique(cluster[known]))
+    factor = contributing / (contributing - 1)
 
     def iv(rows: Array, regressors: Array, instruments: Array) -> tuple[Array, Array, Array]:
         regressors, instruments = regressors[rows], instruments[rows]

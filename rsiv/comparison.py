@@ -14,6 +14,10 @@ from rsiv.results import FitResult, IttResult, Summary
 from rsiv.wording import counted, suggest
 
 Result = FitResult | IttResult
+CONTROL_MEANS = {
+    "control_mean": "Control mean",
+    "control_mean_ineligible": "Control mean, ineligible",
+}
 
 
 def table(
@@ -40,10 +44,11 @@ def table(
     digits = [digits_for(row.std_error for row in column) for column in columns]
     about = [one._about for one in fits]
     rows = side_by_side(columns, digits, stars, labels)
-    if any(one.get("control_mean") is not None for one in about):
-        means = (one.get("control_mean") for one in about)
-        cells = ("" if m is None else number(m, d) for m, d in zip(means, digits, strict=True))
-        rows.append(["Control mean", *cells])
+    for key, title in CONTROL_MEANS.items():
+        means = [one.get(key) for one in about]
+        if any(mean is not None for mean in means):
+            cells = ("" if m is None else number(m, d) for m, d in zip(means, digits, strict=True))
+            rows.append([title, *cells])
     estimators: list[Cell] = [
         ESTIMATORS[one._settings.estimator] if isinstance(one, FitResult) else "ITT" for one in fits
     ]

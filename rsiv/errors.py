@@ -1,6 +1,6 @@
 """Refusals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -10,6 +10,12 @@ class RsivError(ValueError):
 
 class NotIdentifiedError(RsivError):
     """The design or the data cannot determine what was asked for."""
+
+
+def refusal_of_all(origin: str, mistakes: Sequence[str]) -> RsivError:
+    if len(mistakes) == 1:
+        return RsivError(f"{origin}: {mistakes[0]}")
+    return RsivError("\n  ".join([f"{origin}: there are {len(mistakes)} mistakes.", *mistakes]))
 
 
 @contextmanager

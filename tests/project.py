@@ -1,12 +1,15 @@
 """A scratch copy of the checkout, in which tests run the real workflow."""
 
+import contextlib
 import html
 import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import yaml
 from helpers import ROLES, ROOT, experiment
 
@@ -107,6 +110,37 @@ class Folder(Project):
     """A user's own folder."""
 
     launch = (sys.executable, "-m", "rsiv", "run", ".")
+
+
+class PlainFolder(Project):
+    """A user's own folder, run by Snakemake itself."""
+
+    launch = (sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflow/studies.smk")
+    launch += ("--rerun-incomplete", "--cores=2")
+
+
+def wait_until(condition, seconds=60):
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "it never happened"
+        time.sleep(0.002)
+    return found
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def busy_worker(run, log):
+    """The process of this run that has open a log whose path contains `log`, or None."""
+    for child in psutil.Process(run.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if any("/logs/" in one.path and log in one.path for one in child.open_files()):
+                return child
+    return None
 
 
 def assert_same_results(one, other):

@@ -59,10 +59,7 @@ def say_why_it_failed(workflow: Any, folder: Path, errors: Sequence[str] = ()) -
                 outcome = job.wildcards.get("outcome", "")
                 causes.setdefault(cause.replace(repr(outcome), ""), {})[outcome] = cause
     if failed:
-        _say(
-            "The run did not finish, so results/ may hold files from an earlier one. Once the "
-            "cause is gone, the same command carries on."
-        )
+        _say("The run did not finish. Once the cause is gone, the same command carries on.")
     for log in workflow.logger_manager.get_logfile():
         _say(f"Full log: {folder / os.path.relpath(log, workflow.overwrite_workdir or folder)}")
     if len(causes) > MOST_CAUSES:

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import re
 import shutil
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
     command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
     command += _with_profile(arguments)  # the user's come last, so that they win
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not {"-n", "--dry-run"} & set(arguments):
         sys.path.insert(0, str(WORKFLOW / "lib"))
         importlib.import_module("workers").warm_up()

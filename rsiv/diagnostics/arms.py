@@ -26,16 +26,29 @@ def few_groups(saturation: Array) -> list[str]:
     return [f"Few groups at a saturation: {', '.join(thin)}. {consequence}"] if thin else []
 
 
-def block_cautions(cells: Cells, strata: Array | None) -> list[str]:
-    """About the clusters of the errors, and the strata in which saturations were drawn."""
+def few_clusters(clusters: int) -> list[str]:
+    if clusters >= FEW_CLUSTERS:
+        return []
+    return [f"Few clusters: only {clusters}. Standard errors may be too small."]
+
+
+def small_blocks(name: str, category: Array, cluster: Array) -> list[str]:
+    """For errors with Stata's factor or none, which do not allow for fixed effects that a few
+    clusters share. The arrays pair the fixed effect's categories with their groups' clusters."""
+    categories = len(np.unique(category))
+    pairs = np.unique([category, cluster], axis=1).shape[1]
+    if not categories < pairs <= LARGE_STRATUM * categories:
+        return []
+    return [
+        f"The strata or fixed effects of {name!r} hold only {pairs / categories:.3g} clusters each "
+        "on average. With this `correction` the standard errors are then too small, and tests "
+        f"reject too often. Cluster by {name!r}, or use the default correction."
+    ]
+
+
+def strata_cautions(cells: Cells, strata: Array | None) -> list[str]:
+    """About the strata in which saturations were drawn."""
     found = []
-    if cells.cluster is not None and cells.clusters < FEW_CLUSTERS:
-        found.append(f"Few clusters: only {cells.clusters}. Standard errors may be too small.")
-    if cells.cluster is None and cells.spent >= max(FEW_CLUSTERS, cells.clusters / 10):
-        found.append(
-            "The fixed effects hold few groups each, so errors by group can be too small for the "
-            "intercepts. Name the blocks of the randomization under `strata`, or `cluster` by them."
-        )
     if strata is not None and strata.max() > 0 and len(strata) > LARGE_STRATUM * (strata.max() + 1):
         level = np.unique(cells.saturation, return_inverse=True)[1]
         table = np.zeros((strata.max() + 1, level.max() + 1))
@@ -60,7 +73,7 @@ def realised_shares(cells: Cells) -> list[str]:
     ]
 
 
-def itt_cautions(cells: Cells) -> list[str]:
+def itt_cautions(cells: Cells, has_outcome: Array) -> list[str]:
     levels, arm = np.unique(cells.saturation, return_inverse=True)
     people = np.maximum(np.bincount(arm, cells.size), 1)
     realised = np.bincount(arm, cells.offered) / people
@@ -68,7 +81,7 @@ def itt_cautions(cells: Cells) -> list[str]:
     slack = 0.05 + np.bincount(arm) / people + 2 / np.sqrt(people)
     return (
         realised_shares(cells)
-        + few_groups(cells.saturation)
+        + few_groups(cells.saturation[has_outcome])
         + [
             f"At saturation {percent(level)}, {share:.0%} of people have an offer. Check the "
             "coding of both columns."

@@ -4,6 +4,8 @@ Q assumes the design's mix of saturations. Outcomes that are missing more at som
 change that mix and bias RS-IV, even if they are missing at random within each.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -63,26 +65,52 @@ def outcome_cautions(cells: Cells, model: Model) -> list[str]:
     return found
 
 
-def uneven_response(cells: Cells, model: Model, weighted: bool) -> list[str]:
-    """A sentence for each way in which response plainly departs from the design's mix."""
+def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str]:
+    """A sentence for each way in which the observed outcomes plainly depart from the design's mix.
+
+    With sampling weights, `cells.observed` holds weights, and `heads` (kinds, G) the people.
+    """
     if model.estimator == "naive" or np.array_equal(cells.observed, cells.asked):
         return []
-    share, found = "weighted share" if weighted else "share", []
-    sides = {side: _response(cells, kinds) for side, kinds in SIDES.items()}
-    for side, (levels, people, seen, spread) in sides.items():
-        if _differ(people, seen, spread if weighted else None):
-            pairs = zip(seen / people, levels, strict=True)
-            rates = ", ".join(f"{rate:.0%} at {percent(level)}" for rate, level in pairs)
-            found.append(
-                f"The {share} of the {side} with an observed outcome varies with saturation "
-                f"({rates})."
-            )
+    weighted = heads is not None
+    by_head = cells if heads is None else replace(cells, observed=heads)
+    found, totals = [], []
+    for side, kinds in SIDES.items():
+        levels, people, weight, spread = _response(cells, kinds)
+        seen = _response(by_head, kinds)[2]
+        totals.append([people.sum(), seen.sum(), weight.sum(), spread.sum()])
+        if _differ(people, weight, spread if weighted else None):
+            places = [f"at {percent(level)}" for level in levels]
+            found += [
+                f"The {what.format(f' of the {side}')} varies with saturation ({values})."
+                for what, values in _uneven_parts(people, seen, weight, places).items()
+            ]
     if model.two_sided:  # the compliers' lines set the offered against the unoffered
-        people, seen, spread = np.array([np.sum(one[1:], axis=1) for one in sides.values()]).T
-        if _differ(people, seen, spread if weighted else None):
-            rates = "{:.0%} among the unoffered and {:.0%} among the offered".format(*seen / people)
-            found.append(f"The {share} with an observed outcome is {rates}.")
+        people, seen, weight, spread = np.array(totals).T
+        if _differ(people, weight, spread if weighted else None):
+            places = [f"among the {side}" for side in SIDES]
+            found += [
+                f"The {what.format('')} is {values.replace(', ', ' and ')}."
+                for what, values in _uneven_parts(people, seen, weight, places).items()
+            ]
     return found
+
+
+def _uneven_parts(people: Array, seen: Array, weight: Array, places: list[str]) -> dict[str, str]:
+    """The weight per person is the response rate times the mean weight. This lists the values of
+    whichever of the two is uneven, or of both if it takes both."""
+    rate = seen / people
+    mean_weight = np.divide(weight, seen, out=np.full(len(seen), np.nan), where=seen > 0)
+    rate_uneven = rate.min() < UNEVEN * rate.max()
+    weight_uneven = np.nanmin(mean_weight) < UNEVEN * np.nanmax(mean_weight)
+    parts = {}
+    if rate_uneven or not weight_uneven:
+        listed = (f"{value:.0%} {place}" for value, place in zip(rate, places, strict=True))
+        parts["share{} with an observed outcome"] = ", ".join(listed)
+    if weight_uneven or not rate_uneven:
+        listed = (f"{value:.3g} {place}" for value, place in zip(mean_weight, places, strict=True))
+        parts["mean sampling weight{}"] = ", ".join(listed)
+    return parts
 
 
 def _differ(people: Array, seen: Array, spread: Array | None) -> bool:

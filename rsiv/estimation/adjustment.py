@@ -11,10 +11,9 @@ from rsiv.estimation.means import SIDE_OF_KIND, Layout, Table
 from rsiv.estimation.regression import Regression, sums_by
 
 
-def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int, float]:
-    """The regression on the eligible; the weighted sums of X′λ̂, (5, G); the degrees of freedom
-    that regressors use up by being constant within clusters; and how many groups a category of
-    the finest fixed effect has, on average."""
+def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int]:
+    """The regression on the eligible; the weighted sums of X′λ̂, (5, G); and the degrees of
+    freedom that regressors use up by being constant within clusters."""
     groups, clusters = len(layout.block), layout.cluster.max() + 1
     fit = layout.regress(table, np.repeat([[1], [1], [0]], groups, axis=1))
     means = fit.means()[:, fit.average[fit.cells] > 0]
@@ -36,16 +35,14 @@ def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int, float
     count, (total, square) = np.maximum(moments[:, :1], 1), np.split(moments[:, 1:], 2, axis=1)
     constant = (square - total**2 / count).sum(axis=0) <= 1e-10 * square.sum(axis=0)
     spent = int(np.delete(constant, fit.left_out).sum())
-    finest = np.inf
     for at, seen in enumerate(pairs):
         level, group = np.divmod(seen, groups)
         levels, parts = (
             len(np.unique(x)) for x in (level, level * clusters + layout.cluster[group])
         )
-        finest = min(finest, len(seen) / levels)
         if levels < parts == np.count_nonzero(moments[:, 0]):  # several whole clusters each
             spent += fit.added_by(at)
-    return fit, sums.reshape(5, groups), spent, finest
+    return fit, sums.reshape(5, groups), spent
 
 
 def reweighted(cells: Cells) -> Cells:

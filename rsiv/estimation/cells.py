@@ -28,7 +28,6 @@ class Cells:
     origin: float = 0.0
     members: Array | None = None  # (kinds, G) people whose outcomes count, if not all
     cluster: Array | None = None  # (G,) numbered from 0, if not the group itself
-    idle: int = 0  # clusters with no member
     spent: int = 0  # degrees of freedom that cluster-level regressors use
 
     @classmethod
@@ -48,11 +47,15 @@ class Cells:
     def asked(self) -> Array:
         return self.count if self.members is None else self.members
 
+    @cached_property
+    def contributes(self) -> Array:
+        """(clusters,): whether a cluster has an observed outcome."""
+        has_outcome = self.observed.sum(axis=0) > 0
+        return has_outcome if self.cluster is None else np.bincount(self.cluster, has_outcome) > 0
+
     @property
     def clusters(self) -> int:
-        return (
-            len(self.saturation) if self.cluster is None else self.cluster.max() + 1
-        ) - self.idle
+        return int(self.contributes.sum())
 
     @property
     def df(self) -> int:

@@ -58,6 +58,9 @@ class Contrasts:
         if control_arm is not None and not self._controls:  # an arm with offers, taken as a whole
             self._controls, self._base = [one for one in blocks if one[0] == control_arm], np.nan
         self.control = self._average([self._everyone(*block) for block in self._controls])
+        self.ineligible_control = self._average(
+            [self._arms[arm][INELIGIBLE].get(level) for arm, level in self._controls]
+        )
 
     def __iter__(self) -> Iterator[Contrast]:
         for arm, sides in self._arms.items():
@@ -85,8 +88,7 @@ class Contrasts:
                 yield Contrast(f"spillover_{name}", cells[high] - cells[low], arm, high, low)
 
     def _against_control(self, arm: str, sides: list[Side]) -> Iterator[Contrast]:
-        ineligible = self._average([self._arms[a][INELIGIBLE].get(s) for a, s in self._controls])
-        for side, control in enumerate([self.control, self.control, ineligible]):
+        for side, control in enumerate([self.control, self.control, self.ineligible_control]):
             if control is None:
                 continue
             cells = self._treated(arm, side)

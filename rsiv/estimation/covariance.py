@@ -35,14 +35,17 @@ def replicates(
 
 def covariance_root(columns: Array, vcov: str, cells: Cells) -> tuple[Array, int]:
     """A matrix whose square is the covariance, and how many bootstrap draws were singular."""
-    total, clusters = columns.shape[1], cells.clusters
+    clusters = cells.clusters
     if cells.df < 1:
         raise NotIdentifiedError(f"{clusters} clusters are too few for these standard errors.")
     spent = (clusters - 1) / cells.df
     if vcov == "cluster":
         return columns * np.sqrt(spent * clusters / (clusters - 1)), 0
-    usable = np.isfinite(columns).all(axis=0)
-    failed = int((~usable).sum())
+    # Leaving out a cluster without outcomes makes no new sample.
+    counted = cells.contributes if vcov == "jackknife" else np.ones(columns.shape[1], bool)
+    usable = counted & np.isfinite(columns).all(axis=0)
+    total = int(counted.sum())
+    failed = total - int(usable.sum())
     if failed > (0 if vcov == "jackknife" else MAX_FAILED_DRAWS * total):
         raise NotIdentifiedError(
             f"The {vcov} cannot be used: {failed:,} of its {total:,} samples cannot be "
@@ -84,6 +87,7 @@ def _resampled(cells: Cells, draws: int, seed: int) -> Iterator[Pool]:
     Drawing n − 1 of n and scaling up keeps a thin saturation's variance from shrinking.
     """
     rng, groups = np.random.default_rng(seed), len(cells.saturation)
+    spare_rng = np.random.default_rng([seed, 1])
     cluster = np.arange(groups) if cells.cluster is None else cells.cluster
     saturation = np.zeros(cluster.max() + 1)
     saturation[cluster] = cells.saturation
@@ -94,8 +98,23 @@ def _resampled(cells: Cells, draws: int, seed: int) -> Iterator[Pool]:
         weights = np.zeros((min(step, draws - start), len(saturation)))
         for row in weights:
             for members in strata:
-                n = len(members)
-                picks = np.bincount(rng.integers(n, size=n - 1), minlength=n)
-                # A lone group cannot be resampled: its draws fail, and the bootstrap is refused.
-                row[members] = picks * n / (n - 1) if n > 1 else np.nan
+                row[members] = _draw_weights(cells.contributes[members], rng, spare_rng)
         yield partial(_weighted, weights if cells.cluster is None else weights[:, cluster])
+
+
+def _draw_weights(
+    contributes: Array, rng: np.random.Generator, spare_rng: np.random.Generator
+) -> Array:
+    """Weights for one draw of n − 1 of the n clusters that contribute.
+
+    The picks start from a draw among all clusters, so that outcomes and subgroups with different
+    clusters share their draws as far as they can. Joint tests rest on that.
+    """
+    picks = rng.integers(len(contributes), size=len(contributes) - 1)
+    n = int(contributes.sum())
+    if n < 2:  # a lone cluster cannot be resampled: its draws fail, and the bootstrap is refused
+        return np.where(contributes, np.nan, 0)
+    picks = picks[contributes[picks]][: n - 1]
+    if shortfall := n - 1 - len(picks):
+        picks = np.append(picks, spare_rng.choice(np.flatnonzero(contributes), shortfall))
+    return np.bincount(picks, minlength=len(contributes)) * n / (n - 1)

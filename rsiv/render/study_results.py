@@ -13,6 +13,7 @@ from rsiv.render.text import SYNTHETIC
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
 
+ESTIMATED = ("estimates", "itt", "specifications", "specifications_itt")
 Shown = TypeVar("Shown", bound=Look, covariant=True)
 
 
@@ -78,7 +79,16 @@ class StudyResults(Generic[Shown]):
     def stamp(self) -> str | None:
         return SYNTHETIC if self.settings.synthetic else None
 
+    def left_out(self, *names: str) -> list[str]:
+        """Warnings about the outcomes and specifications that these tables lack."""
+        stated = (self.facts[name]["left_out"] for name in names if name in self.facts)
+        return list(dict.fromkeys(one for several in stated for one in several))
+
     def all(self, kind: str) -> list[str]:
         """The "warnings" or the "notes" of the effects, each once."""
-        stated = (self.facts[name][kind] for name in ("estimates", "itt") if name in self.facts)
+        stated = [self.facts[name][kind] for name in ("estimates", "itt") if name in self.facts]
+        if kind == "warnings":
+            stated.insert(0, self.left_out(*ESTIMATED))
+        elif "balance" in self.facts and "balance" not in self:
+            stated.append(self.facts["balance"]["notes"])  # there is no table to carry them
         return list(dict.fromkeys(one for several in stated for one in several))

@@ -25,9 +25,13 @@ def is_words(batch: Batch, name: str) -> bool:
 
 
 def categories_of(
-    source: Source, names: Sequence[str], numbers_too: bool = False
+    source: Source,
+    names: Sequence[str],
+    numbers_too: bool = False,
+    too_fine: list[str] | None = None,
 ) -> dict[str, dict[str, str]]:
-    """For each column of words: its categories, in order, by the name to print."""
+    """For each column of words: its categories, in order, by the name to print. One with too many
+    is refused, or else added to `too_fine`."""
     with blaming(source.origin):
         reader, words = PeopleReader(source, names, one_sided=False), {}
         seen: dict[str, set[str | float]] = {name: set() for name in names}
@@ -47,10 +51,13 @@ def categories_of(
                 else:
                     del seen[name]
                 if len(seen.get(name, ())) > MAX_CATEGORIES:
-                    raise RsivError(
-                        f"column {name!r} has more than {MAX_CATEGORIES} categories. Make coarser "
-                        "ones with `derived`."
-                    )
+                    if too_fine is None:
+                        raise RsivError(
+                            f"column {name!r} has more than {MAX_CATEGORIES} categories. Make "
+                            "coarser ones with `derived`."
+                        )
+                    too_fine.append(name)
+                    del seen[name]
             if not seen:
                 return {}
         reader.finish()
@@ -69,16 +76,18 @@ def categories_of(
 
 
 def with_dummies(
-    source: Source, names: Sequence[str], first: int = 0
+    source: Source, names: Sequence[str], first: int = 0, too_fine: list[str] | None = None
 ) -> tuple[Source, dict[str, str]]:
     """Each column of words as dummies, from its category number `first`. The map goes from each
     numeric column, old or new, to the column that it stands for."""
     categories, derived, columns = (
-        categories_of(source, names),
+        categories_of(source, names, too_fine=too_fine),
         dict(source.derived or {}),
         dict[str, str](),
     )
     for name in names:
+        if name in (too_fine or ()):
+            continue
         own = {f"{name}: {label}": f for label, f in categories.get(name, {}).items()}
         derived |= own
         columns |= dict.fromkeys(list(own)[first:] or list(own) or [name], name)

@@ -1,6 +1,5 @@
 """What is kept of a file: head counts for each group, and sums for each outcome."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
@@ -13,6 +12,16 @@ from rsiv.wording import counted
 
 Step = tuple[str, int, int]  # what was done, and the groups and people left
 FEWEST_STRATA, SMALL_STRATUM = 12, 10  # to cluster by stratum; the latter in groups
+
+
+def spans_enough(pairs: int, categories: int, groups: int) -> bool:
+    """Whether a fixed effect may enter treatment effects: pairs / categories ≥ √G, where `pairs`
+    counts each group once for each of its categories.
+
+    A category's effect holds part of a group's own outcome, which biases the slopes by about 1/m
+    for categories of m groups. At m = √G that is under about 0.4 of a standard error.
+    """
+    return pairs**2 >= groups * categories**2
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Sums:
     warnings: list[str]
     explained: Array | None = None  # weighted sums of X′λ̂
     spent: int = 0  # degrees of freedom that cluster-level regressors use
-    doubts: Sequence[str] = ()  # warnings about `explained`
+    failure: str | None = None  # why λ̂ could not be estimated
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Sample:
     counts: dict[str, int] = field(default_factory=dict)  # of the columns under `count`
     sha256: str | None = None
     complier_share: Array | None = None  # Ĉ, once it is estimated
+    for_treatment: bool = False  # treatment effects have their own rule for small strata
 
     def where(self, kept: Array, reason: str) -> Self:
         table = {name: column[kept] for name, column in self.table.items()}
@@ -71,7 +81,10 @@ class Sample:
         if "cluster" in self.table:
             return "cluster" if len(np.unique(self.table["cluster"])) < groups else None
         strata = len(np.unique(self.table["strata"])) if "strata" in self.table else 0
-        return "strata" if strata >= FEWEST_STRATA and groups <= SMALL_STRATUM * strata else None
+        small = groups <= SMALL_STRATUM * strata
+        if self.for_treatment:
+            small = not spans_enough(groups, strata, groups)
+        return "strata" if strata >= FEWEST_STRATA and small else None
 
     @property
     def clusters_in_words(self) -> str:
@@ -88,20 +101,18 @@ class Sample:
         def own(values: Array) -> Array:
             return self.own(values[: len(cells.count)])
 
-        total, explained, members, idle = own(sums.total), None, None, 0
+        total, explained = own(sums.total), None
         if sums.explained is not None:
             total = total - (explained := own(sums.explained))
         if not np.array_equal(rows := own(sums.rows), members := own(sums.members)):
             # In a survey sample, the rows show the subgroup's share of each head count.
             usual = np.full(rows.shape, members.sum() / rows.sum())
             members = cells.count * np.divide(members, rows, out=usual, where=rows > 0)
-            present = own(sums.members).any(axis=0)
-            idle = int(np.sum(~present if cluster is None else np.bincount(cluster, present) == 0))
         else:
             members = None
         return Cells(
             *(cells.saturation, cells.count, own(sums.weight), total, explained, sums.offset),
-            *(members, cluster, idle, sums.spent),
+            *(members, cluster, sums.spent),
         )
 
     def notes_on(self, sums: Sums | None = None) -> list[str]:

@@ -1,12 +1,15 @@
 """One outcome's rows: who counts, with what weight, and with which covariates."""
 
+from collections.abc import Collection
+
 import numpy as np
+import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.estimation.means import Observed
-from rsiv.reading.ids import GroupIndex
+from rsiv.reading.ids import MAX_GROUPS, GroupIndex
 from rsiv.sample.categories import is_words
-from rsiv.sample.people import People, PeopleReader
+from rsiv.sample.people import INELIGIBLE, People, PeopleReader
 from rsiv.settings.data import Adjustment, listed
 
 FAR = 1e6  # standard deviations from zero, at which sums of the outcome would lose its digits
@@ -21,6 +24,8 @@ class OutcomeReader:
         effects = [*filter(None, [options.strata]), *listed(options.fixed_effects)]
         self.effects: dict[str, GroupIndex] = {name: reader.index(name) for name in effects}
         self.notes: list[str] = []
+        # For each fixed effect, category × MAX_GROUPS + group wherever the two share an outcome.
+        self.pairs: dict[str, Array] = {}
         self.offset: float | None = None
         self._centres: Array | None = None
 
@@ -49,6 +54,10 @@ class OutcomeReader:
         for one in codes:
             usable &= one >= 0
         rows = Observed(people.group, people.kind, y, weight, x, codes).where(usable)
+        for name, categories in zip(self.effects, rows.categories, strict=True):
+            pairs = categories.astype(np.int64) * MAX_GROUPS + rows.group
+            distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
+            self.pairs[name] = np.union1d(self.pairs.get(name, distinct), distinct)
         if self.offset is None and len(rows.y):
             top = rows.y[:10_000]
             self.offset = float(top[0]) if np.ptp(top) * FAR < abs(top[0]) else 0.0
@@ -91,14 +100,23 @@ class OutcomeReader:
             np.subtract(values, self._centres[at], out=x[at])
         return x
 
-    def method(self) -> str:
+    def method(self, left_out: Collection[str] = ()) -> str:
+        """`left_out` names the fixed effects that are not in the regression."""
         options, said = self.options, []
         if options.subgroup:
             said.append(f"Only the outcomes of people with {options.subgroup} count.")
         weight = options.sampling_weight
         said.append(f"Sampling weights: {weight}." if weight else "No sampling weights.")
-        terms = listed(options.adjust) + [
-            f"{name} fixed effects" for name in listed(options.fixed_effects)
+        terms = [
+            name
+            for name in listed(options.adjust)
+            if name.replace("{outcome}", self.outcome) not in left_out
         ]
-        terms += [f"strata ({options.strata})"] * bool(options.strata)
+        terms += [
+            f"{name} fixed effects"
+            for name in listed(options.fixed_effects)
+            if name not in left_out
+        ]
+        if options.strata and options.strata not in left_out:
+            terms.append(f"strata ({options.strata})")
         return " ".join([*said, f"Adjusted for {', '.join(terms)}." if terms else "No covariates."])

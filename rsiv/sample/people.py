@@ -1,6 +1,6 @@
 """One checked pass over the rows of a data set."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
-from rsiv.errors import RsivError
+from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.reading.batch import Batch
 from rsiv.reading.formats import open_table
 from rsiv.reading.formula import names_in, resolve
-from rsiv.reading.ids import NO_GROUP, GroupIndex
+from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
 from rsiv.reading.ledger import Ledger
 from rsiv.reading.values import ValueReader, is_text, mask, simplified
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
@@ -28,6 +28,7 @@ TWO_SIDED_ADVICE = (
     f"{how_to_set('estimator', 'complier_weighted')} If these are a handful of recording errors, "
     f"count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
 )
+FILLED = "Blank saturation taken from the rest of the group"
 FOR_BLANKS = "<advice that needs the whole group>"
 INELIGIBLE = 4  # the kind after those of KINDS
 MANY_RECODED = 0.03  # of the unoffered
@@ -79,6 +80,9 @@ class PeopleReader:
             name = source.roles.get(role, "")
             labels = self.table.value_labels.get(name, {})
             check_labels(role, name, labels, getattr(source, f"{role}_codes"))
+        self._shows_saturation = None
+        if source.saturation_from_group and "saturation" in source.drop_missing:
+            self._shows_saturation = _groups_with_saturation(source, extra)
 
     def index(self, name: str) -> GroupIndex:
         """A numbering of one column's categories."""
@@ -113,7 +117,7 @@ class PeopleReader:
             problem.advice = problem.advice.replace(FOR_BLANKS, advice or "")
             if advice is None:
                 del self.ledger.problems[what]
-                self.ledger.note("Blank saturation taken from the rest of the group", problem.count)
+                self.ledger.note(FILLED, problem.count)
 
     def finish(self) -> list[str]:
         self.settle_blanks("")
@@ -123,7 +127,7 @@ class PeopleReader:
             raise RsivError("there are no rows of data.")
         for reason, step in self.ledger.steps.items():
             if not step.people:
-                raise RsivError(f"no row is left after this step: {reason}.")
+                raise NotIdentifiedError(f"no row is left after this step: {reason}.")
         return notes
 
     def warnings(self) -> list[str]:
@@ -150,27 +154,35 @@ class PeopleReader:
         self.ledger.note("Skipped as empty in every column used", empty.sum())
         return batch.where(~empty)
 
-    def _derive(self, batch: Batch, formulas: dict[str, str]) -> Batch:
+    def _derive(
+        self, batch: Batch, formulas: dict[str, str], known: Mapping[str, pa.Array]
+    ) -> Batch:
+        """A formula whose values are `known` is not evaluated again, nor are its notes counted."""
         columns = dict(batch.columns)
         extended = Batch(columns, batch.rows, batch.reader, batch.ledger)
         for name, formula in formulas.items():
-            columns[name] = pa.array(extended.evaluate(formula), from_pandas=True)
+            if name in known:
+                columns[name] = known[name]
+            else:
+                columns[name] = pa.array(extended.evaluate(formula), from_pandas=True)
         return extended
 
     def _read_roles(self, batch: Batch) -> People:
         source = self.source
         self.rows_in_file += len(batch.rows)
         # Other formulas wait for the filter: a bad value in a row that is not kept is no fault.
-        early = self._derive(batch, self._before_keep)
+        early = self._derive(batch, self._before_keep, {})
         group = self.groups.numbers(early.columns[source.group])
+        known = {name: early.columns[name] for name in self._before_keep}
         if source.keep:
             condition = early.evaluate(source.keep)
             unknown = np.isnan(condition)
             self.ledger.note("Dropped because `keep` depends on a missing value", unknown.sum())
             keep = ~unknown & (condition != 0)
             batch, group = batch.where(keep), group[keep]
+            known = {name: column.filter(keep) for name, column in known.items()}
             self.ledger.step(f"Keep rows where {source.keep}", group)
-        batch = self._derive(batch, self._formulas)
+        batch = self._derive(batch, self._formulas, known)
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
         takeup = offer
@@ -218,6 +230,10 @@ class PeopleReader:
         else:
             missing = people.group == NO_GROUP if role == "group" else people.offer == ABSENT
         name, whose = self.source.roles[role], " for an offered person" if role == "takeup" else ""
+        if role == "saturation" and self._shows_saturation is not None:
+            filled = missing & self._shows_saturation[people.group]
+            self.ledger.note(FILLED, filled.sum())
+            missing &= ~filled
         if role in (self.source.drop_missing or ()):
             self.ledger.step(f"Drop rows with missing {role}{whose}", people.group[~missing])
         else:
@@ -231,3 +247,13 @@ class PeopleReader:
                 advice = f"If a blank means 0, say so with{zero} {advice}"
             self.ledger.problem(what, advice, missing, people.batch.rows)
         return people.where(~missing) if missing.any() else people
+
+
+def _groups_with_saturation(source: Source, extra: Sequence[str]) -> Array:
+    """Whether any row shows each group's saturation. It takes a pass of its own, since that row
+    may come last."""
+    reader = PeopleReader(replace(source, saturation_from_group=False), extra, one_sided=False)
+    shown = np.zeros(MAX_GROUPS, bool)
+    for people in reader:
+        shown[people.group] = True
+    return shown

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsiv.errors import RsivError
+from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.sample.groups import Sample
 from rsiv.settings.data import Selection
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
@@ -42,12 +42,13 @@ def filter_groups(cells: Sample, selection: Selection, keep_singles: bool = Fals
     for reason, dropped in rules.items():
         sample = sample.where(~dropped[sample.table["position"]], reason)
         if not len(sample.table["group"]):
-            raise RsivError(f"{origin}: no group is left after this step: {reason}.")
+            raise NotIdentifiedError(f"{origin}: no group is left after this step: {reason}.")
     return sample
 
 
 def handle_zero_groups(sample: Sample, zero_saturation: str) -> Sample:
     """For RS-IV alone: intent-to-treat effects always keep their control groups."""
+    sample = replace(sample, for_treatment=True)
     kept = sample.table["saturation"] > 0
     if zero_saturation != "drop" or not kept.any():
         return sample

@@ -1,7 +1,7 @@
 """From people to the table of cells: one row per group, in memory that grows with groups only."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from rsiv.arrays import Array
 from rsiv.estimation.cells import KINDS
 from rsiv.estimation.means import Observed, Table
 from rsiv.reading.formats import blaming
+from rsiv.reading.ids import MAX_GROUPS
 from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.outcome import OutcomeReader
 from rsiv.sample.people import People, PeopleReader
@@ -122,18 +123,42 @@ class Tally:
             if size > HELD_BYTES and self._reader.reader.table.is_text:  # true of any file
                 self._held = None
 
-    def table(self, sample: Sample) -> Table:
-        """The rows of a sample's groups, for a regression."""
-        place = np.full(len(self._reader.reader.groups), -1)
-        place[self._order[sample.table["position"]]] = np.arange(len(sample.table["position"]))
+    def table(self, sample: Sample, left_out: Collection[str] = ()) -> Table:
+        """The rows of a sample's groups, for a regression without the fixed effects `left_out`."""
+        place = self._places(sample)
+        effects = self._reader.effects
+        kept = [at for at, name in enumerate(effects) if name not in left_out]
 
         def rows() -> Iterator[Observed]:
             for one in self._reread() if self._held is None else self._held:
                 group = place.take(one.group)
-                yield replace(one, group=group, kind=one.kind.astype(np.intp)).where(group >= 0)
+                categories = [one.categories[at] for at in kept]
+                own = replace(
+                    one, group=group, kind=one.kind.astype(np.intp), categories=categories
+                )
+                yield own.where(group >= 0)
 
-        levels = [len(index) for index in self._reader.effects.values()]
+        levels = [len(index) for name, index in effects.items() if name not in left_out]
         return Table(rows, levels, self._reader.covariates)
+
+    def spans(self, sample: Sample) -> dict[str, tuple[Array, Array]]:
+        """For each fixed effect, the pairs of a category and a group that share an outcome."""
+        place = self._places(sample)
+        spans = {}
+        for name, pairs in self._reader.pairs.items():
+            category, number = np.divmod(pairs, MAX_GROUPS)
+            group = place[number]
+            spans[name] = category[group >= 0], group[group >= 0]
+        return spans
+
+    def method(self, left_out: Collection[str]) -> str:
+        return self._reader.method(left_out)
+
+    def _places(self, sample: Sample) -> Array:
+        """Each of the file's groups' place in the sample, or −1."""
+        place = np.full(len(self._reader.reader.groups), -1)
+        place[self._order[sample.table["position"]]] = np.arange(len(sample.table["position"]))
+        return place
 
     def _reread(self) -> Iterator[Observed]:
         options, outcome = self._options, self._outcome

@@ -75,7 +75,8 @@ class Settings:
         stand_ins = {
             key: "linear"
             for key in ("data", "basis")
-            if not isinstance(options.get(key), str | None) and not origin
+            if not isinstance(options.get(key), str | None)
+            and (not origin or _has_function(options[key]))
         }
         changed = {
             key: value
@@ -119,6 +120,10 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             message += " Write a share, like 0.8 for 80%."
         place = ".".join(map(str, error.absolute_path))
         raise RsivError(": ".join(filter(None, [origin, place, message])))
+
+
+def _has_function(value: Any) -> bool:
+    return callable(value) or (isinstance(value, list) and any(map(callable, value)))
 
 
 def _plain(value: Any, kinds: Any = ()) -> Any:

@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rsiv.errors import RsivError
+from rsiv.errors import RsivError, refusal_of_all
 from rsiv.reading.formula import names_in, resolve
 from rsiv.settings.data import Adjustment, Selection, Source
 from rsiv.settings.declare import (
@@ -21,6 +22,7 @@ from rsiv.settings.declare import (
     one_or_more,
     option,
 )
+from rsiv.settings.mentions import mentions
 from rsiv.settings.method import VCOVS, Contrasts, FitOptions, IttOptions, Level, Method
 from rsiv.settings.planning import Plan
 from rsiv.settings.yaml_text import read_yaml
@@ -100,11 +102,32 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
         study = cls.checked(given, str(path))
         if isinstance(study.outcome, str):
             study = replace(study, outcome=[study.outcome])
+        if study.families:  # YAML reads a name like 2019 as a number
+            study = replace(study, families={str(k): v for k, v in study.families.items()})
         try:
-            study._check()
+            mistakes = study._bad_formulas()
+            if not mistakes:
+                study._check()
         except RsivError as error:
             raise RsivError(f"{path}: {error}") from None
+        if mistakes:
+            raise refusal_of_all(str(path), mistakes)
         return study
+
+    def _bad_formulas(self) -> list[str]:
+        """If there are any, the columns that the data lack are listed with them."""
+        found = []
+        for mention in mentions(self):
+            try:
+                names_in(mention.formula)
+            except RsivError as error:
+                found.append(f"{mention.place}: {error}")
+        if found:
+            from rsiv.study.columns import mistakes  # slow to import, and seldom needed here
+
+            with suppress(RsivError):  # the data cannot be opened
+                return mistakes(self, mentions(self))
+        return found
 
     def _check(self) -> None:
         if self.takeup is None and self.wants("rsiv"):
@@ -135,8 +158,6 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
         if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
             raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
         Plan.checked(self.power or {}, "power")
-        for formula in [self.keep, *(self.derived or {}).values()]:
-            names_in(formula)
         for column in [*self.outcome, *self.regressors, *self.count]:
             self.source(column)
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from rsiv.diagnostics.balance import Comparison, compare_cells, tested_together
 from rsiv.reading.formats import blaming
-from rsiv.sample.categories import with_dummies
+from rsiv.sample.categories import MAX_CATEGORIES, with_dummies
 from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.people import PeopleReader
 from rsiv.sample.selection import filter_groups
@@ -17,12 +17,12 @@ from rsiv.settings.method import IorOptions
 
 
 def check_balance(
-    cells: Sample, options: IorOptions, columns: Sequence[str], keep_singles: bool
+    cells: Sample, options: IorOptions, columns: Sequence[str], keep_singles: bool, stated: bool
 ) -> pd.DataFrame:
-    sample, (source, variables) = (
-        filter_groups(cells, options, keep_singles),
-        with_dummies(options, columns),
-    )
+    """Unless the study has `stated` the columns, one with too many categories is left out."""
+    too_fine: list[str] = []
+    sample = filter_groups(cells, options, keep_singles)
+    source, variables = with_dummies(options, columns, too_fine=None if stated else too_fine)
     ids = pa.array(sample.table["group"], pa.string())
     sums = np.zeros((len(variables), 2, 5 * len(ids)))
     with blaming(source.origin):
@@ -42,11 +42,14 @@ def check_balance(
     comparisons = [
         compare_cells(sample, name, column, count, total, options.seed)
         for (name, column), (count, total) in zip(
-            variables.items(), sums.reshape(len(sums), 2, 5, -1), strict=True
+            variables.items(), sums.reshape(len(sums), 2, 5, len(ids)), strict=True
         )
     ]
     table = tested_together(sample, comparisons)
-    table.attrs["notes"] = notes
+    table.attrs["notes"] = notes + [
+        f"The balance table leaves out {name!r}, which has more than {MAX_CATEGORIES} categories."
+        for name in too_fine
+    ]
     return table
 
 

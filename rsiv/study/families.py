@@ -23,13 +23,17 @@ def correct_p_values(
 ) -> pd.DataFrame:
     """A row for each outcome and effect. Means and intercepts are no effects, and are left out."""
     tables, sources = [], list[Source]()
+    outcomes = [one.outcome for one in itt or fits]
+    itt, fits = ([one for one in parts if not one.failure] for parts in (itt, fits))
+    if not itt and not fits:  # the step that gathers the effects says why
+        return pd.DataFrame()
     for name, parts in (("itt", itt), ("effects", fits), ("estimates", fits)):
         if parts:
             tables.append(_stacked(parts, name, estimator))
             sources += [(row, one.influence) for one in parts for row in one.loadings[name]]  # type: ignore[misc]
     table = pd.concat(tables, ignore_index=True).assign(source=range(len(sources)))
     table = table[~table["effect"].str.startswith(("mean_", "alpha"))]
-    members = _family_of([one.outcome for one in itt or fits], dict(families))
+    members = _family_of(outcomes, dict(families))
     place = {outcome: at for at, outcome in enumerate(members)}
     table = table.sort_values("outcome", key=lambda names: names.map(place), kind="stable")
     table = table.assign(family=table["outcome"].map(members))

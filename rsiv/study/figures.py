@@ -20,7 +20,13 @@ def draw_outcome(
     fit: Rows | None = None,
     **samples: Sample,
 ) -> None:
-    tables = (gather([fit]) if fit else {}) | (gather_itt([itt], look.level) if itt else {})
+    tables: dict[str, pd.DataFrame] = {}
+    if fit and not fit.failure:
+        tables |= gather([fit])
+    if itt and not itt.failure:
+        tables |= gather_itt([itt], look.level)
+    if not tables:
+        return write_figures([], figures)
     results: StudyResults[Look] = StudyResults.of(tables | samples, look)
     outcome = next(iter(tables.values()))["outcome"].iloc[0]
     write_figures(outcome_figures(results, outcome, estimator), figures, results.stamp)

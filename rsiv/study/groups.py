@@ -5,23 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsiv.errors import RsivError, naming
+from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.adjustment import explain
-from rsiv.estimation.cells import KINDS
 from rsiv.estimation.means import Layout
 from rsiv.files import sha256_of
-from rsiv.sample.groups import SMALL_STRATUM, Sample, Sums
+from rsiv.sample.groups import Sample, Sums, spans_enough
 from rsiv.sample.selection import filter_groups, handle_zero_groups
 from rsiv.sample.tally import Tally
 from rsiv.settings.data import Source
 from rsiv.settings.method import OneOutcome
 from rsiv.wording import left_out_notes
-
-OWN_OUTCOME = (
-    "The strata or fixed effects have few groups each, so they take up part of a group's own "
-    "outcome. That biases the slopes of treatment effects if take-up differs much between the "
-    "groups that they hold. Compare with a fit that names that column only under `cluster`."
-)
 
 
 def clean(source: Source, one_sided: bool, count: Sequence[str], raw: str) -> Sample:
@@ -31,8 +24,6 @@ def clean(source: Source, one_sided: bool, count: Sequence[str], raw: str) -> Sa
 def sum_outcome(cells: Sample, options: OneOutcome, zero_saturation: str | None) -> Sums:
     """`zero_saturation` is None if no IV estimator will need the covariates' sums."""
     tally = Tally(options, options.outcome, hold=options.adjusts)
-    if not all(np.array_equal(tally.cells.table[kind], cells.table[kind]) for kind in KINDS):
-        raise RsivError(f"{options.origin} changed during the run. Run the same command again.")
     if zero_saturation is None or not options.adjusts:
         return tally.sums
     return adjusted(tally, handle_zero_groups(filter_groups(cells, options), zero_saturation))
@@ -40,12 +31,31 @@ def sum_outcome(cells: Sample, options: OneOutcome, zero_saturation: str | None)
 
 def adjusted(tally: Tally, sample: Sample) -> Sums:
     """The sums, with those of X′λ̂ from the regression on this sample."""
-    sums, table = tally.sums, tally.table(sample)
+    too_fine = _too_fine(tally, sample)
+    sums, table = tally.sums, tally.table(sample, too_fine)
     layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
-    with naming(sums.origin, sums.outcome):
-        fit, own, spent, finest = explain(layout, table)
+    try:
+        fit, own, spent = explain(layout, table)
+    except NotIdentifiedError as error:
+        return replace(sums, failure=str(error))
     explained = np.zeros_like(sums.total)
     explained[:, sample.table["position"]] = own
-    notes = left_out_notes(table.covariates, fit.left_out, f"For {sums.outcome!r}")
-    doubts = [OWN_OUTCOME] if finest <= SMALL_STRATUM else []
-    return replace(sums, explained=explained, spent=spent, notes=sums.notes + notes, doubts=doubts)
+    notes = [*sums.notes, *too_fine.values()]
+    notes += left_out_notes(table.covariates, fit.left_out, f"For {sums.outcome!r}")
+    return replace(
+        sums, explained=explained, spent=spent, notes=notes, method=tally.method(too_fine)
+    )
+
+
+def _too_fine(tally: Tally, sample: Sample) -> dict[str, str]:
+    """The fixed effects that would bias the slopes, each with a note that says so."""
+    notes = {}
+    for name, (category, group) in tally.spans(sample).items():
+        categories, groups = len(np.unique(category)), len(np.unique(group))
+        if not spans_enough(len(group), categories, groups):
+            notes[name] = (
+                f"Treatment effects leave out the fixed effects of {name!r}, which would bias the "
+                f"slopes: a category spans {len(group) / categories:.3g} groups on average, and "
+                f"{groups:,} groups need {np.sqrt(groups):.3g}."
+            )
+    return notes

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.diagnostics.arms import block_cautions, itt_cautions
+from rsiv.diagnostics.arms import few_clusters, itt_cautions, small_blocks, strata_cautions
 from rsiv.errors import NotIdentifiedError, RsivError, naming
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.itt import effects_of, effects_table, joint_tests
@@ -83,20 +83,25 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
             f"errors can be far too small for {examples(dict.fromkeys(thin), 12)}. Use fewer "
             "covariates, or coarser fixed effects."
         )
-    control_mean = None
-    if design.control is not None:  # as observed, without covariates
-        totals = layout.by_cell(by_side(sample.own(sums.total)) * scale).sum(axis=1)
-        control_mean = design.control @ (totals / np.maximum(means.weight, 1e-300)) + sums.offset
+    totals = layout.by_cell(by_side(sample.own(sums.total)) * scale).sum(axis=1)
+    observed_means = totals / np.maximum(means.weight, 1e-300) + sums.offset  # without covariates
+
+    def control_mean(control: Array | None) -> float | None:
+        return None if control is None else float(control @ observed_means)
+
     errors = f"Errors are clustered by {sample.clusters_in_words}, {CORRECTIONS[correction]}."
     about = {
         "people": int(people.sum()),
         "groups": int(people.any(axis=0).sum()),
-        "control_mean": control_mean,
+        "control_mean": control_mean(design.control),
+        "control_mean_ineligible": control_mean(design.ineligible_control),
         "label": sample.labels.get(sums.outcome),
         "method": f"{WEIGHTS[options.weighting]} {sums.method} {errors}",
     }
-    general = sample.warnings + sums.warnings + itt_cautions(cells)
-    general += block_cautions(cells, sample.numbered("strata"))
+    general = sample.warnings + sums.warnings + itt_cautions(cells, seen.sum(axis=0) > 0)
+    if cells.cluster is not None:
+        general += few_clusters(means.all_clusters)
+    general += strata_cautions(cells, sample.numbered("strata"))
     loadings = np.array([one.gradient for one in found])
     used = np.flatnonzero(loadings.any(axis=0))
     return Rows(
@@ -203,4 +208,20 @@ def regress_itt(options: IttOptions) -> Rows:
     options.check_against([options.outcome])
     tally = Tally(options, options.outcome, hold=not options.is_plain)
     sample = filter_groups(tally.cells, options, keep_singles=options.weighting == "rows")
-    return fit_itt(sample, tally.sums, options, None if options.is_plain else tally.table(sample))
+    rows = fit_itt(sample, tally.sums, options, None if options.is_plain else tally.table(sample))
+    if options.correction:
+        cluster = sample.numbered(sample.clustered_by)
+        for name, (category, group) in tally.spans(sample).items():
+            clusters = group if cluster is None else cluster[group]
+            rows.design_warnings.extend(small_blocks(name, category, clusters))
+    return rows
+
+
+def itt_or_reason(
+    options: IttOptions, sample: Sample | None = None, sums: Sums | None = None
+) -> Rows:
+    """For a study, which goes on without an outcome that cannot be estimated."""
+    try:
+        return fit_itt(sample, sums, options) if sample and sums else regress_itt(options)
+    except NotIdentifiedError as error:
+        return Rows.left_out(options.outcome, error)

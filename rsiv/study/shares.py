@@ -45,7 +45,7 @@ def estimate_shares(sample: Sample, zero_saturation: str, saturation: str) -> Sa
 def ior_of(
     sample: Sample, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
 ) -> IorTest:
-    blocks = Blocks(sample.numbered("strata"), sample.numbered("cluster"))
+    blocks = Blocks(sample.numbered("strata"), sample.numbered(sample.clustered_by))
     return run_ior_test(sample.cells(), blocks, seed, notes, verdict_only)
 
 
@@ -58,7 +58,7 @@ def ior_warnings(sample: Sample, seed: int) -> list[str]:
 
 def check_ior(sample: Sample, seed: int) -> pd.DataFrame:
     def numbers(test: IorTest) -> dict[str, Any]:
-        clustered = sample.names.get("cluster", "group")
+        clustered = sample.names.get(sample.clustered_by or "cluster", "group")
         return {key: getattr(test, key) for key in REPORTED} | {"clustered": clustered}
 
     table, facts = pd.DataFrame(), dict[str, Any](test={}, unoffered=None, warnings=[])

@@ -28,7 +28,10 @@ def combine_fits(
     parts: dict[str, Parts] = defaultdict(dict)
     for name, fitted in zip(names, fits, strict=True):
         parts["rsiv" if name in ESTIMANDS else name] |= fitted
-    fit = combine(shares, sums, parts[method.estimator], method, takeup.attrs["warnings"])
+    try:
+        fit = combine(shares, sums, parts[method.estimator], method, takeup.attrs["warnings"])
+    except NotIdentifiedError as error:
+        return Rows.left_out(sums.outcome, error)
     (cells, own, *_), main, warnings = (
         prepared(shares, sums, method),
         fit.estimates,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.diagnostics.arms import block_cautions
+from rsiv.diagnostics.arms import few_clusters, strata_cautions
 from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
 from rsiv.diagnostics.response import outcome_cautions, uneven_response
@@ -64,7 +64,8 @@ def prepared(
     """The cells as read, the model, how response is uneven, and whether to reweight for it."""
     cells = shares.cells(sums)
     model = Model.of(method, two_sided=len(cells.count) > CROSSOVER, **changes)
-    uneven = uneven_response(cells, model, sums.weighted)
+    heads = shares.own(sums.observed[: len(cells.count)]) if sums.weighted else None
+    uneven = uneven_response(cells, model, heads)
     automatic = method.missing_outcomes == "auto" and bool(uneven) and not sums.weighted
     return cells, model, uneven, automatic or method.missing_outcomes == "reweight"
 
@@ -74,6 +75,8 @@ def fit_estimand(
 ) -> Parts:
     """`name` is one part of RS-IV, or the whole of an estimator."""
     estimator = "rsiv" if name in ESTIMANDS else name
+    if sums.failure:
+        return {name: Part(failure=sums.failure, fatal=True)}
     cells, model, _, reweight = prepared(shares, sums, method, estimator=estimator)
     try:
         identified = check_rank(cells, model)
@@ -106,21 +109,30 @@ def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[
     cells, model, uneven, reweight = prepared(shares, sums, method)
     with naming(sums.origin, sums.outcome):
         estimates, left_out = joined(cells, model, parts)
-    consequence = (
-        "Outcomes were reweighted to the head counts, which is right unless response depends on "
-        "the outcome itself."
-        if reweight
-        else "This biases the estimates, possibly by a lot. See `missing_outcomes`."
-    )
+    if reweight:
+        consequence = (
+            "Outcomes were reweighted to the head counts, which is right unless response depends "
+            "on the outcome itself."
+        )
+    elif sums.weighted:
+        consequence = (
+            "So the weighted sample does not have the design's mix of saturations, which these "
+            "estimates assume. Compare with a fit without `sampling_weight`."
+        )
+    else:
+        consequence = "This biases the estimates, possibly by a lot. See `missing_outcomes`."
     warnings = outcome_cautions(cells, model) + [f"{one} {consequence}" for one in uneven]
     said = [sums.method, *["Outcomes are reweighted for non-response."] * reweight]
     said.append(f"Standard errors {ERRORS[model.vcov].format(shares.clusters_in_words)}")
     said[-1] += f", allowing for {cells.spent} regressors at that level." if cells.spent else "."
     people = int(shares.own(sums.observed[: CROSSOVER + 1]).sum())
-    about = {"people": people, "groups": len(cells.size), "method": " ".join(said)}
+    groups = int(cells.observed.any(axis=0).sum())
+    about = {"people": people, "groups": groups, "method": " ".join(said)}
     about["label"] = shares.labels.get(sums.outcome)
     design = shares.warnings + sums.warnings + ior + cautions(cells, model)
-    design += [*block_cautions(cells, shares.numbered("strata")), *sums.doubts]
+    if cells.cluster is not None:
+        design += few_clusters(cells.clusters)
+    design += strata_cautions(cells, shares.numbered("strata"))
     return Fit(
         estimates, about, list(dict.fromkeys(design)), warnings + left_out, shares.notes_on(sums)
     )

@@ -17,7 +17,7 @@ from rsiv.study.gather import Rows
 from rsiv.study.offers import regress_itt
 from rsiv.study.whole import treatment_effects
 
-MAIN_EFFECTS = ["offered_pooled", "unoffered_pooled", "direct_average"]
+MAIN_EFFECTS = ["offered_pooled", "unoffered_pooled", "ineligible_pooled", "direct_average"]
 KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
 NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
 
@@ -45,7 +45,7 @@ def fit_specification(fit: FitOptions | None, itt: IttOptions | None, name: str)
                 )
             )
         except NotIdentifiedError as error:
-            found.append(Rows(options.outcome, {}, [], [f"Left out. {error}"], [], {"name": name}))
+            found.append(Rows.left_out(options.outcome, error, name=name))
     return found
 
 

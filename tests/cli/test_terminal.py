@@ -122,7 +122,7 @@ def test_a_crash_shows_its_cause(tmp_path, people):
     write_study(tmp_path, people)
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/pandas.py").write_text(
-        "import sys\nif 'worker' in sys.argv[0]: raise MemoryError('none left')"
+        "import sys\nif 'snakemake' not in sys.modules: raise MemoryError('none left')"
     )
     line = [sys.executable, "-m", "rsiv", "run", tmp_path]
     broken = os.environ | {"PYTHONPATH": str(tmp_path / "broken")}

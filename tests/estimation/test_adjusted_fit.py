@@ -100,20 +100,13 @@ def test_a_survey_sample_with_totals_is_the_whole_file_with_blanks(missing_outco
 
 
 def test_fixed_effects_that_strata_already_hold_change_nothing():
-    people = experiment(groups=120).assign(block=lambda p: p.g // 5, region=lambda p: p.g // 15)
-    for cluster in (None, "g"):
-        options = {"strata": "block", "cluster": cluster}
-        assert_same_fit(fit(people, fixed_effects="region", **options), fit(people, **options))
+    people = experiment(groups=120).assign(block=lambda p: p.g // 15, region=lambda p: p.g // 30)
+    assert_same_fit(
+        fit(people, fixed_effects="region", strata="block"), fit(people, strata="block")
+    )
 
 
-@pytest.mark.parametrize("option", ["strata", "fixed_effects"])
-@pytest.mark.parametrize(("groups", "warned"), [(5, True), (20, False)])
-def test_fixed_effects_of_few_groups_are_a_warning(people, option, groups, warned):
-    result = fit(people.assign(block=people.g // groups), **{option: "block"})
-    assert ("a group's own outcome" in " ".join(result.warnings)) == warned
-
-
-@pytest.mark.parametrize("formula", ["g", "s * 100 + (g > 30)", "(s == 0.5) + 2 * (g > 30)"])
+@pytest.mark.parametrize("formula", ["s * 100", "(s == 0.5) + 2 * (g > 30)"])
 def test_fixed_effects_that_hide_a_saturation_are_refused(people, formula):
     with pytest.raises(RsivError, match="no comparison between some saturations"):
         fit(people, derived={"place": formula}, fixed_effects="place")
@@ -166,5 +159,5 @@ def test_auto_only_warns_when_there_are_sampling_weights():
     people["y"] = people.groupby(["g", "z"]).head(5).y
     weighted = fit(people, sampling_weight="w")
     assert_same_fit(weighted, fit(people, missing_outcomes="ignore"))
-    assert "weighted share of the offered" in " ".join(weighted.warnings)
+    assert "share of the offered with an observed outcome" in " ".join(weighted.warnings)
     assert_same_fit(fit(people), fit(people, missing_outcomes="reweight"))

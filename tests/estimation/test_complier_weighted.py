@@ -140,8 +140,8 @@ def test_two_sided_fits_equal_person_level_algebra(case):
         expected = by_hand(people, people.w, "g", explained_by(people, people.x))
     elif case == "strata":
         options = {"adjust": "x", "sampling_weight": "w", "strata": "block"}
-        blocks = pd.get_dummies(people.block, drop_first=True, dtype=float)
-        expected = by_hand(people, people.w, "block", explained_by(people, people.x, blocks))
+        # The blocks are too small for fixed effects, and are the clusters.
+        expected = by_hand(people, people.w, "block", explained_by(people, people.x))
     elif case == "reweight":
         people["y"] = people.y.mask(people.w > 2.8 - people.z)
         seen = people.y.notna()

@@ -9,7 +9,7 @@ from scipy import stats
 from rsiv.estimation.adjustment import explain
 from rsiv.estimation.cells import KINDS
 from rsiv.estimation.means import Layout, Means, by_side, collapsed
-from rsiv.sample.groups import Sample, Sums
+from rsiv.sample.groups import Sample, Sums, spans_enough
 from rsiv.settings.method import Method
 from rsiv.study.treatment import fit_estimand, joined, prepared
 
@@ -63,9 +63,10 @@ def as_read(rng, totals=True, **design):
 
 def treatment_effects(rng, method, **design):
     sample, sums = as_read(rng, **design)
-    if (strata := sample.numbered("strata")) is not None:
+    sample, strata = replace(sample, for_treatment=True), sample.numbered("strata")
+    if strata is not None and spans_enough(len(strata), strata.max() + 1, len(strata)):
         layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
-        _, explained, spent, _ = explain(layout, collapsed(sums.weight, sums.total, strata))
+        _, explained, spent = explain(layout, collapsed(sums.weight, sums.total, strata))
         sums = replace(sums, explained=explained, spent=spent)
     parts = fit_estimand(sample, sums, method, ["cluster"], "rsiv")
     found = joined(*prepared(sample, sums, method)[:2], parts)[0]

@@ -222,3 +222,13 @@ def test_a_hopeless_design_says_so():
 def test_bad_plans_are_refused(change, reason):
     with pytest.raises(rsiv.RsivError, match=reason):
         rsiv.power(**PLAN | change)
+
+
+def test_a_basis_of_functions():
+    plan = {"groups": 60, "group_size": 30, "saturations": [0, 0.3, 0.7], "takeup": 0.5}
+    linear, doubled, root = (
+        rsiv.power(**plan, basis=basis, replications=200).tidy().set_index("term").std_error
+        for basis in ([lambda share: share], [lambda share: 2 * share], [np.sqrt])
+    )
+    assert doubled["gamma"] == pytest.approx(linear["gamma"] / 2)
+    assert np.isfinite(root).all()

@@ -35,7 +35,7 @@ def people():
 
 def balance(people, columns, **options):
     options = IorOptions(data=people, **COLUMNS, **options)
-    return check_balance(Tally(options).cells, options, columns, False)
+    return check_balance(Tally(options).cells, options, columns, False, True)
 
 
 def test_balance_is_a_clustered_regression_on_the_cells(people):
@@ -136,7 +136,7 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
                 table[table.specification == name].std_error, expected.std_error
             )
     assert list(fits)[:3] == ["specification", "outcome", "term"]
-    assert any(w.startswith("cubic: y: Left out") for w in fits.attrs["warnings"])
+    assert any(w.startswith("Specification 'cubic' is left out") for w in fits.attrs["warnings"])
 
 
 @pytest.mark.parametrize(

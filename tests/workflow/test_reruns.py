@@ -34,6 +34,7 @@ def of_outcome(name):
 
 COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications")
 GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
+CHECK = jobs("crepon", "check_columns")
 REPORTING = jobs("crepon", "render_tables", "write_report")
 SUMMARIES = jobs("simulation", "summarise_simulation", "render_simulation")
 SIMULATION = jobs("simulation", "simulate_50_1", "simulate_50_2") | SUMMARIES
@@ -60,13 +61,13 @@ CHANGES = {
     "raw file": (
         swap_in_an_older_file,
         jobs("crepon", "clean", "filter_groups", "check_ior", "estimate_shares", "draw_design")
-        | {"crepon/check_balance"}
+        | jobs("crepon", "check_balance", "check_columns")
         | of_outcome("y")
         | GATHERING,
     ),
     "outcome added": (
         add_outcome,
-        of_outcome("positive") | GATHERING | {"crepon/correct_p_values"},
+        of_outcome("positive") | GATHERING | {"crepon/correct_p_values"} | CHECK,
     ),
     "specification added": (
         lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
@@ -74,7 +75,7 @@ CHANGES = {
     ),
     "subgroups added": (
         lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
-        jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING,
+        jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING | CHECK,
     ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
@@ -134,7 +135,7 @@ def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, pro
     project.edit("crepon", lambda s: s.update(families={"Work": ["y", "positive"]}))
     assert project.plan() == {"crepon/correct_p_values"} | REPORTING
     shutil.copy(built.folder / "config/crepon.yaml", project.folder / "config")
-    assert project.run() == GATHERING
+    assert project.run() == GATHERING | CHECK
     assert_same_results(project.results(), built.results())
 
 

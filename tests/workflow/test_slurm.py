@@ -5,9 +5,11 @@ import re
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
-from helpers import command
-from project import Project, assert_same_results
+import yaml
+from helpers import ROLES, command, experiment, fit
+from project import Folder, Project, assert_same_results, wait_until
 
 PARTITION, ACCOUNT = os.getenv("RSIV_TEST_PARTITION"), os.getenv("RSIV_TEST_ACCOUNT", "test")
 SLURM = ["--profile", "slurm", "--account", ACCOUNT, "--partition", PARTITION]
@@ -66,3 +68,45 @@ def test_a_users_folder_and_its_refusals(tmp_path):
     done = command("run", folder, *SLURM, "--retries", "0")
     assert done.returncode != 0
     assert "there is no column" in done.stderr.partition("\nerror: ")[2]
+
+
+def own_folder(path, shift):
+    folder = Folder(path)
+    folder.write("data.csv", experiment().assign(y=lambda p: p.y + shift * p.d).to_csv())
+    folder.write("study.yaml", yaml.safe_dump({"data": "data.csv", **ROLES}))
+    return folder
+
+
+def beta(folder):
+    table = pd.read_parquet(folder.folder / "results/study/estimates.parquet")
+    return table.query("estimator == 'rsiv' and term == 'beta_c'").estimate.item()
+
+
+def submitted_job(process):
+    return next(
+        found[1] for line in process.stdout if (found := re.search(r"SLURM jobid (\d+)", line))
+    )
+
+
+def test_after_scancel_the_same_command_gives_the_new_results(tmp_path):
+    own_folder(tmp_path, 0).run()
+    folder = own_folder(tmp_path, 10)
+    with folder.start(*SLURM, "--verbose", "--retries", "0") as process:
+        subprocess.run(["scancel", submitted_job(process)], check=True)
+        process.communicate()
+    assert process.returncode == 1
+    assert not (tmp_path / "results/study/report.html").exists()
+    folder.run(*SLURM)
+    assert beta(folder) == pytest.approx(fit(tmp_path / "data.csv").params["beta_c"])
+
+    settings = {"data": "data.csv", **ROLES, "outcome": ["y", "up"], "derived": {"up": "y > 0"}}
+    folder.write("study.yaml", yaml.safe_dump(settings))
+    assert "study/y/fit_joint" not in folder.run(*SLURM)
+
+
+def test_no_job_outlives_a_killed_run(tmp_path):
+    with own_folder(tmp_path, 0).start(*SLURM, "--verbose") as process:
+        job = submitted_job(process)
+        process.kill()
+    state = ["squeue", "--noheader", "--states=all", "--format=%T", f"--jobs={job}"]
+    wait_until(lambda: "CANCELLED" in subprocess.check_output(state, text=True), 30)

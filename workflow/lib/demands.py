@@ -1,6 +1,7 @@
 """Memory and time to ask of a scheduler. docs/reruns-and-clusters.md has the measurements."""
 
 import math
+import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -28,6 +29,7 @@ def _contents(path: str) -> tuple[str, float]:
 
     Not Snakemake's input.size_mb, which is unknown for a group until its first job has run.
     """
+    path = os.path.expanduser(path)
     try:
         if Path(path).is_dir():
             return "Parquet", sum(one.stat().st_size for one in parquet_files(Path(path))) / 1e6

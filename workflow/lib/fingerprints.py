@@ -15,20 +15,57 @@ REPORT = PACKAGE / "render" / "report"
 # Parsing every file would add a noticeable part to a short run.
 IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)
 HASH_CACHE = Path(".snakemake/rsiv/sha256")
+LARGE = 1 << 20  # bytes
 # Libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
     *("numpy", "scipy", "pandas", "pyarrow", "matplotlib"),
     *("jinja2", "pylatexenc", "pyreadstat", "python_calamine"),
 }
+_first_seen: dict[str, str] = {}  # the signatures of the user's files
 
 
-def data_fingerprint(path: str) -> str:
-    """The file's SHA-256, computed again only when the file system says it was touched."""
+def fingerprint(path: str) -> str:
+    """The SHA-256 of a file, or of a folder's visible files."""
     if os.path.isdir(path):
-        parts = (f"{one} {data_fingerprint(str(one))}" for one in parquet_files(Path(path)))
-        return hashlib.sha256(os.fsencode(" ".join(parts))).hexdigest()
-    stat = os.stat(path)
-    signature = f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} "
+        return _of_several(sorted(Path(path).glob("[!.]*")))
+    return _of_file(path, _signature(path))
+
+
+@cache
+def users_fingerprint(path: str) -> str:
+    """Of a study file or of data, as the run first saw them. They must stay so until its end."""
+    _first_seen[path] = _signature(path)
+    return _of_several(parquet_files(Path(path))) if os.path.isdir(path) else fingerprint(path)
+
+
+def changed_inputs() -> str | None:
+    """A refusal, if one of the user's files has been saved since the run began."""
+    for path, signature in _first_seen.items():
+        if _signature(path) != signature:
+            return f"{path} changed during the run. Run the same command again."
+    return None
+
+
+def _signature(path: str) -> str:
+    """Changes whenever the file is saved, even with its old content and date."""
+    try:
+        if os.path.isdir(path):
+            return "".join(f"{one} {_signature(str(one))}" for one in parquet_files(Path(path)))
+        stat = os.stat(path)
+    except OSError:
+        return ""
+    return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} "
+
+
+def _of_several(paths: list[Path]) -> str:
+    listing = " ".join(f"{path} {fingerprint(str(path))}" for path in paths)
+    return hashlib.sha256(os.fsencode(listing)).hexdigest()
+
+
+def _of_file(path: str, signature: str) -> str:
+    """A large file is read again only when the file system says that it was touched."""
+    if os.path.getsize(path) < LARGE:
+        return sha256_of(path)
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()
     if not (record.exists() and record.read_text().startswith(signature)):
         with written_whole(record) as partial:

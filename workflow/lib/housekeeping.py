@@ -6,28 +6,59 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import products
+import receipts
+from fingerprints import changed_inputs, users_fingerprint
 
 from rsiv.errors import RsivError
 from rsiv.reading.kinds import is_slow
 from rsiv.settings.study import Study, file_name
 
 COPY = ".snakemake/rsiv/copies/{study}.parquet"  # not in results/, as it holds every person's row
-needs_copy = cache(is_slow)
+CHECKED = ".snakemake/rsiv/checked/{study}"
+
+
+@cache
+def needs_copy(path: str) -> bool:
+    return is_slow(os.path.expanduser(path))
 
 
 @contextmanager
-def refusing() -> Iterator[None]:
+def refusing(workflow: Any) -> Iterator[None]:
     """End with the message alone, without Snakemake's traceback."""
     try:
         yield
     except RsivError as error:
+        if workflow.is_main_process and not workflow.output_settings.dryrun:
+            for report in Path("results").glob(f"*/{receipts.REPORT}"):  # any may be out of date
+                receipts.set_aside(report)
         print(f"error: {error}", file=sys.stderr, flush=True)
         os._exit(1)  # Snakemake would wrap an exception; it holds no lock yet
+
+
+def confirm(jobs: Iterable[Any]) -> None:
+    """At a run's end. A job on a cluster reads the settings and the data for itself, so it may
+    have seen other ones than this process did."""
+    refusal = changed_inputs()
+    if not refusal and (outdated := receipts.outdated(jobs)):
+        refusal = (
+            f"{outdated[0].output[0]} or what it is made from changed during the run. Run the "
+            "same command again."
+        )
+    if refusal:
+        for report in Path("results").glob(f"*/{receipts.REPORT}"):
+            receipts.set_aside(report)
+        from snakemake.exceptions import WorkflowError
+
+        raise WorkflowError(refusal)
 
 
 def load_studies(paths: Iterable[Path | str]) -> dict[str, Study]:
     studies: dict[str, Study] = {}
     for path in paths:
+        users_fingerprint(str(path))
         name, study = file_name(Path(path).stem), Study.load(path)
         if studies.setdefault(name, study) is not study:
             raise RsivError(f"two study files are named {name}. Rename one.")
@@ -36,10 +67,17 @@ def load_studies(paths: Iterable[Path | str]) -> dict[str, Study]:
     return studies
 
 
-def existing(path: str, study: str) -> str:
-    if not os.path.exists(path):
+def existing(path: str, study: str, studies: Iterable[str]) -> str:
+    found = Path(path).expanduser()
+    if not found.exists():
         raise RsivError(f"study {study}: there is no data file {path}, seen from {Path.cwd()}.")
-    return path
+    for name in studies:
+        if products.may_replace(name, found):
+            raise RsivError(
+                f"study {study}: the data file {path} lies where the results of {name} are "
+                "written. Move it elsewhere."
+            )
+    return os.path.expanduser(path)
 
 
 def remove_unused_copies(studies: Mapping[str, Study]) -> None:

@@ -4,10 +4,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from receipts import OUTDATED, REPORT
+
 from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study, file_name
 
 RSIV_RESULTS = ("estimates", "covariance", "std_errors", "effects", "curves")
+ALL_RESULTS = (
+    *RSIV_RESULTS,
+    *("itt", "itt_tests", "compliance", "balance", "attrition", "subgroups", "specifications"),
+    *("specifications_itt", "power", "families"),
+)
 # With a dot, which no outcome's folder has.
 OWN_STEPS = ("design.figures", "overview.figures", "warnings.txt")
 
@@ -26,6 +33,13 @@ def results(study: Study) -> dict[str, bool]:
         "power": study.power is not None,
         "families": len(study.outcome) > 1,
     }
+
+
+def may_replace(name: str, path: Path) -> bool:
+    """Whether a run of the study of this name might overwrite or delete the file."""
+    folder = Path("results", name).resolve()
+    own = ["steps", "tables", "figures", *(f"{table}.parquet" for table in ALL_RESULTS)]
+    return any(path.resolve().is_relative_to(folder / part) for part in own)
 
 
 def stored_tables(name: str, study: Study) -> dict[str, str]:
@@ -61,6 +75,8 @@ def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) ->
         ):
             wanted = (f"{a}_{b}.parquet" for a in firsts for b in seconds)
             _keep_only(Path("results", name, "steps"), wanted)
+    for report in Path("results").glob(f"*/{REPORT}"):
+        remove(report.with_name(OUTDATED))
     for partial in [*Path("results").rglob(f"{PARTIAL}*"), *Path("resources").glob(f"{PARTIAL}*")]:
         remove(partial)
 

@@ -6,6 +6,7 @@ forgotten, and loses a grouped job whose submission fails.
 
 import asyncio
 import re
+import subprocess
 from collections import Counter
 from collections.abc import AsyncIterator
 from typing import Any
@@ -24,6 +25,15 @@ class Executor(plugin.Executor):
     def __post_init__(self, test_mode: bool = False) -> None:
         self._unlisted: Counter[str] = Counter()
         super().__post_init__(test_mode)
+        if not self.workflow.remote_execution_settings.immediate_submit:
+            # However this process ends, the pipe closes, and no job outlives the run.
+            self._canceller = subprocess.Popen(
+                ["sh", "-c", 'read -r _; scancel --name "$0"', self.run_uuid],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
 
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
         states = await self._states([job.external_jobid for job in active_jobs])

@@ -1,66 +1,89 @@
 """Long-lived processes that run the steps, so that no job pays for an interpreter and its imports.
 
-Snakemake's threads only wait here. A worker that is killed fails its own job and no other.
+Snakemake's threads only wait here. Each worker is a pool of one, so that its death fails its own
+job and no other.
 """
 
-import atexit
+import multiprocessing
 import os
-import pickle
-import subprocess
 import sys
 import threading
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import forkserver, spawn
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from snakemake.exceptions import WorkflowError
+import receipts
+import worker
+from fingerprints import changed_inputs
 
-PYTHON = sys.executable
 MOST = 8  # each holds about 200 MB
+CAN_FORK = sys.platform == "linux"
+_context = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
 _turns = threading.Semaphore(MOST)
-_idle: list[tuple[IO[bytes], IO[bytes]]] = []  # a pipe for jobs, and one for answers
+_idle: list[ProcessPoolExecutor] = []
+_stopped = threading.Event()
+
+spawn.set_executable(sys.executable)  # now, while it is a whole path
+os.environ.update(
+    # The same package as here, installed or not, and no module from the user's folder.
+    PYTHONPATH=os.pathsep.join(filter(None, sys.path)),
+    PYTHONSAFEPATH="1",
+    # A job has one core.
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
+)
 
 
 def warm_up() -> None:
-    """Let a worker do its imports while Snakemake does its own. Where forking is safe, it then
-    divides into a worker for each core."""
-    twins = min(MOST, len(os.sched_getaffinity(0))) - 1 if sys.platform == "linux" else 0
-    theirs: list[int] = []
-    for _ in range(twins):
-        (job_in, job_out), (answer_in, answer_out) = os.pipe(), os.pipe()
-        _idle.append((os.fdopen(job_out, "wb"), os.fdopen(answer_in, "rb")))
-        theirs += [job_in, answer_out]
-    _idle.append(_start("warm", *map(str, theirs), pass_fds=theirs))
-    for end in theirs:
-        os.close(end)
+    """Start the process that workers are forked from. It imports while Snakemake does."""
+    if CAN_FORK:
+        forkserver.set_forkserver_preload(["preload"])
+        forkserver.ensure_running()
 
 
 def run_step(params: Any, input: Any, output: Any, log: Any) -> None:
-    files = [
-        {name: str(one) if isinstance(one, str) else list(map(str, one)) for name, one in side}
-        for side in (input.items(), output.items())
-    ]
+    """Run a rule's step in a worker, and write its receipt."""
+    from snakemake.exceptions import WorkflowError
+
+    before = receipts.fingerprints(input)
+    job = worker.Job(os.getcwd(), str(log[0]), params.step, _by_name(input), _by_name(output))
+    try:
+        succeeded = _run(job)
+    except BrokenProcessPool:
+        raise WorkflowError("The job's process was killed, perhaps for memory.") from None
+    if refusal := changed_inputs():  # whatever the step said may follow from this
+        Path(job.log).write_text(f"error: {refusal}\n", "utf-8")
+    if refusal or not succeeded:
+        raise WorkflowError(f"The job failed. Its log is {job.log}.")
+    receipts.write(params.step, before, output)
+
+
+def interrupt(*signal_and_frame: object) -> None:
+    """A signal's handler. Snakemake would wait for the running jobs, so they are ended first."""
+    _stopped.set()
+    for process in multiprocessing.active_children():
+        process.kill()
+    raise KeyboardInterrupt
+
+
+def _run(job: worker.Job) -> bool:
     with _turns:
+        if _stopped.is_set():
+            return False
         try:
-            jobs, answers = _idle.pop()
+            pool = _idle.pop()
         except IndexError:
-            jobs, answers = _start()
-        try:
-            pickle.dump((os.getcwd(), str(log[0]), params.step, *files), jobs)
-            jobs.flush()
-            succeeded = pickle.load(answers)
-        except (EOFError, OSError):
-            raise WorkflowError("The job's process was killed, perhaps for memory.") from None
-        _idle.append((jobs, answers))
-    if not succeeded:
-        raise WorkflowError(f"The job failed. Its log is {log[0]}.")
+            warm_up()
+            pool = ProcessPoolExecutor(1, _context, initializer=worker.end_with_the_run)
+        succeeded = pool.submit(worker.run, job).result()
+        _idle.append(pool)
+        return succeeded
 
 
-def _start(*arguments: str, **how: Any) -> tuple[IO[bytes], IO[bytes]]:
-    # The same package as here, installed or not; and one thread, as the job has one core.
-    path = os.pathsep.join(filter(None, sys.path))
-    own = {"PYTHONPATH": path, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    line, pipe = [PYTHON, str(Path(__file__).with_name("worker.py")), *arguments], subprocess.PIPE
-    worker = subprocess.Popen(line, stdin=pipe, stdout=pipe, env=os.environ | own, **how)
-    atexit.register(worker.kill)  # it may still be importing, for a run with nothing to do
-    assert worker.stdin and worker.stdout
-    return worker.stdin, worker.stdout
+def _by_name(files: Any) -> dict[str, Any]:
+    return {
+        name: str(one) if isinstance(one, str) else list(map(str, one))
+        for name, one in files.items()
+    }

@@ -1,5 +1,6 @@
 import atexit
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -14,16 +15,23 @@ sys.path.insert(0, str(WORKFLOW / "lib"))
 
 import demands
 import housekeeping
+import patches
 import products
-from fingerprints import code_of, data_fingerprint
+import receipts
+import workers
+from fingerprints import code_of, users_fingerprint
 from workers import run_step
 
 from rsiv.cli import ending
 from rsiv.reading.formula import resolve
-from rsiv.settings.data import Selection
+from rsiv.settings.data import Selection, Source
+from rsiv.settings.mentions import mentions
 from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Method, OneOutcome
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
+
+if workflow.is_main_process:
+    patches.plan_by_receipts()
 
 if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
     import slurm
@@ -43,7 +51,7 @@ if " " in sys.executable:
     folder, sys.executable = os.path.split(sys.executable)
     os.environ.update(PATH=os.pathsep.join([folder, os.getenv("PATH", "")]))
 
-with housekeeping.refusing():
+with housekeeping.refusing(workflow):
     STUDIES = housekeeping.load_studies(STUDY_FILES)
 
 # Data files that the workflow makes, with the SHA-256 of a download, or None if generated.
@@ -66,7 +74,13 @@ wildcard_constraints:
 
 
 onstart:
+    # Snakemake's own handler of SIGTERM can wait for ever, on a lock that it holds itself.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, workers.interrupt)
     ending.forget_old_logs(workflow)
+    if not workflow.touch:
+        receipts.discard(workflow.dag.needrun_jobs())
+        products.remove_leftovers(STUDIES, config)
 
 
 onerror:
@@ -75,6 +89,8 @@ onerror:
 
 
 onsuccess:
+    if not workflow.touch and not workflow.remote_execution_settings.immediate_submit:
+        housekeeping.confirm(workflow.dag.jobs)
     products.remove_leftovers(STUDIES, config)
     housekeeping.remove_unused_copies(STUDIES)
 
@@ -101,14 +117,19 @@ def users_file(wildcards, path=None):
     path = path or raw_path(wildcards)
     if path in MADE:
         return path
-    with housekeeping.refusing():
-        return ancient(housekeeping.existing(path, wildcards.study))
+    with housekeeping.refusing(workflow):
+        return ancient(housekeeping.existing(path, wildcards.study, STUDIES))
 
 
 def raw_file(wildcards):
     if housekeeping.needs_copy(raw_path(wildcards)):
         return housekeeping.COPY.format(study=wildcards.study)
     return users_file(wildcards)
+
+
+def checked_columns(wildcards):
+    """A job waits for the check, but does not run again because of it."""
+    return ancient(housekeeping.CHECKED.format(study=wildcards.study))
 
 
 def how_to_open(wildcards):
@@ -120,27 +141,24 @@ def how_to_open(wildcards):
 
 def raw_fingerprint(wildcards, path=None):
     path = path or raw_path(wildcards)
-    return MADE[path] if path in MADE else data_fingerprint(str(users_file(wildcards, path)))
+    return MADE[path] if path in MADE else users_fingerprint(str(users_file(wildcards, path)))
 
 
 def pilot_paths(wildcards):
-    with housekeeping.refusing():
+    with housekeeping.refusing(workflow):
         return Plan.checked(study(wildcards).power).pilot_files()
 
 
-def step(function, settings=lambda wildcards: {}, reads=False, in_order=False):
+def step(function, settings=lambda wildcards: {}, reads=False, also=lambda wildcards: None):
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
     home = f"rsiv.{function}".rpartition(".")[0]
-
-    def order(own):  # Snakemake compares inputs as a set
-        return own.outcome, callable(in_order) and in_order(own)
 
     return lambda wildcards: {
         "function": f"rsiv.{function}",
         "settings": settings(wildcards),
         "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
         "code": code_of(home),
-        "order": in_order and order(study(wildcards)),
+        "also": also(wildcards),
         "data": reads and raw_fingerprint(wildcards),
         "copy_of": reads and housekeeping.needs_copy(raw_path(wildcards)) and raw_path(wildcards),
     }

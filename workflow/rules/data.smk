@@ -4,10 +4,34 @@ localrules:
     filter_groups,
 
 
+rule check_columns:
+    """Refuse all misspelt columns and bad formulas at once."""
+    input:
+        raw=raw_file,
+    output:
+        checked=housekeeping.CHECKED,
+    log:
+        "logs/{study}/check_columns.log",
+    group:
+        "read"
+    resources:
+        mem_mb=reading_memory,
+        runtime=rereading_minutes,
+    params:
+        step=step(
+            "study.columns.check_columns",
+            lambda w: dict(source=study(w).source(), mentions=mentions(study(w))),
+            reads=True,
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
 rule clean:
     """Check the raw file and count people by group and kind."""
     input:
         raw=raw_file,
+        checked=checked_columns,
     output:
         cells="results/{study}/steps/cells.parquet",
     log:
@@ -35,6 +59,7 @@ rule sum_outcome:
     """Sum one outcome in each cell."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         sums="results/{study}/steps/{outcome}/sums.parquet",
@@ -59,6 +84,7 @@ rule regress_compliance:
     """Regress take-up on baseline covariates."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         compliance="results/{study}/compliance.parquet",

@@ -49,6 +49,7 @@ rule fit:
     input:
         shares="results/{study}/steps/shares.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
+        checked=checked_columns,
     output:
         fit="results/{study}/steps/{outcome}/fit_{estimand}.parquet",
     log:
@@ -96,7 +97,7 @@ rule combine:
     log:
         "logs/{study}/combine.log",
     params:
-        step=step("study.gather.gather", in_order=True),
+        step=step("study.gather.gather"),
     run:
         run_step(params, input, output, log)
 
@@ -106,6 +107,7 @@ rule fit_itt:
     input:
         sample="results/{study}/steps/sample.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
+        checked=checked_columns,
     output:
         rows="results/{study}/steps/{outcome}/itt.parquet",
     log:
@@ -113,7 +115,7 @@ rule fit_itt:
     wildcard_constraints:
         study=studies_where(lambda one: one.offers.is_plain),
     params:
-        step=step("study.offers.fit_itt", itt_settings),
+        step=step("study.offers.itt_or_reason", itt_settings),
     run:
         run_step(params, input, output, log)
 
@@ -122,6 +124,7 @@ rule regress_itt:
     """The same from the file's rows, as weights, covariates or other errors need."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         rows="results/{study}/steps/{outcome}/itt.parquet",
@@ -135,7 +138,7 @@ rule regress_itt:
         mem_mb=reading_memory,
         runtime=rereading_minutes,
     params:
-        step=step("study.offers.regress_itt", itt_settings, reads=True),
+        step=step("study.offers.itt_or_reason", itt_settings, reads=True),
     run:
         run_step(params, input, output, log)
 
@@ -150,7 +153,7 @@ rule combine_itt:
     log:
         "logs/{study}/combine_itt.log",
     params:
-        step=step("study.gather.gather_itt", lambda w: dict(level=study(w).level), in_order=True),
+        step=step("study.gather.gather_itt", lambda w: dict(level=study(w).level)),
     run:
         run_step(params, input, output, log)
 
@@ -165,9 +168,10 @@ rule plan:
         "logs/{study}/plan.log",
     params:
         step=step(
-            "simulation.power.compare_designs", lambda w: dict(plan=Plan.checked(study(w).power))
+            "simulation.power.compare_designs",
+            lambda w: dict(plan=Plan.checked(study(w).power)),
+            # A default wins over a pilot once it is written out.
+            also=lambda w: [study(w).power, [raw_fingerprint(w, path) for path in pilot_paths(w)]],
         ),
-        pilots=lambda w: [raw_fingerprint(w, path) for path in pilot_paths(w)],
-        stated=lambda w: study(w).power,  # a default wins over a pilot once it is written out
     run:
         run_step(params, input, output, log)

@@ -18,7 +18,6 @@ rule correct_p_values:
                 estimator=study(w).estimator,
                 seed=study(w).seed,
             ),
-            in_order=True,
         ),
     run:
         run_step(params, input, output, log)

@@ -95,7 +95,7 @@ rule write_report:
         unpack(stored_results()),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
-        published=lambda w: study(w).published or [],
+        published=lambda w: os.path.expanduser(study(w).published or "") or [],
     output:
         report="results/{study}/report.html",
         warnings="results/{study}/steps/warnings.txt",

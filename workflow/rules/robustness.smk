@@ -10,6 +10,7 @@ rule check_balance:
     """Compare baseline columns across arms, saturations and offers."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         balance="results/{study}/balance.parquet",
@@ -27,6 +28,7 @@ rule check_balance:
                 options=study(w).slice(IorOptions, study(w).baseline),
                 columns=study(w).baseline,
                 keep_singles=keeps_singles(w),
+                stated=study(w).balance is not None,
             ),
             reads=True,
         ),
@@ -44,9 +46,7 @@ rule check_attrition:
     log:
         "logs/{study}/check_attrition.log",
     params:
-        step=step(
-            "study.balance.check_attrition", lambda w: dict(seed=study(w).seed), in_order=True
-        ),
+        step=step("study.balance.check_attrition", lambda w: dict(seed=study(w).seed)),
     run:
         run_step(params, input, output, log)
 
@@ -55,6 +55,7 @@ rule fit_subgroups:
     """One outcome's main effects in each category of one column."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         rows="results/{study}/steps/{outcome}/by_{variant}.parquet",
@@ -80,7 +81,7 @@ rule combine_subgroups:
     log:
         "logs/{study}/combine_subgroups.log",
     params:
-        step=step("study.gather.gather_subgroups", in_order=lambda one: one.by),
+        step=step("study.gather.gather_subgroups"),
     run:
         run_step(params, input, output, log)
 
@@ -89,6 +90,7 @@ rule fit_specification:
     """One outcome under one variant of the options."""
     input:
         raw=raw_file,
+        checked=checked_columns,
         cells="results/{study}/steps/cells.parquet",
     output:
         rows="results/{study}/steps/{outcome}/specification_{variant}.parquet",
@@ -117,7 +119,7 @@ rule combine_specifications:
     wildcard_constraints:
         study=studies_where(lambda one: (one.wants("rsiv") and one.wants("itt"))),
     params:
-        step=step("study.gather.gather_specifications", in_order=lambda one: list(one.variants)),
+        step=step("study.gather.gather_specifications"),
     run:
         run_step(params, input, output, log)
 
@@ -133,6 +135,6 @@ rule combine_one_analysis:
     wildcard_constraints:
         study=studies_where(lambda one: not (one.wants("rsiv") and one.wants("itt"))),
     params:
-        step=step("study.gather.gather_specifications", in_order=lambda one: list(one.variants)),
+        step=step("study.gather.gather_specifications"),
     run:
         run_step(params, input, output, log)

@@ -2,7 +2,7 @@
 from rsiv.settings.declare import validate
 from rsiv.settings.yaml_text import read_yaml
 
-with housekeeping.refusing():
+with housekeeping.refusing(workflow):
     validate(config, read_yaml(WORKFLOW / "schemas" / "config.yaml"), "config")
     PROCESS = Population.checked(config["simulation"]["process"], "config: simulation.process")
 

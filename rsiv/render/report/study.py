@@ -9,7 +9,7 @@ import pandas as pd
 from rsiv.estimation.cells import KINDS
 from rsiv.render.figures.headline import SPILLOVERS
 from rsiv.render.report.page import write_page
-from rsiv.render.study_results import StudyResults
+from rsiv.render.study_results import ESTIMATED, StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.grid import grouped, records
 from rsiv.render.tables.study import standard_errors, study_tables
@@ -35,7 +35,7 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings = results.all("warnings")
+    warnings, left_out = results.all("warnings"), results.left_out(*ESTIMATED)
     write_page(
         "study.html",
         path,
@@ -46,7 +46,8 @@ def write_study_report(
         tables=tables,
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         findings=_findings(results),
-        warnings=warnings,
+        left_out=left_out,
+        warnings=[one for one in warnings if one not in left_out],
         notes=results.all("notes"),
         sha256=results.samples["cells"].sha256,
         published=published,

@@ -108,6 +108,8 @@ def _by_outcome(
         heading = lambda row: (marked(row)[0], marked(row)[1].rstrip("†"))  # noqa: E731
     columns = list(grouped(found, heading))
     means = any(row.effect in (*names.POOLED, *AGAINST_CONTROL) for row in found)
+    # The ineligible have a control mean of their own, which stands before their first effect.
+    beside_ineligible = next((heading(row) for row in found if _is_ineligible(row)), None)
     narrow = len(columns) > 3  # then groups stand under people
     rows: list[list[Cell]] = []
     for panel in panels.values():
@@ -118,14 +120,21 @@ def _by_outcome(
             own = {heading(row): row for row in by_outcome.get(outcome, ())}
             digits = digits_for(row.std_error for row in own.values())
             cells = [stacked(own.get(column), digits, stars) for column in columns]
+            if beside_ineligible:
+                mean = _mean_cell(facts["control_mean_ineligible"], digits)
+                cells.insert(columns.index(beside_ineligible), mean)
             if means:
-                mean = facts["control_mean"]
-                cells.insert(0, ("" if mean is None else number(mean, digits), ""))
+                cells.insert(0, _mean_cell(facts["control_mean"], digits))
             people, groups = f"{facts['people']:,}", f"{facts['groups']:,}"
             cells += [(people, f"[{groups}]")] if narrow else [(people, ""), (groups, "")]
             rows += lines(results.label(outcome), cells)
     counts = ["People [groups]"] if narrow else ["People", "Groups"]
-    headings = [("", title) for title in ["Outcome", *["Control mean"] * means]]
+    headings = [("", "Outcome")]
+    if beside_ineligible:
+        headings.append(("", "Control mean, eligible"))
+        columns.insert(columns.index(beside_ineligible), ("", "Control mean, ineligible"))
+    elif means:
+        headings.append(("", "Control mean"))
     over, header = zip(*headings, *columns, *(("", title) for title in counts), strict=True)
     if treatment:
         notes = [f"{_shares(found)}."] * (len(panels) == 1)
@@ -141,11 +150,26 @@ def _by_outcome(
     return Table("", header, rows, data, notes, over, centred=True)
 
 
+def _is_ineligible(row: Any) -> bool:
+    return bool(row.effect.startswith("ineligible"))
+
+
+def _mean_cell(mean: float | None, digits: int) -> tuple[Cell, Cell]:
+    return "" if mean is None else number(mean, digits), ""
+
+
 def _with_counts(data: pd.DataFrame, about: dict[str, Any], means: bool) -> pd.DataFrame:
     """The counts that the table shows: those of each outcome's whole regression."""
     outcomes = data["outcome"].tolist()
-    keys = ["people", "groups", *["control_mean"] * means]
-    return data.assign(**{key: [about[name][key] for name in outcomes] for key in keys})
+    data = data.assign(
+        **{key: [about[name][key] for name in outcomes] for key in ("people", "groups")}
+    )
+    if means:
+        data["control_mean"] = [
+            about[row.outcome]["control_mean_ineligible" if _is_ineligible(row) else "control_mean"]
+            for row in records(data)
+        ]
+    return data
 
 
 def _families(results: StudyResults[Study], main: Sequence[str]) -> Table | None:

@@ -30,6 +30,15 @@ RESAMPLING = {
     "jackknife": "The jackknife leaves out one cluster at a time.",
     "bootstrap": "The bootstrap draws whole clusters.",
 }
+# The results behind each table of several outcomes. What they leave out goes in its note.
+SOURCES = {
+    **dict.fromkeys(("main", "main_by_saturation"), ("itt",)),
+    **dict.fromkeys(
+        ("main_treatment", "coefficients", "estimators", "effects", "standard_errors"),
+        ("estimates",),
+    ),
+    "families": ("itt", "estimates"),
+}
 
 
 def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
@@ -45,7 +54,9 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
             tables["standard_errors"] = standard_errors(results)
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
-    for outcome in results.settings.outcome if "itt" in results else ():
+    for name in tables.keys() & SOURCES.keys():
+        tables[name] = tables[name].with_messages(results.left_out(*SOURCES[name]), [])
+    for outcome in results.facts["itt"]["outcomes"] if "itt" in results else ():
         name, label = file_name(outcome), results.label(outcome)
         effects, tests = (results.rows(table, outcome=outcome) for table in ("itt", "itt_tests"))
         level, method = results.settings.level, results.facts["itt"]["outcomes"][outcome]["method"]

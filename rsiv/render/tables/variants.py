@@ -19,7 +19,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     found = {
         name: _specifications(results, name)
         for name in ("specifications", "specifications_itt")
-        if name in results
+        if name in results.facts
     }
     for column in results["subgroups"]["column"].unique() if "subgroups" in results else ():
         found[f"subgroups_{file_name(column)}"] = _subgroups(results, column)
@@ -56,13 +56,18 @@ def _specifications(results: StudyResults[Study], name: str) -> Table:
     changes = {
         str(title): _changes(study, given) for title, given in (study.specifications or {}).items()
     }
-    about, treatment = {title: facts["about"].get(title, {}) for title in changes}, "term" in data
+    about = {title: facts["about"].get(title, {}) for title in changes}
+    treatment = name == "specifications" and study.wants("rsiv")
+    main = "estimates" if treatment else "itt"
     if all(changes.values()):
         title = "Main" if "Main" not in changes else "Main (the study itself)"
         own = results.rows("estimates", estimator=study.estimator) if treatment else results["itt"]
         own = own.assign(specification=title)
-        data = pd.concat([own[[key for key in own if key in data]], data])[list(data)]
-        about = {title: results.facts["estimates" if treatment else "itt"]["outcomes"]} | about
+        if len(data):
+            data = pd.concat([own[[key for key in own if key in data]], data])[list(data)]
+        else:  # every specification is left out
+            data = own[[*data, *(key for key in own if key not in [*data, "estimator"])]]
+        about = {title: results.facts[main]["outcomes"]} | about
     if not treatment:
         data = names.overall_effects(data)
     found, rows = records(data), list[list[Cell]]()
@@ -89,12 +94,12 @@ def _specifications(results: StudyResults[Study], name: str) -> Table:
     caption = "Coefficients" if treatment else "Intent-to-treat effects"
     header, over = ["", *numbers.values()], ["", *about]
     table = Table(f"{caption} by specification", header, rows, data, notes, over, centred=True)
-    return table.with_messages(_gaps(facts), [])
+    return table.with_messages(list(dict.fromkeys(results.left_out(main) + _gaps(facts))), [])
 
 
 def _gaps(facts: Mapping[str, Any]) -> list[str]:
     """The warnings that explain a blank column. The report has the others."""
-    return [one for one in facts["warnings"] if re.search(r"(: Left| is left) out\. ", one)]
+    return [one for one in facts["warnings"] if re.search(r" is left out(\.| for) ", one)]
 
 
 def _changes(study: Study, given: Mapping[str, Any] | None) -> str:

@@ -1,0 +1,74 @@
+"""Where a study file names a column or holds a formula, so that a refusal can give the place."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from rsiv.errors import RsivError
+from rsiv.reading.formula import names_in
+from rsiv.settings.data import listed
+
+if TYPE_CHECKING:
+    from rsiv.settings.study import Study
+
+
+@dataclass(frozen=True)
+class Mention:
+    place: str  # the key, as in "specifications: Adjusted: keep"
+    formula: str  # a column's name is written column("name")
+    derived: Mapping[str, str]  # the formulas that it can see
+
+    @property
+    def names(self) -> list[str]:
+        """None, if the formula cannot be read."""
+        with suppress(RsivError):
+            return names_in(self.formula)
+        return []
+
+
+def mentions(study: "Study") -> list[Mention]:
+    """Those of the study, and then what each specification adds to them."""
+    found = list(_mentions(study))
+    shared = {(one.place, one.formula) for one in found}
+    for name, variant in study.variants.items():
+        found += [
+            replace(one, place=f"specifications: {name}: {one.place}")
+            for one in _mentions(variant)
+            if (one.place, one.formula) not in shared
+        ]
+    return found
+
+
+def _mentions(study: "Study") -> Iterator[Mention]:
+    derived = dict(study.derived or {})
+    columns = {role: [name] for role, name in (study.roles | study.group_labels).items()} | {
+        "outcome": study.outcome,
+        "person": listed(study.person),
+        "group_totals": list((study.group_totals or {}).values()),
+        "sampling_weight": [study.sampling_weight] if study.sampling_weight else [],
+        "adjust": [name for outcome in study.outcome for name in study.covariates_of(outcome)],
+        "fixed_effects": listed(study.fixed_effects),
+        "covariates": study.covariates,
+        "controls": study.controls,
+        "count": study.count,
+        "balance": study.balance or [],
+        "by": study.by,
+    }
+    found = [
+        Mention(key, f"column({name!r})", derived)
+        for key, names in columns.items()
+        for name in dict.fromkeys(names)
+    ]
+    formulas = {"keep": study.keep, "eligible": study.eligible, "subgroup": study.subgroup}
+    found += [Mention(key, formula, derived) for key, formula in formulas.items() if formula]
+    yield from found
+    # A derived column that nothing uses may name columns that the file lacks.
+    needed = {name for one in found for name in one.names}
+    while derived:
+        *above, (name, formula) = derived.items()
+        derived = dict(above)
+        mention = Mention(f"derived: {name}", formula, derived)
+        if name in needed or not mention.names:
+            needed.update(mention.names)
+            yield mention

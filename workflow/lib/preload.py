@@ -1,0 +1,12 @@
+"""What most steps need, imported once by the process that workers are forked from."""
+
+import contextlib
+import gc
+import importlib
+
+gc.disable()  # imports leave no garbage, and looking for it is slow
+with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
+    for name in ("groups", "tabulate", "report", "figures"):
+        importlib.import_module(f"rsiv.study.{name}")
+gc.freeze()
+gc.enable()
