@@ -2,7 +2,9 @@
 
 To record a release in released/, run this file with that release's Python:
 
-    path/to/release/.venv/bin/python tests/release/observe.py
+    path/to/release/.venv/bin/python tests/release/observe.py COMMIT
+
+Only what no earlier record holds is kept.
 """
 
 import contextlib
@@ -94,11 +96,52 @@ CHANGES = {
         },
     },
 }
+SURVEY = {"data": HERE / "studies/survey.csv", "eligible": "poor == 1"}
+BLOCKS = {
+    "strata": SURVEY | {"strata": "region", "person": "id", "seed": 2},
+    "cluster": SURVEY | {"cluster": "village"},
+    "filled": SURVEY | {"saturation": "blank_s", "saturation_from_group": True},
+    "contradicting": SURVEY | {"offer": "either", "drop_contradicting": True},
+}
+ADJUSTED = {
+    "covariates": SURVEY | {"adjust": ["age", "base_{outcome}", "rain", "colour"]},
+    "weighted": SURVEY | {"sampling_weight": "w", "fixed_effects": ["job", "month"]},
+    "subgroup": SURVEY | {"subgroup": "adult == 1", "adjust": "age"},
+}
+TOTALS = {"size": "n", "offered": "offers", "treated": "takers"}
+CHANGES["ior_test"] |= BLOCKS | {"two-sided": SURVEY | {"takeup": "either"}}
+CHANGES["fit"] |= (
+    BLOCKS
+    | ADJUSTED
+    | {
+        "totals": SURVEY | {"keep": "id < 15", "group_totals": TOTALS},
+        "reweighted": SURVEY | {"missing_outcomes": "reweight"},
+        "complier_weighted": SURVEY | {"estimator": "complier_weighted", "adjust": "age"},
+        "two-sided": SURVEY | {"estimator": "complier_weighted", "takeup": "either"},
+        "one arm": SURVEY | {"arm": "arm", "keep": 'arm == "cash" or s == 0'},
+    }
+)
+CHANGES["itt"] |= (
+    BLOCKS
+    | ADJUSTED
+    | {
+        "arms": SURVEY | {"arm": "arm", "control_arm": "placebo"},
+        "stata": SURVEY | {"weights": "rows", "correction": "stata", "strata": "block"},
+        "uncorrected": SURVEY | {"correction": "none", "complier_spillover": True},
+    }
+)
+CHANGES["power"] |= {
+    "itt": {"estimator": "itt", "attrition": 0.1, "icc": 0.1, "explained_within": 0.3},
+    "covariates": {"icc": 0.1, "explained_between": 0.5, "attrition": 0.2},
+    "search": {"estimator": "itt", "search": "unoffered_pooled", "min_groups": 5},
+    "pilot": {"pilot": {"data": str(HERE / "people.csv"), "group": "g", "outcome": "y"}},
+}
+CHANGES["simulate"] |= {"always-takers": {"always_takers": 0.25}}
 CALLS = [f"{function}: {case}" for function, cases in CHANGES.items() for case in cases]
 SHOWN = {
     "fit": "outcome params bse pvalues cov_params conf_int tidy effects nobs n_groups",
-    "itt": "outcome tidy tests",
-    "ior_test": "statistic pvalue df_num df_denom takeup",
+    "itt": "outcome tidy tests nobs n_groups",
+    "ior_test": "statistic pvalue df_num df_denom takeup permutation_pvalue",
     "power": "tidy",
 }
 FILE = "people.csv --outcome y --group g --saturation s"
@@ -179,25 +222,42 @@ def build(folder):
     return folder / "results"
 
 
+def build_studies(folder):
+    """A user's own folder, with every table between its studies."""
+    shutil.copytree(HERE / "studies", folder, dirs_exist_ok=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "rsiv", "run", folder], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return folder / "results"
+
+
 def file_names(results):
     names = (path.relative_to(results) for path in results.rglob("[!.]*.*"))
     return sorted(name.as_posix() for name in names if "steps" not in name.parts)
 
 
-def record():
-    seen = {f"signature: {name}": signature(name) for name in FUNCTIONS}
+def record(commit):
+    shutil.rmtree(target := RELEASED / commit, ignore_errors=True)
+    earlier = [json.loads(path.read_text()) for path in RELEASED.glob("*/values.json")]
+    seen = {f"signature: {name}": signature(name) for name in (*FUNCTIONS, "table")}
     seen |= {f"flags: {name}": flags(name) for name in COMMANDS}
-    seen |= {name: call(name) for name in CALLS} | {line: table_printed(line) for line in LINES}
-    shutil.rmtree(RELEASED, ignore_errors=True)
+    seen |= {name: call(name) for name in CALLS if not any(name in one for one in earlier)}
+    seen |= {line: table_printed(line) for line in LINES if not any(line in one for one in earlier)}
     with tempfile.TemporaryDirectory() as folder:
-        results = build(Path(folder))
+        build(Path(folder))
+        results = build_studies(Path(folder, "own"))
+        shutil.copytree(Path(folder, "results"), results, dirs_exist_ok=True)
         seen["files"] = file_names(results)
-        for path in results.glob("*/*.parquet"):
-            (RELEASED / path.parent.name).mkdir(parents=True, exist_ok=True)
-            shutil.copy(path, RELEASED / path.parent.name)
+        for path in [*results.glob("*/*.parquet"), *results.glob("*/tables/*.csv")]:
+            name = path.relative_to(results)
+            is_new = (HERE / "studies" / f"{name.parts[0]}.yaml").exists()
+            if is_new and not list(RELEASED.glob(f"*/{name}")):
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(path, target / name)
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in seen.items())
-    (RELEASED / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (target / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

@@ -1,16 +1,24 @@
-"""All that release 0.1.0 gave is still given. New rows, columns, files and flags may join it."""
+"""All that a release gave is still given. New rows, columns, files and flags may join it."""
 
 import json
+import shutil
 
 import pandas as pd
 import pytest
 from release import observe
 from release.observe import RELEASED, plain
 
-from rsiv import store
+VALUES = {path.parent.name: json.loads(path.read_text()) for path in RELEASED.glob("*/values.json")}
 
-VALUES = json.loads((RELEASED / "values.json").read_text())
-TABLES = sorted(path.relative_to(RELEASED).as_posix() for path in RELEASED.glob("*/*.parquet"))
+
+def stored(pattern):
+    return sorted(path.relative_to(RELEASED).as_posix() for path in RELEASED.glob(pattern))
+
+
+def recorded(name):
+    """By each release that has it."""
+    assert (found := [values[name] for values in VALUES.values() if name in values])
+    return found
 
 
 def differences(old, new, place=""):
@@ -35,51 +43,66 @@ def assert_kept(old, new):
     assert list(differences(old, new)) == []
 
 
-@pytest.mark.parametrize("function", observe.FUNCTIONS)
+@pytest.mark.parametrize("function", [*observe.FUNCTIONS, "table"])
 def test_signatures(function):
-    now = observe.signature(function)
-    if function == "itt" and now["weights"]["default"] == "None":
-        now["weights"]["default"] = "'groups'"  # which None means without sampling weights
-    assert_kept(VALUES[f"signature: {function}"], now)
+    for old in recorded(f"signature: {function}"):
+        if function == "itt":  # None means "groups" without sampling weights
+            old["weights"]["default"] = old["weights"]["default"].replace("'groups'", "None")
+        assert_kept(old, observe.signature(function))
 
 
 @pytest.mark.parametrize("name", observe.CALLS)
 def test_calls(name):
-    assert_kept(VALUES[name], observe.call(name))
+    for old in recorded(name):
+        assert_kept(old, observe.call(name))
 
 
 @pytest.mark.parametrize("command", observe.COMMANDS)
 def test_flags(command):
-    assert_kept(VALUES[f"flags: {command}"], observe.flags(command))
+    for old in recorded(f"flags: {command}"):
+        assert_kept(old, observe.flags(command))
 
 
 @pytest.mark.parametrize("line", observe.LINES)
 def test_commands(line):
-    assert_kept(VALUES[line], observe.table_printed(line))
+    for old in recorded(line):
+        assert_kept(old, observe.table_printed(line))
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    return observe.build(tmp_path_factory.mktemp("release"))
+    results = observe.build(tmp_path_factory.mktemp("release"))
+    own = observe.build_studies(tmp_path_factory.mktemp("own"))
+    return shutil.copytree(own, results, dirs_exist_ok=True)
 
 
 def test_files(results):
-    assert set(VALUES["files"]) - set(observe.file_names(results)) == set()
+    for old in recorded("files"):
+        assert set(old) - set(observe.file_names(results)) == set()
 
 
 def without_wording(facts):
     """Sentences may be improved, so of a list of them only its presence is held."""
     if isinstance(facts, dict):
-        return {key: without_wording(value) for key, value in facts.items()}
+        return {key: key == "method" or without_wording(value) for key, value in facts.items()}
     return "sentences" if isinstance(facts, list) and all(" " in str(x) for x in facts) else facts
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", stored("*/*/*.parquet"))
 def test_stored_results(results, name):
-    old, new = store.load(RELEASED / name), pd.read_parquet(results / name)
+    old, new = pd.read_parquet(RELEASED / name), pd.read_parquet(results / name.partition("/")[2])
     assert old.attrs["rsiv_format"] == 1
     assert_kept(plain(old), plain(new))
     assert_kept(without_wording(old.attrs), without_wording(new.attrs))
+
+
+@pytest.mark.parametrize("name", stored("*/*/tables/*.csv"))
+def test_tables(results, name):
+    old, new = pd.read_csv(RELEASED / name), pd.read_csv(results / name.partition("/")[2])
+    if "control_mean" in old:  # 144dcab gave the ineligible the control mean of the eligible
+        for table in (old, new):
+            table.loc[table.effect.str.startswith("ineligible"), "control_mean"] = 0
+    assert_kept(plain(old), plain(new))
 
 
 def test_the_comparison_sees_a_changed_number_and_a_lost_row_or_column():

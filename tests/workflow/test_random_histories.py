@@ -32,7 +32,7 @@ MISTAKES = [
     {"outcome": ["y", "high"], "derived": {"high": "word > 1"}},
     {"keep": "g >"},
     {"by": ["xx"]},
-    {"adjust": ["infinite"]},
+    {"sampling_weight": "negative"},
 ]
 TARGETS = [None, None, None, "itt.parquet", "figures", "tables"]
 ACCIDENTS = ["kill", "terminate", "kill a worker", "save the data", "lose a file"]
@@ -53,7 +53,7 @@ class History:
         if not stored.exists():
             stored.mkdir()
             people = experiment(self.version, groups=40)
-            people = people.assign(x=people.index % 2, word="a", infinite=float("inf"))
+            people = people.assign(x=people.index % 2, word="a", negative=-1)
             people.to_csv(stored / "data.csv")
             people.to_excel(stored / "data.xlsx")
         shutil.copytree(stored, self.folder.folder, dirs_exist_ok=True)  # with their old dates
