@@ -10,6 +10,7 @@ configfile: "config/config.yaml"
 STUDY_FILES = ["config/crepon.yaml", "config/example.yaml"]
 
 
+include: "workflow/rules/setup.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/settings.smk"
 include: "workflow/rules/shipped.smk"

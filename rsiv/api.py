@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest
-from rsiv.errors import RsivError, naming
+from rsiv.errors import RsivError, naming_column
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.tally import Tally
@@ -137,7 +137,7 @@ def ior_test(
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
     sample = filter_groups(Tally(options).cells, options)
-    with naming(options.origin, takeup):
+    with naming_column(options.origin, takeup):
         return ior_of(sample, options.seed, sample.warnings + sample.notes_on())
 
 

@@ -19,7 +19,7 @@ def refusal_of_all(origin: str, mistakes: Sequence[str]) -> RsivError:
 
 
 @contextmanager
-def naming(origin: str, column: str) -> Iterator[None]:
+def naming_column(origin: str, column: str) -> Iterator[None]:
     """Add the data and the column to a refusal from code that sees only arrays."""
     try:
         yield

@@ -12,7 +12,7 @@ PARTIAL = ".partial-"
 
 
 @contextmanager
-def written_whole(target: Path | str) -> Iterator[Path]:
+def atomic_write(target: Path | str) -> Iterator[Path]:
     """A path to write to, which becomes `target` only if the block succeeds."""
     target = Path(target)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -54,7 +54,7 @@ def sha256_of(path: Path | str) -> str:
 
 def merge_folders(drawn: list[str], figures: str) -> None:
     """One folder with the visible files of several. The copies keep their dates."""
-    with written_whole(figures) as partial:
+    with atomic_write(figures) as partial:
         for folder in drawn:
             shutil.copytree(
                 folder, partial, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True

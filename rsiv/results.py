@@ -11,12 +11,13 @@ import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.console import printable
-from rsiv.estimation.effects import Estimates
 from rsiv.estimation.intervals import with_intervals
+from rsiv.facts import FitFacts
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
 from rsiv.settings.method import FitOptions, IttOptions
+from rsiv.study.coefficients import Estimates
 from rsiv.study.gather import Rows
 from rsiv.study.treatment import Fit
 
@@ -90,6 +91,10 @@ class FitResult(_Displayed):
         return cls(options.outcome, *counts, warnings, fit.notes, fit.estimates, options, fit.about)
 
     @property
+    def _facts(self) -> FitFacts:
+        return FitFacts(self.outcome, self._settings.estimator, **self._about)
+
+    @property
     def params(self) -> pd.Series:
         return pd.Series(self._estimates.coefficients, self._estimates.terms, copy=True)
 
@@ -130,7 +135,7 @@ class FitResult(_Displayed):
 
     def summary(self) -> Summary:
         table = result_tables.fit_summary(
-            self.tidy(), self.outcome, self._estimates.basis.name, self._settings, self._about
+            self.tidy(), self._estimates.basis.name, self._settings, self._facts
         )
         return Summary([table.with_messages(self.warnings, self.notes)])
 
@@ -174,6 +179,10 @@ class IttResult(_Displayed):
             rows.about,
             root @ root.T,
         )
+
+    @property
+    def _facts(self) -> FitFacts:
+        return FitFacts(self.outcome, "itt", **self._about)
 
     @property
     def nobs(self) -> int:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 
 FORMAT = 1
 
@@ -20,7 +20,7 @@ def save(value: Any, path: Path | str, synthetic: bool) -> None:
     """A DataFrame is stored as it is, and `pandas.read_parquet` gives its `attrs` back. Any other
     value is one row: a column for each array in it, with the rest as JSON in the metadata."""
     facts = {"rsiv_format": FORMAT, "synthetic": synthetic}
-    with written_whole(path) as partial:
+    with atomic_write(path) as partial:
         if isinstance(value, pd.DataFrame):
             table = value.reset_index(drop=True)
             table.attrs = facts | value.attrs

@@ -4,6 +4,7 @@ from pathlib import Path
 STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"))
 
 
+include: "rules/setup.smk"
 include: "rules/common.smk"
 include: "rules/settings.smk"
 include: "rules/copy.smk"

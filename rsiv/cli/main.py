@@ -11,7 +11,7 @@ import rsiv
 from rsiv.cli.flags import add_flags, options_from
 from rsiv.console import spell_what_cannot_be_shown
 from rsiv.errors import RsivError
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.declare import Settings
 from rsiv.settings.method import FitOptions, IttOptions
@@ -106,7 +106,7 @@ def _estimate(command: str, given: dict[str, Any]) -> None:
     if figure:
         from rsiv.render.figures.style import save
 
-        with written_whole(figure) as partial:
+        with atomic_write(figure) as partial:
             save(result.plot(), partial, figure.suffix[1:].lower())
     if form == "csv":
         from rsiv.render.tables.table import as_csv

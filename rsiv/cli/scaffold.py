@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from rsiv.errors import RsivError
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.simulation.people import write_example
 
 
@@ -16,7 +16,7 @@ def write_study_folder(folder: Path) -> None:
         if path.exists():
             raise RsivError(f"{path} exists already, and was left as it is.")
     write_example(data, seed=2)
-    with written_whole(study) as partial:
+    with atomic_write(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
     quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
     print(f"Wrote {study} and {data}. Next: rsiv run {quoted}")

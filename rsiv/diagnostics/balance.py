@@ -35,7 +35,7 @@ def compare_cells(
     """`people` and `total` are (5, G). Means are net of strata, and each person counts once."""
     cluster = sample.numbered(sample.clustered_by)
     layout = Layout.of(sample.table["saturation"], sample.table.get("arm"), cluster)
-    mass, centre = layout.by_cell(by_side(people)), total.sum() / max(people.sum(), 1)
+    mass, centre = layout.by_condition(by_side(people)), total.sum() / max(people.sum(), 1)
     try:
         table = collapsed(people, total - centre * people, sample.numbered("strata"))
         means = Means(layout, layout.regress(table, np.ones((3, people.shape[1]))), mass, "cells")
@@ -54,7 +54,7 @@ def compare_cells(
         (
             variable,
             column,
-            *layout.blocks[cell // 3],
+            *layout.assignments[cell // 3],
             SIDES[cell % 3],
             means.values[0, cell] + centre,
             errors[cell],

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import DECLINED, TREATED
-from rsiv.estimation.regression import Batch, Regression
+from rsiv.estimation.regression import Regression, RegressionBatch
 from rsiv.sample.categories import with_dummies
 from rsiv.sample.tally import Tally
 from rsiv.settings.data import Adjustment, Source
@@ -28,10 +28,10 @@ def regress_compliance(source: Source, covariates: Sequence[str]) -> pd.DataFram
             f"{counted(clusters, 'cluster')}, have every covariate."
         )
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RegressionBatch]:
         for everyone in table.rows():
             rows = everyone.where((everyone.kind == DECLINED) | (everyone.kind == TREATED))
-            yield Batch(
+            yield RegressionBatch(
                 cluster[rows.group],
                 0 * rows.kind,
                 rows.weight,

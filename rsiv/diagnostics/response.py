@@ -32,7 +32,7 @@ def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
 
 
 def check_response(cells: Cells) -> None:
-    if np.array_equal(cells.observed, cells.asked):
+    if np.array_equal(cells.observed, cells.target_count):
         return
     for side, kinds in SIDES.items():
         levels, people, seen, _ = _response(cells, kinds)
@@ -70,7 +70,7 @@ def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str
 
     With sampling weights, `cells.observed` holds weights, and `heads` (kinds, G) the people.
     """
-    if model.estimator == "naive" or np.array_equal(cells.observed, cells.asked):
+    if model.estimator == "naive" or np.array_equal(cells.observed, cells.target_count):
         return []
     weighted = heads is not None
     by_head = cells if heads is None else replace(cells, observed=heads)
@@ -130,7 +130,7 @@ def _differ(people: Array, seen: Array, spread: Array | None) -> bool:
 def _response(cells: Cells, kinds: slice) -> tuple[Array, Array, Array, Array]:
     """Positive saturations, with their people, observed outcomes and that count's variance, on
     one side of the offer."""
-    people, seen = (sums[kinds].sum(axis=0) for sums in (cells.asked, cells.observed))
+    people, seen = (sums[kinds].sum(axis=0) for sums in (cells.target_count, cells.observed))
     used = (people > 0) & (cells.saturation > 0)
     people, seen = people[used], seen[used]
     levels, arm, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)

@@ -7,14 +7,14 @@ import numpy as np
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import Cells
-from rsiv.estimation.means import SIDE_OF_KIND, Layout, Table
+from rsiv.estimation.means import SIDE_OF_KIND, Layout, RegressionData
 from rsiv.estimation.regression import Regression, sums_by
 
 
-def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int]:
+def explain(layout: Layout, table: RegressionData) -> tuple[Regression, Array, int]:
     """The regression on the eligible; the weighted sums of X′λ̂, (5, G); and the degrees of
     freedom that regressors use up by being constant within clusters."""
-    groups, clusters = len(layout.block), layout.cluster.max() + 1
+    groups, clusters = len(layout.assignment), layout.cluster.max() + 1
     fit = layout.regress(table, np.repeat([[1], [1], [0]], groups, axis=1))
     means = fit.means()[:, fit.average[fit.cells] > 0]
     if np.abs(fit.defect(means - means[:, :1])).max(initial=0) > 1e-6:
@@ -34,15 +34,15 @@ def explain(layout: Layout, table: Table) -> tuple[Regression, Array, int]:
             pairs[at] = np.union1d(pairs[at], codes.astype(int) * groups + rows.group)
     count, (total, square) = np.maximum(moments[:, :1], 1), np.split(moments[:, 1:], 2, axis=1)
     constant = (square - total**2 / count).sum(axis=0) <= 1e-10 * square.sum(axis=0)
-    spent = int(np.delete(constant, fit.left_out).sum())
+    absorbed_df = int(np.delete(constant, fit.left_out).sum())
     for at, seen in enumerate(pairs):
         level, group = np.divmod(seen, groups)
         levels, parts = (
             len(np.unique(x)) for x in (level, level * clusters + layout.cluster[group])
         )
         if levels < parts == np.count_nonzero(moments[:, 0]):  # several whole clusters each
-            spent += fit.added_by(at)
-    return fit, sums.reshape(5, groups), spent
+            absorbed_df += fit.added_by(at)
+    return fit, sums.reshape(5, groups), absorbed_df
 
 
 def reweighted(cells: Cells) -> Cells:
@@ -50,10 +50,10 @@ def reweighted(cells: Cells) -> Cells:
     to its head count at the saturation, which makes up for cells with no outcome."""
     kinds = len(cells.count)
     same_side = np.equal.outer(SIDE_OF_KIND[:kinds], SIDE_OF_KIND[:kinds])
-    factor = _ratio(same_side @ cells.asked, same_side @ cells.observed)
+    factor = _ratio(same_side @ cells.target_count, same_side @ cells.observed)
     levels, level = np.unique(cells.saturation, return_inverse=True)
     wanted, reached = (
-        sums_by(level, one, len(levels)) for one in (cells.asked, cells.observed * factor)
+        sums_by(level, one, len(levels)) for one in (cells.target_count, cells.observed * factor)
     )
     factor *= _ratio(wanted, reached).T[:, level]
     explained = None if cells.explained is None else cells.explained * factor

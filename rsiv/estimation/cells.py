@@ -14,6 +14,9 @@ from rsiv.arrays import Array
 # The last kind, treated without an offer, exists only under two-sided non-compliance.
 KINDS = ("unoffered", "declined", "treated", "crossover")
 UNOFFERED, DECLINED, TREATED, CROSSOVER = range(4)
+# People who could get no offer are no one's neighbours, so Cells leaves them out.
+INELIGIBLE = 4
+ALL_KINDS = (*KINDS, "ineligible")
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,12 @@ class Cells:
     saturation: Array  # (G,)
     count: Array  # (kinds, *batch, G) people
     observed: Array  # (kinds, *batch, G) weight of the people whose outcome is known
-    total: Array  # (kinds, *batch, G) weighted sum of Y − X′λ̂ − origin
+    total: Array  # (kinds, *batch, G) weighted sum of Y − X′λ̂ − offset
     explained: Array | None = None  # (kinds, G) weighted sum of X′λ̂
-    origin: float = 0.0
+    offset: float = 0.0
     members: Array | None = None  # (kinds, G) people whose outcomes count, if not all
     cluster: Array | None = None  # (G,) numbered from 0, if not the group itself
-    spent: int = 0  # degrees of freedom that cluster-level regressors use
+    absorbed_df: int = 0  # degrees of freedom that cluster-level regressors use
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
@@ -44,7 +47,7 @@ class Cells:
         return bool(means.size and np.ptp(means) > 1e-12 * np.abs(means).max())
 
     @property
-    def asked(self) -> Array:
+    def target_count(self) -> Array:
         return self.count if self.members is None else self.members
 
     @cached_property
@@ -59,7 +62,7 @@ class Cells:
 
     @property
     def df(self) -> int:
-        return self.clusters - 1 - self.spent
+        return self.clusters - 1 - self.absorbed_df
 
     @cached_property
     def treated(self) -> Array:

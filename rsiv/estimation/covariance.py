@@ -38,9 +38,9 @@ def covariance_root(columns: Array, vcov: str, cells: Cells) -> tuple[Array, int
     clusters = cells.clusters
     if cells.df < 1:
         raise NotIdentifiedError(f"{clusters} clusters are too few for these standard errors.")
-    spent = (clusters - 1) / cells.df
+    absorbed_df = (clusters - 1) / cells.df
     if vcov == "cluster":
-        return columns * np.sqrt(spent * clusters / (clusters - 1)), 0
+        return columns * np.sqrt(absorbed_df * clusters / (clusters - 1)), 0
     # Leaving out a cluster without outcomes makes no new sample.
     counted = cells.contributes if vcov == "jackknife" else np.ones(columns.shape[1], bool)
     usable = counted & np.isfinite(columns).all(axis=0)
@@ -54,7 +54,7 @@ def covariance_root(columns: Array, vcov: str, cells: Cells) -> tuple[Array, int
         )
     factor = (total - 1) / total if vcov == "jackknife" else 1 / (total - failed - 1)
     centred = np.where(usable, columns - columns[:, usable].mean(axis=1, keepdims=True), 0)
-    return centred * np.sqrt(spent * factor), failed
+    return centred * np.sqrt(absorbed_df * factor), failed
 
 
 def _by_cluster(values: Array, cluster: Array | None, axis: int) -> Array:

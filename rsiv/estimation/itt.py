@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ def effects_table(
     """With degrees of freedom, and without intervals. `stacked` has the influences that the
     gradients apply to. `people` is (3, G), in the regression."""
     rows = []
-    cell = 3 * means.layout.block + np.arange(3)[:, None]
+    cell = 3 * means.layout.assignment + np.arange(3)[:, None]
     for effect in effects:
         one, influence = effect.contrast, effect.gradient @ stacked
         behind = people * (one.weights != 0)[cell]
@@ -101,7 +101,11 @@ def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.Da
             hypothesis = f"no difference between arms {one.baseline_arm} and {one.arm}{pooled}"
             stacks.setdefault(hypothesis, []).append(one.weights)
     rows = [
-        (hypothesis, *means.wald(np.array(stack)), means.flip_pvalue(np.array(stack), seed))
+        (
+            hypothesis,
+            *astuple(means.wald(np.array(stack))),
+            means.flip_pvalue(np.array(stack), seed),
+        )
         for hypothesis, stack in stacks.items()
     ]
     return pd.DataFrame(rows, columns=TEST_COLUMNS).astype(

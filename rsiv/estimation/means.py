@@ -2,20 +2,32 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy.special import fdtrc
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, TREATED
 from rsiv.estimation.cr2 import Cr2
 from rsiv.estimation.inverse import invert
-from rsiv.estimation.regression import Batch, Regression
+from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.wald import WaldTest, wald_test
 
-SIDES = ("unoffered", "offered", "ineligible")
-SIDE_OF_KIND = np.array([0, 1, 1, 0, 2])
+
+class Side(IntEnum):
+    """Of the offer."""
+
+    UNOFFERED = 0
+    OFFERED = 1
+    INELIGIBLE = 2
+
+
+SIDES = tuple(side.name.lower() for side in Side)
+SIDE_OF_KIND = np.array(
+    [Side.UNOFFERED, Side.OFFERED, Side.OFFERED, Side.UNOFFERED, Side.INELIGIBLE]
+)
 FLIPS = 1999
 THIN = 3  # clusters
 AMPLE = 500  # clusters in every cell, beyond which flipping signs adds nothing to an F test
@@ -27,7 +39,7 @@ def by_side(by_kind: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Observed:
+class Observations:
     """People with an outcome, or the means of people who are alike."""
 
     group: Array
@@ -37,37 +49,37 @@ class Observed:
     x: Array  # (covariates, n)
     categories: Sequence[Array] = ()
 
-    def where(self, keep: Array) -> "Observed":
+    def where(self, keep: Array) -> "Observations":
         if keep.all():
             return self
         own = (self.group[keep], self.kind[keep], self.y[keep], self.weight[keep], self.x[:, keep])
-        return Observed(*own, [codes[keep] for codes in self.categories])
+        return Observations(*own, [codes[keep] for codes in self.categories])
 
 
 @dataclass(frozen=True)
-class Table:
+class RegressionData:
     """What is regressed. Groups are numbered as in the layout."""
 
-    rows: Callable[[], Iterable[Observed]]
+    rows: Callable[[], Iterable[Observations]]
     levels: Sequence[int] = ()  # of each fixed effect
     covariates: Sequence[str] = ()
 
 
-def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> Table:
+def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> RegressionData:
     """A row for each kind in each group, which gives the same fit as its people would."""
     kind, group = np.nonzero(weight)
     effects = [] if stratum is None else [stratum[group]]
     mean, none = total[kind, group] / weight[kind, group], np.zeros((0, len(group)))
-    rows = Observed(group, kind, mean, weight[kind, group], none, effects)
-    return Table(lambda: [rows], [codes.max(initial=0) + 1 for codes in effects])
+    rows = Observations(group, kind, mean, weight[kind, group], none, effects)
+    return RegressionData(lambda: [rows], [codes.max(initial=0) + 1 for codes in effects])
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A block is the groups of one arm at one saturation. Cell 3b + side is a side of block b."""
+    """An assignment is an arm at a saturation. A condition is one side of an assignment."""
 
-    blocks: list[tuple[str, float]]
-    block: Array  # (G,)
+    assignments: list[tuple[str, float]]
+    assignment: Array  # (G,)
     cluster: Array  # (G,)
 
     @classmethod
@@ -78,16 +90,26 @@ class Layout:
         blocks = [(str(arms[pair // len(levels)]), levels[pair % len(levels)]) for pair in pairs]
         return cls(blocks, block, np.arange(len(block)) if cluster is None else cluster)
 
-    def by_cell(self, values: Array) -> Array:
+    @cached_property
+    def conditions(self) -> list[tuple[str, float, Side]]:
+        """Each one's arm, saturation and side."""
+        return [(arm, saturation, side) for arm, saturation in self.assignments for side in Side]
+
+    @cached_property
+    def condition(self) -> Array:
+        """(sides, G): the condition of each side of each group."""
+        return len(Side) * self.assignment + np.arange(len(Side))[:, None]
+
+    def by_condition(self, values: Array) -> Array:
         """(3, G) to (cells, clusters)."""
-        found = np.zeros((3 * len(self.blocks), self.cluster.max() + 1))
-        np.add.at(found, (3 * self.block + np.arange(3)[:, None], self.cluster), values)
+        found = np.zeros((3 * len(self.assignments), self.cluster.max() + 1))
+        np.add.at(found, (3 * self.assignment + np.arange(3)[:, None], self.cluster), values)
         return found
 
-    def regress(self, table: Table, scale: Array, with_takeup: bool = False) -> Regression:
+    def regress(self, table: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
         """`scale`, (3, G), multiplies the rows' weights. Rows where it is zero are left out."""
 
-        def batches() -> Iterable[Batch]:
+        def batches() -> Iterable[RegressionBatch]:
             for rows in table.rows():
                 factor = scale[SIDE_OF_KIND[rows.kind], rows.group]
                 rows, factor = rows.where(factor > 0), factor[factor > 0]
@@ -95,14 +117,14 @@ class Layout:
                 if with_takeup:
                     y.append((rows.kind == TREATED) | (rows.kind == CROSSOVER))
                 cell, weight = (
-                    3 * self.block[rows.group] + SIDE_OF_KIND[rows.kind],
+                    3 * self.assignment[rows.group] + SIDE_OF_KIND[rows.kind],
                     rows.weight * factor,
                 )
-                yield Batch(
+                yield RegressionBatch(
                     self.cluster[rows.group], cell, weight, np.array(y), rows.x, rows.categories
                 )
 
-        return Regression(batches, 3 * len(self.blocks), table.levels, self.cluster.max() + 1)
+        return Regression(batches, 3 * len(self.assignments), table.levels, self.cluster.max() + 1)
 
 
 @dataclass
@@ -167,23 +189,15 @@ class Means:
 
     @cached_property
     def _members(self) -> Array:
-        return self.mass.reshape(len(self.layout.blocks), 3, -1).sum(axis=1) > 0
+        return self.mass.reshape(len(self.layout.assignments), 3, -1).sum(axis=1) > 0
 
-    def wald(self, contrasts: Array) -> tuple[float, int, float, float]:
-        """F, its degrees of freedom and its p-value. With estimated degrees of freedom it is
-        Hotelling's T² as an F statistic, so that an arm of few groups does not overstate."""
-        influence, estimate, q = (
-            contrasts @ self.influence[0],
-            contrasts @ self.values[0],
-            len(contrasts),
-        )
-        statistic = estimate @ invert(influence @ influence.T) @ estimate / q
+    def wald(self, contrasts: Array) -> WaldTest:
+        """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
+        influence = contrasts @ self.influence[0]
         df = self.df(contrasts, influence)
-        if self.correction in ("cells", "cr2"):
-            statistic, df = (
-                (statistic * (df - q + 1) / df, df - q + 1) if df > q - 1 else (np.nan,) * 2
-            )
-        return statistic, q, df, fdtrc(q, df, statistic)
+        return wald_test(
+            contrasts @ self.values[0], influence, df, self.correction in ("cells", "cr2")
+        )
 
     def flipped(self, contrasts: Array, seed: int) -> Array:
         """A score statistic, and then its values with the signs of whole clusters flipped.
@@ -213,7 +227,7 @@ class Means:
 
     def flip_pvalue(self, contrasts: Array, seed: int) -> float:
         if self.clusters[contrasts.any(axis=0)].min() >= AMPLE:
-            return self.wald(contrasts)[-1]
+            return self.wald(contrasts).p_value
         return rank_of_first(self.flipped(contrasts, seed))
 
 

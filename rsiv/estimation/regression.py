@@ -20,7 +20,7 @@ MAX_DENSE = 4000  # columns that are not absorbed
 
 
 @dataclass(frozen=True)
-class Batch:
+class RegressionBatch:
     cluster: Array  # (n,)
     cell: Array  # (n,)
     weight: Array  # (n,)
@@ -29,7 +29,7 @@ class Batch:
     categories: Sequence[Array] = ()  # (n,) for each fixed effect
 
 
-Batches = Callable[[], Iterable[Batch]]
+RegressionBatches = Callable[[], Iterable[RegressionBatch]]
 
 
 def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
@@ -38,7 +38,9 @@ def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
 
 
 class Regression:
-    def __init__(self, batches: Batches, cells: int, levels: Sequence[int], clusters: int) -> None:
+    def __init__(
+        self, batches: RegressionBatches, cells: int, levels: Sequence[int], clusters: int
+    ) -> None:
         self.batches, self.clusters = batches, clusters
         order = sorted(range(len(levels)), key=lambda at: -levels[at])
         sizes = [levels[at] for at in order]
@@ -54,19 +56,19 @@ class Regression:
             )
         self._fit()
 
-    def columns_of(self, batch: Batch) -> list[Array]:
+    def columns_of(self, batch: RegressionBatch) -> list[Array]:
         """Where each row's dummies are one: its cell's first."""
         effects = zip(batch.categories, self._starts, strict=True)
         return [batch.cell + self.absorbed, *(codes + start for codes, start in effects)]
 
-    def explained(self, batch: Batch) -> Array:
+    def explained(self, batch: RegressionBatch) -> Array:
         """X′λ̂: the part of the fitted values that is not the cell's, (outcomes, n)."""
         fitted = self.coefficients[self.dummies :].T @ batch.x
         for column in self.columns_of(batch)[1:]:
             fitted += self.coefficients.T[:, column]
         return fitted
 
-    def residuals(self, batch: Batch) -> Array:
+    def residuals(self, batch: RegressionBatch) -> Array:
         return batch.y - self.explained(batch) - self.coefficients[self.cells].T[:, batch.cell]
 
     def solve(self, vectors: Array) -> Array:

@@ -38,7 +38,7 @@ class Solution:
 
     def coefficients(self, estimand: str) -> Array:
         found = self._fits.coefficients(estimand).copy()
-        found[..., :1, :] += self._cells.origin
+        found[..., :1, :] += self._cells.offset
         if self._cells.explained is not None:
             found[..., :1, :] += self._explained(estimand, self._cells.explained)[0]
         return found

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.formula import parse, unreadable
-from rsiv.reading.ledger import Ledger
+from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 
 ARITHMETIC: dict[Any, Any] = {
@@ -32,7 +32,7 @@ class Batch:
     columns: dict[str, pa.Array]
     rows: Array  # the row numbers that messages cite
     reader: ValueReader
-    ledger: Ledger
+    log: ReadingLog
 
     def where(self, keep: Array) -> Self:
         selection = pa.array(keep)
@@ -47,13 +47,13 @@ class Batch:
                 "thousands separators, state `decimal`. To turn text into numbers, use `derived`."
             )
             what = f"column {name!r} is not a number"
-            self.ledger.problem(what, advice, bad, self.rows, self.columns[name])
+            self.log.problem(what, advice, bad, self.rows, self.columns[name])
         return values
 
     def finite(self, name: str) -> Array:
         values = self.numbers(name)
         advice = "Correct those values, or leave them blank if they are missing."
-        self.ledger.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows)
+        self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows)
         return values
 
     def evaluate(self, formula: str) -> Array:
@@ -96,7 +96,7 @@ class Batch:
         values = [self._value(operand) for operand in operands]
         result = function(*values)
         undefined = reduce(np.logical_and, (~np.isnan(one) for one in values), np.isnan(result))
-        self.ledger.note(f"{ast.unparse(node)} is undefined, and so missing", undefined.sum())
+        self.log.note(f"{ast.unparse(node)} is undefined, and so missing", undefined.sum())
         return result
 
     def _compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr) -> Any:
@@ -115,7 +115,7 @@ class Batch:
                 # In region == "NA", the user has said that NA is a value.
                 equal = pc.equal(self.reader.text(self.columns[name], [word.lower()]), word)
                 same = equal.cast(pa.float64()).to_numpy(zero_copy_only=False)
-                self.ledger.matches[f"{word!r} in column {name!r}"] += int(mask(equal).sum())
+                self.log.matches[f"{word!r} in column {name!r}"] += int(mask(equal).sum())
                 return same if isinstance(operator, ast.Eq) else 1 - same
         return _apply(operator, self._value(left), self._value(right))
 

@@ -17,7 +17,7 @@ Reader = Callable[[list[int]], Iterator[list[pa.Array]]]  # batches of the colum
 
 
 @dataclass
-class Column:
+class StoredColumn:
     name: str
     label: str = ""
     value_labels: Mapping[Any, str] = field(default_factory=dict)
@@ -29,7 +29,7 @@ class Column:
 class Sheet:
     """A file's one table, before any column is chosen."""
 
-    columns: list[Column]
+    columns: list[StoredColumn]
     read: Reader
     first_row: int = 1  # the number of the first data row, as the user's software shows it
     comma_separated: bool = False

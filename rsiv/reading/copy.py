@@ -8,22 +8,22 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rsiv.files import written_whole
-from rsiv.reading.formats import blaming, open_sheet
+from rsiv.files import atomic_write
+from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.parquet import COPY_KEY
 
 
 def copy_data(
     original: str, hint: list[str], encoding: str | None, sheet: str | None, target: str
 ) -> None:
-    with written_whole(target) as partial, blaming(original):
+    with atomic_write(target) as partial, naming_file(original):
         write_copy(original, hint, encoding, sheet, partial)
 
 
 def write_copy(
     data: Path | str, hint: list[str], encoding: str | None, sheet: str | None, target: Path
 ) -> None:
-    """`hint` names columns by which to find the header. Call inside `blaming`."""
+    """`hint` names columns by which to find the header. Call inside `naming_file`."""
     source = open_sheet(data, hint, encoding, sheet)
     readable = [at for at, column in enumerate(source.columns) if not column.unreadable]
     facts = {one.name: getattr(source, one.name) for one in fields(source) if one.name != "read"}

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import HEADER_SEARCH_ROWS, Column, Sheet, header_score, read_ahead
+from rsiv.reading.columns import HEADER_SEARCH_ROWS, Sheet, StoredColumn, header_score, read_ahead
 from rsiv.reading.kinds import SLOW_ENDINGS, unpacked, unsupported
 from rsiv.reading.values import BYTES, as_label, redecoded
 from rsiv.wording import counted, how_to_set
@@ -108,7 +108,7 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
             yield [redecoded(one, None) for one in batch] if survey.encoding == BYTES else batch
 
     return Sheet(
-        [Column(name) for name in survey.names(header)],
+        [StoredColumn(name) for name in survey.names(header)],
         lambda positions: read_ahead(batches(positions)),
         first_row=used + 1,
         comma_separated=separator == ",",

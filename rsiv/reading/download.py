@@ -7,14 +7,14 @@ import urllib.request
 from pathlib import Path
 
 from rsiv.errors import RsivError
-from rsiv.files import sha256_of, written_whole
+from rsiv.files import atomic_write, sha256_of
 
 
 def download(url: str, sha256: str, target: Path | str) -> None:
     if os.path.lexists(target):
         return
     try:
-        with written_whole(target) as partial:
+        with atomic_write(target) as partial:
             with urllib.request.urlopen(url, timeout=60) as response, open(partial, "wb") as file:
                 shutil.copyfileobj(response, file)
             if (found := sha256_of(partial)) != sha256:

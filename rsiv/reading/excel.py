@@ -8,7 +8,14 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import HEADER_SEARCH_ROWS, Column, Sheet, choose, header_score, in_batches
+from rsiv.reading.columns import (
+    HEADER_SEARCH_ROWS,
+    Sheet,
+    StoredColumn,
+    choose,
+    header_score,
+    in_batches,
+)
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.kinds import unpacked, unsupported
 from rsiv.reading.values import simplified
@@ -35,7 +42,7 @@ def read_excel(path: Path, hint: list[str], sheet: str | None) -> Sheet:
         )
     rows, merges = _rows(book, name, None)
     above = _header(rows, hint) + 1
-    described = [Column(str(cell).removesuffix(".0")) for cell in rows[above - 1]]
+    described = [StoredColumn(str(cell).removesuffix(".0")) for cell in rows[above - 1]]
     for top, at in merges:
         if top >= above:
             described[at].note = (

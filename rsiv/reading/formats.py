@@ -36,7 +36,7 @@ class RawTable:
 
 
 @contextmanager
-def blaming(origin: str) -> Iterator[None]:
+def naming_file(origin: str) -> Iterator[None]:
     """Name the file in any error. Readers raise all manner of types for a damaged one."""
     try:
         yield

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Column, Sheet, in_batches
+from rsiv.reading.columns import Sheet, StoredColumn, in_batches
 
 
 def read_frame(table: Any, hint: list[str]) -> Sheet:
@@ -25,7 +25,7 @@ def read_frame(table: Any, hint: list[str]) -> Sheet:
             "data must be a pandas DataFrame or a path, or else a polars DataFrame (collect a "
             f"lazy one) or an Arrow table, not {type(table)}."
         )
-    return Sheet([Column(str(name)) for name in names], in_batches(column_at))
+    return Sheet([StoredColumn(str(name)) for name in names], in_batches(column_at))
 
 
 def _whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:

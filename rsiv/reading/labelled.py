@@ -15,7 +15,7 @@ import pyreadstat
 
 from rsiv.errors import RsivError
 from rsiv.reading import columns
-from rsiv.reading.columns import Column, Sheet, sliced
+from rsiv.reading.columns import Sheet, StoredColumn, sliced
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.values import BYTES, as_label, redecoded
 
@@ -61,7 +61,7 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
 
     labels = meta.variable_value_labels
     described = [
-        Column(
+        StoredColumn(
             text(name),
             text(label or ""),
             {text(code): text(word) for code, word in labels.get(name, {}).items()},

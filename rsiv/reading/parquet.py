@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from rsiv.errors import RsivError
 from rsiv.files import parquet_files
 from rsiv.reading import columns
-from rsiv.reading.columns import Column, Sheet, read_ahead
+from rsiv.reading.columns import Sheet, StoredColumn, read_ahead
 from rsiv.wording import counted, examples
 
 COPY_KEY = b"rsiv_copy"
@@ -19,10 +19,10 @@ COPY_KEY = b"rsiv_copy"
 
 def read_parquet(path: Path) -> Sheet:
     schema = pq.read_schema(path)
-    stored, described = schema.names, [Column(name) for name in schema.names]
+    stored, described = schema.names, [StoredColumn(name) for name in schema.names]
     if facts := json.loads((schema.metadata or {}).get(COPY_KEY, "{}")):
         described = [
-            Column(**one | {"value_labels": dict(one["value_labels"])})
+            StoredColumn(**one | {"value_labels": dict(one["value_labels"])})
             for one in facts.pop("columns")
         ]
         stored = [str(at) for at in range(len(described))]
@@ -38,10 +38,10 @@ def read_folder(folder: Path) -> Sheet:
     files = {path: _partitions(path.relative_to(folder)) for path in parquet_files(folder)}
     if not files:
         raise RsivError("this is a folder, and it holds no Parquet files.")
-    described: dict[str, Column] = {}
+    described: dict[str, StoredColumn] = {}
     held = {path: [*pq.read_schema(path).names, *parts] for path, parts in files.items()}
     for names in held.values():
-        described |= {name: Column(name) for name in names if name not in described}
+        described |= {name: StoredColumn(name) for name in names if name not in described}
     for path, names in held.items():
         for name in described.keys() - names:
             described[name].unreadable = f"is absent from {path.relative_to(folder)}"

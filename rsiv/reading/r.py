@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Column, Sheet, choose, in_batches
+from rsiv.reading.columns import Sheet, StoredColumn, choose, in_batches
 from rsiv.reading.kinds import unpacked
 from rsiv.reading.r_objects import NA_INTEGER, RObject, parse
 from rsiv.reading.values import as_label, decoded
@@ -60,7 +60,7 @@ def _row_count(frame: RObject) -> int:
     return names.length
 
 
-def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterator[Column]:
+def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterator[StoredColumn]:
     def by_position(attribute: str) -> list[str]:
         """As foreign and readstata13 keep labels. They are stale once columns come or go."""
         texts = _texts(frame, attribute, encoding)
@@ -71,10 +71,12 @@ def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterat
     extras = map(by_position, ("val.labels", "var.labels", "variable.labels"))
     for name, vector, table, *titles in zip(names, frame.load(), *extras, strict=True):
         if vector.kind not in VECTORS or np.prod(vector.get("dim")[1:]) != 1:
-            yield Column(name, unreadable="holds a list or a matrix, not one number or text a row")
+            yield StoredColumn(
+                name, unreadable="holds a list or a matrix, not one number or text a row"
+            )
             continue
         if vector.length != rows:  # as in a `bit` column, which packs 32 rows into a number
-            yield Column(name, unreadable=f"holds {vector.length:,} values for {rows:,} rows")
+            yield StoredColumn(name, unreadable=f"holds {vector.length:,} values for {rows:,} rows")
             continue
         labels: dict[Any, str] = {}
         for codes in (*map(vector.attributes.get, (b"labels", b"value.labels")), tables.get(table)):
@@ -83,7 +85,7 @@ def _described(frame: RObject, names: list[str], encoding: str | None) -> Iterat
                 labels |= zip(_values(codes, encoding).to_pylist(), words, strict=False)
         labels.pop(None, None)
         title = next(filter(None, _texts(vector, "label", encoding) + titles), "")
-        yield Column(name, title, labels)
+        yield StoredColumn(name, title, labels)
 
 
 def _values(vector: Any, encoding: str | None) -> pa.Array:

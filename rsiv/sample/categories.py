@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch
-from rsiv.reading.formats import blaming
+from rsiv.reading.formats import naming_file
 from rsiv.reading.values import is_text, label_of, mask
 from rsiv.sample.people import PeopleReader
 from rsiv.settings.data import Source
@@ -32,7 +32,7 @@ def categories_of(
 ) -> dict[str, dict[str, str]]:
     """For each column of words: its categories, in order, by the name to print. One with too many
     is refused, or else added to `too_fine`."""
-    with blaming(source.origin):
+    with naming_file(source.origin):
         reader, words = PeopleReader(source, names, one_sided=False), {}
         seen: dict[str, set[str | float]] = {name: set() for name in names}
         for people in reader:
@@ -66,7 +66,7 @@ def categories_of(
         codes = sorted(seen[name])
         plain = [str(code).removesuffix(".0") for code in codes]
         shown = [
-            label_of(c, reader.ledger.labels(name)) or p for c, p in zip(codes, plain, strict=True)
+            label_of(c, reader.log.labels(name)) or p for c, p in zip(codes, plain, strict=True)
         ]
         formulas = (f"column({name!r}) == {code!r}" for code in codes)
         found[name] = dict(

@@ -32,7 +32,7 @@ def read_flag(batch: Batch, role: str, name: str, codes: Codes | None) -> Array:
         values = column.to_numpy()
         if np.count_nonzero(values) == np.count_nonzero(values == 1):
             return values.astype(np.int8, copy=False)
-    labels = batch.ledger.labels(name)
+    labels = batch.log.labels(name)
     advice = (
         "Only 0/1, true/false and yes/no are read as they stand. "
         f"{_listed(labels)}{_state_codes(role, labels)}"
@@ -44,9 +44,7 @@ def read_saturation(batch: Batch, name: str, codes: Codes | None) -> Array:
     """NaN where missing. Whether 25 means 25% is settled once all the groups are known."""
     if is_numeric(batch.columns[name]) and not codes:
         return batch.finite(name)
-    advice = (
-        f"{_listed(batch.ledger.labels(name))}Say which share each value means, like{STATE_ARMS}"
-    )
+    advice = f"{_listed(batch.log.labels(name))}Say which share each value means, like{STATE_ARMS}"
     return _decode(batch, "saturation", name, codes, advice)
 
 
@@ -123,7 +121,7 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
         if key in stated:
             meanings[at] = stated[key]
             shown = "A missing value" if value is None else repr(value)
-            batch.ledger.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[at])
+            batch.log.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[at])
         elif value is not None and key not in MISSING_WORDS:
             usual = key if role == "saturation" else YES_NO.get(key)
             if isinstance(usual, float) and not all_stated:
@@ -132,5 +130,5 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
                 unknown[at] = True
     if unknown.any():
         what = f"the {role} column {name!r} has a value of unknown meaning"
-        batch.ledger.problem(what, advice, unknown[index], batch.rows, batch.columns[name])
+        batch.log.problem(what, advice, unknown[index], batch.rows, batch.columns[name])
     return meanings[index]

@@ -42,7 +42,7 @@ class Sums:
     notes: list[str]
     warnings: list[str]
     explained: Array | None = None  # weighted sums of X′λ̂
-    spent: int = 0  # degrees of freedom that cluster-level regressors use
+    absorbed_df: int = 0  # degrees of freedom that cluster-level regressors use
     failure: str | None = None  # why λ̂ could not be estimated
 
 
@@ -112,7 +112,7 @@ class Sample:
             members = None
         return Cells(
             *(cells.saturation, cells.count, own(sums.weight), total, explained, sums.offset),
-            *(members, cluster, sums.spent),
+            *(members, cluster, sums.absorbed_df),
         )
 
     def notes_on(self, sums: Sums | None = None) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.arrays import Array
-from rsiv.estimation.means import Observed
+from rsiv.estimation.means import Observations
 from rsiv.reading.ids import MAX_GROUPS, GroupIndex
 from rsiv.sample.categories import is_words
 from rsiv.sample.people import INELIGIBLE, People, PeopleReader
@@ -29,7 +29,7 @@ class OutcomeReader:
         self.offset: float | None = None
         self._centres: Array | None = None
 
-    def read(self, people: People) -> tuple[Observed, Array | None, Array | None]:
+    def read(self, people: People) -> tuple[Observations, Array | None, Array | None]:
         """The usable rows. Then, unless they are everyone, who is outside the subgroup and who is
         in it without an outcome."""
         batch, count = people.batch, len(people.group)
@@ -40,7 +40,7 @@ class OutcomeReader:
         if formula := self.options.subgroup:
             condition = batch.evaluate(formula)
             what = f"Not in the subgroup because {formula} depends on a missing value"
-            batch.ledger.note(what, np.isnan(condition).sum())
+            batch.log.note(what, np.isnan(condition).sum())
             outside = np.isnan(condition) | (condition == 0)
             usable, missing = usable & ~outside, missing & ~outside
         weight = np.broadcast_to(1.0, count)
@@ -53,7 +53,7 @@ class OutcomeReader:
         codes = [index.numbers(batch.columns[name]) for name, index in self.effects.items()]
         for one in codes:
             usable &= one >= 0
-        rows = Observed(people.group, people.kind, y, weight, x, codes).where(usable)
+        rows = Observations(people.group, people.kind, y, weight, x, codes).where(usable)
         for name, categories in zip(self.effects, rows.categories, strict=True):
             pairs = categories.astype(np.int64) * MAX_GROUPS + rows.group
             distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
@@ -62,7 +62,7 @@ class OutcomeReader:
             top = rows.y[:10_000]
             self.offset = float(top[0]) if np.ptp(top) * FAR < abs(top[0]) else 0.0
         if self.offset:
-            rows = Observed(
+            rows = Observations(
                 rows.group, rows.kind, rows.y - self.offset, rows.weight, rows.x, rows.categories
             )
         return rows, outside, missing if missing.any() else None
@@ -71,14 +71,12 @@ class OutcomeReader:
         batch, what = people.batch, f"the sampling_weight column {name!r} is"
         weight = batch.finite(name)
         advice = "A weight is zero or more. Correct it, or list a code under `missing_values`."
-        batch.ledger.problem(
-            f"{what} negative", advice, weight < 0, batch.rows, batch.columns[name]
-        )
+        batch.log.problem(f"{what} negative", advice, weight < 0, batch.rows, batch.columns[name])
         advice = (
             f"Everyone with an outcome ({self.outcome!r}) needs one. To leave these outcomes out "
             f"and keep the people as neighbours, derive a weight of fill({name}, 0)."
         )
-        batch.ledger.problem(f"{what} missing", advice, np.isnan(weight) & needed, batch.rows)
+        batch.log.problem(f"{what} missing", advice, np.isnan(weight) & needed, batch.rows)
         return np.where(np.isfinite(weight), weight, 0)
 
     def _covariates(self, people: People) -> Array:

@@ -14,7 +14,7 @@ from rsiv.reading.batch import Batch
 from rsiv.reading.formats import open_table
 from rsiv.reading.formula import names_in, resolve
 from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
-from rsiv.reading.ledger import Ledger
+from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask, simplified
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.settings.data import Source
@@ -55,7 +55,7 @@ class People:
 
 
 class PeopleReader:
-    """Iterate once, inside `blaming(source.origin)`; then `finish` refuses or gives the notes."""
+    """Iterate once, inside `naming_file(source.origin)`; then `finish` refuses or gives the notes."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class PeopleReader:
         self._columns, self._formulas = resolve([*source.columns, *extra], derived)
         self._before_keep = resolve([source.group, *in_keep], derived)[1]
         self.table = open_table(source.data, self._columns, source.encoding, source.sheet, optional)
-        self.ledger = Ledger(self.table)
+        self.log = ReadingLog(self.table)
         self._reader = ValueReader(
             source.decimal, self.table.comma_separated, source.missing_values
         )
@@ -95,7 +95,7 @@ class PeopleReader:
         for raw in self.table.batches:
             columns = {name: simplified(column) for name, column in raw.items()}
             start, row = row, row + len(next(iter(columns.values())))
-            batch = Batch(columns, np.arange(start, row), self._reader, self.ledger)
+            batch = Batch(columns, np.arange(start, row), self._reader, self.log)
             yield self._apply_rules(self._read_roles(self._without_empty_rows(batch)))
 
     def note_likely_codes(self, name: str, values: Array) -> None:
@@ -104,28 +104,28 @@ class PeopleReader:
         for edge in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
             if edge in USUAL_MISSING_CODES and edge not in labels:
                 what = f"{edge:g} in {name!r} is used as a number (see `missing_values`)"
-                self.ledger.note(what, np.count_nonzero(values == edge))
+                self.log.note(what, np.count_nonzero(values == edge))
         for code, label in labels.items():
             if code not in (0, 1):
                 what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
-                self.ledger.note(what, np.count_nonzero(values == code))
+                self.log.note(what, np.count_nonzero(values == code))
 
     def settle_blanks(self, advice: str | None) -> None:
         """Say what to do about blank saturations; None if they were filled."""
         what = f"the saturation column {self.source.saturation!r} is missing"
-        if problem := self.ledger.problems.get(what):
+        if problem := self.log.problems.get(what):
             problem.advice = problem.advice.replace(FOR_BLANKS, advice or "")
             if advice is None:
-                del self.ledger.problems[what]
-                self.ledger.note(FILLED, problem.count)
+                del self.log.problems[what]
+                self.log.note(FILLED, problem.count)
 
     def finish(self) -> list[str]:
         self.settle_blanks("")
-        notes = self.table.notes + self.ledger.close()
+        notes = self.table.notes + self.log.close()
         notes += [note for index in self._indexes for note in index.look_alikes()]
         if not self.rows_in_file:
             raise RsivError("there are no rows of data.")
-        for reason, step in self.ledger.steps.items():
+        for reason, step in self.log.steps.items():
             if not step.people:
                 raise NotIdentifiedError(f"no row is left after this step: {reason}.")
         return notes
@@ -151,7 +151,7 @@ class PeopleReader:
                 empty &= mask(column.is_null()) if column.null_count else False
             if not empty.any():
                 return batch
-        self.ledger.note("Skipped as empty in every column used", empty.sum())
+        self.log.note("Skipped as empty in every column used", empty.sum())
         return batch.where(~empty)
 
     def _derive(
@@ -159,7 +159,7 @@ class PeopleReader:
     ) -> Batch:
         """A formula whose values are `known` is not evaluated again, nor are its notes counted."""
         columns = dict(batch.columns)
-        extended = Batch(columns, batch.rows, batch.reader, batch.ledger)
+        extended = Batch(columns, batch.rows, batch.reader, batch.log)
         for name, formula in formulas.items():
             if name in known:
                 columns[name] = known[name]
@@ -177,11 +177,11 @@ class PeopleReader:
         if source.keep:
             condition = early.evaluate(source.keep)
             unknown = np.isnan(condition)
-            self.ledger.note("Dropped because `keep` depends on a missing value", unknown.sum())
+            self.log.note("Dropped because `keep` depends on a missing value", unknown.sum())
             keep = ~unknown & (condition != 0)
             batch, group = batch.where(keep), group[keep]
             known = {name: column.filter(keep) for name, column in known.items()}
-            self.ledger.step(f"Keep rows where {source.keep}", group)
+            self.log.step(f"Keep rows where {source.keep}", group)
         batch = self._derive(batch, self._formulas, known)
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
@@ -195,13 +195,13 @@ class PeopleReader:
         condition, rows = people.batch.evaluate(formula), people.batch.rows
         advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
         what = f"`eligible` ({formula}) depends on a missing value"
-        self.ledger.problem(what, advice, np.isnan(condition), rows)
+        self.log.problem(what, advice, np.isnan(condition), rows)
         others, name = condition == 0, self.source.offer
         what = f"column {name!r} shows an offer to someone who is not eligible ({formula})"
         advice = "Correct the offers, or widen `eligible` to everyone who could get one."
-        self.ledger.problem(what, advice, others & (people.offer == 1), rows)
+        self.log.problem(what, advice, others & (people.offer == 1), rows)
         blank = others & (people.offer == ABSENT)
-        self.ledger.note(f"Missing offer ({name!r}) of the ineligible read as 0", blank.sum())
+        self.log.note(f"Missing offer ({name!r}) of the ineligible read as 0", blank.sum())
         return replace(people, offer=np.where(blank, np.int8(0), people.offer), eligible=~others)
 
     def _apply_rules(self, people: People) -> People:
@@ -209,17 +209,17 @@ class PeopleReader:
             people = self._handle_missing(people, role)
         takeup, name = people.takeup, self.source.takeup
         if (blank := takeup == ABSENT).any():
-            self.ledger.note(f"Missing take-up ({name!r}) of the unoffered read as 0", blank.sum())
+            self.log.note(f"Missing take-up ({name!r}) of the unoffered read as 0", blank.sum())
             takeup = np.where(blank, np.int8(0), takeup)
         crossover = takeup > people.offer
         if self.source.unoffered_takers == "untreated":
-            self.ledger.note(f"Take-up ({name!r}) without an offer recoded to 0", crossover.sum())
+            self.log.note(f"Take-up ({name!r}) without an offer recoded to 0", crossover.sum())
             takeup = np.where(crossover, np.int8(0), takeup)
             self._recoded += int(crossover.sum())
             self._unoffered += int((people.offer == 0).sum())
         elif self.one_sided:
             what = f"column {name!r} shows take-up without an offer ({self.source.offer!r})"
-            self.ledger.problem(what, TWO_SIDED_ADVICE, crossover, people.batch.rows)
+            self.log.problem(what, TWO_SIDED_ADVICE, crossover, people.batch.rows)
         return replace(people, takeup=takeup)
 
     def _handle_missing(self, people: People, role: str) -> People:
@@ -232,20 +232,20 @@ class PeopleReader:
         name, whose = self.source.roles[role], " for an offered person" if role == "takeup" else ""
         if role == "saturation" and self._shows_saturation is not None:
             filled = missing & self._shows_saturation[people.group]
-            self.ledger.note(FILLED, filled.sum())
+            self.log.note(FILLED, filled.sum())
             missing &= ~filled
         if role in (self.source.drop_missing or ()):
-            self.ledger.step(f"Drop rows with missing {role}{whose}", people.group[~missing])
+            self.log.step(f"Drop rows with missing {role}{whose}", people.group[~missing])
         else:
             advice = f"To drop these rows, use{how_to_set('drop_missing', f'[{role}]')}"
             what = f"the {role} column {name!r} is missing{whose}"
             if role == "saturation":  # the rest of the group may show it, so the rows stay
-                self.ledger.problem(what, f"{FOR_BLANKS} {advice}", missing, people.batch.rows)
+                self.log.problem(what, f"{FOR_BLANKS} {advice}", missing, people.batch.rows)
                 return people
             if role != "group":
                 zero = how_to_set(f"{role}_codes", "{missing: 0}")
                 advice = f"If a blank means 0, say so with{zero} {advice}"
-            self.ledger.problem(what, advice, missing, people.batch.rows)
+            self.log.problem(what, advice, missing, people.batch.rows)
         return people.where(~missing) if missing.any() else people
 
 

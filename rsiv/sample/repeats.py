@@ -73,7 +73,7 @@ class Repeats:
             if not pa.types.is_integer(column.type):
                 column = people.batch.reader.text(column)
             what, advice = f"the person column {name!r} is missing", "Give everyone an id."
-            self.reader.ledger.problem(
+            self.reader.log.problem(
                 what, advice, column.is_null().to_numpy(False), people.batch.rows
             )
             key = pd.util.hash_array(key) * np.uint64(3) + _hashed(column)
@@ -95,7 +95,7 @@ class Repeats:
                 "column to `person`."
             )
             what = f"`person` ({', '.join(map(repr, self._person))}) is repeated within a group"
-            self.reader.ledger.problem(what, advice, again, rows)
+            self.reader.log.problem(what, advice, again, rows)
 
     def warnings(self, rows: Array, saturation: Array) -> list[str]:
         """`rows` is each group's number of each kind."""

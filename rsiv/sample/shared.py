@@ -52,12 +52,12 @@ class Shared:
             )
             what = f"the {self.role} column {self.name!r} varies within a group"
             shown = people.batch.columns[self.name]
-            self.reader.ledger.problem(what, advice, differs, people.batch.rows, shown)
+            self.reader.log.problem(what, advice, differs, people.batch.rows, shown)
 
     def refuse_blanks(self, people: People, blank: Array) -> None:
         advice = "Fill it in for every row of a group, or drop these rows with `keep`."
         what = f"the {self.role} column {self.name!r} is missing"
-        self.reader.ledger.problem(what, advice, blank, people.batch.rows)
+        self.reader.log.problem(what, advice, blank, people.batch.rows)
 
 
 class GroupFacts:
@@ -82,7 +82,7 @@ class GroupFacts:
             blank = codes < 0
             if role == "arm":  # control groups often have none
                 allowed = blank & (people.saturation == 0)
-                self.reader.ledger.note(f"A blank arm at 0% is called {NO_ARM}", allowed.sum())
+                self.reader.log.note(f"A blank arm at 0% is called {NO_ARM}", allowed.sum())
                 blank &= ~allowed
             shared.refuse_blanks(people, blank)
             shared.add(people, codes.astype(float), index.ids)
@@ -118,7 +118,7 @@ class GroupFacts:
                 continue
             codes, names = (
                 index.ids.to_pylist(),
-                index.names(self.reader.ledger.labels(shared.name)),
+                index.names(self.reader.log.labels(shared.name)),
             )
             names = names if len(set(names)) == len(names) else codes
             found["arm"], found["arm_code"] = np.array(

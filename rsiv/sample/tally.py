@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import KINDS
-from rsiv.estimation.means import Observed, Table
-from rsiv.reading.formats import blaming
+from rsiv.estimation.means import Observations, RegressionData
+from rsiv.reading.formats import naming_file
 from rsiv.reading.ids import MAX_GROUPS
 from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.outcome import OutcomeReader
@@ -34,11 +34,11 @@ class Tally:
         hold: bool = False,  # whether `table` will be needed
     ) -> None:
         self._options, self._outcome = Adjustment.of(source), outcome
-        self._held: list[Observed] | None = [] if hold else None
+        self._held: list[Observations] | None = [] if hold else None
         # Real part: the outcome's sum. Imaginary part: the head count. With shuffled rows the
         # cost is one cache miss for each array that is touched, so the two share one.
         self._sums: dict[str, Array] = {"both": np.zeros((0, 5), complex)}
-        with blaming(source.origin):
+        with naming_file(source.origin):
             columns = [*self._options.columns_of(outcome), *also_count]
             reader = PeopleReader(source, columns, one_sided, None if source.person else is_wave)
             self._reader = OutcomeReader(reader, self._options, outcome)
@@ -65,7 +65,7 @@ class Tally:
         table = {"group": ids, "position": np.arange(len(ids)), "saturation": saturation}
         table |= dict(zip([*KINDS, "ineligible"], count.T, strict=True)) | facts.categories(order)
         steps = [("In the data", len(reader.groups), reader.rows_in_file)]
-        steps += [(why, len(left.groups), left.people) for why, left in reader.ledger.steps.items()]
+        steps += [(why, len(left.groups), left.people) for why, left in reader.log.steps.items()]
         self.cells = Sample(
             table | {"people": rows[order].sum(axis=1)},
             steps,
@@ -92,7 +92,10 @@ class Tally:
 
     def _add(self, people: People, groups: int) -> None:
         def add(
-            name: str, whose: People | Observed, values: Array | float, among: Array | None = None
+            name: str,
+            whose: People | Observations,
+            values: Array | float,
+            among: Array | None = None,
         ) -> None:
             sums = self._sums.get(name, np.zeros((0, 5)))
             self._sums[name] = sums = (
@@ -123,13 +126,13 @@ class Tally:
             if size > HELD_BYTES and self._reader.reader.table.is_text:  # true of any file
                 self._held = None
 
-    def table(self, sample: Sample, left_out: Collection[str] = ()) -> Table:
+    def table(self, sample: Sample, left_out: Collection[str] = ()) -> RegressionData:
         """The rows of a sample's groups, for a regression without the fixed effects `left_out`."""
         place = self._places(sample)
         effects = self._reader.effects
         kept = [at for at, name in enumerate(effects) if name not in left_out]
 
-        def rows() -> Iterator[Observed]:
+        def rows() -> Iterator[Observations]:
             for one in self._reread() if self._held is None else self._held:
                 group = place.take(one.group)
                 categories = [one.categories[at] for at in kept]
@@ -139,7 +142,7 @@ class Tally:
                 yield own.where(group >= 0)
 
         levels = [len(index) for name, index in effects.items() if name not in left_out]
-        return Table(rows, levels, self._reader.covariates)
+        return RegressionData(rows, levels, self._reader.covariates)
 
     def spans(self, sample: Sample) -> dict[str, tuple[Array, Array]]:
         """For each fixed effect, the pairs of a category and a group that share an outcome."""
@@ -160,9 +163,9 @@ class Tally:
         place[self._order[sample.table["position"]]] = np.arange(len(sample.table["position"]))
         return place
 
-    def _reread(self) -> Iterator[Observed]:
+    def _reread(self) -> Iterator[Observations]:
         options, outcome = self._options, self._outcome
-        with blaming(options.origin):
+        with naming_file(options.origin):
             reader = PeopleReader(options, options.columns_of(outcome), one_sided=False)
             again = OutcomeReader(reader, options, outcome)
             yield from (rows for people in reader if len((rows := again.read(people)[0]).y))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.errors import RsivError
 from rsiv.estimation.saturations import offer_count
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.simulation.process import Process, allocate
 
 EXAMPLE = Process(
@@ -80,5 +80,5 @@ def example_experiment(seed: int) -> pd.DataFrame:
 
 
 def write_example(data: Path | str, seed: int) -> None:
-    with written_whole(data) as partial:
+    with atomic_write(data) as partial:
         example_experiment(seed).to_csv(partial, index=False)

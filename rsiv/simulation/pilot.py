@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.reading.formats import blaming
+from rsiv.reading.formats import naming_file
 from rsiv.sample.people import PeopleReader
 from rsiv.sample.repeats import Repeats, is_wave
 from rsiv.settings.data import Source
@@ -39,7 +39,7 @@ class Assumptions:
 
 
 def read_pilot(pilot: Pilot) -> Assumptions:
-    with blaming(pilot.origin):
+    with naming_file(pilot.origin):
         cells, notes, warnings = _cells(pilot)
         size = cells.groupby("group")["people"].sum()
         if (size < 2).any():

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.diagnostics.balance import Comparison, compare_cells, tested_together
-from rsiv.reading.formats import blaming
+from rsiv.reading.formats import naming_file
 from rsiv.sample.categories import MAX_CATEGORIES, with_dummies
 from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.people import PeopleReader
@@ -25,7 +25,7 @@ def check_balance(
     source, variables = with_dummies(options, columns, too_fine=None if stated else too_fine)
     ids = pa.array(sample.table["group"], pa.string())
     sums = np.zeros((len(variables), 2, 5 * len(ids)))
-    with blaming(source.origin):
+    with naming_file(source.origin):
         reader, place = PeopleReader(source, list(variables), one_sided=False), np.zeros(0, int)
         for people in reader:
             new = pc.index_in(reader.groups.ids[len(place) :], ids).fill_null(-1)

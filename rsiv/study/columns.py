@@ -10,8 +10,8 @@ import pyarrow as pa
 from rsiv.errors import RsivError, refusal_of_all
 from rsiv.reading.batch import Batch
 from rsiv.reading.columns import locate
-from rsiv.reading.formats import blaming, open_sheet
-from rsiv.reading.ledger import Ledger
+from rsiv.reading.formats import naming_file, open_sheet
+from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, simplified
 from rsiv.settings.data import Source
 from rsiv.settings.mentions import Mention
@@ -26,7 +26,7 @@ def check_columns(source: Source, mentions: Sequence[Mention], checked: str) -> 
 def mistakes(source: Source, mentions: Sequence[Mention]) -> list[str]:
     """Each with its place in the study file."""
     raw_names = [name for one in mentions for name in one.names if name not in one.derived]
-    with blaming(source.origin):
+    with naming_file(source.origin):
         sheet = open_sheet(source.data, raw_names, source.encoding, source.sheet)
         positions: dict[str, int] = {}
         faults: dict[str, str] = {}
@@ -54,7 +54,7 @@ def mistakes(source: Source, mentions: Sequence[Mention]) -> list[str]:
         found += [f"{mention.place}: {faults[name]}" for name in dict.fromkeys(lacking)]
         columns = empty | dict.fromkeys(mention.derived, pa.array([], pa.float64()))
         if columns.keys() >= set(mention.names):
-            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), Ledger())
+            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), ReadingLog())
             try:
                 batch.evaluate(mention.formula)
             except RsivError as error:

@@ -35,7 +35,7 @@ def adjusted(tally: Tally, sample: Sample) -> Sums:
     sums, table = tally.sums, tally.table(sample, too_fine)
     layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
     try:
-        fit, own, spent = explain(layout, table)
+        fit, own, absorbed_df = explain(layout, table)
     except NotIdentifiedError as error:
         return replace(sums, failure=str(error))
     explained = np.zeros_like(sums.total)
@@ -43,7 +43,11 @@ def adjusted(tally: Tally, sample: Sample) -> Sums:
     notes = [*sums.notes, *too_fine.values()]
     notes += left_out_notes(table.covariates, fit.left_out, f"For {sums.outcome!r}")
     return replace(
-        sums, explained=explained, spent=spent, notes=notes, method=tally.method(too_fine)
+        sums,
+        explained=explained,
+        absorbed_df=absorbed_df,
+        notes=notes,
+        method=tally.method(too_fine),
     )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.diagnostics.arms import few_clusters, itt_cautions, small_blocks, strata_cautions
-from rsiv.errors import NotIdentifiedError, RsivError, naming
+from rsiv.errors import NotIdentifiedError, RsivError, naming_column
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.itt import effects_of, effects_table, joint_tests
-from rsiv.estimation.means import SIDES, Layout, Means, Table, by_side, collapsed
+from rsiv.estimation.means import SIDES, Layout, Means, RegressionData, by_side, collapsed
 from rsiv.sample.groups import Sample, Sums
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.tally import Tally
@@ -30,27 +30,31 @@ CORRECTIONS = {
 }
 
 
-def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None = None) -> Rows:
+def fit_itt(
+    sample: Sample, sums: Sums, options: IttOptions, table: RegressionData | None = None
+) -> Rows:
     """`table` has the people's rows, unless the study is plain and its cells are enough."""
     cells, weight = sample.cells(sums, two_sided=True), sample.own(sums.weight)
     layout = Layout.of(cells.saturation, sample.table.get("arm"), cells.cluster)
     table, seen = table or collapsed(weight, sample.own(sums.total)), by_side(weight)
-    asked = by_side(np.vstack([cells.asked, sample.own(sums.members[-1])]))
+    asked = by_side(np.vstack([cells.target_count, sample.own(sums.members[-1])]))
     correction = options.correction or ("cells" if options.is_plain else "cr2")
     warnings: list[str] = []
-    with naming(sums.origin, sums.outcome):
+    with naming_column(sums.origin, sums.outcome):
         scale = _row_scale(layout, seen, asked, options.weighting, warnings)
         if not cells.varies() and not seen[2].any():
             raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
         fit = layout.regress(table, scale, options.takeup is not None)
-        means = Means(layout, fit, layout.by_cell(seen * scale), correction)
+        means = Means(layout, fit, layout.by_condition(seen * scale), correction)
         people = by_side(sample.own(sums.observed)) * (scale > 0)
         size = (
-            means.weight if options.weighting == "rows" else layout.by_cell(people > 0).sum(axis=1)
+            means.weight
+            if options.weighting == "rows"
+            else layout.by_condition(people > 0).sum(axis=1)
         )
         offered, chance = _share_offered(means, seen, asked, people, options)
         design = Contrasts(
-            layout.blocks, means.weight, size, offered, _control_arm(sample, options)
+            layout.assignments, means.weight, size, offered, _control_arm(sample, options)
         )
         contrasts = [one for one in design if means.estimable(one.weights)]
         if lost := [one.effect for one in design if not means.estimable(one.weights)]:
@@ -83,7 +87,7 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
             f"errors can be far too small for {examples(dict.fromkeys(thin), 12)}. Use fewer "
             "covariates, or coarser fixed effects."
         )
-    totals = layout.by_cell(by_side(sample.own(sums.total)) * scale).sum(axis=1)
+    totals = layout.by_condition(by_side(sample.own(sums.total)) * scale).sum(axis=1)
     observed_means = totals / np.maximum(means.weight, 1e-300) + sums.offset  # without covariates
 
     def control_mean(control: Array | None) -> float | None:
@@ -118,7 +122,7 @@ def fit_itt(sample: Sample, sums: Sums, options: IttOptions, table: Table | None
 
 
 def _named(layout: Layout, block: int | np.integer) -> str:
-    arm, level = layout.blocks[block]
+    arm, level = layout.assignments[block]
     return f"saturation {percent(level)}" + f" of arm {arm!r}" * bool(arm)
 
 
@@ -126,10 +130,10 @@ def _row_scale(
     layout: Layout, seen: Array, asked: Array, weighting: str, warnings: list[str]
 ) -> Array:
     """(3, G): what multiplies the weights on each side of each group; zero leaves them out."""
-    used, blocks = seen > 0, len(layout.blocks)
-    levels = np.array([level for _, level in layout.blocks])
+    used, blocks = seen > 0, len(layout.assignments)
+    levels = np.array([level for _, level in layout.assignments])
     # A side that a whole block lacks is not asked of its groups.
-    expected = np.array([np.bincount(layout.block, side, blocks) > 0 for side in used[:2]])
+    expected = np.array([np.bincount(layout.assignment, side, blocks) > 0 for side in used[:2]])
     for side, block in np.argwhere(~expected & [levels < 1, levels > 0]):
         warnings.append(
             f"No {SIDES[side]} person has an outcome at {_named(layout, block)}, so the effects "
@@ -137,7 +141,7 @@ def _row_scale(
         )
     if weighting == "rows":
         return 1.0 * used
-    whole = (used[:2] | ~expected[:, layout.block]).all(axis=0)
+    whole = (used[:2] | ~expected[:, layout.assignment]).all(axis=0)
     if (left := ~whole & asked[:2].any(axis=0)).any():
         warnings.append(
             f"Intent-to-treat effects leave out {counted(left.sum(), 'group')} "
@@ -145,14 +149,14 @@ def _row_scale(
             "offered, or none among the unoffered."
         )
     used[:2] &= whole
-    groups = np.array([np.bincount(layout.block, side, blocks) for side in used])
+    groups = np.array([np.bincount(layout.assignment, side, blocks) for side in used])
     for block in np.flatnonzero((groups == 1).any(axis=0)):
         whom = "" if groups[:2, block].max() == 1 else "the ineligible at "
         warnings.append(
             f"Intent-to-treat effects leave out {whom}{_named(layout, block)}: one group gives no "
             "standard error."
         )
-    used &= groups[:, layout.block] > 1
+    used &= groups[:, layout.assignment] > 1
     if not used.any():
         raise NotIdentifiedError(
             "Intent-to-treat effects need a saturation with at least two groups that have "
@@ -175,13 +179,15 @@ def _share_offered(
         counts = counts / np.maximum(counts.sum(axis=0), 1e-300)
     if options.weighting != "rows":
         counts = counts * people[:2].any(axis=0)
-    others, offered = (np.bincount(layout.block, side, len(layout.blocks)) for side in counts)
+    others, offered = (
+        np.bincount(layout.assignment, side, len(layout.assignments)) for side in counts
+    )
     # If one side was never seen, the assigned share keeps the other from passing for everyone.
-    assigned = np.array([level for _, level in layout.blocks])
+    assigned = np.array([level for _, level in layout.assignments])
     share = np.divide(offered, others + offered, out=assigned, where=others * offered > 0)
-    excess = counts[1] - share[layout.block] * counts.sum(axis=0)
+    excess = counts[1] - share[layout.assignment] * counts.sum(axis=0)
     influence = np.zeros((len(share), means.mass.shape[1]))
-    np.add.at(influence, (layout.block, layout.cluster), excess)
+    np.add.at(influence, (layout.assignment, layout.cluster), excess)
     scale = np.sqrt(means.factor[1::3]) / np.where(offered > 0, others + offered, np.inf)
     return share, influence * scale[:, None]
 

@@ -1,15 +1,17 @@
 """Steps that write a study's tables and its report."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
+from rsiv.messages import omissions_in, warnings_in
 from rsiv.render.report.study import write_study_report
-from rsiv.render.study_results import StudyResults
+from rsiv.render.study_results import ESTIMATED, StudyResults
 from rsiv.render.tables.study import study_tables
 from rsiv.render.tables.table import write_tables
-from rsiv.render.text import one_line
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Study
 from rsiv.settings.yaml_text import read_yaml
@@ -33,5 +35,8 @@ def write_report(
     name = Path(report).parent.name
     compared = read_yaml(published) if published else None
     write_study_report(results, name, data_seed, compared, figures, report)
-    with written_whole(warnings) as partial:  # for the terminal
-        partial.write_text("".join(f"{one_line(w)}\n" for w in results.all("warnings")), "utf-8")
+    with atomic_write(warnings) as partial:  # for the terminal
+        messages = warnings_in(results.messages(*ESTIMATED[:2])) + omissions_in(
+            results.messages(*ESTIMATED[2:])
+        )
+        partial.write_text(json.dumps([asdict(message) for message in messages]))

@@ -11,17 +11,17 @@ from rsiv.diagnostics.arms import few_clusters, strata_cautions
 from rsiv.diagnostics.cautions import cautions
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
 from rsiv.diagnostics.response import outcome_cautions, uneven_response
-from rsiv.errors import NotIdentifiedError, naming
+from rsiv.errors import NotIdentifiedError, naming_column
 from rsiv.estimation.adjustment import reweighted
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import spans
 from rsiv.estimation.covariance import covariance_root, replicates
-from rsiv.estimation.effects import Estimates
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
 from rsiv.estimation.solution import Solution
 from rsiv.sample.groups import Sample, Sums
 from rsiv.settings.method import Method
+from rsiv.study.coefficients import Estimates
 
 OWN_KIND = {
     "never_takers": DECLINED,
@@ -107,7 +107,7 @@ def fit_estimand(
 def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[str]) -> Fit:
     """`ior` is the IOR test's warnings."""
     cells, model, uneven, reweight = prepared(shares, sums, method)
-    with naming(sums.origin, sums.outcome):
+    with naming_column(sums.origin, sums.outcome):
         estimates, left_out = joined(cells, model, parts)
     if reweight:
         consequence = (
@@ -124,7 +124,11 @@ def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[
     warnings = outcome_cautions(cells, model) + [f"{one} {consequence}" for one in uneven]
     said = [sums.method, *["Outcomes are reweighted for non-response."] * reweight]
     said.append(f"Standard errors {ERRORS[model.vcov].format(shares.clusters_in_words)}")
-    said[-1] += f", allowing for {cells.spent} regressors at that level." if cells.spent else "."
+    said[-1] += (
+        f", allowing for {cells.absorbed_df} regressors at that level."
+        if cells.absorbed_df
+        else "."
+    )
     people = int(shares.own(sums.observed[: CROSSOVER + 1]).sum())
     groups = int(cells.observed.any(axis=0).sum())
     about = {"people": people, "groups": groups, "method": " ".join(said)}

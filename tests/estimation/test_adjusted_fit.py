@@ -36,9 +36,9 @@ def reweighted(people, members):
     return people.assign(w=weight)
 
 
-def assert_matches(result, reference, clusters, spent=0):
+def assert_matches(result, reference, clusters, absorbed_df=0):
     estimate, _, covariance = reference
-    covariance = covariance * (clusters - 1) / (df := clusters - 1 - spent)
+    covariance = covariance * (clusters - 1) / (df := clusters - 1 - absorbed_df)
     np.testing.assert_allclose(result.params, estimate, 1e-7)
     np.testing.assert_allclose(result.cov_params(), covariance, 1e-7, 1e-10)
     ratio = np.abs(estimate) / np.sqrt(np.diag(covariance))
@@ -65,8 +65,8 @@ def test_every_option_at_once(options, peer, cluster):
         rows = reweighted(rows, rows.adult)
     clusters = rows.cluster.nunique()
     assert rows[rows.adult == 1].cluster.nunique() == clusters
-    spent = {"village": 6, "g": 6 + 2 + 1}[cluster]  # blocks; then months and rain
-    assert_matches(result, person_level_fit(rows, **peer), clusters, spent)
+    absorbed_df = {"village": 6, "g": 6 + 2 + 1}[cluster]  # blocks; then months and rain
+    assert_matches(result, person_level_fit(rows, **peer), clusters, absorbed_df)
     assert (result.nobs, result.n_groups) == (rows.y.count(), rows.g.nunique())
 
 

@@ -66,8 +66,8 @@ def treatment_effects(rng, method, **design):
     sample, strata = replace(sample, for_treatment=True), sample.numbered("strata")
     if strata is not None and spans_enough(len(strata), strata.max() + 1, len(strata)):
         layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
-        _, explained, spent = explain(layout, collapsed(sums.weight, sums.total, strata))
-        sums = replace(sums, explained=explained, spent=spent)
+        _, explained, absorbed_df = explain(layout, collapsed(sums.weight, sums.total, strata))
+        sums = replace(sums, explained=explained, absorbed_df=absorbed_df)
     parts = fit_estimand(sample, sums, method, ["cluster"], "rsiv")
     found = joined(*prepared(sample, sums, method)[:2], parts)[0]
     return found.coefficients, np.sqrt(np.diag(found.covariance)), np.full(8, found.df)
@@ -81,7 +81,7 @@ def offer_effects(rng, **design):
         by_side(sums.weight),
         collapsed(sums.weight, sums.total, sample.numbered("strata")),
     )
-    means = Means(layout, layout.regress(table, 1.0 * (seen > 0)), layout.by_cell(seen), "cr2")
+    means = Means(layout, layout.regress(table, 1.0 * (seen > 0)), layout.by_condition(seen), "cr2")
     contrasts = np.eye(15)[[6, 7]] - np.eye(15)[0]
     influence = contrasts @ means.influence[0]
     df = [means.df(one[None], own[None]) for one, own in zip(contrasts, influence, strict=True)]

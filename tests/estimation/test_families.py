@@ -120,7 +120,7 @@ def test_each_effect_is_corrected_within_its_family(vcov):
 
 
 def test_the_family_wise_error_rate_holds(monkeypatch):
-    for unused in ("rsiv.study.offers.joint_tests", "rsiv.estimation.effects.Estimates.curves"):
+    for unused in ("rsiv.study.offers.joint_tests", "rsiv.study.coefficients.Estimates.curves"):
         monkeypatch.setattr(unused, lambda *_: None)  # they would take half of the time
     steps, rng = Steps(groups=100, sizes=(30, 50)), np.random.default_rng(0)
     families = [(str(at), [f"{at}{k}" for k in "abc"]) for at in range(30)]

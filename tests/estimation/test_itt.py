@@ -62,9 +62,9 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
     saturation = np.repeat([0, 0.25, 0.5, 0.75, 1], [20, thin_arm, 20, 20, 20])
     count, layout = np.array([1 - saturation, saturation]) * 40, Layout.of(saturation, None, None)
     scale = np.vstack([1 / np.where(count > 0, count, np.inf), 0 * saturation])
-    mass, p_values = layout.by_cell(scale > 0), []
+    mass, p_values = layout.by_condition(scale > 0), []
     weight = mass.sum(axis=1)
-    contrasts = list(Contrasts(layout.blocks, weight, weight, np.unique(saturation), None))
+    contrasts = list(Contrasts(layout.assignments, weight, weight, np.unique(saturation), None))
     for seed in range(1200):
         total = count * rng.normal(0, 0.3, len(saturation))
         total += np.sqrt(count) * rng.normal(size=count.shape)

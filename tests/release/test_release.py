@@ -17,7 +17,8 @@ def stored(pattern):
 
 def recorded(name):
     """By each release that has it."""
-    assert (found := [values[name] for values in VALUES.values() if name in values])
+    found = [values[name] for values in VALUES.values() if name in values]
+    assert found
     return found
 
 

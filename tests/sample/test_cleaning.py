@@ -8,7 +8,7 @@ from helpers import assert_same_fit, experiment, fit
 
 from rsiv import RsivError
 from rsiv.reading.batch import Batch
-from rsiv.reading.ledger import Ledger
+from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader
 
 FLAG_FORMS = [
@@ -198,7 +198,9 @@ def evaluate(formula):
         "a b": pa.array(["u", " v", ""]),
         "f": pa.array([0.3, 0.1, 0.3], pa.float32()),
     }
-    return Batch(columns, np.arange(3), ValueReader(None, False, None), Ledger()).evaluate(formula)
+    return Batch(columns, np.arange(3), ValueReader(None, False, None), ReadingLog()).evaluate(
+        formula
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import rsiv
-from rsiv.files import parquet_files, sha256_of, written_whole
+from rsiv.files import atomic_write, parquet_files, sha256_of
 
 PACKAGE = Path(rsiv.__file__).parent
 REPORT = PACKAGE / "render" / "report"
@@ -68,7 +68,7 @@ def _of_file(path: str, signature: str) -> str:
         return sha256_of(path)
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()
     if not (record.exists() and record.read_text().startswith(signature)):
-        with written_whole(record) as partial:
+        with atomic_write(record) as partial:
             partial.write_text(signature + sha256_of(path))
     return record.read_text().split()[-1]
 

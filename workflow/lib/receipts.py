@@ -13,7 +13,7 @@ from typing import Any
 
 from fingerprints import fingerprint
 
-from rsiv.files import remove, written_whole
+from rsiv.files import atomic_write, remove
 
 FOLDER = Path(".snakemake/rsiv/receipts")
 REPORT, OUTDATED = "report.html", "outdated-report.html"
@@ -26,7 +26,7 @@ BANNER = (
 def write(step: Any, inputs: dict[str, str | None], outputs: Sequence[str]) -> None:
     """`inputs` has their fingerprints from before the step ran."""
     receipt = {"step": _digest(step), "inputs": inputs, "outputs": fingerprints(outputs)}
-    with written_whole(_path(outputs)) as partial:
+    with atomic_write(_path(outputs)) as partial:
         partial.write_text(json.dumps(receipt))
 
 
@@ -68,7 +68,7 @@ def discard(jobs: Iterable[Any]) -> None:
 def set_aside(report: Path) -> None:
     """Kept under another name, since the data that it came from may be gone."""
     page = report.read_text("utf-8", "replace")
-    with written_whole(report.with_name(OUTDATED)) as partial:
+    with atomic_write(report.with_name(OUTDATED)) as partial:
         partial.write_text(page.replace("<main>", BANNER, 1), "utf-8")
     report.unlink()
 

@@ -98,7 +98,7 @@ rule write_report:
         published=lambda w: os.path.expanduser(study(w).published or "") or [],
     output:
         report="results/{study}/report.html",
-        warnings="results/{study}/steps/warnings.txt",
+        warnings=".snakemake/rsiv/warnings/{study}.json",
     log:
         "logs/{study}/write_report.log",
     params:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from PIL import Image
 
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.render.figures.layout import arrange
 from rsiv.render.text import one_line
 
@@ -120,7 +120,7 @@ def write_figures(
     figures: Iterable[tuple[str, Figure]], folder: Path | str, stamp: str | None = None
 ) -> None:
     _freeze_once()
-    with written_whole(folder) as partial, matplotlib.style.context(["default", STYLE]):
+    with atomic_write(folder) as partial, matplotlib.style.context(["default", STYLE]):
         partial.mkdir()
         for name, figure in figures:
             if stamp:

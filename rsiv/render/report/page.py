@@ -11,7 +11,7 @@ import jinja2
 import markupsafe
 import yaml
 
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.render.tables.table import as_html
 from rsiv.render.text import level_text, to_html
 from rsiv.wording import by_kind, counted
@@ -45,7 +45,7 @@ def write_page(
         versions={"Python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
         **context,
     )
-    with written_whole(path) as partial:
+    with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rsiv.facts import FitFacts
 from rsiv.render.tables.grid import grouped, records
 from rsiv.render.tables.names import arms_of, itt_name, itt_notes, model_note, saturation_of
 from rsiv.render.tables.table import Table
@@ -40,18 +41,16 @@ def _range(low: float, high: float, digits: int) -> str:
     return f"[{low:,.{digits}f}, {high:,.{digits}f}]"
 
 
-def fit_summary(
-    tidy: pd.DataFrame, outcome: str, basis: str, settings: FitOptions, about: dict[str, Any]
-) -> Table:
+def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: FitFacts) -> Table:
     digits = digits_for(tidy["std_error"])
     return Table(
-        f"{ESTIMATORS[settings.estimator]} estimates for {outcome}",
+        f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}",
         ["Term", *inference_header(settings.level)],
         [[symbol(row.term), *inference_cells(row, digits)] for row in tidy.itertuples()],
         tidy,
         [
-            f"{about['groups']:,} groups, {about['people']:,} people; {basis} basis; "
-            f"{settings.design} design. {about['method']}",
+            f"{facts.groups:,} groups, {facts.people:,} people; {basis} basis; "
+            f"{settings.design} design. {facts.method}",
             model_note(basis, [settings.estimator], list(tidy["term"])),
         ],
     )

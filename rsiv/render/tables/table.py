@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rsiv.files import written_whole
+from rsiv.files import atomic_write
 from rsiv.render.tables.latex import as_latex as as_latex
 from rsiv.render.text import SYNTHETIC, Cell, to_html, to_markdown, to_spreadsheet, to_text
 
@@ -117,7 +117,7 @@ def as_csv(data: pd.DataFrame) -> str:
 
 
 def write_tables(tables: dict[str, Table], folder: Path | str) -> None:
-    with written_whole(folder) as partial:
+    with atomic_write(folder) as partial:
         partial.mkdir()
         for name, table in tables.items():
             texts = {"tex": as_latex(table), "md": as_markdown(table), "csv": as_csv(table.data)}

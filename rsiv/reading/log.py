@@ -30,7 +30,7 @@ class Step:
     groups: Array = field(default_factory=lambda: np.zeros(0, int))
 
 
-class Ledger:
+class ReadingLog:
     """Problems wait for the end of the pass, so that their counts cover the whole file."""
 
     def __init__(self, table: RawTable | None = None) -> None:

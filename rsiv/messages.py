@@ -1,0 +1,62 @@
+"""What a result says besides its numbers. Code goes by a message's fields, never by its text."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+# A note says what was dropped or recoded, and a warning is a reason to doubt an estimate. An
+# omission is a warning that explains why a table lacks a row or a column.
+Severity = Literal["note", "warning", "omission"]
+
+
+@dataclass(frozen=True)
+class Message:
+    code: str  # its kind, such as "few_groups"
+    severity: Severity
+    text: str
+    # What it is about. A blank stands for all.
+    outcome: str = ""
+    specification: str = ""
+    by: str = ""  # a column under `by`
+    category: str = ""  # of that column
+
+    def __str__(self) -> str:
+        """With what it is about, as a study's report shows it."""
+        if self.severity == "omission":  # its text names what is left out
+            return self.text
+        subgroup = f"{self.by} = {self.category}" if self.category else ""
+        return ": ".join(filter(None, [self.specification, self.outcome, subgroup, self.text]))
+
+
+def note(code: str, text: str) -> Message:
+    return Message(code, "note", text)
+
+
+def warning(code: str, text: str) -> Message:
+    return Message(code, "warning", text)
+
+
+def about_outcome(outcome: str, messages: Iterable[Message]) -> list[Message]:
+    return [replace(message, outcome=outcome) for message in messages]
+
+
+def notes_in(messages: Iterable[Message]) -> list[Message]:
+    """Each once."""
+    return [message for message in dict.fromkeys(messages) if message.severity == "note"]
+
+
+def warnings_in(messages: Iterable[Message]) -> list[Message]:
+    """Each once, omissions included."""
+    return [message for message in dict.fromkeys(messages) if message.severity != "note"]
+
+
+def omissions_in(messages: Iterable[Message]) -> list[Message]:
+    return [message for message in dict.fromkeys(messages) if message.severity == "omission"]
+
+
+def by_code(messages: Iterable[Message]) -> list[list[Message]]:
+    """In the order in which the codes first appear."""
+    kinds: dict[str, list[Message]] = {}
+    for message in messages:
+        kinds.setdefault(message.code, []).append(message)
+    return list(kinds.values())
