@@ -7,20 +7,19 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from rsiv.comparison import table as table
-from rsiv.diagnostics.ior import IorTest
-from rsiv.errors import RsivError, naming_column
+from rsiv.diagnostics.ior import IorTest, run_ior_test
+from rsiv.errors import RsivError, naming_column, required
+from rsiv.messages import notes_in, warnings_in
 from rsiv.results import FitResult, IttResult, PowerResult
+from rsiv.sample.people import PeopleStream
 from rsiv.sample.selection import filter_groups
-from rsiv.sample.tally import Tally
 from rsiv.settings.data import Codes
-from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions
+from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions, OutcomeOptions
 from rsiv.settings.planning import Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
-from rsiv.study.offers import regress_itt
-from rsiv.study.shares import ior_of
-from rsiv.study.whole import treatment_effects
+from rsiv.study.analysis import analyse
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -78,7 +77,10 @@ def fit(
     Raises RsivError for data or a design that cannot give a sound answer.
     """
     options = FitOptions.checked(locals())
-    return FitResult.of(treatment_effects(options), options)
+    if options.takeup is None:
+        raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
+    people = _people(options, one_sided=estimator != "complier_weighted")
+    return FitResult.of(required(analyse(people, options, method=options).treatment), options)
 
 
 def itt(
@@ -112,7 +114,8 @@ def itt(
     "groups", "people" or "rows" count equally. `reading` takes the options of `fit` from `keep` on.
     """
     options = IttOptions.checked(_with_reading(locals()))
-    return IttResult.of(regress_itt(options), options)
+    people = _people(options, one_sided=False)
+    return IttResult.of(required(analyse(people, options, method=None).itt), options)
 
 
 def ior_test(
@@ -136,9 +139,10 @@ def ior_test(
     options = IorOptions.checked(_with_reading(locals()))
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
-    sample = filter_groups(Tally(options).cells, options)
+    sample = filter_groups(PeopleStream(options).groups, options)
+    messages = warnings_in(sample.messages) + notes_in(sample.messages) + sample.notes_on_steps()
     with naming_column(options.origin, takeup):
-        return ior_of(sample, options.seed, sample.warnings + sample.notes_on())
+        return run_ior_test(sample.cells(), sample.strata, options.seed, [message.text for message in messages])
 
 
 def power(
@@ -175,10 +179,7 @@ def power(
     candidates to compare, each with the options that it changes. `search` names the terms for
     which to find the best design. `rsiv power --help` describes every option.
     """
-    table = compare_designs(Plan.checked(locals()))
-    facts, table.attrs = table.attrs, {}
-    split = {name: dict(pairs) for name, pairs in facts["designs"].items()}
-    return PowerResult(facts["warnings"], facts["notes"], split, table)
+    return PowerResult.of(compare_designs(Plan.checked(locals())))
 
 
 def simulate(
@@ -204,8 +205,13 @@ def simulate(
     return draw_people(Process.of(options), options.groups, options.seed, options.always_takers)
 
 
+def _people(options: OutcomeOptions, one_sided: bool) -> PeopleStream:
+    options.check_against([options.outcome])
+    return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
+
+
 def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
     for key in arguments["reading"].keys() - IorOptions.schema()["properties"].keys():
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
-    return {key: one for key, one in arguments.items() if key != "reading"} | arguments["reading"]
+    return {key: value for key, value in arguments.items() if key != "reading"} | arguments["reading"]

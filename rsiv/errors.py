@@ -1,7 +1,12 @@
-"""Refusals."""
+"""Refusals, and what stands in for a result that a study can do without."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
 class RsivError(ValueError):
@@ -10,6 +15,28 @@ class RsivError(ValueError):
 
 class NotIdentifiedError(RsivError):
     """The design or the data cannot determine what was asked for."""
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """In the place of what is not identified."""
+
+    reason: str
+
+
+def attempt(
+    function: Callable[Arguments, Value], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> Value | LeftOut:
+    try:
+        return function(*arguments, **options)
+    except NotIdentifiedError as error:
+        return LeftOut(str(error))
+
+
+def required(value: Value | LeftOut) -> Value:
+    if isinstance(value, LeftOut):
+        raise NotIdentifiedError(value.reason)
+    return value
 
 
 def refusal_of_all(origin: str, mistakes: Sequence[str]) -> RsivError:

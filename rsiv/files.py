@@ -45,7 +45,7 @@ def parquet_files(folder: Path) -> list[Path]:
 def sha256_of(path: Path | str) -> str:
     """For a folder, that of the lines which `sha256sum` prints for its Parquet files."""
     if (folder := Path(path)).is_dir():
-        names = (one.relative_to(folder).as_posix() for one in parquet_files(folder))
+        names = (file.relative_to(folder).as_posix() for file in parquet_files(folder))
         lines = "".join(f"{sha256_of(folder / name)}  {name}\n" for name in names)
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
     with open(path, "rb") as file:

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
 from rsiv.console import printable
-from rsiv.estimation.intervals import with_intervals
+from rsiv.effects import Effects
 from rsiv.facts import FitFacts
+from rsiv.messages import Message, notes_in, warnings_in
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
 from rsiv.settings.method import FitOptions, IttOptions
-from rsiv.study.coefficients import Estimates
-from rsiv.study.gather import Rows
-from rsiv.study.treatment import Fit
+from rsiv.simulation.power import ComparedDesigns
+from rsiv.study.coefficients import Coefficients
+from rsiv.study.itt import IttEffects
+from rsiv.study.treatment import TreatmentFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,25 +79,26 @@ class FitResult(_Displayed):
     n_groups: int
     warnings: list[str]  # reasons to doubt the estimates
     notes: list[str]  # what was dropped or recoded
-    _estimates: Estimates
+    _estimates: Coefficients
     _settings: FitOptions
-    _about: dict[str, Any]
+    _facts: FitFacts
 
     @classmethod
-    def of(cls, fit: Fit, options: FitOptions) -> FitResult:
-        counts, warnings = (
-            (fit.about["people"], fit.about["groups"]),
-            fit.design_warnings + fit.warnings,
+    def of(cls, fit: TreatmentFit, options: FitOptions) -> FitResult:
+        return cls(
+            outcome=options.outcome,
+            nobs=fit.facts.people,
+            n_groups=fit.facts.groups,
+            warnings=_texts(warnings_in(fit.messages)),
+            notes=_texts(notes_in(fit.messages)),
+            _estimates=fit.coefficients,
+            _settings=options,
+            _facts=fit.facts,
         )
-        return cls(options.outcome, *counts, warnings, fit.notes, fit.estimates, options, fit.about)
-
-    @property
-    def _facts(self) -> FitFacts:
-        return FitFacts(self.outcome, self._settings.estimator, **self._about)
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self._estimates.coefficients, self._estimates.terms, copy=True)
+        return pd.Series(self._estimates.values, self._estimates.terms, copy=True)
 
     @property
     def bse(self) -> pd.Series:
@@ -131,7 +133,7 @@ class FitResult(_Displayed):
         spillover_untreated_never_takers and spillover_untreated_population.
         """
         names = [effect] if isinstance(effect, str) else effect
-        return self._estimates.effects(dbar, delta, names, self._settings.level)
+        return self._estimates.effects(dbar, delta, names).tidy(self._settings.level)
 
     def summary(self) -> Summary:
         table = result_tables.fit_summary(
@@ -158,64 +160,47 @@ class IttResult(_Displayed):
     tests: pd.DataFrame  # hypothesis, statistic, df_num, df_denom, p_value, permutation_pvalue
     warnings: list[str]
     notes: list[str]
-    _effects: pd.DataFrame
+    _effects: Effects
     _settings: IttOptions
-    _about: dict[str, Any]
-    _covariance: Array
+    _facts: FitFacts
 
     @classmethod
-    def of(cls, rows: Rows, options: IttOptions) -> IttResult:
-        effects, root = (
-            with_intervals(rows.tables["itt"], options.level),
-            rows.loadings["itt"] @ rows.influence,
-        )
-        messages = rows.design_warnings + rows.warnings, rows.notes
+    def of(cls, itt: IttEffects, options: IttOptions) -> IttResult:
         return cls(
-            options.outcome,
-            rows.tables["itt_tests"],
-            *messages,
-            effects,
-            options,
-            rows.about,
-            root @ root.T,
+            outcome=options.outcome,
+            tests=itt.tests,
+            warnings=_texts(warnings_in(itt.messages)),
+            notes=_texts(notes_in(itt.messages)),
+            _effects=itt.effects,
+            _settings=options,
+            _facts=itt.facts,
         )
-
-    @property
-    def _facts(self) -> FitFacts:
-        return FitFacts(self.outcome, "itt", **self._about)
 
     @property
     def nobs(self) -> int:
-        return int(self._about["people"])
+        return self._facts.people
 
     @property
     def n_groups(self) -> int:
-        return int(self._about["groups"])
+        return self._facts.groups
 
     @property
     def params(self) -> pd.Series:
         """The rows of `tidy()`, with names like offered_vs_control_0.25 or direct_0.5[arm]."""
-        names = []
-        for row in self._effects.to_dict("records"):
-            arms = " - ".join(
-                a for a in (row.get("arm"), row.get("baseline_arm")) if isinstance(a, str)
-            )
-            level = "" if np.isnan(row["saturation"]) else f"_{row['saturation']:g}"
-            names.append(row["effect"] + level + f"[{arms}]" * bool(arms))
-        return pd.Series(self._effects["estimate"].to_numpy(), names, copy=True)
+        return pd.Series(self._effects.table["estimate"].to_numpy(), self._effects.names, copy=True)
 
     def cov_params(self) -> pd.DataFrame:
         """The joint covariance of `params`, for contrasts of your own."""
-        names = self.params.index
-        return pd.DataFrame(self._covariance, names, names, copy=True)
+        names = self._effects.names
+        return pd.DataFrame(self._effects.covariance, names, names)
 
     def tidy(self) -> pd.DataFrame:
         """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value, and more."""
-        return self._effects.copy()
+        return self._effects.tidy(self._settings.level).copy()
 
     def summary(self) -> Summary:
-        level, method = self._settings.level, self._about["method"]
-        effects = result_tables.itt_table(self._effects, self.outcome, level, method)
+        method = self._facts.method
+        effects = result_tables.itt_table(self.tidy(), self.outcome, self._settings.level, method)
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
@@ -223,7 +208,7 @@ class IttResult(_Displayed):
         from rsiv.render.figures.results import itt_figure
         from rsiv.render.figures.style import shown
 
-        return shown(itt_figure(self._effects, self.outcome, self._settings.level))
+        return shown(itt_figure(self.tidy(), self.outcome, self._settings.level))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -232,6 +217,11 @@ class PowerResult(_Displayed):
     notes: list[str]  # what a pilot file gave, and how a search went
     designs: dict[str, dict[float, int]]  # each design's number of groups at each saturation
     _table: pd.DataFrame
+
+    @classmethod
+    def of(cls, compared: ComparedDesigns) -> PowerResult:
+        warnings = _texts(warnings_in(compared.messages))
+        return cls(warnings, _texts(notes_in(compared.messages)), compared.designs, compared.table)
 
     def tidy(self) -> pd.DataFrame:
         """A row for each design and term, or intent-to-treat contrast; one row, with `identified`
@@ -246,3 +236,8 @@ class PowerResult(_Displayed):
         from rsiv.render.figures.style import shown
 
         return shown(power_figure(self._table))
+
+
+def _texts(messages: Sequence[Message]) -> list[str]:
+    """A result is about one outcome, so they need not name it."""
+    return list(dict.fromkeys(message.text for message in messages))

@@ -1,75 +1,115 @@
-"""Parquet, for results and for what passes between steps."""
+"""Parquet, for results and for what passes between steps.
 
-import importlib
+What a step makes is one or more plain tables: NAME.parquet, and NAME.PART.parquet for each further
+part. A type says how it is laid out, with the methods `tables` and `from_tables`.
+"""
+
+import hashlib
 import json
-from dataclasses import fields, is_dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rsiv.arrays import Array
+from rsiv.errors import LeftOut
 from rsiv.files import atomic_write
 
 FORMAT = 1
+MAIN = ""  # the part that has the plain name
+LEFT_OUT = "left_out"  # the only column of a table that could not be made
+Record = TypeVar("Record")
+Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
 
 
-def save(value: Any, path: Path | str, synthetic: bool) -> None:
-    """A DataFrame is stored as it is, and `pandas.read_parquet` gives its `attrs` back. Any other
-    value is one row: a column for each array in it, with the rest as JSON in the metadata."""
-    facts = {"rsiv_format": FORMAT, "synthetic": synthetic}
-    with atomic_write(path) as partial:
-        if isinstance(value, pd.DataFrame):
-            table = value.reset_index(drop=True)
-            table.attrs = facts | value.attrs
-            table.to_parquet(partial, index=False)
-        else:
-            arrays: list[pa.Array] = []
-            metadata = {"rsiv": _flatten(value, arrays), "PANDAS_ATTRS": facts}
-            row = {str(at): pa.ListArray.from_arrays([0, len(a)], a) for at, a in enumerate(arrays)}
-            stored = pa.table(row, metadata={k: json.dumps(v) for k, v in metadata.items()})
-            pq.write_table(stored, partial, use_dictionary=False, write_statistics=False)
+@dataclass(frozen=True)
+class StepFiles:
+    """Reads the parts of what a step made."""
 
+    path: Path  # of the main part
 
-def load(path: Path | str) -> Any:
-    with pq.ParquetFile(path) as file:
-        table = file.read(use_threads=False)
-    if b"rsiv" not in (facts := table.schema.metadata):
-        frame = table.to_pandas(use_threads=False)
-        frame.attrs = json.loads(facts[b"PANDAS_ATTRS"])
+    def of_part(self, part: str) -> Path:
+        return self.path.with_suffix(f".{part}.parquet") if part else self.path
+
+    def read(self, part: str = MAIN, without: Sequence[str] = ()) -> pa.Table:
+        with pq.ParquetFile(self.of_part(part)) as file:
+            names = [name for name in file.schema_arrow.names if name not in without]
+            return file.read(names, use_threads=False)
+
+    def frame(self, part: str = MAIN) -> pd.DataFrame:
+        frame = self.read(part).to_pandas(use_threads=False)
+        frame.attrs = {}  # they are for users, and pandas would copy them at each step
         return frame
-    return _rebuild(json.loads(facts[b"rsiv"]), [one.chunk(0).flatten() for one in table.columns])
+
+    def arrays(self, part: str = MAIN, without: Sequence[str] = ()) -> dict[str, Array]:
+        table = self.read(part, without)
+        return {name: table[name].to_numpy() for name in table.column_names}
+
+    def records(self, kind: type[Record], part: str = MAIN) -> list[Record]:
+        return [kind(**row) for row in self.read(part).to_pylist()]
+
+    def left_out(self) -> LeftOut | None:
+        if pq.read_schema(self.path).names != [LEFT_OUT]:
+            return None
+        return LeftOut(self.read()[LEFT_OUT][0].as_py())
 
 
-def _flatten(value: Any, arrays: list[pa.Array]) -> Any:
-    if isinstance(value, np.ndarray):
-        arrays.append(pa.array(value.ravel(), from_pandas=value.dtype == object))  # NaN in text
-        return {"array": len(arrays) - 1, "shape": value.shape}
+def as_columns(kind: Any, records: Sequence[Any]) -> dict[str, list[Any]]:
+    """A table with a row for each of these instances of a dataclass."""
+    names = [field.name for field in fields(kind)]
+    return {name: [getattr(record, name) for record in records] for name in names}
+
+
+def load(kind: Any, path: Path | str) -> Any:
+    """An instance of `kind`, or the reason why there is none."""
+    files = StepFiles(Path(path))
+    if left_out := files.left_out():
+        return left_out
+    return files.frame() if kind is pd.DataFrame else kind.from_tables(files)
+
+
+def save(value: Any, paths: Sequence[Path | str], synthetic: bool) -> None:
+    """`paths` has the main part first. A DataFrame is a result: it is stored as it is, and
+    `pandas.read_parquet` gives its `attrs` back."""
+    attrs = {"rsiv_format": FORMAT, "synthetic": synthetic}
+    files = StepFiles(Path(paths[0]))
     if isinstance(value, pd.DataFrame):
-        return {"frame": _flatten({name: value[name].to_numpy() for name in value}, arrays)}
-    if is_dataclass(value):
-        content = _flatten({one.name: getattr(value, one.name) for one in fields(value)}, arrays)
-        return {"module": type(value).__module__, "class": type(value).__name__, "fields": content}
-    if isinstance(value, dict):
-        return {"map": {key: _flatten(item, arrays) for key, item in value.items()}}
-    if isinstance(value, list | tuple):
-        return [_flatten(item, arrays) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+        result = value.reset_index(drop=True)
+        result.attrs = attrs | value.attrs
+        with atomic_write(files.path) as partial:
+            result.to_parquet(partial, index=False)
+    elif isinstance(value, LeftOut):
+        for path in paths:
+            _write({LEFT_OUT: [value.reason]}, Path(path), attrs)
+    else:
+        save_tables(value.tables(), files, attrs)
 
 
-def _rebuild(node: Any, arrays: list[pa.Array]) -> Any:
-    match node:
-        case {"array": at, "shape": shape}:
-            return arrays[at].to_numpy(zero_copy_only=False).reshape(shape)
-        case {"frame": columns}:
-            return pd.DataFrame(_rebuild(columns, arrays))
-        case {"module": module, "class": name} if module.startswith("rsiv."):
-            if is_dataclass(kind := getattr(importlib.import_module(module), name)):
-                return kind(**_rebuild(node["fields"], arrays))  # type: ignore[operator]
-        case {"map": items}:
-            return {key: _rebuild(item, arrays) for key, item in items.items()}
-        case list():
-            return [_rebuild(item, arrays) for item in node]
-    return node
+def save_tables(tables: Tables, files: StepFiles, attrs: Mapping[str, Any]) -> None:
+    """The main part holds a digest of the others, so that a later step need only watch that."""
+    digest = hashlib.sha256()
+    for part, table in tables.items():
+        if part != MAIN:
+            digest.update(_write(table, files.of_part(part), attrs))
+    if MAIN in tables:
+        _write(tables[MAIN], files.path, attrs, other_parts=digest.hexdigest())
+
+
+def _write(
+    table: pd.DataFrame | Mapping[str, Any], path: Path, attrs: Mapping[str, Any], **metadata: str
+) -> pa.Buffer:
+    if isinstance(table, pd.DataFrame):
+        stored = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    else:
+        stored = pa.table(dict(table))
+    stored = stored.replace_schema_metadata({"PANDAS_ATTRS": json.dumps(attrs), **metadata})
+    sink = pa.BufferOutputStream()
+    pq.write_table(stored, sink, use_dictionary=False, write_statistics=False)
+    content = sink.getvalue()
+    with atomic_write(path) as partial:
+        partial.write_bytes(content)
+    return content

@@ -1,8 +1,9 @@
 """Phrases that refusals, warnings and notes share."""
 
 import difflib
-import re
 from collections.abc import Iterable, Sequence
+
+from rsiv.messages import Message, note
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -18,14 +19,6 @@ def examples(items: Iterable[object], limit: int = 5) -> str:
     return ", ".join(map(str, listed[:limit])) + (", ..." if len(listed) > limit else "")
 
 
-def by_kind(warnings: Iterable[str]) -> list[list[str]]:
-    """Warnings of one kind differ only in names and numbers."""
-    kinds: dict[str, list[str]] = {}
-    for warning in warnings:
-        kinds.setdefault(re.sub(r"^[^:]*: |'.*?'|\(.*?\)|[\d.,]+", "", warning), []).append(warning)
-    return list(kinds.values())
-
-
 def counted(number: float, noun: str) -> str:
     """'1 group', '2,000 groups', '3 people'."""
     plural = noun.replace("person", "people") if "person" in noun else noun + "s"
@@ -35,10 +28,9 @@ def counted(number: float, noun: str) -> str:
 def how_to_set(key: str, value: str) -> str:
     """One setting, as a line of the study file and as a flag."""
     flag = "--" + key.replace("_", "-")
+    needs_no_quotes = value.replace("-", "").isalnum() or value.startswith('"')
     if value != "true":
-        flag += (
-            f" {value}" if value.replace("-", "").isalnum() or value[0] == '"' else f" '{value}'"
-        )
+        flag += f" {value}" if needs_no_quotes else f" '{value}'"
     return (
         f"\n    {key}: {value}\nin the study file ({flag} on the command line, {key}= in Python)."
     )
@@ -51,9 +43,12 @@ def percent(saturation: float) -> str:
 STATE_ARMS = how_to_set("saturation_codes", "{first value: 0.25, second value: 0.75}")
 
 
-def left_out_notes(covariates: Sequence[str], positions: Iterable[int], where: str) -> list[str]:
+def collinear_notes(covariates: Sequence[str], positions: Iterable[int], where: str) -> list[Message]:
     return [
-        f"{where}, covariate {covariates[at]!r} is constant or a combination of other regressors, "
-        "and is left out."
-        for at in positions
+        note(
+            "collinear",
+            f"{where}, covariate {covariates[position]!r} is constant or a combination of other "
+            "regressors, and is left out.",
+        )
+        for position in positions
     ]

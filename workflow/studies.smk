@@ -6,11 +6,9 @@ STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"
 
 include: "rules/setup.smk"
 include: "rules/common.smk"
-include: "rules/settings.smk"
-include: "rules/copy.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"
-include: "rules/families.smk"
+include: "rules/checks.smk"
 include: "rules/robustness.smk"
 include: "rules/render.smk"
 

@@ -1,5 +1,6 @@
 """Balance and attrition: whether a column's mean differs by arm, saturation and offer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,79 +8,83 @@ import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.means import SIDES, Layout, Means, by_side, collapsed, rank_of_first
+from rsiv.estimation.means import SIDES, Layout, Means, Side, by_side, collapsed, rank_of_first
+from rsiv.facts import BalanceFacts
+from rsiv.findings import Findings
 from rsiv.sample.groups import Sample
 
-COLUMNS = [
-    "variable",
-    "column",
-    "arm",
-    "saturation",
-    "side",
-    "mean",
-    "std_error",
-    "people",
-    "p_value",
-]
+COLUMNS = ["variable", "column", "arm", "saturation", "side", "mean", "std_error", "people", "p_value"]
 
 
 @dataclass(frozen=True)
-class Comparison:
-    table: pd.DataFrame
+class BalanceTest:
+    """Of one variable."""
+
+    rows: list[dict[str, object]]  # one for each condition
     flipped: Array | None  # the statistic and its values under sign flips, if it can be tested
 
 
-def compare_cells(
+def compare_conditions(
     sample: Sample, variable: str, column: str, people: Array, total: Array, seed: int
-) -> Comparison:
-    """`people` and `total` are (5, G). Means are net of strata, and each person counts once."""
-    cluster = sample.numbered(sample.clustered_by)
-    layout = Layout.of(sample.table["saturation"], sample.table.get("arm"), cluster)
-    mass, centre = layout.by_condition(by_side(people)), total.sum() / max(people.sum(), 1)
+) -> BalanceTest:
+    """`people` and `total` are (kinds, G). Means are net of strata, and each person counts once."""
+    layout = Layout.of(sample.table["saturation"], sample.table.get("arm"), sample.cluster)
+    centre = total.sum() / max(people.sum(), 1)
+    data = collapsed(people, total - centre * people, sample.strata)
     try:
-        table = collapsed(people, total - centre * people, sample.numbered("strata"))
-        means = Means(layout, layout.regress(table, np.ones((3, people.shape[1]))), mass, "cells")
+        regression = layout.regress(data, np.ones((len(Side), len(sample))))
+        means = Means(layout, regression, layout.by_condition(by_side(people)), "by_condition")
     except NotIdentifiedError:
-        return Comparison(pd.DataFrame(columns=COLUMNS), None)
+        return BalanceTest([], None)
     errors = np.where(means.clusters > 1, np.linalg.norm(means.influence[0], axis=1), np.nan)
-    # The ineligible differ from the others by design, so they are compared among themselves.
-    ineligible, pick = np.arange(len(mass)) % 3 == 2, np.eye(len(mass))
-    gaps = [np.diff(pick[(means.clusters > 1) & own], axis=0) for own in (~ineligible, ineligible)]
-    contrasts = np.array([gap for gap in np.vstack(gaps) if means.estimable(gap)])
+    contrasts = _differences(means)
     flipped = None
     if len(contrasts) and np.nanmax(errors) > 1e-10 * np.abs(total).sum() / people.sum():
         flipped = means.flipped(contrasts, seed)
-    pvalue = np.nan if flipped is None else rank_of_first(flipped)
-    rows = [
-        (
-            variable,
-            column,
-            *layout.assignments[cell // 3],
-            SIDES[cell % 3],
-            means.values[0, cell] + centre,
-            errors[cell],
-            int(means.weight[cell]),
-            pvalue,
-        )
-        for cell in np.flatnonzero(means.weight)
+    p_value = np.nan if flipped is None else rank_of_first(flipped)
+    rows: list[dict[str, object]] = [
+        {
+            "variable": variable,
+            "column": column,
+            "arm": arm,
+            "saturation": saturation,
+            "side": SIDES[side],
+            "mean": means.values[0, condition] + centre,
+            "std_error": errors[condition],
+            "people": int(means.weight[condition]),
+            "p_value": p_value,
+        }
+        for condition, (arm, saturation, side) in enumerate(layout.conditions)
+        if means.weight[condition]
     ]
-    return Comparison(pd.DataFrame(rows, columns=COLUMNS), None if np.isnan(pvalue) else flipped)
+    return BalanceTest(rows, None if np.isnan(p_value) else flipped)
 
 
-def tested_together(sample: Sample, comparisons: list[Comparison]) -> pd.DataFrame:
+def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFacts]:
     """One table. Its joint test ranks the sum of the columns' statistics among those under the
     shared sign flips, so it allows for correlated columns and needs no large covariance."""
-    tables = [one.table for one in comparisons if len(one.table)]
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
-    table = table if "arm" in sample.table else table.drop(columns="arm")
-    flipped = [one.flipped for one in comparisons if one.flipped is not None]
-    strata = (
-        f"net of strata ({sample.names['strata']})" if "strata" in sample.names else "no covariates"
+    table = pd.DataFrame([row for test in tests for row in test.rows], columns=COLUMNS)
+    if "arm" not in sample.table:
+        table = table.drop(columns="arm")
+    flipped = [test.flipped for test in tests if test.flipped is not None]
+    joint_pvalue = rank_of_first(np.sum(flipped, axis=0)) if flipped else None
+    strata = sample.names.get("strata")
+    method = (
+        f"No sampling weights; {f'net of strata ({strata})' if strata else 'no covariates'}. Errors "
+        f"are clustered by {sample.clusters_in_words}, and p-values come from flipping the "
+        "clusters' signs."
     )
-    table.attrs = {
-        "joint_pvalue": rank_of_first(np.sum(flipped, axis=0)) if flipped else None,
-        "method": f"No sampling weights; {strata}. Errors are clustered by "
-        f"{sample.clusters_in_words}, and p-values come from flipping the clusters' signs.",
-        "notes": [],
-    }
-    return table
+    return Findings(table, [BalanceFacts(method, joint_pvalue)], [])
+
+
+def _differences(means: Means) -> Array:
+    """Each condition less the one before. The ineligible differ from the others by design, so they
+    are compared among themselves."""
+    ineligible = np.array([side == Side.INELIGIBLE for *_, side in means.layout.conditions])
+    identity = np.eye(len(ineligible))
+    differences = [
+        difference
+        for among in (~ineligible, ineligible)
+        for difference in np.diff(identity[among & (means.clusters > 1)], axis=0)
+    ]
+    return np.array([difference for difference in differences if means.estimable(difference)])

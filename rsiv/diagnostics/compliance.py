@@ -8,54 +8,84 @@ import pandas as pd
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import DECLINED, TREATED
 from rsiv.estimation.regression import Regression, RegressionBatch
-from rsiv.sample.categories import with_dummies
-from rsiv.sample.tally import Tally
-from rsiv.settings.data import Adjustment, Source
-from rsiv.wording import counted, left_out_notes
+from rsiv.facts import ComplianceFacts
+from rsiv.findings import Findings
+from rsiv.reading.formats import naming_file
+from rsiv.sample.columns import dummies
+from rsiv.sample.people import People
+from rsiv.settings.data import Variable
+from rsiv.wording import collinear_notes, counted
 
 
-def regress_compliance(source: Source, covariates: Sequence[str]) -> pd.DataFrame:
-    """Errors are clustered with Stata's correction. Incomplete rows are counted."""
-    source, columns = with_dummies(source, covariates, first=1)
-    tally = Tally(Adjustment.of(source, adjust=list(columns)), hold=True)
-    sample, offered = tally.cells, tally.sums.observed[[DECLINED, TREATED]]
-    table, cluster = tally.table(sample), sample.numbered(sample.clustered_by)
-    cluster = sample.table["position"] if cluster is None else cluster
-    people, clusters = int(offered.sum()), len(np.unique(cluster[offered.any(axis=0)]))
-    if people <= len(columns) + 1 or clusters < 2:
-        raise RsivError(
-            f"{source.origin}: only {counted(people, 'offered person')}, in "
-            f"{counted(clusters, 'cluster')}, have every covariate."
-        )
+def regress_compliance(people: People, covariates: Sequence[str], origin: str) -> Findings[ComplianceFacts]:
+    """On all groups, with Stata's clustered errors. `people` must be able to give its batches again."""
+    sample = people.groups
+    variables = [Variable(name, "either") for name in covariates]
+    columns = [people.column(variable) for variable in variables]
+    terms = {}  # with the column that each stands for
+    with naming_file(origin):
+        for column in columns:
+            names = list(dummies(column, np.zeros(0)))
+            terms |= dict.fromkeys(names[1:] or names, column.name)  # the first category is the base
+    cluster = np.arange(len(sample)) if sample.cluster is None else sample.cluster
+    centres = np.full(len(terms), np.nan)
 
-    def batches() -> Iterator[RegressionBatch]:
-        for everyone in table.rows():
-            rows = everyone.where((everyone.kind == DECLINED) | (everyone.kind == TREATED))
-            yield RegressionBatch(
-                cluster[rows.group],
-                0 * rows.kind,
-                rows.weight,
-                1.0 * (rows.kind[None] == TREATED),
-                rows.x,
+    def batches() -> Iterator[tuple[np.ndarray, RegressionBatch]]:
+        """Of the offered who have every covariate, with their groups."""
+        for batch in people.batches(variables):
+            values = {}
+            for column in columns:
+                values |= dummies(column, batch.values[column.name])
+            x = np.array([values[term] for term in terms])
+            used = np.isin(batch.kind, [DECLINED, TREATED]) & np.isfinite(x).all(axis=0)
+            if not used.any():
+                continue
+            if np.isnan(centres).any():  # so that large covariates lose no digits when squared
+                centres[:] = np.median(x[:, used], axis=1)
+            group = sample.places(batch.group[used])
+            takeup = batch.kind[used] == TREATED
+            yield group, RegressionBatch(
+                cluster=cluster[group],
+                condition=np.zeros(len(group), int),
+                weight=np.ones(len(group)),
+                y=takeup[None].astype(float),
+                x=x[:, used] - centres[:, None],
             )
 
-    fit = Regression(batches, 1, (), cluster.max() + 1)
-    factor = clusters / (clusters - 1) * (people - 1) / (people - fit.rank)
-    errors = np.linalg.norm(fit.influence(np.eye(len(columns) + 1))[0], axis=1) * np.sqrt(factor)
-    found = {"term": list(columns), "estimate": fit.coefficients[1:, 0], "std_error": errors[1:]}
-    result = pd.DataFrame(found | {"column": list(columns.values())})
-    notes = left_out_notes(list(columns), fit.left_out, "Among the offered")
-    result, mean = result.drop(fit.left_out), float(offered[1].sum() / people)
-    spread = people * mean * (1 - mean)
-    result.attrs = {
-        "notes": notes,
-        "method": f"No sampling weights. Errors are clustered by {sample.clusters_in_words}.",
-        "statistics": {
-            "people": people,
-            "groups": int(offered.any(axis=0).sum()),
-            "left_out": int(tally.sums.rows[[DECLINED, TREATED]].sum() - people),
-            "mean": mean,
-            "r_squared": float(1 - fit.residual_squares[0] / spread) if spread else 0.0,
-        },
-    }
-    return result
+    complete = np.zeros(len(sample), int)
+    takers = 0
+    for group, batch in batches():
+        complete += np.bincount(group, minlength=len(sample))
+        takers += int(batch.y.sum())
+    count = int(complete.sum())
+    clusters = len(np.unique(cluster[complete > 0]))
+    if count <= len(terms) + 1 or clusters < 2:
+        raise RsivError(
+            f"{origin}: only {counted(count, 'offered person')}, in {counted(clusters, 'cluster')}, "
+            "have every covariate."
+        )
+
+    fit = Regression(lambda: (batch for _, batch in batches()), 1, (), cluster.max() + 1)
+    correction = clusters / (clusters - 1) * (count - 1) / (count - fit.rank)
+    influence = fit.influence(np.eye(len(terms) + 1))[0]
+    errors = np.linalg.norm(influence, axis=1) * np.sqrt(correction)
+    table = pd.DataFrame(
+        {
+            "term": list(terms),
+            "estimate": fit.coefficients[1:, 0],
+            "std_error": errors[1:],
+            "column": list(terms.values()),
+        }
+    )
+    mean = takers / count
+    total_squares = count * mean * (1 - mean)
+    facts = ComplianceFacts(
+        method=f"No sampling weights. Errors are clustered by {sample.clusters_in_words}.",
+        people=count,
+        groups=int(np.count_nonzero(complete)),
+        incomplete=int(sample.rows[[DECLINED, TREATED]].sum() - count),
+        mean=mean,
+        r_squared=float(1 - fit.residual_squares[0] / total_squares) if total_squares else 0.0,
+    )
+    notes = collinear_notes(list(terms), fit.left_out, "Among the offered")
+    return Findings(table.drop(fit.left_out), [facts], notes)

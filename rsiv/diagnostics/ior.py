@@ -9,16 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc, chdtrc, fdtrc
+from scipy.special import bdtrc, chdtrc
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, TREATED, Cells
+from rsiv.estimation.wald import wald_test
+from rsiv.messages import Message, warning
 from rsiv.wording import percent
 
 SHUFFLES = 1999
 AMPLE = 500  # groups at every saturation, beyond which the statistic's χ² limit is used
 SIZE = 0.05
+NO_VARIANCE = 1e-18
+FIRST_SHUFFLES = 40  # after which a verdict may already be clear
+NUMBERS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,142 +45,194 @@ class IorTest:
         return pd.DataFrame(self._rates)
 
     def __repr__(self) -> str:
-        test = f"F({self.df_num}, {self.df_denom}) = {self.statistic:.3f}, p = {self.pvalue:.3f}"
-        lines = [f"IOR test: {test}; by permutation, p = {self.permutation_pvalue:.3f}"]
-        lines = [*lines, self.takeup.to_string(index=False)] * bool(self._rates) + self.notes
-        return "\n".join(lines + [f"Among the unoffered. {self.unoffered}"] * bool(self.unoffered))
+        lines = []
+        if self._rates:
+            test = f"F({self.df_num}, {self.df_denom}) = {self.statistic:.3f}, p = {self.pvalue:.3f}"
+            lines.append(f"IOR test: {test}; by permutation, p = {self.permutation_pvalue:.3f}")
+            lines.append(self.takeup.to_string(index=False))
+        lines += self.notes
+        if self.unoffered:
+            lines.append(f"Among the unoffered. {self.unoffered}")
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """Each group's stratum and cluster, where the study names them."""
+class Takeup:
+    """On one side of the offer. Each array is over groups, or over whole clusters."""
 
-    strata: Array | None = None
-    cluster: Array | None = None
+    people: Array
+    takers: Array
+    saturation: Array
+    stratum: Array
+    cluster: Array
+
+    def where(self, kept: Array) -> "Takeup":
+        return Takeup(**{name: values[kept] for name, values in vars(self).items()})
 
 
 def run_ior_test(
-    cells: Cells, blocks: Blocks, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
+    cells: Cells, strata: Array | None, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
 ) -> IorTest:
     """`verdict_only` stops shuffling once a test cannot reject."""
-    sides = {"offered": (cells.offered, cells.count[TREATED])}
+    groups = len(cells.saturation)
+    offered = Takeup(
+        people=cells.offered,
+        takers=cells.count[TREATED],
+        saturation=cells.saturation,
+        stratum=np.zeros(groups, int) if strata is None else strata,
+        cluster=np.arange(groups) if cells.cluster is None else cells.cluster,
+    )
+    sides = {"offered": offered}
     if len(cells.count) > CROSSOVER:
-        sides["unoffered"] = (cells.size - cells.offered, cells.count[CROSSOVER])
-    tests, reasons = {}, {}
-    for who, counts in sides.items():
+        sides["unoffered"] = replace(
+            offered, people=cells.size - cells.offered, takers=cells.count[CROSSOVER]
+        )
+    tests = {}
+    failures = {}
+    for side, takeup in sides.items():
         try:
-            tests[who] = _test(cells.saturation, *counts, who, blocks, seed, verdict_only)
-        except NotIdentifiedError as reason:
-            reasons[who] = reason
+            tests[side] = _test(takeup.where(takeup.people > 0), side, seed, verdict_only)
+        except NotIdentifiedError as failure:
+            failures[side] = failure
     if not tests:
-        raise reasons["offered"]
+        raise failures["offered"]
     test = tests.get("offered") or IorTest(np.nan, np.nan, 0, 0, [], {}, np.nan)
-    said = [*notes, *test.notes, *(f"Among the {who}: {why}" for who, why in reasons.items())]
-    return replace(test, notes=said, unoffered=tests.get("unoffered"))
+    reasons = [f"Among the {side}: {failure}" for side, failure in failures.items()]
+    return replace(test, notes=[*notes, *test.notes, *reasons], unoffered=tests.get("unoffered"))
 
 
-def rejection(test: IorTest) -> list[str]:
-    """The warning, if there is one. Two tests share the 5% between them."""
+def tests_by_side(test: IorTest) -> dict[str, IorTest]:
+    """Those that could be made."""
     sides = {"offered": test, "unoffered": test.unoffered}
-    tests = {who: one for who, one in sides.items() if one and one.df_num}
+    return {side: result for side, result in sides.items() if result and result.df_num}
+
+
+def rejected_sides(test: IorTest) -> list[str]:
+    """Two tests share the 5% between them."""
+    tests = tests_by_side(test)
+    return [side for side in tests if tests[side].permutation_pvalue < SIZE / len(tests)]
+
+
+def rejection(test: IorTest) -> list[Message]:
+    tests = tests_by_side(test)
     return [
-        f"IOR is rejected (permutation p = {one.permutation_pvalue:.2g}): take-up among the {who} "
-        "seems to vary with saturation, which these estimates assume it does not. Intent-to-treat "
-        "effects remain valid."
-        for who, one in tests.items()
-        if one.permutation_pvalue < SIZE / len(tests)
+        warning(
+            "ior_rejected",
+            f"IOR is rejected (permutation p = {tests[side].permutation_pvalue:.2g}): take-up among "
+            f"the {side} seems to vary with saturation, which these estimates assume it does not. "
+            "Intent-to-treat effects remain valid.",
+        )
+        for side in rejected_sides(test)
     ]
 
 
-def _test(
-    saturation: Array,
-    people: Array,
-    takers: Array,
-    who: str,
-    blocks: Blocks,
-    seed: int,
-    verdict_only: bool,
-) -> IorTest:
-    used = people > 0
-    people, takers = people[used], takers[used]
-    levels, arm, groups = np.unique(saturation[used], return_inverse=True, return_counts=True)
-    cluster = np.arange(len(arm))
-    if blocks.cluster is not None:
-        cluster = np.unique(blocks.cluster[used], return_inverse=True)[1]
-    size, count = np.bincount(arm, people), cluster.max(initial=0) + 1
-    # The people of a cluster at one saturation.
-    units, unit = np.unique(cluster * len(levels) + arm, return_inverse=True)
-    tested = np.bincount(units % max(len(levels), 1)) > 1  # one cluster gives no variance estimate
+def _test(takeup: Takeup, side: str, seed: int, verdict_only: bool) -> IorTest:
+    """The rate at saturation j is pⱼ = Σ takers / Nⱼ, and a group adds (takers − people·pⱼ)/Nⱼ to
+    its cluster's influence on it. The F test is of the differences between the rates."""
+    levels, level, groups = np.unique(takeup.saturation, return_inverse=True, return_counts=True)
+    cluster = np.unique(takeup.cluster, return_inverse=True)[1]
+    clusters = int(cluster.max(initial=0)) + 1
+    is_at_level = np.zeros((len(levels), clusters), bool)
+    is_at_level[level, cluster] = True
+    tested = is_at_level.sum(axis=1) > 1  # one cluster gives no variance estimate
+    everyone = takeup.people.sum()
     if tested.sum() < 2:
-        raise NotIdentifiedError(
-            f"The IOR test needs two saturations with the {who} in two groups."
-        )
-    if takers.sum() in (0, people.sum()):
+        raise NotIdentifiedError(f"The IOR test needs two saturations with the {side} in two groups.")
+    if takeup.takers.sum() in (0, everyone):
         raise NotIdentifiedError("The IOR test has nothing to test: take-up never varies.")
-    rate, influence = np.bincount(arm, takers) / size, np.zeros((len(levels), count))
-    np.add.at(influence, (arm, cluster), (takers - people * rate[arm]) / size[arm])
-    factor = count / (count - 1) * (people.sum() - 1) / (people.sum() - len(levels))
-    covariance = influence @ influence.T * factor
-    contrasts = np.diff(np.eye(len(levels))[tested], axis=0)
-    gaps, spread = contrasts @ rate, contrasts @ covariance @ contrasts.T
-    least, most = np.linalg.eigvalsh(spread)[[0, -1]]
-    if most < 1e-18:
+
+    people = np.bincount(level, takeup.people)
+    rate = np.bincount(level, takeup.takers) / people
+    influence = np.zeros((len(levels), clusters))
+    np.add.at(influence, (level, cluster), (takeup.takers - takeup.people * rate[level]) / people[level])
+    influence *= np.sqrt(clusters / (clusters - 1) * (everyone - 1) / (everyone - len(levels)))
+
+    differences = np.diff(rate[tested])
+    their_influence = np.diff(influence[tested], axis=0)
+    least, most = np.linalg.eigvalsh(their_influence @ their_influence.T)[[0, -1]]
+    if most < NO_VARIANCE:
         raise NotIdentifiedError(
             "The IOR test cannot be computed: within saturations, all groups have one take-up rate."
         )
-    notes = [f"The one group at {percent(level)} is not in the test." for level in levels[~tested]]
-    statistic, degrees = np.nan, (len(gaps), int(count) - 1)
-    if least > max(1e-18, 1e-14 * most):
-        statistic = float(gaps @ np.linalg.solve(spread, gaps)) / len(gaps)
-    else:  # as when nobody takes up at two saturations, which the permutation test can bear
-        notes.append(f"The F test of the {who} cannot be computed: its covariance is singular.")
-    strata = np.zeros(len(arm), int) if blocks.strata is None else blocks.strata[used]
-    if len(units) == count:  # saturations went to whole clusters, so those are shuffled
-        first = np.unique(unit, return_index=True)[1]
-        people, takers = np.bincount(unit, people), np.bincount(unit, takers)
-        arm, strata = arm[first], strata[first]
-    own = tested[arm]
-    shuffled = _shuffle(
-        people[own], takers[own], np.cumsum(tested)[arm[own]] - 1, strata[own], seed, verdict_only
+    notes = [f"The one group at {percent(lone)} is not in the test." for lone in levels[~tested]]
+    wald = wald_test(differences, their_influence, clusters - 1, hotelling=False)
+    if least <= max(NO_VARIANCE, 1e-14 * most) or np.isnan(wald.statistic):
+        # As when nobody takes up at two saturations, which the permutation test can bear.
+        wald = replace(wald, statistic=np.nan, p_value=np.nan)
+        notes.append(f"The F test of the {side} cannot be computed: its covariance is singular.")
+
+    if is_at_level.sum() == clusters:  # saturations went to whole clusters, so those are shuffled
+        takeup = _by_cluster(takeup, cluster)
+    shuffled = takeup.where(np.isin(takeup.saturation, levels[tested]))
+    rates = {
+        "saturation": levels,
+        "groups": groups,
+        side: people.astype(int),
+        "estimate": rate,
+        "std_error": np.where(tested, np.linalg.norm(influence, axis=1), np.nan),
+    }
+    return IorTest(
+        statistic=wald.statistic,
+        pvalue=wald.p_value,
+        df_num=wald.df_num,
+        df_denom=clusters - 1,
+        notes=notes,
+        _rates=rates,
+        permutation_pvalue=_permutation_pvalue(shuffled, seed, verdict_only),
     )
-    errors = np.where(tested, np.sqrt(np.diag(covariance)), np.nan)
-    rates = {"saturation": levels, "groups": groups, who: size.astype(int), "estimate": rate}
-    pvalue = float(fdtrc(*degrees, statistic))
-    return IorTest(statistic, pvalue, *degrees, notes, rates | {"std_error": errors}, shuffled)
 
 
-def _shuffle(
-    people: Array, takers: Array, arm: Array, strata: Array, seed: int, verdict_only: bool
-) -> float:
-    """The p-value of Σ (pⱼ − p̄)²/vⱼ, with saturations shuffled among groups within strata."""
-    order = np.lexsort((arm, strata))
-    people, takers, arm, strata = (one[order] for one in (people, takers, arm, strata))
-    groups, overall = np.bincount(arm), takers.sum() / people.sum()
-    excess = takers - overall * people
-    moments = np.column_stack([people, excess, people**2, people * excess, excess**2])
+def _by_cluster(takeup: Takeup, cluster: Array) -> Takeup:
+    first_groups = np.unique(cluster, return_index=True)[1]
+    return replace(
+        takeup.where(first_groups),
+        people=np.bincount(cluster, takeup.people),
+        takers=np.bincount(cluster, takeup.takers),
+    )
 
-    def statistic(arms: Array) -> Array:
-        sums = (arms == np.arange(len(groups))[:, None, None]).astype(float) @ moments
-        n, e, nn, ne, ee = sums.transpose(2, 1, 0)
-        gap = e / n
-        variance = (ee - 2 * gap * ne + gap**2 * nn) / n**2 * groups / (groups - 1)
+
+def _permutation_pvalue(takeup: Takeup, seed: int, verdict_only: bool) -> float:
+    """Of Σ (pⱼ − p̄)²/vⱼ, with saturations shuffled among groups within strata.
+
+    vⱼ is the clustered variance of the rate pⱼ, and p̄ the rates' precision-weighted mean.
+    """
+    takeup = takeup.where(np.lexsort((takeup.saturation, takeup.stratum)))
+    level = np.unique(takeup.saturation, return_inverse=True)[1]
+    groups = np.bincount(level)
+    overall = takeup.takers.sum() / takeup.people.sum()
+    excess = takeup.takers - overall * takeup.people
+    moments = np.column_stack([takeup.people, excess, takeup.people**2, takeup.people * excess, excess**2])
+
+    def statistic(levels: Array) -> Array:
+        """(draws, G) to (draws,)."""
+        is_at_level = levels == np.arange(len(groups))[:, None, None]
+        people, total, people_squared, product, squared = (is_at_level.astype(float) @ moments).T
+        gap = total / people  # pⱼ less the overall rate
+        residual_squares = squared - 2 * gap * product + gap**2 * people_squared
+        variance = residual_squares / people**2 * groups / (groups - 1)
         # Groups that agree exactly would get all the weight; use a binomial's variance there.
-        binomial = max(overall * (1 - overall), 1e-12) / n
-        weight = 1 / np.where(variance > 1e-9 * binomial, variance, binomial)
-        centre = (weight * gap).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-        return np.asarray((weight * (gap - centre) ** 2).sum(axis=1))
+        binomial = max(overall * (1 - overall), 1e-12) / people
+        precision = 1 / np.where(variance > 1e-9 * binomial, variance, binomial)
+        centre = np.average(gap, axis=1, weights=precision, keepdims=True)
+        return np.asarray((precision * (gap - centre) ** 2).sum(axis=1))
 
-    found = statistic(arm[None])[0]
-    if groups.min() >= AMPLE and strata[0] == strata[-1]:
-        return float(chdtrc(len(groups) - 1, found))
-    rng, larger, done = np.random.default_rng(seed), 1, 0
-    while done < SHUFFLES and not (verdict_only and _settled(larger, done)):
-        draws = min(SHUFFLES - done, max(done, 40), 1 + (1 << 20) // (len(arm) * len(groups)))
-        arms = arm[(strata + rng.random((draws, len(arm)))).argsort(axis=1)]
-        larger, done = larger + int((statistic(arms) >= found * (1 - 1e-9)).sum()), done + draws
-    return larger / (done + 1)
+    actual = statistic(level[None])[0]
+    if groups.min() >= AMPLE and takeup.stratum[0] == takeup.stratum[-1]:
+        return float(chdtrc(len(groups) - 1, actual))
+    rng = np.random.default_rng(seed)
+    most_at_once = 1 + NUMBERS_AT_ONCE // (len(level) * len(groups))
+    as_large = 1  # the actual one counts
+    done = 0
+    while done < SHUFFLES and not (verdict_only and _cannot_reject(as_large, done)):
+        draws = min(SHUFFLES - done, max(done, FIRST_SHUFFLES), most_at_once)
+        order = (takeup.stratum + rng.random((draws, len(level)))).argsort(axis=1)
+        as_large += int((statistic(level[order]) >= actual * (1 - 1e-9)).sum())
+        done += draws
+    return as_large / (done + 1)
 
 
-def _settled(larger: int, done: int) -> bool:
+def _cannot_reject(as_large: int, done: int) -> bool:
     """Whether the rest of the shuffles cannot make it reject, but for one chance in 10¹²."""
-    return larger >= SIZE * (SHUFFLES + 1) or (done > 0 and bdtrc(larger - 2, done, SIZE) < 1e-12)
+    if as_large >= SIZE * (SHUFFLES + 1):
+        return True
+    return done > 0 and bdtrc(as_large - 2, done, SIZE) < 1e-12

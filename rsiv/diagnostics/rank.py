@@ -28,58 +28,71 @@ def interior(saturation: Array) -> Array:
     return np.unique(saturation[(saturation > 0) & (saturation < 1)])
 
 
+class RankConditionError(NotIdentifiedError):
+    """Its advice is for an analysis. A plan gives other advice on the same `reason`."""
+
+    def __init__(self, reason: str, advice: str = "") -> None:
+        super().__init__(f"{reason} {advice}".strip())
+        self.reason = reason
+
+
 def lacking(estimand: str, saturation: Array, functions: int) -> str | None:
     """What the design lacks for an estimand whose instrument is the saturation."""
     levels = np.unique(saturation)
-    has = {"below 100%": sum(levels < 1), "above 0%": sum(levels > 0)}
+    counts = {
+        "below 100%": sum(levels < 1),
+        "above 0%": sum(levels > 0),
+        "between 0% and 100%": len(interior(levels)),
+    }
     for where in NEEDS[estimand]:
-        if (count := has.get(where, len(interior(levels)))) < functions:
-            return f"That needs {functions} saturations {where}, and the design has {count}."
+        if counts[where] < functions:
+            return f"That needs {functions} saturations {where}, and the design has {counts[where]}."
     return None
 
 
 def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...]:
     """The estimands that are identified, as far as is known before anyone is offered anything."""
-    basis, inner = model.functions, interior(saturation)
+    basis = model.functions
     if model.estimator in ("small_group", "complier_weighted") and basis.name != "linear":
-        raise RsivError(
-            f"The {model.estimator} estimator needs the linear basis, not {basis.name}."
-        )
+        raise RsivError(f"The {model.estimator} estimator needs the linear basis, not {basis.name}.")
     levels = examples(map(percent, np.unique(saturation)), 10)
     fails = f"The rank condition fails. The saturations are {levels}"
-    found = model.estimands
+    identified = model.estimands
+    interiors = len(interior(saturation))
     if model.uses_saturation:
-        found = tuple(e for e in found if not lacking(e, saturation, len(basis)))
-        if not model.two_sided and (reason := lacking("population", saturation, len(basis))):
-            raise NotIdentifiedError(
-                f"{fails}, too few for spillovers. {reason} {_instead(saturation, size, model)}"
+        identified = tuple(name for name in identified if not lacking(name, saturation, len(basis)))
+        lack = lacking("population", saturation, len(basis))
+        if lack and not model.two_sided:
+            reason = f"{fails}, too few for spillovers. {lack}"
+            raise RankConditionError(reason, _instead(saturation, size, model))
+        if model.two_sided and not identified:
+            raise RankConditionError(f"{fails}, too few for any line.", ITT_INSTEAD)
+    elif interiors < len(basis):
+        if interiors:
+            verdict = "The effects would be only weakly identified, by chance variation in offers"
+        else:
+            verdict = (
+                "Own treatment and neighbours' treatment never vary apart, so the effects are "
+                "not identified"
             )
-        if model.two_sided and not found:
-            raise NotIdentifiedError(f"{fails}, too few for any line. {ITT_INSTEAD}")
-    elif len(inner) < len(basis):
-        verdict = (
-            "The effects would be only weakly identified, by chance variation in offers"
-            if len(inner)
-            else "Own treatment and neighbours' treatment never vary apart, so the effects are "
-            "not identified"
+        reason = (
+            f"{fails}: that is {counted(interiors, 'interior saturation')} (above 0% and below "
+            f"100%), and the {basis.name} basis needs {len(basis)}. {verdict}."
         )
-        advice = f"Choose a smaller basis. {ITT_INSTEAD}"
-        raise NotIdentifiedError(
-            f"{fails}: that is {counted(len(inner), 'interior saturation')} (above 0% and below "
-            f"100%), and the {basis.name} basis needs {len(basis)}. {verdict}. "
-            + (advice if len(inner) >= 2 else _instead(saturation, size, model))
-        )
+        if interiors >= 2:
+            raise RankConditionError(f"{reason} Choose a smaller basis.", ITT_INSTEAD)
+        raise RankConditionError(reason, _instead(saturation, size, model))
     if too_small_to_vary(saturation, size, model).all():
         which = "on each side of the offer" if model.uses_saturation else "between none and all"
-        also = "The small_group estimator also needs an offer at the smallest saturation. "
-        raise NotIdentifiedError(
+        reason = (
             f"The rank condition fails. With ⌊size × saturation⌋ offers, no group is large "
             f"enough for {len(basis)} different numbers of offers {which}, which the "
-            f"{basis.name} basis needs. "
-            + also * (model.estimator == "small_group")
-            + _instead(saturation, size, model)
+            f"{basis.name} basis needs."
         )
-    return found or ("population",)
+        if model.estimator == "small_group":
+            reason += " The small_group estimator also needs an offer at the smallest saturation."
+        raise RankConditionError(reason, _instead(saturation, size, model))
+    return identified or ("population",)
 
 
 def _instead(saturation: Array, size: Array, model: Model) -> str:
@@ -87,28 +100,32 @@ def _instead(saturation: Array, size: Array, model: Model) -> str:
     other = Model.of(model, estimator="complier_weighted", basis="linear")
     if lacking("population", saturation, 2) or too_small_to_vary(saturation, size, other).all():
         return ITT_INSTEAD
-    partly = ", for α and γ alone" * bool(lacking("joint", saturation, 2))
+    partly = ", for α and γ alone" if lacking("joint", saturation, 2) else ""
     works = f'estimator="complier_weighted" serves this design with the linear basis{partly}.'
     return f"{works} {ITT_INSTEAD}"
 
 
 def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
-    """Where ⌊ns⌋ merges saturations until too few are left."""
+    """(G,): where ⌊ns⌋ merges saturations until too few are left."""
     if model.design != "complete":
         return np.zeros(len(size), bool)
-    (sizes, where), needed = np.unique(size, return_inverse=True), len(model.functions)
-    if model.uses_saturation:  # on each side of the offer that the design itself would identify
+    sizes, size_of_group = np.unique(size, return_inverse=True)
+    needed = len(model.functions)
+    if model.uses_saturation:
         levels = np.unique(saturation)
-        offers = offer_count(sizes, levels[:, None])
-        new = np.diff(offers, axis=0, prepend=-1) > 0
-        sides = ((levels < 1, offers < sizes), (levels > 0, offers > 0))
-        short = [(new & has).sum(axis=0) < needed for own, has in sides if own.sum() >= needed]
-        return np.any([np.zeros(len(sizes), bool), *short], axis=0)[where]
+        offers = offer_count(sizes, levels[:, None])  # (levels, sizes)
+        is_new = np.diff(offers, axis=0, prepend=-1) > 0
+        too_small = np.zeros(len(sizes), bool)
+        # On each side of the offer that the design itself would identify.
+        for in_design, in_group in ((levels < 1, offers < sizes), (levels > 0, offers > 0)):
+            if in_design.sum() >= needed:
+                too_small |= (is_new & in_group).sum(axis=0) < needed
+        return too_small[size_of_group]
     offers = offer_count(sizes, interior(saturation)[:, None])
     too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < needed
     if model.estimator == "small_group":  # its weight ω is zero without an offer at s₀
         too_small |= offers[0] == 0
-    return too_small[where]
+    return too_small[size_of_group]
 
 
 def check_rank(cells: Cells, model: Model) -> Collection[str]:
@@ -123,8 +140,9 @@ def check_rank(cells: Cells, model: Model) -> Collection[str]:
             f"Nobody took up the offer, so there are no takers to learn from. {ITT_INSTEAD}"
         )
     if not model.two_sided:
-        for kind in (UNOFFERED, TREATED)[: 1 + ("joint" in estimands)]:
-            check_support(cells, kind, model)
+        check_support(cells, UNOFFERED, model)
+        if "joint" in estimands:
+            check_support(cells, TREATED, model)
     if not cells.varies():
         raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
     if model.estimator != "naive" and tuple(estimands) != ("population",):
@@ -134,7 +152,8 @@ def check_rank(cells: Cells, model: Model) -> Collection[str]:
 
 def check_support(cells: Cells, kind: int, model: Model) -> None:
     """Missing outcomes or rare take-up can undo a good design."""
-    groups, needed = informative_groups(cells, kind, model), len(model.functions)
+    groups = informative_groups(cells, kind, model)
+    needed = len(model.functions)
     levels = len(np.unique(cells.saturation[groups]))
     # With no more groups than coefficients the fit is exact and its standard errors are zero.
     if levels < needed or groups.sum() <= needed:

@@ -4,16 +4,17 @@ Q assumes the design's mix of saturations. Outcomes that are missing more at som
 change that mix and bias RS-IV, even if they are missing at random within each.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from rsiv.arrays import Array
-from rsiv.diagnostics.arms import FEW_AT_ONE_SATURATION, few_groups
+from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
+from rsiv.messages import Message, warning
 from rsiv.wording import percent
 
 WHO = {
@@ -22,9 +23,21 @@ WHO = {
     TREATED: "treated people",
     CROSSOVER: "always-takers",
 }
-SIDES = {"unoffered": slice(0, 4, 3), "offered": slice(1, 3)}
+KINDS_ON_SIDE = {"unoffered": [UNOFFERED, CROSSOVER], "offered": [DECLINED, TREATED]}
 UNEVEN = 0.9  # lowest response rate over the highest
+SIGNIFICANT = 0.01
 NOT_BY_CHANCE = 20  # people
+
+
+@dataclass(frozen=True)
+class Response:
+    """In each of several places, such as the positive saturations on one side of the offer."""
+
+    places: list[str]
+    people: Array
+    observed: Array  # those with an outcome
+    weight: Array  # their sampling weights
+    variance: Array  # of `weight`, from its spread between groups
 
 
 def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
@@ -34,35 +47,38 @@ def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
 def check_response(cells: Cells) -> None:
     if np.array_equal(cells.observed, cells.target_count):
         return
-    for side, kinds in SIDES.items():
-        levels, people, seen, _ = _response(cells, kinds)
-        for level in levels[(seen == 0) & (people >= NOT_BY_CHANCE)]:
+    for side in KINDS_ON_SIDE:
+        response = _by_saturation(cells, cells.observed, side)
+        for index in np.flatnonzero((response.weight == 0) & (response.people >= NOT_BY_CHANCE)):
             raise NotIdentifiedError(
-                f"The outcome is missing for all the {side} at saturation {percent(level)}, which "
-                "would bias the estimates. Leave that saturation out with `keep`."
+                f"The outcome is missing for all the {side} at saturation {response.places[index]}, "
+                "which would bias the estimates. Leave that saturation out with `keep`."
             )
 
 
-def outcome_cautions(cells: Cells, model: Model) -> list[str]:
+def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
     """The warnings that differ between outcomes."""
-    found = []
-    if not (known := cells.observed.any(axis=0)).all():
-        thin = few_groups(cells.saturation[known])
-        if thin != few_groups(cells.saturation):
-            found += [f"Counting only groups with an observed outcome. {one}" for one in thin]
+    messages = []
+    has_outcome = cells.observed.any(axis=0)
+    thin = few_groups(cells.saturation[has_outcome])
+    if thin != few_groups(cells.saturation):
+        prefix = "Counting only groups with an observed outcome. "
+        messages += [replace(message, text=prefix + message.text) for message in thin]
     for kind in range(len(cells.count)):
-        groups, who = informative_groups(cells, kind, model).sum(), WHO[kind]
+        groups = informative_groups(cells, kind, model).sum()
         if 0 < groups < FEW_AT_ONE_SATURATION:
-            found.append(
-                f"Few groups ({groups}) have {who} with an observed outcome. Estimates that rest "
-                "on them are fragile."
+            text = (
+                f"Few groups ({groups}) have {WHO[kind]} with an observed outcome. Estimates that "
+                "rest on them are fragile."
             )
+            messages.append(warning("few_groups_of_a_kind", text))
         if groups > 1 and not cells.varies(kind):
-            found.append(
-                f"The outcome does not vary among {who}. Standard errors near zero, and their "
-                "p-values, are rounding noise."
+            text = (
+                f"The outcome does not vary among {WHO[kind]}. Standard errors near zero, and "
+                "their p-values, are rounding noise."
             )
-    return found
+            messages.append(warning("constant_outcome", text))
+    return messages
 
 
 def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str]:
@@ -73,72 +89,75 @@ def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str
     if model.estimator == "naive" or np.array_equal(cells.observed, cells.target_count):
         return []
     weighted = heads is not None
-    by_head = cells if heads is None else replace(cells, observed=heads)
-    found, totals = [], []
-    for side, kinds in SIDES.items():
-        levels, people, weight, spread = _response(cells, kinds)
-        seen = _response(by_head, kinds)[2]
-        totals.append([people.sum(), seen.sum(), weight.sum(), spread.sum()])
-        if _differ(people, weight, spread if weighted else None):
-            places = [f"at {percent(level)}" for level in levels]
-            found += [
-                f"The {what.format(f' of the {side}')} varies with saturation ({values})."
-                for what, values in _uneven_parts(people, seen, weight, places).items()
-            ]
+    observed = cells.observed if heads is None else heads
+    sides = {side: _by_saturation(cells, observed, side) for side in KINDS_ON_SIDE}
+    sentences = []
+    for side, response in sides.items():
+        for quantity, values in _uneven_parts(response, weighted).items():
+            pairs = zip(values, response.places, strict=True)
+            listed = ", ".join(f"{value} at {place}" for value, place in pairs)
+            subject = quantity.format(f" of the {side}")
+            sentences.append(f"The {subject} varies with saturation ({listed}).")
     if model.two_sided:  # the compliers' lines set the offered against the unoffered
-        people, seen, weight, spread = np.array(totals).T
-        if _differ(people, weight, spread if weighted else None):
-            places = [f"among the {side}" for side in SIDES]
-            found += [
-                f"The {what.format('')} is {values.replace(', ', ' and ')}."
-                for what, values in _uneven_parts(people, seen, weight, places).items()
-            ]
-    return found
+        for quantity, (unoffered, offered) in _uneven_parts(_by_side(sides), weighted).items():
+            sentences.append(
+                f"The {quantity.format('')} is {unoffered} among the unoffered and {offered} among "
+                "the offered."
+            )
+    return sentences
 
 
-def _uneven_parts(people: Array, seen: Array, weight: Array, places: list[str]) -> dict[str, str]:
-    """The weight per person is the response rate times the mean weight. This lists the values of
-    whichever of the two is uneven, or of both if it takes both."""
-    rate = seen / people
-    mean_weight = np.divide(weight, seen, out=np.full(len(seen), np.nan), where=seen > 0)
-    rate_uneven = rate.min() < UNEVEN * rate.max()
-    weight_uneven = np.nanmin(mean_weight) < UNEVEN * np.nanmax(mean_weight)
+def _uneven_parts(response: Response, weighted: bool) -> dict[str, list[str]]:
+    """The weight per person is the response rate times the mean weight. If it is uneven, this lists
+    the values of whichever of the two is, or of both if it takes both."""
+    if not _is_uneven(response, weighted):
+        return {}
+    rate = response.observed / response.people
+    mean_weight = response.weight / np.where(response.observed > 0, response.observed, np.nan)
+    rate_is_uneven = rate.min() < UNEVEN * rate.max()
+    weight_is_uneven = np.nanmin(mean_weight) < UNEVEN * np.nanmax(mean_weight)
     parts = {}
-    if rate_uneven or not weight_uneven:
-        listed = (f"{value:.0%} {place}" for value, place in zip(rate, places, strict=True))
-        parts["share{} with an observed outcome"] = ", ".join(listed)
-    if weight_uneven or not rate_uneven:
-        listed = (f"{value:.3g} {place}" for value, place in zip(mean_weight, places, strict=True))
-        parts["mean sampling weight{}"] = ", ".join(listed)
+    if rate_is_uneven or not weight_is_uneven:
+        parts["share{} with an observed outcome"] = [f"{value:.0%}" for value in rate]
+    if weight_is_uneven or not rate_is_uneven:
+        parts["mean sampling weight{}"] = [f"{value:.3g}" for value in mean_weight]
     return parts
 
 
-def _differ(people: Array, seen: Array, spread: Array | None) -> bool:
-    """Weighted counts are not binomial, so their spread between groups is used instead."""
-    if len(people) < 2 or (rate := seen / people).min() >= UNEVEN * rate.max():
+def _is_uneven(response: Response, weighted: bool) -> bool:
+    """Both in size, and by the χ² test Σ (rⱼ − r̄)²/vⱼ of the weights per person rⱼ."""
+    rate = response.weight / response.people
+    if len(rate) < 2 or rate.min() >= UNEVEN * rate.max():
         return False
-    overall = seen.sum() / people.sum()
-    precision = (
-        people / (overall * (1 - overall))
-        if spread is None
-        else people**2 / (spread + 1e-12 * seen.sum() ** 2)
-    )
+    if weighted:  # then the counts are not binomial
+        precision = response.people**2 / (response.variance + 1e-12 * response.weight.sum() ** 2)
+    else:
+        overall = response.weight.sum() / response.people.sum()
+        precision = response.people / (overall * (1 - overall))
     statistic = precision @ (rate - np.average(rate, weights=precision)) ** 2
-    return bool(chdtrc(len(rate) - 1, statistic) < 0.01)
+    return bool(chdtrc(len(rate) - 1, statistic) < SIGNIFICANT)
 
 
-def _response(cells: Cells, kinds: slice) -> tuple[Array, Array, Array, Array]:
-    """Positive saturations, with their people, observed outcomes and that count's variance, on
-    one side of the offer."""
-    people, seen = (sums[kinds].sum(axis=0) for sums in (cells.target_count, cells.observed))
-    used = (people > 0) & (cells.saturation > 0)
-    people, seen = people[used], seen[used]
-    levels, arm, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)
-    asked, answered = np.bincount(arm, people), np.bincount(arm, seen)
-    spread = np.bincount(arm, (seen - people * (answered / asked)[arm]) ** 2)
-    return (
-        levels,
-        asked,
-        answered,
-        np.where(groups > 1, spread * groups / np.maximum(groups - 1, 1), answered**2),
+def _by_saturation(cells: Cells, observed: Array, side: str) -> Response:
+    kinds = [kind for kind in KINDS_ON_SIDE[side] if kind < len(cells.count)]
+    used = cells.target_count[kinds].any(axis=0) & (cells.saturation > 0)
+    group_people = cells.target_count[kinds].sum(axis=0)[used]
+    group_weight = cells.observed[kinds].sum(axis=0)[used]
+    levels, level, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)
+    people = np.bincount(level, group_people)
+    weight = np.bincount(level, group_weight)
+    squares = np.bincount(level, (group_weight - group_people * (weight / people)[level]) ** 2)
+    return Response(
+        places=[percent(saturation) for saturation in levels],
+        people=people,
+        observed=np.bincount(level, observed[kinds].sum(axis=0)[used]),
+        weight=weight,
+        variance=np.where(groups > 1, squares * groups / np.maximum(groups - 1, 1), weight**2),
     )
+
+
+def _by_side(sides: dict[str, Response]) -> Response:
+    def totals(name: str) -> Array:
+        return np.array([getattr(response, name).sum() for response in sides.values()])
+
+    return Response(list(sides), totals("people"), totals("observed"), totals("weight"), totals("variance"))

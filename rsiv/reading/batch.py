@@ -47,13 +47,13 @@ class Batch:
                 "thousands separators, state `decimal`. To turn text into numbers, use `derived`."
             )
             what = f"column {name!r} is not a number"
-            self.log.problem(what, advice, bad, self.rows, self.columns[name])
+            self.log.problem(what, advice, bad, self.rows, name, self.columns[name])
         return values
 
     def finite(self, name: str) -> Array:
         values = self.numbers(name)
         advice = "Correct those values, or leave them blank if they are missing."
-        self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows)
+        self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows, name)
         return values
 
     def evaluate(self, formula: str) -> Array:

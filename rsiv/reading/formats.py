@@ -1,9 +1,10 @@
 """The one way in: a table in memory or any supported file, as batches of the wanted columns."""
 
+import errno
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,25 +15,114 @@ from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
 from rsiv.reading.frames import read_frame
 from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, on_disk
-from rsiv.reading.strays import Strays, extra_headers
+from rsiv.reading.strays import StrayRows, extra_headers
 from rsiv.reading.values import simplified
+from rsiv.spool import Spool
 from rsiv.wording import counted
 
 
-@dataclass(frozen=True)
 class RawTable:
-    """Keyed by the names that the user gave. Notes and warnings grow as batches are read."""
+    """Some columns of a sheet, by the names that the user gave. Iterate once for the batches.
 
-    batches: Iterator[dict[str, pa.Array]]
-    header: list[str]
-    first_row: int  # the number of the first data row, as the user's software shows it
-    is_text: bool  # the word NA stands for a missing value even in ids: true of every file
-    comma_separated: bool
-    variable_labels: Mapping[str, str]
-    value_labels: Mapping[str, Mapping[Any, str]]
-    notes: list[str]
-    warnings: list[str]
-    strays: Strays
+    `wanted` are the columns that show where the data begin, and `also` any others. Columns whose
+    names satisfy `optional` come too, unless they would cause an error.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        wanted: Sequence[str],
+        also: Sequence[str] = (),
+        encoding: str | None = None,
+        optional: Callable[[str], bool] | None = None,
+    ) -> None:
+        self.sheet = sheet
+        self.header = [column.name.strip() for column in sheet.columns]
+        self._positions = positions_of(sheet, [*wanted, *also])
+        self.columns = {name: sheet.columns[position] for name, position in self._positions.items()}
+        self.value_labels: dict[str, Mapping[Any, str]] = {
+            name: column.value_labels for name, column in self.columns.items()
+        }
+        self._optional = optional_positions(sheet, optional) if optional else {}
+        self._own_notes = [note for name in wanted if (note := self.columns[name].note)]
+        self.stray_rows = StrayRows()
+        self.first_row = sheet.first_row  # as the user's software numbers it
+
+        self._batches = self._typed_batches(encoding)
+        if top := next(self._batches, None):
+            skipped = extra_headers({name: top[name] for name in wanted})
+            if skipped:
+                self._own_notes.append(
+                    f"Skipped as part of the header: {counted(skipped, 'row')} of words, "
+                    f"from row {sheet.first_row}."
+                )
+            self.first_row += skipped
+            top = {name: column[skipped:] for name, column in top.items()}
+            self._batches = chain([top], self._batches)
+
+    def __iter__(self) -> Iterator[dict[str, pa.Array]]:
+        row = self.first_row
+        for batch in self._batches:
+            self.stray_rows.batch = batch
+            self.stray_rows.first_row = row
+            row += len(next(iter(batch.values())))
+            yield {name: batch[name] for name in self._optional | self._positions}
+
+    @property
+    def optional_names(self) -> list[str]:
+        return list(self._optional)
+
+    @property
+    def notes(self) -> list[str]:
+        """They may grow as batches are read."""
+        return list(dict.fromkeys([*self.sheet.notes, *self._own_notes]))
+
+    def _typed_batches(self, encoding: str | None) -> Iterator[dict[str, pa.Array]]:
+        # In a sheet with a header row, a total is mostly called so in the first column.
+        first = {self.header[0]: 0} if self.sheet.first_row > 1 else {}
+        positions = first | self._optional | self._positions
+        order = sorted(set(positions.values()))
+        for batch in self.sheet.read(order):
+            yield {
+                name: _typed(batch[order.index(position)], name, name in self.columns, encoding)
+                for name, position in positions.items()
+            }
+
+
+def positions_of(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
+    """Refuses a column that is absent, repeated or unreadable."""
+    try:
+        positions = locate([column.name for column in sheet.columns], names)
+    except RsivError as error:
+        raise RsivError(" ".join([str(error), *sheet.notes])) from None
+    for name, position in positions.items():
+        if reason := sheet.columns[position].unreadable:
+            raise RsivError(f"column {name!r} {reason}.")
+    return positions
+
+
+def optional_positions(sheet: Sheet, is_wanted: Callable[[str], bool]) -> dict[str, int]:
+    header = [column.name.strip() for column in sheet.columns]
+    return {
+        name: position
+        for position, name in enumerate(header)
+        if is_wanted(name) and header.count(name) == 1 and not sheet.columns[position].unreadable
+    }
+
+
+def parsed_once(sheet: Sheet, positions: Sequence[int], folder: Path) -> Sheet:
+    """The same sheet, for several passes over some of its columns. Large ones wait in `folder`."""
+    first = [0] if sheet.first_row > 1 else []  # RawTable reads it too
+    order = sorted({*first, *positions})
+    spool: Spool[list[pa.Array]] = Spool(folder=folder)
+    for batch in sheet.read(order):
+        spool.append(batch, sum(column.nbytes for column in batch))
+
+    def read(wanted: list[int]) -> Iterator[list[pa.Array]]:
+        for batch in spool:
+            yield [batch[order.index(position)] for position in wanted]
+
+    return replace(sheet, read=read)
 
 
 @contextmanager
@@ -46,79 +136,13 @@ def naming_file(origin: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = "It may be cut off or damaged"
-        if isinstance(error, OSError) and error.errno not in (None, 22):  # 22: a seek out of range
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # a bad seek
             cause = "The system refused"
         elif isinstance(error, NotImplementedError) or "not supported" in str(error):
             cause = "This variety of its format is not supported; save it in another"
         raise RsivError(
             f"{origin} cannot be read. {cause} ({type(error).__name__}: {error})."
         ) from error
-
-
-def open_table(
-    data: object,
-    wanted: list[str],
-    encoding: str | None = None,
-    sheet: str | None = None,
-    optional: Callable[[str], bool] | None = None,
-) -> RawTable:
-    """Columns whose names satisfy `optional` come too, unless they would cause an error."""
-    source, strays = open_sheet(data, wanted, encoding, sheet), Strays()
-    header = [column.name.strip() for column in source.columns]
-    try:
-        positions = locate(header, wanted)
-    except RsivError as error:
-        raise RsivError(" ".join([str(error), *source.notes])) from None
-    used = {name: source.columns[at] for name, at in positions.items()}
-    for name, column in used.items():
-        if column.unreadable:
-            raise RsivError(f"column {name!r} {column.unreadable}.")
-    source.notes += dict.fromkeys(column.note for column in used.values() if column.note)
-    for at, name in enumerate(header):
-        readable = not source.columns[at].unreadable
-        if optional and optional(name) and readable and header.count(name) == 1:
-            positions.setdefault(name, at)
-    # In a sheet with a header row, a total is mostly called so in the first column.
-    first = {header[0]: 0} if source.first_row > 1 else {}
-    order = sorted({*positions.values(), *first.values()})
-    typed = (
-        {
-            name: _typed(batch[order.index(at)], name, name in used, encoding)
-            for name, at in (first | positions).items()
-        }
-        for batch in source.read(order)
-    )
-    skipped = 0
-    if top := next(typed, None):
-        if skipped := extra_headers({name: top[name] for name in used}):
-            source.notes.append(
-                f"Skipped as part of the header: {counted(skipped, 'row')} of words, "
-                f"from row {source.first_row}."
-            )
-        top = {name: column[skipped:] for name, column in top.items()}
-
-    def batches(row: int) -> Iterator[dict[str, pa.Array]]:
-        for batch in chain([top] if top else [], typed):
-            strays.batch, strays.first_row = batch, row
-            row += len(batch[wanted[0]])
-            yield {name: batch[name] for name in positions}
-
-    return RawTable(
-        batches(source.first_row + skipped),
-        header,
-        source.first_row + skipped,
-        isinstance(data, str | os.PathLike),
-        source.comma_separated,
-        {
-            name: one.label
-            for name, one in (dict(zip(header, source.columns, strict=True)) | used).items()
-            if one.label
-        },
-        {name: column.value_labels for name, column in used.items() if column.value_labels},
-        source.notes,
-        [],
-        strays,
-    )
 
 
 def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> pa.Array:
@@ -130,8 +154,11 @@ def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> p
         return pa.nulls(len(column), pa.string())
 
 
-def open_sheet(data: object, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
-    """Each library is imported only for its own files."""
+def open_sheet(
+    data: object, hint: list[str], encoding: str | None = None, sheet: str | None = None
+) -> Sheet:
+    """`hint` names columns by which to find the header. Each library is imported only for its
+    own files."""
     if not isinstance(data, str | os.PathLike):
         return read_frame(data, hint)
     path = Path(data).expanduser()

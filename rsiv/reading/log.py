@@ -1,4 +1,4 @@
-"""The record of a pass over the data: what was wrong, what was recoded, what was dropped."""
+"""The record of a pass over the data: what was wrong, and what was recoded."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -11,23 +11,25 @@ import pyarrow as pa
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.formats import RawTable
+from rsiv.reading.strays import Cause
 from rsiv.reading.values import label_of
 from rsiv.wording import counted, examples
+
+ROWS_SHOWN = 6  # one more than a refusal prints, so that it ends in "..."
 
 
 @dataclass
 class Problem:
     advice: str
+    cause: Cause | None  # a likelier one than the advice supposes
     count: int = 0
     shown: list[str] = field(default_factory=list)
 
-
-@dataclass
-class Step:
-    """What is left after a rule that drops rows."""
-
-    people: int = 0
-    groups: Array = field(default_factory=lambda: np.zeros(0, int))
+    @property
+    def remedy(self) -> str:
+        if self.cause is None:
+            return self.advice
+        return self.cause.text if self.cause.certain else f"{self.cause.text} Otherwise: {self.advice}"
 
 
 class ReadingLog:
@@ -36,46 +38,56 @@ class ReadingLog:
     def __init__(self, table: RawTable | None = None) -> None:
         self.table = table  # for labels, and for the causes that only a whole row shows
         self.problems: dict[str, Problem] = {}
-        self.recoded: Counter[str] = Counter()
         self.matches: Counter[str] = Counter()  # of quoted text in formulas
-        self.steps: dict[str, Step] = {}
+        self._recoded: Counter[str] = Counter()
 
-    def labels(self, name: str) -> Mapping[Any, str]:
-        return self.table.value_labels.get(name, {}) if self.table else {}
+    def with_own_notes(self) -> "ReadingLog":
+        """A log that adds to the same problems."""
+        log = ReadingLog(self.table)
+        log.problems = self.problems
+        return log
+
+    def labels(self, column: str) -> Mapping[Any, str]:
+        return self.table.value_labels.get(column, {}) if self.table else {}
 
     def problem(
-        self, what: str, advice: str, where: Array, rows: Array, values: pa.Array | None = None
+        self,
+        what: str,
+        advice: str,
+        where: Array,
+        rows: Array,
+        column: str = "",
+        values: pa.Array | None = None,
     ) -> None:
+        """`where` marks the faulty ones among `rows`. Their `values` of `column` are shown."""
         if not where.any():
             return
-        at, name = np.flatnonzero(where), ""
-        if self.table:
-            name = next((one for one in self.table.strays.batch if f"column {one!r}" in what), "")
-            if what not in self.problems:
-                advice = self.table.strays.advice(advice, name, rows[at[0]], rows[at[-1]])
-        problem = self.problems.setdefault(what, Problem(advice))
-        problem.count += len(at)
-        for index in at[: max(0, 6 - len(problem.shown))]:
-            value = None if values is None else values[int(index)].as_py()
-            label = f", labelled {word!r}" if (word := label_of(value, self.labels(name))) else ""
-            problem.shown.append(f"{rows[index]}" + (f" ({value!r}{label})" if values else ""))
+        faulty = np.flatnonzero(where)
+        if what not in self.problems:
+            first, last = rows[faulty[[0, -1]]]
+            cause = self.table.stray_rows.cause(column, first, last) if self.table else None
+            self.problems[what] = Problem(advice, cause)
+        problem = self.problems[what]
+        problem.count += len(faulty)
+        for index in faulty[: ROWS_SHOWN - len(problem.shown)]:
+            shown = str(rows[index])
+            if values is not None:
+                value = values[int(index)].as_py()
+                label = label_of(value, self.labels(column))
+                shown += f" ({value!r}, labelled {label!r})" if label else f" ({value!r})"
+            problem.shown.append(shown)
 
     def note(self, what: str, count: int | np.integer) -> None:
         if count:
-            self.recoded[what] += int(count)
+            self._recoded[what] += int(count)
 
-    def step(self, reason: str, groups_left: Array) -> None:
-        step = self.steps.setdefault(reason, Step())
-        step.people += len(groups_left)
-        present = np.flatnonzero(np.bincount(groups_left[groups_left >= 0]))
-        step.groups = np.union1d(step.groups, present)
-
-    def close(self) -> list[str]:
-        """Refuse for the first problem, which later ones often follow from; else the notes."""
+    def refuse(self) -> None:
+        """For the first problem, if there is any. Later ones often follow from it."""
         for what, problem in self.problems.items():
-            raise RsivError(
-                f"{what} in {counted(problem.count, 'row')}: row {examples(problem.shown)}. "
-                f"{problem.advice}".strip()
-            )
-        notes = [f"{what}: {counted(count, 'row')}." for what, count in self.recoded.items()]
-        return notes + [f"No row has {what}." for what, count in self.matches.items() if not count]
+            rows = f"{counted(problem.count, 'row')}: row {examples(problem.shown)}"
+            raise RsivError(f"{what} in {rows}. {problem.remedy}".strip())
+
+    def notes(self) -> list[str]:
+        recoded = [f"{what}: {counted(count, 'row')}." for what, count in self._recoded.items()]
+        unmatched = [f"No row has {what}." for what, count in self.matches.items() if not count]
+        return recoded + unmatched

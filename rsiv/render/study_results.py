@@ -1,71 +1,75 @@
 """A study's stored results, as the tables, figures and report see them."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from rsiv.estimation.intervals import critical_value, with_intervals
+from rsiv import store
+from rsiv.effects import with_intervals
+from rsiv.estimation.critical import critical_value
 from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
+from rsiv.findings import Findings
 from rsiv.messages import Message
 from rsiv.render.text import SYNTHETIC
+from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
 
-ESTIMATED = ("estimates", "itt", "specifications", "specifications_itt")
 Shown = TypeVar("Shown", bound=Look, covariant=True)
+Loaded = TypeVar("Loaded", bound=Look)
+# What each file holds. Any other has Findings.
+KINDS: dict[str, type] = {
+    "data_file": DataFile,
+    **dict.fromkeys(("cells", "sample", "treatment_sample"), Sample),
+    **dict.fromkeys(("std_errors", "effects", "curves", "itt_tests", "families"), pd.DataFrame),
+}
 
 
-@dataclass(frozen=True)
 class StudyResults(Generic[Shown]):
-    """A table is absent when the study did not ask for it."""
+    """`results[name]` is a table. `name in results` says that the study has it, with rows."""
 
-    tables: Mapping[str, pd.DataFrame]
-    facts: Mapping[str, Mapping[str, Any]]  # each table's `attrs`, which pandas would copy often
-    samples: Mapping[str, Sample]
-    settings: Shown
+    def __init__(self, settings: Shown, data_file: DataFile) -> None:
+        self.settings = settings
+        self.sha256 = data_file.sha256
+        self.counts = data_file.counts  # of the columns under `count`
+        self._file_labels = data_file.labels
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._findings: dict[str, Findings[Any]] = {}
+        self._samples: dict[str, Sample] = {}
 
-    @classmethod
-    def of(cls, stored: Mapping[str, Sample | pd.DataFrame], settings: Any) -> Self:
-        samples = {name: one for name, one in stored.items() if isinstance(one, Sample)}
-        tables = {name: one for name, one in stored.items() if not isinstance(one, Sample)}
-        facts = {name: table.attrs for name, table in tables.items()}
-        for table in tables.values():
-            table.attrs = {}
-        if (takeup := tables.get("takeup")) is not None and not takeup.empty:
+    @staticmethod
+    def load(paths: Mapping[str, str], settings: Loaded) -> "StudyResults[Loaded]":
+        stored = {name: store.load(KINDS.get(name, Findings), path) for name, path in paths.items()}
+        results = StudyResults(settings, stored.pop("data_file"))
+        for name, value in stored.items():
+            results.add(name, value)
+        return results
+
+    def add(self, name: str, value: pd.DataFrame | Findings[Any] | Sample) -> None:
+        if isinstance(value, Sample):
+            self._samples[name] = value
+            value = pd.DataFrame(value.table)
+        elif isinstance(value, Findings):
+            self._findings[name] = value
+            value = value.table
+        if name == "takeup" and not value.empty:
             # Added here, so that a change of level does not rerun the test.
-            takeup["half_width_95"] = critical_value(takeup["df"], 0.95) * takeup["std_error"]
-            tables["takeup"] = with_intervals(takeup, settings.level).drop(columns="p_value")
-        tables |= {name: pd.DataFrame(sample.table) for name, sample in samples.items()}
-        return cls(tables, facts, samples, settings)
+            value = value.assign(half_width_95=critical_value(value["df"], 0.95) * value["std_error"])
+            value = with_intervals(value, self.settings.level).drop(columns="p_value")
+        self._tables[name] = value
 
     def __contains__(self, name: str) -> bool:
-        return name in self.tables and not self.tables[name].empty
+        return name in self._tables and not self._tables[name].empty
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        return self.tables[name]
+        return self._tables[name]
 
-    def label(self, column: str) -> str:
-        """The study's own, or else the file's variable label, or else the name."""
-        return self._labels.get(column, column)
-
-    @cached_property
-    def _labels(self) -> dict[str, str]:
-        stored = (sample.labels for sample in self.samples.values())
-        labels = {name: text for one in stored for name, text in one.items() if text.strip()}
-        # Survey files often give one label to several waves of a question.
-        outcomes = [name for name in getattr(self.settings, "outcome", ()) if name in labels]
-        uses = Counter(labels[name] for name in outcomes)
-        labels |= {name: f"{labels[name]} ({name})" for name in outcomes if uses[labels[name]] > 1}
-        return labels | dict(self.settings.labels or {})
-
-    def term_label(self, term: str, column: str) -> str:
-        """For a column, or for one of its categories, as "region: North"."""
-        return self.label(column) + term[len(column) :] if term.startswith(column) else term
+    def asked_for(self, name: str) -> bool:
+        """Whether the study has this table, even if it has no rows."""
+        return name in self._tables
 
     def rows(self, name: str, **wanted: str) -> pd.DataFrame:
         table = self[name]
@@ -73,102 +77,56 @@ class StudyResults(Generic[Shown]):
             table = table[table[column].to_numpy() == value]
         return table
 
+    def messages(self, *names: str) -> list[Message]:
+        """Those of these tables, each once."""
+        findings = [self._findings[name] for name in names if name in self._findings]
+        return list(dict.fromkeys(message for part in findings for message in part.messages))
+
+    def fits(self, name: str) -> list[FitFacts]:
+        """Of "estimates", "itt", "specifications" or "specifications_itt"."""
+        return self._facts(name)
+
+    def balance_facts(self, name: str) -> BalanceFacts:
+        """Of "balance" or "attrition"."""
+        return self._facts(name)[0]
+
+    @property
+    def compliance_facts(self) -> ComplianceFacts:
+        return self._facts("compliance")[0]
+
+    @property
+    def ior(self) -> dict[str, IorFacts]:
+        """By side of the offer. One that could not be tested is absent."""
+        return {facts.side: facts for facts in self._facts("takeup")}
+
     @property
     def final_sample(self) -> Sample:
         """The groups behind the main estimates."""
-        return self.samples["shares" if "shares" in self else "sample"]
+        return self._samples.get("treatment_sample") or self._samples["sample"]
 
     @property
     def stamp(self) -> str | None:
         return SYNTHETIC if self.settings.synthetic else None
 
-    def asked_for(self, name: str) -> bool:
-        """Whether the study has this table, even if it has no rows."""
-        return name in self.tables
+    def label(self, column: str) -> str:
+        """The study's own, or else the file's variable label, or else the name."""
+        if column in (self.settings.labels or {}):
+            return (self.settings.labels or {})[column]
+        label = label_in(self._file_labels, column)
+        if column in self._outcomes_that_share_a_label:
+            return f"{label} ({column})"
+        return label or column
 
-    def fits(self, name: str) -> list[FitFacts]:
-        """Of "estimates", "itt", "specifications" or "specifications_itt"."""
-        facts = self.facts.get(name) or self.facts.get("effects" if name == "estimates" else "", {})
-        about = facts.get("about") or {"": facts.get("outcomes", {})}
-        main = getattr(self.settings, "estimator", "rsiv")
-        return [
-            FitFacts(
-                **{"estimator": "itt" if "control_mean" in one else main} | one,
-                outcome=outcome,
-                specification=specification,
-                two_sided=facts.get("two_sided", False),
-                small_groups=facts.get("small_groups", False),
-            )
-            for specification, outcomes in about.items()
-            for outcome, one in outcomes.items()
-        ]
+    def term_label(self, term: str, column: str) -> str:
+        """For a column, or for one of its categories, as "region: North"."""
+        return self.label(column) + term.removeprefix(column)
 
-    def messages(self, *names: str) -> list[Message]:
-        """Those of these tables, each once."""
-        found = [one for name in names for one in _typed(name, self.facts.get(name, {}), self)]
-        return list(dict.fromkeys(found))
+    @cached_property
+    def _outcomes_that_share_a_label(self) -> set[str]:
+        """Survey files often give one label to several waves of a question."""
+        labels = {name: label_in(self._file_labels, name) for name in getattr(self.settings, "outcome", ())}
+        uses = Counter(labels.values())
+        return {name for name, label in labels.items() if label and uses[label] > 1}
 
-    def balance_facts(self, name: str) -> BalanceFacts:
-        """Of "balance" or "attrition"."""
-        return BalanceFacts(self.facts[name]["method"], self.facts[name]["joint_pvalue"])
-
-    @property
-    def compliance_facts(self) -> ComplianceFacts:
-        numbers = dict(self.facts["compliance"]["statistics"])
-        numbers["incomplete"] = numbers.pop("left_out")
-        return ComplianceFacts(self.facts["compliance"]["method"], **numbers)
-
-    @property
-    def ior(self) -> dict[str, IorFacts]:
-        """By side of the offer. One that could not be tested is absent."""
-        facts = self.facts.get("takeup", {})
-        tests = {"offered": facts.get("test"), "unoffered": facts.get("unoffered")}
-        return {
-            side: IorFacts(side, *test.values(), facts["rejects"])  # type: ignore
-            for side, test in tests.items()
-            if test
-        }
-
-    @property
-    def counts(self) -> dict[str, int]:
-        """The head counts of the columns under `count`."""
-        return self.samples["cells"].counts
-
-    @property
-    def sha256(self) -> str | None:
-        return self.samples["cells"].sha256
-
-    def left_out(self, *names: str) -> list[str]:
-        """Warnings about the outcomes and specifications that these tables lack."""
-        stated = (self.facts[name]["left_out"] for name in names if name in self.facts)
-        return list(dict.fromkeys(one for several in stated for one in several))
-
-    def all(self, kind: str) -> list[str]:
-        """The "warnings" or the "notes" of the effects, each once."""
-        stated = [self.facts[name][kind] for name in ("estimates", "itt") if name in self.facts]
-        if kind == "warnings":
-            stated.insert(0, self.left_out(*ESTIMATED))
-        elif "balance" in self.facts and "balance" not in self:
-            stated.append(self.facts["balance"]["notes"])  # there is no table to carry them
-        return list(dict.fromkeys(one for several in stated for one in several))
-
-
-def _typed(name: str, facts: Mapping[str, Any], results: Any) -> list[Message]:
-    """From the sentences that the steps store."""
-    found = []
-    for severity in ("warning", "note"):
-        for text in facts.get(f"{severity}s", []):
-            code = re.sub(r"^[^:]*: |'.*?'|\(.*?\)|[\d.,]+", "", text)
-            about: dict[str, Any] = {}
-            omitted = text in facts.get("left_out", []) or (
-                name == "subgroups" and " is left out. " in text
-            )
-            if name == "subgroups" and (match := re.search(r"(\w+) = ", text)):
-                about["by"] = match[1]
-            if name.startswith("specifications") and not omitted:
-                about["specification"], text = text.split(": ", 1)
-            if severity == "note" and text.startswith("Outcome "):
-                code = "missing_outcomes"
-            kind: Any = "omission" if omitted else severity
-            found.append(Message(code, kind, text, **about))
-    return found
+    def _facts(self, name: str) -> list[Any]:
+        return self._findings[name].facts if name in self._findings else []

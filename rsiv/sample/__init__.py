@@ -1,1 +1,1 @@
-"""From columns to checked people, to groups, to cells."""
+"""From a file's columns to checked people, to groups, to the sums in each cell."""

@@ -50,25 +50,28 @@ def read_saturation(batch: Batch, name: str, codes: Codes | None) -> Array:
 
 def check_labels(role: str, name: str, labels: Mapping[Any, str], codes: Codes | None) -> None:
     """Codes are read and labels are not, so stop where the two say opposite things."""
-    said = [(_key(code), _meaning(label), label) for code, label in labels.items()]
-    said = [one for one in said if one[0] in (0, 1) and one[1] is not None]
-    if (
-        said
-        and all(code != meaning for code, meaning, _ in said)
-        and not set(codes or ()) - {MISSING}
-    ):
-        code, _, label = min(said)
-        flipped = {0: "yes", 1: "no"} if all(_key(one) in (0, 1) for one in labels) else labels
-        raise RsivError(
-            f"column {name!r} labels the code {code:g} as {label!r}. {_listed(labels)}"
-            f"{_state_codes(role, flipped)}"
-        )
+    if set(codes or ()) - {MISSING}:
+        return
+    clear = {
+        _key(code): label
+        for code, label in labels.items()
+        if _key(code) in (0, 1) and _meaning(label) is not None
+    }
+    if not clear or any(code == _meaning(label) for code, label in clear.items()):
+        return
+    lowest = min(clear)
+    only_zero_and_one = all(_key(code) in (0, 1) for code in labels)
+    flipped = {0: "yes", 1: "no"} if only_zero_and_one else labels
+    raise RsivError(
+        f"column {name!r} labels the code {lowest:g} as {clear[lowest]!r}. {_listed(labels)}"
+        f"{_state_codes(role, flipped)}"
+    )
 
 
 def _meaning(label: str) -> int | None:
     """1 or 0 for a label that plainly says yes or no, also after its code, as in "2. No"."""
     words = re.sub(r"^[\W\d]*", "", label).strip().lower()
-    return next((meaning for meaning, said in LABELS.items() if re.match(said, words)), None)
+    return next((meaning for meaning, pattern in LABELS.items() if re.match(pattern, words)), None)
 
 
 def _state_codes(role: str, labels: Mapping[Any, str]) -> str:
@@ -109,26 +112,28 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
     encoded = batch.columns[name].dictionary_encode(null_encoding="encode")
     if len(encoded.dictionary) > MAX_DISTINCT:
         raise RsivError(f"column {name!r} has far too many distinct values to be the {role}.")
-    text, index = batch.reader.text(encoded.dictionary), encoded.indices.to_numpy()
+    text = batch.reader.text(encoded.dictionary)
+    index = encoded.indices.to_numpy()
     if role == "saturation" and not is_numeric(encoded.dictionary):
         batch.reader.settle_mark(pc.utf8_rtrim(text, "% "), name)
     stated = {_key(code): float(meaning) for code, meaning in (codes or {}).items()}
     all_stated = bool(stated.keys() - {MISSING})
-    meanings, unknown = np.full(len(text), np.nan), np.zeros(len(text), bool)
+    meanings = np.full(len(text), np.nan)
+    unknown = np.zeros(len(text), bool)
     counts = np.bincount(index, minlength=len(text)) if stated else ()
-    for at, value in enumerate(text.to_pylist()):
+    for position, value in enumerate(text.to_pylist()):
         key = _key(value)
         if key in stated:
-            meanings[at] = stated[key]
+            meanings[position] = stated[key]
             shown = "A missing value" if value is None else repr(value)
-            batch.log.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[at])
+            batch.log.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[position])
         elif value is not None and key not in MISSING_WORDS:
             usual = key if role == "saturation" else YES_NO.get(key)
             if isinstance(usual, float) and not all_stated:
-                meanings[at] = usual
+                meanings[position] = usual
             else:
-                unknown[at] = True
+                unknown[position] = True
     if unknown.any():
         what = f"the {role} column {name!r} has a value of unknown meaning"
-        batch.log.problem(what, advice, unknown[index], batch.rows, batch.columns[name])
+        batch.log.problem(what, advice, unknown[index], batch.rows, name, batch.columns[name])
     return meanings[index]

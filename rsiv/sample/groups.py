@@ -1,17 +1,28 @@
-"""What is kept of a file: head counts for each group, and sums for each outcome."""
+"""The groups of an analysis, with the record of how they were chosen."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from rsiv.arrays import Array
-from rsiv.estimation.cells import Cells
+from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.messages import Message, note
+from rsiv.store import MAIN, StepFiles, Tables, as_columns
 from rsiv.wording import counted
 
-Step = tuple[str, int, int]  # what was done, and the groups and people left
-FEWEST_STRATA, SMALL_STRATUM = 12, 10  # to cluster by stratum; the latter in groups
+FEWEST_STRATA = 12  # to be the default clusters
+SMALL_STRATUM = 10  # groups
+
+
+def cell_numbers(group: Array, kind: Array) -> Array:
+    """Each person's place in a flattened (groups, kinds) array."""
+    cell = group * np.intp(len(ALL_KINDS))
+    cell += kind
+    return cell
 
 
 def spans_enough(pairs: int, categories: int, groups: int) -> bool:
@@ -25,115 +36,121 @@ def spans_enough(pairs: int, categories: int, groups: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Sums:
-    """One outcome. Arrays are (the four kinds and the ineligible, groups in the file)."""
-
-    origin: str
-    outcome: str
-    rows: Array  # people in the file
-    members: Array  # those in the subgroup
-    missing: Array  # members without an outcome
-    observed: Array  # members with an outcome, every covariate and a weight above zero
-    weight: Array  # their weights
-    total: Array  # their weighted outcomes, less `offset`
-    offset: float
-    weighted: bool
-    method: str  # how it is weighted and adjusted, in words
-    notes: list[str]
-    warnings: list[str]
-    explained: Array | None = None  # weighted sums of X′λ̂
-    absorbed_df: int = 0  # degrees of freedom that cluster-level regressors use
-    failure: str | None = None  # why λ̂ could not be estimated
+class SampleStep:
+    step: str  # what was done
+    groups: int  # left after it
+    people: int
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`table` has a row for each group: its id, position among those in the file, saturation, rows
-    (`people`), a count of each kind and of the ineligible, and any strata, cluster and arm."""
+    """`table` has a row for each group, in the order of their ids:
+
+    group, group_number   its id, and its number in the table of people
+    saturation
+    unoffered, ...        a head count for each kind
+    people                its rows in the file; with `group_totals` also rows_unoffered, ...
+    strata, cluster, arm  if the study names them
+    position              its row before any group was dropped
+    """
 
     table: dict[str, Array]  # not a DataFrame, which would cost more than the fit
-    steps: list[Step]
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
+    steps: list[SampleStep]
+    messages: list[Message]
     names: dict[str, str] = field(default_factory=dict)  # the columns of strata, cluster and arm
-    labels: dict[str, str] = field(default_factory=dict)  # the file's own, by column
-    counts: dict[str, int] = field(default_factory=dict)  # of the columns under `count`
-    sha256: str | None = None
-    complier_share: Array | None = None  # Ĉ, once it is estimated
     for_treatment: bool = False  # treatment effects have their own rule for small strata
+
+    def __len__(self) -> int:
+        return len(self.table["group"])
 
     def where(self, kept: Array, reason: str) -> Self:
         table = {name: column[kept] for name, column in self.table.items()}
-        step = (reason, int(kept.sum()), int(table["people"].sum()))
+        step = SampleStep(reason, int(kept.sum()), int(table["people"].sum()))
         return replace(self, table=table, steps=[*self.steps, step])
 
-    def own(self, sums: Array) -> Array:
-        """The columns of an array over the file's groups that belong to this sample."""
-        return sums.take(self.table["position"], axis=-1)
+    def with_message(self, message: Message) -> Self:
+        return replace(self, messages=[*self.messages, message])
 
-    def numbered(self, role: str | None) -> Array | None:
-        return np.unique(self.table[role], return_inverse=True)[1] if role in self.table else None
+    def select(self, values: Array) -> Array:
+        """This sample's part of an array whose last axis is over all groups."""
+        return values.take(self.table["position"], axis=-1)
+
+    def places(self, group_numbers: Array) -> Array:
+        """The rows of the table for people's group numbers, or −1 if the group is not in it."""
+        return self._places.take(group_numbers, mode="clip")
+
+    @cached_property
+    def _places(self) -> Array:
+        numbers = self.table["group_number"]
+        places = np.full(numbers.max() + 2, -1)  # larger numbers are clipped to the last
+        places[numbers] = np.arange(len(numbers))
+        return places
 
     @property
+    def rows(self) -> Array:
+        """(kinds, G): people in the file. Only a survey sample has fewer than the head counts."""
+        return np.array([self.table.get(f"rows_{kind}", self.table[kind]) for kind in ALL_KINDS])
+
+    @cached_property
+    def strata(self) -> Array | None:
+        """(G,): numbered in the order of their ids."""
+        return self._numbered("strata")
+
+    @cached_property
     def clustered_by(self) -> str | None:
-        """ "cluster", "strata", or None for the groups themselves."""
-        groups = len(self.table["group"])
+        """The role of the clusters' column, "cluster" or "strata". None for the groups."""
         if "cluster" in self.table:
-            return "cluster" if len(np.unique(self.table["cluster"])) < groups else None
-        strata = len(np.unique(self.table["strata"])) if "strata" in self.table else 0
-        small = groups <= SMALL_STRATUM * strata
+            return "cluster" if len(set(self.table["cluster"])) < len(self) else None
+        strata = 0 if self.strata is None else self.strata.max() + 1
         if self.for_treatment:
-            small = not spans_enough(groups, strata, groups)
+            small = not spans_enough(len(self), strata, len(self))
+        else:
+            small = len(self) <= SMALL_STRATUM * strata
         return "strata" if strata >= FEWEST_STRATA and small else None
+
+    @cached_property
+    def cluster(self) -> Array | None:
+        """(G,): numbered likewise. None if each group is its own."""
+        return self._numbered(self.clustered_by)
 
     @property
     def clusters_in_words(self) -> str:
-        role = self.clustered_by
-        return "group" if role is None else "stratum, " * (role == "strata") + self.names[role]
+        if self.clustered_by is None:
+            return "group"
+        column = self.names[self.clustered_by]
+        return f"stratum, {column}" if self.clustered_by == "strata" else column
 
-    def cells(self, sums: Sums | None = None, two_sided: bool = False) -> Cells:
-        """With four kinds if anyone took up without an offer. Without `sums`, outcomes are zero."""
+    def cells(self, two_sided: bool = False) -> Cells:
+        """Head counts, with four kinds if anyone took up without an offer. Outcomes are zero."""
         cells = Cells.from_table(self.table, two_sided or bool(self.table["crossover"].any()))
-        cluster = self.numbered(self.clustered_by)
-        if sums is None:
-            return replace(cells, cluster=cluster)
+        return replace(cells, cluster=self.cluster)
 
-        def own(values: Array) -> Array:
-            return self.own(values[: len(cells.count)])
-
-        total, explained = own(sums.total), None
-        if sums.explained is not None:
-            total = total - (explained := own(sums.explained))
-        if not np.array_equal(rows := own(sums.rows), members := own(sums.members)):
-            # In a survey sample, the rows show the subgroup's share of each head count.
-            usual = np.full(rows.shape, members.sum() / rows.sum())
-            members = cells.count * np.divide(members, rows, out=usual, where=rows > 0)
-        else:
-            members = None
-        return Cells(
-            *(cells.saturation, cells.count, own(sums.weight), total, explained, sums.offset),
-            *(members, cluster, sums.absorbed_df),
-        )
-
-    def notes_on(self, sums: Sums | None = None) -> list[str]:
-        """What was recoded, dropped or missing."""
-        notes = [*dict.fromkeys([*self.notes, *(sums.notes if sums else ())])] + [
-            f"{reason}: {counted(had - groups, 'group')} and "
-            f"{counted(before - people, 'person')} dropped."
-            for (_, had, before), (reason, groups, people) in pairwise(self.steps)
-            if people < before
+    def notes_on_steps(self) -> list[Message]:
+        return [
+            note(
+                "dropped",
+                f"{after.step}: {counted(before.groups - after.groups, 'group')} and "
+                f"{counted(before.people - after.people, 'person')} dropped.",
+            )
+            for before, after in pairwise(self.steps)
+            if after.people < before.people
         ]
-        if sums is None:
-            return notes
-        missing = self.own(sums.missing).sum()
-        lacking = self.own(sums.members - sums.observed).sum() - missing
-        for people, why in (
-            (lacking, "lacks a covariate or has no weight"),
-            (missing, "is missing"),
-        ):
-            if people:
-                notes.append(
-                    f"Outcome {sums.outcome!r} {why} for {counted(people, 'person')}, who still "
-                    "count in group sizes and in their neighbours' shares."
-                )
-        return notes
+
+    def tables(self) -> Tables:
+        about = {role: [name] for role, name in self.names.items()}
+        return {
+            MAIN: self.table,
+            "steps": as_columns(SampleStep, self.steps),
+            "messages": as_columns(Message, self.messages),
+            "about": about | {"for_treatment": [self.for_treatment]},
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        [names] = files.read("about").to_pylist()
+        for_treatment = names.pop("for_treatment")
+        steps = files.records(SampleStep, "steps")
+        return cls(files.arrays(), steps, files.records(Message, "messages"), names, for_treatment)
+
+    def _numbered(self, role: str | None) -> Array | None:
+        return pd.factorize(self.table[role], sort=True)[0] if role in self.table else None

@@ -1,120 +1,249 @@
-"""One outcome's rows: who counts, with what weight, and with which covariates."""
+"""One outcome among the people: who counts, with what weight, and with which covariates."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from rsiv.arrays import Array
-from rsiv.estimation.means import Observations
-from rsiv.reading.ids import MAX_GROUPS, GroupIndex
-from rsiv.sample.categories import is_words
-from rsiv.sample.people import INELIGIBLE, People, PeopleReader
-from rsiv.settings.data import Adjustment, listed
+from rsiv.arrays import Array, grown
+from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
+from rsiv.estimation.means import Observations, RegressionData
+from rsiv.messages import note
+from rsiv.reading.formats import naming_file
+from rsiv.reading.ids import MAX_GROUPS
+from rsiv.reading.log import ReadingLog
+from rsiv.sample.data_file import label_in
+from rsiv.sample.groups import Sample, cell_numbers
+from rsiv.sample.people import People, PeopleBatch
+from rsiv.sample.sums import Sums, SumsFacts
+from rsiv.settings.data import Variable, listed
+from rsiv.settings.method import OutcomeOptions
+from rsiv.spool import Spool
 
-FAR = 1e6  # standard deviations from zero, at which sums of the outcome would lose its digits
+FAR = 1e6  # ranges from zero, at which sums of the outcome would lose its digits
+FIRST_ROWS = 10_000  # from which the offset is taken
+FIRST_VALUES = 1001  # from which a covariate's centre is
 
 
-class OutcomeReader:
-    """Without an outcome, everyone's is zero."""
+@dataclass(frozen=True)
+class Category:
+    """The people who have one value of a column."""
 
-    def __init__(self, reader: PeopleReader, options: Adjustment, outcome: str) -> None:
-        self.reader, self.options, self.outcome = reader, options, outcome
-        self.covariates = options.covariates_of(outcome)
-        effects = [*filter(None, [options.strata]), *listed(options.fixed_effects)]
-        self.effects: dict[str, GroupIndex] = {name: reader.index(name) for name in effects}
-        self.notes: list[str] = []
-        # For each fixed effect, category × MAX_GROUPS + group wherever the two share an outcome.
-        self.pairs: dict[str, Array] = {}
-        self.offset: float | None = None
+    column: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Span:
+    """Each pair of a fixed effect's category and a group that share an observed outcome."""
+
+    category: Array
+    group: Array  # rows of the sample
+
+
+class Outcome:
+    """One pass over the people gives the `sums`. The rows are kept if a regression needs them."""
+
+    def __init__(
+        self, people: People, options: OutcomeOptions, keep_rows: bool, category: Category | None = None
+    ) -> None:
+        self._options = options
+        self._category = category
+        self._log = ReadingLog()
+        self._covariates: list[str] = []  # the numeric ones
+        self._fixed_effects: dict[str, Variable] = {}  # covariates of words too, by column
         self._centres: Array | None = None
+        self._offset: float | None = None
+        self._totals: dict[str, Array] = defaultdict(lambda: np.zeros((0, len(ALL_KINDS))))
+        self._pairs: dict[str, Array] = {}  # category × MAX_GROUPS + group
+        self._rows: Spool[Observations] = Spool(in_memory=not options.is_file)
 
-    def read(self, people: People) -> tuple[Observations, Array | None, Array | None]:
-        """The usable rows. Then, unless they are everyone, who is outside the subgroup and who is
-        in it without an outcome."""
-        batch, count = people.batch, len(people.group)
-        y = batch.finite(self.outcome) if self.outcome else np.zeros(count)
-        self.reader.note_likely_codes(self.outcome, y)
-        usable, outside = np.isfinite(y), None
-        missing = ~usable
-        if formula := self.options.subgroup:
-            condition = batch.evaluate(formula)
-            what = f"Not in the subgroup because {formula} depends on a missing value"
-            batch.log.note(what, np.isnan(condition).sum())
-            outside = np.isnan(condition) | (condition == 0)
-            usable, missing = usable & ~outside, missing & ~outside
-        weight = np.broadcast_to(1.0, count)
-        if name := self.options.sampling_weight:
-            weight = self._weights(people, name, usable)
-            usable &= weight > 0
-        x = self._covariates(people)
-        if len(x):
-            usable &= np.isfinite(x).all(axis=0)
-        codes = [index.numbers(batch.columns[name]) for name, index in self.effects.items()]
-        for one in codes:
-            usable &= one >= 0
-        rows = Observations(people.group, people.kind, y, weight, x, codes).where(usable)
-        for name, categories in zip(self.effects, rows.categories, strict=True):
-            pairs = categories.astype(np.int64) * MAX_GROUPS + rows.group
-            distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
-            self.pairs[name] = np.union1d(self.pairs.get(name, distinct), distinct)
-        if self.offset is None and len(rows.y):
-            top = rows.y[:10_000]
-            self.offset = float(top[0]) if np.ptp(top) * FAR < abs(top[0]) else 0.0
-        if self.offset:
-            rows = Observations(
-                rows.group, rows.kind, rows.y - self.offset, rows.weight, rows.x, rows.categories
-            )
-        return rows, outside, missing if missing.any() else None
+        variables = options.variables
+        by = [Variable(category.column, "either")] if category else []
+        for batch in people.batches(variables + by):
+            rows = self._add(batch)
+            if keep_rows and len(rows.y):
+                self._rows.append(rows, size=rows.y.nbytes * (len(variables) + 3))
+        with naming_file(options.origin):
+            self._log.refuse()
+        self._levels = {
+            name: len(people.column(variable).categories or ())
+            for name, variable in self._fixed_effects.items()
+        }
+        self.sums = self._sums(people)
 
-    def _weights(self, people: People, name: str, needed: Array) -> Array:
-        batch, what = people.batch, f"the sampling_weight column {name!r} is"
-        weight = batch.finite(name)
-        advice = "A weight is zero or more. Correct it, or list a code under `missing_values`."
-        batch.log.problem(f"{what} negative", advice, weight < 0, batch.rows, batch.columns[name])
-        advice = (
-            f"Everyone with an outcome ({self.outcome!r}) needs one. To leave these outcomes out "
-            f"and keep the people as neighbours, derive a weight of fill({name}, 0)."
-        )
-        batch.log.problem(f"{what} missing", advice, np.isnan(weight) & needed, batch.rows)
-        return np.where(np.isfinite(weight), weight, 0)
+    def regression_data(self, sample: Sample, without: Collection[str] = ()) -> RegressionData:
+        """The rows of a sample's groups, `without` some of the fixed effects."""
+        kept = [position for position, name in enumerate(self._levels) if name not in without]
 
-    def _covariates(self, people: People) -> Array:
-        """Less their first values, so that large ones lose no digits when they are squared."""
-        if self._centres is None and len(people.group):
-            for name in [one for one in self.covariates if is_words(people.batch, one)]:
-                self.covariates.remove(name)
-                self.effects.setdefault(name, self.reader.index(name))
-                self.notes.append(f"Covariate {name!r} is text, so it enters as categories.")
-            self._centres = np.full(len(self.covariates), np.nan)
-        if self._centres is None:
-            return np.zeros((0, 0))
-        x = np.empty((len(self.covariates), len(people.group)))
-        for at, name in enumerate(self.covariates):
-            values = people.batch.finite(name)
-            self.reader.note_likely_codes(name, values)
-            if np.isnan(self._centres[at]) and (known := np.isfinite(values)).any():
-                self._centres[at] = np.median(values[known][:1001])
-            np.subtract(values, self._centres[at], out=x[at])
-        return x
+        def batches() -> Iterator[Observations]:
+            for rows in self._rows:
+                group = sample.places(rows.group)
+                categories = [rows.categories[position] for position in kept]
+                rows = replace(rows, group=group, kind=rows.kind.astype(np.intp), categories=categories)
+                yield rows.where(group >= 0)
 
-    def method(self, left_out: Collection[str] = ()) -> str:
-        """`left_out` names the fixed effects that are not in the regression."""
-        options, said = self.options, []
+        levels = [count for name, count in self._levels.items() if name not in without]
+        return RegressionData(batches, levels, self._covariates)
+
+    def spans(self, sample: Sample) -> dict[str, Span]:
+        """By fixed effect, among the eligible."""
+        spans = {}
+        for name, pairs in self._pairs.items():
+            category, group_number = np.divmod(pairs, MAX_GROUPS)
+            group = sample.places(group_number)
+            spans[name] = Span(category[group >= 0], group[group >= 0])
+        return spans
+
+    def method(self, without: Collection[str] = ()) -> str:
+        """In words, `without` some of the fixed effects."""
+        options = self._options
+        sentences = []
         if options.subgroup:
-            said.append(f"Only the outcomes of people with {options.subgroup} count.")
+            sentences.append(f"Only the outcomes of people with {options.subgroup} count.")
         weight = options.sampling_weight
-        said.append(f"Sampling weights: {weight}." if weight else "No sampling weights.")
+        sentences.append(f"Sampling weights: {weight}." if weight else "No sampling weights.")
         terms = [
             name
             for name in listed(options.adjust)
-            if name.replace("{outcome}", self.outcome) not in left_out
+            if name.replace("{outcome}", options.outcome) not in without
         ]
-        terms += [
-            f"{name} fixed effects"
-            for name in listed(options.fixed_effects)
-            if name not in left_out
-        ]
-        if options.strata and options.strata not in left_out:
+        terms += [f"{name} fixed effects" for name in listed(options.fixed_effects) if name not in without]
+        if options.strata and options.strata not in without:
             terms.append(f"strata ({options.strata})")
-        return " ".join([*said, f"Adjusted for {', '.join(terms)}." if terms else "No covariates."])
+        sentences.append(f"Adjusted for {', '.join(terms)}." if terms else "No covariates.")
+        return " ".join(sentences)
+
+    def _add(self, batch: PeopleBatch) -> Observations:
+        """Adds a batch to the sums, and gives its usable rows."""
+        if self._centres is None:
+            self._sort_covariates(batch)
+        y = batch.values[self._options.outcome]
+        has_outcome = np.isfinite(y)
+        is_member = self._membership(batch)
+        usable = has_outcome & is_member
+        weight = self._weights(batch, usable)
+        if self._options.sampling_weight:
+            usable &= weight > 0
+        x = self._centred_covariates(batch)
+        if len(x):
+            usable &= np.isfinite(x).all(axis=0)
+        categories = [batch.values[variable.key] for variable in self._fixed_effects.values()]
+        for codes in categories:
+            usable &= codes >= 0
+
+        rows = Observations(batch.group, batch.kind, y, weight, x, categories).where(usable)
+        rows = self._less_offset(rows)
+        if self._options.sampling_weight:
+            self._accumulate("weight", rows.group, rows.kind, rows.weight)
+            self._accumulate("total", rows.group, rows.kind, rows.y * rows.weight)
+        else:
+            self._accumulate("total", rows.group, rows.kind, rows.y)
+        # Everyone is counted already, so only the exceptions are, which are mostly few.
+        if len(rows.y) < len(y):
+            exceptions = {"outside": ~is_member, "missing": is_member & ~has_outcome, "unusable": ~usable}
+            for name, among in exceptions.items():
+                self._accumulate(name, batch.group[among], batch.kind[among], 1.0)
+        self._add_pairs(rows)
+        return rows
+
+    def _sort_covariates(self, batch: PeopleBatch) -> None:
+        options = self._options
+        self._fixed_effects = {name: Variable(name, "category") for name in options.fixed_effect_columns}
+        for name in options.covariates_of(options.outcome):
+            if batch.values[name].dtype.kind == "f":
+                self._covariates.append(name)
+            else:
+                self._fixed_effects.setdefault(name, Variable(name, "either"))
+        self._centres = np.full(len(self._covariates), np.nan)
+
+    def _membership(self, batch: PeopleBatch) -> Array:
+        is_member = np.ones(len(batch.group), bool)
+        if self._options.subgroup:
+            condition = batch.values[Variable(self._options.subgroup, "condition").key]
+            is_member &= ~np.isnan(condition) & (condition != 0)
+        if self._category:
+            is_member &= batch.values[self._category.column] == self._category.value
+        return is_member
+
+    def _weights(self, batch: PeopleBatch, needed: Array) -> Array:
+        name = self._options.sampling_weight
+        if not name:
+            return np.broadcast_to(1.0, len(needed))
+        weight = batch.values[name]
+        what = f"the sampling_weight column {name!r} is"
+        advice = "A weight is zero or more. Correct it, or list a code under `missing_values`."
+        self._log.problem(f"{what} negative", advice, weight < 0, batch.row, name, pa.array(weight))
+        advice = (
+            f"Everyone with an outcome ({self._options.outcome!r}) needs one. To leave these "
+            f"outcomes out and keep the people as neighbours, derive a weight of fill({name}, 0)."
+        )
+        self._log.problem(f"{what} missing", advice, np.isnan(weight) & needed, batch.row)
+        return np.where(np.isfinite(weight), weight, 0)
+
+    def _centred_covariates(self, batch: PeopleBatch) -> Array:
+        """Less the median of their first values, so that large ones lose no digits when squared."""
+        assert self._centres is not None
+        x = np.empty((len(self._covariates), len(batch.group)))
+        for position, name in enumerate(self._covariates):
+            values = batch.values[name]
+            if np.isnan(self._centres[position]):
+                known = values[np.isfinite(values)]
+                if len(known):
+                    self._centres[position] = np.median(known[:FIRST_VALUES])
+            np.subtract(values, self._centres[position], out=x[position])
+        return x
+
+    def _less_offset(self, rows: Observations) -> Observations:
+        if self._offset is None and len(rows.y):
+            first = rows.y[:FIRST_ROWS]
+            self._offset = float(first[0]) if np.ptp(first) * FAR < abs(first[0]) else 0.0
+        return replace(rows, y=rows.y - self._offset) if self._offset else rows
+
+    def _accumulate(self, name: str, group: Array, kind: Array, values: Array | float) -> None:
+        totals = self._totals[name] = grown(self._totals[name], group.max(initial=-1) + 1)
+        np.add.at(totals.reshape(-1), cell_numbers(group, kind), values)
+
+    def _add_pairs(self, rows: Observations) -> None:
+        for name, codes in zip(self._fixed_effects, rows.categories, strict=True):
+            pairs = codes.astype(np.int64) * MAX_GROUPS + rows.group
+            distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
+            self._pairs[name] = np.union1d(self._pairs.get(name, distinct), distinct)
+
+    def _sums(self, people: People) -> Sums:
+        options = self._options
+        groups = people.groups
+        numbers = groups.table["group_number"]
+
+        def total(name: str) -> Array:
+            return grown(self._totals[name], numbers.max() + 1)[numbers].T
+
+        messages = [message for variable in options.variables for message in people.column(variable).messages]
+        for name in options.covariates_of(options.outcome):
+            if name not in self._covariates:
+                text = f"Covariate {name!r} is text, so it enters as categories."
+                messages.append(note("text_covariate", text))
+        facts = SumsFacts(
+            origin=options.origin,
+            outcome=options.outcome,
+            label=label_in(people.labels, options.outcome),
+            method=self.method(),
+            weighted=bool(options.sampling_weight),
+            offset=self._offset or 0.0,
+        )
+        rows = groups.rows.astype(float)
+        observed = rows - total("unusable")
+        return Sums(
+            group=groups.table["group"],
+            rows=rows,
+            members=rows - total("outside"),
+            missing=total("missing"),
+            observed=observed,
+            weight=total("weight") if options.sampling_weight else observed,
+            total=total("total"),
+            facts=facts,
+            messages=messages,
+        )

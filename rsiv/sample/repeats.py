@@ -1,31 +1,107 @@
 """People who stand in a file more than once, which would make them their own neighbours."""
 
-import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array
+from rsiv.arrays import Array, grown
+from rsiv.messages import Message, warning
 from rsiv.reading.formula import names_in, resolve
-from rsiv.sample.people import People, PeopleReader
+from rsiv.sample.rows import CheckedRows, RowReader
+from rsiv.sample.waves import is_wave
 from rsiv.settings.data import listed
 from rsiv.wording import how_to_set
 
-# Not birth_year or time_to_market, which describe a person.
-WAVE = re.compile(
-    r"((survey|svy|data|panel|interview|obs|calendar|time)[\W_]?)?(wave|round|time|period|year)"
-    r"([\W_]?(id|n|no|nr|num|number|point|code))?|(.*[\W_])?(wave|round)",
-    re.IGNORECASE,
-)
-CONSEQUENCE = (
-    "If people have several rows, the results are wrong: keep one wave with `keep`. To have this "
-    "checked, and end this warning, name the people's id under `person`."
-)
+VARYING_GROUPS = 0.25  # the share in which a wave must vary
+UNEQUAL_GROUPS = 6  # more patterns of head counts than there are saturations
 
 
-def is_wave(name: str) -> bool:
-    return bool(WAVE.fullmatch(name))
+class Repeats:
+    """With `person`, repeats are refused. Without it, signs of a panel get a warning."""
+
+    def __init__(self, reader: RowReader, not_waves: Sequence[str] = ()) -> None:
+        self._reader = reader
+        source = reader.source
+        self._person = listed(source.person)
+        self._keys: list[Array] = []
+        self._row_numbers: list[Array] = []
+        columns, formulas = resolve(names_in(source.keep), source.derived or {})
+        exempt = {name.casefold() for name in [*columns, *formulas, *not_waves]}
+        # For each wave, each group's lowest and highest hash of it.
+        self._ranges = {
+            name: np.zeros((0, 2))
+            for name in reader.table.optional_names
+            if name.casefold() not in exempt
+        }
+
+    def add(self, rows: CheckedRows) -> None:
+        if self._person:
+            self._add_keys(rows)
+        for name, ranges in self._ranges.items():
+            ranges = self._ranges[name] = grown(ranges, len(self._reader.groups), np.nan)
+            text = rows.raw.reader.text(rows.raw.columns[name])
+            values = np.where(text.is_null().to_numpy(False), np.nan, _hashed(text))
+            np.fmin.at(ranges[:, 0], rows.group, values)
+            np.fmax.at(ranges[:, 1], rows.group, values)
+
+    def check(self) -> None:
+        if not self._keys:
+            return
+        keys = np.concatenate(self._keys)
+        self._keys = []
+        ordered = np.sort(keys)
+        if not (ordered[1:] == ordered[:-1]).any():
+            return
+        row_numbers = np.concatenate(self._row_numbers)
+        repeated = pd.Index(keys).duplicated()
+        original = row_numbers[(keys == keys[repeated.argmax()]).argmax()]
+        wave = next(filter(is_wave, self._reader.table.header), "wave")
+        advice = (
+            f"The first of these repeats row {original}. Keep one row for each person, like"
+            f"{how_to_set('keep', f'{wave} == 1')} If they are different people, add a "
+            "column to `person`."
+        )
+        what = f"`person` ({', '.join(map(repr, self._person))}) is repeated within a group"
+        self._reader.log.problem(what, advice, repeated, row_numbers)
+
+    def warnings(self, counts: Array, saturation: Array) -> list[Message]:
+        """`counts`, (G, kinds), has each group's rows of each kind."""
+        signs = [
+            f"column {name!r} takes several values within groups"
+            for name, ranges in self._ranges.items()
+            if np.sum(ranges[:, 0] < ranges[:, 1]) > VARYING_GROUPS * len(counts)
+        ]
+        multiple = 1 if self._person else np.gcd.reduce(counts.ravel())
+        if multiple > 1:
+            # Equal groups with fixed numbers of offers have few head counts, and all may be even.
+            patterns = len(np.unique(counts, axis=0))
+            if patterns >= len(np.unique(saturation)) + UNEQUAL_GROUPS:
+                signs.append(f"every head count is a multiple of {multiple}")
+        if not signs:
+            return []
+        text = (
+            f"The file looks like a panel: {', and '.join(signs)}. If people have several rows, "
+            "the results are wrong: keep one wave with `keep`. To have this checked, and end this "
+            "warning, name the people's id under `person`."
+        )
+        return [warning("panel", text)]
+
+    def _add_keys(self, rows: CheckedRows) -> None:
+        """A 64-bit hash and a row number for each person: the one thing that grows with rows."""
+        batch = rows.batch
+        key = rows.group.astype(np.uint64)
+        for name in self._person:
+            column = batch.columns[name]
+            if not pa.types.is_integer(column.type):
+                column = batch.reader.text(column)
+            what = f"the person column {name!r} is missing"
+            blank = column.is_null().to_numpy(False)
+            batch.log.problem(what, "Give everyone an id.", blank, batch.rows, name)
+            key = pd.util.hash_array(key) * np.uint64(3) + _hashed(column)
+        self._keys.append(key)
+        self._row_numbers.append(batch.rows)
 
 
 def _hashed(column: pa.Array) -> Array:
@@ -34,78 +110,3 @@ def _hashed(column: pa.Array) -> Array:
     coded = column.dictionary_encode(null_encoding="encode")
     words = coded.dictionary.cast(pa.string()).fill_null("").to_numpy(zero_copy_only=False)
     return pd.util.hash_array(words, categorize=False)[coded.indices.to_numpy()]
-
-
-class Repeats:
-    """With `person`, repeats are refused. Without it, signs of a panel get a warning."""
-
-    def __init__(self, reader: PeopleReader, outcome: str) -> None:
-        self.reader, source = reader, reader.source
-        self._person = listed(source.person)
-        self._keys: list[Array] = []
-        self._rows: list[Array] = []
-        columns, formulas = resolve(names_in(source.keep), source.derived or {})
-        self._exempt = {name.casefold() for name in [*columns, *formulas, outcome]}
-        self._range: dict[str, Array] = {}  # each group's lowest and highest hash of a wave
-
-    def add(self, people: People) -> None:
-        if self._person:
-            return self._add_keys(people)
-        for name, column in people.batch.columns.items():
-            if is_wave(name) and name.casefold() not in self._exempt:
-                known = self._range.get(name, np.zeros((2, 0)))
-                known = np.pad(
-                    known,
-                    ((0, 0), (0, len(self.reader.groups) - known.shape[1])),
-                    constant_values=np.nan,
-                )
-                text = people.batch.reader.text(column)
-                values = np.where(text.is_null().to_numpy(False), np.nan, _hashed(text))
-                np.fmin.at(known[0], people.group, values)
-                np.fmax.at(known[1], people.group, values)
-                self._range[name] = known
-
-    def _add_keys(self, people: People) -> None:
-        """A 64-bit hash and a row number for each person: the one thing that grows with rows."""
-        key = people.group.astype(np.uint64)
-        for name in self._person:
-            column = people.batch.columns[name]
-            if not pa.types.is_integer(column.type):
-                column = people.batch.reader.text(column)
-            what, advice = f"the person column {name!r} is missing", "Give everyone an id."
-            self.reader.log.problem(
-                what, advice, column.is_null().to_numpy(False), people.batch.rows
-            )
-            key = pd.util.hash_array(key) * np.uint64(3) + _hashed(column)
-        self._keys.append(key)
-        self._rows.append(people.batch.rows)
-
-    def check(self) -> None:
-        if not self._keys:
-            return
-        keys, self._keys = np.concatenate(self._keys), []
-        ordered = np.sort(keys)
-        if (ordered[1:] == ordered[:-1]).any():
-            rows, again = np.concatenate(self._rows), pd.Index(keys).duplicated()
-            first = rows[(keys == keys[again.argmax()]).argmax()]
-            waves = [name for name in self.reader.table.header if is_wave(name)] or ["wave"]
-            advice = (
-                f"The first of these repeats row {first}. Keep one row for each person, like"
-                f"{how_to_set('keep', f'{waves[0]} == 1')} If they are different people, add a "
-                "column to `person`."
-            )
-            what = f"`person` ({', '.join(map(repr, self._person))}) is repeated within a group"
-            self.reader.log.problem(what, advice, again, rows)
-
-    def warnings(self, rows: Array, saturation: Array) -> list[str]:
-        """`rows` is each group's number of each kind."""
-        signs = [
-            f"column {name!r} takes several values within groups"
-            for name, (low, high) in self._range.items()
-            if np.sum(low < high) > len(rows) / 4
-        ]
-        multiple = 1 if self._person else np.gcd.reduce(rows.ravel())
-        # Equal groups with fixed numbers of offers have few head counts, and all may be even.
-        if multiple > 1 and len(np.unique(rows, axis=0)) >= len(np.unique(saturation)) + 6:
-            signs.append(f"every head count is a multiple of {multiple}")
-        return [f"The file looks like a panel: {', and '.join(signs)}. {CONSEQUENCE}"] * bool(signs)

@@ -4,52 +4,86 @@ from dataclasses import replace
 
 import numpy as np
 
+from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.estimation.cells import Cells
+from rsiv.messages import note, warning
 from rsiv.sample.groups import Sample
 from rsiv.settings.data import Selection
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
 
 
-def filter_groups(cells: Sample, selection: Selection, keep_singles: bool = False) -> Sample:
+def filter_groups(groups: Sample, selection: Selection, keep_singles: bool = False) -> Sample:
     """A regression on rows keeps groups of one, as Stata would."""
     origin = f"{selection.origin}, columns {selection.saturation!r} and {selection.offer!r}"
-    sample, counts, ids = cells, cells.cells(two_sided=True), cells.table["group"]
-    saturation, size, offered = counts.saturation, counts.size, counts.offered
-    rules = {}
-    if (size < 2).any() and not keep_singles:
-        rules["Drop groups of one, who have no neighbours"] = size < 2
-        note = f"The groups of one are {examples(map(repr, ids[size < 2]))}."
-        sample = replace(sample, notes=[*sample.notes, note])
+    cells = groups.cells(two_sided=True)
+    ids = groups.table["group"]
+    sample = groups
+    dropped: dict[str, Array] = {}  # by the reason
+    is_single = cells.size < 2
+    if is_single.any() and not keep_singles:
+        dropped["Drop groups of one, who have no neighbours"] = is_single
+        text = f"The groups of one are {examples(map(repr, ids[is_single]))}."
+        sample = sample.with_message(note("groups_of_one", text))
     if selection.drop_reassigned:
-        realised = np.divide(offered, size, out=saturation.copy(), where=size > 0)
-        nearest = np.min([np.abs(realised - level) for level in np.unique(saturation)], axis=0)
-        reason = "Drop groups whose share of offers is nearer to another saturation"
-        rules[reason] = np.abs(realised - saturation) > nearest + 1e-12
+        dropped["Drop groups whose share of offers is nearer to another saturation"] = _reassigned(cells)
     contradictions = {
-        "an offer in a 0% group": offered * (saturation == 0),
-        "no offer in a 100% group": (size - offered) * (saturation == 1),
+        "an offer in a 0% group": cells.offered * (cells.saturation == 0),
+        "no offer in a 100% group": (cells.size - cells.offered) * (cells.saturation == 1),
     }
     for what, people in contradictions.items():
         if selection.drop_contradicting:
-            rules[f"Drop groups that contradict their saturation ({what})"] = people > 0
-        elif people.any() and (at := (people > 0) & ~np.any(list(rules.values()), axis=0)).any():
+            dropped[f"Drop groups that contradict their saturation ({what})"] = people > 0
+            continue
+        faulty = (people > 0) & ~np.any(list(dropped.values()), axis=0)
+        if faulty.any():
             raise RsivError(
-                f"{origin}: there is {what} for {counted(people[at].sum(), 'person')} in "
-                f"{counted(at.sum(), 'group')}: {examples(map(repr, ids[at]))}. "
+                f"{origin}: there is {what} for {counted(people[faulty].sum(), 'person')} in "
+                f"{counted(faulty.sum(), 'group')}: {examples(map(repr, ids[faulty]))}. "
                 f"If the column numbers the arms, give their shares, like{STATE_ARMS} "
                 f"To leave these groups out, use{how_to_set('drop_contradicting', 'true')}"
             )
-    for reason, dropped in rules.items():
-        sample = sample.where(~dropped[sample.table["position"]], reason)
-        if not len(sample.table["group"]):
+    for reason, is_dropped in dropped.items():
+        sample = sample.where(~sample.select(is_dropped), reason)
+        if not len(sample):
             raise NotIdentifiedError(f"{origin}: no group is left after this step: {reason}.")
     return sample
 
 
-def handle_zero_groups(sample: Sample, zero_saturation: str) -> Sample:
-    """For RS-IV alone: intent-to-treat effects always keep their control groups."""
+def treatment_sample(sample: Sample, zero_saturation: str, saturation_column: str) -> Sample:
+    """For treatment effects alone: intent-to-treat effects always keep their control groups."""
+    has_offers = sample.table["saturation"] > 0
+    if "arm" in sample.table:
+        _check_one_arm(sample, has_offers, saturation_column)
     sample = replace(sample, for_treatment=True)
-    kept = sample.table["saturation"] > 0
-    if zero_saturation != "drop" or not kept.any():
-        return sample
-    return sample.where(kept, "Drop groups at 0% saturation")
+    if zero_saturation == "drop" and has_offers.any():
+        return sample.where(has_offers, "Drop groups at 0% saturation")
+    control_arms = np.unique(sample.table["arm"][~has_offers]) if "arm" in sample.table else []
+    if len(control_arms) > 1:
+        text = (
+            f"Treatment effects take the 0% groups of the arms {examples(map(repr, control_arms))} "
+            "together as controls. If one was treated in some way, drop it with `keep`."
+        )
+        return sample.with_message(warning("pooled_controls", text))
+    return sample
+
+
+def _reassigned(cells: Cells) -> Array:
+    realised = np.divide(cells.offered, cells.size, out=cells.saturation.copy(), where=cells.size > 0)
+    nearest = np.min([np.abs(realised - level) for level in np.unique(cells.saturation)], axis=0)
+    return np.abs(realised - cells.saturation) > nearest + 1e-12
+
+
+def _check_one_arm(sample: Sample, has_offers: Array, saturation_column: str) -> None:
+    arms = np.unique(sample.table["arm_code"][has_offers])
+    if len(arms) < 2:
+        return
+    name = sample.names["arm"]
+    is_number = arms[0].replace(".", "", 1).isdigit()
+    code = arms[0] if is_number else f'"{arms[0]}"'
+    setting = how_to_set("keep", f"{name} == {code} or {saturation_column} == 0")
+    raise RsivError(
+        f"Treatment effects take one arm at a time, and column {name!r} has "
+        f"{examples(map(repr, arms))}. Keep one arm and the control groups, like{setting} Make a "
+        "study file for each arm, and one with `analyses: [itt]` to compare them."
+    )

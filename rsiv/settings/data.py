@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
-from typing import Any
+from os import PathLike
+from typing import Any, Literal
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import names_in, resolve
@@ -34,6 +35,25 @@ def listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+@dataclass(frozen=True)
+class Variable:
+    """Something to read for each person: a column, raw or derived, or a subgroup's formula."""
+
+    name: str
+    # "either" is numbers, unless the column holds words.
+    read_as: Literal["number", "category", "either", "condition"]
+
+    @property
+    def key(self) -> str:
+        """Its name in the table of people, in Stata's notation."""
+        prefix = {"category": "i.", "condition": "if "}.get(self.read_as, "")
+        return prefix + self.name
+
+    @property
+    def columns(self) -> list[str]:
+        return names_in(self.name) if self.read_as == "condition" else [self.name]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Roles(Settings):
     data: Any = option("The data file, relative to the study's folder.", TEXT, MISSING)
@@ -52,9 +72,15 @@ class Roles(Settings):
         """How messages name the data."""
         return "the DataFrame" if hasattr(self.data, "columns") else str(self.data)
 
+    @property
+    def is_file(self) -> bool:
+        return isinstance(self.data, str | PathLike)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source(Roles):
+    """The design's options: all that decides who is in the data, in which group and of what kind."""
+
     keep: str | None = option('Use only rows where this formula is true, like "age > 17".', TEXT)
     derived: Mapping[str, str] | None = option("New columns, like {rich: wage > 50}.", FORMULAS)
     saturation_codes: Codes | None = option(
@@ -136,29 +162,36 @@ class Adjustment(Source):
         return bool(self.adjust or self.fixed_effects or self.strata)
 
     def covariates_of(self, outcome: str) -> list[str]:
-        return list(
-            dict.fromkeys(name.replace("{outcome}", outcome) for name in listed(self.adjust))
-        )
+        names = (name.replace("{outcome}", outcome) for name in listed(self.adjust))
+        return list(dict.fromkeys(names))
 
-    def columns_of(self, outcome: str) -> list[str]:
-        """What an outcome needs besides `columns`."""
-        baseline = [
-            *self.covariates_of(outcome),
-            *listed(self.fixed_effects),
-            *names_in(self.subgroup),
-        ]
-        return [*filter(None, [outcome, self.sampling_weight]), *baseline]
+    @property
+    def fixed_effect_columns(self) -> list[str]:
+        """The strata, and then the others."""
+        strata = [self.strata] if self.strata else []
+        return list(dict.fromkeys([*strata, *listed(self.fixed_effects)]))
+
+    def variables_of(self, outcome: str) -> list[Variable]:
+        """What an outcome's analysis needs besides the design's columns."""
+        variables = [Variable(outcome, "number")]
+        if self.subgroup:
+            variables.append(Variable(self.subgroup, "condition"))
+        if self.sampling_weight:
+            variables.append(Variable(self.sampling_weight, "number"))
+        variables += [Variable(name, "either") for name in self.covariates_of(outcome)]
+        return variables + [Variable(name, "category") for name in self.fixed_effect_columns]
 
     def check_baseline(self, option: str, names: Sequence[str], outcomes: Sequence[str]) -> None:
         """Conditioning on what the experiment moves would bias every effect."""
-        moved = {self.offer: "the offer", self.takeup: "take-up"} | dict.fromkeys(
-            outcomes, "an outcome"
-        )
+        moved = {self.offer: "the offer", self.takeup: "take-up"}
+        moved |= dict.fromkeys(outcomes, "an outcome")
         roles = {name.casefold(): role for name, role in moved.items() if name}
         for name in names:
             columns, formulas = resolve([name], self.derived or {})
-            for used in (one for one in [*formulas, *columns] if one.casefold() in roles):
-                through = f", through {name!r}" * (used != name)
+            for used in [*formulas, *columns]:
+                if used.casefold() not in roles:
+                    continue
+                through = "" if used == name else f", through {name!r}"
                 raise RsivError(
                     f"`{option}` uses {used!r}{through}, which is {roles[used.casefold()]}. Only "
                     "columns from before the offers may stand there."

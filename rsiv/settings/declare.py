@@ -25,7 +25,7 @@ def choice(meaning: str, *values: str) -> Any:
     return option(meaning, {"enum": list(values)}, values[0])
 
 
-def whole(least: int) -> Schema:
+def integer_from(least: int) -> Schema:
     return {"type": "integer", "minimum": least}
 
 
@@ -51,51 +51,46 @@ class Settings:
         return {
             "type": "object",
             "additionalProperties": False,
-            "properties": {one.name: dict(one.metadata) for one in fields(cls)},
-            "required": [one.name for one in fields(cls) if one.default is MISSING],
+            "properties": {declared.name: dict(declared.metadata) for declared in fields(cls)},
+            "required": [declared.name for declared in fields(cls) if declared.default is MISSING],
         }
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], origin: str = "") -> Self:
         """From a user's values. None stands for "not given" where the default is no value."""
-        declared, options = cls.__dataclass_fields__, {}
+        declared = cls.__dataclass_fields__
+        options = {}
         for key, value in given.items():
-            known = declared.get(key)
-            if (
-                known
-                and key != "data"
-                and known.metadata.items() >= TEXT.items()
-                and hasattr(value, "argmax")
-                and not isinstance(value, str)
-            ):
+            if key not in declared:  # `validate` suggests what was meant
+                options[key] = value
+                continue
+            rule = declared[key].metadata
+            if key != "data" and rule.items() >= TEXT.items() and _is_array(value):
                 raise RsivError(f"{key} must be the name of a column, not its values.")
-            if value is not None or not known or known.default not in (None, ()):
-                options[key] = _plain(value, known.metadata.get("type", ()) if known else ())
-        # A DataFrame, or a basis of functions, has no form in a file and is checked in use.
-        stand_ins = {
-            key: "linear"
-            for key in ("data", "basis")
-            if not isinstance(options.get(key), str | None)
-            and (not origin or _has_function(options[key]))
-        }
-        changed = {
+            if value is not None or declared[key].default not in (None, ()):
+                options[key] = _plain(value, rule.get("type", ()))
+        to_check = {
             key: value
-            for key, value in (options | stand_ins).items()
+            for key, value in options.items()
             if key not in declared or value is not declared[key].default  # checking is slow
         }
-        validate(changed, cls.schema(), origin)
+        # A DataFrame, or a basis of functions, has no form in a file and is checked in use.
+        if "data" in to_check and not origin and not isinstance(options["data"], str):
+            to_check["data"] = "a table"
+        if "basis" in to_check and _has_function(options["basis"]):
+            del to_check["basis"]
+        validate(to_check, cls.schema(), origin)
         return cls(**options)
 
     @classmethod
-    def of(cls, whole: "Settings", **changes: Any) -> Self:
-        """This class's slice of other settings."""
-        return cls(
-            **{k: v for k, v in vars(whole).items() if k in cls.__dataclass_fields__} | changes
-        )
+    def of(cls, settings: "Settings", **changes: Any) -> Self:
+        """This class's share of other settings."""
+        values = {key: value for key, value in vars(settings).items() if key in cls.__dataclass_fields__}
+        return cls(**values | changes)
 
     def given(self) -> dict[str, Any]:
         """The options that have a value."""
-        values = {one.name: getattr(self, one.name) for one in fields(self)}
+        values = {declared.name: getattr(self, declared.name) for declared in fields(self)}
         return {key: value for key, value in values.items() if value not in (None, ())}
 
 
@@ -111,7 +106,9 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             key = str(next(key for key in error.instance if key not in known))
             message = f"unknown key {key!r}. {suggest(key, known)}"
         elif error.validator_value == "string" and isinstance(error.instance, list):
-            message += " Give one value." + " A study file can list several." * (not origin)
+            message += " Give one value."
+            if not origin:
+                message += " A study file can list several."
         elif error.validator_value == "string":
             message += " Put it in quotes."
         elif error.validator_value == "array":
@@ -120,6 +117,10 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             message += " Write a share, like 0.8 for 80%."
         place = ".".join(map(str, error.absolute_path))
         raise RsivError(": ".join(filter(None, [origin, place, message])))
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(value, "argmax") and not isinstance(value, str)
 
 
 def _has_function(value: Any) -> bool:

@@ -29,15 +29,15 @@ class Mention:
 
 def mentions(study: "Study") -> list[Mention]:
     """Those of the study, and then what each specification adds to them."""
-    found = list(_mentions(study))
-    shared = {(one.place, one.formula) for one in found}
+    places = list(_mentions(study))
+    shared = {(mention.place, mention.formula) for mention in places}
     for name, variant in study.variants.items():
-        found += [
-            replace(one, place=f"specifications: {name}: {one.place}")
-            for one in _mentions(variant)
-            if (one.place, one.formula) not in shared
+        places += [
+            replace(mention, place=f"specifications: {name}: {mention.place}")
+            for mention in _mentions(variant)
+            if (mention.place, mention.formula) not in shared
         ]
-    return found
+    return places
 
 
 def _mentions(study: "Study") -> Iterator[Mention]:
@@ -55,16 +55,16 @@ def _mentions(study: "Study") -> Iterator[Mention]:
         "balance": study.balance or [],
         "by": study.by,
     }
-    found = [
+    places = [
         Mention(key, f"column({name!r})", derived)
         for key, names in columns.items()
         for name in dict.fromkeys(names)
     ]
     formulas = {"keep": study.keep, "eligible": study.eligible, "subgroup": study.subgroup}
-    found += [Mention(key, formula, derived) for key, formula in formulas.items() if formula]
-    yield from found
+    places += [Mention(key, formula, derived) for key, formula in formulas.items() if formula]
+    yield from places
     # A derived column that nothing uses may name columns that the file lacks.
-    needed = {name for one in found for name in one.names}
+    needed = {name for mention in places for name in mention.names}
     while derived:
         *above, (name, formula) = derived.items()
         derived = dict(above)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
-from rsiv.settings.data import Adjustment, Selection, Source
+from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -14,7 +14,7 @@ from rsiv.settings.declare import (
     choice,
     map_to,
     option,
-    whole,
+    integer_from,
 )
 
 Function = Callable[[Any], Any]
@@ -24,7 +24,7 @@ VCOVS = ("cluster", "jackknife", "bootstrap")
 
 @dataclass(frozen=True, kw_only=True)
 class Seeded(Settings):
-    seed: int = option("Seed of the random draws.", whole(0), 0)
+    seed: int = option("Seed of the random draws.", integer_from(0), 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,10 @@ class Offers(Settings):
 class Estimator(Offers):
     estimator: str = choice(
         "The paper's; naive IV; for small groups; for few saturations or two-sided take-up.",
-        *("rsiv", "naive", "small_group", "complier_weighted"),
+        "rsiv",
+        "naive",
+        "small_group",
+        "complier_weighted",
     )
     basis: BasisChoice = choice(
         "How outcomes depend on the share of treated neighbours.", "linear", "quadratic", "cubic"
@@ -62,15 +65,17 @@ class Method(Seeded, Estimator):
         map_to(POSITIVE) | {"propertyNames": SHARE},
     )
     vcov: str = choice("How standard errors are computed.", *VCOVS)
-    bootstrap_draws: int = option("Number of bootstrap samples.", whole(50), 1000)
+    bootstrap_draws: int = option("Number of bootstrap samples.", integer_from(50), 1000)
     missing_outcomes: str = choice(
         "Reweight for missing outcomes: if response is uneven, always, or never.",
-        *("auto", "reweight", "ignore"),
+        "auto",
+        "reweight",
+        "ignore",
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contrasts(Seeded):
+class IttMethod(Seeded):
     weights: str | None = option(
         "What counts equally. Default: groups, or rows if there is a sampling weight.",
         {"enum": ["groups", "people", "rows"]},
@@ -93,18 +98,24 @@ class IorOptions(Seeded, Selection, Source):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OneOutcome(Level, Selection, Adjustment):
+class OutcomeOptions(Selection, Adjustment):
+    """All that decides one outcome's rows."""
+
     outcome: str = option("Column of the outcome.", TEXT, MISSING)
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self.variables_of(self.outcome)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions(Method, OneOutcome):
+class FitOptions(Method, Level, OutcomeOptions):
     """Of rsiv.fit."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttOptions(Contrasts, OneOutcome):
-    """Of rsiv.itt."""
+class IttRegression(IttMethod, OutcomeOptions):
+    """All that decides one outcome's intent-to-treat effects."""
 
     @property
     def weighting(self) -> str:
@@ -115,3 +126,8 @@ class IttOptions(Contrasts, OneOutcome):
         """Whether the effects are means of the groups' means, which the cells alone give."""
         special = self.adjusts or self.sampling_weight or self.correction
         return not special and self.weighting != "rows" and self.cluster in (None, self.group)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IttOptions(Level, IttRegression):
+    """Of rsiv.itt."""

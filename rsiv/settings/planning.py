@@ -16,7 +16,7 @@ from rsiv.settings.declare import (
     one_or_more,
     option,
     validate,
-    whole,
+    integer_from,
 )
 from rsiv.settings.method import Estimator, Level, Offers, Seeded
 
@@ -24,9 +24,23 @@ SHARES = list_of(SHARE, 1, unique=True)
 FOUR = list_of({"type": "number"}, 4) | {"maxItems": 4}  # for α, β, γ and δ
 PART = {"type": "number", "minimum": 0, "exclusiveMaximum": 1}
 PILOT_KEYS = (
-    *("data", "group", "outcome", "saturation", "offer", "takeup", "person", "keep", "derived"),
-    *("saturation_codes", "offer_codes", "takeup_codes", "missing_values", "drop_missing"),
-    *("encoding", "decimal", "sheet"),
+    "data",
+    "group",
+    "outcome",
+    "saturation",
+    "offer",
+    "takeup",
+    "person",
+    "keep",
+    "derived",
+    "saturation_codes",
+    "offer_codes",
+    "takeup_codes",
+    "missing_values",
+    "drop_missing",
+    "encoding",
+    "decimal",
+    "sheet",
 )
 
 
@@ -47,7 +61,7 @@ class Pilot(Source):
         try:
             keys = {"properties": dict.fromkeys(PILOT_KEYS, True), "additionalProperties": False}
             validate(dict.fromkeys(given), keys)
-            pilot = cls.checked({key: one for key, one in given.items() if one is not None})
+            pilot = cls.checked({key: value for key, value in given.items() if value is not None})
         except RsivError as error:
             raise RsivError(f"pilot: {error}") from None
         if pilot.takeup and not pilot.offer:
@@ -64,9 +78,9 @@ class Plan(Seeded, Level, Estimator):
         *Estimator.schema()["properties"]["estimator"]["enum"],
         "itt",
     )
-    groups: int | None = option("Number of groups.", whole(4))
+    groups: int | None = option("Number of groups.", integer_from(4))
     group_size: int | Sequence[int] | None = option(
-        "People in a group, or several sizes that are equally likely.", one_or_more(whole(2))
+        "People in a group, or several sizes that are equally likely.", one_or_more(integer_from(2))
     )
     saturations: Sequence[float] | None = option("The saturations, as shares.", SHARES)
     shares: Sequence[float] | None = option(
@@ -97,7 +111,7 @@ class Plan(Seeded, Level, Estimator):
     target_power: float = option(
         "The power to reach.", {"type": "number", "minimum": 0.5, "maximum": 0.99}, 0.8
     )
-    replications: int = option("Simulated experiments for each design.", whole(200), 2000)
+    replications: int = option("Simulated experiments for each design.", integer_from(200), 2000)
     designs: Mapping[str, Mapping[str, Any]] | None = option(
         "Candidates by name, each with the options it changes, like {big: {groups: 400}}.",
         map_to({"type": "object"}) | {"minProperties": 1},
@@ -107,22 +121,22 @@ class Plan(Seeded, Level, Estimator):
         one_or_more(TEXT, unique=True),
         (),
     )
-    min_groups: int = option("Least number of groups at a saturation in a search.", whole(2), 10)
+    min_groups: int = option("Least number of groups at a saturation in a search.", integer_from(2), 10)
 
     def given(self) -> dict[str, Any]:
-        return {key: one for key, one in super().given().items() if not isinstance(one, Unstated)}
+        return {key: value for key, value in super().given().items() if not isinstance(value, Unstated)}
 
     def candidates(self) -> dict[str, "Plan"]:
-        shared = {key: one for key, one in self.given().items() if key != "designs"}
-        found = {}
+        shared = {key: value for key, value in self.given().items() if key != "designs"}
+        candidates = {}
         for name, changes in (self.designs or {"Plan": {}}).items():
             if "designs" in changes:
                 raise RsivError(f"{name}: a design cannot hold further designs.")
-            found[str(name)] = Plan.checked(shared | dict(changes), str(name))
-        return found
+            candidates[str(name)] = Plan.checked(shared | dict(changes), str(name))
+        return candidates
 
     def pilot_files(self) -> list[str]:
-        pilots = [one.pilot for one in self.candidates().values() if one.pilot is not None]
+        pilots = [plan.pilot for plan in self.candidates().values() if plan.pilot is not None]
         return sorted({str(Pilot.named_by(pilot).data) for pilot in pilots})
 
 
@@ -130,7 +144,7 @@ class Plan(Seeded, Level, Estimator):
 class Population(Offers):
     """The `process` of config/config.yaml."""
 
-    group_size: int = option("People in a group.", whole(2), MISSING)
+    group_size: int = option("People in a group.", integer_from(2), MISSING)
     saturations: Sequence[float] = option("In equal numbers.", SHARES, MISSING)
     complier_shares: Sequence[float] = option("Equally likely.", SHARES, MISSING)
     coefficients: Sequence[float] = option("Means.", FOUR, MISSING)
@@ -144,5 +158,5 @@ class Population(Offers):
 class Experiment(Seeded, Population):
     """Of rsiv.simulate."""
 
-    groups: int = option("Number of groups.", whole(1), MISSING)
+    groups: int = option("Number of groups.", integer_from(1), MISSING)
     always_takers: float = option("Share of each group treated whatever the offer.", SHARE, 0.0)

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import MISSING, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from rsiv.errors import RsivError, refusal_of_all
 from rsiv.reading.formula import names_in, resolve
-from rsiv.settings.data import Adjustment, Selection, Source
+from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -23,12 +23,11 @@ from rsiv.settings.declare import (
     option,
 )
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import VCOVS, Contrasts, FitOptions, IttOptions, Level, Method
+from rsiv.settings.method import VCOVS, FitOptions, IttMethod, IttOptions, IttRegression, Level, Method
 from rsiv.settings.planning import Plan
 from rsiv.settings.yaml_text import read_yaml
 from rsiv.wording import suggest
 
-Slice = TypeVar("Slice", bound=Source)
 WORDS = {"type": "string"}
 COLUMNS = list_of(WORDS, unique=True)
 
@@ -67,7 +66,7 @@ class Look(Level):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
+class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     format: int | None = option("Version of the study file's format.", {"const": 1})
     outcome: Sequence[str] = option("Outcomes.", one_or_more(TEXT, unique=True), MISSING)
     analyses: Sequence[str] = option(
@@ -116,18 +115,18 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
 
     def _bad_formulas(self) -> list[str]:
         """If there are any, the columns that the data lack are listed with them."""
-        found = []
+        mistakes = []
         for mention in mentions(self):
             try:
                 names_in(mention.formula)
             except RsivError as error:
-                found.append(f"{mention.place}: {error}")
-        if found:
-            from rsiv.study.columns import mistakes  # slow to import, and seldom needed here
+                mistakes.append(f"{mention.place}: {error}")
+        if mistakes:
+            from rsiv.study.mistakes import mistakes_in_file  # slow to import, and seldom needed
 
             with suppress(RsivError):  # the data cannot be opened
-                return mistakes(self, mentions(self))
-        return found
+                return mistakes_in_file(self, mentions(self))
+        return mistakes
 
     def _check(self) -> None:
         if self.takeup is None and self.wants("rsiv"):
@@ -158,8 +157,7 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
         if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
             raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
         Plan.checked(self.power or {}, "power")
-        for column in [*self.outcome, *self.regressors, *self.count]:
-            self.source(column)
+        self.formulas_for(self.variables)  # refuses names that differ only in case
 
     def wants(self, analysis: str) -> bool:
         return analysis in self.analyses
@@ -187,38 +185,61 @@ class Study(Look, Tabulation, Contrasts, Comparisons, Selection, Adjustment):
         """The studies that `specifications` describes."""
         fixed = {"data", "outcome", "sheet", "encoding", "level"}
         allowed = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]} - fixed
-        variants, own = {}, self.given()
-        del own["analyses"]
-        for name, given in (own.pop("specifications", None) or {}).items():
-            origin, changes = f"specifications: {name}", dict(given or {})
+        shared = self.given()
+        del shared["analyses"]
+        variants = {}
+        for name, given in (shared.pop("specifications", None) or {}).items():
+            origin = f"specifications: {name}"
+            changes = dict(given or {})
             for key in map(str, changes.keys() - allowed):
                 hint = "" if key in self.__dataclass_fields__ else suggest(key, allowed)
                 raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
             if isinstance(changes.get("derived"), dict):
                 changes["derived"] = {**(self.derived or {}), **changes["derived"]}
-            merged = {key: value for key, value in (own | changes).items() if value is not None}
+            merged = {key: value for key, value in (shared | changes).items() if value is not None}
             variants[str(name)] = replace(Study.checked(merged, origin), analyses=self.analyses)
         return variants
 
+    @property
+    def outcome_variables(self) -> list[Variable]:
+        return [variable for outcome in self.outcome for variable in self.variables_of(outcome)]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """All that the study reads besides the design's columns."""
+        baseline = [*self.baseline, *self.regressors, *self.by]
+        return [
+            *self.outcome_variables,
+            *(Variable(name, "either") for name in baseline),
+            *(Variable(name, "number") for name in self.count),
+        ]
+
+    def formulas_for(self, variables: Sequence[Variable] = ()) -> dict[str, str]:
+        """The derived columns that the design and these variables use. A step is given no others,
+        so that adding one for a new outcome reruns nothing else."""
+        names = [name for variable in variables for name in variable.columns]
+        return resolve([*self.columns, *names], self.derived or {})[1]
+
     def source(self, *columns: str) -> Source:
-        return self.slice(Source, columns)
+        """The design's options, with the formulas that they and these columns use."""
+        variables = [Variable(name, "either") for name in columns]
+        return Source.of(self, derived=self.formulas_for(variables))
 
-    def slice(self, kind: type[Slice], columns: Sequence[str], **changes: Any) -> Slice:
-        """For reading the people and `columns`. Formulas that they do not use are left out, so
-        that adding one for a new outcome reruns nothing else."""
-        formulas = resolve([*self.columns, *columns], self.derived or {})[1]
-        return kind.of(self, derived=formulas, **changes)
+    def regression_of(self, outcome: str, *columns: str) -> IttRegression:
+        variables = [*self.variables_of(outcome), *(Variable(name, "either") for name in columns)]
+        return IttRegression.of(self, outcome=outcome, derived=self.formulas_for(variables))
 
-    def for_outcome(self, kind: type[Slice], outcome: str, *also: str, **changes: Any) -> Slice:
-        return self.slice(kind, [*self.columns_of(outcome), *also], outcome=outcome, **changes)
-
-    @cached_property
-    def offers(self) -> IttOptions:
-        return IttOptions.of(self, outcome="")
+    @property
+    def keeps_singles(self) -> bool:
+        """Whether groups of one stay in the sample: only in a regression on rows, as in Stata."""
+        return not self.wants("rsiv") and IttRegression.of(self, outcome="").weighting == "rows"
 
     @property
     def fits(self) -> list[str]:
         """The four parts of RS-IV, and the other estimators."""
         names = ["joint", "treated", "never_takers", "population", "naive"]
-        names += ["small_group"] * (self.basis == "linear")
-        return names + ["complier_weighted"] * (self.estimator == "complier_weighted")
+        if self.basis == "linear":
+            names.append("small_group")
+        if self.estimator == "complier_weighted":
+            names.append("complier_weighted")
+        return names

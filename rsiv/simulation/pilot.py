@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.reading.formats import naming_file
-from rsiv.sample.people import PeopleReader
-from rsiv.sample.repeats import Repeats, is_wave
-from rsiv.settings.data import Source
+from rsiv.messages import Message, note, notes_in, warning, warnings_in
+from rsiv.reading.formats import naming_file, open_sheet
+from rsiv.reading.formula import resolve
+from rsiv.sample.columns import ColumnReader
+from rsiv.sample.repeats import Repeats
+from rsiv.sample.rows import RowReader
+from rsiv.settings.data import Source, Variable
 from rsiv.settings.planning import Pilot
 from rsiv.wording import counted
 
 NONE = "(not assigned)"  # a column of zeros, for the saturation and the offer of a baseline
 FEW_GROUPS = 20
+KEYS = ["group", "saturation", "offer"]
 
 
 @dataclass(frozen=True)
@@ -28,108 +32,121 @@ class Assumptions:
 
     def what_is_taken(self, stated: Collection[str]) -> str:
         sizes = self.values["group_size"]
-        said = {key: f"{key} {one:.4g}" for key, one in self.values.items() if key != "group_size"}
         spread = f" to {sizes[-1]:,} (mean {np.mean(sizes):,.1f})" if sizes[-1] > sizes[0] else ""
-        said["group_size"] = f"group_size {sizes[0]:,}{spread}"
-        used = ", ".join(said[key] for key in said if key not in stated) or "nothing"
-        unused = ", ".join(said[key] for key in said if key in stated)
-        return f"Taken from {self.origin}, with {counted(len(sizes), 'group')}: {used}." + (
-            f" Stated options replace its {unused}." if unused else ""
-        )
+        phrases = {key: f"{key} {value:.4g}" for key, value in self.values.items() if key != "group_size"}
+        phrases["group_size"] = f"group_size {sizes[0]:,}{spread}"
+        used = ", ".join(phrases[key] for key in phrases if key not in stated) or "nothing"
+        unused = ", ".join(phrases[key] for key in phrases if key in stated)
+        taken = f"Taken from {self.origin}, with {counted(len(sizes), 'group')}: {used}."
+        return f"{taken} Stated options replace its {unused}." if unused else taken
 
 
 def read_pilot(pilot: Pilot) -> Assumptions:
+    messages: list[Message] = []
     with naming_file(pilot.origin):
-        cells, notes, warnings = _cells(pilot)
-        size = cells.groupby("group")["people"].sum()
-        if (size < 2).any():
-            notes.append(f"Groups of one are left out: {counted((size < 2).sum(), 'group')}.")
+        sums = _sums(pilot, messages)
+        size = sums.groupby("group")["people"].sum()
+        if singles := (size < 2).sum():
+            messages.append(note("groups_of_one", f"Groups of one are left out: {counted(singles, 'group')}."))
         size = size[size > 1]
-        cells = cells[cells["group"].isin(size.index)]
+        sums = sums[sums["group"].isin(size.index)]
         if len(size) < 2:
             raise RsivError(f"column {pilot.group!r} needs two groups of two people or more.")
-        if cells.groupby("group")["saturation"].nunique().max() > 1:
+        if sums.groupby("group")["saturation"].nunique().max() > 1:
             raise RsivError(f"the saturation column {pilot.saturation!r} varies within a group.")
         values: dict[str, Any] = {"group_size": sorted(size.tolist())}
         if pilot.outcome:
-            between, within = _components(cells[cells["seen"] > 0], pilot.outcome)
-            if not between + within > 0:
-                raise RsivError(f"the outcome {pilot.outcome!r} does not vary.")
-            values |= {"variance": between + within, "icc": between / (between + within)}
-            if missing := cells["people"].sum() - cells["seen"].sum():
-                notes.append(
-                    f"Outcome {pilot.outcome!r} is missing for {counted(missing, 'person')}, who "
-                    "count in group sizes. Attrition is not taken from this."
-                )
+            values |= _of_outcome(sums, pilot.outcome, messages)
         if pilot.takeup:
-            offered = cells[cells["offer"] == 1]
-            takers = offered["takers"]
-            flags = offered.assign(saturation=0, seen=offered["people"], sum=takers, squares=takers)
-            between = _components(flags, pilot.takeup)[0]
-            mean = float(takers.sum() / offered["people"].sum())
-            # A beta distribution cannot quite reach all-or-nothing groups.
-            values |= {"takeup": mean, "takeup_sd": min(between, 0.98 * mean * (1 - mean)) ** 0.5}
-            if unoffered := cells["takers"].sum() - takers.sum():
-                warnings.append(
-                    f"There is take-up without an offer for {counted(unoffered, 'person')}. "
-                    "Plans for any estimator but itt assume that there is none."
-                )
+            values |= _of_takeup(sums, pilot.takeup, messages)
     if len(size) < FEW_GROUPS:
-        warnings.append(f"With {len(size)} groups, what varies between groups is poorly measured.")
-    named = ([f"{pilot.origin}: {one}" for one in said] for said in (notes, warnings))
-    return Assumptions(pilot.origin, values, *named)
+        text = f"With {len(size)} groups, what varies between groups is poorly measured."
+        messages.append(warning("few_groups", text))
+    return Assumptions(
+        origin=pilot.origin,
+        values=values,
+        notes=[f"{pilot.origin}: {message}" for message in notes_in(messages)],
+        warnings=[f"{pilot.origin}: {message}" for message in warnings_in(messages)],
+    )
 
 
-def _cells(pilot: Pilot) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """Counts and sums by group and offer, then notes and warnings."""
-    source = Source.of(
-        pilot,
-        saturation=pilot.saturation or NONE,
-        offer=pilot.offer or NONE,
-        derived={NONE: "0", **(pilot.derived or {})},
-    )
-    reader = PeopleReader(
-        source, [pilot.outcome] if pilot.outcome else [], one_sided=False, optional=is_wave
-    )
-    repeats = Repeats(reader, pilot.outcome or "")
-    keys, parts, origin = ["group", "saturation", "offer"], [], np.nan
-    for people in reader:
-        repeats.add(people)
-        y = np.full(len(people.group), np.nan)
-        if pilot.outcome:
-            y = people.batch.finite(pilot.outcome)
-            reader.note_likely_codes(pilot.outcome, y)
+def _of_outcome(sums: pd.DataFrame, outcome: str, messages: list[Message]) -> dict[str, float]:
+    between, within = _components(sums[sums["seen"] > 0], outcome)
+    if not between + within > 0:
+        raise RsivError(f"the outcome {outcome!r} does not vary.")
+    if missing := sums["people"].sum() - sums["seen"].sum():
+        text = (
+            f"Outcome {outcome!r} is missing for {counted(missing, 'person')}, who count in group "
+            "sizes. Attrition is not taken from this."
+        )
+        messages.append(note("missing_outcomes", text))
+    return {"variance": between + within, "icc": between / (between + within)}
+
+
+def _of_takeup(sums: pd.DataFrame, takeup: str, messages: list[Message]) -> dict[str, float]:
+    offered = sums[sums["offer"] == 1]
+    takers = offered["takers"]
+    as_outcome = offered.assign(saturation=0, seen=offered["people"], sum=takers, squares=takers)
+    between, _ = _components(as_outcome, takeup)
+    mean = float(takers.sum() / offered["people"].sum())
+    if unoffered := sums["takers"].sum() - takers.sum():
+        text = (
+            f"There is take-up without an offer for {counted(unoffered, 'person')}. "
+            "Plans for any estimator but itt assume that there is none."
+        )
+        messages.append(warning("two_sided", text))
+    # A beta distribution cannot quite reach all-or-nothing groups.
+    return {"takeup": mean, "takeup_sd": min(between, 0.98 * mean * (1 - mean)) ** 0.5}
+
+
+def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
+    """Counts and sums by group and offer. A pilot's saturations are only labels, so its rows are
+    checked as a study's are, but not its groups."""
+    derived = {NONE: "0", **(pilot.derived or {})}
+    source = Source.of(pilot, saturation=pilot.saturation or NONE, offer=pilot.offer or NONE, derived=derived)
+    outcomes = [pilot.outcome] if pilot.outcome else []
+    hint = resolve([*source.columns, *outcomes], derived)[0]
+    reader = RowReader(open_sheet(source.data, hint, source.encoding, source.sheet), source, outcomes)
+    outcome = ColumnReader(reader, Variable(pilot.outcome, "number")) if pilot.outcome else None
+    repeats = Repeats(reader, outcomes)
+    parts = []
+    offset = np.nan  # squares about a far origin would lose their digits
+    for rows in reader:
+        repeats.add(rows)
+        y = outcome.read(rows) if outcome else np.full(len(rows.group), np.nan)
         seen = np.isfinite(y)
-        if np.isnan(origin) and seen.any():
-            origin = y[seen][0]  # squares about a far origin would lose their digits
-        y = np.where(seen, y - origin, 0)
-        rows = {key: getattr(people, key) for key in keys} | {"takers": people.takeup.astype(int)}
-        rows |= {"people": 1, "seen": seen, "sum": y, "squares": y**2}
-        parts.append(pd.DataFrame(rows).groupby(keys).sum())
+        if np.isnan(offset) and seen.any():
+            offset = y[seen][0]
+        y = np.where(seen, y - offset, 0)
+        columns = {key: getattr(rows, key) for key in KEYS}
+        columns |= {"takers": rows.takeup.astype(int), "people": 1, "seen": seen, "sum": y, "squares": y**2}
+        parts.append(pd.DataFrame(columns).groupby(KEYS).sum())
     repeats.check()
-    notes, cells = reader.finish(), pd.concat(parts).groupby(keys).sum().reset_index()
-    counts = cells.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
-    return (
-        cells,
-        notes,
-        reader.warnings() + repeats.warnings(counts, cells["saturation"].to_numpy()),
-    )
+    messages += reader.finish()
+    if outcome:
+        messages += outcome.finish().messages
+    sums = pd.concat(parts).groupby(KEYS).sum().reset_index()
+    counts = sums.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
+    messages += repeats.warnings(counts, sums["saturation"].to_numpy())
+    return sums
 
 
-def _components(cells: pd.DataFrame, column: str) -> tuple[float, float]:
+def _components(sums: pd.DataFrame, column: str) -> tuple[float, float]:
     """Variance between and within groups, by the analysis of variance for unequal sizes, net of
     the mean at each saturation and offer. For a 0/1 column, the first is net of binomial noise."""
-    seen, total = cells["seen"], cells["sum"]
-    means = cells.groupby(["saturation", "offer"])[["sum", "seen"]].transform("sum")
-    cells = cells.assign(residual=total - seen * means["sum"] / means["seen"])
-    groups = cells.groupby(["saturation", "group"])[["seen", "residual"]].sum()
+    seen = sums["seen"]
+    total = sums["sum"]
+    means = sums.groupby(["saturation", "offer"])[["sum", "seen"]].transform("sum")
+    sums = sums.assign(residual=total - seen * means["sum"] / means["seen"])
+    groups = sums.groupby(["saturation", "group"])[["seen", "residual"]].sum()
     size = groups["seen"]
-    arms = size.groupby("saturation")
-    if len(groups) <= arms.ngroups or seen.sum() <= len(cells):
+    by_saturation = size.groupby("saturation")
+    if len(groups) <= by_saturation.ngroups or seen.sum() <= len(sums):
         raise RsivError(
             f"column {column!r} has too few values to tell what varies between groups from what "
             "varies within them."
         )
-    within = max((cells["squares"] - total**2 / seen).sum(), 0) / (seen.sum() - len(cells))
-    excess = (groups["residual"] ** 2 / size).sum() - within * (len(groups) - arms.ngroups)
-    return float(max(excess, 0) / (size - size**2 / arms.transform("sum")).sum()), float(within)
+    within = max((sums["squares"] - total**2 / seen).sum(), 0) / (seen.sum() - len(sums))
+    excess = (groups["residual"] ** 2 / size).sum() - within * (len(groups) - by_saturation.ngroups)
+    between = max(excess, 0) / (size - size**2 / by_saturation.transform("sum")).sum()
+    return float(between), float(within)

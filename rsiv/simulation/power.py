@@ -1,13 +1,14 @@
 """Planning an experiment: the candidate designs, those that a search adds, and their power."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from rsiv.diagnostics.rank import ITT_INSTEAD
+from rsiv.diagnostics.rank import RankConditionError
 from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.messages import Message, note, warning
 from rsiv.settings.planning import Pilot, Plan
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import IttPower
@@ -17,69 +18,113 @@ from rsiv.simulation.search import Forecast, even_design, forecast, search
 from rsiv.wording import percent
 
 COLUMNS = [
-    *("design", "groups", "identified", "term", "effect", "std_error", "power"),
-    *("minimum_detectable", "groups_needed", "target_power", "level", "failed"),
-    *("estimator", "saturation", "baseline", "allocation"),
+    "design",
+    "groups",
+    "identified",
+    "term",
+    "effect",
+    "std_error",
+    "power",
+    "minimum_detectable",
+    "groups_needed",
+    "target_power",
+    "level",
+    "failed",
+    "estimator",
+    "saturation",
+    "baseline",
+    "allocation",
 ]
+Pilots = dict[tuple[int, str], Assumptions]  # those read so far: designs mostly share one
 
 
-def compare_designs(plan: Plan) -> pd.DataFrame:
-    """The table of every candidate, with warnings, notes and each design's groups in `attrs`."""
-    rows, warnings, candidates = [], [], plan.candidates()
-    notes: dict[str, list[str]] = {}  # with the designs that each is about
-    splits: dict[str, list[tuple[float, int]]] = {}
-    pilots: dict[tuple[int, str], Assumptions] = {}  # designs mostly share one
-    for name, own in candidates.items():
-        given, said = own.given(), []
+@dataclass(frozen=True)
+class ComparedDesigns:
+    table: pd.DataFrame
+    designs: dict[str, dict[float, int]]  # each one's groups at each saturation
+    messages: list[Message]
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Of one candidate, or of the designs that its search gave."""
+
+    by_label: dict[str, Forecast]
+    notes: list[str]
+    warnings: list[Message]
+
+
+def compare_designs(plan: Plan) -> ComparedDesigns:
+    candidates = plan.candidates()
+    pilots: Pilots = {}
+    rows = []
+    designs = {}
+    messages = []
+    notes: dict[str, list[str]] = {}  # with the candidates that each is about
+    for name, candidate in candidates.items():
         try:
-            if own.pilot is not None:
-                key = (id(own.pilot.get("data")), repr({**own.pilot, "data": None}))
-                pilot = pilots[key] = pilots.get(key) or read_pilot(Pilot.named_by(own.pilot))
-                said += [pilot.what_is_taken(given), *pilot.notes]
-                warnings += pilot.warnings
-                given = pilot.values | given
-            forecasts = {name: forecast(_settled(given))}
-            if own.search:
-                found, note = search(forecasts[name])
-                forecasts = {
-                    f"{name}, {k}" if plan.designs else k.capitalize(): found[k] for k in found
-                }
-                said.append(note)
-        except NotIdentifiedError as error:
-            reason = _with_alternatives(error, even_design(_settled(given)))
-            raise RsivError(f"{name}: {reason}") from None
+            forecasts = _forecasts(name, candidate, pilots, several=bool(plan.designs))
         except RsivError as error:
             raise RsivError(f"{name}: {error}") from None
-        for note in said:
-            notes.setdefault(note, []).append(name)
-        for label, one in forecasts.items():
-            if label in splits:
+        messages += forecasts.warnings
+        for text in forecasts.notes:
+            notes.setdefault(text, []).append(name)
+        for label, design in forecasts.by_label.items():
+            if label in designs:
                 raise RsivError(f"two designs are named {label!r}. Rename one.")
-            splits[label] = list(
-                zip(*(part.tolist() for part in one.plan.allocation()), strict=True)
-            )
-            split = ", ".join(f"{groups:,} at {percent(level)}" for level, groups in splits[label])
-            terms, doubts = _evaluate(one)
-            head = {"design": label, "groups": own.groups, "estimator": own.estimator}
-            rows += [head | row | {"allocation": split} for row in terms]
-            warnings += [f"{label}: {doubt}" for doubt in doubts]
+            levels, groups = design.plan.allocation()
+            designs[label] = dict(zip(levels.tolist(), groups.tolist(), strict=True))
+            shared = {
+                "design": label,
+                "groups": candidate.groups,
+                "estimator": candidate.estimator,
+                "allocation": ", ".join(
+                    f"{count:,} at {percent(level)}" for level, count in designs[label].items()
+                ),
+            }
+            terms, warnings = _evaluate(design)
+            rows += [shared | term for term in terms]
+            # Numbered, so that a report shows the first warning of each design's before the second.
+            for number, text in enumerate(warnings):
+                messages.append(warning(f"planning_{number}", f"{label}: {text}"))
+    for text, names in notes.items():
+        about_all = len(names) == len(candidates)
+        messages.append(note("planning", text if about_all else f"{'; '.join(names)}: {text}"))
     table = pd.DataFrame(rows, columns=COLUMNS)
     table["term"] = table["term"].astype("str").where(table["term"].notna())  # for pandas 2
     table = table.astype({"groups_needed": "Int64", "failed": "Int64"})
-    table.attrs = {
-        "warnings": list(dict.fromkeys(warnings)),
-        "notes": [
-            note if len(names) == len(candidates) else f"{'; '.join(names)}: {note}"
-            for note, names in notes.items()
-        ],
-        "designs": splits,
-    }
-    return table
+    return ComparedDesigns(table, designs, messages)
+
+
+def _forecasts(name: str, candidate: Plan, pilots: Pilots, several: bool) -> Forecasts:
+    given = candidate.given()
+    notes = []
+    warnings = []
+    if candidate.pilot is not None:
+        key = (id(candidate.pilot.get("data")), repr({**candidate.pilot, "data": None}))
+        if key not in pilots:
+            pilots[key] = read_pilot(Pilot.named_by(candidate.pilot))
+        pilot = pilots[key]
+        notes += [pilot.what_is_taken(given), *pilot.notes]
+        warnings += [warning("pilot", text) for text in pilot.warnings]
+        given = pilot.values | given
+    settled = _settled(given)
+    if not candidate.search:
+        return Forecasts({name: forecast(settled)}, notes, warnings)
+    try:
+        best, how = search(forecast(settled))
+    except NotIdentifiedError as error:
+        raise RsivError(_with_alternatives(error, even_design(settled))) from None
+    labelled = {f"{name}, {role}" if several else role.capitalize(): best[role] for role in best}
+    return Forecasts(labelled, [*notes, how], warnings)
 
 
 def _settled(given: dict[str, Any]) -> Candidate:
-    needed = ["groups", "group_size"] + ["saturations"] * (not given.get("search"))
-    needed += ["takeup"] * (given["estimator"] != "itt")
+    needed = ["groups", "group_size"]
+    if not given.get("search"):
+        needed.append("saturations")
+    if given["estimator"] != "itt":
+        needed.append("takeup")
     if absent := [key for key in needed if key not in given]:
         raise RsivError(f"power needs a value for {', '.join(absent)}.")
     if isinstance(given.get("search"), str):
@@ -87,26 +132,29 @@ def _settled(given: dict[str, Any]) -> Candidate:
     return Candidate(**given)
 
 
-def _evaluate(one: Forecast) -> tuple[list[dict[str, Any]], list[str]]:
+def _evaluate(design: Forecast) -> tuple[list[dict[str, Any]], list[str]]:
+    """A row for each term, and warnings."""
+    plan = design.plan
     try:
-        rows, doubts = one.evaluate()
+        rows, warnings = design.evaluate()
     except NotIdentifiedError as error:
-        return [{"identified": False}], [_with_alternatives(error, one.plan)]
-    aim = {"identified": True, "target_power": one.plan.target_power, "level": one.plan.level}
-    return [aim | row for row in rows], doubts
+        return [{"identified": False}], [_with_alternatives(error, plan)]
+    aim = {"identified": True, "target_power": plan.target_power, "level": plan.level}
+    return [aim | row for row in rows], warnings
 
 
 def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
     """The reason for a refusal, and the other estimators that could serve this design."""
-    bare, able = replace(plan, basis="linear", effect=None, search=()), []
-    if plan.estimator not in ("itt", "complier_weighted") and "complier_weighted" not in str(error):
+    bare = replace(plan, basis="linear", effect=None, search=())
+    able = []
+    if plan.estimator not in ("itt", "complier_weighted"):
         with suppress(RsivError):
             other = IvPower(replace(bare, estimator="complier_weighted"))
             terms = other.identified(plan.allocation()[0])
-            able.append("complier_weighted" + " (for alpha and gamma)" * (len(terms) == 2))
+            able.append("complier_weighted (for alpha and gamma)" if len(terms) == 2 else "complier_weighted")
     if plan.estimator != "itt":
         with suppress(RsivError):
             IttPower(replace(bare, estimator="itt")).evaluate()
             able.append("itt")
-    advice = f" You can plan with the estimator {' or '.join(able)}." if able else ""
-    return str(error).removesuffix(ITT_INSTEAD).strip() + advice
+    reason = error.reason if isinstance(error, RankConditionError) else str(error)
+    return f"{reason} You can plan with the estimator {' or '.join(able)}." if able else reason

@@ -1,1 +1,1 @@
-"""A function for each step of an analysis. The API and the rules call the same ones."""
+"""The steps of an analysis. The API and the rules call the same ones."""

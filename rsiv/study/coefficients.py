@@ -8,118 +8,130 @@ import numpy as np
 import pandas as pd
 
 from rsiv.arrays import Array
+from rsiv.effect_kinds import TREATMENT_EFFECTS
+from rsiv.effects import Effects, with_intervals
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.basis import Basis
-from rsiv.estimation.intervals import with_intervals
 from rsiv.wording import suggest
 
-POPULATION, NEVER_TAKERS = ("alpha", "gamma", ""), ("alpha", "gamma", "_n")
-COMPLIERS, DIRECT = ("alpha", "gamma", "_c"), ("beta", "delta", "_c")
+# Blocks of terms: the names of the intercept and of the slope, and their suffix.
+POPULATION = ("alpha", "gamma", "")
+NEVER_TAKERS = ("alpha", "gamma", "_n")
+ALWAYS_TAKERS = ("alpha", "gamma", "_a")
+COMPLIERS = ("alpha", "gamma", "_c")
+DIRECT = ("beta", "delta", "_c")
 
-# Each curve in d̄ is f(d̄)′ times the sum of these blocks of coefficients.
+# Each curve in d̄ is f(d̄)′ times the sum of these blocks. A spillover is a curve's rise.
 CURVES = {
     "direct_compliers": (DIRECT,),
     "untreated_compliers": (COMPLIERS,),
     "treated_compliers": (COMPLIERS, DIRECT),
     "untreated_never_takers": (NEVER_TAKERS,),
     "untreated_population": (POPULATION,),
-    "treated_always_takers": (("alpha", "gamma", "_a"),),
+    "treated_always_takers": (ALWAYS_TAKERS,),
 }
-EFFECTS = tuple(name if name.startswith("direct") else f"spillover_{name}" for name in CURVES)
+CURVE_POINTS = 101
 UNIDENTIFIED = (
     "direct_never_takers",
     "direct_population",
     "spillover_treated_never_takers",
     "spillover_treated_population",
 )
+Range = tuple[float, float]  # of d̄
 
 
 @dataclass(frozen=True)
-class Estimates:
+class Coefficients:
     terms: list[str]
-    coefficients: Array  # (P,)
-    root: Array  # (P, clusters or draws), whose square is the covariance
+    values: Array  # (terms,)
+    influence: Array  # (terms, clusters or draws); see Effects
     df: int
     basis: Basis
     takeup: Array  # (G,) each group's share of people treated
     has_never_takers: bool
     # Under two-sided take-up, where each type's line holds, by its terms' suffix.
-    spans: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    spans: Mapping[str, Range] = field(default_factory=dict)
 
     @cached_property
     def covariance(self) -> Array:
-        return self.root @ self.root.T
+        return self.influence @ self.influence.T
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """term, estimate, std_error and df."""
+        return self._combinations({"term": self.terms}, np.eye(len(self.terms)))
 
     def tidy(self, level: float) -> pd.DataFrame:
-        return self._contrasts({"term": self.terms}, np.eye(len(self.terms)), level)
+        return with_intervals(self.table, level)
 
     def curves(self, level: float) -> pd.DataFrame:
         """Every curve that the terms allow, over the take-up seen in the data or its own span."""
         tables = []
-        for name in CURVES:
-            if (rows := self._selector(name)) is not None:
-                low, high = self._span(name) or (0, self.takeup.max())
-                dbar = np.linspace(low, high, 101)
-                keys: dict[str, object] = {"curve": name, "dbar": dbar}
-                tables.append(self._contrasts(keys, self.basis(dbar).T @ rows, level))
-        return pd.concat(tables, ignore_index=True)
+        for curve in CURVES:
+            selector = self._selector(curve)
+            if selector is not None:
+                low, high = self._span(curve) or (0, self.takeup.max())
+                dbar = np.linspace(low, high, CURVE_POINTS)
+                tables.append(self._combinations({"curve": curve, "dbar": dbar}, self.basis(dbar).T @ selector))
+        return with_intervals(pd.concat(tables, ignore_index=True), level)
 
     def effects(
-        self,
-        at: float | Sequence[float] | None,
-        delta: float,
-        names: Sequence[str] | None,
-        level: float,
-    ) -> pd.DataFrame:
-        """Direct effects at d̄, and spillovers from d̄ to d̄ + Δ."""
-        keys, weights = self.effect_weights(at, delta, names)
-        outside = keys.pop("extrapolated")
-        return self._contrasts(dict(keys), weights, level).assign(extrapolated=outside)
-
-    def effect_weights(
-        self, at: float | Sequence[float] | None, delta: float, names: Sequence[str] | None = None
-    ) -> tuple[pd.DataFrame, Array]:
-        """What each effect is, and its weights on the coefficients."""
+        self, dbar: float | Sequence[float] | None, delta: float, names: Sequence[str] | None = None
+    ) -> Effects:
+        """The direct effect is f(d̄)′b, and a spillover is [f(d̄ + Δ) − f(d̄)]′b, for its curve's
+        coefficients b: equations (3) and (4) of the paper. By default d̄ is the mean take-up."""
         try:
             typical = min(round(self.takeup.mean(), 2), 1 - float(delta))
-            asked = np.array(typical if at is None else at, float).reshape(-1), delta
+            wanted = np.array(typical if dbar is None else dbar, float).reshape(-1)
         except (TypeError, ValueError):
             raise RsivError("dbar must be one number or several, and delta one number.") from None
         if names is None or not len(names):
-            names = [name for name in EFFECTS if self._selector(name) is not None]
-        keys, weights, shared = [], [], self._shared_span(delta)
+            names = [name for name in TREATMENT_EFFECTS if self._selector(name) is not None]
+        rows = []
+        weights = []
         for name in names:
-            rows, direct = self._identified(name), name.startswith("direct")
+            selector = self._identified(name)
+            is_direct = name.startswith("direct")
             span = self._span(name)
-            low, high = span or (self.takeup.min(), self.takeup.max())
-            dbar, delta = _within(shared or span, *asked) if span and at is None else asked
-            end = dbar if direct else dbar + delta
-            if not (delta > 0 and dbar.size and dbar.min() >= 0 and end.max() <= 1 + 1e-12):
+            start = wanted
+            rise = delta
+            if span and dbar is None:
+                start, rise = _within(self._shared_span(delta) or span, wanted, delta)
+            end = start if is_direct else start + rise
+            if not (rise > 0 and start.size and start.min() >= 0 and end.max() <= 1 + 1e-12):
                 raise RsivError(
                     "dbar and dbar + delta are shares of treated neighbours: both must lie "
-                    f"from 0 to 1, with delta above 0. Got dbar={dbar.tolist()}, delta={delta}."
+                    f"from 0 to 1, with delta above 0. Got dbar={start.tolist()}, delta={rise}."
                 )
-            f = self.basis(dbar) if direct else self.basis(np.minimum(end, 1)) - self.basis(dbar)
-            outside = (dbar < low - 1e-11) | (end > high + 1e-11)
-            rise = np.nan if direct else delta
-            keys += [(name, share, rise, out) for share, out in zip(dbar, outside, strict=True)]
-            weights.append(f.T @ rows)
-        columns = ["effect", "dbar", "delta", "extrapolated"]
-        return pd.DataFrame(keys, columns=columns), np.vstack(weights)
+            f = self.basis(start) if is_direct else self.basis(np.minimum(end, 1)) - self.basis(start)
+            weights.append(f.T @ selector)
+            low, high = span or (self.takeup.min(), self.takeup.max())
+            extrapolated = (start < low - 1e-11) | (end > high + 1e-11)
+            for share, is_outside in zip(start, extrapolated, strict=True):
+                rows.append((name, share, np.nan if is_direct else rise, is_outside))
+        keys = pd.DataFrame(rows, columns=["effect", "dbar", "delta", "extrapolated"])
+        extrapolated = keys.pop("extrapolated")
+        table = self._combinations(dict(keys), np.vstack(weights)).assign(extrapolated=extrapolated)
+        return Effects(table, np.vstack(weights) @ self.influence)
 
-    def _shared_span(self, delta: float) -> tuple[float, float] | None:
+    def _shared_span(self, delta: float) -> Range | None:
         """Where all the lines hold, if there is room, so that their effects can be compared."""
         known = [span for span in self.spans.values() if np.isfinite(span).all()] or [(0, 0)]
-        low, high = max(span[0] for span in known), min(span[1] for span in known)
+        low = max(span[0] for span in known)
+        high = min(span[1] for span in known)
         return (low, high) if high - low >= delta / 2 else None
 
-    def _span(self, curve: str) -> tuple[float, float] | None:
-        span = self.spans and self.spans[CURVES[curve.removeprefix("spillover_")][0][-1]]
-        return span if span and np.isfinite(span).all() else None
+    def _span(self, name: str) -> Range | None:
+        if not self.spans:
+            return None
+        *_, suffix = _blocks(name)[0]
+        span = self.spans[suffix]
+        return span if np.isfinite(span).all() else None
 
     def _identified(self, name: str) -> Array:
-        if name not in EFFECTS + UNIDENTIFIED:
-            raise RsivError(f"There is no effect {name!r}. {suggest(name, EFFECTS)}")
+        """The effect's selector, or a refusal that says why there is none."""
+        if name not in TREATMENT_EFFECTS and name not in UNIDENTIFIED:
+            raise RsivError(f"There is no effect {name!r}. {suggest(name, TREATMENT_EFFECTS)}")
         if not self.has_never_takers and name.endswith("never_takers"):
             raise NotIdentifiedError(f"{name} does not exist: there are no never-takers.")
         if self.spans and name.endswith("population"):
@@ -130,30 +142,37 @@ class Estimates:
                 "known of their treated outcome, nor of any average that includes it."
             )
         # With full compliance the compliers are the population.
-        curve = name.replace("population", "compliers") if name in UNIDENTIFIED else name
-        if (rows := self._selector(curve)) is None:
+        selector = self._selector(name.replace("population", "compliers") if name in UNIDENTIFIED else name)
+        if selector is None:
             raise NotIdentifiedError(
                 f"{name} needs coefficients that this fit does not have. It has "
                 f"{', '.join(self.terms)}."
             )
-        return rows
+        return selector
 
-    def _selector(self, curve: str) -> Array | None:
-        """(K, P), or None if a term is absent."""
-        blocks = [self.basis.terms(*block) for block in CURVES[curve.removeprefix("spillover_")]]
+    def _selector(self, name: str) -> Array | None:
+        """(K, terms): what gives a curve's K coefficients. None if a term is absent."""
+        blocks = [self.basis.terms(*block) for block in _blocks(name)]
         if any(block[0] not in self.terms for block in blocks):
             return None
         return np.sum([np.equal.outer(block, self.terms) for block in blocks], axis=0)
 
-    def _contrasts(self, keys: dict[str, object], weights: Array, level: float) -> pd.DataFrame:
+    def _combinations(self, keys: Mapping[str, object], weights: Array) -> pd.DataFrame:
+        """w′b and its standard error √(w′Vw), for each row w of `weights`."""
         variance = np.maximum(np.vecdot(weights @ self.covariance, weights), 0)
-        columns = {"estimate": weights @ self.coefficients, "std_error": np.sqrt(variance)}
-        return with_intervals(pd.DataFrame({**keys, **columns, "df": self.df}), level)
+        numbers = {"estimate": weights @ self.values, "std_error": np.sqrt(variance), "df": self.df}
+        return pd.DataFrame({**keys, **numbers})
 
 
-def _within(span: tuple[float, float], dbar: Array, delta: float) -> tuple[Array, float]:
+def _blocks(name: str) -> tuple[tuple[str, str, str], ...]:
+    """Of a curve, or of the effect that it gives."""
+    return CURVES[name.removeprefix("spillover_")]
+
+
+def _within(span: Range, dbar: Array, delta: float) -> tuple[Array, float]:
     """The nearest d̄ and rise that stay in the span, in whole points if it is wide enough."""
-    first, last = np.ceil(100 * span[0]) / 100, np.floor(100 * span[1]) / 100
+    first = np.ceil(100 * span[0]) / 100
+    last = np.floor(100 * span[1]) / 100
     if last <= first:
         first, last = span
     if last - first < 1e-9:

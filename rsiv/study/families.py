@@ -5,62 +5,55 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
+from rsiv.effects import with_intervals
+from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
-from rsiv.estimation.intervals import with_intervals
-from rsiv.study.gather import Rows
+from rsiv.study.itt import MEANS, IttEffects
+from rsiv.study.treatment_effects import TreatmentEffects
 
 KEYS = ("analysis", "effect", "arm", "baseline_arm", "saturation", "baseline", "dbar", "delta")
-Source = tuple[Array, Array]  # one row's loadings, and the influences that they apply to
 
 
 def correct_p_values(
-    families: Sequence[tuple[str, Sequence[str]]],  # not a mapping: their order counts
-    estimator: str,
+    outcomes: Sequence[str],
+    families: Mapping[str, Sequence[str]],
     seed: int,
-    itt: Sequence[Rows] = (),
-    fits: Sequence[Rows] = (),
+    itt: Sequence[IttEffects | LeftOut] = (),
+    treatment: Sequence[TreatmentEffects | LeftOut] = (),
 ) -> pd.DataFrame:
     """A row for each outcome and effect. Means and intercepts are no effects, and are left out."""
-    tables, sources = [], list[Source]()
-    outcomes = [one.outcome for one in itt or fits]
-    itt, fits = ([one for one in parts if not one.failure] for parts in (itt, fits))
-    if not itt and not fits:  # the step that gathers the effects says why
-        return pd.DataFrame()
-    for name, parts in (("itt", itt), ("effects", fits), ("estimates", fits)):
-        if parts:
-            tables.append(_stacked(parts, name, estimator))
-            sources += [(row, one.influence) for one in parts for row in one.loadings[name]]  # type: ignore[misc]
-    table = pd.concat(tables, ignore_index=True).assign(source=range(len(sources)))
-    table = table[~table["effect"].str.startswith(("mean_", "alpha"))]
-    members = _family_of(outcomes, dict(families))
-    place = {outcome: at for at, outcome in enumerate(members)}
-    table = table.sort_values("outcome", key=lambda names: names.map(place), kind="stable")
-    table = table.assign(family=table["outcome"].map(members))
+    tables = []
+    influences = []  # of each row
+    for analysis, results in (("itt", itt), ("rsiv", treatment)):
+        for result in results:
+            if not isinstance(result, LeftOut):
+                tables.append(result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis))
+                influences += list(result.effects.influence)
+    if not tables:  # the step that gathers the effects says why
+        return pd.DataFrame(columns=["family", "outcome"])
+    table = with_intervals(pd.concat(tables, ignore_index=True), level=0.95)  # for the p-values
+    table = table[~table["effect"].isin(MEANS) & ~table["effect"].str.startswith("alpha")]
+    family_of = _family_of(outcomes, families)
+    rank = {outcome: position for position, outcome in enumerate(family_of)}
+    table = table.sort_values("outcome", key=lambda names: names.map(rank), kind="stable")
+    table = table.assign(family=table["outcome"].map(family_of))
     keys = [key for key in KEYS if key in table]
 
-    p, source = table["p_value"].to_numpy(float), table["source"].to_numpy()
-    testable = np.isfinite(p) & (table["std_error"].to_numpy(float) > 0)
-    test = table.groupby(["family", *keys], dropna=False, sort=False).ngroup().to_numpy()
-    q, stepped, size = np.full(len(p), np.nan), np.full(len(p), np.nan), np.zeros(len(p), int)
-    normals = multipliers(np.bincount(test).max(initial=0), seed)
-    for one in np.unique(test[testable]):
-        at = np.flatnonzero((test == one) & testable)
-        influence = np.array([sources[row][0] @ sources[row][1] for row in source[at]])
-        q[at], size[at] = sharpened_q(p[at]), len(at)
-        stepped[at] = romano_wolf(p[at], influence, normals)
+    p_value = table["p_value"].to_numpy(float)
+    testable = np.isfinite(p_value) & (table["std_error"].to_numpy(float) > 0)
+    hypothesis = table.groupby(["family", *keys], dropna=False, sort=False).ngroup().to_numpy()
+    normals = multipliers(np.bincount(hypothesis).max(initial=0), seed)
+    q_value = np.full(len(table), np.nan)
+    step_down = np.full(len(table), np.nan)
+    tests = np.zeros(len(table), int)
+    for number in np.unique(hypothesis[testable]):
+        rows = np.flatnonzero((hypothesis == number) & testable)
+        influence = np.array([influences[row] for row in table.index[rows]])
+        q_value[rows] = sharpened_q(p_value[rows])
+        step_down[rows] = romano_wolf(p_value[rows], influence, normals)
+        tests[rows] = len(rows)
     shown = table[["family", "outcome", *keys, "estimate", "std_error", "p_value"]]
-    return shown.assign(q_value=q, romano_wolf=stepped, tests=size)
-
-
-def _stacked(parts: Sequence[Rows], name: str, estimator: str) -> pd.DataFrame:
-    """The rows of all outcomes that have loadings, in their order."""
-    table = pd.concat([one.tables[name] for one in parts], ignore_index=True)
-    outcome = [one.outcome for one in parts for _ in range(len(one.tables[name]))]
-    table = table.assign(outcome=outcome, analysis="itt" if name == "itt" else "rsiv")
-    if name == "estimates":
-        return table[table["estimator"] == estimator].rename(columns={"term": "effect"})
-    return with_intervals(table, 0.95) if name == "itt" else table
+    return shown.assign(q_value=q_value, romano_wolf=step_down, tests=tests)
 
 
 def _family_of(outcomes: Sequence[str], families: Mapping[str, Sequence[str]]) -> dict[str, str]:

@@ -1,44 +1,42 @@
 """Steps that draw a study's figures."""
 
-from typing import Any
-
-import pandas as pd
-
+from rsiv.errors import LeftOut
 from rsiv.render.figures.study import Overview, design_figures, outcome_figures, overview_figures
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
-from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
-from rsiv.study.gather import Rows, gather, gather_itt
+from rsiv.study.gather import gather_itt
+from rsiv.study.gather_treatment import gather_treatment
+from rsiv.study.itt import IttEffects
+from rsiv.study.treatment_effects import TreatmentEffects
 
 
 def draw_outcome(
     figures: str,
     look: Look,
+    outcome: str,
     estimator: str,
-    itt: Rows | None = None,
-    fit: Rows | None = None,
-    **samples: Sample,
+    itt: IttEffects | LeftOut | None = None,
+    treatment: TreatmentEffects | LeftOut | None = None,
+    **stored: str,
 ) -> None:
-    tables: dict[str, pd.DataFrame] = {}
-    if fit and not fit.failure:
-        tables |= gather([fit])
-    if itt and not itt.failure:
-        tables |= gather_itt([itt], look.level)
-    if not tables:
-        return write_figures([], figures)
-    results: StudyResults[Look] = StudyResults.of(tables | samples, look)
-    outcome = next(iter(tables.values()))["outcome"].iloc[0]
+    results = StudyResults.load(stored, look)
+    if isinstance(itt, IttEffects):
+        results.add("itt", gather_itt([itt], [outcome], look.level).findings)
+    if isinstance(treatment, TreatmentEffects):
+        results.add("estimates", gather_treatment([treatment], [outcome], look.level).findings)
+        results.add("curves", treatment.curves)
     write_figures(outcome_figures(results, outcome, estimator), figures, results.stamp)
 
 
-def draw_design(figures: str, look: Look, **tables: Sample | pd.DataFrame) -> None:
-    results: StudyResults[Look] = StudyResults.of(tables, look)
+def draw_design(figures: str, look: Look, **stored: str) -> None:
+    results = StudyResults.load(stored, look)
     write_figures(design_figures(results), figures, results.stamp)
 
 
 def draw_overview(
-    figures: str, look: Look, shown: dict[str, Any], **tables: Sample | pd.DataFrame
+    figures: str, look: Look, outcome: list[str], estimators: list[str], with_main: bool, **stored: str
 ) -> None:
-    results: StudyResults[Overview] = StudyResults.of(tables, Overview.of(look, **shown))
+    overview = Overview.of(look, outcome=outcome, estimators=estimators, with_main=with_main)
+    results = StudyResults.load(stored, overview)
     write_figures(overview_figures(results), figures, results.stamp)

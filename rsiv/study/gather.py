@@ -1,105 +1,111 @@
-"""From each outcome's rows to the tables that are stored as a study's results."""
+"""From each outcome's results to the tables of a study."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.intervals import with_intervals
+from rsiv.effects import with_intervals
+from rsiv.errors import LeftOut, NotIdentifiedError
+from rsiv.facts import FitFacts
+from rsiv.findings import Findings
+from rsiv.messages import Message
+from rsiv.study.itt import IttEffects
+from rsiv.study.published import (
+    Reported,
+    effects_attrs,
+    sentences,
+    with_attrs,
+    with_specifications_attrs,
+)
+
 
 
 @dataclass(frozen=True)
-class Rows:
-    """One outcome's part of some result tables."""
-
-    outcome: str
-    tables: dict[str, pd.DataFrame]
-    design_warnings: list[str]  # the same for every outcome
-    warnings: list[str]
-    notes: list[str]
-    facts: dict[str, Any] = field(default_factory=dict)
-    about: dict[str, Any] = field(default_factory=dict)  # people, groups, control_mean, method
-    # A table's rows have the covariance L I I′ L′. The columns of I are alike for all outcomes.
-    influence: Array | None = None  # I, (coefficients, clusters or draws)
-    loadings: dict[str, Array] = field(default_factory=dict)  # L, (rows, coefficients), by table
-    failure: str | None = None  # why the outcome has no tables
-
-    @classmethod
-    def left_out(cls, outcome: str, error: NotIdentifiedError, **facts: Any) -> "Rows":
-        return cls(outcome, {}, [], [], [], facts, failure=str(error))
+class IttTables:
+    findings: Findings[FitFacts]
+    itt: pd.DataFrame
+    itt_tests: pd.DataFrame
 
 
-def gather(rows: Sequence[Rows], what: str = "treatment effects") -> dict[str, pd.DataFrame]:
+def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> list[Message]:
     """An outcome that cannot be estimated is left out, unless none can."""
-    left_out = [
-        f"Outcome {one.outcome!r} is left out of the {what}. {one.failure}"
-        for one in rows
-        if one.failure
+    reasons = {
+        outcome: result.reason
+        for outcome, result in zip(outcomes, results, strict=True)
+        if isinstance(result, LeftOut)
+    }
+    if len(reasons) == len(outcomes):
+        raise NotIdentifiedError(reasons[outcomes[0]])
+    return [
+        Message("outcome_left_out", "omission", f"Outcome {outcome!r} is left out of the {what}. {reason}", outcome)
+        for outcome, reason in reasons.items()
     ]
-    if len(left_out) == len(rows):
-        raise NotIdentifiedError(rows[0].failure)
-    rows = [one for one in rows if not one.failure]
-    facts: dict[str, Any] = rows[0].facts | _messages(rows)
-    facts["outcomes"] = {one.outcome: one.about for one in rows}
-    facts |= {"warnings": left_out + facts["warnings"], "left_out": left_out}
-    results = {}
-    for name in rows[0].tables:
-        table = pd.concat({one.outcome: one.tables[name] for one in rows}, names=["outcome"])
-        results[name] = table.reset_index("outcome")
-        results[name].attrs = facts
-    return results
 
 
-def gather_itt(rows: Sequence[Rows], level: float) -> dict[str, pd.DataFrame]:
+def by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
+
+
+def in_order(messages: Sequence[Message]) -> list[Message]:
+    """Each once: what is left out, what holds for all outcomes, and then the rest."""
+    distinct = dict.fromkeys(messages)
+    return sorted(distinct, key=lambda message: (message.severity != "omission", bool(message.outcome)))
+
+
+def gather_itt(results: Sequence[IttEffects | LeftOut], outcomes: Sequence[str], level: float) -> IttTables:
     """Intervals are added here, so that a change of level repeats no fit."""
-    results = gather(rows, "intent-to-treat effects")
-    return results | {"itt": with_intervals(results["itt"], level)}
+    messages = omissions(results, outcomes, "intent-to-treat effects")
+    fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
+    messages += [message for result in fitted.values() for message in result.messages]
+    effects = by_outcome({outcome: result.effects.table for outcome, result in fitted.items()})
+    tests = by_outcome({outcome: result.tests for outcome, result in fitted.items()})
+    facts = [result.facts for result in fitted.values()]
+    findings = Findings(with_intervals(effects, level), facts, in_order(messages))
+    attrs = effects_attrs(findings)
+    return IttTables(findings, with_attrs(findings.table, attrs), with_attrs(tests, attrs))
 
 
-def gather_subgroups(rows: Sequence[Rows]) -> pd.DataFrame:
-    tables = [one.tables["subgroups"].assign(outcome=one.outcome) for one in rows]
-    table = pd.concat([one for one in tables if len(one)] or tables[:1], ignore_index=True)
-    table.insert(2, "outcome", table.pop("outcome"))
-    table.attrs = _messages(rows)
-    return table
+def gather_subgroups(subgroups: Sequence[Findings[FitFacts]]) -> Reported:
+    tables = [findings.table for findings in subgroups if len(findings.table)]
+    table = pd.concat(tables, ignore_index=True) if tables else subgroups[0].table
+    messages = in_order([message for findings in subgroups for message in findings.messages])
+    return Reported(Findings(table, [], messages), with_attrs(table, sentences(messages)))
 
 
-def gather_specifications(rows: Sequence[Sequence[Rows]]) -> dict[str, pd.DataFrame] | pd.DataFrame:
-    """A table for each analysis."""
-    results = []
-    for analysis in zip(*rows, strict=True):
-        fitted = {(one.facts["name"], one.outcome): one for one in analysis if one.tables}
-        names = ["specification", "outcome"]
-        table = pd.DataFrame(columns=names)
-        if fitted:
-            tables = {key: one.tables[key[0]] for key, one in fitted.items()}
-            table = pd.concat(tables, names=names).reset_index(names)
-        table.attrs = {"warnings": [], "notes": [], "about": {}, "left_out": []}
-        for name in dict.fromkeys(one.facts["name"] for one in analysis):
-            own = [one for one in analysis if one.facts["name"] == name]
-            table.attrs["about"][name] = {one.outcome: one.about for one in own if one.tables}
-            reasons: dict[str, list[str]] = {}
-            for one in (one for one in own if one.failure):
-                reasons.setdefault(str(one.failure), []).append(repr(one.outcome))
-            left_out = [
-                f"Specification {name!r} is left out for {', '.join(outcomes)}. {reason}"
-                for reason, outcomes in reasons.items()
-            ]
-            table.attrs["left_out"] += left_out
-            table.attrs["warnings"] += left_out
-            for kind, said in _messages(own).items():
-                table.attrs[kind] += [f"{name}: {one}" for one in said]
-        results.append(table)
-    if len(results) == 1:
-        return results[0]
-    return dict(zip(("specifications", "specifications_itt"), results, strict=True))
+def gather_specifications(
+    names: Sequence[str],
+    outcomes: Sequence[str],
+    level: float,
+    treatment: Sequence[Findings[FitFacts] | LeftOut] = (),
+    itt: Sequence[IttEffects | LeftOut] = (),
+) -> Reported:
+    """Of one analysis, whose results are by specification and then by outcome."""
+    results = iter([*treatment, *map(_as_findings, itt)])
+    tables = {}
+    facts = []
+    messages = []
+    for name in names:
+        left_out = defaultdict(list)  # outcomes, by the reason
+        for outcome in outcomes:
+            result = next(results)
+            if isinstance(result, LeftOut):
+                left_out[result.reason].append(repr(outcome))
+                continue
+            tables[name, outcome] = with_intervals(result.table, level)
+            facts.append(replace(result.facts[0], specification=name))
+            messages += [replace(message, specification=name) for message in result.messages]
+        for reason, lacking in left_out.items():
+            text = f"Specification {name!r} is left out for {', '.join(lacking)}. {reason}"
+            messages.append(Message("specification_left_out", "omission", text, specification=name))
+    keys = ["specification", "outcome"]
+    table = pd.concat(tables, names=keys).reset_index(keys) if tables else pd.DataFrame(columns=keys)
+    messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
+    return with_specifications_attrs(Findings(table.reset_index(drop=True), facts, messages), names)
 
 
-def _messages(rows: Sequence[Rows]) -> dict[str, list[str]]:
-    warnings = [warning for one in rows for warning in one.design_warnings]
-    warnings += [f"{one.outcome}: {warning}" for one in rows for warning in one.warnings]
-    notes = (note for one in rows for note in one.notes)
-    return {"warnings": list(dict.fromkeys(warnings)), "notes": list(dict.fromkeys(notes))}
+def _as_findings(result: IttEffects | LeftOut) -> Findings[FitFacts] | LeftOut:
+    if isinstance(result, LeftOut):
+        return result
+    return Findings(result.effects.table, [result.facts], result.messages)

@@ -13,8 +13,8 @@ from rsiv.simulation.summary import summarise, summarise_against_both, true_valu
 def simulate(
     process: Population, groups: int, seed: int, replications: int, job: int, jobs: int
 ) -> pd.DataFrame:
-    own = share_of_job(replications, job, jobs)
-    return replicate(Process.of(process), groups, ["rsiv", "naive"], seed, own, print)
+    its_share = share_of_job(replications, job, jobs)
+    return replicate(Process.of(process), groups, ["rsiv", "naive"], seed, its_share, print)
 
 
 def summarise_simulation(
@@ -26,6 +26,6 @@ def summarise_simulation(
 def simulate_small_groups(
     process: Population, groups: int, seed: int, replications: int, level: float
 ) -> pd.DataFrame:
-    drawn, estimators = Process.of(process), ["rsiv", "small_group"]
-    draws = replicate(drawn, groups, estimators, seed, range(replications), print)
+    drawn = Process.of(process)
+    draws = replicate(drawn, groups, ["rsiv", "small_group"], seed, range(replications), print)
     return summarise_against_both(draws, drawn, level)

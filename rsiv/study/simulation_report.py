@@ -18,28 +18,34 @@ def render_simulation(
     summary: pd.DataFrame,
     published: str,
     settings: Mapping[str, Any],
-    **to: str,
+    tables: str,
+    figures: str,
+    report: str,
 ) -> None:
-    table, paper = exhibits.simulation_table(summary, settings["level"]), read_yaml(published)
-    write_tables({"simulation": table}, to["tables"])
-    by_count = pd.concat(draws).groupby("groups")
-    drawn = ((f"spillovers_{n}", distribution_figure(own, summary)) for n, own in by_count)
-    write_figures(drawn, to["figures"])
+    table = exhibits.simulation_table(summary, settings["level"])
+    write_tables({"simulation": table}, tables)
+    drawn = (
+        (f"spillovers_{groups}", distribution_figure(rows, summary))
+        for groups, rows in pd.concat(draws).groupby("groups")
+    )
+    write_figures(drawn, figures)
+    paper = read_yaml(published)
     compared = []
     if all(settings[key] == paper[key] for key in ("process", "level")):
         compared = exhibits.published_tables(exhibits.against_published(summary, paper))
     page = {"title": "Simulation study", "table": table, "comparisons": compared}
-    write_page("simulation.html", to["report"], to["figures"], settings, **page)
+    write_page("simulation.html", report, figures, settings, **page)
 
 
 def render_small_groups(
-    cases: Sequence[pd.DataFrame], settings: Mapping[str, Any], **to: str
+    cases: Sequence[pd.DataFrame], settings: Mapping[str, Any], tables: str, figures: str, report: str
 ) -> pd.DataFrame:
-    summary, level = pd.concat(cases), settings["level"]
-    tables = exhibits.small_groups_tables(summary, level)
-    write_tables(tables, to["tables"])
-    write_figures([("small_groups", small_groups_figure(summary, level))], to["figures"])
+    summary = pd.concat(cases)
+    level = settings["level"]
+    by_kappa = exhibits.small_groups_tables(summary, level)
+    write_tables(by_kappa, tables)
+    write_figures([("small_groups", small_groups_figure(summary, level))], figures)
     coverage = exhibits.weighted_coverage(summary, level)
-    page = {"title": "RS-IV in small groups", "tables": tables, "coverage": coverage}
-    write_page("small_groups.html", to["report"], to["figures"], settings, **page)
+    page = {"title": "RS-IV in small groups", "tables": by_kappa, "coverage": coverage}
+    write_page("small_groups.html", report, figures, settings, **page)
     return summary

@@ -1,35 +1,38 @@
-"""Steps from cells to the effects of treatment on one outcome."""
+"""From one outcome's cells to the effects of treatment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.diagnostics.arms import few_clusters, strata_cautions
-from rsiv.diagnostics.cautions import cautions
+from rsiv.diagnostics import design
+from rsiv.diagnostics.cautions import cautions, groups_are_small
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
 from rsiv.diagnostics.response import outcome_cautions, uneven_response
 from rsiv.errors import NotIdentifiedError, naming_column
 from rsiv.estimation.adjustment import reweighted
-from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
+from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import spans
 from rsiv.estimation.covariance import covariance_root, replicates
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
 from rsiv.estimation.solution import Solution
-from rsiv.sample.groups import Sample, Sums
+from rsiv.facts import FitFacts
+from rsiv.messages import Message, about_outcome, warning
+from rsiv.sample.groups import Sample
+from rsiv.sample.sums import Sums
 from rsiv.settings.method import Method
-from rsiv.study.coefficients import Estimates
+from rsiv.study.coefficients import Coefficients
+from rsiv.study.estimand_fits import EstimandFit, EstimandFits, terms_of
+from rsiv.study.samples import Shares
 
-OWN_KIND = {
-    "never_takers": DECLINED,
-    "always_takers": CROSSOVER,
-    "untreated_compliers": UNOFFERED,
-    "treated_compliers": TREATED,
+# The estimands that the others can do without: the kind of person that each rests on, and whose it is.
+OPTIONAL = {
+    "never_takers": (DECLINED, "never-takers"),
+    "always_takers": (CROSSOVER, "always-takers"),
+    "untreated_compliers": (UNOFFERED, "compliers"),
+    "treated_compliers": (TREATED, "compliers"),
 }
-WHOSE = {"never_takers": "never-takers", "always_takers": "always-takers"}  # else the compliers'
 ERRORS = {
     "cluster": "are clustered by {}",
     "jackknife": "come from a jackknife by {}",
@@ -38,145 +41,176 @@ ERRORS = {
 
 
 @dataclass(frozen=True)
-class Part:
-    """One estimand's fit, or the reason why there is none."""
-
-    columns: dict[str, Array] = field(default_factory=dict)  # "estimate" and each vcov: (P, R)
-    failure: str | None = None
-    fatal: bool = False  # whether the other estimands are no use without it
-
-
-Parts = dict[str, Part]  # by estimand
+class Prepared:
+    cells: Cells  # as read
+    model: Model
+    uneven: list[str]  # how response departs from the design's mix
+    reweight: bool
 
 
 @dataclass(frozen=True)
-class Fit:
-    estimates: Estimates
-    about: dict[str, Any]  # people, groups and method
-    design_warnings: list[str]  # the same for every outcome
-    warnings: list[str]
-    notes: list[str]
+class Joined:
+    coefficients: Coefficients
+    warnings: list[Message]  # about what is left out
 
 
-def prepared(
-    shares: Sample, sums: Sums, method: Method, **changes: str
-) -> tuple[Cells, Model, list[str], bool]:
-    """The cells as read, the model, how response is uneven, and whether to reweight for it."""
-    cells = shares.cells(sums)
-    model = Model.of(method, two_sided=len(cells.count) > CROSSOVER, **changes)
-    heads = shares.own(sums.observed[: len(cells.count)]) if sums.weighted else None
+@dataclass(frozen=True)
+class TreatmentFit:
+    coefficients: Coefficients
+    facts: FitFacts
+    messages: list[Message]
+
+
+def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepared:
+    cells = sums.cells(sample)
+    model = Model.of(method, estimator=estimator, two_sided=len(cells.count) > CROSSOVER)
+    weighted = sums.facts.weighted
+    heads = sample.select(sums.observed[: len(cells.count)]) if weighted else None
     uneven = uneven_response(cells, model, heads)
-    automatic = method.missing_outcomes == "auto" and bool(uneven) and not sums.weighted
-    return cells, model, uneven, automatic or method.missing_outcomes == "reweight"
+    automatic = method.missing_outcomes == "auto" and bool(uneven) and not weighted
+    return Prepared(cells, model, uneven, automatic or method.missing_outcomes == "reweight")
 
 
 def fit_estimand(
-    shares: Sample, sums: Sums, method: Method, vcovs: Sequence[str], name: str
-) -> Parts:
-    """`name` is one part of RS-IV, or the whole of an estimator."""
-    estimator = "rsiv" if name in ESTIMANDS else name
-    if sums.failure:
-        return {name: Part(failure=sums.failure, fatal=True)}
-    cells, model, _, reweight = prepared(shares, sums, method, estimator=estimator)
+    treatment_sample: Sample, shares: Shares, sums: Sums, method: Method, vcovs: Sequence[str], name: str
+) -> EstimandFits:
+    """`name` is one of the four fits of RS-IV, or the whole of an estimator."""
+    if sums.facts.failure:
+        return EstimandFits({name: EstimandFit(failure=sums.facts.failure, fatal=True)})
+    prepared = prepare(treatment_sample, sums, method, "rsiv" if name in ESTIMANDS else name)
+    cells = prepared.cells
+    model = prepared.model
     try:
         identified = check_rank(cells, model)
     except NotIdentifiedError as error:
-        return {name: Part(failure=str(error), fatal=True)}
-    fits = Solution(
-        model.equations(reweighted(cells) if reweight else cells, shares.complier_share)
-    )
-    estimands = [name] if name in ESTIMANDS else list(identified)
-    spread = {v: replicates(fits, estimands, v, model.bootstrap_draws, model.seed) for v in vcovs}
-    parts = {
-        one: Part(failure=lacking(one, cells.saturation, len(model.functions)))
-        for one in model.estimands
-        if one not in identified
+        return EstimandFits({name: EstimandFit(failure=str(error), fatal=True)})
+    fits = {
+        estimand: EstimandFit(failure=lacking(estimand, cells.saturation, len(model.functions)))
+        for estimand in model.estimands
+        if estimand not in identified
     }
-    for one in estimands:
-        estimate, failure = fits.coefficients(one), _own_failure(cells, one, model)
+
+    solution = Solution(model.equations(reweighted(cells) if prepared.reweight else cells, shares.compliers))
+    estimands = [name] if name in ESTIMANDS else list(identified)
+    by_vcov = {
+        vcov: replicates(solution, estimands, vcov, model.bootstrap_draws, model.seed) for vcov in vcovs
+    }
+    for estimand in estimands:
+        estimate = solution.coefficients(estimand)
+        failure = _lacks_people(cells, estimand, model)
         if failure is None and not np.isfinite(estimate).all():
             failure = (
-                f"The {one.replace('_', '-')} fit is singular: the share of treated neighbours "
+                f"The {estimand.replace('_', '-')} fit is singular: the share of treated neighbours "
                 f"does not vary enough for the {model.functions.name} basis."
             )
-        columns = {"estimate": estimate} | {vcov: spread[vcov][one] for vcov in vcovs}
-        parts[one] = Part({}, failure, one not in OWN_KIND) if failure else Part(columns)
-    return parts
+        if failure:
+            fits[estimand] = EstimandFit(failure=failure, fatal=estimand not in OPTIONAL)
+        else:
+            columns = {vcov: by_vcov[vcov][estimand] for vcov in vcovs}
+            fits[estimand] = EstimandFit(terms_of(estimand, model.functions), estimate, columns)
+    return EstimandFits(fits)
 
 
-def combine(shares: Sample, sums: Sums, parts: Parts, method: Method, ior: list[str]) -> Fit:
-    """`ior` is the IOR test's warnings."""
-    cells, model, uneven, reweight = prepared(shares, sums, method)
-    with naming_column(sums.origin, sums.outcome):
-        estimates, left_out = joined(cells, model, parts)
-    if reweight:
+def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
+    """All coefficients, with their joint covariance."""
+    reasons: dict[str, str] = {}  # by whose coefficients they are
+    for estimand, fit in fits.by_estimand.items():
+        if fit.failure and fit.fatal:
+            raise NotIdentifiedError(fit.failure)
+        if fit.failure:
+            reasons.setdefault(OPTIONAL[estimand][1] if estimand in OPTIONAL else "compliers", fit.failure)
+    warnings = [
+        warning("terms_left_out", f"The {whose}' coefficients are left out. {reason}")
+        for whose, reason in reasons.items()
+    ]
+    fitted = {
+        estimand: fit
+        for estimand, fit in fits.by_estimand.items()
+        if not fit.failure and not (estimand in OPTIONAL and OPTIONAL[estimand][1] in reasons)
+    }
+    if not fitted:
+        raise NotIdentifiedError(" ".join(message.text for message in warnings))
+
+    estimate = assemble({estimand: fit.estimate for estimand, fit in fitted.items()})
+    columns = assemble({estimand: fit.replicates[model.vcov] for estimand, fit in fitted.items()})
+    influence, failed = covariance_root(columns, model.vcov, cells)
+    if failed:
+        text = f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused."
+        warnings.append(warning("singular_draws", text))
+    coefficients = Coefficients(
+        terms=model.terms(fitted),
+        values=estimate[:, 0],
+        influence=influence,
+        df=cells.df,
+        basis=model.functions,
+        takeup=cells.treated / cells.size,
+        has_never_takers=bool(cells.count[DECLINED].any()),
+        spans=spans(cells, model.randomization(cells.saturation)) if model.two_sided else {},
+    )
+    return Joined(coefficients, warnings)
+
+
+def combine(
+    sample: Sample, sums: Sums, fits: EstimandFits, prepared: Prepared, ior: Sequence[Message]
+) -> TreatmentFit:
+    """With all that is to be said of it. `ior` is the IOR test's warnings."""
+    cells = prepared.cells
+    model = prepared.model
+    outcome = sums.facts.outcome
+    with naming_column(sums.facts.origin, outcome):
+        joined = join(cells, model, fits)
+
+    messages = [*sums.all_messages(sample), *ior, *cautions(cells, model)]
+    if cells.cluster is not None:
+        messages += design.few_clusters(cells.clusters)
+    messages += design.unequal_strata(cells.saturation, sample.strata)
+    warnings = outcome_cautions(cells, model) + _response_warnings(prepared, sums) + joined.warnings
+    facts = FitFacts(
+        outcome=outcome,
+        estimator=model.estimator,
+        people=int(sample.select(sums.observed[:INELIGIBLE]).sum()),
+        groups=int(cells.observed.any(axis=0).sum()),
+        method=_method_in_words(sample, sums, prepared),
+        label=sums.facts.label,
+        two_sided=model.two_sided,
+        small_groups=groups_are_small(cells),
+    )
+    return TreatmentFit(joined.coefficients, facts, messages + about_outcome(outcome, warnings))
+
+
+def _lacks_people(cells: Cells, estimand: str, model: Model) -> str | None:
+    if estimand == "never_takers" and not cells.count[DECLINED].any():
+        rest = "." if model.two_sided else ", and compliers are the population."
+        return f"Compliance is full: there are no never-takers{rest}"
+    try:
+        if estimand in OPTIONAL:
+            check_support(cells, OPTIONAL[estimand][0], model)
+    except NotIdentifiedError as error:
+        return str(error)
+    return None
+
+
+def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
+    if prepared.reweight:
         consequence = (
             "Outcomes were reweighted to the head counts, which is right unless response depends "
             "on the outcome itself."
         )
-    elif sums.weighted:
+    elif sums.facts.weighted:
         consequence = (
             "So the weighted sample does not have the design's mix of saturations, which these "
             "estimates assume. Compare with a fit without `sampling_weight`."
         )
     else:
         consequence = "This biases the estimates, possibly by a lot. See `missing_outcomes`."
-    warnings = outcome_cautions(cells, model) + [f"{one} {consequence}" for one in uneven]
-    said = [sums.method, *["Outcomes are reweighted for non-response."] * reweight]
-    said.append(f"Standard errors {ERRORS[model.vcov].format(shares.clusters_in_words)}")
-    said[-1] += (
-        f", allowing for {cells.absorbed_df} regressors at that level."
-        if cells.absorbed_df
-        else "."
-    )
-    people = int(shares.own(sums.observed[: CROSSOVER + 1]).sum())
-    groups = int(cells.observed.any(axis=0).sum())
-    about = {"people": people, "groups": groups, "method": " ".join(said)}
-    about["label"] = shares.labels.get(sums.outcome)
-    design = shares.warnings + sums.warnings + ior + cautions(cells, model)
-    if cells.cluster is not None:
-        design += few_clusters(cells.clusters)
-    design += strata_cautions(cells, shares.numbered("strata"))
-    return Fit(
-        estimates, about, list(dict.fromkeys(design)), warnings + left_out, shares.notes_on(sums)
-    )
+    return [warning("uneven_response", f"{sentence} {consequence}") for sentence in prepared.uneven]
 
 
-def joined(cells: Cells, model: Model, parts: Parts) -> tuple[Estimates, list[str]]:
-    """All coefficients with their joint covariance, and warnings about what is left out."""
-    failures: dict[str, str] = {}
-    for name, part in parts.items():
-        if part.failure and part.fatal:
-            raise NotIdentifiedError(part.failure)
-        if part.failure:
-            failures.setdefault(WHOSE.get(name, "compliers"), part.failure)
-    warnings = [f"The {who}' coefficients are left out. {why}" for who, why in failures.items()]
-    fitted = {
-        name: part.columns
-        for name, part in parts.items()
-        if not part.failure and not (name.endswith("compliers") and "compliers" in failures)
-    }
-    if not fitted:
-        raise NotIdentifiedError(" ".join(warnings))
-    estimate, columns = (
-        assemble({name: part[key] for name, part in fitted.items()})
-        for key in ("estimate", model.vcov)
-    )
-    root, failed = covariance_root(columns, model.vcov, cells)
-    if failed:
-        warnings.append(f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused.")
-    span = spans(cells, model.randomization(cells.saturation)) if model.two_sided else {}
-    shape = (model.functions, cells.treated / cells.size, bool(cells.count[DECLINED].any()), span)
-    return Estimates(model.terms(fitted), estimate[:, 0], root, cells.df, *shape), warnings
-
-
-def _own_failure(cells: Cells, estimand: str, model: Model) -> str | None:
-    if estimand == "never_takers" and not cells.count[DECLINED].any():
-        rest = "." if model.two_sided else ", and compliers are the population."
-        return f"Compliance is full: there are no never-takers{rest}"
-    try:
-        if estimand in OWN_KIND:
-            check_support(cells, OWN_KIND[estimand], model)
-    except NotIdentifiedError as error:
-        return str(error)
-    return None
+def _method_in_words(sample: Sample, sums: Sums, prepared: Prepared) -> str:
+    sentences = [sums.facts.method]
+    if prepared.reweight:
+        sentences.append("Outcomes are reweighted for non-response.")
+    errors = ERRORS[prepared.model.vcov].format(sample.clusters_in_words)
+    if absorbed_df := prepared.cells.absorbed_df:
+        errors += f", allowing for {absorbed_df} regressors at that level"
+    return " ".join([*sentences, f"Standard errors {errors}."])

@@ -11,16 +11,31 @@ from rsiv.files import parquet_files
 from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held
 
 START_MINUTES = 5  # imports from a cold network file system
+OUTCOMES_TOGETHER = 5  # in one submission
+MOST_SUBMISSIONS = 8  # for a study's outcomes; the default profiles name each
+LARGE_FILE = 100  # MB, from which each outcome is worth a submission
 
 
-def reading_memory(path: str, attempt: int) -> int:
+def cleaning_memory(path: str, attempt: int) -> int:
     kind, size = _contents(path)
-    whole = 3 * size if kind in MAX_MEGABYTES else 0  # other formats are read in batches
-    return math.ceil(700 + whole + min(size, 700)) * attempt
+    read_whole = 3 * size if kind in MAX_MEGABYTES else 0  # other formats are read in batches
+    return memory(path, attempt) + math.ceil(read_whole) * attempt
 
 
-def reading_minutes(path: str, attempt: int) -> int:
-    return math.ceil(START_MINUTES + _contents(path)[1] / 100) * attempt
+def memory(path: str, attempt: int) -> int:
+    """Of a job on the people or the cells of this file."""
+    return math.ceil(700 + min(_contents(path)[1], 700)) * attempt
+
+
+def minutes(path: str, attempt: int, start: int = 1) -> int:
+    """A submission's times are summed, so most jobs allow just a minute for starting."""
+    return math.floor(start + _contents(path)[1] / 100) * attempt
+
+
+def outcome_submissions(path: str, outcomes: int) -> int:
+    """How many a study's outcomes are spread over. With one, the whole study is one submission."""
+    together = 1 if _contents(path)[1] >= LARGE_FILE else OUTCOMES_TOGETHER
+    return min(math.ceil(outcomes / together), MOST_SUBMISSIONS)
 
 
 @cache
@@ -32,7 +47,7 @@ def _contents(path: str) -> tuple[str, float]:
     path = os.path.expanduser(path)
     try:
         if Path(path).is_dir():
-            return "Parquet", sum(one.stat().st_size for one in parquet_files(Path(path))) / 1e6
+            return "Parquet", sum(file.stat().st_size for file in parquet_files(Path(path))) / 1e6
         kind = kind_of(path)
         size = megabytes_held(path, kind)
     except Exception:  # not downloaded yet, or the job will say what is wrong

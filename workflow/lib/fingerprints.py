@@ -18,8 +18,7 @@ HASH_CACHE = Path(".snakemake/rsiv/sha256")
 LARGE = 1 << 20  # bytes
 # Libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
-    *("numpy", "scipy", "pandas", "pyarrow", "matplotlib"),
-    *("jinja2", "pylatexenc", "pyreadstat", "python_calamine"),
+    "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "jinja2", "pylatexenc", "pyreadstat", "python_calamine",
 }
 _first_seen: dict[str, str] = {}  # the signatures of the user's files
 
@@ -50,7 +49,7 @@ def _signature(path: str) -> str:
     """Changes whenever the file is saved, even with its old content and date."""
     try:
         if os.path.isdir(path):
-            return "".join(f"{one} {_signature(str(one))}" for one in parquet_files(Path(path)))
+            return "".join(f"{file} {_signature(str(file))}" for file in parquet_files(Path(path)))
         stat = os.stat(path)
     except OSError:
         return ""
@@ -62,6 +61,7 @@ def _of_several(paths: list[Path]) -> str:
     return hashlib.sha256(os.fsencode(listing)).hexdigest()
 
 
+@cache
 def _of_file(path: str, signature: str) -> str:
     """A large file is read again only when the file system says that it was touched."""
     if os.path.getsize(path) < LARGE:
@@ -76,9 +76,12 @@ def _of_file(path: str, signature: str) -> str:
 @cache
 def code_of(module: str) -> str:
     """A digest of a module, of all of rsiv that it imports, and of its libraries' versions."""
-    files, libraries, waiting = set(), set(), [*_files_of(module), *_files_of("rsiv.store")]
+    files: set[Path] = set()
+    libraries: set[str] = set()
+    waiting = [*_files_of(module), *_files_of("rsiv.store")]
     while waiting:
-        if (file := waiting.pop()) not in files:
+        file = waiting.pop()
+        if file not in files:
             files.add(file)
             for name in _imports(file):
                 libraries |= {name.partition(".")[0]} & LIBRARIES
@@ -90,7 +93,8 @@ def code_of(module: str) -> str:
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
-_digest, _version = cache(sha256_of), cache(version)
+_digest = cache(sha256_of)
+_version = cache(version)
 
 
 @cache
@@ -108,4 +112,4 @@ def _imports(file: Path) -> list[str]:
 def _files_of(module: str) -> list[Path]:
     parts = module.split(".") if module.startswith("rsiv.") else []
     paths = [PACKAGE.parent.joinpath(*parts[: end + 1]) for end in range(len(parts))]
-    return [f for p in paths for f in (p / "__init__.py", p.with_suffix(".py")) if f.is_file()]
+    return [file for path in paths for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()]

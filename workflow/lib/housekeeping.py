@@ -4,25 +4,16 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import products
 import receipts
 from fingerprints import changed_inputs, users_fingerprint
+from snakemake.exceptions import WorkflowError
 
 from rsiv.errors import RsivError
-from rsiv.reading.kinds import is_slow
 from rsiv.settings.study import Study, file_name
-
-COPY = ".snakemake/rsiv/copies/{study}.parquet"  # not in results/, as it holds every person's row
-CHECKED = ".snakemake/rsiv/checked/{study}"
-
-
-@cache
-def needs_copy(path: str) -> bool:
-    return is_slow(os.path.expanduser(path))
 
 
 @contextmanager
@@ -50,8 +41,6 @@ def confirm(jobs: Iterable[Any]) -> None:
     if refusal:
         for report in Path("results").glob(f"*/{receipts.REPORT}"):
             receipts.set_aside(report)
-        from snakemake.exceptions import WorkflowError
-
         raise WorkflowError(refusal)
 
 
@@ -59,28 +48,23 @@ def load_studies(paths: Iterable[Path | str]) -> dict[str, Study]:
     studies: dict[str, Study] = {}
     for path in paths:
         users_fingerprint(str(path))
-        name, study = file_name(Path(path).stem), Study.load(path)
-        if studies.setdefault(name, study) is not study:
+        name = file_name(Path(path).stem)
+        if name in studies:
             raise RsivError(f"two study files are named {name}. Rename one.")
+        studies[name] = Study.load(path)
     if not studies:
         raise RsivError(f"{Path.cwd()} has no study file (*.yaml). `rsiv init` writes one.")
     return studies
 
 
-def existing(path: str, study: str, studies: Iterable[str]) -> str:
-    found = Path(path).expanduser()
-    if not found.exists():
+def existing(path: str, study: str, studies: Mapping[str, Study]) -> str:
+    file = Path(path).expanduser()
+    if not file.exists():
         raise RsivError(f"study {study}: there is no data file {path}, seen from {Path.cwd()}.")
-    for name in studies:
-        if products.may_replace(name, found):
+    for name, settings in studies.items():
+        if products.may_replace(name, settings, file):
             raise RsivError(
                 f"study {study}: the data file {path} lies where the results of {name} are "
                 "written. Move it elsewhere."
             )
     return os.path.expanduser(path)
-
-
-def remove_unused_copies(studies: Mapping[str, Study]) -> None:
-    used = {Path(COPY.format(study=name)) for name, one in studies.items() if needs_copy(one.data)}
-    for path in set(Path(COPY).parent.glob("*")) - used:
-        path.unlink()

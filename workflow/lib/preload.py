@@ -6,7 +6,7 @@ import importlib
 
 gc.disable()  # imports leave no garbage, and looking for it is slow
 with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
-    for name in ("groups", "tabulate", "report", "figures"):
+    for name in ("cleaning", "subgroups", "checks", "report", "figures"):
         importlib.import_module(f"rsiv.study.{name}")
 gc.freeze()
 gc.enable()

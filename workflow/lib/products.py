@@ -1,6 +1,6 @@
 """Which files a study has, and removing those that it no longer has."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,79 +8,103 @@ from receipts import OUTDATED, REPORT
 
 from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study, file_name
+from rsiv.settings.variants import first_with_same_regressions
 
-RSIV_RESULTS = ("estimates", "covariance", "std_errors", "effects", "curves")
-ALL_RESULTS = (
-    *RSIV_RESULTS,
-    *("itt", "itt_tests", "compliance", "balance", "attrition", "subgroups", "specifications"),
-    *("specifications_itt", "power", "families"),
-)
-# With a dot, which no outcome's folder has.
-OWN_STEPS = ("design.figures", "overview.figures", "warnings.txt")
+PERSONAL_DATA = "personal_data/{study}"  # not in results/, as it holds every person's row
+# What tables, figures and the report read: results as they are, and the findings behind the others.
+PLAIN_RESULTS = ("std_errors", "effects", "itt_tests", "families")
+UNSHOWN_RESULTS = ("covariance", "curves")
 
 
 def results(study: Study) -> dict[str, bool]:
     """Every result table, and whether the study asks for it."""
+    treatment = study.wants("rsiv")
+    itt = study.wants("itt")
     return {
-        **dict.fromkeys(RSIV_RESULTS, study.wants("rsiv")),
-        **dict.fromkeys(("itt", "itt_tests"), study.wants("itt")),
+        **dict.fromkeys(("estimates", "covariance", "std_errors", "effects", "curves"), treatment),
+        **dict.fromkeys(("itt", "itt_tests"), itt),
         "compliance": bool(study.regressors),
         "balance": bool(study.baseline),
         "attrition": True,
         "subgroups": bool(study.by),
         "specifications": bool(study.variants),
-        "specifications_itt": bool(study.variants) and study.wants("rsiv") and study.wants("itt"),
+        "specifications_itt": bool(study.variants) and treatment and itt,
         "power": study.power is not None,
         "families": len(study.outcome) > 1,
     }
 
 
-def may_replace(name: str, path: Path) -> bool:
-    """Whether a run of the study of this name might overwrite or delete the file."""
-    folder = Path("results", name).resolve()
-    own = ["steps", "tables", "figures", *(f"{table}.parquet" for table in ALL_RESULTS)]
-    return any(path.resolve().is_relative_to(folder / part) for part in own)
-
-
-def stored_tables(name: str, study: Study) -> dict[str, str]:
-    """What a study's tables, figures and report are made from."""
-    steps = ["cells", "sample", *(("shares", "takeup") if study.wants("rsiv") else ())]
+def shown(name: str, study: Study) -> dict[str, str]:
+    """The files that a study's tables, figures and report are made from."""
+    steps = ["data_file", "cells", "sample"]
+    if study.wants("rsiv"):
+        steps += ["treatment_sample", "takeup"]
+    wanted = [table for table, has in results(study).items() if has and table not in UNSHOWN_RESULTS]
+    steps += [table for table in wanted if table not in PLAIN_RESULTS]
     paths = {step: f"results/{name}/steps/{step}.parquet" for step in steps}
-    return paths | {k: f"results/{name}/{k}.parquet" for k, has in results(study).items() if has}
+    return paths | {table: f"results/{name}/{table}.parquet" for table in wanted if table in PLAIN_RESULTS}
 
 
-def outcome_steps(study: Study) -> list[str]:
-    fits = ["combined", *(f"fit_{name}" for name in study.fits)]
-    variants = [f"by_{file_name(name)}" for name in study.by]
-    variants += [f"specification_{file_name(name)}" for name in study.variants]
-    return ["sums", *variants, *["itt"] * study.wants("itt"), *fits * study.wants("rsiv")]
+def specification_folder(specification: str) -> str:
+    """Within an outcome's folder. The study itself has none."""
+    return f"specification_{file_name(specification)}/" if specification else ""
+
+
+def may_replace(name: str, study: Study, path: Path) -> bool:
+    """Whether a run of the study might overwrite or delete the file."""
+    parts = ["steps", "tables", "figures", *(f"{table}.parquet" for table in results(study))]
+    places = [Path(PERSONAL_DATA.format(study=name)), *(Path("results", name, part) for part in parts)]
+    return any(path.resolve().is_relative_to(place.resolve()) for place in places)
 
 
 def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) -> None:
     """Delete the workflow's own files that a clean build would no longer make."""
     for name, study in studies.items():
-        folder = Path("results", name)
-        stored = [Path(path).name for path in stored_tables(name, study).values()]
-        _keep_only(folder / "steps", [*stored, *study.outcomes, *OWN_STEPS])
-        for outcome in study.outcomes:
-            steps = [f"{step}.parquet" for step in outcome_steps(study)]
-            _keep_only(folder / "steps" / outcome, [*steps, "figures"])
-        for table in (table for table, has in results(study).items() if not has):
-            remove(folder / f"{table}.parquet")
+        _remove_from_study(name, study)
     if "simulation" in config:
-        main, small = config["simulation"], config["small_groups"]
-        for name, firsts, seconds in (
-            ("simulation", main["groups"], range(1, main["jobs"] + 1)),
-            ("small_groups", small["group_sizes"], range(len(small["kappas"]))),
-        ):
-            wanted = (f"{a}_{b}.parquet" for a in firsts for b in seconds)
-            _keep_only(Path("results", name, "steps"), wanted)
+        main = config["simulation"]
+        draws = [f"{groups}_{job + 1}" for groups in main["groups"] for job in range(main["jobs"])]
+        _keep_only(Path("results/simulation/steps"), draws)
+        small = config["small_groups"]
+        cases = [f"{size}_{kappa}" for size in small["group_sizes"] for kappa in range(len(small["kappas"]))]
+        _keep_only(Path("results/small_groups/steps"), cases)
     for report in Path("results").glob(f"*/{REPORT}"):
         remove(report.with_name(OUTDATED))
-    for partial in [*Path("results").rglob(f"{PARTIAL}*"), *Path("resources").glob(f"{PARTIAL}*")]:
-        remove(partial)
+    for folder in ("results/**", "resources", "personal_data"):
+        for partial in list(Path().glob(f"{folder}/{PARTIAL}*")):
+            remove(partial)
+    remove(Path(".snakemake/rsiv/copies"))  # earlier releases kept personal data there
 
 
-def _keep_only(folder: Path, wanted: Iterable[str]) -> None:
-    for path in set(folder.glob("*")) - {folder / name for name in wanted}:
-        remove(path)
+def _remove_from_study(name: str, study: Study) -> None:
+    folder = Path("results", name)
+    for table, has in results(study).items():
+        if not has:
+            remove(folder / f"{table}.parquet")
+    steps = [step for step in shown(name, study) if step not in PLAIN_RESULTS]
+    treatment_steps = []
+    if study.wants("rsiv"):
+        steps.append("shares")
+        treatment_steps = ["treatment", *(f"fit_{fit}" for fit in study.fits)]
+    _keep_only(folder / "steps", steps, study.outcomes)
+    subgroups = [f"by_{file_name(column)}" for column in study.by]
+    for outcome_folder, outcome in study.outcomes.items():
+        specifications = {}
+        for specification in study.variants:
+            wanted = ["coefficients"] if study.wants("rsiv") else []
+            if first_with_same_regressions(study, specification, outcome) == specification:
+                wanted += ["sums", "itt"]
+            if wanted:
+                specifications[specification_folder(specification).rstrip("/")] = wanted
+        place = folder / "steps" / outcome_folder
+        _keep_only(place, ["sums", "itt", *treatment_steps, *subgroups], specifications)
+        for subfolder, wanted in specifications.items():
+            _keep_only(place / subfolder, wanted)
+
+
+def _keep_only(folder: Path, steps: Collection[str], subfolders: Collection[str] = ()) -> None:
+    """A step's files are STEP.parquet and STEP.PART.parquet."""
+    for path in folder.glob("*"):
+        wanted = path.name in subfolders if path.is_dir() else path.name.partition(".")[0] in steps
+        if not wanted:
+            remove(path)

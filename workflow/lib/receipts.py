@@ -16,7 +16,8 @@ from fingerprints import fingerprint
 from rsiv.files import atomic_write, remove
 
 FOLDER = Path(".snakemake/rsiv/receipts")
-REPORT, OUTDATED = "report.html", "outdated-report.html"
+REPORT = "report.html"
+OUTDATED = "outdated-report.html"
 BANNER = (
     '<main><p class="warning"><b>Out of date. Do not use these numbers.</b> A later run has not '
     "finished, so they may not follow from the present data and settings.</p>"

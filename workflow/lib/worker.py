@@ -1,7 +1,8 @@
 """One worker: for each job it loads the inputs, calls the step and saves what comes back.
 
-Inputs, outputs and settings reach the step by name. The workflow's own Parquet is loaded and saved
-here, and any other file is passed as its path.
+Inputs, outputs and settings reach the step by name. An input is loaded as the type that the step's
+signature gives it, or else passed as its path. An output that the signature names is passed as its
+path too, and the others are saved from what the step returns.
 """
 
 import contextlib
@@ -15,13 +16,12 @@ import sys
 import threading
 import time
 import traceback
-from dataclasses import dataclass, replace
+import typing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rsiv.errors import RsivError
-
-USERS_FILES = ("raw", "original", "pilots", "published")  # names of inputs
 
 
 @dataclass(frozen=True)
@@ -29,67 +29,51 @@ class Job:
     folder: str
     log: str
     step: dict[str, Any]
-    inputs: dict[str, Any]
-    outputs: dict[str, str]
-
-
-@dataclass(frozen=True)
-class Copy:
-    """Opens as a slow file's copy, and prints as the user's own file."""
-
-    original: str
-    path: str
-
-    def __str__(self) -> str:
-        return self.original
-
-    def __fspath__(self) -> str:
-        return self.path
-
-    def put_in(self, settings: Any) -> Any:
-        if isinstance(settings, dict):
-            return {key: self.put_in(one) for key, one in settings.items()}
-        if isinstance(settings, list):
-            return list(map(self.put_in, settings))
-        if getattr(settings, "data", None) == self.original:
-            return replace(settings, data=self)
-        return settings
+    inputs: dict[str, str | list[str]]
+    outputs: dict[str, str | list[str]]
 
 
 def _call(job: Job) -> None:
     from rsiv import store
 
-    step, inputs, outputs = job.step, job.inputs, job.outputs
-    module, _, name = step["function"].rpartition(".")
+    module, _, name = job.step["function"].rpartition(".")
     function = getattr(importlib.import_module(module), name)
-    settings = step["settings"]
-    if step["copy_of"] and "raw" in inputs:
-        settings = Copy(step["copy_of"], inputs["raw"]).put_in(settings)
-        inputs["raw"] = os.path.expanduser(step["copy_of"])
-    named = inspect.signature(function).parameters
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in named.values())
-    stored = [name for name, path in outputs.items() if _is_stored(path)]
-    arguments = {
-        name: one if name in USERS_FILES else _load(one)
-        for name, one in inputs.items()
-        if takes_any or name in named
-    }
-    arguments |= {name: path for name, path in outputs.items() if name not in stored}
-    value = function(**arguments, **settings)
-    for name in stored:
-        store.save(value[name] if len(stored) > 1 else value, outputs[name], step["synthetic"])
+    parameters = inspect.signature(function, eval_str=True).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    arguments: dict[str, Any] = {}
+    for name, path in job.inputs.items():
+        if name == "people":
+            from rsiv.sample.stored_people import StoredPeople
+
+            arguments[name] = StoredPeople.open(Path(str(path), job.step["people"]))
+        elif name in parameters:
+            arguments[name] = _load(path, _stored_type(parameters[name].annotation))
+        elif takes_any:
+            arguments[name] = path
+    arguments |= {name: path for name, path in job.outputs.items() if name in parameters}
+    returned = function(**arguments, **job.step["settings"])
+    to_save = {name: path for name, path in job.outputs.items() if name not in parameters}
+    for name, paths in to_save.items():
+        value = getattr(returned, name) if len(to_save) > 1 else returned
+        store.save(value, [paths] if isinstance(paths, str) else paths, job.step["synthetic"])
 
 
-def _is_stored(path: str) -> bool:
-    return bool(re.match(r"results[/\\].*\.parquet$", path))
+def _stored_type(annotation: Any) -> Any:
+    """Within unions and sequences. None if it is no type that Parquet holds."""
+    kind = typing.get_origin(annotation) or annotation
+    if hasattr(kind, "from_tables") or hasattr(kind, "to_parquet"):
+        return kind
+    return next(filter(None, map(_stored_type, typing.get_args(annotation))), None)
 
 
-def _load(path: str | list[str]) -> Any:
+def _load(path: str | list[str], kind: Any) -> Any:
     from rsiv import store
 
+    if kind is None:
+        return path
     if isinstance(path, list):
-        return list(map(_load, path))
-    return store.load(path) if _is_stored(path) else path
+        return [store.load(kind, each) for each in path]
+    return store.load(kind, path)
 
 
 def _usage(started: float) -> str:

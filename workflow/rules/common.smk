@@ -1,121 +1,138 @@
+# What the rules share: a job's study and outcome, its step, and its place on a cluster.
+from functools import cache
+
 import demands
 from fingerprints import code_of, users_fingerprint
 from workers import run_step
 
-from rsiv.reading.formula import resolve
-from rsiv.settings.data import Selection, Source
+from rsiv.settings import variants
+from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Method, OneOutcome
+from rsiv.settings.method import Method
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
 
-# Data files that the workflow makes, with the SHA-256 of a download, or None if generated.
+# Data files that the workflow makes, each with what decides its content.
 MADE = {}
 DATA_SEEDS = {}
+
+# The further tables of each kind of step file; see rsiv/store.py.
+SAMPLE = ("steps", "messages", "about")
+FINDINGS = ("facts", "messages")
 
 
 wildcard_constraints:
     study="|".join(STUDIES),
     outcome=r"[\w-]+",
     estimand=r"\w+",
-    variant=r"[\w-]+",
+    column=r"[\w-]+",
+    specification=r"(specification_[\w-]+/)?",  # a folder, or nothing for the study itself
     groups=r"\d+",
     job=r"\d+",
     size=r"\d+",
     kappa=r"\d+",
 
 
+def with_parts(path, *parts):
+    """A step's files. A later rule need only name the first."""
+    return [path, *(path.replace(".parquet", f".{part}.parquet") for part in parts)]
+
+
 def study(wildcards):
     return STUDIES[wildcards.study]
-
-
-def studies_where(condition):
-    """A wildcard's constraint."""
-    return "|".join(name for name, one in STUDIES.items() if condition(one)) or "(?!)"
 
 
 def outcome(wildcards):
     return study(wildcards).outcomes[wildcards.outcome]
 
 
-def raw_path(wildcards):
-    return study(wildcards).data
+def specification(wildcards):
+    """Its name, or "" for the study itself."""
+    names = [variants.MAIN, *study(wildcards).variants]
+    folder = wildcards.get("specification", "")
+    return next(name for name in names if products.specification_folder(name) == folder)
 
 
-def users_file(wildcards, path=None):
+def variant(wildcards):
+    return variants.variant(study(wildcards), specification(wildcards))
+
+
+def for_each_outcome(name, analysis=None):
+    """An input function: that file of each outcome, if the study has that analysis."""
+    return lambda w: [
+        f"results/{w.study}/steps/{folder}/{name}"
+        for folder in study(w).outcomes
+        if analysis is None or study(w).wants(analysis)
+    ]
+
+
+    group:
+        submission("cache")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+def checked_path(path, name):
+    with housekeeping.refusing(workflow):
+        return housekeeping.existing(path, name, STUDIES)
+
+
+def users_file(wildcards, path):
     """Judged by its content, not its date: an older file put in its place must count as a change."""
-    path = path or raw_path(wildcards)
-    if path in MADE:
-        return path
-    with housekeeping.refusing(workflow):
-        return ancient(housekeeping.existing(path, wildcards.study, STUDIES))
+    return path if path in MADE else ancient(checked_path(path, wildcards.study))
 
 
-def raw_file(wildcards):
-    if housekeeping.needs_copy(raw_path(wildcards)):
-        return housekeeping.COPY.format(study=wildcards.study)
-    return users_file(wildcards)
+def fingerprint_of(wildcards, path):
+    return MADE[path] if path in MADE else users_fingerprint(checked_path(path, wildcards.study))
 
 
-def checked_columns(wildcards):
-    """A job waits for the check, but does not run again because of it."""
-    return ancient(housekeeping.CHECKED.format(study=wildcards.study))
+def cleaned_people(wildcards):
+    """They are cleaned anew for any new column, which must rerun no other. So a job waits for them,
+    but runs again only if the data or its own settings have changed."""
+    return ancient(products.PERSONAL_DATA.format(study=wildcards.study))
 
 
-def how_to_open(wildcards):
-    """The header is found by the design's columns alone, so that a new outcome parses nothing."""
-    own = study(wildcards)
-    hint = resolve(own.columns, own.derived or {})[0]
-    return dict(hint=hint, encoding=own.encoding, sheet=own.sheet)
-
-
-def raw_fingerprint(wildcards, path=None):
-    path = path or raw_path(wildcards)
-    return MADE[path] if path in MADE else users_fingerprint(str(users_file(wildcards, path)))
-
-
-def pilot_paths(wildcards):
-    with housekeeping.refusing(workflow):
-        return Plan.checked(study(wildcards).power).pilot_files()
-
-
-def step(function, settings=lambda wildcards: {}, reads=False, also=lambda wildcards: None):
+def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda wildcards: None):
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
-    home = f"rsiv.{function}".rpartition(".")[0]
+    module = f"rsiv.{function}".rpartition(".")[0]
 
-    return lambda wildcards: {
-        "function": f"rsiv.{function}",
-        "settings": settings(wildcards),
-        "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
-        "code": code_of(home),
-        "also": also(wildcards),
-        "data": reads and raw_fingerprint(wildcards),
-        "copy_of": reads and housekeeping.needs_copy(raw_path(wildcards)) and raw_path(wildcards),
-    }
+    def parameter(wildcards):
+        step = {
+            "function": f"rsiv.{function}",
+            "settings": settings(wildcards),
+            "also": also(wildcards),
+            "code": code_of(module),
+            "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
+        }
+        if uses_data:
+            path = study(wildcards).data
+            owner = variants.first_with_same_people(study(wildcards), specification(wildcards))
+            step["people"] = variants.people_file(owner)
+            step["data"] = fingerprint_of(wildcards, path)
+            step["cleaning_code"] = code_of("rsiv.study.cleaning")
+        return step
 
-
-def reading_memory(wildcards, attempt):
-    return demands.reading_memory(raw_path(wildcards), attempt)
-
-
-def reading_minutes(wildcards, attempt):
-    return demands.reading_minutes(raw_path(wildcards), attempt)
-
-
-def rereading_minutes(wildcards, attempt):
-    """A group's times are summed, so all but its first job allow just a minute for starting."""
-    return reading_minutes(wildcards, attempt) - (demands.START_MINUTES - 1) * attempt
+    return parameter
 
 
-def for_each_outcome(name):
-    """An input function: that file of each outcome."""
-    return lambda w: [f"results/{w.study}/steps/{one}/{name}" for one in study(w).outcomes]
+def submission(stage):
+    """A group's name. A small study is one submission. In a large one, the outcomes are spread over
+    several, between one that comes before them and one that comes after."""
+
+    def name(wildcards):
+        outcomes = list(study(wildcards).outcomes)
+        count = demands.outcome_submissions(study(wildcards).data, len(outcomes))
+        if count == 1:
+            return "study"
+        if stage != "outcomes":
+            return stage
+        return f"outcomes_{outcomes.index(wildcards.outcome) % count + 1}"
+
+    return name
 
 
-def stored_results(*names):
-    """An input function: those of the named tables that the study has."""
-    return lambda wildcards: {
-        name: path
-        for name, path in products.stored_tables(wildcards.study, study(wildcards)).items()
-        if not names or name in names
-    }
+def memory(wildcards, attempt):
+    return demands.memory(study(wildcards).data, attempt)
+
+
+def minutes(wildcards, attempt):
+    return demands.minutes(study(wildcards).data, attempt)

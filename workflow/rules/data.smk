@@ -1,107 +1,49 @@
-# From the raw file to cells. The rules that read it go to a cluster together, as one job.
-# No outcome passes through `clean`, so adding one reruns nothing for the others.
-localrules:
-    filter_groups,
-
-
-rule check_columns:
-    """Refuse all misspelt columns and bad formulas at once."""
-    input:
-        raw=raw_file,
-    output:
-        checked=housekeeping.CHECKED,
-    log:
-        "logs/{study}/check_columns.log",
-    group:
-        "read"
-    resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
-    params:
-        step=step(
-            "study.columns.check_columns",
-            lambda w: dict(source=study(w).source(), mentions=mentions(study(w))),
-            reads=True,
-        ),
-    run:
-        run_step(params, input, output, log)
+# From the data file to the cleaned people, and from them to the groups.
 
 
 rule clean:
-    """Check the raw file and count people by group and kind."""
+    """Check the file and its columns, and store the people. No other rule opens the file."""
     input:
-        raw=raw_file,
-        checked=checked_columns,
+        raw=lambda w: users_file(w, study(w).data),
     output:
-        cells="results/{study}/steps/cells.parquet",
+        folder=directory(products.PERSONAL_DATA),
     log:
         "logs/{study}/clean.log",
     group:
-        "read"
+        submission("before")
     resources:
-        mem_mb=reading_memory,
-        runtime=reading_minutes,
+        mem_mb=lambda w, attempt: demands.cleaning_memory(study(w).data, attempt),
+        runtime=lambda w, attempt: demands.minutes(study(w).data, attempt, demands.START_MINUTES),
     params:
         step=step(
-            "study.groups.clean",
-            lambda w: dict(
-                source=study(w).source(*study(w).count),
-                one_sided=study(w).wants("rsiv") and study(w).estimator != "complier_weighted",
-                count=study(w).count,
-            ),
-            reads=True,
+            "study.cleaning.clean",
+            lambda w: dict(cleanings=variants.cleanings(study(w)), mentions=mentions(study(w))),
+            uses_data=True,
         ),
     run:
         run_step(params, input, output, log)
 
 
-rule sum_outcome:
-    """Sum one outcome in each cell."""
+rule count_cells:
+    """Head counts by group and kind of person."""
     input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
+        people=cleaned_people,
     output:
-        sums="results/{study}/steps/{outcome}/sums.parquet",
+        cells=with_parts("results/{study}/steps/cells.parquet", *SAMPLE),
+        data_file=with_parts("results/{study}/steps/data_file.parquet", "labels", "counts"),
     log:
-        "logs/{study}/{outcome}/sum_outcome.log",
+        "logs/{study}/count_cells.log",
     group:
-        "read"
+        submission("before")
     resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
+        mem_mb=memory,
+        runtime=minutes,
     params:
         step=step(
-            "study.groups.sum_outcome",
-            sum_settings,
-            reads=True,
-        ),
-    run:
-        run_step(params, input, output, log)
-
-
-rule regress_compliance:
-    """Regress take-up on baseline covariates."""
-    input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
-    output:
-        compliance="results/{study}/compliance.parquet",
-    log:
-        "logs/{study}/regress_compliance.log",
-    group:
-        "read"
-    resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
-    params:
-        step=step(
-            "diagnostics.compliance.regress_compliance",
-            lambda w: dict(
-                source=study(w).source(*study(w).regressors), covariates=study(w).regressors
-            ),
-            reads=True,
+            "study.cleaning.count_cells",
+            lambda w: dict(count=study(w).count),
+            uses_data=True,
+            also=lambda w: study(w).source(*study(w).count),
         ),
     run:
         run_step(params, input, output, log)
@@ -110,15 +52,64 @@ rule regress_compliance:
 rule filter_groups:
     """Keep the groups that fit their saturation bin, with a record of each step."""
     input:
-        cells="results/{study}/steps/cells.parquet",
+        groups="results/{study}/steps/cells.parquet",
     output:
-        sample="results/{study}/steps/sample.parquet",
+        sample=with_parts("results/{study}/steps/sample.parquet", *SAMPLE),
     log:
         "logs/{study}/filter_groups.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
     params:
         step=step(
             "sample.selection.filter_groups",
-            lambda w: dict(selection=Selection.of(study(w)), keep_singles=keeps_singles(w)),
+            lambda w: dict(selection=Selection.of(study(w)), keep_singles=study(w).keeps_singles),
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule check_ior:
+    """Test that take-up does not vary with saturation."""
+    input:
+        sample="results/{study}/steps/sample.parquet",
+    output:
+        takeup=with_parts("results/{study}/steps/takeup.parquet", *FINDINGS),
+    log:
+        "logs/{study}/check_ior.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step("study.samples.check_ior", lambda w: dict(seed=study(w).seed)),
+    run:
+        run_step(params, input, output, log)
+
+
+rule estimate_shares:
+    """The shares of treated neighbours and of complier neighbours, in each cell."""
+    input:
+        sample="results/{study}/steps/sample.parquet",
+    output:
+        treatment_sample=with_parts("results/{study}/steps/treatment_sample.parquet", *SAMPLE),
+        shares="results/{study}/steps/shares.parquet",
+    log:
+        "logs/{study}/estimate_shares.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step(
+            "study.samples.estimate_shares",
+            lambda w: dict(
+                zero_saturation=study(w).zero_saturation, saturation_column=study(w).saturation
+            ),
         ),
     run:
         run_step(params, input, output, log)

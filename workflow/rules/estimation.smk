@@ -1,45 +1,51 @@
-# From cells to estimates. Jobs that do not read the file take a moment, and stay local.
+# From the people to each outcome's estimates, and from those to the study's results.
 # Fits know nothing of labels or the confidence level; the rules that combine them add intervals.
 localrules:
-    check_ior,
-    estimate_shares,
-    fit,
-    combine_fits,
     combine,
-    fit_itt,
     combine_itt,
-    plan,
 
 
-rule check_ior:
-    """Test that take-up does not vary with saturation."""
+def regression_settings(wildcards):
+    regressions = variants.regressions(variant(wildcards), outcome(wildcards))
+    return dict(vars(regressions), with_tests=specification(wildcards) == variants.MAIN)
+
+
+def fit_settings(wildcards):
+    """Not the choices among the fits, so that a change of those repeats none."""
+    options = ["basis", "design", "saturation_probs", "missing_outcomes"]
+    if "bootstrap" in study(wildcards).vcovs:
+        options += ["bootstrap_draws", "seed"]
+    method = Method(**{option: getattr(study(wildcards), option) for option in options})
+    return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
+
+
+def outcomes_and_level(wildcards):
+    return dict(outcomes=study(wildcards).outcome, level=study(wildcards).level)
+
+
+rule sum_outcome:
+    """One outcome's sums in each cell, and its regression, which gives the effects of the offer."""
     input:
-        sample="results/{study}/steps/sample.parquet",
+        people=cleaned_people,
     output:
-        takeup="results/{study}/steps/takeup.parquet",
-    log:
-        "logs/{study}/check_ior.log",
-    params:
-        step=step("study.shares.check_ior", lambda w: dict(seed=study(w).seed)),
-    run:
-        run_step(params, input, output, log)
-
-
-rule estimate_shares:
-    """Estimate the share of complier neighbours, for each cell."""
-    input:
-        sample="results/{study}/steps/sample.parquet",
-    output:
-        shares="results/{study}/steps/shares.parquet",
-    log:
-        "logs/{study}/estimate_shares.log",
-    params:
-        step=step(
-            "study.shares.estimate_shares",
-            lambda w: dict(
-                zero_saturation=study(w).zero_saturation, saturation=study(w).saturation
-            ),
+        sums=with_parts(
+            "results/{study}/steps/{outcome}/{specification}sums.parquet", "about", "messages"
         ),
+        itt=with_parts(
+            "results/{study}/steps/{outcome}/{specification}itt.parquet",
+            "influence",
+            "tests",
+            *FINDINGS,
+        ),
+    log:
+        "logs/{study}/{outcome}/{specification}sum_outcome.log",
+    group:
+        submission("outcomes")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step("study.regressions.sum_outcome", regression_settings, uses_data=True),
     run:
         run_step(params, input, output, log)
 
@@ -47,13 +53,19 @@ rule estimate_shares:
 rule fit:
     """Fit one estimand for one outcome."""
     input:
+        treatment_sample="results/{study}/steps/treatment_sample.parquet",
         shares="results/{study}/steps/shares.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
-        checked=checked_columns,
+        checked=cleaned_people,  # no fit begins while the study file has a mistake
     output:
-        fit="results/{study}/steps/{outcome}/fit_{estimand}.parquet",
+        fit=with_parts("results/{study}/steps/{outcome}/fit_{estimand}.parquet", "replicates"),
     log:
         "logs/{study}/{outcome}/fit_{estimand}.log",
+    group:
+        submission("outcomes")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
     params:
         step=step("study.treatment.fit_estimand", fit_settings),
     run:
@@ -63,19 +75,30 @@ rule fit:
 rule combine_fits:
     """One outcome's coefficients with their joint covariance, and its effects."""
     input:
-        shares="results/{study}/steps/shares.parquet",
+        treatment_sample="results/{study}/steps/treatment_sample.parquet",
         takeup="results/{study}/steps/takeup.parquet",
         sums="results/{study}/steps/{outcome}/sums.parquet",
         fits=lambda w: [
-            f"results/{w.study}/steps/{w.outcome}/fit_{one}.parquet" for one in study(w).fits
+            f"results/{w.study}/steps/{w.outcome}/fit_{name}.parquet" for name in study(w).fits
         ],
     output:
-        rows="results/{study}/steps/{outcome}/combined.parquet",
+        treatment=with_parts(
+            "results/{study}/steps/{outcome}/treatment.parquet",
+            "influence",
+            "estimates",
+            "curves",
+            *FINDINGS,
+        ),
     log:
         "logs/{study}/{outcome}/combine_fits.log",
+    group:
+        submission("outcomes")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
     params:
         step=step(
-            "study.tabulate.combine_fits",
+            "study.treatment_effects.combine_fits",
             lambda w: dict(
                 names=study(w).fits, method=Comparisons.of(study(w)), shown=Tabulation.of(study(w))
             ),
@@ -87,8 +110,9 @@ rule combine_fits:
 rule combine:
     """Treatment effects of all outcomes."""
     input:
-        rows=for_each_outcome("combined.parquet"),
+        treatment=for_each_outcome("treatment.parquet"),
     output:
+        findings=with_parts("results/{study}/steps/estimates.parquet", *FINDINGS),
         estimates="results/{study}/estimates.parquet",
         covariance="results/{study}/covariance.parquet",
         std_errors="results/{study}/std_errors.parquet",
@@ -97,81 +121,47 @@ rule combine:
     log:
         "logs/{study}/combine.log",
     params:
-        step=step("study.gather.gather"),
-    run:
-        run_step(params, input, output, log)
-
-
-rule fit_itt:
-    """Intent-to-treat effects for one outcome, from its cells."""
-    input:
-        sample="results/{study}/steps/sample.parquet",
-        sums="results/{study}/steps/{outcome}/sums.parquet",
-        checked=checked_columns,
-    output:
-        rows="results/{study}/steps/{outcome}/itt.parquet",
-    log:
-        "logs/{study}/{outcome}/fit_itt.log",
-    wildcard_constraints:
-        study=studies_where(lambda one: one.offers.is_plain),
-    params:
-        step=step("study.offers.itt_or_reason", itt_settings),
-    run:
-        run_step(params, input, output, log)
-
-
-rule regress_itt:
-    """The same from the file's rows, as weights, covariates or other errors need."""
-    input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
-    output:
-        rows="results/{study}/steps/{outcome}/itt.parquet",
-    log:
-        "logs/{study}/{outcome}/fit_itt.log",
-    wildcard_constraints:
-        study=studies_where(lambda one: not one.offers.is_plain),
-    group:
-        "read"
-    resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
-    params:
-        step=step("study.offers.itt_or_reason", itt_settings, reads=True),
+        step=step("study.gather_treatment.gather_treatment", outcomes_and_level),
     run:
         run_step(params, input, output, log)
 
 
 rule combine_itt:
-    """Intent-to-treat effects of all outcomes, with intervals."""
+    """Intent-to-treat effects of all outcomes."""
     input:
-        rows=for_each_outcome("itt.parquet"),
+        results=for_each_outcome("itt.parquet"),
     output:
+        findings=with_parts("results/{study}/steps/itt.parquet", *FINDINGS),
         itt="results/{study}/itt.parquet",
         itt_tests="results/{study}/itt_tests.parquet",
     log:
         "logs/{study}/combine_itt.log",
     params:
-        step=step("study.gather.gather_itt", lambda w: dict(level=study(w).level)),
+        step=step("study.gather.gather_itt", outcomes_and_level),
     run:
         run_step(params, input, output, log)
 
 
-rule plan:
-    """The power of the study's candidate designs."""
+rule correct_p_values:
+    """Sharpened q-values and Romano-Wolf p-values within families of outcomes, with no refit."""
     input:
-        pilots=lambda w: [users_file(w, path) for path in pilot_paths(w)],
+        itt=for_each_outcome("itt.parquet", "itt"),
+        treatment=for_each_outcome("treatment.parquet", "rsiv"),
     output:
-        power="results/{study}/power.parquet",
+        corrected="results/{study}/families.parquet",
     log:
-        "logs/{study}/plan.log",
+        "logs/{study}/correct_p_values.log",
+    group:
+        submission("after")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
     params:
         step=step(
-            "simulation.power.compare_designs",
-            lambda w: dict(plan=Plan.checked(study(w).power)),
-            # A default wins over a pilot once it is written out.
-            also=lambda w: [study(w).power, [raw_fingerprint(w, path) for path in pilot_paths(w)]],
+            "study.families.correct_p_values",
+            lambda w: dict(
+                outcomes=study(w).outcome, families=study(w).families or {}, seed=study(w).seed
+            ),
         ),
     run:
         run_step(params, input, output, log)

@@ -8,16 +8,49 @@ localrules:
     write_report,
 
 
+def shown(*names):
+    """An input function: those of the named files that the study has, or else all."""
+    return lambda w: {
+        name: path
+        for name, path in products.shown(w.study, study(w)).items()
+        if name in names or not names
+    }
+
+
+def outcome_results(wildcards):
+    folder = f"results/{wildcards.study}/steps/{wildcards.outcome}"
+    steps = {"itt": "itt", "rsiv": "treatment"}
+    return {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
+
+
+def look(wildcards, *columns):
+    """With only these columns' labels, so that a new label redraws only its own figures."""
+    labels = study(wildcards).labels or {}
+    return Look.of(study(wildcards), labels={name: labels[name] for name in columns if name in labels})
+
+
+def overview_settings(wildcards):
+    settings = study(wildcards)
+    changes = [given or {} for given in (settings.specifications or {}).values()]
+    differs = [any(getattr(settings, key) != given[key] for key in given) for given in changes]
+    return dict(
+        look=look(wildcards, *settings.outcome),
+        outcome=settings.outcome,
+        estimators=[settings.estimator, *(given["estimator"] for given in changes if "estimator" in given)],
+        with_main=all(differs),
+    )
+
+
 rule draw_design:
     """The figures that show no outcome."""
     input:
-        unpack(stored_results("cells", "sample", "shares", "takeup", "power")),
+        unpack(shown("data_file", "cells", "sample", "treatment_sample", "takeup", "power")),
     output:
-        figures=directory("results/{study}/steps/design.figures"),
+        figures=directory(".snakemake/rsiv/figures/{study}/design"),
     log:
         "logs/{study}/draw_design.log",
     params:
-        step=step("study.figures.draw_design", look),
+        step=step("study.figures.draw_design", lambda w: dict(look=look(w))),
     run:
         run_step(params, input, output, log)
 
@@ -25,16 +58,16 @@ rule draw_design:
 rule draw_outcome:
     """One outcome's figures."""
     input:
-        unpack(drawn_from),
-        cells="results/{study}/steps/cells.parquet",  # for the file's own labels
+        unpack(outcome_results),
+        unpack(shown("data_file", "treatment_sample")),
     output:
-        figures=directory("results/{study}/steps/{outcome}/figures"),
+        figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:
         "logs/{study}/{outcome}/draw_outcome.log",
     params:
         step=step(
             "study.figures.draw_outcome",
-            lambda w: dict(look(w, outcome(w)), estimator=study(w).estimator),
+            lambda w: dict(look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).estimator),
         ),
     run:
         run_step(params, input, output, log)
@@ -43,13 +76,13 @@ rule draw_outcome:
 rule draw_overview:
     """The figures that show all outcomes."""
     input:
-        unpack(stored_results("cells", "itt", "effects", "estimates", "specifications")),
+        unpack(shown("data_file", "itt", "effects", "estimates", "specifications")),
     output:
-        figures=directory("results/{study}/steps/overview.figures"),
+        figures=directory(".snakemake/rsiv/figures/{study}/overview"),
     log:
         "logs/{study}/draw_overview.log",
     params:
-        step=step("study.figures.draw_overview", overview),
+        step=step("study.figures.draw_overview", overview_settings),
     run:
         run_step(params, input, output, log)
 
@@ -58,9 +91,8 @@ rule render_figures:
     """Every figure, as PDF and PNG."""
     input:
         drawn=lambda w: [
-            f"results/{w.study}/steps/design.figures",
-            f"results/{w.study}/steps/overview.figures",
-            *for_each_outcome("figures")(w),
+            f".snakemake/rsiv/figures/{w.study}/{folder}"
+            for folder in ["design", "overview", *(f"outcomes/{name}" for name in study(w).outcomes)]
         ],
     output:
         figures=directory("results/{study}/figures"),
@@ -75,7 +107,7 @@ rule render_figures:
 rule render_tables:
     """Every table, as LaTeX, Markdown and CSV."""
     input:
-        unpack(stored_results()),
+        unpack(shown()),
     output:
         tables=directory("results/{study}/tables"),
     log:
@@ -92,7 +124,7 @@ rule render_tables:
 rule write_report:
     """One self-contained page."""
     input:
-        unpack(stored_results()),
+        unpack(shown()),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
         published=lambda w: os.path.expanduser(study(w).published or "") or [],

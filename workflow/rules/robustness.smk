@@ -1,73 +1,52 @@
-# Balance, attrition, and the analysis again in subgroups and under other options.
+# The analysis again, in subgroups and under other options.
 localrules:
-    check_attrition,
     combine_subgroups,
     combine_specifications,
-    combine_one_analysis,
 
 
-rule check_balance:
-    """Compare baseline columns across arms, saturations and offers."""
-    input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
-    output:
-        balance="results/{study}/balance.parquet",
-    log:
-        "logs/{study}/check_balance.log",
-    group:
-        "read"
-    resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
-    params:
-        step=step(
-            "study.balance.check_balance",
-            lambda w: dict(
-                options=study(w).slice(IorOptions, study(w).baseline),
-                columns=study(w).baseline,
-                keep_singles=keeps_singles(w),
-                stated=study(w).balance is not None,
-            ),
-            reads=True,
-        ),
-    run:
-        run_step(params, input, output, log)
+def subgroup_settings(wildcards):
+    settings = study(wildcards)
+    column = next(name for name in settings.by if file_name(name) == wildcards.column)
+    return dict(
+        options=variants.regressions(settings, outcome(wildcards), column).options,
+        method=Method.of(settings) if settings.wants("rsiv") else None,
+        shown=Tabulation.of(settings),
+        column=column,
+    )
 
 
-rule check_attrition:
-    """Compare the share of missing outcomes likewise."""
-    input:
-        sample="results/{study}/steps/sample.parquet",
-        sums=for_each_outcome("sums.parquet"),
-    output:
-        attrition="results/{study}/attrition.parquet",
-    log:
-        "logs/{study}/check_attrition.log",
-    params:
-        step=step("study.balance.check_attrition", lambda w: dict(seed=study(w).seed)),
-    run:
-        run_step(params, input, output, log)
+def regressions_folder(name, specification, outcome):
+    """A specification that changes none of an outcome's regressions uses those that exist."""
+    owner = variants.first_with_same_regressions(STUDIES[name], specification, outcome)
+    return f"results/{name}/steps/{file_name(outcome)}/{products.specification_folder(owner)}"
+
+
+def specification_results(wildcards):
+    """Treatment effects go in `specifications`, or else the effects of the offer."""
+    settings = study(wildcards)
+    pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
+    if wildcards.table == "specifications" and settings.wants("rsiv"):
+        steps = f"results/{wildcards.study}/steps"
+        folders = [f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs]
+        return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
+    return {"itt": [f"{regressions_folder(wildcards.study, *pair)}itt.parquet" for pair in pairs]}
 
 
 rule fit_subgroups:
     """One outcome's main effects in each category of one column."""
     input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
+        people=cleaned_people,
     output:
-        rows="results/{study}/steps/{outcome}/by_{variant}.parquet",
+        subgroups=with_parts("results/{study}/steps/{outcome}/by_{column}.parquet", *FINDINGS),
     log:
-        "logs/{study}/{outcome}/by_{variant}.log",
+        "logs/{study}/{outcome}/by_{column}.log",
     group:
-        "read"
+        submission("outcomes")
     resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
+        mem_mb=memory,
+        runtime=minutes,
     params:
-        step=step("study.variants.fit_subgroups", subgroup_settings, reads=True),
+        step=step("study.subgroups.fit_subgroups", subgroup_settings, uses_data=True),
     run:
         run_step(params, input, output, log)
 
@@ -75,9 +54,12 @@ rule fit_subgroups:
 rule combine_subgroups:
     """The subgroups of all outcomes."""
     input:
-        rows=for_each_variant("by", lambda one: one.by),
+        subgroups=lambda w: [
+            path for name in study(w).by for path in for_each_outcome(f"by_{file_name(name)}.parquet")(w)
+        ],
     output:
-        subgroups="results/{study}/subgroups.parquet",
+        findings=with_parts("results/{study}/steps/subgroups.parquet", *FINDINGS),
+        result="results/{study}/subgroups.parquet",
     log:
         "logs/{study}/combine_subgroups.log",
     params:
@@ -87,54 +69,46 @@ rule combine_subgroups:
 
 
 rule fit_specification:
-    """One outcome under one variant of the options."""
+    """One outcome's treatment effects under one variant of the options."""
     input:
-        raw=raw_file,
-        checked=checked_columns,
-        cells="results/{study}/steps/cells.parquet",
+        people=cleaned_people,
+        sums=lambda w: f"{regressions_folder(w.study, specification(w), outcome(w))}sums.parquet",
     output:
-        rows="results/{study}/steps/{outcome}/specification_{variant}.parquet",
+        coefficients=with_parts(
+            "results/{study}/steps/{outcome}/{specification}coefficients.parquet", *FINDINGS
+        ),
     log:
-        "logs/{study}/{outcome}/specification_{variant}.log",
+        "logs/{study}/{outcome}/{specification}fit.log",
     group:
-        "read"
+        submission("outcomes")
     resources:
-        mem_mb=reading_memory,
-        runtime=rereading_minutes,
+        mem_mb=memory,
+        runtime=minutes,
     params:
-        step=step("study.variants.fit_specification", specification_settings, reads=True),
+        step=step(
+            "study.analysis.fit_specification",
+            lambda w: dict(selection=Selection.of(variant(w)), method=Method.of(variant(w))),
+            uses_data=True,
+        ),
     run:
         run_step(params, input, output, log)
 
 
 rule combine_specifications:
-    """The variants of all outcomes."""
+    """The variants of all outcomes, for one analysis."""
     input:
-        rows=for_each_variant("specification", lambda one: one.variants),
+        unpack(specification_results),
     output:
-        specifications="results/{study}/specifications.parquet",
-        specifications_itt="results/{study}/specifications_itt.parquet",
+        findings=with_parts("results/{study}/steps/{table}.parquet", *FINDINGS),
+        result="results/{study}/{table}.parquet",
     log:
-        "logs/{study}/combine_specifications.log",
+        "logs/{study}/combine_{table}.log",
     wildcard_constraints:
-        study=studies_where(lambda one: (one.wants("rsiv") and one.wants("itt"))),
+        table="specifications|specifications_itt",
     params:
-        step=step("study.gather.gather_specifications"),
-    run:
-        run_step(params, input, output, log)
-
-
-rule combine_one_analysis:
-    """The same, for a study with only one analysis."""
-    input:
-        rows=for_each_variant("specification", lambda one: one.variants),
-    output:
-        specifications="results/{study}/specifications.parquet",
-    log:
-        "logs/{study}/combine_specifications.log",
-    wildcard_constraints:
-        study=studies_where(lambda one: not (one.wants("rsiv") and one.wants("itt"))),
-    params:
-        step=step("study.gather.gather_specifications"),
+        step=step(
+            "study.gather.gather_specifications",
+            lambda w: dict(outcomes_and_level(w), names=list(study(w).variants)),
+        ),
     run:
         run_step(params, input, output, log)

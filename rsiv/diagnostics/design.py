@@ -1,0 +1,100 @@
+"""Warnings that hold for any comparison of saturations, whatever the estimator."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from rsiv.arrays import Array
+from rsiv.estimation.cells import Cells
+from rsiv.messages import Message, warning
+from rsiv.wording import percent
+
+FEW_GROUPS = 30
+FEW_AT_ONE_SATURATION = 10
+FEW_CLUSTERS = 12
+MANY_SATURATIONS = 8
+LARGE_STRATUM = 10  # groups or clusters
+ROUNDING = 0.00501  # of a share to whole percents
+TOO_SMALL = "Standard errors may be too small."
+
+
+def few_groups(saturation: Array) -> list[Message]:
+    if len(saturation) < FEW_GROUPS:
+        return [warning("few_groups", f"Few groups: only {len(saturation)} in all. {TOO_SMALL}")]
+    levels, groups = np.unique(saturation, return_counts=True)
+    thin = [
+        f"{count} at {percent(level)}"
+        for level, count in zip(levels, groups, strict=True)
+        if count < FEW_AT_ONE_SATURATION
+    ]
+    if not thin:
+        return []
+    return [warning("few_groups", f"Few groups at a saturation: {', '.join(thin)}. {TOO_SMALL}")]
+
+
+def few_clusters(clusters: int) -> list[Message]:
+    if clusters >= FEW_CLUSTERS:
+        return []
+    return [warning("few_clusters", f"Few clusters: only {clusters}. {TOO_SMALL}")]
+
+
+def small_blocks(name: str, category: Array, cluster: Array) -> list[Message]:
+    """For errors with Stata's factor or none, which do not allow for fixed effects that a few
+    clusters share. The arrays pair the fixed effect's categories with their groups' clusters."""
+    categories = len(np.unique(category))
+    pairs = np.unique([category, cluster], axis=1).shape[1]
+    if not categories < pairs <= LARGE_STRATUM * categories:
+        return []
+    text = (
+        f"The strata or fixed effects of {name!r} hold only {pairs / categories:.3g} clusters each "
+        "on average. With this `correction` the standard errors are then too small, and tests "
+        f"reject too often. Cluster by {name!r}, or use the default correction."
+    )
+    return [warning("small_blocks", text)]
+
+
+def unequal_strata(saturation: Array, strata: Array | None) -> list[Message]:
+    """By Pearson's test that large strata have the same shares of saturations."""
+    if strata is None or strata.max() == 0 or len(strata) <= LARGE_STRATUM * (strata.max() + 1):
+        return []
+    level = np.unique(saturation, return_inverse=True)[1]
+    groups = np.zeros((strata.max() + 1, level.max() + 1))
+    np.add.at(groups, (strata, level), 1)
+    expected = np.outer(groups.sum(axis=1), groups.sum(axis=0)) / len(level)
+    statistic = np.sum((groups - expected) ** 2 / expected)
+    if not chdtrc(strata.max() * level.max(), statistic) < 1e-3:
+        return []
+    text = (
+        "The strata plainly had different chances of a saturation. Fixed effects then weight the "
+        "strata unequally, and treatment effects assume one design for all. Analyse strata with "
+        "the same chances together, using `keep`."
+    )
+    return [warning("unequal_strata", text)]
+
+
+def realised_shares(cells: Cells) -> list[Message]:
+    realised = cells.offered / np.maximum(cells.size, 1)
+    levels = np.unique(cells.saturation)
+    if np.abs(realised - cells.saturation).max() > ROUNDING or len(levels) < MANY_SATURATIONS:
+        return []
+    text = (
+        f"There are {len(levels)} saturations, and each group's equals its share of offers. If the "
+        "column is the realised share and not the assigned one, these results are not valid."
+    )
+    return [warning("realised_shares", text)]
+
+
+def offers_far_from_saturation(cells: Cells) -> list[Message]:
+    levels, level = np.unique(cells.saturation, return_inverse=True)
+    people = np.maximum(np.bincount(level, cells.size), 1)
+    realised = np.bincount(level, cells.offered) / people
+    # Allow for rounding to whole people in each group, and for chance.
+    slack = 0.05 + np.bincount(level) / people + 2 / np.sqrt(people)
+    far = np.abs(realised - levels) > slack
+    return [
+        warning(
+            "offers_far_from_saturation",
+            f"At saturation {percent(saturation)}, {share:.0%} of people have an offer. Check the "
+            "coding of both columns.",
+        )
+        for saturation, share in zip(levels[far], realised[far], strict=True)
+    ]

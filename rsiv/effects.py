@@ -1,0 +1,110 @@
+"""Estimates with each cluster's influence on them. Intervals and joint tests follow from these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from rsiv.arrays import Array
+from rsiv.estimation.critical import critical_value
+from rsiv.store import MAIN, StepFiles, Tables
+
+FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; NaN if it is strong
+
+
+@dataclass(frozen=True)
+class Effects:
+    table: pd.DataFrame  # what each effect is, and its estimate, std_error and df
+    # Ψ, (effects, clusters), such that the covariance is ΨΨ′. Under resampling its columns are the
+    # draws. They are alike for all outcomes and subgroups, so it gives their covariance too.
+    influence: Array
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Effects"]) -> Self:
+        table = pd.concat([part.table for part in parts], ignore_index=True)
+        return cls(table, np.vstack([part.influence for part in parts]))
+
+    @property
+    def covariance(self) -> Array:
+        return self.influence @ self.influence.T
+
+    @property
+    def names(self) -> list[str]:
+        """Like offered_vs_control_0.25 or direct_0.5[arm]."""
+        names = []
+        for row in self.table.to_dict("records"):
+            name = row["effect"]
+            share = row.get("saturation", row.get("dbar"))
+            if not np.isnan(share):
+                name += f"_{share:g}"
+            arms = [row.get("arm"), row.get("baseline_arm")]
+            if named := " - ".join(arm for arm in arms if isinstance(arm, str)):
+                name += f"[{named}]"
+            names.append(name)
+        return names
+
+    def where(self, kept: Array) -> Self:
+        return type(self)(self.table[kept].reset_index(drop=True), self.influence[kept])
+
+    def labelled(self, **columns: str) -> Self:
+        return type(self)(self.table.assign(**columns), self.influence)
+
+    def tidy(self, level: float) -> pd.DataFrame:
+        return with_intervals(self.table, level)
+
+    def tables(self) -> Tables:
+        """The influences have a row for each cluster, and a column for each effect."""
+        columns = {"cluster": np.arange(self.influence.shape[1])}
+        for name, influence in zip(self.names, self.influence, strict=True):
+            while name in columns:  # as when a share is listed twice under `dbar`
+                name += "'"
+            columns[name] = influence
+        return {MAIN: self.table, "influence": columns}
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        columns = files.arrays("influence", without=["cluster"])
+        return cls(files.frame(), np.array(list(columns.values())))
+
+
+def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Replace the column `df` by `ci_low`, `ci_high` and `p_value`, from Student's t, and a weak
+    first stage by Fieller's set."""
+    estimate = table["estimate"].to_numpy(float)
+    error = table["std_error"].to_numpy(float)
+    df = table["df"].to_numpy(float)
+    critical = critical_value(df, level)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_value = 2 * stdtr(df, -np.abs(estimate / error))
+    result = table.drop(columns=["df", *FIRST_STAGE], errors="ignore")
+    added = {
+        "ci_low": estimate - critical * error,
+        "ci_high": estimate + critical * error,
+        "p_value": p_value,
+    }
+    for position, (name, values) in enumerate(added.items(), list(result).index("std_error") + 1):
+        result.insert(position, name, values)
+    if FIRST_STAGE[0] in table:
+        variance, covariance = table[FIRST_STAGE].to_numpy(float).T
+        result = result.assign(**_fieller(estimate, error, critical, variance, covariance))
+    return result
+
+
+def _fieller(
+    ratio: Array, error: Array, critical: Array, variance: Array, covariance: Array
+) -> dict[str, Array]:
+    """The ratios r + u that a t test accepts: u² ≤ t² (error² − 2u·covariance + u²·variance).
+
+    That is a·u² + 2b·u − t²·error² ≤ 0: an interval if a > 0, and else what lies outside its roots.
+    """
+    a = 1 - critical**2 * variance
+    b = critical**2 * covariance
+    with np.errstate(divide="ignore", invalid="ignore"):
+        root = np.sqrt(b**2 + a * critical**2 * error**2)
+        low, high = np.sort([ratio + (-b - root) / a, ratio + (-b + root) / a], axis=0)
+    shape = np.where(a > 0, "interval", np.where(np.isnan(root), "everything", "outside"))
+    known = pd.Series(shape, dtype=object).mask(np.isnan(a)).infer_objects().to_numpy()
+    return {"fieller": known, "fieller_low": low, "fieller_high": high}

@@ -1,0 +1,38 @@
+"""A table of results, with its facts and its messages."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Generic, Self, TypeVar
+
+import pandas as pd
+
+from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
+from rsiv.messages import Message
+from rsiv.store import MAIN, StepFiles, Tables, as_columns
+
+Facts = TypeVar("Facts")
+FACTS_BY_COLUMNS: dict[tuple[str, ...], Any] = {
+    tuple(field.name for field in fields(kind)): kind
+    for kind in (BalanceFacts, ComplianceFacts, FitFacts, IorFacts)
+}
+
+
+@dataclass(frozen=True)
+class Findings(Generic[Facts]):
+    table: pd.DataFrame
+    facts: list[Facts]
+    messages: list[Message]
+
+    def tables(self) -> Tables:
+        kind = type(self.facts[0]) if self.facts else FitFacts
+        return {
+            MAIN: self.table,
+            "facts": as_columns(kind, self.facts),
+            "messages": as_columns(Message, self.messages),
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        stored = files.read("facts")
+        kind = FACTS_BY_COLUMNS[tuple(stored.column_names)]
+        facts = [kind(**row) for row in stored.to_pylist()]
+        return cls(files.frame(), facts, files.records(Message, "messages"))

@@ -1,0 +1,241 @@
+"""From checked rows to a row for each group: its head counts, and what its people must share."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsiv.arrays import Array, grown
+from rsiv.errors import RsivError
+from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
+from rsiv.messages import Message, note
+from rsiv.sample.groups import Sample, SampleStep, cell_numbers
+from rsiv.sample.rows import CheckedRows, RowReader, messages_of
+from rsiv.settings.data import COUNTS
+from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
+
+NO_ARM = "(none)"
+ADVICE = {
+    "saturation": "Use the assigned saturation, and ids that are unique across the experiment.",
+    "strata": "A group lies in one stratum. For categories of people, use `fixed_effects`.",
+    "cluster": "Groups must nest in clusters. Use a coarser column, and ids that are unique.",
+    "arm": "An arm is the treatment of a whole group, the unoffered included.",
+    "group_totals": "Give each row its whole group's count.",
+}
+
+
+class GroupValue:
+    """One column's value for each group, NaN until a row shows it."""
+
+    def __init__(self, role: str, name: str, reader: RowReader) -> None:
+        self.role = role
+        self.name = name
+        self.values = np.zeros(0)
+        self._reader = reader
+
+    def add(self, rows: CheckedRows, values: Array, ids: pa.Array | None = None) -> None:
+        """With `ids`, the values are positions in it, and −1 for a blank."""
+        self.values = grown(self.values, len(self._reader.groups), np.nan)
+        expected = self.values.take(rows.group)
+        if np.array_equal(expected, values):
+            return
+        # Backwards, so that a group's first row is written last.
+        new = np.flatnonzero(np.isnan(expected) & ~np.isnan(values))[::-1]
+        self.values[rows.group[new]] = values[new]
+        expected = self.values.take(rows.group)
+        if np.array_equal(expected, values):
+            return
+        slack = TOLERANCE * (1 + np.abs(expected)) if self.role == "saturation" else 0
+        with np.errstate(invalid="ignore"):  # an infinite value has been reported already
+            differs = np.abs(values - expected) > slack
+        if differs.any():
+            first = differs.argmax()
+            group = self._reader.groups.ids[rows.group[first]].as_py()
+            both = f"{_shown(expected[first], ids)} and {_shown(values[first], ids)}"
+            advice = f"Group {group!r} has both {both}. {ADVICE[self.role]}"
+            what = f"the {self.role} column {self.name!r} varies within a group"
+            batch = rows.batch
+            batch.log.problem(what, advice, differs, batch.rows, self.name, batch.columns[self.name])
+
+    def refuse_blanks(self, rows: CheckedRows, blank: Array) -> None:
+        what = f"the {self.role} column {self.name!r} is missing"
+        advice = "Fill it in for every row of a group, or drop these rows with `keep`."
+        rows.batch.log.problem(what, advice, blank, rows.batch.rows, self.name)
+
+
+class GroupTable:
+    """Until `finish`, groups stand in the order in which the file first shows them."""
+
+    def __init__(self, reader: RowReader) -> None:
+        source = reader.source
+        self._reader = reader
+        self._counts = np.zeros((0, len(ALL_KINDS)), np.int32)  # of rows
+        self._saturation = GroupValue("saturation", source.saturation, reader)
+        self._with_blank_saturation = np.zeros(0, int)
+        self._labels = [GroupValue(role, name, reader) for role, name in source.group_labels.items()]
+        self._indexes = {role: reader.index(name) for role, name in source.group_labels.items()}
+        self._totals = {
+            key: GroupValue("group_totals", name, reader)
+            for key, name in (source.group_totals or {}).items()
+        }
+        self._first_rows = np.zeros(0, int)
+
+    def add(self, rows: CheckedRows) -> None:
+        self._counts = grown(self._counts, len(self._reader.groups))
+        np.add.at(self._counts.reshape(-1), cell_numbers(rows.group, rows.kind), np.int32(1))
+        self._saturation.add(rows, rows.saturation)
+        blank = np.isnan(rows.saturation)
+        if blank.any():
+            self._with_blank_saturation = np.union1d(self._with_blank_saturation, rows.group[blank])
+        for label in self._labels:
+            self._add_label(rows, label)
+        if self._totals:
+            self._add_totals(rows)
+
+    def advise_on_blank_saturations(self) -> None:
+        groups = self._with_blank_saturation
+        if not np.isnan(self._saturation.values[groups]).any():
+            setting = how_to_set("saturation_from_group", "true")
+            advice = f"The rest of each group shows its saturation. To use that, set{setting}"
+        elif not self._counts[groups][:, [DECLINED, TREATED]].any():
+            setting = how_to_set("saturation_codes", "{missing: 0}")
+            advice = f"Nobody in their groups has an offer. If they are at 0%, say so with{setting}"
+        else:
+            advice = "Some of their groups show no saturation in any row."
+        self._reader.advise_on_blank_saturations(advice)
+
+    def finish(self, messages: list[Message]) -> Sample:
+        """Sorted by id, so that the order of rows cannot reach the bootstrap's draws."""
+        reader = self._reader
+        order = pc.sort_indices(reader.groups.ids).to_numpy().astype(int)
+        order = order[self._counts[order].any(axis=1)]
+        ids = reader.groups.ids.take(order).to_numpy(zero_copy_only=False)
+        rows = self._counts[order].astype(int)
+        counts = self._whole_groups(rows, order, ids) if self._totals else rows
+        for index in self._indexes.values():
+            messages = messages + messages_of(index)
+
+        stored = self._saturation.values[order]
+        name = reader.source.saturation
+        if _are_percentages(stored, counts, name):
+            text = f"Saturations in column {name!r} were read as percentages."
+            messages = [*messages, note("percentages", text)]
+            stored = stored / 100
+        table = {"group": ids, "group_number": order, "saturation": _as_shares(stored, name)}
+        table |= dict(zip(ALL_KINDS, counts.T, strict=True))
+        table["people"] = rows.sum(axis=1)
+        if self._totals:
+            table |= {f"rows_{kind}": column for kind, column in zip(ALL_KINDS, rows.T, strict=True)}
+        table |= self._label_columns(order)
+        table["position"] = np.arange(len(ids))
+
+        steps = [SampleStep("In the data", len(reader.groups), reader.rows_in_file)]
+        for reason, remaining in reader.remaining.items():
+            steps.append(SampleStep(reason, len(remaining.groups), remaining.people))
+        return Sample(table, steps, messages, reader.source.group_labels)
+
+    def _add_label(self, rows: CheckedRows, label: GroupValue) -> None:
+        index = self._indexes[label.role]
+        codes = index.numbers(rows.batch.columns[label.name])
+        blank = codes < 0
+        if label.role == "arm":  # control groups often have none
+            allowed = blank & (rows.saturation == 0)
+            rows.batch.log.note(f"A blank arm at 0% is called {NO_ARM}", allowed.sum())
+            blank &= ~allowed
+        label.refuse_blanks(rows, blank)
+        label.add(rows, codes.astype(float), index.ids)
+
+    def _add_totals(self, rows: CheckedRows) -> None:
+        for total in self._totals.values():
+            values = rows.batch.finite(total.name)
+            total.refuse_blanks(rows, np.isnan(values))
+            total.add(rows, values)
+        self._first_rows = grown(self._first_rows, len(self._reader.groups))
+        new = np.flatnonzero(self._first_rows[rows.group] == 0)[::-1]
+        self._first_rows[rows.group[new]] = rows.batch.rows[new]
+
+    def _label_columns(self, order: Array) -> dict[str, Array]:
+        """Strata and clusters by their ids. Arms by their value labels, and by their codes."""
+        columns = {}
+        for label in self._labels:
+            index = self._indexes[label.role]
+            positions = label.values[order].astype(int)
+            codes = index.ids.to_pylist()
+            if label.role != "arm":
+                columns[label.role] = np.array(codes, object)[positions]
+                continue
+            names = index.names(self._reader.log.labels(label.name))
+            if len(set(names)) < len(names):
+                names = codes
+            columns["arm"] = np.array([*names, NO_ARM], object)[positions]  # a blank is at −1
+            columns["arm_code"] = np.array([*codes, NO_ARM], object)[positions]
+        return columns
+
+    def _whole_groups(self, rows: Array, order: Array, ids: Array) -> Array:
+        """(G, kinds): head counts from `group_totals`, where the file has only some `rows`."""
+        size, offered, treated = (self._totals[key].values[order] for key in COUNTS)
+        names = examples(repr(total.name) for total in self._totals.values())
+        if rows[:, CROSSOVER].any():
+            raise RsivError(
+                f"the group_totals columns {names} cannot say how many took up without an offer, "
+                f"and {counted(rows[:, CROSSOVER].sum(), 'row')} did. Give a row to everyone instead."
+            )
+        counts = rows.astype(float)
+        counts[:, UNOFFERED] = size - offered
+        counts[:, DECLINED] = offered - treated
+        counts[:, TREATED] = treated
+        wrong = ((counts < rows) | (counts % 1 != 0)).any(axis=1)
+        if wrong.any():
+            first = wrong.argmax()
+            seen = rows[first]
+            raise RsivError(
+                f"the group_totals columns {names} are below the rows seen, or not whole, in "
+                f"{counted(wrong.sum(), 'group')}, from row "
+                f"{examples(self._first_rows[order][wrong])}. Group {ids[first]!r} has size "
+                f"{size[first]:g}, {offered[first]:g} offered and {treated[first]:g} treated, and "
+                f"its rows hold {seen[UNOFFERED]} unoffered, {seen[DECLINED]} who declined and "
+                f"{seen[TREATED]} treated. Give head counts of the whole group, the surveyed "
+                "included."
+            )
+        return counts.astype(int)
+
+
+def _shown(value: float, ids: pa.Array | None) -> str:
+    if ids is None:
+        return f"{value:g}"
+    return repr(ids[int(value)].as_py() if value >= 0 else "")
+
+
+def _holds(name: str, levels: Array) -> str:
+    return f"the saturation column {name!r} holds {examples((f'{level:g}' for level in levels), 8)}"
+
+
+def _are_percentages(stored: Array, counts: Array, name: str) -> bool:
+    """Refuses what are neither shares nor clearly percentages."""
+    levels = np.unique(stored)
+    if levels[0] < 0 or levels[-1] > 100:
+        raise RsivError(f"{_holds(name, levels)}. A saturation is a share from 0 to 1, or a percentage.")
+    if levels[-1] <= 1 + TOLERANCE:
+        return False
+    # Arms numbered 1, 2, 3 must not pass for 1%, 2% and 3%.
+    size = counts[:, :INELIGIBLE].sum(axis=1)
+    offers = counts[:, [DECLINED, TREATED]].sum()
+    expected = size @ stored / 100
+    too_many_offers = offers > 2 * expected + 5 * np.sqrt(expected)
+    if too_many_offers or ((levels > 0) & (levels <= 1)).any():
+        raise RsivError(
+            f"{_holds(name, levels)}, which are not shares, and not clearly percentages: "
+            f"{offers / size.sum():.0%} of people have an offer. Say which share each value "
+            f"means, like{STATE_ARMS}"
+        )
+    return True
+
+
+def _as_shares(stored: Array, name: str) -> Array:
+    levels, level = np.unique(stored, return_inverse=True)
+    if len(np.unique(levels.round(5))) > MAX_SATURATIONS:
+        raise RsivError(
+            f"{_holds(name, levels)}: {counted(len(levels), 'value')}, and the limit is "
+            f"{MAX_SATURATIONS}. Is this the realised share of offers, and not the assigned one?"
+        )
+    return np.array([exact_share(value) for value in levels])[level]

@@ -1,0 +1,301 @@
+"""Checking each row's group, saturation, offer and take-up, in one pass over the data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.messages import Message, note, warning
+from rsiv.reading.batch import Batch
+from rsiv.reading.columns import Sheet
+from rsiv.reading.formats import RawTable
+from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
+from rsiv.reading.log import ReadingLog
+from rsiv.reading.values import ValueReader, is_text, mask
+from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
+from rsiv.sample.waves import is_wave
+from rsiv.settings.data import Source
+from rsiv.wording import how_to_set
+
+KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
+MANY_RECODED = 0.03  # of the unoffered
+TWO_SIDED_ADVICE = (
+    "This estimator needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "
+    "`rsiv itt`, or `analyses: [itt]` in the study file. For the effects of treatment, which for "
+    "compliers need two saturations between 0% and 100%, use"
+    f"{how_to_set('estimator', 'complier_weighted')} If these are a handful of recording errors, "
+    f"count them as untreated with{how_to_set('unoffered_takers', 'untreated')}"
+)
+
+
+def kind_of(offer: Array, takeup: Array, eligible: Array | None) -> Array:
+    kind = KIND.take(2 * offer + takeup)  # KIND[offer, takeup], which is slower
+    return kind if eligible is None else np.where(eligible, kind, np.int8(INELIGIBLE))
+
+
+@dataclass(frozen=True)
+class CheckedRows:
+    """A batch of the rows that are kept."""
+
+    batch: Batch  # the file's columns, and the derived ones that the design uses
+    raw: Batch  # the file's columns alone
+    group: Array  # positions in RowReader.groups
+    saturation: Array
+    offer: Array
+    takeup: Array
+    eligible: Array | None = None
+
+    def where(self, keep: Array) -> "CheckedRows":
+        return CheckedRows(
+            batch=self.batch.where(keep),
+            raw=self.raw.where(keep),
+            group=self.group[keep],
+            saturation=self.saturation[keep],
+            offer=self.offer[keep],
+            takeup=self.takeup[keep],
+            eligible=None if self.eligible is None else self.eligible[keep],
+        )
+
+    @cached_property
+    def kind(self) -> Array:
+        return kind_of(self.offer, self.takeup, self.eligible)
+
+
+@dataclass
+class Remaining:
+    """What is left after a rule that drops rows."""
+
+    people: int = 0
+    groups: Array = field(default_factory=lambda: np.zeros(0, int))
+
+
+class RowReader:
+    """Iterate once, inside `naming_file`. Then `finish` refuses, or gives notes and warnings.
+
+    What it finds depends on the design's columns only. The columns `also` are carried along.
+    """
+
+    def __init__(
+        self, sheet: Sheet, source: Source, also: Sequence[str] = (), one_sided: bool = False
+    ) -> None:
+        self.source = source
+        self._one_sided = one_sided
+        derived = source.derived or {}
+        self.design_columns, self.formulas = resolve(source.columns, derived)
+        self._before_keep = resolve([source.group, *names_in(source.keep)], derived)[1]
+        self._also = resolve(also, derived)[0]
+        optional = None if source.person else is_wave
+        self.table = RawTable(sheet, self.design_columns, self._also, source.encoding, optional)
+        self.log = ReadingLog(self.table)
+        self._values = ValueReader(source.decimal, sheet.comma_separated, source.missing_values)
+        self.groups = self.index(source.group)
+        self.rows_in_file = 0
+        self.remaining: dict[str, Remaining] = {}  # by the rule
+        self._recoded_takers = 0
+        self._unoffered = 0
+        check_labels("offer", source.offer, self.log.labels(source.offer), source.offer_codes)
+        if source.takeup:
+            check_labels("takeup", source.takeup, self.log.labels(source.takeup), source.takeup_codes)
+        self._saturations = _saturations(sheet, source) if source.saturation_from_group else None
+
+    def index(self, name: str) -> GroupIndex:
+        """A numbering of one column's categories."""
+        words_are_missing = self.source.is_file or self.source.missing_values is not None
+        return GroupIndex(name, self._values, words_are_missing)
+
+    def __iter__(self) -> Iterator[CheckedRows]:
+        row = self.table.first_row
+        for columns in self.table:
+            count = len(next(iter(columns.values())))
+            batch = Batch(columns, np.arange(row, row + count), self._values, self.log)
+            row += count
+            rows = self._read_roles(self._without_empty_rows(batch))
+            for role in self.source.roles:
+                rows = self._handle_missing(rows, role)
+            yield self._settle_takeup(rows)
+
+    def advise_on_blank_saturations(self, advice: str) -> None:
+        """The best advice depends on the rest of their groups, so it comes after the pass."""
+        if problem := self.log.problems.get(self._missing("saturation")):
+            problem.advice = f"{advice} {problem.advice}"
+
+    def finish(self) -> list[Message]:
+        self.log.refuse()
+        if not self.rows_in_file:
+            raise RsivError("there are no rows of data.")
+        for reason, remaining in self.remaining.items():
+            if not remaining.people:
+                raise NotIdentifiedError(f"no row is left after this step: {reason}.")
+        messages = [note("data", text) for text in self.table.notes + self.log.notes()]
+        messages += messages_of(self.groups)
+        if self._recoded_takers > MANY_RECODED * self._unoffered:
+            text = (
+                f"`unoffered_takers` counted {self._recoded_takers / self._unoffered:.0%} of the "
+                f"unoffered as untreated though they took up ({self.source.takeup!r}). That is too "
+                "many for recording errors, and biases the effects of treatment. Use "
+                'estimator="complier_weighted", which allows two-sided take-up.'
+            )
+            messages.append(warning("many_recoded", text))
+        return messages
+
+    def _without_empty_rows(self, batch: Batch) -> Batch:
+        empty = _blank_in_all(batch, self.design_columns)
+        if not empty.any():
+            return batch
+        self.log.note("Skipped as empty in every column of the design", empty.sum())
+        if not self.source.keep and "group" not in self.source.drop_missing:
+            self._refuse_missing("group", empty & ~_blank_in_all(batch, self._also), batch.rows)
+        return batch.where(~empty)
+
+    def _read_roles(self, raw: Batch) -> CheckedRows:
+        source = self.source
+        self.rows_in_file += len(raw.rows)
+        # Other formulas wait for the filter: a bad value in a row that is not kept is no fault.
+        early = with_derived(raw, self._before_keep, {})
+        group = self.groups.numbers(early.columns[source.group])
+        known = {name: early.columns[name] for name in self._before_keep}
+        if source.keep:
+            condition = early.evaluate(source.keep)
+            unknown = np.isnan(condition)
+            self.log.note("Dropped because `keep` depends on a missing value", unknown.sum())
+            keep = ~unknown & (condition != 0)
+            raw = raw.where(keep)
+            group = group[keep]
+            known = {name: column.filter(keep) for name, column in known.items()}
+            self._record(f"Keep rows where {source.keep}", group)
+        batch = with_derived(raw, self.formulas, known)
+        saturation = read_saturation(batch, source.saturation, source.saturation_codes)
+        offer = read_flag(batch, "offer", source.offer, source.offer_codes)
+        takeup = offer
+        if source.takeup is not None:
+            takeup = read_flag(batch, "takeup", source.takeup, source.takeup_codes)
+        rows = CheckedRows(batch, raw, group, saturation, offer, takeup)
+        return self._mark_eligible(rows, source.eligible) if source.eligible else rows
+
+    def _mark_eligible(self, rows: CheckedRows, formula: str) -> CheckedRows:
+        condition = rows.batch.evaluate(formula)
+        what = f"`eligible` ({formula}) depends on a missing value"
+        advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
+        self.log.problem(what, advice, np.isnan(condition), rows.batch.rows)
+
+        ineligible = condition == 0
+        name = self.source.offer
+        what = f"column {name!r} shows an offer to someone who is not eligible ({formula})"
+        advice = "Correct the offers, or widen `eligible` to everyone who could get one."
+        self.log.problem(what, advice, ineligible & (rows.offer == 1), rows.batch.rows, name)
+
+        blank = ineligible & (rows.offer == ABSENT)
+        self.log.note(f"Missing offer ({name!r}) of the ineligible read as 0", blank.sum())
+        return replace(rows, offer=np.where(blank, np.int8(0), rows.offer), eligible=~ineligible)
+
+    def _handle_missing(self, rows: CheckedRows, role: str) -> CheckedRows:
+        if role == "saturation":
+            rows = self._fill_saturations(rows)
+            missing = np.isnan(rows.saturation)
+        elif role == "takeup":
+            missing = (rows.takeup == ABSENT) & (rows.offer == 1)
+        elif role == "offer":
+            missing = rows.offer == ABSENT
+        else:
+            missing = rows.group == NO_GROUP
+        if role in self.source.drop_missing:
+            self._record(f"Drop rows with missing {role}{_whose(role)}", rows.group[~missing])
+        else:
+            self._refuse_missing(role, missing, rows.batch.rows)
+            if role == "saturation":  # they stay, so that the advice can allow for their groups
+                return rows
+        return rows.where(~missing) if missing.any() else rows
+
+    def _fill_saturations(self, rows: CheckedRows) -> CheckedRows:
+        if self._saturations is None:
+            return rows
+        of_group = self._saturations[rows.group]
+        filled = np.isnan(rows.saturation) & ~np.isnan(of_group)
+        self.log.note("Blank saturation taken from the rest of the group", filled.sum())
+        return replace(rows, saturation=np.where(filled, of_group, rows.saturation))
+
+    def _missing(self, role: str) -> str:
+        return f"the {role} column {self.source.roles[role]!r} is missing{_whose(role)}"
+
+    def _refuse_missing(self, role: str, missing: Array, row_numbers: Array) -> None:
+        advice = f"To drop these rows, use{how_to_set('drop_missing', f'[{role}]')}"
+        if role in ("offer", "takeup"):
+            setting = how_to_set(f"{role}_codes", "{missing: 0}")
+            advice = f"If a blank means 0, say so with{setting} {advice}"
+        self.log.problem(self._missing(role), advice, missing, row_numbers, self.source.roles[role])
+
+    def _settle_takeup(self, rows: CheckedRows) -> CheckedRows:
+        """That of the unoffered."""
+        takeup = rows.takeup
+        name = self.source.takeup or ""
+        blank = takeup == ABSENT
+        if blank.any():
+            self.log.note(f"Missing take-up ({name!r}) of the unoffered read as 0", blank.sum())
+            takeup = np.where(blank, np.int8(0), takeup)
+        crossover = takeup > rows.offer
+        if self.source.unoffered_takers == "untreated":
+            self.log.note(f"Take-up ({name!r}) without an offer recoded to 0", crossover.sum())
+            takeup = np.where(crossover, np.int8(0), takeup)
+            self._recoded_takers += int(crossover.sum())
+            self._unoffered += int((rows.offer == 0).sum())
+        elif self._one_sided:
+            what = f"column {name!r} shows take-up without an offer ({self.source.offer!r})"
+            self.log.problem(what, TWO_SIDED_ADVICE, crossover, rows.batch.rows, name)
+        return replace(rows, takeup=takeup)
+
+    def _record(self, reason: str, groups_left: Array) -> None:
+        remaining = self.remaining.setdefault(reason, Remaining())
+        remaining.people += len(groups_left)
+        present = np.flatnonzero(np.bincount(groups_left[groups_left != NO_GROUP]))
+        remaining.groups = np.union1d(remaining.groups, present)
+
+
+def with_derived(raw: Batch, formulas: Mapping[str, str], known: Mapping[str, pa.Array]) -> Batch:
+    """A formula whose values are `known` is not evaluated again, nor are its notes counted."""
+    batch = replace(raw, columns=dict(raw.columns))
+    for name, formula in formulas.items():
+        if name in known:
+            batch.columns[name] = known[name]
+        else:
+            batch.columns[name] = pa.array(batch.evaluate(formula), from_pandas=True)
+    return batch
+
+
+def messages_of(index: GroupIndex) -> list[Message]:
+    notes = [note("similar_ids", text) for text in index.look_alikes()]
+    return notes + [warning("doubtful_ids", text) for text in index.warnings()]
+
+
+def _whose(role: str) -> str:
+    return " for an offered person" if role == "takeup" else ""
+
+
+def _blank_in_all(batch: Batch, names: Sequence[str]) -> Array:
+    blank = np.ones(len(batch.rows), bool)
+    for column in sorted((batch.columns[name] for name in names), key=is_text):  # text is slow
+        if is_text(column):
+            blank &= mask(pc.equal(pc.utf8_trim_whitespace(column), "").fill_null(True))
+        elif column.null_count:
+            blank &= mask(column.is_null())
+        else:
+            blank[:] = False
+        if not blank.any():
+            break
+    return blank
+
+
+def _saturations(sheet: Sheet, source: Source) -> Array:
+    """Each group's, or NaN if no row shows it. That row may come last, so this is a pass of its own."""
+    stated = replace(source, saturation_from_group=False)
+    saturations = np.full(MAX_GROUPS, np.nan)
+    for rows in RowReader(sheet, stated):
+        shown = ~np.isnan(rows.saturation)
+        saturations[rows.group[shown]] = rows.saturation[shown]
+    return saturations

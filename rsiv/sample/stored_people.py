@@ -1,0 +1,163 @@
+"""The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rsiv.arrays import Array
+from rsiv.errors import LeftOut, RsivError, required
+from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
+from rsiv.messages import Message
+from rsiv.reading.parquet import batch_rows, open_buffered
+from rsiv.sample.columns import Column
+from rsiv.sample.groups import Sample
+from rsiv.sample.people import PeopleBatch, PeopleStream
+from rsiv.sample.rows import kind_of
+from rsiv.settings.data import Variable
+from rsiv.store import StepFiles, as_columns, load, save_tables
+
+# The underscores keep these apart from the user's own columns.
+ROW, GROUP, OFFER, TAKEUP, ELIGIBLE = OWN_COLUMNS = (
+    "_row",
+    "_group_number",
+    "_offer",
+    "_takeup",
+    "_eligible",
+)
+
+
+def groups_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}_groups.parquet")
+
+
+def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path) -> None:
+    for variable in variables:
+        if variable.key in OWN_COLUMNS:
+            raise RsivError(f"the name {variable.key} is rsiv's own. Copy that column with `derived`.")
+    with ExitStack() as stack:
+        writer = None
+        for batch in people.batches():
+            table = _as_table(batch, people)
+            if writer is None:
+                # Dictionaries and statistics would take longer than the cleaning.
+                writer = pq.ParquetWriter(path, table.schema, use_dictionary=False, write_statistics=False)
+                stack.enter_context(writer)
+            writer.write_table(table)
+    columns = {variable.key: people.column(variable) for variable in variables}
+    categories = [(key, text) for key, column in columns.items() for text in column.categories or ()]
+    value_labels = [
+        (key, str(code), label)
+        for key, column in columns.items()
+        for code, label in column.value_labels.items()
+    ]
+    messages = [(key, message) for key, column in columns.items() for message in column.messages]
+    parts = {
+        "categories": _table(["column", "category"], categories),
+        "labels": _table(["column", "label"], list(people.labels.items())),
+        "value_labels": _table(["column", "code", "label"], value_labels),
+        "messages": {"column": [key for key, _ in messages]}
+        | as_columns(Message, [message for _, message in messages]),
+    }
+    save_tables(parts, StepFiles(path), {})
+    save_tables(people.groups.tables(), StepFiles(groups_path(path)), {})
+
+
+@dataclass(frozen=True)
+class StoredPeople:
+    path: Path
+
+    @classmethod
+    def open(cls, path: Path | str) -> "StoredPeople | LeftOut":
+        """A specification that keeps nobody has only the reason."""
+        return StepFiles(Path(path)).left_out() or cls(Path(path))
+
+    def batches(self, variables: Sequence[Variable]) -> Iterator[PeopleBatch]:
+        """Their lengths depend on these variables alone, so sums do not depend on other columns."""
+        keys = list(dict.fromkeys(variable.key for variable in variables))
+        with open_buffered(self.path) as file:
+            names = [*OWN_COLUMNS, *keys]
+            for batch in file.iter_batches(batch_rows(len(keys)), columns=names, use_threads=False):
+                row, group, offer, takeup, eligible = (batch[name].to_numpy() for name in OWN_COLUMNS)
+                values = {key: self._values(key, batch[key]) for key in keys}
+                yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
+
+    @cached_property
+    def groups(self) -> Sample:
+        return required(load(Sample, groups_path(self.path)))
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return {row["column"]: row["label"] for row in StepFiles(self.path).read("labels").to_pylist()}
+
+    def column(self, variable: Variable) -> Column:
+        key = variable.key
+        categories = self._categories.get(key)
+        value_labels = {_code(row["code"]): row["label"] for row in self._rows["value_labels"][key]}
+        return Column(
+            name=variable.name,
+            categories=None if categories is None else categories.to_pylist(),
+            value_labels=value_labels,
+            messages=[Message(**row) for row in self._rows["messages"][key]],
+        )
+
+    @cached_property
+    def _categories(self) -> dict[str, pa.Array]:
+        """Of each column of text."""
+        table = StepFiles(self.path).read("categories")
+        return {
+            field.name: table["category"].filter(pc.equal(table["column"], field.name)).combine_chunks()
+            for field in pq.read_schema(self.path)
+            if pa.types.is_string(field.type)
+        }
+
+    @cached_property
+    def _rows(self) -> dict[str, dict[str, list[dict[str, str]]]]:
+        """Of the small parts, by part and by column."""
+        parts: dict[str, dict[str, list[dict[str, str]]]] = {}
+        for part in ("value_labels", "messages"):
+            parts[part] = defaultdict(list)
+            for row in StepFiles(self.path).read(part).to_pylist():
+                parts[part][row.pop("column")].append(row)
+        return parts
+
+    def _values(self, key: str, stored: pa.Array) -> Array:
+        if key in self._categories:
+            return pc.index_in(stored, self._categories[key]).fill_null(-1).to_numpy()
+        return stored.to_numpy()
+
+
+def _as_table(batch: PeopleBatch, people: PeopleStream) -> pa.Table:
+    kind = batch.kind
+    columns = {
+        ROW: batch.row,
+        GROUP: batch.group,
+        OFFER: ((kind == DECLINED) | (kind == TREATED)).view(np.int8),
+        TAKEUP: ((kind == TREATED) | (kind == CROSSOVER)).view(np.int8),
+        ELIGIBLE: (kind != INELIGIBLE).view(np.int8),
+    }
+    for key, values in batch.values.items():
+        index = people.readers[key].index
+        columns[key] = values if index is None else index.ids.take(pa.array(values, mask=values < 0))
+    return pa.table(columns)
+
+
+def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, pa.Array]:
+    return {
+        name: pa.array([row[position] for row in rows], pa.string())
+        for position, name in enumerate(names)
+    }
+
+
+def _code(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,122 @@
+"""One outcome's head counts and sums in each cell. Every treatment effect follows from these."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rsiv.arrays import Array
+from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.messages import Message, note
+from rsiv.sample.groups import Sample
+from rsiv.store import MAIN, StepFiles, Tables, as_columns
+from rsiv.wording import counted
+
+ARRAYS = ("rows", "members", "missing", "observed", "weight", "total", "explained")
+
+
+@dataclass(frozen=True)
+class SumsFacts:
+    origin: str  # the data, as messages name them
+    outcome: str
+    label: str | None  # the file's own
+    method: str  # how it is weighted and adjusted, in words
+    weighted: bool
+    offset: float  # taken from the outcome, if it is so large that sums would lose its digits
+    absorbed_df: int = 0  # by regressors that are constant within clusters
+    failure: str | None = None  # why λ̂ could not be estimated
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Arrays are (kinds, G), with the ineligible, and before any group is dropped."""
+
+    group: Array  # (G,) ids
+    rows: Array  # people in the file
+    members: Array  # those in the subgroup
+    missing: Array  # members without an outcome
+    observed: Array  # members with an outcome, every covariate and a weight above zero
+    weight: Array  # their weights
+    total: Array  # their weighted outcomes, less the offset
+    facts: SumsFacts
+    messages: list[Message]
+    explained: Array | None = None  # their weighted X′λ̂
+
+    def cells(self, sample: Sample, two_sided: bool = False) -> Cells:
+        """The sample's head counts, with these sums net of X′λ̂."""
+        cells = sample.cells(two_sided)
+
+        def select(values: Array) -> Array:
+            return sample.select(values[: len(cells.count)])
+
+        total = select(self.total)
+        explained = None
+        if self.explained is not None:
+            explained = select(self.explained)
+            total = total - explained
+        return replace(
+            cells,
+            observed=select(self.weight),
+            total=total,
+            explained=explained,
+            offset=self.facts.offset,
+            members=_members(cells.count, select(self.rows), select(self.members)),
+            absorbed_df=self.facts.absorbed_df,
+        )
+
+    def all_messages(self, sample: Sample) -> list[Message]:
+        """What reading the data showed, and who was dropped or has no outcome."""
+        messages = [*sample.messages, *self.messages, *sample.notes_on_steps()]
+        missing = sample.select(self.missing).sum()
+        incomplete = sample.select(self.members - self.observed).sum() - missing
+        reasons = {"lacks a covariate or has no weight": incomplete, "is missing": missing}
+        for reason, people in reasons.items():
+            if people:
+                text = (
+                    f"Outcome {self.facts.outcome!r} {reason} for {counted(people, 'person')}, who "
+                    "still count in group sizes and in their neighbours' shares."
+                )
+                messages.append(note("missing_outcomes", text))
+        return list(dict.fromkeys(messages))
+
+    def tables(self) -> Tables:
+        """A row for each cell, of the kinds that the data have."""
+        kinds = np.flatnonzero(self.rows.any(axis=1))
+        table = {
+            "group": np.tile(self.group, len(kinds)),
+            "kind": np.repeat(np.array(ALL_KINDS, object)[kinds], len(self.group)),
+        }
+        for name in ARRAYS:
+            if (values := getattr(self, name)) is not None:
+                table[name] = values[kinds].ravel()
+        return {
+            MAIN: table,
+            "about": as_columns(SumsFacts, [self.facts]),
+            "messages": as_columns(Message, self.messages),
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        table = files.read()
+        kinds = [ALL_KINDS.index(kind) for kind in table["kind"].unique().to_pylist()]
+        groups = len(table) // len(kinds)
+        arrays = {}
+        for name in set(ARRAYS) & set(table.column_names):
+            arrays[name] = np.zeros((len(ALL_KINDS), groups))
+            arrays[name][kinds] = table[name].to_numpy().reshape(len(kinds), groups)
+        return cls(
+            group=table["group"][:groups].to_numpy(),
+            facts=files.records(SumsFacts, "about")[0],
+            messages=files.records(Message, "messages"),
+            **arrays,
+        )
+
+
+def _members(count: Array, rows: Array, members: Array) -> Array | None:
+    """The subgroup's part of each head count, or None if it is everyone. In a survey sample, the
+    rows show its share."""
+    if np.array_equal(rows, members):
+        return None
+    share = np.full(rows.shape, members.sum() / rows.sum())
+    np.divide(members, rows, out=share, where=rows > 0)
+    return count * share

@@ -1,0 +1,65 @@
+"""Steps that check the experiment: balance at baseline, attrition, and who takes up."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rsiv.diagnostics.balance import compare_conditions, joined
+from rsiv.diagnostics.compliance import regress_compliance
+from rsiv.estimation.cells import ALL_KINDS
+from rsiv.messages import note, notes_in
+from rsiv.reading.formats import naming_file
+from rsiv.sample.columns import MAX_CATEGORIES, dummies
+from rsiv.sample.groups import Sample
+from rsiv.sample.people import People
+from rsiv.sample.sums import Sums
+from rsiv.settings.data import Source, Variable
+from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
+
+
+def check_balance(
+    people: People, sample: Sample, source: Source, names: Sequence[str], stated: bool, seed: int
+) -> Reported:
+    """Unless the study has `stated` the columns, one with too many categories is left out."""
+    columns = [people.column(Variable(name, "either")) for name in names]
+    notes = notes_in(message for column in columns for message in column.messages)
+    if not stated:
+        for name in [column.name for column in columns if column.is_too_fine]:
+            text = f"The balance table leaves out {name!r}, which has more than {MAX_CATEGORIES} categories."
+            notes.append(note("too_many_categories", text))
+        columns = [column for column in columns if not column.is_too_fine]
+    with naming_file(source.origin):
+        variables = {name: column.name for column in columns for name in dummies(column, np.zeros(0))}
+
+    cells = len(ALL_KINDS) * len(sample)
+    counts = {name: np.zeros(cells) for name in variables}
+    totals = {name: np.zeros(cells) for name in variables}
+    for batch in people.batches([Variable(column.name, "either") for column in columns]):
+        group = sample.places(batch.group)
+        cell = batch.kind.astype(int) * len(sample) + group
+        for column in columns:
+            for name, values in dummies(column, batch.values[column.name]).items():
+                known = np.isfinite(values) & (group >= 0)
+                counts[name] += np.bincount(cell[known], minlength=cells)
+                totals[name] += np.bincount(cell[known], values[known], cells)
+    shape = (len(ALL_KINDS), len(sample))
+    tests = [
+        compare_conditions(sample, name, column, counts[name].reshape(shape), totals[name].reshape(shape), seed)
+        for name, column in variables.items()
+    ]
+    return with_balance_attrs(replace(joined(sample, tests), messages=notes))
+
+
+def check_attrition(sample: Sample, sums: Sequence[Sums], seed: int) -> Reported:
+    tests = []
+    for outcome in sums:
+        name = outcome.facts.outcome
+        missing = sample.select(outcome.missing)
+        if missing.any():
+            tests.append(compare_conditions(sample, name, name, sample.select(outcome.members), missing, seed))
+    return with_balance_attrs(joined(sample, tests))
+
+
+def predict_compliance(people: People, source: Source, covariates: Sequence[str]) -> Reported:
+    return with_compliance_attrs(regress_compliance(people, covariates, source.origin))

@@ -1,0 +1,87 @@
+"""The one step that reads a study's data file, and the step that counts what it found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rsiv import store
+from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
+from rsiv.files import atomic_write, sha256_of
+from rsiv.reading.columns import Sheet
+from rsiv.reading.formats import naming_file, open_sheet, optional_positions, parsed_once
+from rsiv.reading.formula import resolve
+from rsiv.sample.data_file import DataFile
+from rsiv.sample.groups import Sample
+from rsiv.sample.people import PeopleStream
+from rsiv.sample.stored_people import StoredPeople, store_people
+from rsiv.sample.waves import is_wave
+from rsiv.settings.data import Variable
+from rsiv.settings.mentions import Mention
+from rsiv.settings.variants import Cleaning
+from rsiv.study.mistakes import located, mistakes_in
+
+CHECKSUM = "source_sha256.txt"
+WARNING = """\
+PERSONAL DATA: DO NOT SHARE THIS FOLDER.
+
+people.parquet has a row for each person in the study's data file, as rsiv cleaned it. Merge it
+with people_groups.parquet on _group_number = group_number. A specification with other people has
+files of its own. Everything here is made again by the next run if you delete it.
+"""
+
+
+@dataclass(frozen=True)
+class Counted:
+    cells: Sample
+    data_file: DataFile
+
+
+def clean(raw: str, cleanings: Sequence[Cleaning], mentions: Sequence[Mention], folder: str) -> None:
+    """The study's own people come first among `cleanings`. The file is parsed once for them all."""
+    source = cleanings[0].source
+    with atomic_write(folder) as partial:
+        partial.mkdir()
+        (partial / "README.txt").write_text(WARNING)
+        (partial / ".gitignore").write_text("*\n")
+        with naming_file(source.origin):
+            # By the design's columns alone, so that a new outcome cannot change the sheet.
+            hint = resolve(source.columns, source.derived or {})[0]
+            sheet = open_sheet(raw, hint, source.encoding, source.sheet)
+            positions = list(located(sheet, mentions).values())
+            known = [position for position in positions if isinstance(position, int)]
+            several_passes = len(cleanings) > 1 or source.saturation_from_group
+            if several_passes and len(known) == len(positions):
+                waves = optional_positions(sheet, is_wave).values()
+                sheet = parsed_once(sheet, [*known, *waves], partial)
+            mistakes = mistakes_in(sheet, mentions)
+        if mistakes:
+            raise refusal_of_all(source.origin, mistakes)
+        for cleaning in cleanings:
+            _store(cleaning, sheet, partial / cleaning.file_name)
+        (partial / CHECKSUM).write_text(sha256_of(raw))
+
+
+def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:
+    try:
+        people = PeopleStream(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
+        store_people(people, cleaning.variables, path)
+    except RsivError as error:
+        if not cleaning.specification:
+            raise
+        if not isinstance(error, NotIdentifiedError):
+            raise RsivError(f"specifications: {cleaning.specification}: {error}") from None
+        store.save(LeftOut(str(error)), [path], synthetic=False)
+
+
+def count_cells(people: StoredPeople | LeftOut, count: Sequence[str]) -> Counted:
+    """What of the cleaning may be shared: nothing here is about one person."""
+    people = required(people)
+    counts = dict.fromkeys(count, 0)
+    if count:
+        for batch in people.batches([Variable(name, "number") for name in count]):
+            for name in count:
+                counts[name] += int(np.sum(batch.values[name] == 1))
+    sha256 = people.path.with_name(CHECKSUM).read_text()
+    return Counted(people.groups, DataFile(sha256, people.labels, counts))

@@ -1,0 +1,341 @@
+"""From one outcome's rows to the effects of the offer."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rsiv.arrays import Array, ratio
+from rsiv.diagnostics import design
+from rsiv.effect_kinds import ITT_EFFECTS
+from rsiv.effects import FIRST_STAGE, Effects
+from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
+from rsiv.estimation.contrasts import Contrast, Contrasts
+from rsiv.estimation.itt import (
+    WEAK,
+    Estimate,
+    complier_effect,
+    has_weak_first_stage,
+    intent_to_treat,
+    offered_share,
+)
+from rsiv.estimation.means import SIDES, Layout, Means, Side, by_side, collapsed
+from rsiv.estimation.regression import Regression
+from rsiv.facts import FitFacts
+from rsiv.messages import Message, about_outcome, warning
+from rsiv.sample.groups import Sample
+from rsiv.sample.outcome import Outcome
+from rsiv.settings.method import IttRegression
+from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.study.row_weights import ELIGIBLE, RowWeights, named_assignment
+from rsiv.wording import collinear_notes, examples, percent, suggest
+
+WEIGHTS = {
+    "groups": "Groups count equally.",
+    "people": "People count equally.",
+    "rows": "Each row counts by its weight.",
+}
+CORRECTIONS = {
+    "by_condition": "with Satterthwaite's degrees of freedom",
+    "cr2": "with the CR2 correction and Satterthwaite's degrees of freedom",
+    "stata": "with Stata's correction",
+    "none": "with no small-sample correction",
+}
+MEANS = {f"mean_{side}" for side in SIDES}
+COMPLIER_SPILLOVERS = {"spillover_unoffered": "unoffered", "spillover_offered": "offered"}
+JOINT_TESTS = {
+    "no direct effect": ("direct",),
+    "no spillover on the unoffered": ("spillover_unoffered",),
+    "no spillover on the offered": ("spillover_offered",),
+    "no spillover": ("spillover_unoffered", "spillover_offered"),
+    "no spillover on the ineligible": ("ineligible_vs_control",),
+}
+TEST_COLUMNS = {
+    "statistic": float,
+    "df_num": int,
+    "df_denom": float,
+    "p_value": float,
+    "permutation_pvalue": float,
+}
+
+
+@dataclass(frozen=True)
+class IttEffects:
+    effects: Effects
+    tests: pd.DataFrame  # a row for each joint hypothesis
+    facts: FitFacts
+    messages: list[Message]
+
+    def tables(self) -> Tables:
+        return self.effects.tables() | {
+            "tests": self.tests,
+            "facts": as_columns(FitFacts, [self.facts]),
+            "messages": as_columns(Message, self.messages),
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        [facts] = files.records(FitFacts, "facts")
+        messages = files.records(Message, "messages")
+        return cls(Effects.from_tables(files), files.frame("tests"), facts, messages)
+
+
+class IttFit:
+    """The regression of an outcome on a dummy for each arm × saturation × side of the offer."""
+
+    def __init__(self, outcome: Outcome, sample: Sample, options: IttRegression, main_only: bool) -> None:
+        """With `main_only`, just the effects that sum up all saturations are wanted."""
+        self._outcome = outcome
+        self._sample = sample
+        self._options = options
+        self._main_only = main_only
+        sums = outcome.sums
+        self._cells = sums.cells(sample, two_sided=True)
+        self._layout = Layout.of(self._cells.saturation, sample.table.get("arm"), sample.cluster)
+        self._correction = options.correction or ("by_condition" if options.is_plain else "cr2")
+
+        weight = sample.select(sums.weight)
+        head_counts = np.vstack([self._cells.target_count, sample.select(sums.members[INELIGIBLE])])
+        self.weights = RowWeights(self._layout, by_side(weight), by_side(head_counts), options.weighting)
+        if not self._cells.varies() and not weight[INELIGIBLE].any():
+            raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
+        if options.is_plain:
+            data = collapsed(weight, sample.select(sums.total))
+        else:
+            data = outcome.regression_data(sample)
+        self._with_takeup = options.takeup is not None and not main_only
+        self.regression: Regression = self._layout.regress(data, self.weights.scale, self._with_takeup)
+        self._notes = collinear_notes(data.covariates, self.regression.left_out, f"For {options.outcome!r}")
+        self._people = by_side(sample.select(sums.observed)) * (self.weights.scale > 0)  # (sides, G)
+
+    def has_rows(self, sample: Sample, scale: Array) -> bool:
+        """Whether this is the regression on that sample, with its rows' weights times `scale`."""
+        observed = self.weights.observed > 0
+        return (
+            not self._options.is_plain
+            and "arm" not in sample.table
+            and np.array_equal(sample.table["position"], self._sample.table["position"])
+            and np.array_equal(scale[observed], self.weights.scale[observed])
+            and not observed[Side.INELIGIBLE].any()
+        )
+
+    def effects(self, with_tests: bool, seed: int) -> IttEffects:
+        mass = self._layout.by_condition(self.weights.observed * self.weights.scale)
+        means = Means(self._layout, self.regression, mass, self._correction)
+        share = offered_share(means, self._counts_for_share())
+        groups = self._layout.by_condition(self._people > 0).sum(axis=1)
+        size = means.weight if self._options.weighting == "rows" else groups
+        possible = Contrasts(self._layout.assignments, means.weight, size, share.value, self._control_arm())
+
+        warnings = list(self.weights.warnings)
+        contrasts = self._estimable(means, list(possible), warnings)
+        estimates = [intent_to_treat(means, contrast, share) for contrast in contrasts]
+        if self._with_takeup:
+            estimates += self._complier_effects(means, contrasts, warnings)
+        order = list(ITT_EFFECTS)
+        estimates.sort(key=lambda estimate: order.index(estimate.contrast.effect))
+        warnings += _thin_comparisons(means, contrasts)
+
+        messages = self._outcome.sums.all_messages(self._sample) + self._notes
+        messages += self._design_warnings(means) + about_outcome(self._options.outcome, warnings)
+        return IttEffects(
+            effects=self._tabulated(means, estimates),
+            tests=joint_tests(means, contrasts if with_tests else [], seed),
+            facts=self._facts(means, possible),
+            messages=messages,
+        )
+
+    def _counts_for_share(self) -> Array:
+        """(2, G). Sampling weights stand for the head counts that a survey may not show."""
+        options = self._options
+        by_weight = options.sampling_weight and not options.group_totals
+        counts = (self.weights.observed if by_weight else self.weights.head_counts)[ELIGIBLE]
+        if options.weighting == "groups":
+            counts = ratio(counts, counts.sum(axis=0))
+        if options.weighting != "rows":
+            counts = counts * self._people[ELIGIBLE].any(axis=0)
+        return counts
+
+    def _control_arm(self) -> str | None:
+        """By its name or its code."""
+        options = self._options
+        table = self._sample.table
+        if options.control_arm is None:
+            return None
+        if "arm" not in table:
+            raise RsivError("`control_arm` needs `arm`, the column of each group's treatment.")
+        names = dict(zip(table["arm_code"], table["arm"], strict=True))
+        names |= {name: name for name in names.values()}
+        for spelling in (str(options.control_arm), str(options.control_arm).removesuffix(".0")):
+            if spelling in names:
+                return str(names[spelling])
+        raise RsivError(
+            f"{options.origin}: column {options.arm!r} has no arm {spelling!r}. "
+            f"{suggest(spelling, names)}"
+        )
+
+    def _estimable(self, means: Means, wanted: list[Contrast], warnings: list[Message]) -> list[Contrast]:
+        if self._main_only:
+            wanted = [contrast for contrast in wanted if ITT_EFFECTS[contrast.effect].main]
+        contrasts = []
+        absorbed = []
+        for contrast in wanted:
+            (contrasts if means.estimable(contrast.weights) else absorbed).append(contrast)
+        if absorbed:
+            text = (
+                "The fixed effects leave no comparison for some effects, which are left out: "
+                f"{_listed(absorbed)}."
+            )
+            warnings.append(warning("absorbed_effects", text))
+        if all(contrast.effect in MEANS for contrast in contrasts):
+            reasons = [message.text for message in warnings]
+            raise NotIdentifiedError(" ".join(["There is nothing to compare.", *reasons]))
+        return contrasts
+
+    def _complier_effects(
+        self, means: Means, contrasts: Sequence[Contrast], warnings: list[Message]
+    ) -> list[Estimate]:
+        divided = ["direct"]
+        if self._options.complier_spillover or self._cells.count[CROSSOVER].any():
+            divided += COMPLIER_SPILLOVERS
+        estimates = []
+        weak = defaultdict(list)
+        for contrast in contrasts:
+            if contrast.effect not in divided:
+                continue
+            if has_weak_first_stage(means, contrast):
+                in_arm = f" in arm {contrast.arm!r}" if contrast.arm else ""
+                weak[contrast.effect].append(percent(contrast.saturation) + in_arm)
+            if estimate := complier_effect(means, contrast):
+                estimates.append(estimate)
+        for place in weak.pop("direct", ()):
+            text = (
+                f"At saturation {place} the offer barely moves take-up (F below {WEAK}), so the "
+                "complier direct effect there is unreliable, or does not exist."
+            )
+            warnings.append(warning("weak_direct_effect", text))
+        for effect, places in weak.items():
+            text = (
+                f"Going up to saturation {examples(places)} barely moves take-up among the "
+                f"{COMPLIER_SPILLOVERS[effect]} (F below {WEAK}), so the complier spillover effect "
+                "is unreliable, or does not exist. Go by Fieller's set, where one is given."
+            )
+            warnings.append(warning("weak_spillover", text))
+        return estimates
+
+    def _tabulated(self, means: Means, estimates: Sequence[Estimate]) -> Effects:
+        rows = []
+        for estimate in estimates:
+            contrast = estimate.contrast
+            behind = self._people * (contrast.weights != 0)[self._layout.condition]
+            offset = self._outcome.sums.facts.offset if contrast.effect in MEANS else 0
+            rows.append(
+                {
+                    "effect": contrast.effect,
+                    "saturation": contrast.saturation,
+                    "baseline": contrast.baseline,
+                    "estimate": estimate.value + offset,
+                    "std_error": np.linalg.norm(estimate.influence),
+                    "df": means.df(contrast.weights[None], estimate.influence[None]),
+                    "arm": contrast.arm,
+                    "baseline_arm": contrast.baseline_arm,
+                    "people": int(behind.sum()),
+                    "groups": int(behind.any(axis=0).sum()),
+                    "stage_variance": estimate.stage_variance,
+                    "stage_covariance": estimate.stage_covariance,
+                }
+            )
+        unused = [] if self._options.arm else ["arm", "baseline_arm"]
+        if not self._with_takeup:
+            unused += FIRST_STAGE
+        table = pd.DataFrame(rows, columns=[name for name in rows[0] if name not in unused])
+        return Effects(table, np.array([estimate.influence for estimate in estimates]))
+
+    def _facts(self, means: Means, contrasts: Contrasts) -> FitFacts:
+        sums = self._outcome.sums
+        totals = by_side(self._sample.select(sums.total)) * self.weights.scale
+        # As observed, without covariates.
+        raw_means = ratio(self._layout.by_condition(totals).sum(axis=1), means.weight) + sums.facts.offset
+
+        def mean_of(control: Array | None) -> float | None:
+            return None if control is None else float(control @ raw_means)
+
+        errors = f"Errors are clustered by {self._sample.clusters_in_words}, {CORRECTIONS[self._correction]}."
+        return FitFacts(
+            outcome=self._options.outcome,
+            estimator="itt",
+            people=int(self._people.sum()),
+            groups=int(self._people.any(axis=0).sum()),
+            method=f"{WEIGHTS[self._options.weighting]} {sums.facts.method} {errors}",
+            label=sums.facts.label,
+            control_mean=mean_of(contrasts.control),
+            control_mean_ineligible=mean_of(contrasts.ineligible_control),
+        )
+
+    def _design_warnings(self, means: Means) -> list[Message]:
+        cells = self._cells
+        has_outcome = self.weights.observed.any(axis=0)
+        warnings = design.realised_shares(cells) + design.few_groups(cells.saturation[has_outcome])
+        warnings += design.offers_far_from_saturation(cells)
+        if cells.cluster is not None:
+            warnings += design.few_clusters(means.all_clusters)
+        warnings += design.unequal_strata(cells.saturation, self._sample.strata)
+        if self._options.correction:
+            for name, span in self._outcome.spans(self._sample).items():
+                warnings += design.small_blocks(name, span.category, self._layout.cluster[span.group])
+        return warnings
+
+
+def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.DataFrame:
+    present = {contrast.effect for contrast in contrasts}
+    restrictions = {
+        hypothesis: [contrast.weights for contrast in contrasts if contrast.effect in effects]
+        for hypothesis, effects in JOINT_TESTS.items()
+        if present.issuperset(effects)
+    }
+    for contrast in contrasts:
+        if contrast.baseline_arm is not None:
+            hypothesis = f"no difference between arms {contrast.baseline_arm} and {contrast.arm}"
+            if np.isnan(contrast.saturation):
+                hypothesis += ", pooled"
+            restrictions.setdefault(hypothesis, []).append(contrast.weights)
+    rows = [
+        {
+            "hypothesis": hypothesis,
+            **asdict(means.wald(np.array(weights))),
+            "permutation_pvalue": means.flip_pvalue(np.array(weights), seed),
+        }
+        for hypothesis, weights in restrictions.items()
+    ]
+    return pd.DataFrame(rows, columns=["hypothesis", *TEST_COLUMNS]).astype(TEST_COLUMNS)
+
+
+def _thin_comparisons(means: Means, contrasts: Sequence[Contrast]) -> list[Message]:
+    warnings = []
+    lone = [
+        named_assignment(arm, saturation)
+        for (arm, saturation, _), clusters in zip(means.layout.conditions, means.clusters, strict=True)
+        if clusters == 1
+    ]
+    if lone:
+        text = (
+            f"Some means rest on one cluster, at {examples(dict.fromkeys(lone))}. Standard errors "
+            "that involve them are too small."
+        )
+        warnings.append(warning("one_cluster", text))
+    if thin := [contrast for contrast in contrasts if means.is_thin(contrast.weights)]:
+        text = (
+            "The fixed effects and covariates leave very few clusters to compare, so standard "
+            f"errors can be far too small for {_listed(thin)}. Use fewer covariates, or coarser "
+            "fixed effects."
+        )
+        warnings.append(warning("thin_comparison", text))
+    return warnings
+
+
+def _listed(contrasts: Sequence[Contrast]) -> str:
+    return examples(dict.fromkeys(contrast.effect for contrast in contrasts), 12)

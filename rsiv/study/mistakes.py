@@ -1,0 +1,64 @@
+"""Finding all of a study's misspelt columns and bad formulas at once, before any fit."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+
+from rsiv.errors import RsivError
+from rsiv.reading.batch import Batch
+from rsiv.reading.columns import Sheet
+from rsiv.reading.formats import naming_file, open_sheet, positions_of
+from rsiv.reading.log import ReadingLog
+from rsiv.reading.values import ValueReader, simplified
+from rsiv.settings.data import Source
+from rsiv.settings.mentions import Mention
+
+
+def mistakes_in_file(source: Source, mentions: Sequence[Mention]) -> list[str]:
+    with naming_file(source.origin):
+        hint = [name for mention in mentions for name in mention.raw_names]
+        return mistakes_in(open_sheet(source.data, hint, source.encoding, source.sheet), mentions)
+
+
+def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivError]:
+    """Each of the file's columns that is mentioned, with its position or its fault."""
+    positions: dict[str, int | RsivError] = {}
+    for name in dict.fromkeys(name for mention in mentions for name in mention.raw_names):
+        try:
+            positions |= positions_of(sheet, [name])
+        except RsivError as fault:
+            positions[name] = fault
+    return positions
+
+
+def mistakes_in(sheet: Sheet, mentions: Sequence[Mention]) -> list[str]:
+    """Each with its place in the study file."""
+    positions = located(sheet, mentions)
+    empty = _empty_columns(sheet, {name: place for name, place in positions.items() if isinstance(place, int)})
+    mistakes = []
+    for mention in mentions:
+        for name in dict.fromkeys(mention.raw_names):
+            if isinstance(positions[name], RsivError):
+                mistakes.append(f"{mention.place}: {positions[name]}")
+        # Without rows, only its syntax and the columns' types can make a formula fail.
+        columns = empty | dict.fromkeys(mention.derived, pa.array([], pa.float64()))
+        if columns.keys() >= set(mention.names):
+            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), ReadingLog())
+            try:
+                batch.evaluate(mention.formula)
+            except RsivError as error:
+                mistakes.append(f"{mention.place}: {error}")
+    return mistakes
+
+
+def _empty_columns(sheet: Sheet, positions: dict[str, int]) -> dict[str, pa.Array]:
+    """Of the right types. What cannot be read is left for the cleaning to explain."""
+    order = sorted(set(positions.values()))
+    columns = {}
+    with suppress(Exception):
+        first = next(sheet.read(order))
+        for name, position in positions.items():
+            columns[name] = simplified(first[order.index(position)][:0])
+    return columns

@@ -1,0 +1,86 @@
+"""What makes groups, people or rows count equally in the regression."""
+
+import numpy as np
+
+from rsiv.arrays import Array
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.means import SIDES, Layout, Side
+from rsiv.messages import Message, warning
+from rsiv.wording import counted, percent
+
+ELIGIBLE = slice(Side.INELIGIBLE)  # the unoffered and the offered
+
+
+def named_assignment(arm: str, saturation: float) -> str:
+    of_arm = f" of arm {arm!r}" if arm else ""
+    return f"saturation {percent(saturation)}{of_arm}"
+
+
+class RowWeights:
+    """`scale` multiplies the rows' weights on each side of each group, and zero leaves them out.
+
+    It is 1 for `rows`, 1 / Σw for `groups`, and n / Σw for `people`. All arrays are (sides, G).
+    """
+
+    def __init__(self, layout: Layout, observed: Array, head_counts: Array, weighting: str) -> None:
+        self._layout = layout
+        self.observed = observed  # Σw of the people with an outcome
+        self.head_counts = head_counts
+        self.warnings: list[Message] = []
+        used = observed > 0
+        expected = self._sides_with_outcomes(used)
+        if weighting == "rows":
+            self.scale = used.astype(float)
+            return
+        used[ELIGIBLE] &= self._complete_groups(used, expected)
+        used &= self._with_another_group(used)
+        if not used.any():
+            raise NotIdentifiedError(
+                "Intent-to-treat effects need a saturation with at least two groups that have "
+                "observed outcomes among both the offered and the unoffered."
+            )
+        size = np.ones(observed.shape)
+        if weighting == "people":
+            size[ELIGIBLE] = head_counts[ELIGIBLE].sum(axis=0)
+            size[Side.INELIGIBLE] = head_counts[Side.INELIGIBLE]
+        self.scale = np.divide(size, observed, out=np.zeros(observed.shape), where=used)
+
+    def _groups_by_assignment(self, used: Array) -> Array:
+        """(sides, assignments)."""
+        layout = self._layout
+        return np.array([np.bincount(layout.assignment, side, len(layout.assignments)) for side in used])
+
+    def _sides_with_outcomes(self, used: Array) -> Array:
+        """(2, assignments). A side that a whole assignment lacks is not asked of its groups."""
+        present = self._groups_by_assignment(used)[ELIGIBLE] > 0
+        saturation = np.array([level for _, level in self._layout.assignments])
+        for side, assignment in np.argwhere(~present & [saturation < 1, saturation > 0]):
+            place = named_assignment(*self._layout.assignments[assignment])
+            text = (
+                f"No {SIDES[side]} person has an outcome at {place}, so the effects that need them "
+                "are left out."
+            )
+            self.warnings.append(warning("side_without_outcomes", text))
+        return present
+
+    def _complete_groups(self, used: Array, expected: Array) -> Array:
+        complete = (used[ELIGIBLE] | ~expected[:, self._layout.assignment]).all(axis=0)
+        people = self.head_counts[ELIGIBLE].sum(axis=0)
+        lost = ~complete & (people > 0)
+        if lost.any():
+            text = (
+                f"Intent-to-treat effects leave out {counted(lost.sum(), 'group')} "
+                f"({counted(people[lost].sum(), 'person')}) with no observed outcome among the "
+                "offered, or none among the unoffered."
+            )
+            self.warnings.append(warning("incomplete_groups", text))
+        return complete
+
+    def _with_another_group(self, used: Array) -> Array:
+        groups = self._groups_by_assignment(used)
+        for assignment in np.flatnonzero((groups == 1).any(axis=0)):
+            whom = "" if groups[ELIGIBLE, assignment].max() == 1 else "the ineligible at "
+            place = named_assignment(*self._layout.assignments[assignment])
+            text = f"Intent-to-treat effects leave out {whom}{place}: one group gives no standard error."
+            self.warnings.append(warning("lone_group", text))
+        return groups[:, self._layout.assignment] > 1

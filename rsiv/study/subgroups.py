@@ -1,0 +1,90 @@
+"""One outcome's main effects in each category of a column, and tests of their equality."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsiv.effects import Effects
+from rsiv.errors import LeftOut
+from rsiv.estimation.wald import wald_test
+from rsiv.facts import FitFacts
+from rsiv.findings import Findings
+from rsiv.messages import Message, note, warnings_in
+from rsiv.reading.formats import naming_file
+from rsiv.sample.columns import MAX_CATEGORIES
+from rsiv.sample.outcome import Category
+from rsiv.sample.people import People
+from rsiv.settings.data import Variable
+from rsiv.settings.method import IttRegression, Method, OutcomeOptions
+from rsiv.settings.study import Tabulation
+from rsiv.study.analysis import analyse
+from rsiv.study.itt import IttEffects
+from rsiv.study.treatment import TreatmentFit
+from rsiv.wording import counted
+
+KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
+NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
+
+
+def fit_subgroups(
+    people: People, options: OutcomeOptions, method: Method | None, shown: Tabulation, column: str
+) -> Findings[FitFacts]:
+    """Each category is fitted by itself."""
+    with naming_file(options.origin):
+        categories, messages = _categories(people, column)
+    parts = []
+    for name, value in categories.items():
+        analysis = analyse(people, options, method, Category(column, value))
+        results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
+        if isinstance(options, IttRegression):
+            results.append(analysis.itt)
+        for result in results:
+            if isinstance(result, LeftOut):
+                text = f"{options.outcome}: {column} = {name} is left out. {result.reason}"
+                messages.append(Message("subgroup_left_out", "omission", text, options.outcome, by=column, category=name))
+                continue
+            if isinstance(result, TreatmentFit):
+                effects = result.coefficients.effects(shown.dbar, shown.delta).labelled(analysis="rsiv")
+            else:
+                effects = result.effects.labelled(analysis="itt")
+            parts.append(effects.labelled(category=name))
+            # Warnings on the design stand with the main results already.
+            warnings = [message for message in warnings_in(result.messages) if message.outcome]
+            messages += [replace(message, by=column, category=name) for message in warnings]
+
+    keys = [key for key in KEYS if key != "arm" or options.arm]
+    columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue"]
+    if not parts:
+        return Findings(pd.DataFrame(columns=columns), [], messages)
+    effects = Effects.stacked(parts).labelled(column=column, outcome=options.outcome)
+    table = effects.tidy(shown.level).reindex(columns=columns)
+    for rows in table.groupby(keys, dropna=False, sort=False).groups.values():
+        table.loc[rows, "equality_pvalue"] = _equality(effects.where(table.index.isin(rows)))
+    return Findings(table, [], messages)
+
+
+def _categories(people: People, name: str) -> tuple[dict[str, float], list[Message]]:
+    """By the name to print, and a note on those who are in none."""
+    variable = Variable(name, "either")
+    column = people.column(variable)
+    numbers: set[float] = set()
+    missing = 0
+    for batch in people.batches([variable]):
+        values = batch.values[variable.key]
+        known = np.isfinite(values) if column.categories is None else values >= 0
+        missing += int((~known).sum())
+        if column.categories is None and len(numbers) <= MAX_CATEGORIES:
+            numbers.update(np.unique(values[known]).tolist())
+    text = f"In no subgroup because {name!r} is missing: {counted(missing, 'row')}."
+    return column.named_values(list(numbers)), [note("no_category", text)] if missing else []
+
+
+def _equality(effects: Effects) -> float:
+    """Hotelling's test of the differences, with the least of the degrees of freedom, to be safe."""
+    if len(effects.table) < 2:
+        return np.nan
+    differences = np.diff(effects.table["estimate"])
+    influence = np.diff(effects.influence, axis=0)
+    df = effects.table["df"].to_numpy().min()
+    return wald_test(differences, influence, df, hotelling=True).p_value

@@ -1,0 +1,99 @@
+"""One outcome's treatment effects as a study reports them, beside other estimators and errors."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rsiv.effects import Effects
+from rsiv.errors import LeftOut, attempt
+from rsiv.estimation.iv import ESTIMANDS
+from rsiv.estimation.model import Model
+from rsiv.facts import FitFacts, IorFacts
+from rsiv.findings import Findings
+from rsiv.messages import Message, about_outcome, warning, warnings_in
+from rsiv.sample.groups import Sample
+from rsiv.sample.sums import Sums
+from rsiv.settings.study import Comparisons, Tabulation
+from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.study.estimand_fits import EstimandFit, EstimandFits
+from rsiv.study.treatment import combine, join, prepare
+
+
+@dataclass(frozen=True)
+class TreatmentEffects:
+    effects: Effects  # the study's estimator's effects, and then its terms
+    estimates: pd.DataFrame  # the terms, by estimator and vcov
+    curves: pd.DataFrame
+    facts: FitFacts
+    messages: list[Message]
+
+    @property
+    def is_term(self) -> np.ndarray:
+        return self.effects.table["dbar"].isna().to_numpy()
+
+    def tables(self) -> Tables:
+        return self.effects.tables() | {
+            "estimates": self.estimates,
+            "curves": self.curves,
+            "facts": as_columns(FitFacts, [self.facts]),
+            "messages": as_columns(Message, self.messages),
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        return cls(
+            effects=Effects.from_tables(files),
+            estimates=files.frame("estimates"),
+            curves=files.frame("curves"),
+            facts=files.records(FitFacts, "facts")[0],
+            messages=files.records(Message, "messages"),
+        )
+
+
+def combine_fits(
+    treatment_sample: Sample,
+    sums: Sums,
+    takeup: Findings[IorFacts],
+    fits: Sequence[EstimandFits],
+    names: Sequence[str],
+    method: Comparisons,
+    shown: Tabulation,
+) -> TreatmentEffects | LeftOut:
+    """`names` are those of the `fits`."""
+    by_estimator: dict[str, dict[str, EstimandFit]] = defaultdict(dict)
+    for name, fit in zip(names, fits, strict=True):
+        by_estimator["rsiv" if name in ESTIMANDS else name] |= fit.by_estimand
+    prepared = prepare(treatment_sample, sums, method, method.estimator)
+    main_fits = EstimandFits(by_estimator[method.estimator])
+    main = attempt(combine, treatment_sample, sums, main_fits, prepared, warnings_in(takeup.messages))
+    if isinstance(main, LeftOut):
+        return main
+
+    pairs = [(estimator, method.vcov) for estimator in by_estimator]
+    pairs += [(method.estimator, vcov) for vcov in method.vcovs[1:]]
+    estimates = []
+    warnings = []
+    for estimator, vcov in pairs:
+        model = Model.of(prepared.model, estimator=estimator, vcov=vcov)
+        joined = attempt(join, prepared.cells, model, EstimandFits(by_estimator[estimator]))
+        if not isinstance(joined, LeftOut):
+            estimates.append(joined.coefficients.table.assign(estimator=estimator, vcov=vcov))
+        # The complier-weighted estimator is chosen because the others fail, so that is no news.
+        elif estimator == method.estimator or method.estimator != "complier_weighted":
+            text = f"{estimator} with {vcov} errors is left out. {joined.reason}"
+            warnings.append(warning("comparison_left_out", text))
+
+    coefficients = main.coefficients
+    terms = coefficients.table.rename(columns={"term": "effect"}).assign(extrapolated=False)
+    effects = [coefficients.effects(shown.dbar, shown.delta), Effects(terms, coefficients.influence)]
+    return TreatmentEffects(
+        effects=Effects.stacked(effects),
+        estimates=pd.concat(estimates, ignore_index=True),
+        curves=coefficients.curves(shown.level),
+        facts=main.facts,
+        messages=main.messages + about_outcome(sums.facts.outcome, warnings),
+    )

@@ -1,0 +1,108 @@
+# Checks of the experiment, and plans for another.
+
+
+def pilot_paths(wildcards):
+    with housekeeping.refusing(workflow):
+        return Plan.checked(study(wildcards).power).pilot_files()
+
+
+rule check_balance:
+    """Compare baseline columns across arms, saturations and offers."""
+    input:
+        people=cleaned_people,
+        sample="results/{study}/steps/sample.parquet",
+    output:
+        findings=with_parts("results/{study}/steps/balance.parquet", *FINDINGS),
+        result="results/{study}/balance.parquet",
+    log:
+        "logs/{study}/check_balance.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step(
+            "study.checks.check_balance",
+            lambda w: dict(
+                source=study(w).source(*study(w).baseline),
+                names=study(w).baseline,
+                stated=study(w).balance is not None,
+                seed=study(w).seed,
+            ),
+            uses_data=True,
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule check_attrition:
+    """Compare the share of missing outcomes likewise."""
+    input:
+        sample="results/{study}/steps/sample.parquet",
+        sums=for_each_outcome("sums.parquet"),
+    output:
+        findings=with_parts("results/{study}/steps/attrition.parquet", *FINDINGS),
+        result="results/{study}/attrition.parquet",
+    log:
+        "logs/{study}/check_attrition.log",
+    group:
+        submission("after")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step("study.checks.check_attrition", lambda w: dict(seed=study(w).seed)),
+    run:
+        run_step(params, input, output, log)
+
+
+rule regress_compliance:
+    """Regress take-up on baseline covariates."""
+    input:
+        people=cleaned_people,
+    output:
+        findings=with_parts("results/{study}/steps/compliance.parquet", *FINDINGS),
+        result="results/{study}/compliance.parquet",
+    log:
+        "logs/{study}/regress_compliance.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step(
+            "study.checks.predict_compliance",
+            lambda w: dict(
+                source=study(w).source(*study(w).regressors), covariates=study(w).regressors
+            ),
+            uses_data=True,
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule plan:
+    """The power of the study's candidate designs."""
+    input:
+        pilots=lambda w: [users_file(w, path) for path in pilot_paths(w)],
+    output:
+        findings=with_parts("results/{study}/steps/power.parquet", *FINDINGS),
+        result="results/{study}/power.parquet",
+    log:
+        "logs/{study}/plan.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=lambda w, attempt: 2 * demands.START_MINUTES * attempt,
+    params:
+        step=step(
+            "study.planning.plan_designs",
+            lambda w: dict(plan=Plan.checked(study(w).power)),
+            # A default wins over a pilot once it is written out.
+            also=lambda w: [study(w).power, [fingerprint_of(w, path) for path in pilot_paths(w)]],
+        ),
+    run:
+        run_step(params, input, output, log)
