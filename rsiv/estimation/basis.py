@@ -11,11 +11,13 @@ from rsiv.errors import RsivError
 from rsiv.settings.method import BasisChoice, Function
 
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
+POWERS = (lambda share: share, np.square, lambda share: share**3)
+GRID_POINTS = 1001  # shares at which a basis is checked
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The constant, followed by `functions`."""
+    """The K functions f of equation (2): the constant, followed by `functions`."""
 
     name: str
     functions: tuple[Function, ...]
@@ -24,7 +26,7 @@ class Basis:
         return 1 + len(self.functions)
 
     def __call__(self, share: Array) -> Array:
-        """(..., G) to (..., K, G)."""
+        """f(d̄), from (..., G) to (..., K, G)."""
         values = np.empty((*share.shape[:-1], len(self), share.shape[-1]))
         values[..., 0, :] = 1
         for row, function in enumerate(self.functions, start=1):
@@ -32,23 +34,25 @@ class Basis:
         return values
 
     def terms(self, intercept: str, slope: str, suffix: str = "") -> list[str]:
-        slopes = [f"{slope}{power if power > 1 else ''}" for power in range(1, len(self))]
-        return [name + suffix for name in (intercept, *slopes)]
+        """A name for each function's coefficient, like alpha_c, gamma_c, gamma2_c."""
+        further = [f"{slope}{number}" for number in range(2, len(self))]
+        return [name + suffix for name in (intercept, slope, *further)]
 
     def independent_up_to(self, share: float) -> bool:
-        values = self(np.linspace(0, share, 1001))
+        """Whether the functions are linearly independent between 0 and `share`."""
+        values = self(np.linspace(0, share, GRID_POINTS))
         scale = np.abs(values).max(axis=1, keepdims=True)
         return bool(scale.all() and np.linalg.matrix_rank(values / scale) == len(self))
 
 
 def make_basis(choice: BasisChoice) -> Basis:
+    """A polynomial by its name, or the user's own functions once they are checked."""
     if isinstance(choice, str):
-        powers = (lambda share: share, np.square, lambda share: share**3)
-        return Basis(choice, powers[: DEGREES[choice]])
+        return Basis(choice, POWERS[: DEGREES[choice]])
     given = [choice] if callable(choice) else choice
     if not isinstance(given, Sequence) or not all(map(callable, given)):
         raise RsivError(f"basis must be one of {', '.join(DEGREES)}, or a list of functions.")
-    grid = np.linspace(0, 1, 1001)
+    grid = np.linspace(0, 1, GRID_POINTS)
     functions = [_checked(function, number, grid) for number, function in enumerate(given, 1)]
     # The constant may be written out or left implicit.
     basis = Basis("custom", tuple(f for f in functions if not np.all(f(grid) == 1)))
@@ -63,17 +67,19 @@ def make_basis(choice: BasisChoice) -> Basis:
 def _checked(function: Function, number: int, grid: Array) -> Function:
     """The function in a form that takes any array, once it has proved sound on [0, 1]."""
     cause = "it gives a value that is not finite"
+    part = slice(100, 200)  # of the grid, which must give the same values by itself
     for candidate in (function, np.vectorize(function, otypes=[float])):
         on_arrays = partial(_on_arrays, candidate)
         try:
             with np.errstate(all="ignore"):
-                whole, part = on_arrays(grid), on_arrays(grid[100:200])
+                on_grid = on_arrays(grid)
+                on_part = on_arrays(grid[part])
         except (TypeError, ValueError, ArithmeticError) as error:
             cause = str(error)
             continue
-        if not np.isfinite(whole).all():
+        if not np.isfinite(on_grid).all():
             break
-        if np.allclose(whole[100:200], part):
+        if np.allclose(on_grid[part], on_part):
             return on_arrays
         cause = "its value at one share depends on the others, as with x - x.mean()"
         break
@@ -84,5 +90,6 @@ def _checked(function: Function, number: int, grid: Array) -> Function:
 
 
 def _on_arrays(function: Function, share: Array) -> Array:
+    """A user's function sees a flat copy of the shares, and may return one number for all."""
     values = np.asarray(function(share.flatten()), float)
     return np.broadcast_to(values, share.size).reshape(share.shape)

@@ -14,21 +14,30 @@ from rsiv.arrays import Array
 # The last kind, treated without an offer, exists only under two-sided non-compliance.
 KINDS = ("unoffered", "declined", "treated", "crossover")
 UNOFFERED, DECLINED, TREATED, CROSSOVER = range(4)
+ONE_SIDED_KINDS = (UNOFFERED, DECLINED, TREATED)
+OFFER_OF_KIND = (0, 1, 1, 0)  # Z
+TAKEUP_OF_KIND = (0, 0, 1, 1)  # D
 # People who could get no offer are no one's neighbours, so Cells leaves them out.
 INELIGIBLE = 4
 ALL_KINDS = (*KINDS, "ineligible")
 
+ROUNDING = 1e-12  # means that differ by less, relative to their size, are equal
+
 
 @dataclass(frozen=True)
 class Cells:
-    """G groups, with any number of batch axes for simulated experiments."""
+    """G groups, with any number of batch axes for simulated experiments.
+
+    A cell is one kind of person in one group. Its people have the same Z, D, D̄ and Ĉ, and so the
+    same regressors and instruments. That is why these sums are all that a fit needs.
+    """
 
     saturation: Array  # (G,)
     count: Array  # (kinds, *batch, G) people
     observed: Array  # (kinds, *batch, G) weight of the people whose outcome is known
     total: Array  # (kinds, *batch, G) weighted sum of Y − X′λ̂ − offset
     explained: Array | None = None  # (kinds, G) weighted sum of X′λ̂
-    offset: float = 0.0
+    offset: float = 0.0  # taken from every outcome, and given back to the intercepts
     members: Array | None = None  # (kinds, G) people whose outcomes count, if not all
     cluster: Array | None = None  # (G,) numbered from 0, if not the group itself
     absorbed_df: int = 0  # degrees of freedom that cluster-level regressors use
@@ -36,18 +45,21 @@ class Cells:
     @classmethod
     def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
         """Head counts, from columns with a row per group. Every outcome is zero."""
-        count = np.array([table[kind] for kind in KINDS[: CROSSOVER + two_sided]], float)
-        return cls(np.asarray(table["saturation"]), count, count, np.zeros_like(count))
+        kinds = KINDS if two_sided else KINDS[:CROSSOVER]
+        count = np.array([table[kind] for kind in kinds], float)
+        saturation = np.asarray(table["saturation"])
+        return cls(saturation, count, observed=count, total=np.zeros_like(count))
 
     def varies(self, kinds: int | slice = slice(None)) -> bool:
         """Whether the mean outcome differs between any two cells of these kinds."""
         seen = self.observed[kinds] > 0
         total = self.total if self.explained is None else self.total + self.explained
         means = total[kinds][seen] / self.observed[kinds][seen]
-        return bool(means.size and np.ptp(means) > 1e-12 * np.abs(means).max())
+        return bool(means.size and np.ptp(means) > ROUNDING * np.abs(means).max())
 
     @property
     def target_count(self) -> Array:
+        """(kinds, G): the people whom the observed outcomes stand for."""
         return self.count if self.members is None else self.members
 
     @cached_property
@@ -58,6 +70,7 @@ class Cells:
 
     @property
     def clusters(self) -> int:
+        """C: the number of clusters with an observed outcome."""
         return int(self.contributes.sum())
 
     @property
@@ -66,12 +79,15 @@ class Cells:
 
     @cached_property
     def treated(self) -> Array:
+        """(*batch, G): Σ D, with or without an offer."""
         return self.count[TREATED:].sum(axis=0)
 
     @cached_property
     def size(self) -> Array:
+        """(*batch, G): n."""
         return self.count.sum(axis=0)
 
     @cached_property
     def offered(self) -> Array:
+        """(*batch, G): Σ Z."""
         return self.count[DECLINED] + self.count[TREATED]

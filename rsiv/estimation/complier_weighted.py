@@ -1,64 +1,103 @@
 """Lines in D̄ whose slopes weight people by their complier neighbours. See docs/estimators.md."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.design import Design, by_size
+from rsiv.estimation.cells import OFFER_OF_KIND, TAKEUP_OF_KIND, Cells
+from rsiv.estimation.design import Design, by_size, complete_offer_rate
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 
-LINES = ("always_takers", "never_takers", "untreated_compliers", "treated_compliers")
-OFFER, TAKEUP = np.array([0, 1, 1, 0]), np.array([0, 0, 1, 1])  # of each kind
+COMPLIER_LINES = ("untreated_compliers", "treated_compliers")
+LINES = ("always_takers", "never_takers", *COMPLIER_LINES)
+LEAST_VARIANCE = 1e-300  # so that a perfect first stage has a huge F, and no division by zero
+
+
+class LineFirstStage(NamedTuple):
+    """How saturation moves the mean D̄ of a line's people."""
+
+    lowest: float  # that mean, over the saturations at which they are seen
+    highest: float
+    f_statistic: float
 
 
 def instruments(cells: Cells, design: Design, both_sides: bool = False) -> Array:
-    """(1, S), or under complete randomization M_z⁻¹ (1, r)′: (kinds, *batch, 2, G).
+    """h = (1, S), or under complete randomization M_z⁻¹ (1, r)′: (kinds, *batch, 2, G).
 
     M_z is weighted by P(Z = z), or with `both_sides` by P(Z = 0) · P(Z = 1).
     """
-    size, offers = cells.size, OFFER[: len(cells.count)]
     if not design.complete:
         h = np.stack([np.ones_like(cells.saturation), cells.saturation])
-        return np.broadcast_to(h, (len(offers), *size.shape[:-1], *h.shape))
-    inverse = by_size(lambda n: design.inverse_m(n, both_sides), size)
-    rates = [np.clip((offer_count(size, cells.saturation) - z) / (size - 1), 0, 1) for z in (0, 1)]
-    sides = [np.stack([row[0] + row[1] * rates[z] for row in inverse[z]], axis=-2) for z in (0, 1)]
-    return np.stack([sides[z] for z in offers])
+        return np.broadcast_to(h, (*cells.count.shape[:-1], *h.shape))
+    inverse_m = by_size(lambda size: design.inverse_m(size, both_sides), cells.size)
+    by_offer = []
+    for z in (0, 1):
+        rate = complete_offer_rate(cells.size, cells.saturation, z)
+        by_offer.append(np.stack([row[0] + row[1] * rate for row in inverse_m[z]], axis=-2))
+    return np.stack([by_offer[z] for z in OFFER_OF_KIND[: len(cells.count)]])
 
 
 def line_weights(cells: Cells, design: Design) -> dict[str, Array]:
-    """m for each line under two-sided take-up, (4, *batch, 1, G)."""
-    chance = cells.saturation + 0 * cells.size
+    """The m that picks out each line's people under two-sided take-up, (4, *batch, 1, G)."""
     if design.complete:
-        chance = offer_count(cells.size, cells.saturation) / cells.size
-    z, d = (one.reshape(4, *[1] * (chance.ndim + 1)) for one in (OFFER, TAKEUP))
-    surprise = z - chance[..., None, :]
-    weights = ((1 - z) * d, z * (1 - d), (1 - d) * surprise, d * surprise)
+        offer_chance = offer_count(cells.size, cells.saturation) / cells.size
+    else:
+        offer_chance = np.broadcast_to(cells.saturation, cells.size.shape)
+    offer_chance = offer_chance[..., None, :]
+    other_axes = tuple(range(1, 1 + offer_chance.ndim))
+    z = np.expand_dims(OFFER_OF_KIND, other_axes)
+    d = np.expand_dims(TAKEUP_OF_KIND, other_axes)
+    surprise = z - offer_chance
+    weights = {
+        "always_takers": (1 - z) * d,
+        "never_takers": z * (1 - d),
+        "untreated_compliers": (1 - d) * surprise,
+        "treated_compliers": d * surprise,
+    }
+    return {line: np.broadcast_to(m, surprise.shape) for line, m in weights.items()}
+
+
+def line_instruments(cells: Cells, design: Design) -> dict[str, Array]:
+    """m · h for each line, (4, *batch, 2, G). The line solves Σ m h (Y − b₀ − b₁D̄) = 0."""
+    h_one_side = instruments(cells, design)
+    h_both_sides = instruments(cells, design, both_sides=True)
     return {
-        line: np.broadcast_to(m, surprise.shape) for line, m in zip(LINES, weights, strict=True)
+        line: m * (h_both_sides if line in COMPLIER_LINES else h_one_side)
+        for line, m in line_weights(cells, design).items()
     }
 
 
-def first_stage(cells: Cells, m: Array) -> tuple[float, float, float]:
-    """The lowest and highest mean D̄ of the people whom m picks, over the saturations that show
-    them, and the F statistic of its rise. From head counts, so the same for every outcome."""
-    people, s = m[:, 0] * cells.count, cells.saturation
-    shown, x = s[people.any(axis=0)], np.stack([np.ones_like(s), s])
-    total = (people * treated_neighbours(cells)).sum(axis=0) / (cells.size - 1)
-    solve = invert(x * people.sum(axis=0) @ x.T) @ x
-    if np.isnan(solve).any():
-        return np.nan, np.nan, np.nan
-    line = solve @ total  # mean D̄ is linear in the saturation
-    influence = solve[1] * (total - people.sum(axis=0) * (line @ x))
-    low, high = np.sort(np.clip(line[0] + line[1] * np.array([shown.min(), shown.max()]), 0, 1))
-    return low, high, line[1] ** 2 / max(influence @ influence, 1e-300)
+def first_stage(cells: Cells, m: Array) -> LineFirstStage:
+    """Least squares of D̄ on (1, S) with weights m, clustered by group; NaN if it is singular.
+
+    It rests on head counts, and so is the same for every outcome.
+    """
+    cell_weight = m[:, 0] * cells.count
+    group_weight = cell_weight.sum(axis=0)
+    dbar_sum = (cell_weight * treated_neighbours(cells)).sum(axis=0) / (cells.size - 1)
+    x = np.stack([np.ones_like(cells.saturation), cells.saturation])
+    projection = invert((x * group_weight) @ x.T) @ x
+    if np.isnan(projection).any():
+        return LineFirstStage(lowest=np.nan, highest=np.nan, f_statistic=np.nan)
+
+    intercept, slope = projection @ dbar_sum
+    residual = dbar_sum - group_weight * (intercept + slope * cells.saturation)
+    slope_influence = projection[1] * residual
+    variance = max(slope_influence @ slope_influence, LEAST_VARIANCE)
+    saturations_seen = cells.saturation[cell_weight.any(axis=0)]
+    means = np.clip(intercept + slope * saturations_seen, 0, 1)
+    return LineFirstStage(lowest=means.min(), highest=means.max(), f_statistic=slope**2 / variance)
 
 
 def spans(cells: Cells, design: Design) -> dict[str, tuple[float, float]]:
-    """Where each type's line holds, by its terms' suffix."""
+    """The range of D̄ in which each type's line holds, by its terms' suffix."""
     m = line_weights(cells, design)
-    compliers = m["treated_compliers"] - m["untreated_compliers"]
-    types = {"_a": m["always_takers"], "_n": m["never_takers"], "_c": compliers}
-    return {suffix: first_stage(cells, own)[:2] for suffix, own in types.items()}
+    stages = {
+        "_a": first_stage(cells, m["always_takers"]),
+        "_n": first_stage(cells, m["never_takers"]),
+        "_c": first_stage(cells, m["treated_compliers"] - m["untreated_compliers"]),
+    }
+    return {suffix: (stage.lowest, stage.highest) for suffix, stage in stages.items()}

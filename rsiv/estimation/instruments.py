@@ -1,42 +1,56 @@
-"""The paper's instrument Q_z(Ĉ, n)⁺ f(D̄), for each cell."""
+"""The paper's instrument, for each cell."""
 
 import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.basis import Basis
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.design import Design, interpolated_q, linear_q
+from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
+from rsiv.estimation.design import Design
 from rsiv.estimation.inverse import pinv_times, pinv_times_2x2
+from rsiv.estimation.q import interpolated_q, linear_q
 
-OFFER_OF_KIND = (0, 1, 1)
-CHUNK = 50_000  # cells whose K × K matrices are held at once
+CELLS_AT_ONCE = 50_000  # whose K × K matrices are in memory
 
 
 def rsiv_instruments(cells: Cells, design: Design, basis: Basis, f: Array, share: Array) -> Array:
-    """Shaped like f, (3, *batch, K, G), and zero in 0% groups. `share` is Ĉ."""
+    """h = Q_Z(Ĉ, n)⁺ f(D̄): equation (12) for the unoffered, and (13) for the offered.
+
+    As in (18), `share` is Ĉ in place of the unknown C̄, and ⁺ is the Moore-Penrose inverse.
+    h is shaped like f, (3, *batch, K, G), and is zero in 0% groups.
+    """
     h = np.zeros_like(f)
     positive = cells.saturation > 0
-    for kind, z in enumerate(OFFER_OF_KIND):
+    for kind in ONE_SIDED_KINDS:
+        z = OFFER_OF_KIND[kind]
         if basis.name == "linear":
             q = linear_q(design, z, share[kind], cells.size)
-            pinv_times_2x2(q, f[kind, ..., 1, :], positive, out=h[kind])
-        elif (used := positive & (cells.count[kind] > 0)).any():
-            h[kind].mT[used] = _any_basis(
+            dbar = f[kind, ..., 1, :]
+            pinv_times_2x2(q, dbar, wanted=positive, out=h[kind])
+            continue
+        used = positive & (cells.count[kind] > 0)
+        if used.any():
+            h[kind].mT[used] = any_basis_instruments(
                 design, basis, z, f[kind].mT[used], share[kind][used], cells.size[used]
             )
     return h
 
 
-def _any_basis(design: Design, basis: Basis, z: int, f: Array, share: Array, size: Array) -> Array:
-    # Q is summed for f − f(0). Otherwise a function such as exp would be all but collinear
-    # with the constant at small Ĉ, and the digits that tell them apart would be lost.
+def any_basis_instruments(
+    design: Design, basis: Basis, z: int, f: Array, share: Array, size: Array
+) -> Array:
+    """Q_z(Ĉ, n)⁺ f for N cells, (N, K), where Q_z has no closed form.
+
+    At small Ĉ a function such as exp is all but collinear with the constant, and the digits that
+    tell them apart would be lost. So Q is summed for g, which is f with each function but the
+    constant moved to start from zero. Then f = L g, and the Q of f is L Q L′.
+    """
     origin = basis(np.zeros(1))
     origin[0] = 0
-    shift = np.eye(len(basis))
+    shift = np.eye(len(basis))  # L
     shift[:, :1] += origin
     pieces = []
-    for start in range(0, len(f), CHUNK):
-        at = slice(start, start + CHUNK)
-        q = interpolated_q(design, lambda x: basis(x) - origin, z, share[at], size[at])
-        pieces.append(pinv_times(q, f[at], shift))
+    for start in range(0, len(f), CELLS_AT_ONCE):
+        piece = slice(start, start + CELLS_AT_ONCE)
+        q = interpolated_q(design, lambda dbar: basis(dbar) - origin, z, share[piece], size[piece])
+        pieces.append(pinv_times(q, f[piece], shift))
     return np.concatenate(pieces)

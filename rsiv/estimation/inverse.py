@@ -4,6 +4,8 @@ Entries of Q scale with powers of Ĉ, so a cut-off on its raw eigenvalues would 
 ones. With a unit diagonal, true eigenvalues and rounding noise are far apart.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rsiv.arrays import Array
@@ -11,49 +13,71 @@ from rsiv.arrays import Array
 NOISE = 1e-12
 
 
+@dataclass(frozen=True)
+class Symmetric2x2:
+    """A stack of symmetric matrices, as three arrays that broadcast together."""
+
+    top_left: Array
+    off_diagonal: Array
+    bottom_right: Array
+
+
 def invert(matrices: Array) -> Array:
     """Inverse of each (K, K) matrix, or NaN where it is singular to working precision."""
     with np.errstate(all="ignore"):
-        rows = np.linalg.norm(matrices, axis=-1, keepdims=True)
-        columns = np.linalg.norm(matrices / rows, axis=-2, keepdims=True)
-        scaled = matrices / rows / columns
+        row_norms = np.linalg.norm(matrices, axis=-1, keepdims=True)
+        column_norms = np.linalg.norm(matrices / row_norms, axis=-2, keepdims=True)
+        scaled = matrices / row_norms / column_norms
         usable = (np.abs(np.linalg.det(scaled)) > 0)[..., None, None]
+        # One singular matrix would make NumPy refuse the stack, so the identity stands in for it.
         inverse = np.linalg.inv(np.where(usable, scaled, np.eye(matrices.shape[-1])))
         usable &= np.linalg.norm(inverse, axis=(-2, -1), keepdims=True) < 1 / NOISE
-        return np.where(usable, inverse / columns.mT / rows.mT, np.nan)
+        return np.where(usable, inverse / column_norms.mT / row_norms.mT, np.nan)
 
 
-def pinv_times_2x2(q: tuple[Array, Array, Array], x: Array, wanted: Array, out: Array) -> None:
-    """Write Q⁺ (1, x)′ into `out` (..., 2, G), for Q = [[a, b], [b, d]]; zero where not wanted."""
-    a, b, d = q
+def pinv_times_2x2(q: Symmetric2x2, x: Array, wanted: Array, out: Array) -> None:
+    """Write Q⁺ (1, x)′ into `out` (..., 2, G), for Q = [[a, b], [b, d]]; zero where not wanted.
+
+    Q⁺ is [[d, −b], [−b, a]] / (ad − b²) at full rank, and Q / (a + d)² at rank one. Simulations
+    do this for every cell of every draw, hence the closed form and the writing in place.
+    """
+    a = q.top_left
+    b = q.off_diagonal
+    d = q.bottom_right
     diagonal = a * d
     determinant = diagonal - b * b
     singular = determinant <= NOISE * diagonal
-    np.putmask(determinant, singular | ~wanted, np.inf)
+    np.putmask(determinant, singular | ~wanted, np.inf)  # dividing by it gives zero
     np.divide(d - b * x, determinant, out=out[..., 0, :])
     np.divide(a * x - b, determinant, out=out[..., 1, :])
+
     singular &= wanted
-    if singular.any():  # at rank one, Q⁺ = Q / trace(Q)²
+    if singular.any():
         a, b, d, x = (np.broadcast_to(part, singular.shape)[singular] for part in (a, b, d, x))
-        scale = np.where(a + d > 0, (a + d) ** 2, np.inf)
-        out[..., 0, :][singular] = (a + b * x) / scale
-        out[..., 1, :][singular] = (b + d * x) / scale
+        squared_trace = np.where(a + d > 0, (a + d) ** 2, np.inf)
+        out[..., 0, :][singular] = (a + b * x) / squared_trace
+        out[..., 1, :][singular] = (b + d * x) / squared_trace
 
 
 def pinv_times(q: Array, vector: Array, shift: Array) -> Array:
-    """(L q L′)⁺ v, Moore-Penrose, for positive semidefinite q (N, K, K), v (N, K), L = `shift`."""
+    """(L q L′)⁺ v, Moore-Penrose, for positive semidefinite q (N, K, K), v (N, K), L = `shift`.
+
+    The eigenvalues of q that are not noise give L q L′ = B B′, so the answer is H H′ v with
+    H = (B⁺)′.
+    """
     scale = np.sqrt(np.diagonal(q, axis1=1, axis2=2))[:, :, None]
     divisor = np.where(scale > 0, scale, 1)
-    values, vectors = np.linalg.eigh(q / divisor / divisor.mT)
-    rank = (values > NOISE).sum(axis=1)
+    eigenvalues, eigenvectors = np.linalg.eigh(q / divisor / divisor.mT)  # ascending
+    ranks = (eigenvalues > NOISE).sum(axis=1)
     result = np.zeros_like(vector)
-    for r in np.unique(rank[rank > 0]):
-        at = rank == r
-        kept, roots = vectors[at][:, :, -r:], np.sqrt(values[at][:, None, -r:])
-        if r == q.shape[1]:
-            half = np.linalg.inv(shift).T @ (kept / roots / scale[at])
-        else:  # the matrix is B B′, and QR gives B⁺ without squaring B's condition number
-            orthogonal, triangle = np.linalg.qr(shift @ (scale[at] * kept * roots))
+    for rank in np.unique(ranks[ranks > 0]):
+        chosen = ranks == rank
+        kept = eigenvectors[chosen][:, :, -rank:]
+        roots = np.sqrt(eigenvalues[chosen][:, None, -rank:])
+        if rank == q.shape[1]:
+            half = np.linalg.inv(shift).T @ (kept / roots / scale[chosen])
+        else:  # QR gives B⁺ without squaring B's condition number
+            orthogonal, triangle = np.linalg.qr(shift @ (scale[chosen] * kept * roots))
             half = orthogonal @ np.linalg.inv(triangle).mT
-        result[at] = (half @ (half.mT @ vector[at][:, :, None]))[:, :, 0]
+        result[chosen] = (half @ (half.mT @ vector[chosen][:, :, None]))[:, :, 0]
     return result

@@ -1,12 +1,17 @@
-"""The four instrumental-variable fits of the paper, from sums over cells.
+"""The four fits of Theorem 2, from sums over cells.
 
-With h the instrument of each cell, the instruments of fit (i) span the same space as
-((1 − Z) h, Z h). So the unoffered alone determine θ, as in fit (iv), and the offered then
-determine the direct effect. Naive IV is the same system with h = f(S).
+Each is the estimator of equation (18), (Σ h X′)⁻¹ Σ h Y. The people of a cell share their
+instrument h and their f = f(D̄), so for each kind of person
+
+    Σ_people h f′ = Σ_groups (weight of the cell) · h f′
+    Σ_people h Y  = Σ_groups h · (sum of Y in the cell).
+
+The other estimators of one-sided take-up are the same fits with another h. Naive IV has h = f(S).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,84 +20,168 @@ from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.inverse import invert
 
 ESTIMANDS = ("joint", "treated", "never_takers", "population")  # parts (i) to (iv)
-OWN_CELL = {"treated": TREATED, "never_takers": DECLINED}
 
-# Sums the outer products of (kinds, ..., K, G) and (kinds, ..., L, G) over groups.
-Pool = Callable[[Array, Array], Array]
+# Σ_groups left · right′, from (kinds, ..., K, G) and (kinds, ..., L, G) to (kinds, ..., K, L).
+# The jackknife and the bootstrap refit by passing a sum that reweights the groups.
+GroupSum = Callable[[Array, Array], Array]
 
 
-def pool_all(left: Array, right: Array) -> Array:
+def sum_over_groups(left: Array, right: Array) -> Array:
     return left @ right.mT
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Equations:
+    """All that an estimator's fits need to know of each cell."""
+
     cells: Cells
-    f: Array  # (3, *batch, K, G) basis at D̄
-    h: Array  # (3, *batch, K, G) instruments
-    control: Array  # (G,) where the extra instrument 1{S = 0} is one
-    origin: Array  # (K, 1) f(0)
-    whose: dict[str, Array]  # (kinds, 1, G) the people whom each estimand's intercept is for
-    lines: dict[str, Array]  # under two-sided take-up, each line's own instruments
+    f: Array  # (kinds, *batch, K, G) f(D̄)
+    h: Array  # (kinds, *batch, K, G) instruments
+    control: Array  # (G,) the extra instrument 1{S = 0}; all False if it is not used
+    f_at_zero: Array  # (K, 1)
+    intercept_weights: dict[str, Array]  # (kinds, 1, G) whom each estimand's intercept is for
+    line_instruments: dict[str, Array]  # like h, for each line of two-sided take-up; else empty
+
+    @property
+    def weight(self) -> Array:
+        """(kinds, *batch, 1, G): the weight of each cell's people with an outcome."""
+        return self.cells.observed[..., None, :]
+
+    @property
+    def outcome_sum(self) -> Array:
+        """(kinds, *batch, 1, G): their weighted sum of Y."""
+        return self.cells.total[..., None, :]
 
 
-class Fits:
+@dataclass(frozen=True)
+class UnofferedFit:
+    """θ̂ = bread · Σ h Y + gain · Σ 1{S = 0} Y, with both sums over the unoffered."""
+
+    theta: Array  # (*batch, K, 1)
+    bread: Array  # (*batch, K, K)
+    gain: Array | None = None  # (*batch, K, 1), if there are 0% groups
+
+
+class FourFits:
     """Coefficients are columns, (*batch, P, 1), and NaN where a fit is singular."""
 
-    def __init__(self, equations: Equations, pool: Pool = pool_all) -> None:
-        self.equations = equations
-        h, origin = equations.h, equations.origin
-        self._observed = equations.cells.observed[..., None, :]
-        self._total = equations.cells.total[..., None, :]
-        weighted = h * self._observed
-        self._hf, self._hy = pool(weighted, equations.f), pool(h, self._total)
-        self._inverse = invert(self._hf)
+    def __init__(self, equations: Equations, group_sum: GroupSum = sum_over_groups) -> None:
+        self._equations = equations
+        self._group_sum = group_sum
+        # Each of these is indexed by kind.
+        self._hf = group_sum(equations.h * equations.weight, equations.f)  # Σ h f′
+        self._hy = group_sum(equations.h, equations.outcome_sum)  # Σ h Y
+        self._hf_inverse = invert(self._hf)
 
-        # Two-stage least squares with one extra instrument is a rank-one update of the
-        # just-identified fit. That spares inverting Σ h h′, which small Ĉ makes ill-conditioned.
-        self._bread = self._inverse[UNOFFERED]
-        self._theta = self._bread @ self._hy[UNOFFERED]
-        self._gain: Array | None = None
-        if equations.control.any():
-            control = equations.control[None, None, :].astype(float)
-            people, outcome = (pool(sums[:1], control)[0] for sums in (self._observed, self._total))
-            toward = self._bread @ pool(weighted[:1], h[:1])[0] @ (self._bread.mT @ origin)
-            self._gain = toward / (1 + people * (origin.T @ toward))
-            self._theta = self._theta + self._gain * (outcome - people * (origin.T @ self._theta))
-            self._bread = self._bread - people * self._gain * (origin.T @ self._bread)
-        self._theta_influence: Array | None = None
+    def joint(self) -> Array:
+        """Theorem 2 (i): E[θ], then the compliers' E[ψ − θ]. Everyone, with X = (f, D·f).
+
+        Inverting (14) by blocks, the instrument (11) is Q⁻¹W = ((1 − Z)h, Zh − (1 − Z)h), which
+        gives the same fit as ((1 − Z)h, Zh). The first half has only the unoffered, who are
+        untreated, and so is fit (iv). The second half then gives the direct effect.
+        """
+        return np.concatenate([self.population(), self._direct], axis=-2)
+
+    def treated(self) -> Array:
+        """Theorem 2 (ii): the compliers' E[ψ] = (Σ h f′)⁻¹ Σ h Y over the treated."""
+        return self._hf_inverse[TREATED] @ self._hy[TREATED]
+
+    def never_takers(self) -> Array:
+        """Theorem 2 (iii): the never-takers' E[θ] = (Σ h f′)⁻¹ Σ h Y over those who declined."""
+        return self._hf_inverse[DECLINED] @ self._hy[DECLINED]
+
+    def population(self) -> Array:
+        """Theorem 2 (iv): E[θ] = (Σ h f′)⁻¹ Σ h Y over the unoffered, refined by any 0% groups."""
+        return self._unoffered.theta
+
+    def two_stage_least_squares(self, just_identified: UnofferedFit) -> UnofferedFit:
+        """Fit (iv) with the instruments (h, 1{S = 0}), from the appendix on a 0% saturation.
+
+        In 0% groups h = 0 and f = f₀ = f(0). Let their people have weight N₀ and outcome sum Y₀.
+        With A = Σ h f′ and the just-identified θ̃, two-stage least squares minimises
+
+            (θ − θ̃)′ V⁻¹ (θ − θ̃) + (Y₀ − N₀ f₀′θ)² / N₀,    V = A⁻¹ (Σ h h′) A⁻¹′,
+
+        so θ̂ = θ̃ + gain · (Y₀ − N₀ f₀′θ̃), with gain = V f₀ / (1 + N₀ f₀′ V f₀).
+        This form spares inverting Σ h h′, which small Ĉ makes ill-conditioned.
+        """
+        equations = self._equations
+        f0 = equations.f_at_zero
+        theta = just_identified.theta
+        a_inverse = just_identified.bread
+
+        control = equations.control[None, :].astype(float)
+        n0 = self._group_sum(equations.weight[UNOFFERED], control)
+        y0 = self._group_sum(equations.outcome_sum[UNOFFERED], control)
+        h = equations.h[UNOFFERED]
+        hh = self._group_sum(h * equations.weight[UNOFFERED], h)
+
+        v_f0 = a_inverse @ hh @ (a_inverse.mT @ f0)
+        gain = v_f0 / (1 + n0 * (f0.T @ v_f0))
+        return UnofferedFit(
+            theta=theta + gain * (y0 - n0 * (f0.T @ theta)),
+            bread=a_inverse - n0 * gain * (f0.T @ a_inverse),
+            gain=gain,
+        )
 
     def coefficients(self, estimand: str) -> Array:
-        if estimand == "population":
-            return self._theta
-        if estimand == "joint":
-            return np.concatenate([self._theta, self._direct()], axis=-2)
-        return self._inverse[OWN_CELL[estimand]] @ self._hy[OWN_CELL[estimand]]
+        fits = {
+            "joint": self.joint,
+            "treated": self.treated,
+            "never_takers": self.never_takers,
+            "population": self.population,
+        }
+        return fits[estimand]()
 
     def influence(self, estimand: str) -> Array:
-        """Each group's first-order contribution to the estimate, (*batch, P, G)."""
-        if estimand in OWN_CELL:
-            kind = OWN_CELL[estimand]
-            return self._inverse[kind] @ self._score(kind, self.coefficients(estimand))
-        if self._theta_influence is None:
-            residual = self._residual(UNOFFERED, self._theta)
-            self._theta_influence = self._bread @ (self.equations.h[UNOFFERED] * residual)
-            if self._gain is not None:
-                self._theta_influence += self._gain * (residual * self.equations.control)
-        if estimand == "population":
-            return self._theta_influence
-        score = self._score(DECLINED, self._theta)
-        score += self._score(TREATED, self._theta + self._direct())
-        score -= (self._hf[DECLINED] + self._hf[TREATED]) @ self._theta_influence
-        return np.concatenate([self._theta_influence, self._inverse[TREATED] @ score], axis=-2)
+        """Each group's influence, (*batch, P, G): (Σ h f′)⁻¹ times its sum of h · (Y − f′b)."""
+        if estimand == "joint":
+            return np.concatenate([self._theta_influence, self._direct_influence()], axis=-2)
+        if estimand == "treated":
+            return self._hf_inverse[TREATED] @ self._score(TREATED, self.treated())
+        if estimand == "never_takers":
+            return self._hf_inverse[DECLINED] @ self._score(DECLINED, self.never_takers())
+        return self._theta_influence
 
+    @cached_property
+    def _unoffered(self) -> UnofferedFit:
+        bread = self._hf_inverse[UNOFFERED]
+        just_identified = UnofferedFit(theta=bread @ self._hy[UNOFFERED], bread=bread)
+        if self._equations.control.any():
+            return self.two_stage_least_squares(just_identified)
+        return just_identified
+
+    @cached_property
     def _direct(self) -> Array:
-        offered_hy, offered_hf = (sums[DECLINED] + sums[TREATED] for sums in (self._hy, self._hf))
-        return self._inverse[TREATED] @ (offered_hy - offered_hf @ self._theta)
+        """The b that solves Σ h (Y − f′θ̂ − D f′b) = 0 over the offered."""
+        offered_hy = self._hy[DECLINED] + self._hy[TREATED]
+        offered_hf = self._hf[DECLINED] + self._hf[TREATED]
+        return self._hf_inverse[TREATED] @ (offered_hy - offered_hf @ self.population())
+
+    @cached_property
+    def _theta_influence(self) -> Array:
+        fit = self._unoffered
+        residual = self._residual(UNOFFERED, fit.theta)
+        influence = fit.bread @ (self._equations.h[UNOFFERED] * residual)
+        if fit.gain is not None:
+            influence += fit.gain * (residual * self._equations.control)
+        return influence
+
+    def _direct_influence(self) -> Array:
+        """A group moves the direct effect through its offered people, and through θ̂."""
+        theta = self.population()
+        offered_hf = self._hf[DECLINED] + self._hf[TREATED]
+        score = self._score(DECLINED, theta)
+        score += self._score(TREATED, theta + self._direct)
+        score -= offered_hf @ self._theta_influence
+        return self._hf_inverse[TREATED] @ score
 
     def _residual(self, kind: int, coefficients: Array) -> Array:
-        fitted = coefficients.mT @ self.equations.f[kind]
-        return self._total[kind] - self._observed[kind] * fitted
+        """Σ (Y − f′b) in each cell of one kind, (*batch, 1, G)."""
+        equations = self._equations
+        fitted = coefficients.mT @ equations.f[kind]
+        return equations.outcome_sum[kind] - equations.weight[kind] * fitted
 
     def _score(self, kind: int, coefficients: Array) -> Array:
-        return self.equations.h[kind] * self._residual(kind, coefficients)
+        """Σ h (Y − f′b) in each cell of one kind, (*batch, K, G)."""
+        return self._equations.h[kind] * self._residual(kind, coefficients)

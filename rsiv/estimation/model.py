@@ -9,22 +9,41 @@ import numpy as np
 from rsiv.arrays import Array
 from rsiv.estimation import complier_weighted
 from rsiv.estimation.basis import Basis, make_basis
-from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
-from rsiv.estimation.complier_weighted import LINES
+from rsiv.estimation.cells import CROSSOVER, DECLINED, ONE_SIDED_KINDS, TREATED, UNOFFERED, Cells
+from rsiv.estimation.complier_weighted import COMPLIER_LINES, LINES
+from rsiv.estimation.covariance import clustered_root
 from rsiv.estimation.design import Design, by_size, make_design
 from rsiv.estimation.instruments import rsiv_instruments
 from rsiv.estimation.iv import ESTIMANDS, Equations
-from rsiv.estimation.shares import complier_share, treated_neighbours
+from rsiv.estimation.shares import complier_share, treated_share
 from rsiv.estimation.small_group import small_group_instruments
 from rsiv.estimation.solution import Solution
 from rsiv.settings.method import Method
 
-EVERYONE = [1, 1, 1]
-WHOSE = {"joint": EVERYONE, "population": EVERYONE, "never_takers": [0, 1, 0], "treated": [0, 0, 1]}
+# The people whom each estimand's intercept is for, under one-sided take-up.
+INTERCEPT_KINDS = {
+    "joint": ONE_SIDED_KINDS,
+    "treated": (TREATED,),
+    "never_takers": (DECLINED,),
+    "population": ONE_SIDED_KINDS,
+}
+
+
+@dataclass(frozen=True)
+class BatchFit:
+    """The fits of many simulated experiments."""
+
+    estimate: Array  # (*batch, terms), NaN where a fit fails
+    std_error: Array  # (*batch, terms), clustered by group
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(Method):
+    """Y = f(D̄)′θ + D · f(D̄)′(ψ − θ), and the estimator of its average coefficients.
+
+    The linear basis makes this equation (5), with θ = (α, γ) and ψ − θ = (β, δ).
+    """
+
     two_sided: bool = False
 
     @cached_property
@@ -38,92 +57,131 @@ class Model(Method):
 
     @property
     def estimands(self) -> tuple[str, ...]:
-        return LINES if self.two_sided else ("joint",) if self.estimator == "naive" else ESTIMANDS
+        if self.two_sided:
+            return LINES
+        return ("joint",) if self.estimator == "naive" else ESTIMANDS
 
     def randomization(self, saturation: Array) -> Design:
         with_zero = self.estimator == "complier_weighted"
         return make_design(self.design, saturation, self.saturation_probs, with_zero)
 
     def equations(self, cells: Cells, share: Array | None = None) -> Equations:
-        """`share` is Ĉ, where an earlier step has computed it."""
-        basis, origin = self.functions, self.functions(np.zeros(1))
-        f = basis(treated_neighbours(cells) / (cells.size - 1))
-        control = (cells.saturation == 0) & (not self.uses_saturation)
+        """Each cell's regressors and instruments. `share` is Ĉ, if an earlier step has it."""
         design = self.randomization(cells.saturation)
-        if self.estimator == "naive":
-            h = np.broadcast_to(basis(cells.saturation), f.shape)
-        elif self.estimator == "complier_weighted":
-            h = complier_weighted.instruments(cells, design)
-        elif self.estimator == "small_group":
-            h = small_group_instruments(cells, design)
-        else:
-            share = complier_share(cells) if share is None else share
-            h = rsiv_instruments(cells, design, basis, f, share)
-        if not self.two_sided:
-            whose = {
-                name: np.multiply.outer(m, np.ones((1, len(control)))) for name, m in WHOSE.items()
-            }
-            return Equations(cells, f, h, control, origin, self._evened(whose, cells, design), {})
-        m = complier_weighted.line_weights(cells, design)
-        paired = complier_weighted.instruments(cells, design, both_sides=True)
-        lines = {line: m[line] * (paired if "compliers" in line else h) for line in LINES}
-        # One mean for both of the compliers' lines, so that it cancels in the direct effect.
-        whose = m | {"untreated_compliers": m["treated_compliers"]}
-        return Equations(cells, f, h, control, origin, self._evened(whose, cells, design), lines)
-
-    def _evened(self, whose: dict[str, Array], cells: Cells, design: Design) -> dict[str, Array]:
-        """With ⌊ns⌋ offers, the chance of one depends on group size. The instruments undo that, and
-        some leave out sizes, so the mean of X′λ̂ that an intercept gets back must do the same."""
-        if cells.explained is None or not design.complete or self.estimator == "naive":
-            return whose
-
-        def factor(name: str, size: Array) -> Array:
-            z, paired = int(name in ("never_takers", "treated")), name.endswith("compliers")
-            chance = design.chance(size, z, paired).sum(axis=0)
-            used = chance > 0
-            if self.estimator != "rsiv":
-                used = design.inverse_m(size, paired)[z].any(axis=(0, 1))
-            return used / np.where(used & (name not in ("joint", "population")), chance, 1)
-
-        return {name: m * by_size(partial(factor, name), cells.size) for name, m in whose.items()}
+        f = self.functions(treated_share(cells))
+        lines = complier_weighted.line_instruments(cells, design) if self.two_sided else {}
+        return Equations(
+            cells=cells,
+            f=f,
+            h=self._instruments(cells, design, f, share),
+            control=(cells.saturation == 0) & (not self.uses_saturation),
+            f_at_zero=self.functions(np.zeros(1)),
+            intercept_weights=self._intercept_weights(cells, design),
+            line_instruments=lines,
+        )
 
     def terms(self, estimands: Collection[str]) -> list[str]:
         """Names for the rows of `assemble`."""
-        blocks = {
-            ("alpha", "gamma", ""): {"joint", "population"},
-            ("alpha", "gamma", "_a"): {"always_takers"},
-            ("alpha", "gamma", "_n"): {"never_takers"},
-            ("alpha", "gamma", "_c"): {"treated", "untreated_compliers"},
-            ("beta", "delta", "_c"): {"joint", "treated_compliers"},
-        }
-        present = (block for block, sources in blocks.items() if sources & set(estimands))
-        return [term for block in present for term in self.functions.terms(*block)]
+        fitted = set(estimands)
+        terms = []
+        if fitted & {"joint", "population"}:
+            terms += self.functions.terms("alpha", "gamma")
+        if "always_takers" in fitted:
+            terms += self.functions.terms("alpha", "gamma", "_a")
+        if "never_takers" in fitted:
+            terms += self.functions.terms("alpha", "gamma", "_n")
+        if fitted & {"treated", "untreated_compliers"}:
+            terms += self.functions.terms("alpha", "gamma", "_c")
+        if fitted & {"joint", "treated_compliers"}:
+            terms += self.functions.terms("beta", "delta", "_c")
+        return terms
 
-    def fit_batch(self, cells: Cells) -> tuple[Array, Array]:
-        """Estimates and clustered standard errors, each (*batch, terms); NaN where singular."""
-        fits, groups = Solution(self.equations(cells)), len(cells.saturation)
-        estimate = assemble({name: fits.coefficients(name) for name in self.estimands})
+    def fit_batch(self, cells: Cells) -> BatchFit:
+        """Every term, for each experiment along the batch axes of `cells`."""
+        fits = Solution(self.equations(cells))
+        estimate = assemble({name: fits.coefficients(name) for name in self.estimands})[..., 0]
         influence = assemble({name: fits.influence(name) for name in self.estimands})
+        del fits  # lets the root reuse their memory, which speeds up simulations
+        root = clustered_root(influence, clusters=len(cells.saturation))
+
         # A fit to no more groups than coefficients is exact, with a standard error of zero.
-        informative = np.count_nonzero((cells.observed > 0) & (cells.saturation > 0), axis=-1)
-        thin = informative <= len(self.functions)
-        estimate[thin[UNOFFERED] | thin[TREATED]] = np.nan
-        for kind, suffix in ((DECLINED, "_n"), (CROSSOVER, "_a"))[: len(thin) - 2]:
-            own = np.array([term.endswith(suffix) for term in self.terms(self.estimands)])
-            estimate[thin[kind][..., None] & own] = np.nan
-        return estimate[..., 0], np.sqrt(np.vecdot(influence, influence) * groups / (groups - 1))
+        groups_seen = np.count_nonzero((cells.observed > 0) & (cells.saturation > 0), axis=-1)
+        too_few = groups_seen[..., None] <= len(self.functions)
+        terms = self.terms(self.estimands)
+        failed = too_few[UNOFFERED] | too_few[TREATED]
+        failed = failed | (too_few[DECLINED] & np.char.endswith(terms, "_n"))
+        if self.two_sided:
+            failed |= too_few[CROSSOVER] & np.char.endswith(terms, "_a")
+        estimate[failed] = np.nan
+        return BatchFit(estimate, std_error=np.sqrt(np.vecdot(root, root)))
+
+    def _instruments(self, cells: Cells, design: Design, f: Array, share: Array | None) -> Array:
+        if self.estimator == "naive":
+            return np.broadcast_to(self.functions(cells.saturation), f.shape)
+        if self.estimator == "complier_weighted":
+            return complier_weighted.instruments(cells, design)
+        if self.estimator == "small_group":
+            return small_group_instruments(cells, design)
+        if share is None:
+            share = complier_share(cells)
+        return rsiv_instruments(cells, design, self.functions, f, share)
+
+    def _intercept_weights(self, cells: Cells, design: Design) -> dict[str, Array]:
+        """Each cell's weight in the mean of X′λ̂ that an intercept gets back, (kinds, 1, G)."""
+        if cells.explained is None:
+            return {}
+        if self.two_sided:
+            weights = complier_weighted.line_weights(cells, design)
+            # One mean for both of the compliers' lines, so that it cancels in the direct effect.
+            weights["untreated_compliers"] = weights["treated_compliers"]
+        else:
+            weights = {}
+            for estimand, kinds in INTERCEPT_KINDS.items():
+                weights[estimand] = np.zeros((len(ONE_SIDED_KINDS), 1, len(cells.saturation)))
+                weights[estimand][list(kinds)] = 1
+        if not design.complete or self.estimator == "naive":
+            return weights
+        return {
+            estimand: weight * by_size(partial(self._size_weight, design, estimand), cells.size)
+            for estimand, weight in weights.items()
+        }
+
+    def _size_weight(self, design: Design, estimand: str, size: Array) -> Array:
+        """1 / P(being on the estimand's side | n), or 0 at a size that its fit leaves out.
+
+        With ⌊ns⌋ offers, the chance of one depends on group size. The instruments undo that, and
+        some leave out sizes, so the mean of X′λ̂ that an intercept gets back must do the same.
+        """
+        z = 1 if estimand in ("never_takers", "treated") else 0
+        both_sides = estimand in COMPLIER_LINES
+        side_chance = design.joint_chance(size, z, both_sides).sum(axis=0)
+        if self.estimator == "rsiv":
+            used = side_chance > 0
+        else:
+            used = design.inverse_m(size, both_sides)[z].any(axis=(0, 1))
+        if estimand in ("joint", "population"):  # their mean is over both sides
+            return used.astype(float)
+        return used / np.where(used, side_chance, 1)
 
 
 def assemble(parts: Mapping[str, Array]) -> Array:
-    """Stack the parts, (..., P, R) each, by term. Linear, so it serves influences and draws too."""
-    parts, compliers = dict(parts), list[Array]()
+    """Stack the estimands' parts, (..., P, columns) each, in the order of `Model.terms`.
+
+    The compliers' (α, γ) is their treated line less their direct effect (β, δ). All this is
+    linear, so it serves estimates, influences and resampled estimates alike.
+    """
+    population = parts.get("population")
+    untreated_compliers = parts.get("untreated_compliers")
+    direct = None
     if "joint" in parts:
         theta, direct = np.split(parts["joint"], 2, axis=-2)
-        parts.setdefault("population", theta)
-        compliers = [parts["treated"] - direct, direct] if "treated" in parts else [direct]
-    elif (untreated := parts.get("untreated_compliers")) is not None:
-        compliers = [untreated, parts["treated_compliers"] - untreated]
-    others = [
-        parts[name] for name in ("population", "always_takers", "never_takers") if name in parts
-    ]
-    return np.concatenate([*others, *compliers], axis=-2)
+        if population is None:
+            population = theta
+        if "treated" in parts:
+            untreated_compliers = parts["treated"] - direct
+    elif untreated_compliers is not None:
+        direct = parts["treated_compliers"] - untreated_compliers
+    always_takers = parts.get("always_takers")
+    never_takers = parts.get("never_takers")
+    blocks = [population, always_takers, never_takers, untreated_compliers, direct]
+    return np.concatenate([block for block in blocks if block is not None], axis=-2)

@@ -8,15 +8,19 @@ from rsiv.arrays import Array
 
 MAX_SATURATIONS = 100
 TOLERANCE = 1e-6  # above the rounding of float32
+LARGEST_DENOMINATOR = 100  # of a share that is read as a fraction
 
 
 def exact_share(stored: float) -> float:
     """Undo storage error: float32's 0.28999999 is 0.29, and 0.333333 is a third."""
     stored = float(stored)
-    if abs(round(stored, 4) - stored) < TOLERANCE / 10:
-        return round(stored, 4)
-    simple = float(Fraction(stored).limit_denominator(100))
-    return simple if abs(simple - stored) < TOLERANCE else round(stored, 6)
+    decimal = round(stored, 4)
+    if abs(decimal - stored) < TOLERANCE / 10:
+        return decimal
+    fraction = float(Fraction(stored).limit_denominator(LARGEST_DENOMINATOR))
+    if abs(fraction - stored) < TOLERANCE:
+        return fraction
+    return round(stored, 6)
 
 
 def offer_count(size: Array | float, saturation: Array | float) -> Array:

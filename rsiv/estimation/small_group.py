@@ -3,21 +3,30 @@
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.cells import Cells
+from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
 from rsiv.estimation.design import Design, by_size
-from rsiv.estimation.instruments import OFFER_OF_KIND
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 
 
 def small_group_instruments(cells: Cells, design: Design) -> Array:
-    """h = (a₁, a₂·g) with a = M_z⁻¹ (1, r)′, shaped (3, *batch, 2, G) and zero in 0% groups."""
-    size, positive = cells.size, cells.saturation > 0
+    """h = (a₁, a₂·g) with a = M_z⁻¹ (1, r)′, shaped (3, *batch, 2, G) and zero in 0% groups.
+
+    With T treated neighbours, m offered ones and s₀ the smallest positive saturation,
+
+        Bernoulli:  r = S,            g = (n − 1) S / (T + 1) · [1 − (1 − s₀/S)^(T + 1)]
+        complete:   r = m / (n − 1),  g = (m + 1) / (T + 1) · [1 − p],
+
+    where p is the chance that ⌊n s₀⌋ draws from m + 1 items miss T + 1 marked ones.
+    """
+    size = cells.size
+    positive = cells.saturation > 0
     smallest = design.saturations[0]
-    saturation = np.maximum(cells.saturation, smallest)
-    inverses = by_size(design.inverse_m, size)
+    saturation = np.maximum(cells.saturation, smallest)  # keeps 0% groups from dividing by zero
+    inverse_m = by_size(design.inverse_m, size)
     h = []
-    for z, treated in zip(OFFER_OF_KIND, treated_neighbours(cells), strict=True):
+    for kind, treated in zip(ONE_SIDED_KINDS, treated_neighbours(cells), strict=True):
+        z = OFFER_OF_KIND[kind]
         if design.complete:
             offers = np.maximum(offer_count(size, saturation) - z, 0)
             rate = offers / (size - 1)
@@ -27,8 +36,8 @@ def small_group_instruments(cells: Cells, design: Design) -> Array:
             rate = saturation
             reached = 1 - (1 - smallest / saturation) ** (treated + 1)
             g = (size - 1) * saturation / (treated + 1) * reached
-        a = [(row[0] + row[1] * rate) * positive for row in inverses[z]]
-        h.append(np.stack(np.broadcast_arrays(a[0], a[1] * g), axis=-2))
+        a1, a2 = ((row[0] + row[1] * rate) * positive for row in inverse_m[z])
+        h.append(np.stack(np.broadcast_arrays(a1, a2 * g), axis=-2))
     return np.stack(h)
 
 
@@ -41,11 +50,15 @@ def slope_weight(design: Design, compliers: Array, size: int) -> Array:
 
 
 def any_drawn(items: Array | int, marked: Array, draws: Array) -> Array:
-    """The chance of at least one marked item in `draws` draws without replacement."""
-    from scipy.special import gammaln
+    """The chance of at least one marked item in `draws` draws without replacement:
 
-    spare = items - marked - draws
-    safe = np.maximum(spare, 0)
-    log_none = gammaln(safe + draws + 1) - gammaln(safe + 1)
-    log_none -= gammaln(items + 1) - gammaln(np.maximum(items - draws, 0) + 1)
-    return np.where(spare >= 0, -np.expm1(np.minimum(log_none, 0)), marked > 0)
+    1 − C(items − marked, draws) / C(items, draws).
+    """
+    from scipy.special import gammaln  # slow to import, and Bernoulli designs do without
+
+    can_miss = items - marked >= draws
+    unmarked = np.maximum(items - marked, draws)
+    log_ways_to_miss = gammaln(unmarked + 1) - gammaln(unmarked - draws + 1)
+    log_ways = gammaln(items + 1) - gammaln(np.maximum(items - draws, 0) + 1)
+    log_miss = np.minimum(log_ways_to_miss - log_ways, 0)
+    return np.where(can_miss, -np.expm1(log_miss), marked > 0)

@@ -4,58 +4,75 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.inverse import invert
-from rsiv.estimation.iv import Equations, Fits, Pool, pool_all
+from rsiv.estimation.iv import Equations, FourFits, GroupSum, sum_over_groups
 
 
-class Lines:
+class TwoSidedFits:
     """Each line solves Σ h (Y − f′b) = 0 over all kinds of people, with its own h."""
 
-    def __init__(self, equations: Equations, pool: Pool) -> None:
-        self._h, self._f, cells = equations.lines, equations.f, equations.cells
-        self._observed, self._total = cells.observed[..., None, :], cells.total[..., None, :]
-        self._inverse, self._solved = {}, {}
-        for line, h in self._h.items():
-            self._inverse[line] = invert(pool(h * self._observed, self._f).sum(axis=0))
-            self._solved[line] = self._inverse[line] @ pool(h, self._total).sum(axis=0)
+    def __init__(self, equations: Equations, group_sum: GroupSum) -> None:
+        self._equations = equations
+        self._hf_inverse: dict[str, Array] = {}
+        self._coefficients: dict[str, Array] = {}
+        for line, h in equations.line_instruments.items():
+            hf = group_sum(h * equations.weight, equations.f).sum(axis=0)
+            hy = group_sum(h, equations.outcome_sum).sum(axis=0)
+            self._hf_inverse[line] = invert(hf)
+            self._coefficients[line] = self._hf_inverse[line] @ hy
 
     def coefficients(self, line: str) -> Array:
-        return self._solved[line]
+        return self._coefficients[line]
 
     def influence(self, line: str) -> Array:
-        residual = self._total - self._observed * (self._solved[line].mT @ self._f)
-        return self._inverse[line] @ (self._h[line] * residual).sum(axis=0)
+        equations = self._equations
+        fitted = self._coefficients[line].mT @ equations.f
+        residual = equations.outcome_sum - equations.weight * fitted
+        score = (equations.line_instruments[line] * residual).sum(axis=0)
+        return self._hf_inverse[line] @ score
 
 
 class Solution:
     """Coefficients (*batch, P, 1) and each group's influence (*batch, P, G), by estimand.
 
-    The fit is to Y − X′λ̂, so each intercept gets back the mean of X′λ̂ over its own people.
+    The fit is to Y − X′λ̂ − offset. So each intercept gets back the offset, and the mean of X′λ̂
+    over its own people.
     """
 
-    def __init__(self, equations: Equations, pool: Pool = pool_all) -> None:
-        self.equations, self._pool, self._cells = equations, pool, equations.cells
-        self._fits = (Lines if equations.lines else Fits)(equations, pool)
+    def __init__(self, equations: Equations, group_sum: GroupSum = sum_over_groups) -> None:
+        self.equations = equations
+        self._group_sum = group_sum
+        solver = TwoSidedFits if equations.line_instruments else FourFits
+        self._fits = solver(equations, group_sum)
 
     def coefficients(self, estimand: str) -> Array:
-        found = self._fits.coefficients(estimand).copy()
-        found[..., :1, :] += self._cells.offset
-        if self._cells.explained is not None:
-            found[..., :1, :] += self._explained(estimand, self._cells.explained)[0]
-        return found
+        cells = self.equations.cells
+        coefficients = self._fits.coefficients(estimand).copy()
+        coefficients[..., :1, :] += cells.offset
+        if cells.explained is not None:
+            coefficients[..., :1, :] += self._mean(estimand, cells.explained)
+        return coefficients
 
     def influence(self, estimand: str) -> Array:
-        found = self._fits.influence(estimand)
-        if (explained := self._cells.explained) is not None:
-            mean, people = self._explained(estimand, explained)
-            excess = (explained - self._cells.observed * mean)[..., None, :]
-            found = found.copy()
-            found[..., :1, :] += (self.equations.whose[estimand] * excess).sum(axis=0) / people
-        return found
+        cells = self.equations.cells
+        influence = self._fits.influence(estimand)
+        if cells.explained is None:
+            return influence
+        # A group's influence on a mean is its sum of deviations, over the weight of everyone.
+        deviation = cells.explained - cells.observed * self._mean(estimand, cells.explained)
+        weights = self.equations.intercept_weights[estimand]
+        group_deviation = (weights * deviation[..., None, :]).sum(axis=0)
+        influence = influence.copy()
+        influence[..., :1, :] += group_deviation / self._people(estimand)
+        return influence
 
-    def _explained(self, estimand: str, explained: Array) -> tuple[Array, Array]:
-        total, people = (
-            self._pool(self.equations.whose[estimand], sums[..., None, :]).sum(axis=0)
-            for sums in (explained, self._cells.observed)
-        )
-        people = np.where(people == 0, np.nan, people)
-        return total / people, people
+    def _mean(self, estimand: str, cell_sums: Array) -> Array:
+        return self._sum(estimand, cell_sums) / self._people(estimand)
+
+    def _people(self, estimand: str) -> Array:
+        people = self._sum(estimand, self.equations.cells.observed)
+        return np.where(people == 0, np.nan, people)
+
+    def _sum(self, estimand: str, cell_sums: Array) -> Array:
+        """Over the people whom the estimand's intercept is for."""
+        weights = self.equations.intercept_weights[estimand]
+        return self._group_sum(weights, cell_sums[..., None, :]).sum(axis=0)

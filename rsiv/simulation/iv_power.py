@@ -4,7 +4,7 @@ Experiments are drawn with no effects. Adding a constant effect shifts an estima
 much and leaves its standard error alone, so one set of draws serves every effect size.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -16,25 +16,56 @@ from rsiv.diagnostics.rank import check_design
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.intervals import critical_value
+from rsiv.estimation.model import BatchFit
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate
 
-# Beyond the last count, errors are scaled by 1/√G.
-*_, MOST_SIMULATED = LADDER = (FEWEST_GROUPS, 120, 500)
-TYPICAL_GROUPS, THINNING = 120, 100  # a search sees so many at each saturation, one in so many
+MOST_SIMULATED = 500  # groups; beyond that, errors are scaled by 1/√G
+SIMULATED_GROUPS = (FEWEST_GROUPS, 120, MOST_SIMULATED)  # tried in finding how many are needed
+REFINEMENTS = 3  # of that number
+HOPELESS_GROUPS = 1e15  # no larger number is reported
+NORMAL_GROUPS = 10**6  # with so many, Student's t is the normal
+TYPICAL_GROUPS = 120  # a search sees so many at each saturation,
+THINNING = 100  # which are one in so many of those drawn
+WITHIN_ONE_SD = 0.6827  # of a normal distribution
 # The people whose mean of the covariates' part is added back to each intercept.
 INTERCEPTS = {"alpha": [UNOFFERED, DECLINED, TREATED], "alpha_n": [DECLINED], "alpha_c": [TREATED]}
 
 
+@dataclass(frozen=True)
+class SimulatedErrors:
+    """One term, in each simulated experiment and then in its mirror image."""
+
+    error: Array  # estimate less truth; 0 where the fit fails
+    margin: Array  # half-width of the interval; infinite where the fit fails
+
+    @property
+    def failed(self) -> Array:
+        return np.isinf(self.margin)
+
+    def rejection_rate(self, effect: float) -> float:
+        """How often the interval leaves out zero, if the truth is `effect`."""
+        return float(np.mean(np.abs(self.error + effect) > self.margin))
+
+    def spread(self) -> float:
+        """The half-width of the central 68%: the standard deviation, proof against outliers."""
+        if self.failed.all():
+            return np.nan
+        return float(np.quantile(np.abs(self.error[~self.failed]), WITHIN_ONE_SD))
+
+
 class IvPower:
     def __init__(self, plan: Candidate) -> None:
-        self.plan, self.terms = plan, plan.model.terms(plan.model.estimands)
+        self.plan = plan
+        self.terms = plan.model.terms(plan.model.estimands)
         self.effects = plan.effects(self.terms)
-        self._draws: dict[int, Array] = {}
-        self._typical = cache(self._typical_groups)
+        # Many terms and rival designs ask for the same draws.
+        self._cached_fits = cache(self._simulate)
+        self._cached_typical_groups = cache(self._typical_groups)
 
     def identified(self, saturation: Array) -> list[str]:
+        """The terms that these saturations identify."""
         plan = self.plan
         if plan.takeup == 0:
             raise NotIdentifiedError("Nobody takes up the offer.")
@@ -42,67 +73,67 @@ class IvPower:
         return [term for term in terms if plan.takeup < 1 or not term.endswith("_n")]
 
     def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
-        plan, groups = self.plan, self.plan.groups
-        found = self.identified(self._saturations(groups))
-        rows, worst_size, worst_failed = [], 0.0, 0.0
-        for at, term in enumerate(self.terms):
-            if term not in found:
-                continue
-            effect, (error, margin) = self.effects[term], self._errors(groups, at)
-            failed = np.isinf(margin)
-            worst_size = max(worst_size, float(np.mean(np.abs(error) > margin)))
-            worst_failed = max(worst_failed, failed.mean())
-            # The half-width of the central 68% is the standard deviation, proof against outliers.
-            spread = np.nan if failed.all() else np.quantile(np.abs(error[~failed]), 0.6827)
-            rows.append(
-                {
-                    "term": term,
-                    "effect": effect,
-                    "std_error": spread,
-                    "power": np.mean(np.abs(error + effect) > margin),
-                    "minimum_detectable": self._detectable(groups, at),
-                    "groups_needed": self._groups_needed(abs(effect), at),
-                    "failed": failed.sum() // 2,
-                }
-            )
-        doubts = []
-        if plan.estimator == "rsiv" and plan.sizes.mean() < SMALL_SIZE:
-            doubts.append(
-                "In groups this small RS-IV can be biased, which these figures leave out. Plan "
-                "with the estimator small_group."
-            )
-        if worst_failed:
-            doubts.append(
-                f"Up to {worst_failed:.1%} of simulated experiments could not be estimated. They "
-                "count as detecting nothing."
-            )
-        if worst_size > 2 * (1 - plan.level):
-            doubts.append(
-                f"With so few groups, tests reject a true zero up to {worst_size:.0%} of the time, "
-                "which flatters the power."
-            )
-        return rows, doubts
+        """A row for each identified term, and warnings."""
+        groups = self.plan.groups
+        identified = self.identified(self._saturations(groups))
+        simulated = {term: self._errors(groups, term) for term in self.terms if term in identified}
+        rows = [
+            {
+                "term": term,
+                "effect": self.effects[term],
+                "std_error": errors.spread(),
+                "power": errors.rejection_rate(self.effects[term]),
+                "minimum_detectable": self._detectable(groups, term),
+                "groups_needed": self._groups_needed(term),
+                "failed": errors.failed.sum() // 2,  # without the mirror images
+            }
+            for term, errors in simulated.items()
+        ]
+        return rows, self._warnings(list(simulated.values()))
 
     def own_loss(self) -> float:
         """The largest ratio of a detectable value to its effect, among the terms searched for."""
         plan = self.plan
-        if not self._serves(plan.allocation()[0]):
+        levels, _ = plan.allocation()
+        if not self._identifies_search(levels):
             return np.inf
         return max(
-            self._detectable(plan.groups, self.terms.index(term)) / abs(self.effects[term])
-            for term in plan.search
+            self._detectable(plan.groups, term) / abs(self.effects[term]) for term in plan.search
         )
 
     def loss(self, levels: Array, counts: Array) -> Array:
         """Its large-sample form, up to a factor, for other designs with counts (batch, J)."""
-        if not self._serves(levels):
+        if not self._identifies_search(levels):
             return np.full(len(counts), np.inf)
-        at = [self.terms.index(term) for term in self.plan.search]
-        effect = np.abs([self.effects[term] for term in self.plan.search])
-        worst = np.max([self._std_errors(levels, one)[at] / effect for one in counts], axis=1)
+        searched = [self.terms.index(term) for term in self.plan.search]
+        effects = np.abs([self.effects[term] for term in self.plan.search])
+        std_errors = np.array([self._std_errors(levels, allocation) for allocation in counts])
+        worst = np.max(std_errors[:, searched] / effects, axis=1)
         return np.where(np.isnan(worst), np.inf, worst)
 
-    def _serves(self, levels: Array) -> bool:
+    def _warnings(self, simulated: list[SimulatedErrors]) -> list[str]:
+        plan = self.plan
+        failure_rate = max((errors.failed.mean() for errors in simulated), default=0)
+        false_rejections = max((errors.rejection_rate(0) for errors in simulated), default=0)
+        warnings = []
+        if plan.estimator == "rsiv" and plan.sizes.mean() < SMALL_SIZE:
+            warnings.append(
+                "In groups this small RS-IV can be biased, which these figures leave out. Plan "
+                "with the estimator small_group."
+            )
+        if failure_rate > 0:
+            warnings.append(
+                f"Up to {failure_rate:.1%} of simulated experiments could not be estimated. They "
+                "count as detecting nothing."
+            )
+        if false_rejections > 2 * (1 - plan.level):
+            warnings.append(
+                f"With so few groups, tests reject a true zero up to {false_rejections:.0%} of the "
+                "time, which flatters the power."
+            )
+        return warnings
+
+    def _identifies_search(self, levels: Array) -> bool:
         try:
             return set(self.plan.search) <= set(self.identified(levels[self._used(levels)]))
         except NotIdentifiedError:
@@ -114,99 +145,145 @@ class IvPower:
         A group that stands for w has w times its people and √w times its noise. The noise is
         one standard deviation up or down, so the squared errors add up to the variance.
         """
-        levels, counts = levels[self._used(levels)], counts[self._used(levels)]
-        count, seen, noise = (
-            np.concatenate(parts, axis=-1)
-            for parts in zip(*map(self._typical, levels), strict=True)
-        )
+        used = self._used(levels)
+        levels = levels[used]
+        counts = counts[used]
+        typical = [self._cached_typical_groups(level) for level in levels]
         weight = np.repeat(counts / TYPICAL_GROUPS, TYPICAL_GROUPS)
-        cells = Cells(np.repeat(levels, TYPICAL_GROUPS), count, seen * weight, noise * weight**0.5)
+        cells = Cells(
+            saturation=np.repeat(levels, TYPICAL_GROUPS),
+            count=np.concatenate([part.count for part in typical], axis=-1),
+            observed=np.concatenate([part.observed for part in typical], axis=-1) * weight,
+            total=np.concatenate([part.total for part in typical], axis=-1) * np.sqrt(weight),
+        )
         model = replace(self.plan.model, saturation_probs=dict(zip(levels, counts, strict=True)))
-        return np.sqrt(np.square(model.fit_batch(cells)[1]).sum(axis=0))
+        return np.sqrt(np.square(model.fit_batch(cells).std_error).sum(axis=0))
 
-    def _typical_groups(self, level: float) -> tuple[Array, Array, Array]:
-        """Counts, outcomes seen and noise, each (3, sources of noise, G). Taken evenly from a
-        sorted draw, so that no saturation wins by the luck of its groups."""
-        rng, drawn = np.random.default_rng(self.plan.seed), TYPICAL_GROUPS * THINNING
-        count, seen = self._people(rng, np.full(drawn, level), (drawn,))
-        chosen = np.lexsort([*count, seen[TREATED]])[THINNING // 2 :: THINNING]
-        count, seen = count[:, None, chosen], seen[:, None, chosen]
+    def _typical_groups(self, level: float) -> Cells:
+        """Groups at one saturation, with a batch axis for the sources of noise: the group's
+        shock, and then each kind's own noise.
+
+        They are taken evenly from a sorted draw, so that no saturation wins by the luck of its
+        groups.
+        """
+        rng = np.random.default_rng(self.plan.seed)
+        drawn = TYPICAL_GROUPS * THINNING
+        count = self._draw_counts(rng, np.full(drawn, level), (drawn,))
+        observed = self._draw_observed(rng, count)
+        chosen = np.lexsort([*count, observed[TREATED]])[THINNING // 2 :: THINNING]
+        count = count[:, None, chosen]
+        observed = observed[:, None, chosen]
+
         between, within = self.plan.unexplained
-        own = np.sqrt(seen * within) * np.eye(3)[..., None]
-        noise = np.concatenate([seen * np.sqrt(between), own], axis=1)
-        noise *= np.resize([1, -1], TYPICAL_GROUPS)
-        return np.broadcast_to(count, noise.shape), np.broadcast_to(seen, noise.shape), noise
+        group_noise = observed * np.sqrt(between)
+        cell_noise = np.sqrt(observed * within) * np.eye(len(count))[..., None]
+        signs = np.resize([1, -1], TYPICAL_GROUPS)
+        noise = np.concatenate([group_noise, cell_noise], axis=1) * signs
+        return Cells(
+            saturation=np.full(TYPICAL_GROUPS, level),
+            count=np.broadcast_to(count, noise.shape),
+            observed=np.broadcast_to(observed, noise.shape),
+            total=noise,
+        )
 
-    def _detectable(self, groups: int, at: int) -> float:
-        error, margin = self._errors(groups, at)
-        return float(np.quantile(margin - error, self.plan.target_power, method="higher"))
+    def _detectable(self, groups: int, term: str) -> float:
+        """The least effect for which effect + error > margin as often as the target power."""
+        errors = self._errors(groups, term)
+        shortfall = errors.margin - errors.error
+        return float(np.quantile(shortfall, self.plan.target_power, method="higher"))
 
-    def _groups_needed(self, effect: float, at: int) -> int | None:
+    def _groups_needed(self, term: str) -> int | None:
         """Scale by 1/√G, then again from a simulation nearer to that answer."""
+        effect = abs(self.effects[term])
         if effect == 0:
             return None
-        groups, needed = self.plan.groups, float(self.plan.groups)
-        for _ in range(3):
-            target = np.clip(needed, FEWEST_GROUPS, 1e15)
-            near = min((groups, *LADDER), key=lambda count: abs(np.log(count / target)))
-            needed = near * (self._detectable(near, at) / effect) ** 2
-        return max(FEWEST_GROUPS, int(np.ceil(needed))) if needed < 1e15 else None
+        options = (self.plan.groups, *SIMULATED_GROUPS)
+        needed = float(self.plan.groups)
+        for _ in range(REFINEMENTS):
+            target = np.clip(needed, FEWEST_GROUPS, HOPELESS_GROUPS)
+            nearest = min(options, key=lambda groups: abs(np.log(groups / target)))
+            needed = nearest * (self._detectable(nearest, term) / effect) ** 2
+        return max(FEWEST_GROUPS, int(np.ceil(needed))) if needed < HOPELESS_GROUPS else None
 
     def _saturations(self, groups: int) -> Array:
+        """Of the groups that the fit uses."""
         saturation = allocate(groups, self.plan.saturations, self.plan.shares)
         return saturation[self._used(saturation)]
 
     def _used(self, saturation: Array) -> Array:
         return (saturation > 0) | (self.plan.zero_saturation != "drop")
 
-    def _errors(self, groups: int, at: int) -> tuple[Array, Array]:
-        """Estimation errors of one term and their intervals' half-widths; infinite on failure."""
-        simulated = min(groups, MOST_SIMULATED)
-        if simulated not in self._draws:
-            self._draws[simulated] = self._simulate(self._saturations(simulated))
-        error, std_error = self._draws[simulated][:, :, at] * np.sqrt(simulated / groups)
-        critical = critical_value(len(self._saturations(min(groups, 10**6))) - 1, self.plan.level)
-        margin = np.where(np.isnan(error), np.inf, critical * std_error)
+    def _errors(self, groups: int, term: str) -> SimulatedErrors:
+        simulated_groups = min(groups, MOST_SIMULATED)
+        fits = self._cached_fits(simulated_groups)
+        scale = np.sqrt(simulated_groups / groups)
+        column = self.terms.index(term)
+        error = fits.estimate[:, column] * scale
+        std_error = fits.std_error[:, column] * scale
+        df = len(self._saturations(min(groups, NORMAL_GROUPS))) - 1
+        margin = np.where(np.isnan(error), np.inf, critical_value(df, self.plan.level) * std_error)
         error = np.nan_to_num(error)
         # The noise is symmetric, so each draw's mirror image is a draw too.
-        return np.concatenate([error, -error]), np.tile(margin, 2)
+        return SimulatedErrors(error=np.concatenate([error, -error]), margin=np.tile(margin, 2))
 
-    def _simulate(self, saturation: Array) -> Array:
-        plan, found = self.plan, []
-        explained = (plan.icc * plan.explained_between, (1 - plan.icc) * plan.explained_within)
-        for rng, batch, wanted in blocks(len(saturation), plan.seed, range(plan.replications)):
-            count, seen = self._people(rng, saturation, (batch, len(saturation)))
-            total = self._noise(rng, seen, *plan.unexplained)
-            fits = np.stack(plan.model.fit_batch(Cells(saturation, count, seen, total)))
-            if any(explained):
-                self._add_back(fits, seen, self._noise(rng, seen, *explained))
-            found.append(fits[:, wanted])
-        return np.concatenate(found, axis=1)
+    def _simulate(self, groups: int) -> BatchFit:
+        """Fits to experiments in which every term is zero, (replications, terms)."""
+        plan = self.plan
+        saturation = self._saturations(groups)
+        between, within = plan.unexplained
+        explained_between = plan.icc * plan.explained_between
+        explained_within = (1 - plan.icc) * plan.explained_within
+        estimates = []
+        std_errors = []
+        for block in blocks(len(saturation), plan.seed, range(plan.replications)):
+            rng = block.rng
+            count = self._draw_counts(rng, saturation, (block.batch, len(saturation)))
+            observed = self._draw_observed(rng, count)
+            total = self._draw_noise(rng, observed, between, within)
+            fits = plan.model.fit_batch(Cells(saturation, count, observed, total))
+            if explained_between or explained_within:
+                explained = self._draw_noise(rng, observed, explained_between, explained_within)
+                self._add_back(fits, observed, explained)
+            estimates.append(fits.estimate[block.wanted])
+            std_errors.append(fits.std_error[block.wanted])
+        return BatchFit(np.concatenate(estimates), np.concatenate(std_errors))
 
-    def _people(
+    def _draw_counts(
         self, rng: np.random.Generator, saturation: Array, shape: tuple[int, ...]
-    ) -> tuple[Array, Array]:
-        """Head counts, and those with an outcome."""
-        plan, size = self.plan, rng.choice(self.plan.sizes, shape)
-        chance: Array | float = plan.takeup
+    ) -> Array:
+        """Head counts, (3, *shape). A group's chance of take-up has a beta distribution."""
+        plan = self.plan
+        size = rng.choice(plan.sizes, shape)
+        takeup: Array | float = plan.takeup
         if plan.takeup_sd > 0:
-            precision = chance * (1 - chance) / plan.takeup_sd**2 - 1
-            chance = rng.beta(chance * precision, (1 - chance) * precision, shape)
-        count = draw_counts(rng, size, rng.binomial(size, chance), saturation, plan.design)
-        lost = rng.binomial(count.astype(int), plan.attrition) if plan.attrition else 0
-        return count, count - lost
+            precision = plan.takeup * (1 - plan.takeup) / plan.takeup_sd**2 - 1
+            takeup = rng.beta(plan.takeup * precision, (1 - plan.takeup) * precision, shape)
+        compliers = rng.binomial(size, takeup)
+        return draw_counts(rng, size, compliers, saturation, plan.design)
 
-    def _noise(self, rng: np.random.Generator, seen: Array, between: float, within: float) -> Array:
-        total = seen * np.sqrt(between) * rng.standard_normal(seen.shape[1:])
-        total += np.sqrt(seen * within) * rng.standard_normal(seen.shape)
+    def _draw_observed(self, rng: np.random.Generator, count: Array) -> Array:
+        """How many of each cell have an outcome."""
+        if not self.plan.attrition:
+            return count
+        return count - rng.binomial(count.astype(int), self.plan.attrition)
+
+    def _draw_noise(
+        self, rng: np.random.Generator, observed: Array, between: float, within: float
+    ) -> Array:
+        """Each cell's sum of its group's shock and its people's own, which have these shares of
+        the outcome's variance."""
+        total = observed * np.sqrt(between) * rng.standard_normal(observed.shape[1:])
+        total += np.sqrt(observed * within) * rng.standard_normal(observed.shape)
         return total * np.sqrt(self.plan.variance)
 
-    def _add_back(self, fits: Array, seen: Array, explained: Array) -> None:
+    def _add_back(self, fits: BatchFit, observed: Array, explained: Array) -> None:
         """Covariates sharpen effects, but an intercept still holds their noisy mean."""
         for term in INTERCEPTS.keys() & self.terms:
-            people, total = (sums[INTERCEPTS[term]].sum(axis=0) for sums in (seen, explained))
-            everyone = np.maximum(people.sum(axis=-1, keepdims=True), 1)
-            mean = total.sum(axis=-1, keepdims=True) / everyone
-            estimate, error = fits[:, :, self.terms.index(term)]
-            estimate += mean[:, 0]
-            np.hypot(error, np.linalg.norm((total - people * mean) / everyone, axis=-1), out=error)
+            people = observed[INTERCEPTS[term]].sum(axis=0)
+            total = explained[INTERCEPTS[term]].sum(axis=0)
+            all_people = np.maximum(people.sum(axis=-1, keepdims=True), 1)
+            mean = total.sum(axis=-1, keepdims=True) / all_people
+            mean_std_error = np.linalg.norm((total - people * mean) / all_people, axis=-1)
+            column = self.terms.index(term)
+            fits.estimate[:, column] += mean[:, 0]
+            fits.std_error[:, column] = np.hypot(fits.std_error[:, column], mean_std_error)

@@ -1,7 +1,11 @@
-"""The paper's data-generating process.
+"""The data-generating process of the paper's simulation study.
 
-Each of a person's coefficients (α, β, γ, δ) is  mean + σ·(κ·z + u) / √(κ² + 1),  where z is her
-standardised share of complier neighbours and u is standard normal, drawn afresh for each.
+Each of a person's coefficients (α, β, γ, δ) in equation (5) is
+
+    mean + σ · (κ · score + u) / √(κ² + 1)  =  mean + loading · score + noise · u,
+
+where the score is her standardised share of complier neighbours, and u is standard normal, drawn
+afresh for each. Groups are of equally likely types, one for each of `complier_shares`.
 """
 
 from collections.abc import Sequence
@@ -13,41 +17,52 @@ from rsiv.arrays import Array
 from rsiv.estimation.saturations import exact_share
 from rsiv.settings.planning import Population
 
+NEVER_TAKER, COMPLIER = range(2)  # the rows of the arrays that are (2, group types)
+ROUNDING = 1e-9
+
 
 class Process(Population):
     @cached_property
     def compliers(self) -> Array:
-        """The possible numbers of compliers in a group."""
+        """The number of compliers in a group of each type."""
         return np.round(self.group_size * np.array(self.complier_shares)).astype(int)
 
     @cached_property
     def noise(self) -> Array:
+        """σ / √(κ² + 1), for (α, β, γ, δ)."""
         return np.array(self.sigma) / np.sqrt(np.square(self.kappa) + 1)
 
     @cached_property
     def loading(self) -> Array:
+        """σκ / √(κ² + 1), for (α, β, γ, δ)."""
         return self.noise * self.kappa
 
     @cached_property
-    def population(self) -> tuple[Array, Array]:
-        """Complier neighbours and population share, (2, ·): never-takers, then compliers."""
-        neighbours = np.stack([self.compliers, np.maximum(self.compliers - 1, 0)])
+    def complier_neighbours(self) -> Array:
+        """(2, group types): a never-taker's, then a complier's, who does not count herself."""
+        return np.stack([self.compliers, np.maximum(self.compliers - 1, 0)])
+
+    @cached_property
+    def population_shares(self) -> Array:
+        """(2, group types): the share of all people who are such never-takers, or compliers."""
         people = np.stack([self.group_size - self.compliers, self.compliers])
-        return neighbours, people / people.sum()
+        return people / people.sum()
 
     @cached_property
     def scores(self) -> Array:
-        """z for the people of `population`."""
-        neighbours, share = self.population
-        centred = neighbours - np.sum(share * neighbours)
-        spread = np.sqrt(np.sum(share * centred**2))
-        return centred / spread if spread > 1e-9 else np.zeros_like(centred)
+        """(2, group types): (C̄ − E[C̄]) / SD(C̄) over people, or 0 if C̄ does not vary."""
+        mean = np.sum(self.population_shares * self.complier_neighbours)
+        centred = self.complier_neighbours - mean
+        sd = np.sqrt(np.sum(self.population_shares * centred**2))
+        return centred / sd if sd > ROUNDING else np.zeros_like(centred)
 
 
 def allocate(groups: int, saturations: Sequence[float], shares: Sequence[float] | None) -> Array:
     """Each group's saturation, in fixed numbers as near to `shares` as whole groups allow."""
     weights = np.ones(len(saturations)) if shares is None else np.array(shares, float)
-    exact = groups * weights / weights.sum()
-    counts = np.floor(exact + 1e-9).astype(int)
-    counts[np.argsort(counts - exact, kind="stable")[: groups - counts.sum()]] += 1
+    quotas = groups * weights / weights.sum()
+    counts = np.floor(quotas + ROUNDING).astype(int)
+    left_over = groups - counts.sum()
+    largest_remainders = np.argsort(counts - quotas, kind="stable")[:left_over]
+    counts[largest_remainders] += 1
     return np.repeat([exact_share(level) for level in saturations], counts)

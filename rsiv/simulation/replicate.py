@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.rank import check_design
 from rsiv.estimation.model import Model
 from rsiv.simulation.draw import blocks, draw_cells
@@ -33,19 +32,26 @@ def replicate(
     models = [Model(estimator=estimator, design=process.design) for estimator in estimators]
     for model in models:
         check_design(saturation, np.array([process.group_size]), model)
-    names = [(m.estimator, term) for m in models for term in m.terms(m.estimands)]
-    found: list[Array] = [np.empty((2, 0, len(names)))]
-    done, reported = 0, time.monotonic()
-    for rng, batch, wanted in blocks(groups, seed, replications):
-        cells = draw_cells(rng, process, saturation, batch)
-        found.append(np.concatenate([m.fit_batch(cells) for m in models], axis=-1)[:, wanted])
-        done += found[-1].shape[1]
-        if report and time.monotonic() - reported > SECONDS_BETWEEN_REPORTS:
+    labels = pd.DataFrame(
+        [(model.estimator, term) for model in models for term in model.terms(model.estimands)],
+        columns=["estimator", "term"],
+    )
+    estimate = np.empty((len(replications), len(labels)))
+    std_error = np.empty_like(estimate)
+    done = 0
+    last_report = time.monotonic()
+    for block in blocks(groups, seed, replications):
+        cells = draw_cells(block.rng, process, saturation, block.batch)
+        fits = [model.fit_batch(cells) for model in models]
+        rows = slice(done, done + len(range(block.batch)[block.wanted]))
+        estimate[rows] = np.hstack([fit.estimate[block.wanted] for fit in fits])
+        std_error[rows] = np.hstack([fit.std_error[block.wanted] for fit in fits])
+        done = rows.stop
+        if report and time.monotonic() - last_report > SECONDS_BETWEEN_REPORTS:
             report(f"{groups:,} groups: {done:,} of {len(replications):,} replications")
-            reported = time.monotonic()
-    estimate, error = np.concatenate(found, axis=1).reshape(2, -1)
-    labels = pd.DataFrame(names, columns=["estimator", "term"])
+            last_report = time.monotonic()
+
     table = labels.take(np.tile(labels.index, done)).reset_index(drop=True)
-    table.insert(0, "replication", np.repeat(np.array(replications, int), len(names)))
+    table.insert(0, "replication", np.repeat(np.array(replications, int), len(labels)))
     table.insert(0, "groups", groups)
-    return table.assign(estimate=estimate, std_error=error)
+    return table.assign(estimate=estimate.ravel(), std_error=std_error.ravel())

@@ -8,44 +8,54 @@ import pandas as pd
 from rsiv.estimation.design import make_design
 from rsiv.estimation.intervals import critical_value
 from rsiv.estimation.small_group import slope_weight
-from rsiv.simulation.process import Process
+from rsiv.simulation.process import COMPLIER, NEVER_TAKER, Process
 
-EVERYONE, NEVER_TAKERS, COMPLIERS = slice(0, 2), slice(0, 1), slice(1, 2)
-TERMS = {  # position in (α, β, γ, δ), and whom it is averaged over
-    "alpha": (0, EVERYONE),
-    "gamma": (2, EVERYONE),
-    "alpha_n": (0, NEVER_TAKERS),
-    "gamma_n": (2, NEVER_TAKERS),
-    "alpha_c": (0, COMPLIERS),
-    "gamma_c": (2, COMPLIERS),
-    "beta_c": (1, COMPLIERS),
-    "delta_c": (3, COMPLIERS),
+COEFFICIENTS = ("alpha", "beta", "gamma", "delta")  # in the order of the process
+SLOPES = ("gamma", "delta")
+AVERAGED_OVER = {
+    "alpha": [NEVER_TAKER, COMPLIER],
+    "gamma": [NEVER_TAKER, COMPLIER],
+    "alpha_n": [NEVER_TAKER],
+    "gamma_n": [NEVER_TAKER],
+    "alpha_c": [COMPLIER],
+    "gamma_c": [COMPLIER],
+    "beta_c": [COMPLIER],
+    "delta_c": [COMPLIER],
 }
 
 
 def true_values(process: Process, weighted: bool = False) -> dict[str, float]:
-    """Population averages. `weighted` applies the small-group estimator's ω to the slopes."""
-    neighbours, share = process.population
-    design = make_design(process.design, np.array(process.saturations, float), None)
-    omega = slope_weight(design, neighbours, process.group_size) if weighted else 1
+    """Each term's mean + loading · E[score], over its own people; NaN if there are none.
+
+    `weighted` applies the small-group estimator's ω to the slopes.
+    """
+    intercept_weights = process.population_shares
+    slope_weights = process.population_shares
+    if weighted:
+        design = make_design(process.design, np.array(process.saturations, float), None)
+        omega = slope_weight(design, process.complier_neighbours, process.group_size)
+        slope_weights = slope_weights * omega
     truth = {}
-    for term, (at, who) in TERMS.items():
-        weight = (share * omega if at >= 2 else share)[who]
-        score = np.average(process.scores[who], weights=weight) if weight.any() else np.nan
-        truth[term] = float(process.coefficients[at] + process.loading[at] * score)
+    for term, people in AVERAGED_OVER.items():
+        coefficient = term.split("_")[0]
+        weights = slope_weights[people] if coefficient in SLOPES else intercept_weights[people]
+        score = np.average(process.scores[people], weights=weights) if weights.any() else np.nan
+        position = COEFFICIENTS.index(coefficient)
+        truth[term] = float(process.coefficients[position] + process.loading[position] * score)
     return truth
 
 
 def summarise(draws: pd.DataFrame, truth: Mapping[str, float], level: float) -> pd.DataFrame:
     """Mean, standard deviation and coverage, each with its Monte Carlo standard error."""
     rows = []
-    for (groups, estimator, term), all_draws in draws.groupby(
-        ["groups", "estimator", "term"], sort=False
-    ):
+    by_term = draws.groupby(["groups", "estimator", "term"], sort=False)
+    for (groups, estimator, term), all_draws in by_term:
         usable = all_draws.dropna()
-        estimate, count = usable["estimate"], len(usable) or np.nan
+        count = len(usable) or np.nan
+        estimate = usable["estimate"]
+        sd = estimate.std()
         margin = critical_value(groups - 1, level) * usable["std_error"]
-        coverage, sd = ((estimate - truth[term]).abs() <= margin).mean(), estimate.std()
+        coverage = ((estimate - truth[term]).abs() <= margin).mean()
         # From the fourth moment: IV estimates have heavier tails than the normal.
         variance_se = ((estimate - estimate.mean()) ** 2).std() / np.sqrt(count)
         rows.append(
@@ -69,14 +79,12 @@ def summarise(draws: pd.DataFrame, truth: Mapping[str, float], level: float) -> 
 
 def summarise_against_both(draws: pd.DataFrame, process: Process, level: float) -> pd.DataFrame:
     """`summarise` against the plain averages and against the ω-weighted ones."""
-    scenario = {
-        "group_size": process.group_size,
-        "kappa": ", ".join(f"{k:g}" for k in process.kappa),
-    }
-    tables = [
-        summarise(draws, true_values(process, target == "weighted"), level).assign(
-            **scenario, target=target, bias=lambda table: table["mean"] - table["truth"]
-        )
-        for target in ("plain", "weighted")
-    ]
+    tables = []
+    for target in ("plain", "weighted"):
+        table = summarise(draws, true_values(process, weighted=target == "weighted"), level)
+        table["group_size"] = process.group_size
+        table["kappa"] = ", ".join(f"{kappa:g}" for kappa in process.kappa)
+        table["target"] = target
+        table["bias"] = table["mean"] - table["truth"]
+        tables.append(table)
     return pd.concat(tables, ignore_index=True)

@@ -13,14 +13,14 @@ from rsiv.estimation.model import Model, assemble
 from rsiv.estimation.solution import Solution
 
 NEVER, COMPLIER, ALWAYS = range(3)
-OWN = {"estimator": "complier_weighted"}
+WEIGHTED = {"estimator": "complier_weighted"}
 ONE_SIDED = ["alpha", "gamma", "alpha_n", "gamma_n", "alpha_c", "gamma_c", "beta_c", "delta_c"]
 TWO_SIDED = ["alpha_a", "gamma_a", *ONE_SIDED[2:]]
 
 
 def estimands(people, two_sided):
     """Slopes weight by the share of complier neighbours; intercepts absorb the always-takers."""
-    found = {}
+    values = {}
     for names, who, a, g in [
         ("alpha gamma", people.index, people.a, people.g),
         ("alpha_n gamma_n", people.type == NEVER, people.a, people.g),
@@ -30,40 +30,47 @@ def estimands(people, two_sided):
     ][two_sided : 4 + two_sided]:
         slope = np.average(g[who], weights=people.cbar[who])
         intercept = (a + (g - slope) * people.abar)[who].mean()
-        found |= dict(zip(names.split(), (intercept, slope), strict=True))
-    return pd.Series(found)
+        values |= dict(zip(names.split(), (intercept, slope), strict=True))
+    return pd.Series(values)
 
 
 def enumerated(sizes, saturations, design, two_sided, adjusted=False, **options):
     """Every assignment of a few fixed groups, pooled by its chance: the estimator's exact limit."""
-    rng, groups, columns, chances = np.random.default_rng(1), [], [], []
+    rng = np.random.default_rng(1)
+    groups = []
+    columns = []
+    chances = []
     for n in sizes:
         kind = rng.permutation(np.resize([COMPLIER, NEVER, 2 * two_sided, rng.integers(2)], n))
-        cbar, abar = ((np.sum(kind == one) - (kind == one)) / (n - 1) for one in (COMPLIER, ALWAYS))
+        cbar, abar = (
+            (np.sum(kind == other) - (kind == other)) / (n - 1) for other in (COMPLIER, ALWAYS)
+        )
         a, b, g, d, x = rng.normal(size=(5, n)) + 3 * cbar - abar + n
-        own = {"a": a, "b": b, "g": g, "d": d, "type": kind, "cbar": cbar, "abar": abar, "n": n}
-        groups.append(pd.DataFrame(own))
+        traits = {"a": a, "b": b, "g": g, "d": d, "type": kind, "cbar": cbar, "abar": abar, "n": n}
+        groups.append(pd.DataFrame(traits))
         for s in saturations:
             z, chance = assignments(n, s, design)
-            z, chance = z[chance > 0], chance[chance > 0]
+            z = z[chance > 0]
+            chance = chance[chance > 0]
             took = (kind == ALWAYS) | ((kind == COMPLIER) & (z == 1))
             dbar = (took.sum(axis=1, keepdims=True) - took) / (n - 1)
             y = a + b * took + (g + d * took) * dbar
             kinds = np.array([(z == i) & (took == j) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))])
-            sums = [(kinds * one).sum(axis=2)[: 3 + two_sided] for one in (1, y, x)]
+            sums = [(kinds * values).sum(axis=2)[: 3 + two_sided] for values in (1, y, x)]
             columns.append(np.array([np.full(sums[0].shape, s), *sums]))
             chances.append(chance)
-    (s, count, total, x), chance = np.concatenate(columns, axis=2), np.concatenate(chances)
+    s, count, total, x = np.concatenate(columns, axis=2)
+    chance = np.concatenate(chances)
     # Rows with nobody observed make each saturation equally frequent.
     most = np.unique(s[0], return_counts=True)[1].max()
-    rows = [np.resize(np.flatnonzero(s[0] == one), most) for one in saturations]
-    weight = np.concatenate([chance[one] * (np.arange(most) < len(set(one))) for one in rows])
-    s, count, total, x = (one[:, np.concatenate(rows)] for one in (s, count, total, x))
+    rows = [np.resize(np.flatnonzero(s[0] == level), most) for level in saturations]
+    weight = np.concatenate([chance[row] * (np.arange(most) < len(set(row))) for row in rows])
+    s, count, total, x = (values[:, np.concatenate(rows)] for values in (s, count, total, x))
     outcomes = ((total - x) * weight, x * weight) if adjusted else (total * weight,)
-    model = Model(design=design, two_sided=two_sided, **(OWN | options))
+    model = Model(design=design, two_sided=two_sided, **(WEIGHTED | options))
     fits = Solution(model.equations(Cells(s[0], count, count * weight, *outcomes)))
-    found = assemble({name: fits.coefficients(name) for name in model.estimands})[:, 0]
-    return pd.Series(found, model.terms(model.estimands)), pd.concat(groups, ignore_index=True)
+    actual = assemble({name: fits.coefficients(name) for name in model.estimands})[:, 0]
+    return pd.Series(actual, model.terms(model.estimands)), pd.concat(groups, ignore_index=True)
 
 
 @pytest.mark.parametrize("adjusted", [False, True])
@@ -73,26 +80,27 @@ def enumerated(sizes, saturations, design, two_sided, adjusted=False, **options)
     [(0, (0, 0.5, 1)), (0, (0.3, 0.7)), (1, (0.3, 0.7)), (1, (0, 0.25, 0.5, 0.75, 1))],
 )
 def test_the_moment_conditions_hold_exactly(two_sided, saturations, design, adjusted):
-    found, people = enumerated([4, 5, 5, 7, 8], saturations, design, two_sided, adjusted)
-    np.testing.assert_allclose(found, estimands(people, two_sided)[found.index], rtol=1e-9)
-    assert abs(found["gamma_c"] - people.g[people.type == COMPLIER].mean()) > 0.01
+    actual, people = enumerated([4, 5, 5, 7, 8], saturations, design, two_sided, adjusted)
+    np.testing.assert_allclose(actual, estimands(people, two_sided)[actual.index], rtol=1e-9)
+    assert abs(actual["gamma_c"] - people.g[people.type == COMPLIER].mean()) > 0.01
 
 
 @pytest.mark.parametrize("two_sided", [0, 1])
 def test_sizes_that_cannot_tell_the_saturations_apart_are_left_out_whole(two_sided):
-    found, people = enumerated([3, 6, 7], (0.3, 0.5), "complete", two_sided, adjusted=True)
+    actual, people = enumerated([3, 6, 7], (0.3, 0.5), "complete", two_sided, adjusted=True)
     expected = estimands(people[people.n > 3], two_sided)
-    np.testing.assert_allclose(found, expected[found.index], rtol=1e-9)
+    np.testing.assert_allclose(actual, expected[actual.index], rtol=1e-9)
 
 
 def test_covariates_leave_the_small_group_intercepts_alone_with_fixed_offer_counts():
     design = ([4, 5, 7, 8], (0.3, 0.7), "complete", 0)
-    plain, adjusted = (enumerated(*design, one, estimator="small_group")[0] for one in (0, 1))
+    plain, adjusted = (enumerated(*design, adjust, estimator="small_group")[0] for adjust in (0, 1))
     np.testing.assert_allclose(adjusted, plain, rtol=1e-9)
 
 
 def two_sided_people(saturations=(0, 0.3, 0.7, 1), always=0.2, groups=96, **design):
-    people, rng = experiment(3, groups, (8, 30), saturations, **design), np.random.default_rng(4)
+    people = experiment(3, groups, (8, 30), saturations, **design)
+    rng = np.random.default_rng(4)
     people["d"] |= rng.random(len(people)) < always
     people["x"] = rng.normal(size=len(people)) + people.g % 3
     people["y"] += people.x + people.d
@@ -101,15 +109,21 @@ def two_sided_people(saturations=(0, 0.3, 0.7, 1), always=0.2, groups=96, **desi
 
 def by_hand(people, weight, cluster="g", explained=0):
     """Estimates and each cluster's influence, a person at a time, for Bernoulli offers."""
-    z, d, s, within = people.z, people.d, people.s, people.groupby("g").d
+    z = people.z
+    d = people.d
+    s = people.s
+    within = people.groupby("g").d
     dbar = (within.transform("sum") - d) / (within.transform("size") - 1)
-    f, h = (np.column_stack([np.ones(len(d)), one]) for one in (dbar, s))
-    x, lines = np.broadcast_to(explained, len(d)), []
-    y, took = people.y.fillna(0).to_numpy() - x, d * (z - s)
+    f, h = (np.column_stack([np.ones(len(d)), column]) for column in (dbar, s))
+    x = np.broadcast_to(explained, len(d))
+    lines = []
+    y = people.y.fillna(0).to_numpy() - x
+    took = d * (z - s)
     for m, whose in ((1 - z) * d,) * 2, (z * (1 - d),) * 2, ((1 - d) * (z - s), took), (took,) * 2:
-        m, whose = (np.asarray(one * weight) for one in (m, whose))
+        m, whose = (np.asarray(column * weight) for column in (m, whose))
         inverse = np.linalg.inv(h.T * m @ f)
-        b, mean = inverse @ (h.T * m @ y), whose @ x / whose.sum()
+        b = inverse @ (h.T * m @ y)
+        mean = whose @ x / whose.sum()
         line = np.column_stack([b, inverse @ (h.T * m * (y - f @ b))])
         line[0] += np.append(mean, whose * (x - mean) / whose.sum())
         lines.append(line)
@@ -121,7 +135,8 @@ def by_hand(people, weight, cluster="g", explained=0):
 
 def explained_by(people, *columns):
     cells = pd.get_dummies(people.s * 10 + people.z, dtype=float)
-    x, root = np.column_stack(columns), np.sqrt(people.w.to_numpy())
+    x = np.column_stack(columns)
+    root = np.sqrt(people.w.to_numpy())
     design = np.column_stack([x, cells]) * root[:, None]
     return x @ np.linalg.lstsq(design, people.y * root)[0][: x.shape[1]]
 
@@ -129,12 +144,14 @@ def explained_by(people, *columns):
 @pytest.mark.parametrize("case", ["plain", "cluster", "subgroup", "adjust", "strata", "reweight"])
 def test_two_sided_fits_equal_person_level_algebra(case):
     people = two_sided_people()
-    options, expected = {}, by_hand(people, 1)
+    options = {}
+    expected = by_hand(people, 1)
     if case == "cluster":
         options = {"cluster": "block", "sampling_weight": "w"}
         expected = by_hand(people, people.w, "block")
     elif case == "subgroup":
-        options, expected = {"subgroup": "x > 0"}, by_hand(people, people.x > 0)
+        options = {"subgroup": "x > 0"}
+        expected = by_hand(people, people.x > 0)
     elif case == "adjust":
         options = {"adjust": "x", "sampling_weight": "w"}
         expected = by_hand(people, people.w, "g", explained_by(people, people.x))
@@ -148,19 +165,21 @@ def test_two_sided_fits_equal_person_level_algebra(case):
         weight = (seen / seen.groupby([people.g, people.z]).transform("mean")).fillna(0)
         weight /= weight.groupby([people.s, people.z, people.d]).transform("mean")
         expected = by_hand(people, weight)
-    result = fit(people, **OWN, **options)
+    result = fit(people, **WEIGHTED, **options)
     assert list(result.params.index) == TWO_SIDED
     np.testing.assert_allclose([result.params, result.bse], expected, rtol=1e-7)
 
 
 def test_the_jackknife_refits_and_the_bootstrap_agrees():
     people = two_sided_people()
-    refits = np.array([by_hand(people[people.block != one], 1)[0] for one in range(24)])
-    found = fit(people, **OWN, vcov="jackknife", cluster="block").bse
-    np.testing.assert_allclose(found, refits.std(axis=0) * 23**0.5, rtol=1e-7)
-    assert "(F below 10) for the untreated compliers" in " ".join(fit(people, **OWN).warnings)
+    refits = np.array([by_hand(people[people.block != block], 1)[0] for block in range(24)])
+    actual = fit(people, **WEIGHTED, vcov="jackknife", cluster="block").bse
+    np.testing.assert_allclose(actual, refits.std(axis=0) * 23**0.5, rtol=1e-7)
+    assert "(F below 10) for the untreated compliers" in " ".join(fit(people, **WEIGHTED).warnings)
     strong = two_sided_people((0.25, 0.75), groups=300, takeup=(0.5, 0.9))
-    plain, drawn = (fit(strong, **OWN, adjust="x", vcov=one) for one in ("cluster", "bootstrap"))
+    plain, drawn = (
+        fit(strong, **WEIGHTED, adjust="x", vcov=vcov) for vcov in ("cluster", "bootstrap")
+    )
     assert "F below" not in " ".join(plain.warnings)
     np.testing.assert_allclose(drawn.bse, plain.bse, rtol=0.1)
 
@@ -170,14 +189,17 @@ def test_one_sided_fits_equal_naive_iv_by_hand(saturations):
     people = experiment(saturations=saturations)
     within = people.groupby("g").d
     dbar = (within.transform("sum") - people.d) / (within.transform("size") - 1)
-    terms, rows = ["alpha", "gamma", "beta_c", "delta_c"], people.index
+    terms = ["alpha", "gamma", "beta_c", "delta_c"]
+    rows = people.index
     if len(saturations) == 2:
-        terms, rows = terms[:2], people.z == 0
+        terms = terms[:2]
+        rows = people.z == 0
     x, h = (
-        np.column_stack([other**0, other, own, own * other])[rows, : len(terms)]
-        for own, other in ((people.d, dbar), (people.z, people.s))
+        np.column_stack([other**0, other, hers, hers * other])[rows, : len(terms)]
+        for hers, other in ((people.d, dbar), (people.z, people.s))
     )
-    inverse, y = np.linalg.inv(h.T @ x), people.y[rows].to_numpy()
+    inverse = np.linalg.inv(h.T @ x)
+    y = people.y[rows].to_numpy()
     b = inverse @ h.T @ y
     scores = pd.DataFrame((h * (y - x @ b)[:, None]) @ inverse.T).groupby(people.g[rows].values)
     errors = np.sqrt((scores.sum() ** 2).sum() * 60 / 59)
@@ -200,7 +222,7 @@ def test_one_sided_fits_equal_naive_iv_by_hand(saturations):
 )
 def test_two_sided_designs_give_the_lines_that_they_identify(saturations, terms, design):
     people = two_sided_people(saturations, design=design)
-    result = fit(people, **OWN, design=design, adjust="x")
+    result = fit(people, **WEIGHTED, design=design, adjust="x")
     assert list(result.params.index) == terms
     assert np.isfinite(result.tidy().std_error).all()
     assert ("compliers' coefficients are left out" in str(result)) == (terms != TWO_SIDED)
@@ -209,12 +231,12 @@ def test_two_sided_designs_give_the_lines_that_they_identify(saturations, terms,
 
 def test_a_type_that_is_absent_or_rare_is_left_out_with_a_reason():
     people = two_sided_people()
-    result = fit(people.assign(d=people.d | people.z), **OWN)
+    result = fit(people.assign(d=people.d | people.z), **WEIGHTED)
     assert list(result.params.index) == TWO_SIDED[:2] + TWO_SIDED[4:]
     assert "there are no never-takers" in " ".join(result.warnings)
     people = two_sided_people(always=0)
     people.loc[people.index[people.z == 0][[0, 50]], "d"] = True
-    result = fit(people, **OWN)
+    result = fit(people, **WEIGHTED)
     assert list(result.params.index) == TWO_SIDED[2:]
     assert "always-takers' coefficients are left out" in " ".join(result.warnings)
     assert "Only 2 people took up without an offer" in " ".join(result.warnings)
@@ -226,11 +248,14 @@ def test_each_line_is_reported_where_its_own_people_are():
     people["d"] |= (people.g % 6 < 2) & (people.w < 2.6)
     within = people.groupby("g").d
     dbar = (within.transform("sum") - people.d) / (within.transform("size") - 1)
-    result = fit(people, **OWN)
-    curves, effects = result._estimates.curves(0.95), result.effects().set_index("effect")
+    result = fit(people, **WEIGHTED)
+    curves = result._estimates.curves(0.95)
+    effects = result.effects().set_index("effect")
     for name, z in (("treated_always_takers", 0), ("untreated_never_takers", 1)):
-        own = (people.z == z) & (people.d != z)
-        means = people.assign(dbar=dbar)[own].groupby("s")[["dbar", "y"]].mean().sort_values("dbar")
+        in_line = (people.z == z) & (people.d != z)
+        means = (
+            people.assign(dbar=dbar)[in_line].groupby("s")[["dbar", "y"]].mean().sort_values("dbar")
+        )
         ends = curves[curves.curve == name].iloc[[0, -1]]
         np.testing.assert_allclose(ends[["dbar", "estimate"]], means)
         row = effects.loc[f"spillover_{name}"]
@@ -269,8 +294,10 @@ def test_two_sided_data_are_refused_by_the_others_with_directions():
 
 def coverage(size, groups, design, two_sided, replications, seed=0):
     """Of the slopes, which vary with a group's share of compliers. Cells are drawn directly."""
-    rng, saturations = np.random.default_rng(seed), (0.25, 0.75) if two_sided else (0, 0.5, 1)
-    s, shape = np.resize(saturations, groups), (replications, groups)
+    rng = np.random.default_rng(seed)
+    saturations = (0.25, 0.75) if two_sided else (0, 0.5, 1)
+    s = np.resize(saturations, groups)
+    shape = (replications, groups)
     mixes = np.array([[5, 3, 2], [4, 5, 1], [1, 7, 2]]) * size // 10  # never, compliers, always
     if not two_sided:
         mixes = mixes @ [[1, 0, 0], [0, 1, 0], [1, 0, 0]]
@@ -286,21 +313,26 @@ def coverage(size, groups, design, two_sided, replications, seed=0):
     count = np.array([types[0] - n + types[1] - c, n, c + a, types[2] - a], float)[: 3 + two_sided]
     took = np.array([0, 0, 1, 1])[: len(count), None, None]
     dbar = (c + types[2] - took) / (size - 1)
-    gamma, delta = np.array([-1.2, -0.7, -0.2]), np.array([0.3, 0.8, 1.3])
+    gamma = np.array([-1.2, -0.7, -0.2])
+    delta = np.array([0.3, 0.8, 1.3])
     mean = 0.2 * took + (gamma[mix] + delta[mix] * took) * dbar + rng.normal(0, 0.3, shape)
     total = count * mean + np.sqrt(count) * rng.normal(size=count.shape)
-    model = Model(design=design, two_sided=two_sided, **OWN)
-    estimate, error = model.fit_batch(Cells(s, count, count, total))
+    model = Model(design=design, two_sided=two_sided, **WEIGHTED)
+    fits = model.fit_batch(Cells(s, count, count, total))
     weight = mixes * (mixes[:, [COMPLIER]] - (np.arange(3) == COMPLIER))
     first = (gamma + delta, weight[:, ALWAYS]) if two_sided else (gamma, weight.sum(axis=1))
-    slopes = [first, (gamma, weight[:, NEVER]), *((one, weight[:, 1]) for one in (gamma, delta))]
+    slopes = [
+        first,
+        (gamma, weight[:, NEVER]),
+        *((slope, weight[:, 1]) for slope in (gamma, delta)),
+    ]
     truth = [np.average(values, weights=w) for values, w in slopes]
-    return np.mean(np.abs(estimate[:, 1::2] - truth) < 1.97 * error[:, 1::2], axis=0)
+    return np.mean(np.abs(fits.estimate[:, 1::2] - truth) < 1.97 * fits.std_error[:, 1::2], axis=0)
 
 
 @pytest.mark.parametrize("two_sided", [False, True])
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])
 @pytest.mark.parametrize("size", [10, 30, 100])
 def test_intervals_cover_the_weighted_slopes(size, design, two_sided):
-    found = coverage(size, 240, design, two_sided, 2000)
-    assert ((found >= 0.93) & (found <= 0.97)).all(), found
+    actual = coverage(size, 240, design, two_sided, 2000)
+    assert ((actual >= 0.93) & (actual <= 0.97)).all(), actual

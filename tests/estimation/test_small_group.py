@@ -13,34 +13,36 @@ from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate
 from rsiv.simulation.summary import summarise, true_values
 
-SATURATIONS, CHANCES = [0.25, 0.5, 0.75, 1.0], [0.1, 0.4, 0.3, 0.2]
+SATURATIONS = [0.25, 0.5, 0.75, 1.0]
+CHANCES = [0.1, 0.4, 0.3, 0.2]
 
 
-def outcomes(n, k, z, kind):
+def outcomes(n, k, z, offer_design):
     """Every (saturation, treated neighbours, declining neighbours), with P(it, Z = z)."""
     for s, p in zip(SATURATIONS, CHANCES, strict=True):
         for t in range(k + 1):
             for declined in range(n - k):
-                made, ways = t + declined + z, comb(k, t) * comb(n - 1 - k, declined)
-                if kind == "bernoulli":
+                made = t + declined + z
+                ways = comb(k, t) * comb(n - 1 - k, declined)
+                if offer_design == "bernoulli":
                     yield s, t, declined, p * ways * s**made * (1 - s) ** (n - made)
                 elif made == offers(n, s):
                     yield s, t, declined, p * ways / comb(n, made)
 
 
-@pytest.mark.parametrize("kind", ["bernoulli", "complete"])
+@pytest.mark.parametrize("offer_design", ["bernoulli", "complete"])
 @pytest.mark.parametrize("n", [4, 6, 13, 40])
-@pytest.mark.parametrize("cell", [0, 1, 2])
-def test_the_identity_holds_exactly(kind, n, cell):
-    design = Design(kind == "complete", np.array(SATURATIONS), np.array(CHANCES))
+@pytest.mark.parametrize("kind", [0, 1, 2])
+def test_the_identity_holds_exactly(offer_design, n, kind):
+    design = Design(offer_design == "complete", np.array(SATURATIONS), np.array(CHANCES))
     for k in range(n):
-        s, t, declined, chance = np.array(list(outcomes(n, k, int(cell > 0), kind))).T
+        s, t, declined, chance = np.array(list(outcomes(n, k, int(kind > 0), offer_design))).T
         count = np.array([n - 1 - t - declined, declined, t])
-        count[cell] += 1
-        h = small_group_instruments(Cells(s, count, count, count), design)[cell]
+        count[kind] += 1
+        h = small_group_instruments(Cells(s, count, count, count), design)[kind]
         first = offers(n, 0.25)
         omega = 1 - (
-            0.75**k if kind == "bernoulli" else comb(n - 1 - k, first) / comb(n - 1, first)
+            0.75**k if offer_design == "bernoulli" else comb(n - 1 - k, first) / comb(n - 1, first)
         )
         moments = (h * chance) @ np.array([t**0, t / (n - 1)]).T
         np.testing.assert_allclose(moments, np.diag([1, omega]), atol=1e-10)
@@ -62,7 +64,7 @@ def test_it_covers_where_the_papers_estimator_does_not(design):
     summary = summarise(draws, true_values(process, weighted=True), 0.95).set_index(
         ["estimator", "term"]
     )
-    own = summary.loc["small_group"]
-    assert own.coverage.between(0.93, 0.98).all()
-    assert (abs(own["mean"] - own.truth) < 4 * own.mean_se).all()
+    small_group = summary.loc["small_group"]
+    assert small_group.coverage.between(0.93, 0.98).all()
+    assert (abs(small_group["mean"] - small_group.truth) < 4 * small_group.mean_se).all()
     assert summary.coverage["rsiv", "gamma"] < 0.5

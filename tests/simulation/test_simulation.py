@@ -15,7 +15,8 @@ from rsiv.simulation.replicate import replicate, share_of_job
 from rsiv.simulation.summary import summarise, true_values
 
 SETTINGS = read_yaml(ROOT / "config/config.yaml")["simulation"]
-PAPER, BOTH = Process(**SETTINGS["process"]), ["rsiv", "naive"]
+PAPER = Process(**SETTINGS["process"])
+BOTH = ["rsiv", "naive"]
 
 
 def process(**changes):
@@ -28,7 +29,8 @@ def test_true_values():
 
 
 def test_the_papers_table_at_full_size():
-    seed, every = SETTINGS["seed"], range(SETTINGS["replications"])
+    seed = SETTINGS["seed"]
+    every = range(SETTINGS["replications"])
     draws = pd.concat(replicate(PAPER, groups, BOTH, seed, every) for groups in SETTINGS["groups"])
     summary = summarise(draws, true_values(PAPER), 0.95)
     compared = against_published(summary, read_yaml(ROOT / "config/published/simulation.yaml"))
@@ -41,19 +43,18 @@ def test_the_papers_table_at_full_size():
 
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])
 def test_cells_and_people_agree_in_distribution(design):
-    small, groups = (
-        process(
-            group_size=10, saturations=[0.6], kappa=[2, -3, 3, 2], sigma=[1, 2, 3, 4], design=design
-        ),
-        40_000,
+    small = process(
+        group_size=10, saturations=[0.6], kappa=[2, -3, 3, 2], sigma=[1, 2, 3, 4], design=design
     )
+    groups = 40_000
     cells = draw_cells(np.random.default_rng(1), small, np.full(groups, 0.6), 1)
     people = draw_people(small, groups, 2)
     cell = (people.offer + people.takeup).to_numpy(int) * groups + people.group - 1
     counted = np.concatenate([np.bincount(cell, w, 3 * groups) for w in (None, people.outcome)])
-    drawn, counted = np.concatenate([cells.count, cells.total])[:, 0], counted.reshape(6, -1)
-    for one, other in zip(drawn, counted, strict=True):
-        assert stats.ks_2samp(one, other).pvalue > 1e-3
+    drawn = np.concatenate([cells.count, cells.total])[:, 0]
+    counted = counted.reshape(6, -1)
+    for from_cells, from_people in zip(drawn, counted, strict=True):
+        assert stats.ks_2samp(from_cells, from_people).pvalue > 1e-3
     np.testing.assert_allclose(drawn.std(axis=1), counted.std(axis=1), rtol=0.025)
     np.testing.assert_allclose(np.corrcoef(drawn[1:]), np.corrcoef(counted[1:]), atol=0.025)
 
@@ -63,9 +64,9 @@ def test_results_do_not_depend_on_the_size_of_a_job(jobs):
     parts = [
         replicate(PAPER, 235, BOTH, 5, share_of_job(120, job, jobs)) for job in range(1, jobs + 1)
     ]
-    whole = replicate(PAPER, 235, BOTH, 5, range(120))
-    pd.testing.assert_frame_equal(pd.concat(parts, ignore_index=True), whole, check_exact=True)
-    assert whole.estimate.is_unique
+    single_job = replicate(PAPER, 235, BOTH, 5, range(120))
+    pd.testing.assert_frame_equal(pd.concat(parts, ignore_index=True), single_job, check_exact=True)
+    assert single_job.estimate.is_unique
 
 
 def test_replications_that_fail_are_counted_and_reported():
@@ -90,9 +91,12 @@ def test_long_runs_show_progress(monkeypatch):
 )
 def test_a_known_truth_is_recovered_with_nominal_coverage(basis, design):
     """Slopes that rise with the group's share of compliers, in uneven groups."""
-    rng, shape, curved = np.random.default_rng(0), (1000, 300), basis == "quadratic"
+    rng = np.random.default_rng(0)
+    shape = (1000, 300)
+    curved = basis == "quadratic"
     saturation = allocate(300, [0, 0.2, 0.4, 0.6, 0.8, 1], None)
-    size, share = rng.choice([200, 300, 400], shape), rng.choice([0.4, 0.7], shape)
+    size = rng.choice([200, 300, 400], shape)
+    share = rng.choice([0.4, 0.7], shape)
     count = draw_counts(rng, size, np.round(size * share).astype(int), saturation, design)
     treated = np.array([0, 0, 1])[:, None, None]
     dbar = (count[2] - treated) / (size - 1)
@@ -104,10 +108,9 @@ def test_a_known_truth_is_recovered_with_nominal_coverage(basis, design):
     )
     blocks = [*([1, -c, 2 * c] for c in (everyone, never, compliers)), [0.3, 0.5, -1]]
     truth = np.array(blocks)[:, : 2 + curved].ravel()
-    estimate, error = Model(basis=basis, design=design).fit_batch(
-        Cells(saturation, count, count, total)
-    )
-    coverage = (abs(estimate - truth) < stats.t.ppf(0.975, 299) * error).mean(axis=0)
+    fits = Model(basis=basis, design=design).fit_batch(Cells(saturation, count, count, total))
+    estimate = fits.estimate
+    coverage = (abs(estimate - truth) < stats.t.ppf(0.975, 299) * fits.std_error).mean(axis=0)
     # With a fixed number of groups at each saturation, clustered errors are a little generous.
     assert ((coverage > 0.925) & (coverage < 0.985)).all(), coverage
     assert coverage.mean() == pytest.approx(0.95, abs=0.015)
