@@ -1,132 +1,240 @@
 """Bell and McCaffrey's CR2 errors with Satterthwaite's degrees of freedom, as in clubSandwich.
 
-With M = (X′WX)⁻ and Ω = M X′W²X M, a cluster's residuals are multiplied by B^(−1/2), where
-B = I + U K U′, U = (X, WX) and K = [[Ω, −M], [−M, 0]]. All of that lies in the span of U, so each
-cluster's cross-products of U are enough, and its rows need not be held.
+Let M = (X′WX)⁻, H = XMX′W and Ω = M X′W²X M. Cluster g's influence on a contrast c′β̂ is
+
+    e_g′ B_g^(−1/2) W_g X_g M c,   where   B_g = (I − H)_g (I − H)_g′ = I + U_g J U_g′,
+
+with U = (X, WX) and J = [[Ω, −M], [−M, 0]]. All of that lies in the span of U_g, so the
+cross-products U_g′U_g and e_g′U_g are enough, and the rows need not be held.
+
+Only e depends on the outcome. The rest is costly, and outcomes with the same rows share it.
 """
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from threading import Lock
 
 import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.cluster_sums import PIECE, ClusterColumns, used_dummies
 from rsiv.estimation.regression import Regression
 from rsiv.wording import how_to_set
 
-MAX_COLUMNS, MAX_NUMBERS = 3000, 6e7
+MAX_COLUMNS = 3000
+MAX_NUMBERS = 6e7  # in the clusters' cross-products
 LINKED_CLUSTERS = 400  # the heaviest, whose links through shared coefficients count in the df
-PIECE = 1 << 21  # numbers worked on at once
+# Eigenvalues up to these are rounding noise.
+NOISE_IN_GRAM = 1e-13  # of U_g′U_g, scaled to a unit diagonal
+NOISE_IN_B = 1e-9
+NOISE_IN_COVARIANCE = 1e-12  # as a share of the largest
+CACHE_BYTES = 64 << 20
+KEPT_DF = 1000  # for each adjustment
+BYTES_PER_DF = 200  # with its key
 
 
-class Cr2:
-    def __init__(self, regression: Regression, contrasts: Array) -> None:
-        size, clusters = len(contrasts), regression.clusters
-        self._active, gram = _cross_products(regression)
-        k = self._active.shape[1]
-        # One more column, all zero, stands in the unused places of small clusters.
-        self._m, squared = np.pad(regression.solve(np.eye(size)), (0, 1)), np.zeros((size + 1,) * 2)
-        both = self._active[:, :, None], self._active[:, None, :]
-        np.add.at(squared, both, gram[:, k : 2 * k, k : 2 * k])
-        self._omega = self._m @ squared @ self._m
+class Cr2Adjustment:
+    """All of CR2 that depends only on X, the weights and the clusters.
+
+    `m` is M, (K, K). `contrasts` is (K, p). `gram` is U_g′U_g, (clusters, 2k, 2k), on each
+    cluster's `columns`, (clusters, k). Below, a_g = B_g^(−1/2) W_g X_g M c for all p contrasts.
+    """
+
+    def __init__(self, m: Array, contrasts: Array, gram: Array, columns: Array) -> None:
+        clusters, k = columns.shape
+        p = contrasts.shape[1]
+        self._columns = columns
+        self._m = np.pad(m, (0, 1))  # one more column, all zero, for the empty places
+        xwwx = np.zeros_like(self._m)
+        np.add.at(xwwx, (columns[:, :, None], columns[:, None, :]), gram[:, k:, k:])
+        self._omega = self._m @ xwwx @ self._m
+        self._coordinates = np.empty((clusters, 2 * k, p))  # t_g, for which a_g = U_g t_g
+        self._loads = np.empty((clusters, 2 * k, p))  # U_g′a_g
+        self._variances = np.empty((clusters, p, p))  # a_g′B_g a_g
+        self._df: dict[bytes, float] = {}
         solved = self._m[:, :-1] @ contrasts
         step = max(1, PIECE // gram[0].size)
-        pieces = (slice(at, at + step) for at in range(0, clusters, step))
-        found = [self._adjust(gram[at], self._active[at], solved) for at in pieces]
-        influence, self._own, self._loads = map(np.concatenate, zip(*found, strict=True))
-        self.influence = influence.transpose(1, 2, 0)  # (outcomes, contrasts, clusters)
+        for start in range(0, clusters, step):
+            piece = slice(start, start + step)
+            self._adjust(piece, gram[piece], solved)
 
-    def _adjust(self, gram: Array, active: Array, solved: Array) -> tuple[Array, Array, Array]:
-        """For g = (I − H)′ A W X M c: each cluster's g′y and g′g, and U′ A W X M c."""
-        k, both = active.shape[1], (active[:, :, None], active[:, None, :])
-        scale = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, : 2 * k, None]
-        unit = np.where(scale > 0, scale, 1)
-        values, vectors = np.linalg.eigh(gram[:, : 2 * k, : 2 * k] / unit / unit.mT)
-        roots = np.sqrt(np.where(values > 1e-13, values, 0))[:, None, :]
-        factor = unit * vectors * roots  # U = Q factor′, with Q orthonormal
-        errors = (vectors / np.where(roots > 0, roots, np.inf)).mT @ (
-            gram[:, : 2 * k, 2 * k :] / unit
-        )
-        plain, weighted = factor[:, :k], factor[:, k:]
-        cross = plain.mT @ self._m[both] @ weighted
-        b = np.eye(2 * k) + plain.mT @ self._omega[both] @ plain - cross - cross.mT
+    def _adjust(self, piece: slice, gram: Array, solved: Array) -> None:
+        """Works in an orthonormal basis Q of U_g's span, where B_g is only 2k × 2k."""
+        columns = self._columns[piece]
+        norms = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, :, None]
+        unit = np.where(norms > 0, norms, 1)  # so that rank does not depend on units
+        values, vectors = np.linalg.eigh(gram / unit / unit.mT)
+        roots = np.sqrt(np.where(values > NOISE_IN_GRAM, values, 0))[:, None, :]
+        uq = unit * vectors * roots  # U′Q
+        basis = vectors / np.where(roots > 0, roots, np.inf) / unit  # Q = U·basis
+        x, wx = np.split(uq.mT, 2, axis=-1)  # Q′X and Q′WX
+
+        block = (columns[:, :, None], columns[:, None, :])
+        hat = x @ self._m[block] @ wx.mT
+        b = np.eye(gram.shape[1]) + x @ self._omega[block] @ x.mT - hat - hat.mT
         values, vectors = np.linalg.eigh(b)
         # A fixed effect within the cluster leaves no residual in its direction.
-        root = np.sqrt(np.where(values > 1e-9, values, np.inf))[:, None, :]
-        adjusted = (vectors / root) @ vectors.mT @ weighted.mT @ solved[active]
-        return errors.mT @ adjusted, adjusted.mT @ b @ adjusted, factor @ adjusted
+        roots = np.sqrt(np.where(values > NOISE_IN_B, values, np.inf))[:, None, :]
+        a = (vectors / roots) @ (vectors.mT @ (wx @ solved[columns]))  # Q′a_g
+
+        self._coordinates[piece] = basis @ a
+        self._loads[piece] = uq @ a
+        self._variances[piece] = a.mT @ b @ a
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+        return sum(array.nbytes for array in arrays) + KEPT_DF * BYTES_PER_DF
+
+    def influence(self, scores: Array) -> Array:
+        """e_g′a_g, (outcomes, p, clusters), from e_g′U_g, (clusters, outcomes, 2k)."""
+        return (scores @ self._coordinates).transpose(1, 2, 0)
 
     def df(self, contrasts: Array) -> float:
-        """For q contrasts (q, ·) of the original ones; Hotelling's approximation when q > 1."""
-        own, q = contrasts @ self._own @ contrasts.T, len(contrasts)
-        values, vectors = np.linalg.eigh(own.sum(axis=0))
-        if values[0] <= 1e-12 * values[-1]:
+        """The degrees of freedom of q combinations, (q, p), of the contrasts."""
+        key = _digest([contrasts])
+        if key in self._df:
+            return self._df[key]
+        df = self._hotelling_df(np.ascontiguousarray(contrasts))
+        if len(self._df) < KEPT_DF:
+            self._df[key] = df
+        return df
+
+    def _hotelling_df(self, contrasts: Array) -> float:
+        """q(q + 1) / Σ_gh [tr(P_gh²) + tr(P_gh)²], which is Satterthwaite's formula when q = 1.
+
+        P_gh = a_g′(I − H)_g (I − H)_h′a_h, (q, q), is the covariance of two clusters' influences
+        under independent errors of variance one. The contrasts are scaled so that Σ_g P_gg = I.
+        """
+        q = len(contrasts)
+        variances = contrasts @ self._variances @ contrasts.T  # P_gg
+        values, vectors = np.linalg.eigh(variances.sum(axis=0))
+        if values[0] <= NOISE_IN_COVARIANCE * values[-1]:
             return np.nan
         whiten = vectors / np.sqrt(values)
-        own = whiten.T @ own @ whiten
-        sizes = np.einsum("gpp->g", own)
-        spread = np.sum(own**2) + np.sum(sizes**2)
-        heaviest = np.argsort(-sizes)[:LINKED_CLUSTERS]
-        columns, place = np.unique(self._active[heaviest], return_inverse=True)
-        loads = (self._loads[heaviest] @ (contrasts.T @ whiten)).transpose(2, 0, 1)
-        u, v = np.zeros((2, q, len(heaviest), len(columns)))
-        at = slice(None), np.arange(len(heaviest))[:, None], place.reshape(len(heaviest), -1)
-        u[at], v[at] = np.split(loads, 2, axis=-1)
-        m, omega = (matrix[np.ix_(columns, columns)] for matrix in (self._m, self._omega))
-        left, right = np.concatenate([u @ omega - v @ m, -u @ m], -1), np.concatenate([u, v], -1)
-        diagonal = np.zeros(())
+        variances = whiten.T @ variances @ whiten
+        traces = np.einsum("gss->g", variances)
+        heaviest = np.argsort(-traces)[:LINKED_CLUSTERS]
+        within = np.sum(variances**2) + np.sum(traces**2)
+        between = self._links(heaviest, contrasts.T @ whiten)
+        return float(q * (q + 1) / (within + between))
+
+    def _links(self, clusters: Array, contrasts: Array) -> float:
+        """Σ [tr(P_gh²) + tr(P_gh)²] over g ≠ h among `clusters`, for contrasts (p, q).
+
+        With u_g = X_g′a_g and v_g = X_g′W_g a_g, P_gh = (u_g′Ω − v_g′M) u_h − u_g′M v_h.
+        """
+        q = contrasts.shape[1]
+        count = len(clusters)
+        columns = np.flatnonzero(np.bincount(self._columns[clusters].ravel()))  # that they use
+        place = np.searchsorted(columns, self._columns[clusters])
+        loads = (self._loads[clusters] @ contrasts).transpose(2, 0, 1)
+        on_x, on_wx = np.split(loads, 2, axis=-1)
+        u, v = np.zeros((2, q, count, len(columns)))
+        u[:, np.arange(count)[:, None], place] = on_x
+        v[:, np.arange(count)[:, None], place] = on_wx
+        m = self._m[np.ix_(columns, columns)]
+        omega = self._omega[np.ix_(columns, columns)]
+        left = np.concatenate([u @ omega - v @ m, -u @ m], axis=-1)
+        right = np.concatenate([u, v], axis=-1)
+
+        squares = 0.0
+        traces = np.zeros((count, count))
         for s, t in combinations_with_replacement(range(q), 2):
-            links = left[s] @ right[t].T
+            links = left[s] @ right[t].T  # element (s, t) of every P_gh; (t, s) is its transpose
             np.fill_diagonal(links, 0)
-            spread += (1 + (s != t)) * np.sum(links * links.T)
-            diagonal = diagonal + links if s == t else diagonal
-        return float(q * (q + 1) / (spread + np.sum(diagonal**2)))
+            product = np.einsum("gh,hg->", links, links)
+            if s == t:
+                squares += product
+                traces += links
+            else:
+                squares += 2 * product
+        return float(squares + np.vdot(traces, traces))
 
 
-def _cross_products(regression: Regression) -> tuple[Array, Array]:
-    """Each cluster's nonzero columns, and the cross-products of (X, WX, e) on them."""
-    dummies, (size, outcomes) = regression.dummies, regression.coefficients.shape
-    keys = np.zeros(0, int)
+class AdjustmentCache:
+    """The adjustments that were last used, up to `limit` bytes in all."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._kept: dict[bytes, Cr2Adjustment] = {}  # the last used comes last
+        self._lock = Lock()
+
+    @property
+    def nbytes(self) -> int:
+        return sum(adjustment.nbytes for adjustment in self._kept.values())
+
+    def get(self, key: bytes) -> Cr2Adjustment | None:
+        with self._lock:
+            adjustment = self._kept.pop(key, None)
+            if adjustment is not None:
+                self._kept[key] = adjustment
+            return adjustment
+
+    def put(self, key: bytes, adjustment: Cr2Adjustment) -> None:
+        if adjustment.nbytes > self._limit:
+            return
+        with self._lock:
+            self._kept[key] = adjustment
+            while self.nbytes > self._limit:
+                del self._kept[next(iter(self._kept))]
+
+
+CACHE = AdjustmentCache(CACHE_BYTES)
+
+
+@dataclass(frozen=True)
+class Cr2:
+    influence: Array  # (outcomes, p, clusters)
+    adjustment: Cr2Adjustment
+
+
+def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
+    """For contrasts (K, p), in two passes over the rows.
+
+    The cache's key covers all that an adjustment is made from, and the outcomes' part is summed
+    in the same way with or without it. So a result never depends on what was fitted before.
+    """
+    size, outcomes = regression.coefficients.shape
+    used = np.zeros(0, int)
+    digests = []
     for batch in regression.batches():
-        for column in regression.columns_of(batch):
-            keys = np.union1d(keys, batch.cluster * dummies + column)
-    first = np.searchsorted(keys, np.arange(regression.clusters + 1) * dummies)
-    slots = int(np.diff(first).max())
-    k = slots + size - dummies
-    width = 2 * k + outcomes
-    if size > MAX_COLUMNS or regression.clusters * width**2 > MAX_NUMBERS:
+        dummies = used_dummies(regression, batch)
+        for dummy in dummies:
+            used = np.union1d(used, dummy)
+        digests.append(_digest([*dummies, batch.weight, *batch.x]))
+    layout = ClusterColumns(regression, used)
+    width = 2 * layout.k
+    if size > MAX_COLUMNS or regression.clusters * (width + outcomes) ** 2 > MAX_NUMBERS:
         raise NotIdentifiedError(
             f"{size:,} columns and {regression.clusters:,} clusters are too many for CR2 errors. "
             f"Use{how_to_set('correction', 'stata')}"
         )
-    active = np.full((regression.clusters, k), size)
-    active[keys // dummies, np.arange(len(keys)) - first[keys // dummies]] = keys % dummies
-    active[:, slots:] = np.arange(dummies, size)
-    gram = np.zeros((regression.clusters, width, width))
+    m = regression.solve(np.eye(size))
+    columns = layout.columns()
+    key = b"".join([*digests, _digest([m, contrasts, columns])])
+    adjustment = CACHE.get(key)
+
+    scores = np.zeros((regression.clusters, outcomes, width))
+    if adjustment is None:
+        gram = np.zeros((regression.clusters, width, width))
     for batch in regression.batches():
-        errors = regression.residuals(batch)
-        places = [
-            np.searchsorted(keys, batch.cluster * dummies + column) - first[batch.cluster]
-            for column in regression.columns_of(batch)
-        ]
-        for clusters, rows in _equal_runs(batch.cluster, PIECE // width):
-            u = np.zeros((len(rows), width))
-            for place in places:
-                u[np.arange(len(rows)), place[rows]] = 1
-            u[:, slots:k], u[:, 2 * k :] = batch.x[:, rows].T, errors[:, rows].T
-            u[:, k : 2 * k] = u[:, :k] * batch.weight[rows, None]
-            stacked = u.reshape(len(clusters), -1, width)
-            gram[clusters] += stacked.mT @ stacked
-    return active, gram
+        places = layout.places(batch)
+        layout.add_scores(scores, batch, places)
+        if adjustment is None:
+            layout.add_gram(gram, batch, places)
+    if adjustment is None:
+        adjustment = Cr2Adjustment(m, contrasts, gram, columns)
+        CACHE.put(key, adjustment)
+    return Cr2(adjustment.influence(scores), adjustment)
 
 
-def _equal_runs(cluster: Array, most: int) -> Iterator[tuple[Array, Array]]:
-    """Clusters with equally many rows, and those rows, so that one product serves them all."""
-    order, counts = np.argsort(cluster, kind="stable"), np.bincount(cluster)
-    starts = np.cumsum(counts) - counts
-    for count in np.unique(counts[counts > 0]):
-        alike, step = np.flatnonzero(counts == count), max(1, most // max(count, 64))
-        for at in range(0, len(alike), step):
-            clusters = alike[at : at + step]
-            yield clusters, order[starts[clusters, None] + np.arange(count)].ravel()
+def _digest(arrays: Iterable[Array]) -> bytes:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(f"{array.dtype.str}{array.shape}".encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.digest()

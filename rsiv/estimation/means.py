@@ -1,229 +1,190 @@
-"""The regression's mean outcome in each arm × saturation × side of the offer, and joint tests."""
+"""The regression's mean outcome in each condition, with its errors and joint tests."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from enum import IntEnum
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import CROSSOVER, TREATED
-from rsiv.estimation.cr2 import Cr2
+from rsiv.estimation.conditions import (
+    SIDE_OF_KIND,
+    SIDES,
+    Layout,
+    Observations,
+    RegressionData,
+    Side,
+    by_assignment,
+    by_side,
+    collapsed,
+)
+from rsiv.estimation.cr2 import cr2_errors
 from rsiv.estimation.inverse import invert
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import Regression
 from rsiv.estimation.wald import WaldTest, wald_test
 
+__all__ = [
+    "SIDES",
+    "SIDE_OF_KIND",
+    "Layout",
+    "Means",
+    "Observations",
+    "RegressionData",
+    "Side",
+    "by_side",
+    "collapsed",
+    "rank_of_first",
+]
 
-class Side(IntEnum):
-    """Of the offer."""
-
-    UNOFFERED = 0
-    OFFERED = 1
-    INELIGIBLE = 2
-
-
-SIDES = tuple(side.name.lower() for side in Side)
-SIDE_OF_KIND = np.array(
-    [Side.UNOFFERED, Side.OFFERED, Side.OFFERED, Side.UNOFFERED, Side.INELIGIBLE]
-)
 FLIPS = 1999
-THIN = 3  # clusters
-AMPLE = 500  # clusters in every cell, beyond which flipping signs adds nothing to an F test
+SIGNS_AT_ONCE = 1 << 21
+AMPLE = 500  # clusters in every condition, beyond which flipping signs adds nothing to an F test
+THIN_CLUSTERS = 3
+THIN_PRECISION = 0.5  # of that of plain means
+ROUNDING = 1e-13  # a standard error below this share of its mean is only noise
+ESTIMABLE = 1e-6  # the largest defect that is only noise
+TIE = 1e-9  # statistics that differ by less than this share are equal
 
 
-def by_side(by_kind: Array) -> Array:
-    """(5, G) to (3, G)."""
-    return np.equal.outer(np.arange(3), SIDE_OF_KIND) @ by_kind
-
-
-@dataclass(frozen=True)
-class Observations:
-    """People with an outcome, or the means of people who are alike."""
-
-    group: Array
-    kind: Array
-    y: Array
-    weight: Array
-    x: Array  # (covariates, n)
-    categories: Sequence[Array] = ()
-
-    def where(self, keep: Array) -> "Observations":
-        if keep.all():
-            return self
-        own = (self.group[keep], self.kind[keep], self.y[keep], self.weight[keep], self.x[:, keep])
-        return Observations(*own, [codes[keep] for codes in self.categories])
-
-
-@dataclass(frozen=True)
-class RegressionData:
-    """What is regressed. Groups are numbered as in the layout."""
-
-    rows: Callable[[], Iterable[Observations]]
-    levels: Sequence[int] = ()  # of each fixed effect
-    covariates: Sequence[str] = ()
-
-
-def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> RegressionData:
-    """A row for each kind in each group, which gives the same fit as its people would."""
-    kind, group = np.nonzero(weight)
-    effects = [] if stratum is None else [stratum[group]]
-    mean, none = total[kind, group] / weight[kind, group], np.zeros((0, len(group)))
-    rows = Observations(group, kind, mean, weight[kind, group], none, effects)
-    return RegressionData(lambda: [rows], [codes.max(initial=0) + 1 for codes in effects])
-
-
-@dataclass(frozen=True)
-class Layout:
-    """An assignment is an arm at a saturation. A condition is one side of an assignment."""
-
-    assignments: list[tuple[str, float]]
-    assignment: Array  # (G,)
-    cluster: Array  # (G,)
-
-    @classmethod
-    def of(cls, saturation: Array, arm: Array | None, cluster: Array | None) -> "Layout":
-        levels, level = np.unique(saturation, return_inverse=True)
-        arms, which = (np.array([""]), 0) if arm is None else np.unique(arm, return_inverse=True)
-        pairs, block = np.unique(which * len(levels) + level, return_inverse=True)
-        blocks = [(str(arms[pair // len(levels)]), levels[pair % len(levels)]) for pair in pairs]
-        return cls(blocks, block, np.arange(len(block)) if cluster is None else cluster)
-
-    @cached_property
-    def conditions(self) -> list[tuple[str, float, Side]]:
-        """Each one's arm, saturation and side."""
-        return [(arm, saturation, side) for arm, saturation in self.assignments for side in Side]
-
-    @cached_property
-    def condition(self) -> Array:
-        """(sides, G): the condition of each side of each group."""
-        return len(Side) * self.assignment + np.arange(len(Side))[:, None]
-
-    def by_condition(self, values: Array) -> Array:
-        """(3, G) to (cells, clusters)."""
-        found = np.zeros((3 * len(self.assignments), self.cluster.max() + 1))
-        np.add.at(found, (3 * self.assignment + np.arange(3)[:, None], self.cluster), values)
-        return found
-
-    def regress(self, table: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
-        """`scale`, (3, G), multiplies the rows' weights. Rows where it is zero are left out."""
-
-        def batches() -> Iterable[RegressionBatch]:
-            for rows in table.rows():
-                factor = scale[SIDE_OF_KIND[rows.kind], rows.group]
-                rows, factor = rows.where(factor > 0), factor[factor > 0]
-                y = [rows.y]
-                if with_takeup:
-                    y.append((rows.kind == TREATED) | (rows.kind == CROSSOVER))
-                cell, weight = (
-                    3 * self.assignment[rows.group] + SIDE_OF_KIND[rows.kind],
-                    rows.weight * factor,
-                )
-                yield RegressionBatch(
-                    self.cluster[rows.group], cell, weight, np.array(y), rows.x, rows.categories
-                )
-
-        return Regression(batches, 3 * len(self.assignments), table.levels, self.cluster.max() + 1)
-
-
-@dataclass
 class Means:
-    """`correction` is stata, none, cr2, or `cells`: G/(G − 1) within each cell, with Welch's df."""
+    """μ̂ = C′β̂, and each cluster's influence Ψ on it, corrected so that Var(μ̂) = ΨΨ′.
 
-    layout: Layout
-    regression: Regression
-    mass: Array  # (cells, clusters) row weights
-    correction: str
-    values: Array = field(init=False)  # (outcomes, cells)
-    influence: Array = field(init=False)  # (outcomes, cells, clusters), corrected
-    factor: Array = field(init=False)  # (cells,) on the variance of a plain mean
+    With G clusters, G_c of them in condition c, n rows and rank K, the corrections are:
 
-    def __post_init__(self) -> None:
-        fit, contrasts = self.regression, self.regression.means()
-        self.weight, self.clusters = self.mass.sum(axis=1), np.count_nonzero(self.mass, axis=1)
-        contrasts[:, self.weight == 0] = 0
-        self.values, self._defect = fit.coefficients.T @ contrasts, fit.defect(contrasts)
-        self.all_clusters = count = int(self.mass.any(axis=0).sum())
-        if count < 2 or (fit.rows <= fit.rank and self.correction != "cells"):
+        none           the variance as it is     G − 1 degrees of freedom
+        stata          × G/(G−1) · (n−1)/(n−K)   G − 1
+        by_condition   × G_c/(G_c−1)             Welch's
+        cr2            Bell and McCaffrey's      Satterthwaite's
+
+    In the methods, a contrast is a vector of weights on the conditions.
+    """
+
+    def __init__(
+        self, layout: Layout, regression: Regression, mass: Array, correction: str
+    ) -> None:
+        self.layout = layout
+        self.regression = regression
+        self.correction = correction
+        self.mass = mass  # (conditions, clusters): the sums of the rows' weights
+        self.weight = mass.sum(axis=1)  # (conditions,)
+        self.clusters = np.count_nonzero(mass, axis=1)  # G_c
+        self.all_clusters = int(mass.any(axis=0).sum())  # G
+        saturated = regression.rows <= regression.rank
+        if self.all_clusters < 2 or (saturated and correction != "by_condition"):
             raise NotIdentifiedError("There are too few clusters or people for standard errors.")
-        self.factor = np.ones(len(self.weight))
+
+        self._to_means = regression.means()  # C
+        self._to_means[:, self.weight == 0] = 0
+        self._defect = regression.defect(self._to_means)
+        self._estimates_df = correction in ("by_condition", "cr2")
+        self.values = regression.coefficients.T @ self._to_means  # (outcomes, conditions)
+        self.factor = self._factor()  # (conditions,)
+        if correction == "cr2":
+            self._cr2 = cr2_errors(regression, self._to_means)
+            self.influence = self._cr2.influence  # (outcomes, conditions, clusters)
+        else:
+            self.influence = regression.influence(self._to_means) * np.sqrt(self.factor)[:, None]
+            errors = np.linalg.norm(self.influence, axis=-1)
+            self.influence[errors <= ROUNDING * np.abs(self.values)] = 0
+
+    def _factor(self) -> Array:
+        """What the correction multiplies the variance of a plain mean by."""
+        if self._estimates_df:
+            return self.clusters / np.maximum(self.clusters - 1, 1)
+        factor = np.ones(len(self.weight))
         if self.correction == "stata":
-            self.factor *= count / (count - 1) * (fit.rows - 1) / (fit.rows - fit.rank)
-        elif self.correction != "none":
-            self.factor = self.clusters / np.maximum(self.clusters - 1, 1)
-        if self.correction == "cr2":
-            self._cr2 = Cr2(fit, contrasts)
-            self.influence = self._cr2.influence
-            return
-        self.influence = fit.influence(contrasts) * np.sqrt(self.factor)[:, None]
-        rounding = np.linalg.norm(self.influence, axis=-1) <= 1e-13 * np.abs(self.values)
-        self.influence[rounding] = 0
+            g = self.all_clusters
+            n = self.regression.rows
+            factor *= g / (g - 1) * (n - 1) / (n - self.regression.rank)
+        return factor
 
     def estimable(self, contrast: Array) -> bool:
-        return bool(np.abs(self._defect @ contrast).max(initial=0) < 1e-6)
+        """Whether the fixed effects leave anything to compare."""
+        return bool(np.abs(self._defect @ contrast).max(initial=0) < ESTIMABLE)
 
     def is_thin(self, contrast: Array) -> bool:
-        """Whether other regressors leave the worth of only a few clusters to compare. The fit then
-        passes through those clusters, and their residuals show little of their noise."""
-        used, full = contrast != 0, self.regression.means() @ contrast[:, None]
-        plain = np.sum(contrast[used] ** 2 / self.weight[used])
-        left = plain / np.vdot(full, self.regression.solve(full))
-        return bool(left < 0.5 and left * self.clusters[used].min() < THIN)
+        """Whether other regressors leave the worth of only a few clusters to compare.
+
+        The fit then passes through those clusters, and their residuals show little of their noise.
+        The precision that is left is Σ r_c²/w_c, the variance of plain means, over r′C′(X′WX)⁻Cr.
+        """
+        used = contrast != 0
+        plain_variance = np.sum(contrast[used] ** 2 / self.weight[used])
+        precision = plain_variance / (contrast @ self._classical_covariance @ contrast)
+        clusters_left = precision * self.clusters[used].min()
+        return bool(precision < THIN_PRECISION and clusters_left < THIN_CLUSTERS)
+
+    @cached_property
+    def _classical_covariance(self) -> Array:
+        return self._to_means.T @ self.regression.solve(self._to_means)
 
     def df(self, contrasts: Array, influence: Array) -> float:
-        """Of q contrasts (q, cells), whose influence is (q, clusters)."""
-        if any(self.clusters[row != 0].max() < 2 for row in contrasts):
+        """The degrees of freedom of q contrasts (q, conditions), with influence (q, clusters)."""
+        if any(self.clusters[contrast != 0].max() < 2 for contrast in contrasts):
             return np.nan  # its residuals are zero by construction
         if self.correction == "cr2":
-            return self._cr2.df(contrasts)
-        if self.correction != "cells":
-            return self.all_clusters - 1
-        inverse, q, spread = invert(influence @ influence.T), len(contrasts), 0.0
-        used = np.where(contrasts.any(axis=0), self.clusters, np.inf).reshape(-1, 3).min(axis=1)
-        for block in np.flatnonzero(np.isfinite(used)):
-            own = influence[:, self._members[block]]
-            share = own @ own.T @ inverse
-            spread += (np.sum(share * share.T) + np.trace(share) ** 2) / (used[block] - 1)
+            return self._cr2.adjustment.df(contrasts)
+        if self.correction == "by_condition":
+            return self._welch_df(contrasts, influence)
+        return self.all_clusters - 1
+
+    def _welch_df(self, contrasts: Array, influence: Array) -> float:
+        """q(q + 1) / Σ_a [tr(S_a²) + tr(S_a)²]/(G_a − 1), which is Welch's formula when q = 1.
+
+        S_a = V_a V⁻¹ is assignment a's share of the covariance V. G_a is the least number of
+        clusters on a side of it that the contrasts use.
+        """
+        q = len(contrasts)
+        precision = invert(influence @ influence.T)
+        clusters = np.where(contrasts.any(axis=0), self.clusters, np.inf)
+        fewest = by_assignment(clusters).min(axis=1)
+        spread = 0.0
+        for assignment in np.flatnonzero(np.isfinite(fewest)):
+            part = influence[:, self._members[assignment]]
+            share = part @ part.T @ precision
+            spread += (np.sum(share * share.T) + np.trace(share) ** 2) / (fewest[assignment] - 1)
         return q * (q + 1) / spread
 
     @cached_property
     def _members(self) -> Array:
-        return self.mass.reshape(len(self.layout.assignments), 3, -1).sum(axis=1) > 0
+        """(assignments, clusters): whether the cluster has rows there."""
+        return by_assignment(self.mass.T).sum(axis=-1).T > 0
 
     def wald(self, contrasts: Array) -> WaldTest:
         """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
         influence = contrasts @ self.influence[0]
         df = self.df(contrasts, influence)
-        return wald_test(
-            contrasts @ self.values[0], influence, df, self.correction in ("cells", "cr2")
-        )
+        return wald_test(contrasts @ self.values[0], influence, df, self._estimates_df)
 
     def flipped(self, contrasts: Array, seed: int) -> Array:
-        """A score statistic, and then its values with the signs of whole clusters flipped.
+        """The score statistic b′V⁻¹b of b = Rμ̂, and then its values with clusters' signs flipped.
 
-        The residuals are those under the hypothesis. The same seed flips the same clusters for
-        any outcome.
+        The influences Ψ₀ are those under the hypothesis Rμ = 0, which moves the means by
+        W⁻¹R′(RW⁻¹R′)⁻¹b for the conditions' weights W. A draw puts RΨ₀s in place of b, with random
+        signs s. The same seed flips the same clusters for any outcome. Gives (1 + FLIPS,).
         """
-        used = contrasts.any(axis=0)
-        r, weight = contrasts[:, used], self.weight[used]
         estimate = contrasts @ self.values[0]
-        gap = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
-        # Under the hypothesis a cell's mean is not estimated, so that part of the factor is undone.
-        raw = np.sqrt(1 - (self.correction in ("cells", "cr2")) / self.clusters[used])[:, None]
-        null = self.influence[0, used] * raw + self.mass[used] * (gap / weight)[:, None]
-        tested, own = r @ null, np.sum(null**2, axis=1)
-        # A cell that happens to have no case of a rare event would look all but certain, so each
-        # gets at least half of the pooled variance.
-        lacking = np.maximum(own @ weight**2 / weight.sum() / weight / 2 - own, 0)
-        precision = invert(tested @ tested.T + r * lacking @ r.T)
-        rng, step = np.random.default_rng(seed), max(1, (1 << 21) // null.shape[1])
-        draws = [estimate[None]]
-        for start in range(0, FLIPS, step):
-            flips = rng.integers(2, size=(min(step, FLIPS - start), null.shape[1]), dtype=np.int8)
-            draws.append((2.0 * flips - 1) @ tested.T)
-        drawn = np.vstack(draws)
-        return np.vecdot(drawn @ precision, drawn)
+        used = contrasts.any(axis=0)
+        r = contrasts[:, used]
+        weight = self.weight[used]
+        shift = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
+        null_influence = self.influence[0, used]
+        if self._estimates_df:
+            # Under the hypothesis a condition's mean is not estimated, so its factor is undone.
+            null_influence = null_influence * np.sqrt(1 - 1 / self.clusters[used])[:, None]
+        null_influence = null_influence + self.mass[used] * (shift / weight)[:, None]
+        scores = r @ null_influence  # (q, clusters)
+
+        # A condition that happens to have no case of a rare event would look all but certain, so
+        # each gets at least half of the pooled variance.
+        variance = np.sum(null_influence**2, axis=1)
+        pooled_variance = variance @ weight**2 / weight.sum() / weight
+        lacking = np.maximum(pooled_variance / 2 - variance, 0)
+        precision = invert(scores @ scores.T + r * lacking @ r.T)
+
+        draws = [signs @ scores.T for signs in _signs(FLIPS, scores.shape[1], seed)]
+        estimates = np.vstack([estimate, *draws])
+        return np.vecdot(estimates @ precision, estimates)
 
     def flip_pvalue(self, contrasts: Array, seed: int) -> float:
         if self.clusters[contrasts.any(axis=0)].min() >= AMPLE:
@@ -235,4 +196,26 @@ def rank_of_first(statistics: Array) -> float:
     """The share that are at least as large as the first. One that is undefined counts as large."""
     if np.isnan(statistics[0]):
         return np.nan
-    return float(np.mean(~(statistics < statistics[0] * (1 - 1e-9))))
+    smaller = statistics < statistics[0] * (1 - TIE)
+    return float(np.mean(~smaller))
+
+
+def _signs(flips: int, clusters: int, seed: int) -> Iterable[Array]:
+    """Random signs, (flips, clusters), in pieces."""
+    if flips * clusters <= SIGNS_AT_ONCE:
+        return _kept_signs(flips, clusters, seed)
+    return _draw_signs(flips, clusters, seed)
+
+
+@lru_cache(maxsize=1)
+def _kept_signs(flips: int, clusters: int, seed: int) -> tuple[Array, ...]:
+    """Every test of a study uses the same signs, and drawing them is most of a test's cost."""
+    return tuple(_draw_signs(flips, clusters, seed))
+
+
+def _draw_signs(flips: int, clusters: int, seed: int) -> Iterator[Array]:
+    rng = np.random.default_rng(seed)
+    step = max(1, SIGNS_AT_ONCE // clusters)
+    for start in range(0, flips, step):
+        coins = rng.integers(2, size=(min(step, flips - start), clusters), dtype=np.int8)
+        yield 2.0 * coins - 1

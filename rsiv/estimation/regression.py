@@ -1,8 +1,8 @@
-"""The one regression: weighted least squares on cell dummies, fixed effects and covariates.
+"""The one regression: weighted least squares on conditions, fixed effects and covariates.
 
-Rows come in batches and are read twice, for the fit and for its errors, so memory does not grow
-with them. Columns are ordered: the largest fixed effect, which is absorbed; the cells; the other
-fixed effects; the covariates.
+Rows come in batches and are read again for the errors, so memory does not grow with them. The K
+columns of X are, in order: the largest fixed effect, which is absorbed; the conditions; the other
+fixed effects; the covariates. Below, A stands for the absorbed columns and Z for all the rest.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,13 +16,15 @@ from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 
 COLLINEAR = 1e-11  # of a column's sum of squares that earlier columns leave
-MAX_DENSE = 4000  # columns that are not absorbed
+MAX_DENSE = 4000  # dummies in Z
+MAX_CROSSED = 5e7  # numbers in A′WZ
+COUNTED_PER_ROW = 4  # up to so many sums for each row, counting is quicker than sorting
 
 
 @dataclass(frozen=True)
 class RegressionBatch:
     cluster: Array  # (n,)
-    cell: Array  # (n,)
+    condition: Array  # (n,)
     weight: Array  # (n,)
     y: Array  # (outcomes, n)
     x: Array  # (covariates, n), roughly centred
@@ -32,135 +34,200 @@ class RegressionBatch:
 RegressionBatches = Callable[[], Iterable[RegressionBatch]]
 
 
+@dataclass(frozen=True)
+class _NormalEquations:
+    """The blocks of X′WX and X′WY, and the sums that go with them."""
+
+    rows: int
+    totals: Array  # X′W1, (K,)
+    az: Array  # A′WZ; A′WA is the diagonal matrix of A's totals
+    zz: Array  # Z′WZ
+    xy: Array  # X′WY, (K, outcomes)
+    yy: Array  # the diagonal of Y′WY
+
+
 def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
-    """(size, rows of values)."""
+    """Sums each row of `values`, (m, n), within the categories `index`, (n,). Gives (size, m)."""
     return np.array([np.bincount(index, row, size) for row in values]).reshape(-1, size).T
 
 
 class Regression:
+    """β̂ = (X′WX)⁻ X′WY. `levels` has the number of categories of each fixed effect.
+
+    A′WA is diagonal, so only S = Z′WZ − Z′WA·P is inverted, where P = (A′WA)⁻¹A′WZ holds the means
+    of Z in each absorbed category. A column that earlier ones span is left out.
+    """
+
     def __init__(
-        self, batches: RegressionBatches, cells: int, levels: Sequence[int], clusters: int
+        self, batches: RegressionBatches, conditions: int, levels: Sequence[int], clusters: int
     ) -> None:
-        self.batches, self.clusters = batches, clusters
-        order = sorted(range(len(levels)), key=lambda at: -levels[at])
-        sizes = [levels[at] for at in order]
-        self.absorbed, self.dummies = sum(sizes[:1]), cells + sum(sizes)
-        self.cells = slice(self.absorbed, self.absorbed + cells)
-        starts = np.cumsum([0, *sizes]) + cells * (np.arange(len(sizes) + 1) > 0)
-        self._starts = [int(starts[order.index(at)]) for at in range(len(levels))]
+        self.batches = batches
+        self.clusters = clusters
+        self.absorbed = max(levels, default=0)
+        self.conditions = slice(self.absorbed, self.absorbed + conditions)  # their columns
+        self.dummies = conditions + sum(levels)
         self._levels = levels
-        if (dense := self.dummies - self.absorbed) > MAX_DENSE or dense * self.absorbed > 5e7:
+        self._starts = _first_columns(levels, conditions)
+        dense = self.dummies - self.absorbed
+        if dense > MAX_DENSE or dense * self.absorbed > MAX_CROSSED:
             raise NotIdentifiedError(
-                f"Besides the largest, the fixed effects have {sum(sizes[1:]):,} categories, which "
-                "is too many. Leave out any that another one nests."
+                f"Besides the largest, the fixed effects have {dense - conditions:,} categories, "
+                "which is too many. Leave out any that another one nests."
             )
-        self._fit()
+
+        sums = self._normal_equations()
+        mass = sums.totals[: self.absorbed]
+        self._mass = np.where(mass > 0, mass, np.inf)  # an empty category gets zero
+        self._within = sums.az / self._mass[:, None]  # P
+        self._reduced = sums.zz - sums.az.T @ self._within  # S
+        self._kept, self._inverse = _invert_independent(self._reduced, np.diag(sums.zz))
+
+        self.rows = sums.rows
+        self.rank = int(self._kept.sum() + np.count_nonzero(mass))
+        self.left_out = np.flatnonzero(~self._kept[dense:])  # covariates
+        self.coefficients = self.solve(sums.xy)  # (K, outcomes)
+        self.average = sums.totals / sums.totals[self.conditions].sum()  # of each column, (K,)
+        self.residual_squares = sums.yy - np.vecdot(self.coefficients.T, sums.xy.T)
 
     def columns_of(self, batch: RegressionBatch) -> list[Array]:
-        """Where each row's dummies are one: its cell's first."""
+        """The columns in which each row's dummies are one, its condition's first."""
         effects = zip(batch.categories, self._starts, strict=True)
-        return [batch.cell + self.absorbed, *(codes + start for codes, start in effects)]
+        return [batch.condition + self.absorbed, *(codes + start for codes, start in effects)]
 
     def explained(self, batch: RegressionBatch) -> Array:
-        """X′λ̂: the part of the fitted values that is not the cell's, (outcomes, n)."""
+        """X′λ̂: the part of the fitted values that is not the condition's, (outcomes, n)."""
         fitted = self.coefficients[self.dummies :].T @ batch.x
         for column in self.columns_of(batch)[1:]:
-            fitted += self.coefficients.T[:, column]
+            fitted += self.coefficients.T.take(column, axis=1)
         return fitted
 
     def residuals(self, batch: RegressionBatch) -> Array:
-        return batch.y - self.explained(batch) - self.coefficients[self.cells].T[:, batch.cell]
+        """e = Y − Xβ̂, (outcomes, n)."""
+        intercepts = self.coefficients[self.conditions].T.take(batch.condition, axis=1)
+        return batch.y - self.explained(batch) - intercepts
 
     def solve(self, vectors: Array) -> Array:
-        """(X′WX)⁻ v, (K, ·). Columns that were left out get zero."""
-        top, rest = vectors[: self.absorbed], vectors[self.absorbed :]
-        rest = self._inverse @ (rest - self._within.T @ top)
-        return np.vstack([top / self._mass[:, None] - self._within @ rest, rest])
+        """(X′WX)⁻ v for v, (K, m), by blocks. Columns that were left out get zero."""
+        on_z = self._inverse @ self._net_of_absorbed(vectors)
+        on_a = vectors[: self.absorbed] / self._mass[:, None] - self._within @ on_z
+        return np.vstack([on_a, on_z])
 
     def means(self) -> Array:
-        """(K, cells): each cell's mean, at everyone's mean of the other columns."""
-        contrasts = np.tile(self.average[:, None], self.cells.stop - self.cells.start)
-        contrasts[self.cells] = np.eye(contrasts.shape[1])
+        """C, (K, conditions): C′β̂ is each condition's mean, at everyone's mean of the rest of X."""
+        count = self.conditions.stop - self.conditions.start
+        contrasts = np.tile(self.average[:, None], count)
+        contrasts[self.conditions] = np.eye(count)
         return contrasts
 
     def defect(self, contrasts: Array) -> Array:
-        """Zero for contrasts that do not depend on which collinear dummy was left out."""
-        reduced = contrasts[self.absorbed :] - self._within.T @ contrasts[: self.absorbed]
-        lost = np.flatnonzero(~self.kept[: self.dummies - self.absorbed])
-        return self._reduced[lost] @ self._inverse @ reduced - reduced[lost]
+        """(S S⁻ − I)(c_Z − P′c_A) on the dummies that were left out, for contrasts c, (K, m).
+
+        It is zero for a contrast that does not depend on which collinear dummy was left out.
+        """
+        net = self._net_of_absorbed(contrasts)
+        lost = np.flatnonzero(~self._kept[: self.dummies - self.absorbed])
+        return self._reduced[lost] @ self._inverse @ net - net[lost]
 
     def added_by(self, effect: int) -> int:
         """How many columns a fixed effect adds to the constant and to the larger ones."""
-        if (start := self._starts[effect] - self.absorbed) < 0:
+        start = self._starts[effect] - self.absorbed
+        if start < 0:
             return int(np.isfinite(self._mass).sum()) - 1
-        return int(self.kept[start : start + self._levels[effect]].sum())
+        return int(self._kept[start : start + self._levels[effect]].sum())
 
     def influence(self, contrasts: Array) -> Array:
-        """Each cluster's first-order part in the contrasts, (outcomes, contrasts, clusters)."""
+        """c′(X′WX)⁻ X_g′W_g e_g of each cluster g, for c, (K, m). Gives (outcomes, m, clusters)."""
         solved = self.solve(contrasts)
-        found = np.zeros((self.coefficients.shape[1], contrasts.shape[1], self.clusters))
+        outcomes = self.coefficients.shape[1]
+        influence = np.zeros((outcomes, contrasts.shape[1], self.clusters))
         for batch in self.batches():
             columns = self.columns_of(batch)
-            for own, error in zip(found, self.residuals(batch) * batch.weight, strict=True):
-                scores = sums_by(batch.cluster, (row * error for row in batch.x), self.clusters)
-                own += (scores @ solved[self.dummies :]).T
+            for outcome, errors in enumerate(self.residuals(batch) * batch.weight):
+                scores = sums_by(batch.cluster, (row * errors for row in batch.x), self.clusters)
+                influence[outcome] += (scores @ solved[self.dummies :]).T
                 for column in columns:
-                    table = _table(error, batch.cluster, column, (self.clusters, self.dummies))
-                    own += (table @ solved[: self.dummies]).T
-        return found
+                    table = _cross_sums(errors, batch.cluster, column, self.clusters, self.dummies)
+                    influence[outcome] += (table @ solved[: self.dummies]).T
+        return influence
 
-    def _fit(self) -> None:
-        size, absorbed = self.dummies, self.absorbed
-        pairs, mass = sparse.csr_array((size, size)), np.zeros(size)
-        mixed, square = np.zeros(()), np.zeros(())
-        self.rows, covariates = 0, 0
+    def _net_of_absorbed(self, vectors: Array) -> Array:
+        """v_Z − P′v_A."""
+        return vectors[self.absorbed :] - self._within.T @ vectors[: self.absorbed]
+
+    def _normal_equations(self) -> _NormalEquations:
+        """One pass over the rows. D stands for all dummies, and V for covariates and outcomes."""
+        dummies = self.dummies
+        absorbed = self.absorbed
+        rows = 0
+        mass = np.zeros(dummies)  # the diagonal of D′WD
+        pairs = sparse.csr_array((dummies, dummies))  # the rest of it, each pair once
+        dv = np.zeros(())  # D′WV
+        vv = np.zeros(())  # V′WV
         for batch in self.batches():
-            columns, covariates = self.columns_of(batch), len(batch.x)
+            rows += len(batch.weight)
+            covariates = len(batch.x)
             values = np.vstack([batch.x, batch.y])
             weighted = values * batch.weight
-            square = square + weighted @ values.T
+            vv = vv + weighted @ values.T
+            columns = self.columns_of(batch)
             for column in columns:
-                mass += np.bincount(column, batch.weight, size)
-                mixed = mixed + sums_by(column, weighted, size)
-            for one, other in combinations(columns, 2):
-                pairs = pairs + _table(batch.weight, one, other, (size, size)).tocsr()
-            self.rows += len(batch.weight)
-        if not self.rows:
+                mass += np.bincount(column, batch.weight, dummies)
+                dv = dv + sums_by(column, weighted, dummies)
+            for first, second in combinations(columns, 2):
+                pairs = pairs + _cross_sums(batch.weight, first, second, dummies, dummies).tocsr()
+        if not rows:
             raise NotIdentifiedError("Nobody has an outcome and every covariate.")
-        dummies = (pairs + pairs.T).tocsr()[:, absorbed:].toarray()
-        dummies[absorbed:] += np.diag(mass[absorbed:])
-        gram = np.block([[dummies, mixed], [mixed[absorbed:].T, square]])
-        dense = size - absorbed + covariates
-        self._mass = np.where(mass[:absorbed] > 0, mass[:absorbed], np.inf)
-        self._within = gram[:absorbed, :dense] / self._mass[:, None]
-        own = gram[absorbed : absorbed + dense, :dense]
-        self._reduced = own - gram[:absorbed, :dense].T @ self._within
-        self.kept, self._inverse = _invert_independent(self._reduced, np.diag(own))
-        self.rank = int(self.kept.sum() + np.count_nonzero(mass[:absorbed]))
-        self.left_out = np.flatnonzero(~self.kept[size - absorbed :])  # covariates
-        self.coefficients = self.solve(gram[: absorbed + dense, dense:])  # (K, outcomes)
-        total = np.concatenate([mass, mixed[self.cells, :covariates].sum(axis=0)])
-        self.average = total / mass[self.cells].sum()
-        fitted = np.vecdot(self.coefficients.T, gram[: absorbed + dense, dense:].T)
-        self.residual_squares = np.diag(square)[covariates:] - fitted
+
+        dd = (pairs + pairs.T).tocsr()[:, absorbed:].toarray()
+        dd[absorbed:] += np.diag(mass[absorbed:])
+        dx = dv[:, :covariates]
+        xz = np.block([[dd, dx], [dx[absorbed:].T, vv[:covariates, :covariates]]])
+        return _NormalEquations(
+            rows=rows,
+            totals=np.concatenate([mass, dx[self.conditions].sum(axis=0)]),
+            az=xz[:absorbed],
+            zz=xz[absorbed:],
+            xy=np.vstack([dv[:, covariates:], vv[:covariates, covariates:]]),
+            yy=np.diag(vv)[covariates:],
+        )
 
 
-def _table(values: Array, row: Array, column: Array, shape: tuple[int, int]) -> sparse.coo_array:
-    if shape[0] * shape[1] < 4 * len(values):  # counting is quicker than sorting
-        flat = np.bincount(row * shape[1] + column, values, shape[0] * shape[1])
-        return sparse.coo_array(flat.reshape(shape))
-    return sparse.coo_array((values, (row, column)), shape)
+def _first_columns(levels: Sequence[int], conditions: int) -> list[int]:
+    """Where each fixed effect starts: the largest at 0, the rest by size after the conditions."""
+    by_size = sorted(range(len(levels)), key=lambda effect: -levels[effect])
+    starts = [0] * len(levels)
+    column = max(levels, default=0) + conditions
+    for effect in by_size[1:]:
+        starts[effect] = int(column)
+        column += levels[effect]
+    return starts
 
 
-def _invert_independent(gram: Array, scale: Array) -> tuple[Array, Array]:
-    """The columns that earlier ones do not span, and the inverse on them, by Cholesky's method."""
-    factor, kept = np.zeros_like(gram), np.zeros(len(gram), bool)
-    for at in range(len(gram)):
-        column = gram[at:, at] - factor[at:, :at] @ factor[at, :at]
-        if column[0] > COLLINEAR * scale[at]:
-            factor[at:, at], kept[at] = column / np.sqrt(column[0]), True
-    inverse, both = np.zeros_like(gram), np.ix_(kept, kept)
-    unit = np.sqrt(scale[kept])
-    half = np.linalg.inv(factor[both] / unit[:, None]) / unit
-    inverse[both] = half.T @ half
+def _cross_sums(
+    values: Array, row: Array, column: Array, height: int, width: int
+) -> sparse.coo_array:
+    """The sums of `values` for each pair of a row and a column, (height, width)."""
+    if height * width < COUNTED_PER_ROW * len(values):
+        flat = np.bincount(row * width + column, values, height * width)
+        return sparse.coo_array(flat.reshape(height, width))
+    return sparse.coo_array((values, (row, column)), (height, width))
+
+
+def _invert_independent(gram: Array, squares: Array) -> tuple[Array, Array]:
+    """The columns that earlier ones do not span, and the inverse on them, by Cholesky's method.
+
+    Each pivot is judged against its column's sum of squares, so that units do not matter.
+    """
+    factor = np.zeros_like(gram)
+    kept = np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        column = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
+        kept[j] = column[0] > COLLINEAR * squares[j]
+        if kept[j]:
+            factor[j:, j] = column / np.sqrt(column[0])
+    block = np.ix_(kept, kept)
+    unit = np.sqrt(squares[kept])
+    half = np.linalg.inv(factor[block] / unit[:, None]) / unit
+    inverse = np.zeros_like(gram)
+    inverse[block] = half.T @ half
     return kept, inverse

@@ -1,5 +1,7 @@
 """The default errors of an adjusted regression, against R's clubSandwich."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from helpers import ROLES, ROOT
 from scipy import stats
 
 import rsiv
+from rsiv.estimation import cr2
 from rsiv.reading import columns
 
 FOLDER = ROOT / "tests/reference/cr2"
@@ -39,3 +42,83 @@ def test_errors_degrees_of_freedom_and_joint_tests(case, monkeypatch):
     tests = EXPECTED.loc[case].drop(effects.index)
     found = result.tests.set_index("hypothesis").loc[tests.index]
     np.testing.assert_allclose(found[["statistic", "df_denom"]], tests[["value", "df"]], 1e-7)
+
+
+@pytest.fixture
+def survey():
+    people = pd.read_csv(FOLDER / "people.csv")
+    return people.assign(other=np.random.default_rng(0).normal(size=len(people)) + 0 * people.y)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Starts with an empty cache, and counts the calls of the costly methods."""
+    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(cr2.CACHE_BYTES))
+    calls = Counter()
+
+    def count(name):
+        method = getattr(cr2.Cr2Adjustment, name)
+
+        def counted(*arguments):
+            calls[name] += 1
+            return method(*arguments)
+
+        monkeypatch.setattr(cr2.Cr2Adjustment, name, counted)
+
+    count("__init__")
+    count("_hotelling_df")
+    return calls
+
+
+def numbers(people, **options):
+    result = rsiv.itt(people, **ROLES | {"takeup": None} | options)
+    tables = (result.tidy(), result.tests)
+    return [table.select_dtypes("number").to_numpy(float).tobytes() for table in tables]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_outcomes_with_the_same_rows_share_the_work_and_get_the_same_bytes(
+    case, survey, work, monkeypatch
+):
+    monkeypatch.setattr(columns, "BATCH_ROWS", 100)
+    numbers(survey, **CASES[case], outcome="other")
+    first = work.copy()
+    shared = numbers(survey, **CASES[case])
+    assert work == first
+    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(0))
+    assert numbers(survey, **CASES[case]) == shared
+    assert work == first + first
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("x", 0.123), ("w", 0.123), ("y", np.nan), ("job", None)]
+)
+def test_a_change_in_one_row_ends_the_sharing(column, value, survey, work):
+    numbers(survey, **CASES["crossed_weighted"])
+    row = survey.dropna().index[-1]
+    if value is None:
+        value = survey.job[survey.job != survey.job[row]].iloc[0]
+    survey.loc[row, column] = value
+    numbers(survey, **CASES["crossed_weighted"])
+    assert work["__init__"] == 2
+
+
+def test_other_clusters_end_the_sharing(survey, work):
+    numbers(survey, **WEIGHTED)
+    numbers(survey, **WEIGHTED, cluster="village")
+    assert work["__init__"] == 2
+
+
+def test_the_cache_keeps_to_its_limit_by_dropping_what_was_used_longest_ago(
+    survey, work, monkeypatch
+):
+    numbers(survey, **WEIGHTED)
+    room_for_two = int(2.5 * cr2.CACHE.nbytes)
+    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(room_for_two))
+    made = []
+    for power in (1, 2, 1, 3, 1, 2):
+        work.clear()
+        numbers(survey.assign(w=survey.w**power), **WEIGHTED)
+        made.append(work["__init__"])
+        assert cr2.CACHE.nbytes <= room_for_two
+    assert made == [1, 1, 0, 1, 0, 1]

@@ -1,0 +1,155 @@
+"""Who is in which condition, and the rows that are regressed on the conditions' dummies."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from rsiv.arrays import Array
+from rsiv.estimation.cells import CROSSOVER, TREATED
+from rsiv.estimation.regression import Regression, RegressionBatch
+
+
+class Side(IntEnum):
+    """Of the offer."""
+
+    UNOFFERED = 0
+    OFFERED = 1
+    INELIGIBLE = 2
+
+
+SIDES = tuple(side.name.lower() for side in Side)
+SIDE_OF_KIND = np.array(
+    [Side.UNOFFERED, Side.OFFERED, Side.OFFERED, Side.UNOFFERED, Side.INELIGIBLE]
+)
+
+
+def by_side(by_kind: Array) -> Array:
+    """Sums (kinds, G) to (sides, G)."""
+    return np.equal.outer(np.arange(len(Side)), SIDE_OF_KIND) @ by_kind
+
+
+def conditions_of(assignments: Sequence[tuple[str, float]]) -> list[tuple[str, float, Side]]:
+    """Each condition's arm, saturation and side, in the order of the regression's dummies."""
+    sides = list(Side)
+    return [(arm, saturation, side) for arm, saturation in assignments for side in sides]
+
+
+def by_assignment(values: Array) -> Array:
+    """Unfolds (..., conditions) to (..., assignments, sides)."""
+    return values.reshape(*values.shape[:-1], -1, len(SIDES))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """People with an outcome, or the means of people who are alike."""
+
+    group: Array
+    kind: Array
+    y: Array
+    weight: Array
+    x: Array  # (covariates, n)
+    categories: Sequence[Array] = ()
+
+    def where(self, keep: Array) -> "Observations":
+        if keep.all():
+            return self
+        return Observations(
+            group=self.group[keep],
+            kind=self.kind[keep],
+            y=self.y[keep],
+            weight=self.weight[keep],
+            x=self.x[:, keep],
+            categories=[codes[keep] for codes in self.categories],
+        )
+
+
+@dataclass(frozen=True)
+class RegressionData:
+    """What is regressed. Groups are numbered as in the layout."""
+
+    rows: Callable[[], Iterable[Observations]]
+    levels: Sequence[int] = ()  # the number of categories of each fixed effect
+    covariates: Sequence[str] = ()
+
+
+def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> RegressionData:
+    """A row for each cell, which gives the same fit as its people would.
+
+    `weight` and `total`, (kinds, G), are the sums of the weights and of the weighted outcomes.
+    """
+    kind, group = np.nonzero(weight)
+    rows = Observations(
+        group=group,
+        kind=kind,
+        y=total[kind, group] / weight[kind, group],
+        weight=weight[kind, group],
+        x=np.zeros((0, len(group))),
+        categories=[] if stratum is None else [stratum[group]],
+    )
+    return RegressionData(lambda: [rows], [codes.max(initial=0) + 1 for codes in rows.categories])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An assignment is an arm at a saturation. A condition is one side of an assignment."""
+
+    assignments: list[tuple[str, float]]
+    assignment: Array  # (G,)
+    cluster: Array  # (G,)
+
+    @classmethod
+    def of(cls, saturation: Array, arm: Array | None, cluster: Array | None) -> "Layout":
+        """From each group's values. Assignments are sorted by arm, and then by saturation."""
+        if arm is None:
+            arm = np.array([""])  # for all groups, by broadcasting
+        if cluster is None:
+            cluster = np.arange(len(saturation))
+        levels, level_index = np.unique(saturation, return_inverse=True)
+        arms, arm_index = np.unique(arm, return_inverse=True)
+        pairs, assignment = np.unique(arm_index * len(levels) + level_index, return_inverse=True)
+        assignments = [
+            (str(arms[pair // len(levels)]), levels[pair % len(levels)]) for pair in pairs
+        ]
+        return cls(assignments, assignment, cluster)
+
+    @cached_property
+    def conditions(self) -> list[tuple[str, float, Side]]:
+        """Each one's arm, saturation and side."""
+        return conditions_of(self.assignments)
+
+    @cached_property
+    def condition(self) -> Array:
+        """(sides, G): the condition of each side of each group."""
+        return by_assignment(np.arange(len(self.conditions))).T[:, self.assignment]
+
+    def by_condition(self, values: Array) -> Array:
+        """Sums (sides, G) to (conditions, clusters)."""
+        sums = np.zeros((len(self.conditions), self.cluster.max() + 1))
+        np.add.at(sums, (self.condition, self.cluster), values)
+        return sums
+
+    def regress(self, table: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
+        """`scale`, (sides, G), multiplies the rows' weights. Rows where it is zero are left out."""
+
+        def batches() -> Iterable[RegressionBatch]:
+            for everyone in table.rows():
+                side = SIDE_OF_KIND[everyone.kind]
+                factor = scale[side, everyone.group]
+                keep = factor > 0
+                rows = everyone.where(keep)
+                outcomes = [rows.y]
+                if with_takeup:
+                    outcomes.append((rows.kind == TREATED) | (rows.kind == CROSSOVER))
+                yield RegressionBatch(
+                    cluster=self.cluster[rows.group],
+                    condition=self.condition[side[keep], rows.group],
+                    weight=rows.weight * factor[keep],
+                    y=np.array(outcomes),
+                    x=rows.x,
+                    categories=rows.categories,
+                )
+
+        return Regression(batches, len(self.conditions), table.levels, self.cluster.max() + 1)
