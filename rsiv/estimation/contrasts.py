@@ -1,132 +1,191 @@
-"""Which intent-to-treat effects a design has, as weights on the cells' means."""
+"""Which intent-to-treat effects a design has, as weights on the conditions' means."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.means import SIDES
+from rsiv.estimation.conditions import SIDES, Side, by_assignment, conditions_of
 
-UNOFFERED, OFFERED, INELIGIBLE = range(3)
-ORDER = [
-    *("mean_unoffered", "mean_offered", "direct", "direct_average"),
-    *("spillover_unoffered", "spillover_offered", "unoffered_vs_control", "offered_vs_control"),
-    *("complier_direct", "unoffered_pooled", "offered_pooled", "overall"),
-    *("mean_ineligible", "ineligible_vs_control", "ineligible_pooled"),
-    *("unoffered_vs_arm", "offered_vs_arm"),
-    *("complier_spillover_unoffered", "complier_spillover_offered"),
-]
-Side = dict[float, Array]  # one side of an arm: by saturation, the weights that pick its cell
+ELIGIBLE = (Side.UNOFFERED, Side.OFFERED)
+BySaturation = dict[float, Array]  # weights on the conditions, at rising saturations
 
 
 @dataclass(frozen=True)
 class Contrast:
     effect: str
-    weights: Array  # (cells,)
+    weights: Array  # (conditions,), after any batch axes if it is an average
     arm: str
     saturation: float = np.nan
     baseline: float = np.nan
     baseline_arm: str | None = None
 
     def on_shares(self, means: Array) -> Array:
-        """(blocks,): the derivative in the share offered, where the two sides are averaged."""
-        weights, sides = self.weights.reshape(-1, 3)[:, :2], means.reshape(-1, 3)
-        return weights.all(axis=1) * weights.sum(axis=1) * (sides[:, OFFERED] - sides[:, UNOFFERED])
+        """(assignments,): the derivative in each share offered p, given the conditions' means.
+
+        Where a contrast holds w·[(1 − p)μ₀ + pμ₁], that is w(μ₁ − μ₀). The weights of a direct
+        effect are on both sides too, but sum to w = 0.
+        """
+        weights = by_assignment(self.weights)[:, ELIGIBLE]
+        sides = by_assignment(means)
+        gap = sides[:, Side.OFFERED] - sides[:, Side.UNOFFERED]
+        return np.where(weights.all(axis=1), weights.sum(axis=1), 0) * gap
 
 
 class Contrasts:
+    """Yields every contrast that the conditions allow, for estimates and for power alike.
+
+    `weight` and `size` are (*batch, conditions). A condition counts by its `weight` in pooled
+    means, and is absent where that is zero, which must hold for the whole batch. It counts by its
+    `size` in the average direct effect. `offered`, (assignments,), is the share with an offer.
+    """
+
     def __init__(
         self,
-        blocks: list[tuple[str, float]],
-        weight: Array,  # (cells,) row weights; zero where a cell is not in the regression
-        size: Array,  # (cells,) what a saturation counts for in the average direct effect
-        offered: Array,  # (blocks,) the share of people with an offer
+        assignments: list[tuple[str, float]],
+        weight: Array,
+        size: Array,
+        offered: Array,
         control_arm: str | None,
     ) -> None:
-        self._weight, self._size = weight, size
-        self._offered = dict(zip(blocks, offered, strict=True))
-        self._arms: dict[str, list[Side]] = {arm: [{}, {}, {}] for arm, _ in blocks}
-        for cell in np.flatnonzero(weight):
-            arm, level = blocks[cell // 3]
-            self._arms[arm][cell % 3][level] = 1.0 * (np.arange(len(weight)) == cell)
+        self._weight = weight
+        self._size = size
+        self._offered = dict(zip(assignments, offered, strict=True))
+        # By arm and side, the weights that pick the mean of one condition.
+        self._means: dict[str, list[BySaturation]] = {
+            arm: [{} for _ in SIDES] for arm in dict(assignments)
+        }
+        conditions = conditions_of(assignments)
+        picks = np.eye(len(conditions))
+        present = weight.any(axis=tuple(range(weight.ndim - 1)))
+        for condition in np.flatnonzero(present):
+            arm, level, side = conditions[condition]
+            self._means[arm][side][level] = picks[condition]
+
         self._controls = [
-            (arm, level) for arm, level in blocks if level == 0 and control_arm in (None, arm)
+            (arm, level) for arm, level in assignments if level == 0 and control_arm in (None, arm)
         ]
-        self._base = 0.0
+        self._baseline = 0.0
         if control_arm is not None and not self._controls:  # an arm with offers, taken as a whole
-            self._controls, self._base = [one for one in blocks if one[0] == control_arm], np.nan
-        self.control = self._average([self._everyone(*block) for block in self._controls])
-        self.ineligible_control = self._average(
-            [self._arms[arm][INELIGIBLE].get(level) for arm, level in self._controls]
+            self._controls = [(arm, level) for arm, level in assignments if arm == control_arm]
+            self._baseline = np.nan
+        self.control = self._pooled(self._everyone(arm, level) for arm, level in self._controls)
+        self.ineligible_control = self._pooled(
+            self._means[arm][Side.INELIGIBLE].get(level) for arm, level in self._controls
         )
 
     def __iter__(self) -> Iterator[Contrast]:
-        for arm, sides in self._arms.items():
-            yield from self._within(arm, sides)
-            yield from self._against_control(arm, sides)
-        active = [arm for arm in self._arms if any(self._treated(arm, side) for side in range(2))]
-        for other, arm in combinations(active, 2):
-            yield from self._between(arm, other)
+        for arm in self._means:
+            yield from self._plain_means(arm)
+            yield from self.effects_within(arm)
+        active = [
+            arm for arm in self._means if any(self._outside_control(arm, side) for side in ELIGIBLE)
+        ]
+        for baseline_arm, arm in combinations(active, 2):
+            yield from self._between(arm, baseline_arm)
 
-    def _within(self, arm: str, sides: list[Side]) -> Iterator[Contrast]:
-        for name, cells in zip(SIDES, sides, strict=True):
-            yield from (Contrast(f"mean_{name}", one, arm, level) for level, one in cells.items())
-        unoffered, offered, _ = sides
-        direct = {
-            level: one - unoffered[level] for level, one in offered.items() if level in unoffered
-        }
-        yield from (Contrast("direct", one, arm, level) for level, one in direct.items())
+    def effects_within(self, arm: str) -> Iterator[Contrast]:
+        """Those that compare two means, and need no other arm than the control."""
+        yield from self._direct(arm)
+        yield from self._spillovers(arm)
+        yield from self._against_control(arm)
+        yield from self._overall(arm)
+
+    def _plain_means(self, arm: str) -> Iterator[Contrast]:
+        """μ(side, s)."""
+        for name, means in zip(SIDES, self._means[arm], strict=True):
+            for level, mean in means.items():
+                yield Contrast(f"mean_{name}", mean, arm, level)
+
+    def _direct(self, arm: str) -> Iterator[Contrast]:
+        """μ(offered, s) − μ(unoffered, s), and its average over s."""
+        means = self._means[arm]
+        direct = _differences(means[Side.OFFERED], means[Side.UNOFFERED])
+        for level, weights in direct.items():
+            yield Contrast("direct", weights, arm, level)
         if direct:
-            sizes = [np.abs(one) @ self._size for one in direct.values()]
-            yield Contrast("direct_average", np.average(list(direct.values()), 0, sizes), arm)
-        if self.control is not None and self._base == 0 and 0 not in unoffered:
-            unoffered = {0.0: self.control} | unoffered
-        for name, cells in (("unoffered", unoffered), ("offered", offered)):
-            for low, high in pairwise(cells):
-                yield Contrast(f"spillover_{name}", cells[high] - cells[low], arm, high, low)
+            yield Contrast("direct_average", _average(list(direct.values()), self._size), arm)
 
-    def _against_control(self, arm: str, sides: list[Side]) -> Iterator[Contrast]:
-        for side, control in enumerate([self.control, self.control, self.ineligible_control]):
-            if control is None:
+    def _spillovers(self, arm: str) -> Iterator[Contrast]:
+        """μ(side, s) − μ(side, s′), where s′ is the next saturation below s."""
+        for side in ELIGIBLE:
+            means = self._means[arm][side]
+            if side == Side.UNOFFERED and self.control is not None and self._baseline == 0:
+                means = {0.0: self.control} | means  # for an arm with no 0% groups of its own
+            for low, high in pairwise(means):
+                yield Contrast(f"spillover_{SIDES[side]}", means[high] - means[low], arm, high, low)
+
+    def _against_control(self, arm: str) -> Iterator[Contrast]:
+        """μ(side, s) − μ(control), and the same with the side pooled over s."""
+        for side, name in enumerate(SIDES):
+            control = self.ineligible_control if side == Side.INELIGIBLE else self.control
+            means = self._outside_control(arm, side)
+            if control is None or not means:
                 continue
-            cells = self._treated(arm, side)
-            for level, one in cells.items():
-                yield Contrast(f"{SIDES[side]}_vs_control", one - control, arm, level, self._base)
-            if (pooled := self._pooled(cells)) is not None:
-                yield Contrast(f"{SIDES[side]}_pooled", pooled - control, arm, np.nan, self._base)
-        for level in sorted(self._treated(arm, UNOFFERED) | self._treated(arm, OFFERED)):
-            if self.control is not None and (everyone := self._everyone(arm, level)) is not None:
-                yield Contrast("overall", everyone - self.control, arm, level, self._base)
+            for level, mean in means.items():
+                yield Contrast(f"{name}_vs_control", mean - control, arm, level, self._baseline)
+            pooled = self._over_saturations(means)
+            yield Contrast(f"{name}_pooled", pooled - control, arm, np.nan, self._baseline)
 
-    def _between(self, arm: str, other: str) -> Iterator[Contrast]:
-        """At the saturations that both have; without any, each pooled over its own."""
-        pairs = [(SIDES[z], self._treated(arm, z), self._treated(other, z)) for z in range(2)]
-        shared = any(own.keys() & theirs.keys() for _, own, theirs in pairs)
-        for name, own, theirs in pairs:
-            gaps = {level: own[level] - theirs[level] for level in own if level in theirs}
-            one, two = self._pooled(own), self._pooled(theirs)
-            if not shared and one is not None and two is not None:
-                gaps = {np.nan: one - two}
+    def _overall(self, arm: str) -> Iterator[Contrast]:
+        """μ(everyone, s) − μ(control)."""
+        if self.control is None:
+            return
+        levels = {level for side in ELIGIBLE for level in self._outside_control(arm, side)}
+        for level in sorted(levels):
+            everyone = self._everyone(arm, level)
+            if everyone is not None:
+                yield Contrast("overall", everyone - self.control, arm, level, self._baseline)
+
+    def _between(self, arm: str, baseline_arm: str) -> Iterator[Contrast]:
+        """At the saturations that both arms have; without any, each pooled over its own."""
+        means = [self._outside_control(arm, side) for side in ELIGIBLE]
+        baselines = [self._outside_control(baseline_arm, side) for side in ELIGIBLE]
+        shared = any(means[side].keys() & baselines[side].keys() for side in ELIGIBLE)
+        for side in ELIGIBLE:
+            gaps = _differences(means[side], baselines[side])
+            if not shared and means[side] and baselines[side]:
+                pooled = self._over_saturations(means[side])
+                gaps = {np.nan: pooled - self._over_saturations(baselines[side])}
             for level, gap in gaps.items():
-                yield Contrast(f"{name}_vs_arm", gap, arm, level, level, other)
+                yield Contrast(f"{SIDES[side]}_vs_arm", gap, arm, level, level, baseline_arm)
 
-    def _treated(self, arm: str, side: int) -> Side:
-        cells = self._arms[arm][side].items()
-        return {level: one for level, one in cells if (arm, level) not in self._controls}
+    def _outside_control(self, arm: str, side: int) -> BySaturation:
+        means = self._means[arm][side]
+        return {level: mean for level, mean in means.items() if (arm, level) not in self._controls}
 
     def _everyone(self, arm: str, level: float) -> Array | None:
-        share, total = self._offered[arm, level], np.zeros(len(self._weight))
-        for cells, part in zip(self._arms[arm], (1 - share, share), strict=False):
-            if part > 0 and level not in cells:
+        """(1 − p)·μ(unoffered, s) + p·μ(offered, s), or None if a side that counts is absent."""
+        p = self._offered[arm, level]
+        weights = np.zeros(self._weight.shape[-1])
+        for side, share in ((Side.UNOFFERED, 1 - p), (Side.OFFERED, p)):
+            means = self._means[arm][side]
+            if level in means:
+                weights += share * means[level]
+            elif share > 0:
                 return None
-            total += part * cells.get(level, 0)
-        return total
+        return weights
 
-    def _pooled(self, cells: Mapping[float, Array]) -> Array | None:
-        return self._average([one for level, one in cells.items() if level > 0 or len(cells) == 1])
+    def _over_saturations(self, means: BySaturation) -> Array:
+        """Pooled, without 0% unless there is nothing else."""
+        positive = [mean for level, mean in means.items() if level > 0]
+        return _average(positive or list(means.values()), self._weight)
 
-    def _average(self, means: list[Array | None]) -> Array | None:
-        known = [one for one in means if one is not None]
-        return np.average(known, 0, [(one != 0) @ self._weight for one in known]) if known else None
+    def _pooled(self, means: Iterable[Array | None]) -> Array | None:
+        present = [mean for mean in means if mean is not None]
+        return _average(present, self._weight) if present else None
+
+
+def _differences(means: BySaturation, baselines: BySaturation) -> BySaturation:
+    return {level: mean - baselines[level] for level, mean in means.items() if level in baselines}
+
+
+def _average(terms: list[Array], mass: Array) -> Array:
+    """Σ m_j r_j / Σ m_j of terms r_j, where m_j sums `mass` over the conditions that r_j uses."""
+    if len(terms) == 1:
+        return terms[0]
+    stacked = np.array(terms)
+    term_mass = mass @ (stacked != 0).T  # (*batch, terms)
+    return term_mass @ stacked / term_mass.sum(axis=-1, keepdims=True)

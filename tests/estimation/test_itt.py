@@ -68,13 +68,28 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
     for seed in range(1200):
         total = count * rng.normal(0, 0.3, len(saturation))
         total += np.sqrt(count) * rng.normal(size=count.shape)
-        means = Means(layout, layout.regress(collapsed(count, total), scale), mass, "cells")
+        fit = layout.regress(collapsed(count, total), scale)
+        means = Means(layout, fit, mass, "by_condition")
         tests = joint_tests(means, contrasts, seed)
         p_values.append([tests.p_value, tests.permutation_pvalue])
     by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
     assert len(by_f) == 4
     assert ((by_f > 0.03) & (by_f < at_most)).all(), by_f
     assert (abs(by_flips - 0.05) < 0.019).all(), by_flips  # three simulation errors
+
+
+def test_a_batch_of_designs_has_the_contrasts_of_each():
+    levels = np.array([0, 0.25, 0.5, 1])
+    assignments = [("", level) for level in levels]
+    exists = np.column_stack([levels < 1, levels > 0, np.zeros(4)]).ravel()
+    weights = np.random.default_rng(0).uniform(2, 9, (5, 12)) * exists
+    batch = list(Contrasts(assignments, weights, weights, levels, None))
+    for row, weight in enumerate(weights):
+        alone = Contrasts(assignments, weight, weight, levels, None)
+        for batched, contrast in zip(batch, alone, strict=True):
+            assert batched.effect == contrast.effect
+            stacked = np.broadcast_to(batched.weights, weights.shape)
+            np.testing.assert_allclose(stacked[row], contrast.weights)
 
 
 def test_what_rsiv_refuses_still_gets_effects_of_the_offer():
