@@ -27,7 +27,7 @@ class Candidate(Plan):
     def __post_init__(self) -> None:
         if self.shares is not None and len(self.shares) != len(self.saturations):
             raise RsivError("shares needs one number for each saturation.")
-        limit = np.sqrt(self.takeup * (1 - self.takeup))
+        limit = np.sqrt(self.takeup * (1 - self.takeup))  # if whole groups comply or refuse
         if self.takeup_sd > 0 and self.takeup_sd >= limit and self.estimator != "itt":
             raise RsivError(f"with takeup {self.takeup}, takeup_sd must be below {limit:.3g}.")
 
@@ -42,7 +42,9 @@ class Candidate(Plan):
     @property
     def unexplained(self) -> tuple[float, float]:
         """The shares of the variance that covariates leave: between groups, and within."""
-        return self.icc * (1 - self.explained_between), (1 - self.icc) * (1 - self.explained_within)
+        between = self.icc * (1 - self.explained_between)
+        within = (1 - self.icc) * (1 - self.explained_within)
+        return between, within
 
     def allocation(self) -> tuple[Array, Array]:
         """The saturations that get a group, rising, and how many each gets."""
@@ -50,11 +52,11 @@ class Candidate(Plan):
 
     def effects(self, terms: Sequence[str]) -> dict[str, float]:
         """The value to detect for each of an estimator's terms."""
-        effect, usual = self.effect, DEFAULT_EFFECT * self.variance**0.5
-        named = effect if isinstance(effect, Mapping) else {}
+        named = self.effect if isinstance(self.effect, Mapping) else {}
         for name in [*named, *self.search]:
             if name not in terms:
                 raise RsivError(f"no term {name!r}. {suggest(str(name), terms)}")
-        if isinstance(effect, float | int):
-            usual = effect
+        usual = DEFAULT_EFFECT * self.variance**0.5
+        if isinstance(self.effect, float | int):
+            usual = self.effect
         return {term: float(named.get(term, usual)) for term in terms}

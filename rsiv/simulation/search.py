@@ -1,7 +1,7 @@
 """How to split groups among which saturations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, product
 
@@ -18,10 +18,29 @@ from rsiv.wording import percent
 
 Forecast = IttPower | IvPower
 Loss = Callable[[Array, Array], Array]  # of J saturations and (batch, J) counts; inf if unusable
-Split = tuple[float, Array, Array]  # loss, saturations, counts
-GRID = [step / 10 for step in range(11)]
-COARSE_GRID = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]  # for curved bases, whose fits are far slower
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far a search goes. The limits apply only where losses are simulated."""
+
+    grid: Sequence[float]  # the saturations to choose from
+    breadth: int  # choices of each length whose split is improved
+    finalists: int  # designs that are simulated in full
+
+
+@dataclass(frozen=True)
+class Split:
+    loss: float
+    levels: Array
+    counts: Array  # groups at each
+
+
+LINEAR_EFFORT = Effort(grid=[step / 10 for step in range(11)], breadth=6, finalists=3)
+CURVED_EFFORT = Effort(grid=[0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], breadth=1, finalists=1)  # slow fits
 LUCK = 0.05  # a lead in simulation that may be only Monte Carlo error
+LEAST_GAIN = 1e-10  # share of the loss; any less is rounding
+FINEST_MOVE = 200  # where losses are simulated, a move takes at least one group in so many
 MOST_MOVED_AT_ONCE = 5  # saturations; beyond that there are too many moves to try
 
 
@@ -30,112 +49,155 @@ def forecast(plan: Candidate) -> Forecast:
 
 
 def even_design(plan: Candidate) -> Candidate:
-    spaced = np.linspace(0, 1, _slopes(plan) + 4).tolist()
+    """Equal shares, at the stated saturations or else at evenly spaced ones."""
+    spaced = np.linspace(0, 1, _most_levels(plan) + 1).tolist()
     return replace(plan, shares=None, saturations=plan.saturations or spaced)
 
 
-def search(judge: Forecast) -> tuple[dict[str, Forecast], str]:
+def search(stated: Forecast) -> tuple[dict[str, Forecast], str]:
     """The best design and those to set beside it, and a note on how it was chosen."""
-    plan, terms = judge.plan, ", ".join(judge.plan.search)
-    if not all(judge.effects[term] for term in plan.search):
+    plan = stated.plan
+    if not all(stated.effects[term] for term in plan.search):
         raise RsivError("a search needs an effect other than 0 for each of its terms.")
-    grid, breadth, finalists = (GRID, 6, 3) if _slopes(plan) == 1 else (COARSE_GRID, 1, 1)
-    if plan.saturations:
-        among = "the stated saturations"
-        choices = [np.unique([exact_share(level) for level in plan.saturations])]
-    else:
-        most = _slopes(plan) + 3
-        among = f"up to {most} of the saturations {', '.join(map(percent, grid))}"
-        choices = [np.array(one) for size in range(most) for one in combinations(grid, size + 1)]
-    exact = isinstance(judge, IttPower)
-    splits = best_splits(
-        judge.loss, choices, plan.groups, plan.min_groups, None if exact else breadth
+    effort = LINEAR_EFFORT if _slopes(plan) == 1 else CURVED_EFFORT
+    exact = isinstance(stated, IttPower)
+    splits = _best_splits(
+        stated.loss,
+        _choices(plan, effort.grid),
+        groups=plan.groups,
+        least=plan.min_groups,
+        breadth=None if exact else effort.breadth,
     )
-    among += f", with at least {plan.min_groups:,} groups at each (min_groups)"
+    scope = _scope(plan, effort.grid)
     if not splits:
         raise NotIdentifiedError(
-            f"no design of {plan.groups:,} groups gives {terms} by the estimator "
-            f"{plan.estimator}. The search was among {among}."
+            f"no design of {plan.groups:,} groups gives {', '.join(plan.search)} by the estimator "
+            f"{plan.estimator}. {scope}"
         )
+
     # Large samples misjudge designs in which few people are treated, so simulation may overrule.
+    finalists = 1 if exact else effort.finalists
     rivals = [
-        forecast(replace(plan, saturations=levels.tolist(), shares=counts.tolist()))
-        for _, levels, counts in splits[: 1 if exact else finalists]
+        forecast(replace(plan, saturations=split.levels.tolist(), shares=split.counts.tolist()))
+        for split in splits[:finalists]
     ]
     even = forecast(even_design(plan))
-    rivals += [even] * bool(even.plan.allocation()[1].min() >= plan.min_groups)
-    best = min(rivals, key=lambda one: one.own_loss())
+    _, even_counts = even.plan.allocation()
+    if even_counts.min() >= plan.min_groups:
+        rivals.append(even)
+    best = min(rivals, key=lambda rival: rival.own_loss())
     if not exact and best.own_loss() >= (1 - LUCK) * rivals[0].own_loss():
         best = rivals[0]
-    found = {"best": best, "even": even}
+
+    designs = {"best": best, "even": even}
     if plan.shares is not None:
-        found["as stated"] = judge
-    losses = [(name, one.own_loss()) for name, one in found.items()]
-    note = (
-        f"The search was among {among}. It lowered the largest ratio of detectable value to effect "
-        f"for {terms}: {'; '.join(f'{k} {loss:.3g}' for k, loss in losses if loss < np.inf)}."
-    )
-    if scaled := [term for term in plan.search if term in FROM_SATURATION]:
-        note += (
-            f" The ratio for {', '.join(scaled)} is divided by the difference in saturation, since "
-            "close saturations leave little to detect."
-        )
-    return found, note
+        designs["as stated"] = stated
+    return designs, f"{scope} {_achievement(plan.search, designs)}"
 
 
 def _slopes(plan: Candidate) -> int:
     return 1 if plan.estimator == "itt" else len(plan.model.functions) - 1
 
 
-def best_splits(
+def _most_levels(plan: Candidate) -> int:
+    """One for each function of the basis, and room for 0% and 100% besides."""
+    return _slopes(plan) + 3
+
+
+def _choices(plan: Candidate, grid: Sequence[float]) -> list[Array]:
+    """The sets of saturations to try."""
+    if plan.saturations:
+        return [np.unique([exact_share(level) for level in plan.saturations])]
+    lengths = range(1, _most_levels(plan) + 1)
+    return [np.array(levels) for length in lengths for levels in combinations(grid, length)]
+
+
+def _scope(plan: Candidate, grid: Sequence[float]) -> str:
+    if plan.saturations:
+        among = "the stated saturations"
+    else:
+        among = f"up to {_most_levels(plan)} of the saturations {', '.join(map(percent, grid))}"
+    return (
+        f"The search was among {among}, with at least {plan.min_groups:,} groups at each "
+        "(min_groups)."
+    )
+
+
+def _achievement(terms: Sequence[str], designs: dict[str, Forecast]) -> str:
+    losses = {name: design.own_loss() for name, design in designs.items()}
+    listed = "; ".join(f"{name} {loss:.3g}" for name, loss in losses.items() if loss < np.inf)
+    note = (
+        f"It lowered the largest ratio of detectable value to effect for {', '.join(terms)}: "
+        f"{listed}."
+    )
+    scaled = [term for term in terms if term in FROM_SATURATION]
+    if scaled:
+        note += (
+            f" The ratio for {', '.join(scaled)} is divided by the difference in saturation, since "
+            "close saturations leave little to detect."
+        )
+    return note
+
+
+def _best_splits(
     loss: Loss, choices: Sequence[Array], groups: int, least: int, breadth: int | None
 ) -> list[Split]:
-    """The best counts for each choice of saturations, best first.
+    """The best counts for each choice of saturations, with `least` or more at each, best first.
 
     With `breadth`, only so many choices of each length are tried, those best when split evenly,
     and groups move between just two saturations at a time.
     """
-    starts: dict[int, list[Split]] = {}
+    starts_by_length: dict[int, list[Split]] = {}
     for levels in choices:
-        if len(levels) * least <= groups:
-            counts = np.unique(allocate(groups, list(levels), None), return_counts=True)[1]
-            if np.isfinite(value := loss(levels, counts[None])[0]):
-                starts.setdefault(len(levels), []).append((value, levels, counts))
-    found = [
+        if len(levels) * least > groups:
+            continue
+        _, counts = np.unique(allocate(groups, list(levels), None), return_counts=True)
+        start = Split(loss(levels, counts[None])[0], levels, counts)
+        if np.isfinite(start.loss):
+            starts_by_length.setdefault(len(levels), []).append(start)
+    splits = [
         _descend(loss, start, least, thorough=breadth is None)
-        for alike in starts.values()
-        for start in sorted(alike, key=_rank)[:breadth]
+        for starts in starts_by_length.values()
+        for start in sorted(starts, key=_rank)[:breadth]
     ]
-    return sorted(found, key=_rank)
+    return sorted(splits, key=_rank)
 
 
 def _rank(split: Split) -> tuple[float, int]:
     """Of designs that differ only by rounding, the simpler."""
-    return float(f"{split[0]:.9g}"), len(split[1])
+    return float(f"{split.loss:.9g}"), len(split.levels)
 
 
 def _descend(loss: Loss, start: Split, least: int, thorough: bool) -> Split:
     """Move groups between saturations while that helps, in ever smaller numbers."""
-    value, levels, counts = start
-    moves, step = _moves(len(levels), thorough), max(1, counts.sum() // (2 * len(levels)))
-    finest = 1 if thorough else max(1, counts.sum() // 200)
-    tried = {tuple(counts)}
+    levels = start.levels
+    groups = start.counts.sum()
+    moves = _moves(len(levels), thorough)
+    step = max(1, groups // (2 * len(levels)))
+    finest = 1 if thorough else max(1, groups // FINEST_MOVE)
+    best = start
+    tried = {tuple(start.counts)}
     while step >= finest:
-        near = [one for one in map(tuple, counts + step * moves) if min(one) >= least]
-        near = [one for one in near if one not in tried]
-        tried.update(near)
-        values = loss(levels, np.array(near)) if near else np.array([np.inf])
-        if values.min() < value * (1 - 1e-10):
-            value, counts = values.min(), np.array(near[values.argmin()])
+        moved = best.counts + step * moves
+        allowed = moved[moved.min(axis=1) >= least]
+        untried = [counts for counts in map(tuple, allowed.tolist()) if counts not in tried]
+        tried.update(untried)
+        losses = loss(levels, np.array(untried)) if untried else np.array([np.inf])
+        if losses.min() < best.loss * (1 - LEAST_GAIN):
+            best = Split(losses.min(), levels, np.array(untried[losses.argmin()]))
         else:
             step //= 2
-    return value, levels, counts
+    return best
 
 
 @cache
-def _moves(size: int, thorough: bool) -> Array:
-    """The largest of several losses has ridges, which only joint moves can follow."""
-    if thorough and size <= MOST_MOVED_AT_ONCE:
-        return np.array([one for one in product(range(-2, 3), repeat=size) if sum(one) == 0])
-    one = np.eye(size, dtype=int)
-    return (one[:, None] - one).reshape(-1, size)
+def _moves(length: int, thorough: bool) -> Array:
+    """(moves, J): changes in the counts that keep their sum, in steps.
+
+    The largest of several losses has ridges, which only joint moves can follow. So a thorough
+    search tries up to two steps either way at every saturation at once.
+    """
+    if thorough and length <= MOST_MOVED_AT_ONCE:
+        return np.array([move for move in product(range(-2, 3), repeat=length) if sum(move) == 0])
+    unit = np.eye(length, dtype=int)
+    return (unit[:, None] - unit).reshape(-1, length)
