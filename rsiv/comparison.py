@@ -1,23 +1,27 @@
 """Several results side by side."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.render.tables import names as wording
-from rsiv.render.tables.grid import grouped, records
-from rsiv.render.tables.table import Table
-from rsiv.render.tables.variants import counts, side_by_side
-from rsiv.render.text import ESTIMATORS, Cell, digits_for, number
+from rsiv.render.tables.grid import Grid, Heading
+from rsiv.render.tables.names import (
+    by_row_label,
+    errors_note,
+    itt_notes,
+    method_notes,
+    model_note,
+    overall_effects,
+)
+from rsiv.render.tables.records import grouped, records
+from rsiv.render.text import ESTIMATORS, digits_for
 from rsiv.results import FitResult, IttResult, Summary
 from rsiv.wording import counted, suggest
 
 Result = FitResult | IttResult
-CONTROL_MEANS = {
-    "control_mean": "Control mean",
-    "control_mean_ineligible": "Control mean, ineligible",
-}
+ESTIMATOR_LABELS = ESTIMATORS | {"itt": "ITT"}
 
 
 def table(
@@ -35,77 +39,98 @@ def table(
     names in `tidy()`; the default is every term, and the effects that sum up all saturations.
     `labels` gives the text to print for outcomes and terms, in place of a file's own labels.
     """
-    fits, titles = _columns(results, names)
-    labels, tidy = labels or {}, [one.tidy() for one in fits]
+    titled = _by_title(results, names)
+    labels = labels or {}
     if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
         raise RsivError("labels must be a dict from names to text, like {'y': 'Earnings'}.")
-    tidy = _kept(tidy, [keep] if isinstance(keep, str) else keep)
-    columns = list(map(records, tidy))
-    digits = [digits_for(row.std_error for row in column) for column in columns]
-    about = [one._about for one in fits]
-    rows = side_by_side(columns, digits, stars, labels)
-    for key, title in CONTROL_MEANS.items():
-        means = [one.get(key) for one in about]
-        if any(mean is not None for mean in means):
-            cells = ("" if m is None else number(m, d) for m, d in zip(means, digits, strict=True))
-            rows.append([title, *cells])
-    estimators: list[Cell] = [
-        ESTIMATORS[one._settings.estimator] if isinstance(one, FitResult) else "ITT" for one in fits
-    ]
-    rows += [*counts(about), ["Estimator", *estimators]]
+    tidy = _kept([result.tidy() for result in titled.values()], keep)
 
-    found = [row for column in columns for row in column]
-    treatment = [one for one in fits if isinstance(one, FitResult)]
+    fits = {}
+    for title, result in titled.items():
+        fit = replace(result._facts, specification=title)
+        outcome = labels.get(fit.outcome, fit.label or fit.outcome)
+        fits[Heading(outcome, title)] = fit
+    columns = dict(zip(fits, map(records, tidy), strict=True))
+
+    grid = Grid("", list(columns), stars)
+    for column, rows in columns.items():
+        grid.set_digits(digits_for(row.std_error for row in rows), column)
+    for row_label, estimates in by_row_label(columns, labels).items():
+        grid.add_estimates(row_label, estimates)
+    eligible = {column: fit.control_mean for column, fit in fits.items()}
+    ineligible = {column: fit.control_mean_ineligible for column, fit in fits.items()}
+    for label, means in {"Control mean": eligible, "Control mean, ineligible": ineligible}.items():
+        if any(mean is not None for mean in means.values()):
+            grid.add_row(label, means)
+    grid.add_head_counts(fits)
+    estimators = {column: ESTIMATOR_LABELS[fit.estimator] for column, fit in fits.items()}
+    grid.add_row("Estimator", estimators)
+
     notes = [
-        wording.model_note(
-            basis,
-            [one._settings.estimator for one in alike],
-            [term for one in alike for term in one._estimates.terms],
-        )
-        for basis, alike in grouped(treatment, lambda one: one._estimates.basis.name).items()
+        *_model_notes(list(titled.values())),
+        *itt_notes([row for rows in columns.values() for row in rows]),
+        errors_note(stars),
+        *method_notes(list(fits.values()), lambda fit: fit.specification),
+        *_warning_notes(titled),
     ]
-    notes += [*wording.itt_notes(found), wording.errors_note(stars)]
-    notes += wording.method_notes(dict(zip(titles, about, strict=True)), str)
-    warned = [(w, title) for title, one in zip(titles, fits, strict=True) for w in one.warnings]
-    notes += [
-        f"Warning for {', '.join(title for _, title in pairs)}: {warning}"
-        for warning, pairs in grouped(warned, lambda pair: pair[0]).items()
-    ]
-    keys = [(title, one.outcome) for title, one in zip(titles, fits, strict=True)]
+    keys = [(title, result.outcome) for title, result in titled.items()]
     data = pd.concat(tidy, keys=keys, names=["name", "outcome"]).reset_index(["name", "outcome"])
-    over = ["", *(labels.get(one.outcome, one._about["label"] or one.outcome) for one in fits)]
-    data = data.reset_index(drop=True)
-    return Summary([Table(caption, ["", *titles], rows, data, notes, over, centred=True)])
+    return Summary([grid.table(caption, data.reset_index(drop=True), notes)])
 
 
-def _columns(
+def _by_title(
     results: Sequence[Result] | Mapping[str, Result], names: Sequence[str] | None
-) -> tuple[list[Result], list[str]]:
+) -> dict[str, Result]:
     if isinstance(results, Mapping):
         names = list(results) if names is None else names
         results = list(results.values())
-    fits = list(results) if isinstance(results, list | tuple) else [results]
-    strangers = [type(one).__name__ for one in fits if not isinstance(one, Result)]
-    if strangers or not fits:
-        got = f"a {strangers[0]}" if strangers else "none"
+    given = list(results) if isinstance(results, list | tuple) else [results]
+    wrong_types = [type(result).__name__ for result in given if not isinstance(result, Result)]
+    if wrong_types or not given:
+        got = f"a {wrong_types[0]}" if wrong_types else "none"
         raise RsivError(f"rsiv.table takes a list of results of rsiv.fit or rsiv.itt. Got {got}.")
     if names is None:
-        names = [f"({at + 1})" for at in range(len(fits))]
+        names = [f"({number})" for number in range(1, len(given) + 1)]
     titles = [names] if isinstance(names, str) else list(map(str, names))
-    if len(titles) != len(fits) or len(set(titles)) < len(titles):
+    if len(titles) != len(given) or len(set(titles)) < len(titles):
         raise RsivError(
-            f"names must hold a different name for each of {counted(len(fits), 'result')}. "
+            f"names must hold a different name for each of {counted(len(given), 'result')}. "
             f"Got {titles}."
         )
-    return fits, titles  # type: ignore[return-value]
+    return dict(zip(titles, given, strict=True))  # type: ignore[arg-type]
 
 
-def _kept(tidy: list[pd.DataFrame], keep: Sequence[str] | None) -> list[pd.DataFrame]:
+def _kept(tidy: list[pd.DataFrame], keep: str | Sequence[str] | None) -> list[pd.DataFrame]:
+    if isinstance(keep, str):
+        keep = [keep]
     if not keep:
-        return [one if "term" in one else wording.overall_effects(one) for one in tidy]
-    named = [one["term" if "term" in one else "effect"] for one in tidy]
-    known = list(pd.concat(named).unique())
+        return [rows if "term" in rows else overall_effects(rows) for rows in tidy]
+    row_names = [rows["term" if "term" in rows else "effect"] for rows in tidy]
+    known = list(pd.concat(row_names).unique())
     for name in keep:
         if name not in known:
             raise RsivError(f"keep: no result has {name!r}. {suggest(str(name), known)}")
-    return [one[own.isin(keep)] for one, own in zip(tidy, named, strict=True)]
+    return [rows[names.isin(keep)] for rows, names in zip(tidy, row_names, strict=True)]
+
+
+def _model_notes(results: Sequence[Result]) -> list[str]:
+    """One for each basis."""
+    treatment = [result for result in results if isinstance(result, FitResult)]
+    notes = []
+    for basis, alike in grouped(treatment, lambda result: result._estimates.basis.name).items():
+        estimators = [result._facts.estimator for result in alike]
+        terms = [term for result in alike for term in result._estimates.terms]
+        notes.append(model_note(basis, estimators, terms))
+    return notes
+
+
+def _warning_notes(titled: Mapping[str, Result]) -> list[str]:
+    """Each warning once, with the columns that it is about."""
+    titles_by_warning: dict[str, list[str]] = {}
+    for title, result in titled.items():
+        for warning in result.warnings:
+            titles_by_warning.setdefault(str(warning), []).append(title)
+    return [
+        f"Warning for {', '.join(titles)}: {warning}"
+        for warning, titles in titles_by_warning.items()
+    ]

@@ -3,10 +3,9 @@
 import html
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ"}
 ESTIMATORS = {
@@ -15,8 +14,28 @@ ESTIMATORS = {
     "small_group": "Small-group RS-IV",
     "complier_weighted": "Complier-weighted IV",
 }
+STAR_LEVELS = (0.10, 0.05, 0.01)
 STARS = "Stars mark p-values below 0.10 (*), 0.05 (**) and 0.01 (***)."
 SYNTHETIC = "Synthetic data"
+DIGITS = 3  # decimals, where nothing suggests another number
+SMALLEST_P = 0.001  # that is printed
+ROUNDING_ERROR = 1e-12
+CACHED_TEXTS = 10_000  # labels recur in every table, and escaping them is slow
+LATEX_LETTERS = {
+    # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
+    "[": "{[}",
+    "*": "{*}",
+    # These are not in the default fonts.
+    "|": r"\textbar{}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "†": r"$^\dagger$",
+    "«": "``",
+    "»": "''",
+    "„": ",,",
+    "\u2011": "-",
+    "₹": "Rs.",
+}
 
 
 @dataclass(frozen=True)
@@ -26,69 +45,83 @@ class Markup:
     latex: str
 
 
-Cell = str | Markup
+Entry = str | Markup
+
+
+@dataclass(frozen=True)
+class TermParts:
+    """A coefficient's name, such as gamma2_c."""
+
+    letter: str
+    power: str  # blank in the linear basis
+    who: str  # c, n or a; blank for everyone
+
+
+def term_parts(term: str) -> TermParts:
+    letter, power, who = re.findall(r"([a-z]+)(\d*)_?(\w?)", term)[0]
+    return TermParts(letter, power, who)
 
 
 def symbol(term: str) -> Markup:
     """gamma2_c as γ with subscript 2 and superscript c."""
-    letter, power, who = re.findall(r"([a-z]+)(\d*)_?(\w?)", term)[0]
-    return Markup(
-        term,
-        GREEK[letter] + (power and f"<sub>{power}</sub>") + (who and f"<sup>{who}</sup>"),
-        "$\\" + letter + (power and f"_{{{power}}}") + (who and f"^{{{who}}}") + "$",
-    )
+    parts = term_parts(term)
+    in_html = GREEK[parts.letter]
+    in_latex = "\\" + parts.letter
+    if parts.power:
+        in_html += f"<sub>{parts.power}</sub>"
+        in_latex += f"_{{{parts.power}}}"
+    if parts.who:
+        in_html += f"<sup>{parts.who}</sup>"
+        in_latex += f"^{{{parts.who}}}"
+    return Markup(term, in_html, f"${in_latex}$")
 
 
-@lru_cache(maxsize=10_000)
+@lru_cache(maxsize=CACHED_TEXTS)
 def one_line(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
 
 
-def to_text(cell: Cell) -> str:
-    return cell.text if isinstance(cell, Markup) else one_line(cell)
+def to_text(entry: Entry) -> str:
+    return entry.text if isinstance(entry, Markup) else one_line(entry)
 
 
-def to_html(cell: Cell) -> str:
-    if isinstance(cell, Markup):
-        return cell.html
+def to_html(entry: Entry) -> str:
+    if isinstance(entry, Markup):
+        return entry.html
     # A notebook would typeset whatever stands between two dollar signs in one element.
-    return html.escape(cell).replace("$", "<span>$</span>")
+    return html.escape(entry).replace("$", "<span>$</span>")
 
 
-def to_markdown(cell: Cell) -> str:
-    if isinstance(cell, Markup):
-        return cell.html
-    return _markdown_text(cell)
+def to_markdown(entry: Entry) -> str:
+    return entry.html if isinstance(entry, Markup) else _markdown_text(entry)
 
 
-@lru_cache(maxsize=10_000)
+@lru_cache(maxsize=CACHED_TEXTS)
 def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", html.escape(one_line(text), quote=False))
 
 
-def to_latex(cell: Cell) -> str:
-    return cell.latex if isinstance(cell, Markup) else _latex_text(cell)
+def to_latex(entry: Entry) -> str:
+    return entry.latex if isinstance(entry, Markup) else _latex_text(entry)
 
 
-@lru_cache(maxsize=10_000)
+@lru_cache(maxsize=CACHED_TEXTS)
 def _latex_text(text: str) -> str:
-    return _latex_encoder()(one_line(text))
+    encode = _latex_encoder()
+    return encode(one_line(text))
 
 
 @cache
-def _latex_encoder() -> Any:
-    from pylatexenc import latexencode
+def _latex_encoder() -> Callable[[str], str]:
+    from pylatexenc import latexencode  # slow to import, and only LaTeX needs it
 
-    # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
-    own = {"[": "{[}", "*": "{*}", "|": r"\textbar{}", "≤": r"$\leq$", "≥": r"$\geq$"}
-    own |= {"«": "``", "»": "''", "„": ",,", "\u2011": "-", "₹": "Rs."}  # not in the default fonts
-    own["†"] = r"$^\dagger$"
     rule = latexencode.UnicodeToLatexConversionRule(
-        latexencode.RULE_DICT, {ord(char): latex for char, latex in own.items()}
+        latexencode.RULE_DICT, {ord(letter): latex for letter, latex in LATEX_LETTERS.items()}
     )
-    return latexencode.UnicodeToLatexEncoder(
+    encoder = latexencode.UnicodeToLatexEncoder(
         conversion_rules=[rule, "defaults"], unknown_char_warning=False
-    ).unicode_to_latex
+    )
+    return encoder.unicode_to_latex
 
 
 def to_spreadsheet(value: object) -> object:
@@ -97,43 +130,49 @@ def to_spreadsheet(value: object) -> object:
     return f"'{value}" if risky else value
 
 
-def number(value: float, digits: int = 3, pattern: str = "{}") -> Markup:
+def number(value: float, digits: int = DIGITS, pattern: str = "{}") -> Markup:
     """With a true minus sign; blank if missing."""
-    return figure_text("" if math.isnan(value) else pattern.format(f"{value:z,.{digits}f}"))
+    return numeric_text("" if math.isnan(value) else pattern.format(f"{value:z,.{digits}f}"))
 
 
-def figure_text(text: str) -> Markup:
+def numeric_text(text: str) -> Markup:
     """Text made of numbers, whose hyphens are minus signs."""
-    escaped = html.escape(text).replace("-", "−")
-    latex = text.replace("{", r"\{").replace("}", r"\}")
-    return Markup(text, escaped, latex.replace("-", "$-$").replace("<", "$<$"))
+    in_html = html.escape(text).replace("-", "−")
+    in_latex = text.replace("{", r"\{").replace("}", r"\}")
+    in_latex = in_latex.replace("-", "$-$").replace("<", "$<$")
+    return Markup(text, in_html, in_latex)
 
 
-def starred(figure: Markup, p: float) -> Markup:
-    count = sum(p < level for level in (0.10, 0.05, 0.01))
+def starred(estimate: Markup, p: float) -> Markup:
+    count = sum(p < level for level in STAR_LEVELS)
     if not count:
-        return figure
-    marks = "*" * count
-    # As an entity, which Markdown does not take for emphasis.
+        return estimate
+    stars = "*" * count
+    entities = "&#42;" * count  # which Markdown does not take for emphasis
     return Markup(
-        figure.text + marks, figure.html + "&#42;" * count, f"{figure.latex}$^{{{marks}}}$"
+        estimate.text + stars, estimate.html + entities, f"{estimate.latex}$^{{{stars}}}$"
     )
 
 
 def p_value(value: float, pattern: str = "{}") -> Markup:
-    return figure_text(pattern.format("<0.001")) if value < 0.001 else number(value, 3, pattern)
+    if value < SMALLEST_P:
+        return numeric_text(pattern.format(f"<{SMALLEST_P}"))
+    return number(value, pattern=pattern)
 
 
 def p_statement(value: float | None) -> str:
     if value is None or math.isnan(value):
         return "no p-value can be computed"
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+    return f"p < {SMALLEST_P}" if value < SMALLEST_P else f"p = {value:.3f}"
 
 
 def digits_for(errors: Iterable[float]) -> int:
     """Decimals that show a typical standard error to two figures, whatever the outcome's unit."""
-    usable = sorted(error for error in errors if 1e-12 < error < math.inf)
-    return max(0, 1 - math.floor(math.log10(usable[len(usable) // 4]))) if usable else 3
+    usable = sorted(error for error in errors if ROUNDING_ERROR < error < math.inf)
+    if not usable:
+        return DIGITS
+    lower_quartile = usable[len(usable) // 4]
+    return max(0, 1 - math.floor(math.log10(lower_quartile)))
 
 
 def level_text(level: float) -> str:

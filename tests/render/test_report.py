@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from project import visible_text
 
 import rsiv
 from rsiv import store
+from rsiv.messages import warning
 from rsiv.render.figures.study import Overview, overview_figures
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
@@ -113,14 +115,16 @@ def two_sided(tmp_path_factory):
     return folder
 
 
-def rewritten(folder, page, change):
-    """The report again, after `change` to the results' facts."""
+def stored_results(folder):
     own = folder / "results/study"
     steps = [own / f"steps/{name}.parquet" for name in ("cells", "sample", "shares", "takeup")]
     stored = {path.stem: store.load(path) for path in [*own.glob("*.parquet"), *steps]}
-    results = StudyResults.of(stored, Study.load(folder / "study.yaml"))
-    change(results.facts)
-    write_study_report(results, "study", None, None, own / "figures", page)
+    return StudyResults.of(stored, Study.load(folder / "study.yaml"))
+
+
+def rewritten(folder, page):
+    figures = folder / "results/study/figures"
+    write_study_report(stored_results(folder), "study", None, None, figures, page)
     return page
 
 
@@ -163,22 +167,23 @@ def test_the_page_stands_alone_and_its_contents_lead_to_every_section(two_sided)
     assert '<details class="outcome"><summary>Hourly wage</summary>' in page
 
 
-def test_many_warnings_are_folded_and_none_is_lost(two_sided, tmp_path):
-    warnings = [f"y{at}: It is missing for {at} people." for at in range(20)]
-    warnings += ["A long one. " * 40, "Other."]
-
-    def change(facts):
-        facts["estimates"]["warnings"], facts["itt"]["warnings"] = warnings, []
-
-    first_screen = rewritten(two_sided, tmp_path / "a.html", change).read_text().split("<img")[0]
+def test_many_warnings_are_folded_and_none_is_lost(two_sided, tmp_path, monkeypatch):
+    messages = [warning("missing", f"It is missing for {count} people.") for count in range(20)]
+    messages += [warning("long", "A long one. " * 40), warning("other", "Other.")]
+    monkeypatch.setattr(StudyResults, "messages", lambda *_: messages)
+    warnings = [str(message) for message in messages]
+    first_screen = rewritten(two_sided, tmp_path / "a.html").read_text().split("<img")[0]
     unfolded, _, folded = first_screen.partition("<summary>20 more warnings")
     assert [one for one in warnings if one in unfolded] == [warnings[0], "Other."]
     assert [one for one in warnings if one not in folded] == [warnings[0], "Other."]
 
 
 @pytest.mark.parametrize(("rejects", "verdict"), [(True, "rejects"), (False, "does not reject")])
-def test_the_ior_verdict_is_the_stored_one(two_sided, tmp_path, rejects, verdict):
-    page = rewritten(two_sided, tmp_path / "a.html", lambda f: f["takeup"].update(rejects=rejects))
+def test_the_ior_verdict_is_the_stored_one(two_sided, tmp_path, monkeypatch, rejects, verdict):
+    stored = stored_results(two_sided).ior
+    tests = {side: replace(test, rejects=rejects) for side, test in stored.items()}
+    monkeypatch.setattr(StudyResults, "ior", tests)
+    page = rewritten(two_sided, tmp_path / "a.html")
     assert f"The test {verdict} equal rates" in visible_text(page)
 
 

@@ -12,7 +12,8 @@ from helpers import ROLES, command, experiment, fit
 
 import rsiv
 from rsiv import RsivError
-from rsiv.render.tables.table import Table, as_csv, as_html, as_latex, as_markdown, as_text
+from rsiv.render.tables.content import Table
+from rsiv.render.tables.table import as_csv, as_html, as_latex, as_markdown, as_text
 from rsiv.render.text import number, starred
 
 LONG = "Household consumption of NON-DURABLE goods, « last 30 days » & 50% <b> $x$ [é] ~^#|"
@@ -87,6 +88,11 @@ def test_csv_is_what_pandas_writes():
         assert as_csv(part) == part.to_csv(index=False, lineterminator="\n")
 
 
+def test_csv_holds_no_formula_and_leaves_numbers_alone():
+    data = pd.DataFrame({"=a": ["-1+1", " @x"], "b": [-1, 2]})
+    assert as_csv(data) == "'=a,b\n'-1+1,-1\n' @x,2\n"
+
+
 @pytest.mark.parametrize(
     ("p", "marks"),
     [(0.1, ""), (0.099, "*"), (0.05, "*"), (0.049, "**"), (0.009, "***"), (np.nan, "")],
@@ -107,6 +113,7 @@ STUDIES = {
     },
     "arms": {"analyses": ["itt"], "arm": "arm", "eligible": "poor == 1", "adjust": ["age"]},
     "no_control": {"analyses": ["itt"], "keep": "s > 0", "specifications": {"Same": None}},
+    "sexes": {"outcome": "unasked", "analyses": ["itt"], "by": ["male", "female"]},
     "two_sided": {"outcome": "y", "takeup": "leaky", "estimator": "complier_weighted"},
 }
 
@@ -121,6 +128,9 @@ def folder(tmp_path_factory):
     people.assign(
         wage=1000 * (people.y + draw[0]),
         gappy=people.y.where(draw[1] > 0.1),
+        male=1 * (draw[2] > 0.4),
+        female=1 * (draw[2] < 0.2),
+        unasked=people.y.where(draw[2] >= 0.2),
         age=20 + 40 * draw[0],
         region=np.where(draw[2] > 0.5, "North", "South & <b>"),
         poor=1 * ((people.z == 1) | (draw[3] > 0.2)),
@@ -239,6 +249,11 @@ def test_notes_say_how_and_give_the_caveats(folder):
         assert "not peer reviewed" in read(folder, "two_sided", name)
     assert "intercepts are extrapolations" in read(folder, "two_sided", "coefficients")
     assert "Always-takers" in read(folder, "two_sided", "main_treatment")
+
+
+def test_a_subgroup_that_is_left_out_is_noted_in_its_own_table_only(folder):
+    assert "female = 1 is left out" in read(folder, "sexes", "subgroups_female")
+    assert "left out" not in read(folder, "sexes", "subgroups_male")
 
 
 @needs_latex

@@ -1,20 +1,30 @@
-"""Many outcomes' effects in one figure."""
+"""Many outcomes' effects in one figure.
+
+All is drawn in one pair of axes, in inches from the top left, because axes are what a figure's
+time goes on.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rsiv.arrays import Array
+from rsiv.render.figures.layout import POINTS_PER_INCH
 from rsiv.render.figures.style import (
     BLUE,
+    FONT,
     GREY,
-    MARKERS,
+    SHADING,
     Style,
     add_footnote,
     add_legend,
     legend_height,
+    marker_for,
     palette,
     panels,
     wrapped,
@@ -22,82 +32,157 @@ from rsiv.render.figures.style import (
 from rsiv.render.text import digits_for, level_text, number
 
 # In inches.
-LABELS, COLUMN, NUMBERED, BARE, TEXT, PADDING, MARGINS = 1.5, 1.2, 0.23, 0.085, 0.14, 0.05, 0.6
-MAX_NUMBERED = 24  # lines; with more, only an outcome's first series gets its numbers
+LABELS_WIDTH = 1.5
+LABEL_INDENT = 0.04
+NARROWEST_COLUMN = 1.2
+NARROWEST_BODY = 4 * NARROWEST_COLUMN
+NUMBERED_LINE = 0.23  # the height of an interval with its estimate printed above it
+BARE_LINE = 0.085
+TEXT_LINE = 0.14
+NUMBER_RISE = 0.065
+HALF_DIGIT = 0.034
+PADDING = 0.05
+WIDE_PADDING = 2.5 * PADDING  # of a band, if there are few
+AXIS_HEIGHT = 0.6
+MARGIN = 0.2
+
+REACH = 0.43  # of the longest bar from zero, as a share of its column's width
+FEW_BANDS = 8
+MOST_NUMBERED_LINES = 24  # with more, only an outcome's first series gets its numbers
+LABEL_LETTERS = 25
+SERIES_LETTERS = 34
+
+
+@dataclass(frozen=True)
+class ForestBands:
+    """Where things stand from the top down."""
+
+    tops: Array  # (bands,)
+    heights: Array  # (bands,)
+    y: Array  # (effects,)
+    numbered: Array  # (effects,) whether its estimate is printed
+
+
+@dataclass(frozen=True)
+class ForestColumns:
+    """Where things stand from the left."""
+
+    width: float  # of each
+    centres: Array  # (columns,)
+    zero: Array  # (effects,) the centre of its column
+    estimate: Array  # (effects,)
+    interval: Array  # (effects, 2)
 
 
 def forest_figure(
     effects: pd.DataFrame, labels: Sequence[str], level: float, scales: str, footnote: str = ""
 ) -> Figure:
-    """A band for each `row` (a place in `labels`), a panel for each `column`, a colour for each
+    """A stripe for each `band` (a place in `labels`), a panel for each `column`, a colour for each
     `series`. Outcomes differ in unit, so values are printed, and each has an axis of its own
-    for each `scale`; `scales` says so in words.
+    for each `scale`; `scales` says so in words."""
+    labels = [wrapped(label, LABEL_LETTERS) for label in labels]
+    titles = effects["column"].unique()
+    head = PADDING + max(map(_text_height, titles))
+    bands = _place_bands(effects, labels, head)
+    columns = _place_columns(effects)
+    width = LABELS_WIDTH + columns.width * len(titles)
+    bottom = head + bands.heights.sum()
 
-    All is drawn in one pair of axes, in inches, because axes are what a figure's time goes on."""
-    row, labels = effects["row"].to_numpy(), [wrapped(text, 25) for text in labels]
-    column, titles = pd.factorize(effects["column"])
-    kind, series = pd.factorize(effects["series"])
-    values = effects[["estimate", "ci_low", "ci_high"]].to_numpy(float)
-
-    numbered = len(series) if len(series) * len(labels) <= MAX_NUMBERED else 1
-    lines = np.where(np.arange(len(series)) < numbered, NUMBERED, BARE)
-    heights = PADDING * (2.5 if len(labels) <= 8 else 1) + np.array(
-        [max(lines.sum(), TEXT * (text.count("\n") + 1)) for text in labels]
-    )
-    head = PADDING + TEXT * max(title.count("\n") + 1 for title in titles)
-    tops = head + heights.cumsum() - heights
-    y = (tops + (heights - lines.sum()) / 2)[row] + lines.cumsum()[kind] - BARE / 2
-    pitch = max(COLUMN, 4 * COLUMN / len(titles))
-    zeros = LABELS + pitch * (np.arange(len(titles)) + 0.5)
-    scale = effects.groupby(["outcome", "scale"]).ngroup().to_numpy()
-    reach = np.full(len(effects), np.finfo(float).tiny)
-    np.fmax.at(reach, scale, np.nanmax(np.abs(values), axis=1))
-    x = zeros[column, None] + 0.43 * pitch * values / reach[scale, None]
-    width, bottom = LABELS + pitch * len(titles), head + heights.sum()
-
-    with panels(1, 1, width + 0.2, bottom + MARGINS) as (figure, (ax,)):
+    with panels(1, 1, width + MARGIN, bottom + AXIS_HEIGHT) as (figure, (ax,)):
         ax.set(xlim=(0, width), ylim=(bottom, 0), yticks=[], frame_on=False)
-        ax.set_xticks(zeros, ["0"] * len(zeros))
+        ax.set_xticks(columns.centres, ["0"] * len(titles))
         ax.set_xlabel(f"Numbers are estimates in the outcome's unit. {scales}")
-        for at, text in enumerate(labels):
-            ax.text(0.04, tops[at] + heights[at] / 2, text, size=9.5, va="center", **_face(text))
-        shaded = np.column_stack([tops, heights])[::2]
-        ax.barh(shaded[:, 0], width, shaded[:, 1], align="edge", color="#ededed", zorder=0)
-        ax.vlines(zeros - pitch / 2, head, bottom, "white", lw=2, zorder=0.5)
+        for label, middle in zip(labels, bands.tops + bands.heights / 2, strict=True):
+            ax.text(LABEL_INDENT, middle, label, size=9.5, va="center", **_face(label))
+        ax.barh(bands.tops[::2], width, bands.heights[::2], align="edge", color=SHADING, zorder=0)
+        ax.vlines(columns.centres - columns.width / 2, head, bottom, "white", lw=2, zorder=0.5)
         # Zero is marked at each interval, since a whole line would run through the numbers.
-        ax.plot(zeros[column], y, "|", color="black", ms=72 * BARE, mew=0.6, zorder=1)
-        for zero, title in zip(zeros, titles, strict=True):
-            ax.text(zero, head - PADDING, title, size=9, ha="center", va="bottom", **_face(title))
+        mark_size = POINTS_PER_INCH * BARE_LINE
+        ax.plot(columns.zero, bands.y, "|", color="black", ms=mark_size, mew=0.6, zorder=1)
+        for centre, title in zip(columns.centres, titles, strict=True):
+            ax.text(centre, head - PADDING, title, size=9, ha="center", va="bottom", **_face(title))
+        series_keys = _draw_intervals(ax, effects, bands, columns)
+        _print_estimates(ax, effects, bands, columns)
 
-        excludes, keys = values[:, 1] * values[:, 2] > 0, {}
-        for at, (name, colour) in enumerate(zip(series, palette(len(series)), strict=True)):
-            own = kind == at
-            bars = np.column_stack([x[own, 1:], np.full(own.sum(), np.nan)]).ravel()
-            ax.plot(bars, y[own].repeat(3), color=colour, lw=1.2)  # one broken line
-            mark: Style = {"ls": "", "marker": MARKERS[at % len(MARKERS)], "color": colour, "ms": 4}
-            ax.plot(x[own & excludes, 0], y[own & excludes], **mark)
-            ax.plot(x[own & ~excludes, 0], y[own & ~excludes], mfc="white", **mark)
-            if name:
-                keys[wrapped(name, 34)] = Line2D([], [], **mark)
-
-        errors = effects["std_error"].to_numpy(float)
-        digits = [digits_for(errors[row == at]) for at in range(len(labels))]
-        for at in np.flatnonzero(kind < numbered).tolist():
-            text = number(values[at, 0], digits[row[at]]).html
-            slack = max(pitch / 2 - 0.034 * len(text), 0)  # so that it stays in its panel
-            middle = np.clip(x[at, 0], zeros[column[at]] - slack, zeros[column[at]] + slack)
-            ax.text(middle, y[at] - 0.065, text, size=9, ha="center", family="rsiv Serif")
-
-        key: Style = {"marker": "o", "ms": 4, "lw": 1.2, "color": GREY if keys else BLUE}
-        handles = [*keys.values(), Line2D([], [], **key), Line2D([], [], mfc="white", **key)]
-        names = [*keys, f"{level_text(level)} interval excludes zero", "Includes zero"]
+        key: Style = {"marker": "o", "ms": 4, "lw": 1.2, "color": GREY if series_keys else BLUE}
+        handles = [*series_keys.values(), Line2D([], [], **key), Line2D([], [], mfc="white", **key)]
+        names = [*series_keys, f"{level_text(level)} interval excludes zero", "Includes zero"]
         add_legend(figure, handles, names, ncols=3, fontsize=9, columnspacing=1.2)
-        figure.set_figheight(bottom + MARGINS + legend_height(figure) + 0.2)
+        figure.set_figheight(bottom + AXIS_HEIGHT + legend_height(figure) + MARGIN)
         if footnote:
             add_footnote(figure, footnote)
     return figure
 
 
+def _place_bands(effects: pd.DataFrame, labels: Sequence[str], head: float) -> ForestBands:
+    """Each band has a line for each series, and is at least as tall as its label."""
+    series, names = pd.factorize(effects["series"])
+    numbered_series = len(names) if len(names) * len(labels) <= MOST_NUMBERED_LINES else 1
+    lines = np.where(np.arange(len(names)) < numbered_series, NUMBERED_LINE, BARE_LINE)
+    padding = WIDE_PADDING if len(labels) <= FEW_BANDS else PADDING
+    heights = padding + np.array([max(lines.sum(), _text_height(label)) for label in labels])
+    tops = head + heights.cumsum() - heights
+    first_lines = tops + (heights - lines.sum()) / 2
+    y = first_lines[effects["band"].to_numpy()] + lines.cumsum()[series] - BARE_LINE / 2
+    return ForestBands(tops, heights, y, numbered=series < numbered_series)
+
+
+def _place_columns(effects: pd.DataFrame) -> ForestColumns:
+    """The largest value on each scale of each outcome nearly reaches its column's edge."""
+    column, titles = pd.factorize(effects["column"])
+    width = max(NARROWEST_COLUMN, NARROWEST_BODY / len(titles))
+    centres = LABELS_WIDTH + width * (np.arange(len(titles)) + 0.5)
+    values = effects[["estimate", "ci_low", "ci_high"]].to_numpy(float)
+    scale = effects.groupby(["outcome", "scale"]).ngroup().to_numpy()
+    largest = np.full(len(effects), np.finfo(float).tiny)
+    np.fmax.at(largest, scale, np.nanmax(np.abs(values), axis=1))
+    x = centres[column, None] + REACH * width * values / largest[scale, None]
+    return ForestColumns(width, centres, centres[column], estimate=x[:, 0], interval=x[:, 1:])
+
+
+def _draw_intervals(
+    ax: Axes, effects: pd.DataFrame, bands: ForestBands, columns: ForestColumns
+) -> dict[str, Line2D]:
+    """Returns the legend's key for each series that has a name."""
+    series, names = pd.factorize(effects["series"])
+    excludes_zero = effects["ci_low"].to_numpy(float) * effects["ci_high"].to_numpy(float) > 0
+    keys = {}
+    for index, (name, colour) in enumerate(zip(names, palette(len(names)), strict=True)):
+        rows = series == index
+        breaks = np.full(rows.sum(), np.nan)  # one broken line is far quicker than many
+        bars = np.column_stack([columns.interval[rows], breaks]).ravel()
+        ax.plot(bars, bands.y[rows].repeat(3), color=colour, lw=1.2)
+        mark: Style = {"ls": "", "marker": marker_for(index), "color": colour, "ms": 4}
+        filled = rows & excludes_zero
+        hollow = rows & ~excludes_zero
+        ax.plot(columns.estimate[filled], bands.y[filled], **mark)
+        ax.plot(columns.estimate[hollow], bands.y[hollow], mfc="white", **mark)
+        if name:
+            keys[wrapped(name, SERIES_LETTERS)] = Line2D([], [], **mark)
+    return keys
+
+
+def _print_estimates(
+    ax: Axes, effects: pd.DataFrame, bands: ForestBands, columns: ForestColumns
+) -> None:
+    band = effects["band"].to_numpy()
+    estimates = effects["estimate"].to_numpy(float)
+    errors = effects["std_error"].to_numpy(float)
+    digits = [digits_for(errors[band == index]) for index in range(len(bands.tops))]
+    for row in np.flatnonzero(bands.numbered).tolist():
+        text = number(estimates[row], digits[band[row]]).html
+        slack = max(columns.width / 2 - HALF_DIGIT * len(text), 0)  # so that it stays in its panel
+        x = np.clip(columns.estimate[row], columns.zero[row] - slack, columns.zero[row] + slack)
+        ax.text(x, bands.y[row] - NUMBER_RISE, text, size=9, ha="center", family=FONT)
+
+
+def _text_height(text: str) -> float:
+    return TEXT_LINE * (text.count("\n") + 1)
+
+
 def _face(text: str) -> Style:
     """ASCII needs no font to fall back on, and each is a search at each pass."""
-    return {"linespacing": 1.05} | ({"family": "rsiv Serif"} if text.isascii() else {})
+    style: Style = {"linespacing": 1.05}
+    if text.isascii():
+        style["family"] = FONT
+    return style

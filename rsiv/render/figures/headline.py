@@ -1,24 +1,15 @@
 """Which effects the overviews show. Each row gains `column`, the title of its panel."""
 
-import re
+from collections.abc import Iterable
 
 import pandas as pd
 
+from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
+from rsiv.render.tables.records import Record
+from rsiv.render.text import term_parts
 from rsiv.wording import percent
 
-POOLED = {
-    "offered_pooled": "Offered,\nagainst control",
-    "unoffered_pooled": "Unoffered,\nagainst control",
-    "ineligible_pooled": "Ineligible,\nagainst control",
-}
-SPILLOVERS = {
-    "spillover_untreated_compliers": "untreated compliers",
-    "spillover_treated_compliers": "treated compliers",
-    "spillover_untreated_never_takers": "never-takers",
-    "spillover_treated_always_takers": "always-takers",
-    "spillover_untreated_population": "anyone untreated",
-}
-SLOPES = {
+SLOPES = {  # by a term's letter, and whom it is for
     ("gamma", ""): "Spillover on\nanyone untreated",
     ("gamma", "n"): "Spillover on\nnever-takers",
     ("gamma", "a"): "Spillover on\nalways-takers",
@@ -28,59 +19,78 @@ SLOPES = {
 }
 
 
-def offer_effects(itt: pd.DataFrame, room: int) -> pd.DataFrame:
+def offer_effects(itt: pd.DataFrame, most_columns: int) -> pd.DataFrame:
     """Pooled against control. Without control groups: the direct effect, and the spillovers
     between the lowest saturations."""
-    rows = _titled(itt, POOLED)
+    pooled = {
+        name: f"{ITT_EFFECTS[name].side.capitalize()},\nagainst control"
+        for name in itt_effects_of("pooled")
+    }
+    rows = _titled(itt, pooled)
     if rows.empty:
-        unoffered = (itt["effect"] == "spillover_unoffered").any()
-        side = "unoffered" if unoffered else "offered"
-        steps = itt[itt["effect"] == f"spillover_{side}"].sort_values("saturation", kind="stable")
-        titles = [
-            f"{side.capitalize()}, {percent(high)}\nagainst {percent(low)}"
-            for high, low in zip(steps["saturation"], steps["baseline"], strict=True)
-        ]
         direct = _titled(itt, {"direct_average": "Offered,\nagainst unoffered"})
-        rows = _first_columns(pd.concat([direct, steps.assign(column=titles)]), room)
+        rows = _first_columns(pd.concat([direct, _spillovers(itt)]), most_columns)
     if rows.empty and "baseline_arm" in itt:  # arms at 100%, and nothing else
-        rows = _titled(itt[itt["saturation"].isna()], {"offered_vs_arm": "Offered, between arms"})
+        kind = ITT_EFFECTS["offered_vs_arm"]
+        rows = _titled(itt[itt["saturation"].isna()], {kind.name: kind.label})
         rows = rows.assign(arm=rows["arm"] + " against " + rows["baseline_arm"])
     return rows
 
 
-def treatment_effects(effects: pd.DataFrame, room: int) -> pd.DataFrame:
+def _spillovers(itt: pd.DataFrame) -> pd.DataFrame:
+    """On the unoffered if there are any, or else on the offered."""
+    kind = ITT_EFFECTS["spillover_unoffered"]
+    if not (itt["effect"] == kind.name).any():
+        kind = ITT_EFFECTS["spillover_offered"]
+    rows = itt[itt["effect"] == kind.name].sort_values("saturation", kind="stable")
+    titles = [
+        f"{kind.side.capitalize()}, {percent(high)}\nagainst {percent(low)}"
+        for high, low in zip(rows["saturation"], rows["baseline"], strict=True)
+    ]
+    return rows.assign(column=titles)
+
+
+def treatment_effects(effects: pd.DataFrame, most_columns: int) -> pd.DataFrame:
     """At the first of the study's shares of treated neighbours."""
     rows = effects.drop_duplicates(["outcome", "effect"])
-    titles = [
-        (
-            f"Own treatment,\ncompliers,\nat {percent(dbar)} treated"
-            if effect == "direct_compliers"
-            else f"Spillover on\n{SPILLOVERS[effect]},\n"
-            f"{percent(dbar)} to {percent(dbar + delta)} treated"
-        )
-        + "\n(extrapolated)" * outside
-        for effect, dbar, delta, outside in rows[["effect", "dbar", "delta", "extrapolated"]].values
-    ]
-    return _first_columns(rows.assign(column=titles), room)
+    titles = [_treatment_title(row) for row in rows.itertuples()]
+    return _first_columns(rows.assign(column=titles), most_columns)
+
+
+def _treatment_title(row: Record) -> str:
+    kind = TREATMENT_EFFECTS[row.effect]
+    who = kind.who_in_figures or kind.who
+    if kind.contrast == "direct":
+        title = f"Own treatment,\n{who},\nat {percent(row.dbar)} treated"
+    else:
+        rise = f"{percent(row.dbar)} to {percent(row.dbar + row.delta)}"
+        title = f"Spillover on\n{who},\n{rise} treated"
+    return f"{title}\n(extrapolated)" if row.extrapolated else title
+
+
+def is_curved(terms: Iterable[str]) -> bool:
+    return any(term_parts(term).power for term in terms)
 
 
 def slopes(estimates: pd.DataFrame) -> pd.DataFrame:
     """All terms but the intercepts; of a curved basis, only the compliers'."""
-    parts = {t: re.findall(r"([a-z]+)(\d*)_?(\w?)", t)[0] for t in estimates["term"].unique()}
-    curved = any(power for _, power, _ in parts.values())
-    titles = {
-        term: f"{SLOPES[letter, who]}\n({term})"
-        for term, (letter, _, who) in parts.items()
-        if (letter, who) in SLOPES and (who == "c" or not curved)
-    }
+    terms = estimates["term"].unique()
+    curved = is_curved(terms)
+    titles = {}
+    for term in terms:
+        parts = term_parts(term)
+        title = SLOPES.get((parts.letter, parts.who))
+        if title and (parts.who == "c" or not curved):
+            titles[term] = f"{title}\n({term})"
     return _titled(estimates.assign(effect=estimates["term"]), titles)
 
 
 def _titled(table: pd.DataFrame, titles: dict[str, str]) -> pd.DataFrame:
-    place = table["effect"].map({name: at for at, name in enumerate(titles)})
+    """The rows of these effects, in their order."""
+    place = table["effect"].map({name: index for index, name in enumerate(titles)})
     rows = table.assign(column=table["effect"].map(titles), place=place)[place.notna()]
     return rows.sort_values("place", kind="stable")
 
 
-def _first_columns(rows: pd.DataFrame, room: int) -> pd.DataFrame:
-    return rows[rows["column"].isin(rows["column"].unique()[:room])]
+def _first_columns(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    return rows[rows["column"].isin(rows["column"].unique()[:count])]

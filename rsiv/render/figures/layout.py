@@ -4,6 +4,7 @@ Matplotlib's layout and axes work out every tick again at each pass, which is mo
 costs. Here ticks become plain lines and texts, in places that are found once.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,47 +13,81 @@ from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT
 from matplotlib.text import Text
 from matplotlib.transforms import Transform, offset_copy
 
+POINTS_PER_INCH = 72
 # In points, for text of size 10.
-EDGE, GAP, TICK, LINE, TITLE, FOOT, RIGHT = 4, 4, 7, 12, 13, 36, 10
+EDGE = 4  # left of the figure, and above a row of panels
+RIGHT = 10  # right of a panel
+FOOT = 36  # under a panel
+GAP = 4  # between the numbers and the upright label
+TEXT_PAD = 3
+TICK = 7
+LINE = 12
+TITLE = 13
+TITLE_PAD = 6
+ROUGH_MARGIN = 4 * LINE  # beside a panel, before its labels are measured
+TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
+X_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKDOWN}
+Y_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKLEFT}
+
+
+@dataclass(frozen=True)
+class AxisTicks:
+    places: np.ndarray
+    labels: list[str]
+    factor: str  # what the labels leave out, such as 1e6
+
+
+@dataclass(frozen=True)
+class PanelMargins:
+    """The room that a panel's texts need, in points."""
+
+    left: float
+    above: float
+    label_length: float  # of the upright label
 
 
 def arrange(figure: Figure, renderer: RendererBase) -> None:
     figure.set_layout_engine(None)
-    width, height = figure.get_size_inches() * 72
+    width, height = figure.get_size_inches() * POINTS_PER_INCH
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-    top = height - LINE * bool(figure.get_suptitle())
-    bottom = figure.legends[0].get_window_extent(renderer).y1 * 72 / figure.dpi
+    top = height - LINE if figure.get_suptitle() else height
+    bottom = figure.legends[0].get_window_extent(renderer).y1 * POINTS_PER_INCH / figure.dpi
+
     # A panel's rough size is enough to choose its ticks by.
-    wide = (width - LINE * figure.axes[0].get_ylabel().count("\n")) / columns - 4 * LINE
-    tall = (top - bottom) / rows - FOOT - TITLE
-    left, head = np.zeros(columns), np.zeros(rows)
-    for at, ax in enumerate(figure.axes):
-        row, column = divmod(at, columns)
-        ax.set_position((0, 0, wide / width, tall / height))
-        beside, above, label = _flatten(ax, renderer)
-        left[column] = max(left[column], beside + (RIGHT if column else EDGE))
-        head[row] = max(head[row], above + EDGE, label + EDGE - tall - TITLE)
-    wide = (width - left.sum() - RIGHT) / columns
-    tall = (top - bottom - head.sum()) / rows - FOOT
-    for at, ax in enumerate(figure.axes):
-        row, column = divmod(at, columns)
-        x = left[: column + 1].sum() + column * wide
-        y = top - head[: row + 1].sum() - row * (tall + FOOT) - tall
-        ax.set_position((x / width, y / height, wide / width, tall / height))
+    further_label_lines = figure.axes[0].get_ylabel().count("\n")
+    panel_width = (width - LINE * further_label_lines) / columns - ROUGH_MARGIN
+    panel_height = (top - bottom) / rows - FOOT - TITLE
+    left = np.zeros(columns)
+    above = np.zeros(rows)
+    for index, ax in enumerate(figure.axes):
+        row, column = divmod(index, columns)
+        ax.set_position((0, 0, panel_width / width, panel_height / height))
+        margins = _flatten(ax, renderer)
+        overhang = margins.label_length + EDGE - panel_height - TITLE
+        left[column] = max(left[column], margins.left + (RIGHT if column else EDGE))
+        above[row] = max(above[row], margins.above + EDGE, overhang)
+
+    panel_width = (width - left.sum() - RIGHT) / columns
+    panel_height = (top - bottom - above.sum()) / rows - FOOT
+    for index, ax in enumerate(figure.axes):
+        row, column = divmod(index, columns)
+        x = left[: column + 1].sum() + column * panel_width
+        y = top - above[: row + 1].sum() - row * (panel_height + FOOT) - panel_height
+        ax.set_position((x / width, y / height, panel_width / width, panel_height / height))
 
 
-def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float, float]:
-    """Replace both axes by what they show. Returns the room needed to the left and above, and
-    the length of the upright label."""
+def _flatten(ax: Axes, renderer: RendererBase) -> PanelMargins:
+    """Replace both axes by what they show."""
 
     def moved(frame: Transform, x: float, y: float) -> Transform:
         return offset_copy(frame, ax.figure, x, y, "points")  # type: ignore[arg-type]
 
     def size(text: Text) -> np.ndarray:
-        return np.array(text.get_window_extent(renderer).size) * 72 / ax.figure.dpi
+        return np.array(text.get_window_extent(renderer).size) * POINTS_PER_INCH / ax.figure.dpi
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
         text = Text(x, y, words, transform=frame, clip_on=False, **style)
@@ -61,42 +96,51 @@ def _flatten(ax: Axes, renderer: RendererBase) -> tuple[float, float, float]:
         ax.add_artist(text)
         return text
 
-    mark: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
-    (xs, x_labels, x_power), (ys, y_labels, y_power) = _ticks(ax.xaxis), _ticks(ax.yaxis)
-    along, up = ax.get_xaxis_transform(), ax.get_yaxis_transform()
-    ax.add_artist(Line2D(xs, 0 * xs, marker=3, transform=along, **mark))  # a tick down
-    ax.add_artist(Line2D(0 * ys, ys, marker=0, transform=up, **mark))  # a tick left
-    along, up = moved(along, 0, -TICK), moved(up, -TICK, 0)
-    for x, words in zip(xs, x_labels, strict=True):
-        put(x, 0, words, along, ha="center", va="top")
+    x_ticks = _ticks(ax.xaxis)
+    y_ticks = _ticks(ax.yaxis)
+    along = ax.get_xaxis_transform()
+    up = ax.get_yaxis_transform()
+    xs = x_ticks.places
+    ys = y_ticks.places
+    ax.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
+    ax.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
+    under_ticks = moved(along, 0, -TICK)
+    for x, words in zip(xs, x_ticks.labels, strict=True):
+        put(x, 0, words, under_ticks, ha="center", va="top")
+    beside_ticks = moved(up, -TICK, 0)
     numbers = [
-        put(0, y, words, up, ha="right", va="center_baseline", parse_math=True)
-        for y, words in zip(ys, y_labels, strict=True)
+        put(0, y, words, beside_ticks, ha="right", va="center_baseline", parse_math=True)
+        for y, words in zip(ys, y_ticks.labels, strict=True)
     ]
-    beside = TICK + max((size(text)[0] for text in numbers), default=0)
-    under = moved(ax.transAxes, 0, -TICK - LINE - 3)
-    math = ax.xaxis.label.get_parse_math()
-    put(0.5, 0, ax.get_xlabel(), under, ha="center", va="top", parse_math=math)
-    put(1, 0, x_power, under, ha="right", va="top")
-    put(0, 1, y_power, moved(ax.transAxes, 0, 3), va="bottom")
-    length = 0
-    if words := ax.get_ylabel():
-        frame = moved(ax.transAxes, -beside - GAP, 0)
-        label = put(
-            0, 0.5, words, frame, ha="center", va="bottom", rotation=90, rotation_mode="anchor"
-        )
-        thickness, length = size(label)
-        beside += GAP + thickness
+    left = TICK + max((size(text)[0] for text in numbers), default=0)
+
+    under_numbers = moved(ax.transAxes, 0, -TICK - LINE - TEXT_PAD)
+    parse_math = ax.xaxis.label.get_parse_math()
+    put(0.5, 0, ax.get_xlabel(), under_numbers, ha="center", va="top", parse_math=parse_math)
+    put(1, 0, x_ticks.factor, under_numbers, ha="right", va="top")
+    put(0, 1, y_ticks.factor, moved(ax.transAxes, 0, TEXT_PAD), va="bottom")
+    label_length = 0
+    if ax.get_ylabel():
+        beside_numbers = moved(ax.transAxes, -left - GAP, 0)
+        upright = {"ha": "center", "va": "bottom", "rotation": 90, "rotation_mode": "anchor"}
+        label = put(0, 0.5, ax.get_ylabel(), beside_numbers, **upright)
+        thickness, label_length = size(label)
+        left += GAP + thickness
     ax.xaxis.set_visible(False)
     ax.yaxis.set_visible(False)
-    ax.set_title(ax.get_title(), y=1, pad=6 + LINE * bool(y_power))
-    return beside, LINE * bool(y_power) + TITLE * bool(ax.get_title()), length
+
+    above = LINE if y_ticks.factor else 0
+    ax.set_title(ax.get_title(), y=1, pad=TITLE_PAD + above)
+    if ax.get_title():
+        above += TITLE
+    return PanelMargins(left, above, label_length)
 
 
-def _ticks(axis: Axis) -> tuple[np.ndarray, list[str], str]:
-    """The ticks in view, their labels, and what these leave out, such as 1e6."""
-    places, formatter = np.array(axis.get_majorticklocs(), float), axis.get_major_formatter()
+def _ticks(axis: Axis) -> AxisTicks:
+    """Those in view, up to rounding."""
+    places = np.array(axis.get_majorticklocs(), float)
+    formatter = axis.get_major_formatter()
     labels = np.array(formatter.format_ticks(list(places)), str)
     low, high = sorted(axis.get_view_interval())
-    seen = np.abs(places - places.clip(low, high)) <= 1e-9 * (high - low)
-    return places[seen], labels[seen].tolist(), formatter.get_offset()
+    in_view = np.abs(places - places.clip(low, high)) <= 1e-9 * (high - low)
+    return AxisTicks(places[in_view], labels[in_view].tolist(), formatter.get_offset())

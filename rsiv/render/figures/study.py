@@ -11,13 +11,12 @@ from rsiv.render.figures import headline
 from rsiv.render.figures import results as draw
 from rsiv.render.figures.forest import forest_figure
 from rsiv.render.study_results import StudyResults
+from rsiv.render.tables.names import main_title, with_details
+from rsiv.render.tables.records import distinct
 from rsiv.settings.study import Look, file_name
 
-CURVE_FIGURES = {
-    "compliers": ["untreated_compliers", "treated_compliers"],
-    "direct_effect": ["direct_compliers"],
-    "untreated": ["untreated_never_takers", "treated_always_takers", "untreated_population"],
-}
+NamedFigures = Iterator[tuple[str, Figure]]
+MOST_COLUMNS = 5  # of an overview
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +26,7 @@ class Overview(Look):
     with_main: bool  # no specification is the study itself
 
 
-def design_figures(results: StudyResults[Look]) -> Iterator[tuple[str, Figure]]:
+def design_figures(results: StudyResults[Look]) -> NamedFigures:
     kept = np.isin(results["cells"]["position"], results.final_sample.table["position"])
     yield "design", draw.design_figure(results["cells"], kept)
     if "takeup" in results:
@@ -36,61 +35,88 @@ def design_figures(results: StudyResults[Look]) -> Iterator[tuple[str, Figure]]:
         yield "power", draw.power_figure(results["power"])
 
 
-def outcome_figures(
-    results: StudyResults[Look], outcome: str, estimator: str
-) -> Iterator[tuple[str, Figure]]:
-    name, label, level = file_name(outcome), results.label(outcome), results.settings.level
-    for figure, wanted in CURVE_FIGURES.items() if "curves" in results else ():
-        curves, cells = results["curves"], results.final_sample.cells()
-        if names := [curve for curve in wanted if curve in set(curves["curve"])]:
-            takeup, note = cells.treated / cells.size, _caveat(results, estimator)
-            yield f"{figure}_{name}", draw.curves_figure(curves, names, takeup, label, level, note)
+def outcome_figures(results: StudyResults[Look], outcome: str, estimator: str) -> NamedFigures:
+    name = file_name(outcome)
+    label = results.label(outcome)
+    level = results.settings.level
+    if "curves" in results:
+        curves = results["curves"]
+        cells = results.final_sample.cells()
+        takeup = cells.treated / cells.size
+        caveat = _caveat(results, [estimator])
+        estimated = set(curves["curve"])
+        for prefix, wanted in draw.CURVE_FIGURES.items():
+            shown = [curve for curve in wanted if curve in estimated]
+            if shown:
+                figure = draw.curves_figure(curves, shown, takeup, label, level, caveat)
+                yield f"{prefix}_{name}", figure
     if "itt" in results:
         yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)
 
 
-def overview_figures(results: StudyResults[Overview]) -> Iterator[tuple[str, Figure]]:
-    estimator = results.settings.estimators[0]
-    parts, room = [], 2 if "itt" in results and "effects" in results else 5
-    if "itt" in results:
-        parts.append(headline.offer_effects(results["itt"], room).assign(scale="offer"))
-    if "effects" in results:
-        parts.append(headline.treatment_effects(results["effects"], room).assign(scale="take-up"))
-    if parts:
-        main, note = pd.concat(parts), _caveat(results, estimator) * ("effects" in results)
-        apart = ", and between offer and treatment" * (len(parts) > 1)
-        yield from _forest("main", results, main.assign(series=_arms(main), arm=""), apart, note)
+def overview_figures(results: StudyResults[Overview]) -> NamedFigures:
+    if "itt" in results or "effects" in results:
+        yield from _main_overview(results)
     if "specifications" in results:
-        rows, treatment = results["specifications"], "term" in results["specifications"]
-        if results.settings.with_main:
-            main = results.rows("estimates", estimator=estimator) if treatment else results["itt"]
-            title = "Main" + " (the study itself)" * ("Main" in set(rows["specification"]))
-            rows = pd.concat([main.assign(specification=title), rows], ignore_index=True)
-        rows = headline.slopes(rows) if treatment else headline.offer_effects(rows, 5)
-        rows = rows.assign(series=rows["specification"], arm=_arms(rows), scale=rows["column"])
-        note = _caveat(results, *results.settings.estimators) * treatment
-        if rows["effect"].str.contains("[23]").any():
-            note += " A term means something else in each basis."
-        yield from _forest("specifications", results, rows, " and column", note)
+        yield from _specifications_overview(results)
+
+
+def _main_overview(results: StudyResults[Overview]) -> NamedFigures:
+    both = "itt" in results and "effects" in results
+    columns = MOST_COLUMNS // 2 if both else MOST_COLUMNS
+    parts = []
+    footnote = ""
+    if "itt" in results:
+        parts.append(headline.offer_effects(results["itt"], columns).assign(scale="offer"))
+    if "effects" in results:
+        effects = headline.treatment_effects(results["effects"], columns)
+        parts.append(effects.assign(scale="take-up"))
+        footnote = _caveat(results, results.settings.estimators[:1])
+    rows = pd.concat(parts)
+    rows = rows.assign(series=_arms(rows), arm="")
+    scales = "outcome, and between offer and treatment" if both else "outcome"
+    yield from _forest("main", results, rows, scales, footnote)
+
+
+def _specifications_overview(results: StudyResults[Overview]) -> NamedFigures:
+    estimators = results.settings.estimators
+    rows = results["specifications"]
+    treatment = "term" in rows
+    if results.settings.with_main:
+        main = results.rows("estimates", estimator=estimators[0]) if treatment else results["itt"]
+        title = main_title(set(rows["specification"]))
+        rows = pd.concat([main.assign(specification=title), rows], ignore_index=True)
+    if treatment:
+        rows = headline.slopes(rows)
+        footnote = _caveat(results, estimators)
+        if headline.is_curved(rows["term"].unique()):
+            footnote += " A term means something else in each basis."
+    else:
+        rows = headline.offer_effects(rows, MOST_COLUMNS)
+        footnote = ""
+    rows = rows.assign(series=rows["specification"], arm=_arms(rows), scale=rows["column"])
+    yield from _forest("specifications", results, rows, "outcome and column", footnote)
 
 
 def _forest(
-    name: str, results: StudyResults[Overview], rows: pd.DataFrame, apart: str, note: str
-) -> Iterator[tuple[str, Figure]]:
-    """A band for each outcome and `arm`. `apart` says where else the scales differ."""
+    name: str, results: StudyResults[Overview], rows: pd.DataFrame, scales: str, footnote: str
+) -> NamedFigures:
+    """A band for each outcome and arm, if any has an estimate. Scales differ by `scales`."""
     rows = rows[np.isfinite(rows["estimate"].to_numpy(float))]
+    if rows.empty:
+        return
     keys = list(zip(rows["outcome"], rows["arm"], strict=True))
-    bands = sorted(dict.fromkeys(keys), key=lambda key: results.settings.outcome.index(key[0]))
-    labels = [results.label(outcome) + (arm and f": {arm}") for outcome, arm in bands]
-    if bands:
-        rows = rows.assign(row=[bands.index(key) for key in keys])
-        scales = f"Scales differ by outcome{apart}."
-        yield name, forest_figure(rows, labels, results.settings.level, scales, note)
+    bands = sorted(distinct(keys), key=lambda key: results.settings.outcome.index(key[0]))
+    labels = [with_details(results.label(outcome), arm) for outcome, arm in bands]
+    rows = rows.assign(band=[bands.index(key) for key in keys])
+    level = results.settings.level
+    yield name, forest_figure(rows, labels, level, f"Scales differ by {scales}.", footnote)
 
 
 def _arms(rows: pd.DataFrame) -> pd.Series | str:
     return rows["arm"].fillna("") if "arm" in rows else ""
 
 
-def _caveat(results: StudyResults[Look], *estimators: str) -> str:
-    return draw.caveat(estimators, results.facts.get("effects", {}).get("two_sided", False))
+def _caveat(results: StudyResults[Look], estimators: Sequence[str]) -> str:
+    two_sided = any(fit.two_sided for fit in results.fits("estimates"))
+    return draw.caveat(estimators, two_sided)

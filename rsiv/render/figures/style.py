@@ -1,6 +1,7 @@
 """The style that all figures share, and how they are saved."""
 
 import gc
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,7 +14,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 from PIL import Image
 
 from rsiv.files import atomic_write
@@ -21,23 +21,32 @@ from rsiv.render.figures.layout import arrange
 from rsiv.render.text import one_line
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#E69F00",
-)
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#E69F00"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
 GREY = "#666666"
+SHADING = "#ededed"
 MARKERS = "osD^vPX"
 Style = dict[str, Any]
+REFERENCE_LINE: Style = {"color": GREY, "lw": 0.7, "ls": "--"}
 DPI = 200
+PNG_COLOURS = 64
+NEARLY_WHITE = 240  # of 255
+CAPITAL_EXCESS = 0.6  # by which a capital is wider than a small letter
+# In inches.
+TEXT_WIDTH = 6.5  # of a letter page
+FOOTNOTE_MARGIN = 0.05
+FOOTNOTE_LINE = 0.155
+LEGEND_MARGIN = 0.1
+FOOTNOTE_LETTERS_PER_INCH = 18
 UNDATED = {"CreationDate": None}  # two builds give one file
-# STIXGeneral's commonest letters: a PDF cuts its font from these far faster than from the whole.
-fontManager.addfont(Path(__file__).with_name("serif.ttf"))
+FONT = "STIXGeneral"
 STYLE: Style = {
-    "font.family": ["rsiv Serif", "STIXGeneral", "DejaVu Serif"],  # the last two are matplotlib's
+    "font.family": [FONT, "DejaVu Serif"],  # both come with matplotlib
     "mathtext.fontset": "stix",
     "font.size": 10,
     "text.hinting": "no_hinting",  # slow, and of no use at this resolution
@@ -56,14 +65,14 @@ _freeze_once = cache(gc.freeze)
 
 @contextmanager
 def panels(
-    count: int, columns: int = 2, width: float = 6.5, height: float = 2.9
+    count: int, columns: int = 2, width: float = TEXT_WIDTH, height: float = 2.9
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """Sizes are in inches, and `height` is a row's; 6.5 is the text width of a letter page."""
-    rows = -(-count // columns)
+    """Sizes are in inches, and `height` is a row's."""
+    rows = math.ceil(count / columns)
     with matplotlib.style.context(["default", STYLE]):
         figure = Figure((width, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, min(count, columns))
-        yield figure, [figure.add_subplot(grid[at]) for at in range(count)]
+        yield figure, [figure.add_subplot(grid[index]) for index in range(count)]
 
 
 def palette(count: int) -> list[Any]:
@@ -72,9 +81,13 @@ def palette(count: int) -> list[Any]:
     return list(matplotlib.colormaps["turbo"].resampled(count)(range(count)))
 
 
+def marker_for(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
 def wrapped(label: str, width: int = 36) -> str:
-    capitals = sum(map(str.isupper, label)) / max(len(label), 1)  # they are half as wide again
-    return textwrap.fill(one_line(label), round(width / (1 + 0.6 * capitals)))
+    capitals = sum(map(str.isupper, label)) / max(len(label), 1)
+    return textwrap.fill(one_line(label), round(width / (1 + CAPITAL_EXCESS * capitals)))
 
 
 def add_legend(figure: Figure, handles: list[Any], labels: list[str], **style: Any) -> None:
@@ -85,21 +98,21 @@ def add_legend(figure: Figure, handles: list[Any], labels: list[str], **style: A
 
 
 def legend_height(figure: Figure) -> float:
-    return (
-        figure.legends[0].get_window_extent(FigureCanvasAgg(figure).get_renderer()).height
-        / figure.dpi
-    )
+    """In inches."""
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    return figure.legends[0].get_window_extent(renderer).height / figure.dpi
 
 
 def add_footnote(figure: Figure, note: str) -> None:
     """In a strip of its own under the legend."""
     width, height = figure.get_size_inches()
-    note = wrapped(note, int(18 * width))
-    strip = 0.05 + 0.155 * len(note.splitlines())
-    figure.set_figheight(height := height + strip)
-    figure.text(0.5, 0.05 / height, note, size=8, color=GREY, ha="center", va="bottom")
+    note = wrapped(note, int(FOOTNOTE_LETTERS_PER_INCH * width))
+    strip = FOOTNOTE_MARGIN + FOOTNOTE_LINE * len(note.splitlines())
+    height += strip
+    figure.set_figheight(height)
+    figure.text(0.5, FOOTNOTE_MARGIN / height, note, size=8, color=GREY, ha="center", va="bottom")
     figure.legends[0].set_bbox_to_anchor((0, strip / height, 1, 1))
-    taken = (strip + 0.1 + legend_height(figure)) / height
+    taken = (strip + LEGEND_MARGIN + legend_height(figure)) / height
     figure.set_layout_engine("constrained", rect=(0, taken, 1, 1 - taken))
 
 
@@ -136,8 +149,9 @@ def write_figures(
 def _with_few_colours(canvas: FigureCanvasAgg) -> Image.Image:
     """A palette makes the file a third of the size, and reports embed every one."""
     pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    few = pixels.quantize(64, Image.Quantize.FASTOCTREE)
-    palette = np.array(few.getpalette(), np.uint8).reshape(-1, 3)
-    palette[palette.min(axis=1) >= 240] = 255  # the paper was averaged with the palest pixels
-    few.putpalette(palette.tobytes())
+    few = pixels.quantize(PNG_COLOURS, Image.Quantize.FASTOCTREE)
+    colours = np.array(few.getpalette(), np.uint8).reshape(-1, 3)
+    # The white of the paper was averaged with the palest pixels.
+    colours[colours.min(axis=1) >= NEARLY_WHITE] = 255
+    few.putpalette(colours.tobytes())
     return few

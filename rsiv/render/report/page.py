@@ -3,6 +3,8 @@
 import base64
 import platform
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,28 @@ import markupsafe
 import yaml
 
 from rsiv.files import atomic_write
+from rsiv.messages import Message, by_code
 from rsiv.render.tables.table import as_html
 from rsiv.render.text import level_text, to_html
-from rsiv.wording import by_kind, counted
+from rsiv.wording import counted
 
 PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
+MOST_UNFOLDED = 3  # warnings
+UNFOLDED_CHARACTERS = 360
+PNG_WIDTH_BYTES = slice(16, 20)
+IMAGE_SCALE = 0.6  # the page's pixels to a figure's
+
+
+@dataclass(frozen=True)
+class FoldedWarnings:
+    shown: list[Message]
+    folded: list[Message]
+
+
+@dataclass(frozen=True)
+class EmbeddedImage:
+    data: str  # in base 64
+    width: int  # on the page
 
 
 def write_page(
@@ -30,38 +49,45 @@ def write_page(
     )
     environment.filters |= {
         "table": lambda table: markupsafe.Markup(as_html(table)),
-        "cell": lambda cell: markupsafe.Markup(to_html(cell)),
+        "entry": lambda entry: markupsafe.Markup(to_html(entry)),
         "level": level_text,
         "counted": counted,
-        "foremost": _foremost,
-        "sections": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
+        "fold": _fold,
+        "section_ids": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
     }
+    versions = {"Python": platform.python_version()}
+    versions |= {package: _version(package) for package in PACKAGES}
     page = environment.get_template(template).render(
         images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
         settings=settings,
         settings_text=yaml.safe_dump(
             dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
-        versions={"Python": platform.python_version()} | {p: _version(p) for p in PACKAGES},
+        versions=versions,
         **context,
     )
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8")
 
 
-def _foremost(warnings: list[str], room: int) -> tuple[list[str], list[str]]:
-    """The first warning of each kind, while they fit in `room` characters, and all the others."""
-    kinds, shown = by_kind(warnings), list[str]()
-    for first, *_ in kinds:
-        if not shown or (len(shown) < 3 and sum(map(len, [*shown, first])) <= room):
+def _fold(warnings: Sequence[Message]) -> FoldedWarnings:
+    """The first warning of each code is shown, while they fit in a few lines."""
+    shown: list[Message] = []
+    folded: list[Message] = []
+    for first, *others in by_code(warnings):
+        length = sum(len(str(warning)) for warning in [*shown, first])
+        if not shown or (len(shown) < MOST_UNFOLDED and length <= UNFOLDED_CHARACTERS):
             shown.append(first)
-    return shown, [one for alike in kinds for one in alike if one not in shown]
+        else:
+            folded.append(first)
+        folded += others
+    return FoldedWarnings(shown, folded)
 
 
-def _embedded(png: Path) -> dict[str, Any]:
+def _embedded(png: Path) -> EmbeddedImage:
     content = png.read_bytes()
-    pixels = int.from_bytes(content[16:20])  # the width, in a PNG's header
-    return {"data": base64.b64encode(content).decode(), "width": round(pixels * 0.6)}
+    pixels = int.from_bytes(content[PNG_WIDTH_BYTES])
+    return EmbeddedImage(base64.b64encode(content).decode(), round(pixels * IMAGE_SCALE))
 
 
 def _version(package: str) -> str:

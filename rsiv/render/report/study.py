@@ -1,23 +1,27 @@
 """What a study's report says."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rsiv.estimation.cells import KINDS
-from rsiv.render.figures.headline import SPILLOVERS
+from rsiv.effect_kinds import TREATMENT_EFFECTS
+from rsiv.messages import Message, notes_in, omissions_in, warnings_in
 from rsiv.render.report.page import write_page
-from rsiv.render.study_results import ESTIMATED, StudyResults
+from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
-from rsiv.render.tables.grid import grouped, records
+from rsiv.render.tables.names import itt_contrast
+from rsiv.render.tables.records import Record, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
+from rsiv.render.tables.variants import subgroups_name
 from rsiv.render.text import ESTIMATORS, digits_for, level_text, number
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import counted, percent
 
-WHO = SPILLOVERS | {"spillover_untreated_population": "the average person, if untreated,"}
+MAIN = ("estimates", "itt")
+SPECIFICATIONS = ("specifications", "specifications_itt")
+MOST_LEVELS_LISTED = 6
 
 
 def write_study_report(
@@ -28,108 +32,136 @@ def write_study_report(
     figures: Path | str,
     path: Path | str,
 ) -> None:
-    study, tables, comparisons, changed = results.settings, study_tables(results), [], []
-    if published:
-        comparisons = comparison.compare(results, published)
+    study = results.settings
+    settings = study.given()
+    if data_seed is not None:
+        settings = settings | {"data_seed": data_seed}
+    tables = study_tables(results)
+    changed = []
     if published and "estimates" in results:
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings, left_out = results.all("warnings"), results.left_out(*ESTIMATED)
+    warnings = _without_omissions(results.messages(*MAIN))
     write_page(
         "study.html",
         path,
         figures,
-        study.given() | ({} if data_seed is None else {"data_seed": data_seed}),
+        settings,
         title=study.title or name,
         results=results,
         tables=tables,
+        subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
-        findings=_findings(results),
-        left_out=left_out,
-        warnings=[one for one in warnings if one not in left_out],
-        notes=results.all("notes"),
-        sha256=results.samples["cells"].sha256,
-        published=published,
-        comparisons=comparisons,
-        changed=changed,
-        variants=comparison.compare_variants(results, published) if published else [],
         design=_design(results),
         estimator=ESTIMATORS[study.estimator],
-        ior_tests=_ior_tests(results),
-        variant_warnings=dict.fromkeys(
-            warning
-            for table in ("specifications", "specifications_itt")
-            for warning in results.facts.get(table, {}).get("warnings", [])
-            if not warning.endswith(tuple(warnings))  # as in the main analysis
-        ),
+        two_sided=any(fit.two_sided for fit in results.fits("estimates")),
+        findings=_findings(results),
+        ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
+        ior_notes=notes_in(results.messages("takeup")),
+        omissions=omissions_in(results.messages(*MAIN, *SPECIFICATIONS)),
+        warnings=warnings,
+        subgroup_warnings=warnings_in(results.messages("subgroups")),
+        specification_warnings=_specification_warnings(results, warnings),
+        power_warnings=warnings_in(results.messages("power")),
+        notes=_notes(results),
+        published=published,
+        sections=comparison.compare(results, published) if published else [],
+        specifications=comparison.compare_specifications(results, published) if published else [],
+        changed=changed,
     )
+
+
+def _without_omissions(messages: Sequence[Message]) -> list[Message]:
+    """The warnings that may be folded. Omissions stand at the top in full."""
+    return [message for message in messages if message.severity == "warning"]
+
+
+def _specification_warnings(
+    results: StudyResults[Study], main_warnings: Sequence[Message]
+) -> list[Message]:
+    """Those that the main analysis does not have too."""
+    in_main = {(warning.outcome, warning.text) for warning in main_warnings}
+    warnings = _without_omissions(results.messages(*SPECIFICATIONS))
+    return [warning for warning in warnings if (warning.outcome, warning.text) not in in_main]
+
+
+def _notes(results: StudyResults[Study]) -> list[Message]:
+    names = list(MAIN)
+    if results.asked_for("balance") and "balance" not in results:
+        names.append("balance")  # there is no table to carry its notes
+    return notes_in(results.messages(*names))
 
 
 def _design(results: StudyResults[Study]) -> str:
     """In a line."""
     groups = results["sample"]
-    unoffered, declined, treated, crossover = groups[list(KINDS)].to_numpy().sum(axis=0)
+    offered = groups["declined"].sum() + groups["treated"].sum()
+    unoffered = groups["unoffered"].sum() + groups["crossover"].sum()
     levels = [percent(level) for level in sorted(set(groups["saturation"]))]
-    line = (
-        f"{counted(unoffered + declined + treated + crossover, 'person')} in "
-        f"{counted(len(groups), 'group')}, at "
-    )
-    if len(levels) > 6:
+    line = f"{counted(offered + unoffered, 'person')} in {counted(len(groups), 'group')}, at "
+    if len(levels) > MOST_LEVELS_LISTED:
         line += f"{len(levels)} saturations from {levels[0]} to {levels[-1]}"
+    elif len(levels) > 1:
+        line += f"saturations {', '.join(levels)}"
     else:
-        line += f"saturation{'s' * (len(levels) > 1)} {', '.join(levels)}"
+        line += f"saturation {levels[0]}"
     if "arm" in groups:
         line += f", in {counted(groups['arm'].nunique(), 'arm')}"
-    if "ineligible" in groups and (others := groups["ineligible"].sum()):
-        line += f", and {others:,} more who were not eligible"
-    if results.settings.takeup and treated + declined:
-        line += f"; {treated / (treated + declined):.0%} of the offered took up"
-        line += f", and {crossover / (unoffered + crossover):.0%} of the rest" if crossover else ""
+    if "ineligible" in groups and groups["ineligible"].any():
+        line += f", and {groups['ineligible'].sum():,} more who were not eligible"
+    if results.settings.takeup and offered:
+        line += f"; {groups['treated'].sum() / offered:.0%} of the offered took up"
+        if groups["crossover"].any():
+            line += f", and {groups['crossover'].sum() / unoffered:.0%} of the rest"
     return line + "."
 
 
-def _ior_tests(results: StudyResults[Study]) -> dict[str, Any]:
-    """The p-values that decide, by side of the offer."""
-    facts = results.facts.get("takeup", {})
-    tests = {"offered": facts.get("test"), "unoffered": facts.get("unoffered")}
-    found = {side: (test or {}).get("permutation_pvalue") for side, test in tests.items()}
-    return {side: p for side, p in found.items() if pd.notna(p)}
-
-
 def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:
-    """Each outcome's main effects in words."""
-    found: dict[str, list[str]] = {file_name(name): [] for name in results.settings.outcome}
-    for name in filter(results.__contains__, ("effects", "itt")):
-        for outcome, rows in grouped(records(results[name]), lambda row: row.outcome).items():
+    """Each outcome's main effects in words, by its file name."""
+    findings: dict[str, list[str]] = {file_name(name): [] for name in results.settings.outcome}
+    for name in ("effects", "itt"):
+        if name not in results:
+            continue
+        for outcome, rows in by_outcome(records(results[name])).items():
             digits = digits_for(row.std_error for row in rows)
-            found[file_name(outcome)] += [
-                _sentence(row, _amount(row, digits, results.settings.level))
-                for row in rows
-                if row.effect == "direct_average" or row.dbar == rows[0].dbar
+            if name == "effects":
+                stated = [row for row in rows if row.dbar == rows[0].dbar]
+                sentence = _treatment_sentence
+            else:
+                stated = [row for row in rows if itt_contrast(row) == "average_direct"]
+                sentence = _offer_sentence
+            findings[file_name(outcome)] += [
+                sentence(row, _amount(row, digits, results.settings.level)) for row in stated
             ]
-    return found
+    return findings
 
 
-def _amount(row: Any, digits: int, level: float) -> str:
-    estimate, low, high = (number(x, digits).html for x in (row.estimate, row.ci_low, row.ci_high))
+def _amount(row: Record, digits: int, level: float) -> str:
+    estimate = number(row.estimate, digits).html
     if pd.isna(row.ci_low):
         return f"{estimate} (there are too few groups for an interval)"
-    zero = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
-    return f"{estimate} ({level_text(level)} interval {low} to {high}, which {zero} zero)"
+    bounds = f"{number(row.ci_low, digits).html} to {number(row.ci_high, digits).html}"
+    verb = "includes" if row.ci_low <= 0 <= row.ci_high else "excludes"
+    return f"{estimate} ({level_text(level)} interval {bounds}, which {verb} zero)"
 
 
-def _sentence(row: Any, change: str) -> str:
-    if row.effect == "direct_average":
-        arm = row.arm and f" in the arm {row.arm}"
-        return f"An offer{arm}, taken up or not, changes the outcome on average by {change}."
-    share, change = percent(row.dbar), change + ", which is an extrapolation" * row.extrapolated
-    if row.effect == "direct_compliers":
+def _offer_sentence(row: Record, amount: str) -> str:
+    arm = f" in the arm {row.arm}" if row.arm else ""
+    return f"An offer{arm}, taken up or not, changes the outcome on average by {amount}."
+
+
+def _treatment_sentence(row: Record, amount: str) -> str:
+    kind = TREATMENT_EFFECTS[row.effect]
+    share = percent(row.dbar)
+    if row.extrapolated:
+        amount += ", which is an extrapolation"
+    if kind.contrast == "direct":
         return (
             f"With {share} of neighbours treated, a complier's own treatment changes the outcome "
-            f"by {change}."
+            f"by {amount}."
         )
     return (
         f"Going from {share} to {percent(row.dbar + row.delta)} of neighbours treated changes "
-        f"the outcome of {WHO[row.effect]} by {change}."
+        f"the outcome of {kind.who_in_sentences or kind.who} by {amount}."
     )

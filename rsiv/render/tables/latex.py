@@ -1,27 +1,34 @@
 """A table laid out for a portrait page: labels wrap, and columns that do not fit go to a further
-panel, so that the type stays legible.
+part, so that the type stays legible.
 
 Widths are estimates in digits, and hold for LaTeX's narrow default page at 10 to 12 points.
 """
 
-from __future__ import annotations
-
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
-from typing import TYPE_CHECKING
 
-from rsiv.render.text import Cell, Markup, to_latex, to_text
+from rsiv.render.tables.content import Table, is_panel_title
+from rsiv.render.text import CACHED_TEXTS, Entry, Markup, to_latex, to_text
 
-if TYPE_CHECKING:
-    from rsiv.render.tables.table import Table
-
-PAGE, PAGE_IN_SMALL, GAP = 77, 70, 1.6  # in \footnotesize, in \small, and between columns
-TIGHT_LABEL, EASY_LABEL = 14, 22  # the first column's width to avoid a split, and in a split
-TALL_LINES, PAGE_LINES = 32, 42
-LETTERS = {  # in Computer Modern; capitals and all others take 1.5
+PAGE = 77  # in \footnotesize
+PAGE_IN_SMALL = 70
+GAP = 1.6  # between columns
+NARROW_TABCOLSEP = 0.4  # in em; it makes one GAP
+WIDE_TABCOLSEP = 0.6  # it makes one and a half
+TIGHT_LABEL = 14  # the first column may shrink to this, to avoid a split
+EASY_LABEL = 22  # and to this in a split table
+NARROWEST_PANEL_TITLE = 45
+HEADING_LINES = 2.2  # a heading may wrap to two or three lines
+TOLERANCE = 0.01  # so that rounding does not wrap a heading that just fits
+MOST_LINES_IN_SMALL = 32
+PAGE_LINES = 42
+SPACING_LINES = 3  # around the caption and the notes
+SYMBOL_WIDTH = 3
+CAPITAL_WIDTH = 1.5  # and that of any letter not listed below
+LETTER_WIDTHS = {  # in Computer Modern
     letter: width
     for letters, width in {
         "il.,:;'[]!fj": 0.58,
@@ -34,174 +41,243 @@ LETTERS = {  # in Computer Modern; capitals and all others take 1.5
     }.items()
     for letter in letters
 }
-WORDS = re.compile(r"(?<=\w\w-)|(?<= )")
-Panel = tuple[str, list[str], list[str]]  # the kinds of its columns, its head and its body
+LINE_BREAKS = re.compile(r"(?<=\w\w-)|(?<= )")
+
+
+@dataclass(frozen=True)
+class Tabular:
+    """The labels and some of the columns, as lines of LaTeX."""
+
+    alignment: str
+    head: list[str]
+    body: list[str]
 
 
 def as_latex(table: Table) -> str:
-    needs = _column_widths(table)
-    label = max(_width(row[0]) for row in [table.header, *table.rows] if len(row) > 1)
-    fits = table.whole or sum(needs[1:]) + min(label, TIGHT_LABEL) <= PAGE
-    least = min(label, TIGHT_LABEL if fits else EASY_LABEL)
-    split = [list(range(1, len(needs)))] if fits else _split(table, needs, PAGE - least)
-    taken = max(sum(needs[at] for at in columns) for columns in split)
-    room = max(least, min(label, PAGE - taken))
+    widths = _column_widths(table)
+    longest_label = max(map(_width, table.columns()[0]))
+    label_width = min(longest_label, TIGHT_LABEL)
+    if table.unsplit or sum(widths[1:]) + label_width <= PAGE:
+        parts = [list(range(1, len(widths)))]
+    else:
+        label_width = min(longest_label, EASY_LABEL)
+        parts = _split(table, widths, PAGE - label_width)
+    widest_part = max(_total(widths, columns) for columns in parts)
+    label_width = max(label_width, min(longest_label, PAGE - widest_part))
+    table_width = label_width + widest_part
+
     # Spare room goes to wider gaps, and then to the headings, which wrap less.
-    spare = (PAGE_IN_SMALL - room - taken) / max(map(len, split))
-    gap, spare = (0.6, spare - GAP / 2) if spare >= GAP / 2 else (0.4, 0)
-    opening = r"{@{\extracolsep{\fill}}l" if split[1:] else "{@{}l"  # several are of one width
-    panels = [
-        (
-            opening + "rc"[table.centred] * len(columns) + "@{}}",
-            _head(table, columns, needs, spare),
-            _body(table, columns, room, room + taken),
+    spare = (PAGE_IN_SMALL - label_width - widest_part) / max(map(len, parts))
+    tabcolsep = WIDE_TABCOLSEP if spare >= GAP / 2 else NARROW_TABCOLSEP
+    spare_for_headings = max(0, spare - GAP / 2)
+
+    stretch = r"\extracolsep{\fill}" if len(parts) > 1 else ""  # so that parts are of one width
+    tabulars = [
+        Tabular(
+            alignment="{@{" + stretch + "}l" + _alignment(table) * len(columns) + "@{}}",
+            head=_head(table, columns, widths, spare_for_headings),
+            body=_body(table, columns, label_width, table_width),
         )
-        for columns in split
+        for columns in parts
     ]
-    lines = sum(len(head) + len(body) for _, head, body in panels)
-    lines += sum(map(len, [table.caption, *table.notes])) // PAGE + 3
-    small = lines <= TALL_LINES and room + taken <= PAGE_IN_SMALL
-    size = r"\small" if small else r"\footnotesize"
-    size += rf"\setlength{{\tabcolsep}}{{{gap}em}}"
+    height = sum(len(tabular.head) + len(tabular.body) for tabular in tabulars)
+    height += sum(map(len, [table.caption, *table.notes])) // PAGE + SPACING_LINES
+    fits_in_small = height <= MOST_LINES_IN_SMALL and table_width <= PAGE_IN_SMALL
+    size = r"\small" if fits_in_small else r"\footnotesize"
+    size += rf"\setlength{{\tabcolsep}}{{{tabcolsep}em}}"
     caption = rf"\caption{{{to_latex(table.caption)}}}"
-    write = _across_pages if lines > PAGE_LINES and not table.whole else _floating
-    return "\n".join(write(panels, size, caption, " ".join(map(to_latex, table.notes)))) + "\n"
+    notes = " ".join(map(to_latex, table.notes))
+    write = _across_pages if height > PAGE_LINES and not table.unsplit else _floating
+    return "\n".join(write(tabulars, size, caption, notes)) + "\n"
 
 
-def _floating(panels: list[Panel], size: str, caption: str, notes: str) -> Iterator[str]:
-    yield r"% Needs \usepackage{booktabs,graphicx}."
-    yield from (r"\begin{table}[htbp]\centering" + size, caption)
-    name, width = ("tabular*", r"{\linewidth}") if panels[1:] else ("tabular", "")
-    for kinds, head, body in panels:
-        # Shrunk only on a page that is narrower than was allowed for.
-        yield r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        yield from (rf"\begin{{{name}}}{width}{kinds}", *head, *body, r"\bottomrule")
-        yield rf"\end{{{name}}}}}\par\smallskip"
-    yield from (rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}")
+def _floating(tabulars: list[Tabular], size: str, caption: str, notes: str) -> list[str]:
+    lines = [
+        r"% Needs \usepackage{booktabs,graphicx}.",
+        r"\begin{table}[htbp]\centering" + size,
+        caption,
+    ]
+    environment = "tabular*" if len(tabulars) > 1 else "tabular"
+    width = r"{\linewidth}" if len(tabulars) > 1 else ""
+    for tabular in tabulars:
+        lines += [
+            # Shrunk only on a page that is narrower than was allowed for.
+            r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{{environment}}}{width}{tabular.alignment}",
+            *tabular.head,
+            *tabular.body,
+            r"\bottomrule",
+            rf"\end{{{environment}}}}}\par\smallskip",
+        ]
+    return [*lines, rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}"]
 
 
-def _across_pages(panels: list[Panel], size: str, caption: str, notes: str) -> Iterator[str]:
-    yield r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align."
-    yield r"\begingroup" + size + r"\setlength{\LTpost}{\smallskipamount}"
-    if panels[1:]:
-        yield r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}"
-    for at, (kinds, head, body) in enumerate(panels):
-        if at:  # each longtable takes a number
-            yield from (r"\addtocounter{table}{-1}", r"\begin{longtable}" + kinds)
+def _across_pages(tabulars: list[Tabular], size: str, caption: str, notes: str) -> list[str]:
+    lines = [
+        r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX to align.",
+        r"\begingroup" + size + r"\setlength{\LTpost}{\smallskipamount}",
+    ]
+    if len(tabulars) > 1:
+        lines.append(r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}")
+    for tabular in tabulars:
+        opening = r"\begin{longtable}" + tabular.alignment
+        if tabular is tabulars[0]:
+            lines += [opening, caption + r" \\", *tabular.head, r"\endfirsthead"]
         else:
-            yield from (r"\begin{longtable}" + kinds, caption + r" \\", *head, r"\endfirsthead")
-        yield from (*head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}")
-    yield rf"\noindent\sloppy {notes}\par\endgroup"
+            lines += [r"\addtocounter{table}{-1}", opening]  # each longtable takes a number
+        lines += [*tabular.head, r"\endhead", *tabular.body, r"\bottomrule", r"\end{longtable}"]
+    return [*lines, rf"\noindent\sloppy {notes}\par\endgroup"]
 
 
-def _width(cell: Cell) -> float:
-    if isinstance(cell, str):
-        return _text_width(to_text(cell))
-    return 3 if cell.latex.startswith("$\\") else _text_width(cell.text.replace("-", "−"))
+def _alignment(table: Table) -> str:
+    return "c" if table.centred else "r"
 
 
-@lru_cache(maxsize=10_000)
+def _total(widths: Sequence[float], columns: Iterable[int]) -> float:
+    return sum(widths[column] for column in columns)
+
+
+def _width(entry: Entry) -> float:
+    if isinstance(entry, str):
+        return _text_width(to_text(entry))
+    is_symbol = entry.latex.startswith("$\\")
+    return SYMBOL_WIDTH if is_symbol else _text_width(entry.text.replace("-", "−"))
+
+
+@lru_cache(maxsize=CACHED_TEXTS)
 def _text_width(text: str) -> float:
-    return sum(LETTERS.get(letter, 1.5) for letter in text)
+    return sum(LETTER_WIDTHS.get(letter, CAPITAL_WIDTH) for letter in text)
 
 
-def _wrap(cell: Cell, room: float) -> list[str]:
-    if isinstance(cell, Markup) or _width(cell) <= room:
-        return [to_latex(cell)]
+def _wrap(entry: Entry, room: float) -> list[str]:
+    if isinstance(entry, Markup) or _width(entry) <= room:
+        return [to_latex(entry)]
     lines = [""]
-    for word in WORDS.split(to_text(cell)):
+    for word in LINE_BREAKS.split(to_text(entry)):
         if lines[-1] and _text_width(lines[-1] + word.rstrip()) > room:
             lines.append("")
-        for piece in word if _text_width(word.rstrip()) > room else [word]:
+        pieces = list(word) if _text_width(word.rstrip()) > room else [word]
+        for piece in pieces:
             if _text_width(lines[-1] + piece.rstrip()) > room:
                 lines.append("")
             lines[-1] += piece
     return [to_latex(line) for line in lines if line.strip()]
 
 
-def _heading_width(cell: Cell) -> float:
-    """For two or three lines. A name with no spaces is broken rather than given the page."""
-    if isinstance(cell, Markup):
-        return _width(cell)
-    words = map(str.rstrip, WORDS.split(to_text(cell)))
-    return min(EASY_LABEL, max(_width(cell) / 2.2, *map(_text_width, words)))
+def _heading_width(heading: Entry) -> float:
+    """Once it is wrapped. A name with no spaces is broken rather than given the page."""
+    if isinstance(heading, Markup):
+        return _width(heading)
+    longest_word = max(_text_width(word.rstrip()) for word in LINE_BREAKS.split(to_text(heading)))
+    return min(EASY_LABEL, max(_width(heading) / HEADING_LINES, longest_word))
 
 
 def _column_widths(table: Table) -> list[float]:
     """Of each column with its gap."""
-    columns = zip(*(row for row in [table.header, *table.rows] if len(row) > 1), strict=True)
-    needs = [GAP + max(_heading_width(title), *map(_width, cells), 1) for title, *cells in columns]
-    for title, columns_under in table.spans(range(1, len(needs))):
-        wanted = GAP + _heading_width(title)
-        short = max(0, wanted - sum(needs[at] for at in columns_under))
-        for at in columns_under:
-            needs[at] += short / len(columns_under)
-    return needs
+    widths = [
+        GAP + max(_heading_width(heading), *map(_width, entries), 1)
+        for heading, *entries in table.columns()
+    ]
+    for span in table.spans(range(1, len(widths))):
+        shortfall = max(0, GAP + _heading_width(span.title) - _total(widths, span.columns))
+        for column in span.columns:
+            widths[column] += shortfall / len(span.columns)
+    return widths
 
 
-def _split(table: Table, needs: list[float], room: float) -> list[list[int]]:
-    """The columns of each panel: few panels of like width, which keep spans whole if they fit."""
-    units = []
-    for title, under in table.spans(range(1, len(needs))):
-        parts = math.ceil(len(under) / max(1, room // max(needs[at] for at in under)))
-        whole = sum(needs[at] for at in under) <= room
-        size = 1 if not title else len(under) if whole else math.ceil(len(under) / parts)
-        units += [under[at : at + size] for at in range(0, len(under), size)]
+def _split(table: Table, widths: list[float], room: float) -> list[list[int]]:
+    """The columns of each part: few parts of like width, which keep spans together if they fit."""
+    units = []  # columns that stay together
+    for span in table.spans(range(1, len(widths))):
+        count = len(span.columns)
+        if not span.title:
+            size = 1
+        elif _total(widths, span.columns) <= room:
+            size = count
+        else:
+            most = max(1, room // max(widths[column] for column in span.columns))
+            size = math.ceil(count / math.ceil(count / most))
+        units += [span.columns[start : start + size] for start in range(0, count, size)]
 
     def packed(limit: int) -> list[list[int]]:
-        panels = [units[0]]
+        parts = [units[0]]
         for unit in units[1:]:
-            if sum(needs[at] for at in panels[-1] + unit) <= limit:
-                panels[-1] = panels[-1] + unit
+            if _total(widths, parts[-1] + unit) <= limit:
+                parts[-1] = parts[-1] + unit
             else:
-                panels.append(unit)
-        return panels
+                parts.append(unit)
+        return parts
 
-    return min(map(packed, range(int(room / 3), int(room) + 1)), key=len)
+    # Of the limits that give the fewest parts, the narrowest makes them most alike.
+    limits = range(int(room / 3), int(room) + 1)
+    return min(map(packed, limits), key=len)
 
 
-def _stacked(cell: Cell, room: float, side: str) -> str:
-    lines = _wrap(cell, room + 0.01)
+def _wrapped_heading(heading: Entry, room: float, alignment: str) -> str:
+    lines = _wrap(heading, room + TOLERANCE)
     if len(lines) == 1:
         return lines[0]
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _head(table: Table, columns: Sequence[int], needs: list[float], spare: float) -> list[str]:
-    spans, rules, head = [""], [], [r"\toprule"]
-    for title, under in table.spans(columns):
-        text = _stacked(title, sum(needs[at] for at in under) - GAP, "c")
-        spans.append(rf"\multicolumn{{{len(under)}}}{{c}}{{{text}}}")
-        if title:
-            first = columns.index(under[0]) + 2
-            rules.append(rf"\cmidrule(lr){{{first}-{first + len(under) - 1}}}")
+def _head(table: Table, columns: Sequence[int], widths: list[float], spare: float) -> list[str]:
+    upper = [""]
+    rules = []
+    for span in table.spans(columns):
+        title = _wrapped_heading(span.title, _total(widths, span.columns) - GAP, "c")
+        upper.append(rf"\multicolumn{{{len(span.columns)}}}{{c}}{{{title}}}")
+        if span.title:
+            first = columns.index(span.columns[0]) + 2  # from 1, and after the labels
+            last = first + len(span.columns) - 1
+            rules.append(rf"\cmidrule(lr){{{first}-{last}}}")
+    lower = [to_latex(table.header[0])]
+    for column in columns:
+        room = widths[column] - GAP + spare
+        lower.append(_wrapped_heading(table.header[column], room, _alignment(table)))
+    lines = [r"\toprule"]
     if rules:
-        head += [" & ".join(spans) + r" \\", "".join(rules)]
-    side = "rc"[table.centred]
-    titles = [_stacked(table.header[at], needs[at] - GAP + spare, side) for at in columns]
-    return [*head, " & ".join([to_latex(table.header[0]), *titles]) + r" \\", r"\midrule"]
+        lines += [" & ".join(upper) + r" \\", "".join(rules)]
+    return [*lines, " & ".join(lower) + r" \\", r"\midrule"]
 
 
-def _body(table: Table, columns: Sequence[int], room: float, whole: float) -> list[str]:
-    """A row with no label continues the one above: its label runs on, and no page parts them."""
-    starts, lines = list[int](), list[str]()
-    for at, row in enumerate(table.rows):
-        starts.append(at if row[0] or not at else starts[-1])
-    for start, members in groupby(range(len(starts)), starts.__getitem__):
-        rows = [table.rows[at] for at in members]
-        if len(rows[0]) == 1:
-            opening = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}l@{{}}}}"
-            lines += [r"\addlinespace"] if start else []
-            lines += [
-                rf"{opening}{{\textit{{{line}}}}} \\*"
-                for line in _wrap(rows.pop(0)[0], min(PAGE_IN_SMALL, max(whole, 45)))
-            ]
-            if not rows:
-                continue
-        labels = _wrap(rows[0][0], room)
-        height = max(len(labels), len(rows))
-        for at in range(height):
-            cells = [to_latex(rows[at][column]) if at < len(rows) else "" for column in columns]
-            ending = r" \\*" if at < height - 1 else r" \\[2pt]" if height > 1 else r" \\"
-            lines.append(" & ".join([labels[at] if at < len(labels) else "", *cells]) + ending)
+def _body(
+    table: Table, columns: Sequence[int], label_width: float, table_width: float
+) -> list[str]:
+    title_width = min(PAGE_IN_SMALL, max(table_width, NARROWEST_PANEL_TITLE))
+    across = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}l@{{}}}}"
+    lines: list[str] = []
+    for rows in _under_one_label(table):
+        if is_panel_title(rows[0]):
+            if lines:
+                lines.append(r"\addlinespace")
+            (title,) = rows.pop(0)
+            lines += [rf"{across}{{\textit{{{line}}}}} \\*" for line in _wrap(title, title_width)]
+        if rows:
+            lines += _labelled_lines(rows, columns, label_width)
+    return lines
+
+
+def _under_one_label(table: Table) -> list[list[Sequence[Entry]]]:
+    """A row with no label continues the one above."""
+    runs: list[list[Sequence[Entry]]] = []
+    for row in table.rows:
+        if row[0] or not runs:
+            runs.append([])
+        runs[-1].append(row)
+    return runs
+
+
+def _labelled_lines(
+    rows: Sequence[Sequence[Entry]], columns: Sequence[int], label_width: float
+) -> list[str]:
+    """The label runs on beside the rows, and no page parts them."""
+    labels = _wrap(rows[0][0], label_width)
+    height = max(len(labels), len(rows))
+    last_ending = r" \\[2pt]" if height > 1 else r" \\"
+    lines = []
+    for line in range(height):
+        label = labels[line] if line < len(labels) else ""
+        entries = [to_latex(rows[line][column]) if line < len(rows) else "" for column in columns]
+        ending = last_ending if line == height - 1 else r" \\*"
+        lines.append(" & ".join([label, *entries]) + ending)
     return lines

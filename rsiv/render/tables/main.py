@@ -1,23 +1,28 @@
 """The tables that a paper leads with: a row for each outcome."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
+from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
+from rsiv.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
-from rsiv.render.tables.grid import grouped, lines, records, stacked
-from rsiv.render.tables.table import Table
-from rsiv.render.text import ESTIMATORS, Cell, digits_for, number, p_value
+from rsiv.render.tables.content import Table
+from rsiv.render.tables.grid import EntryOrNumber, Grid, Heading
+from rsiv.render.tables.records import Record, by_outcome, distinct, grouped, records
+from rsiv.render.text import ESTIMATORS, digits_for, p_value
 from rsiv.settings.study import Study
 
-Heading = tuple[str, str]  # a column's upper and lower titles
-AGAINST_CONTROL = ("offered_vs_control", "unoffered_vs_control", "ineligible_vs_control")
-WITHOUT_CONTROL = ("direct", "spillover_offered", "spillover_unoffered", *names.BETWEEN_ARMS)
-FAMILIES = (
+CONTROL_MEAN = Heading("", "Control mean")
+CONTROL_MEAN_ELIGIBLE = Heading("", "Control mean, eligible")
+CONTROL_MEAN_INELIGIBLE = Heading("", "Control mean, ineligible")
+PEOPLE = Heading("", "People")
+GROUPS = Heading("", "Groups")
+PEOPLE_OVER_GROUPS = Heading("", "People [groups]")
+FEW_EFFECTS = 3  # beside more columns of effects, the head counts share one
+FAMILIES_NOTE = (
     "Each entry is the unadjusted p-value, then [Anderson's sharpened q-value], which controls the "
     "false discovery rate and can be below the p-value, then {the Romano-Wolf step-down p-value}, "
     "which controls the family-wise error rate. Both correct for testing one column's effect on "
@@ -26,191 +31,208 @@ FAMILIES = (
 
 
 def tables(results: StudyResults[Study]) -> dict[str, Table]:
-    found, main = {}, list[str]()
+    by_name = {}
+    leading_effects = []
     if "itt" in results:
-        itt = records(results["itt"])
-        pooled = any(row.effect in names.POOLED for row in itt)
-        main = list(names.POOLED if pooled else ("direct_average", *names.BETWEEN_ARMS))
-        by_saturation = AGAINST_CONTROL if pooled else WITHOUT_CONTROL
-        for name, caption, effects, heading, overall in (
-            ("main", "", main, _pooled_heading, True),
-            ("main_by_saturation", " by saturation", by_saturation, _saturation_heading, False),
-        ):
-            if at := _chosen(itt, effects, overall):
-                table = _by_outcome(results, "itt", [itt[i] for i in at], heading, sorted(at))
-                found[name] = replace(table, caption=f"Intent-to-treat effects{caption}")
+        rows = records(results["itt"])
+        if any(names.itt_contrast(row) == "pooled" for row in rows):
+            leading_effects = itt_effects_of("pooled")
+            detailed_effects = itt_effects_of("control")
+        else:
+            leading_effects = itt_effects_of("average_direct", "between_arms")
+            detailed_effects = itt_effects_of("direct", "spillover", "between_arms")
+        caption = "Intent-to-treat effects"
+        overall = _in_column_order(rows, leading_effects, overall=True)
+        if overall:
+            by_name["main"] = _itt(results, caption, overall, _pooled_heading)
+        by_saturation = _in_column_order(rows, detailed_effects, overall=False)
+        if by_saturation:
+            by_name["main_by_saturation"] = _itt(
+                results, f"{caption} by saturation", by_saturation, _saturation_heading
+            )
     if "effects" in results:
-        effects = records(results["effects"])
-        table = _by_outcome(results, "effects", effects, _treatment_heading, range(len(effects)))
-        caption = f"Effects of treatment, by {ESTIMATORS[results.settings.estimator]}"
-        found["main_treatment"] = replace(table, caption=caption)
-    if "families" in results and (families := _families(results, main)):
-        found["families"] = families
-    return found
+        by_name["main_treatment"] = _treatment(results)
+    if "families" in results:
+        rows = records(results["families"])
+        offer = _in_column_order(rows, leading_effects, overall=True)
+        treatment = [row for row in rows if row.effect in TREATMENT_EFFECTS]
+        if offer or treatment:
+            by_name["families"] = _families(results, offer, treatment)
+    return by_name
 
 
-def _chosen(rows: Sequence[Any], effects: Sequence[str], overall: bool) -> list[int]:
-    """Positions of these effects' rows, in the order of the columns."""
-    arms = list(grouped(rows, names.arms_of))
+def _in_column_order(rows: Sequence[Record], effects: Sequence[str], overall: bool) -> list[Record]:
+    """These effects' rows: those over all saturations, or else those at each."""
+    arms = distinct(map(names.arms_of, rows))
 
-    def place(at: int) -> tuple[int, int, float]:
-        row = rows[at]
-        return arms.index(names.arms_of(row)), effects.index(row.effect), overall or row.saturation
+    def place(row: Record) -> tuple[int, int, float]:
+        saturation = 0 if overall else row.saturation
+        return arms.index(names.arms_of(row)), effects.index(row.effect), saturation
 
-    kept = (
-        at
-        for at, row in enumerate(rows)
-        if row.effect in effects and math.isnan(row.saturation) == overall
-    )
+    kept = [row for row in rows if row.effect in effects and math.isnan(row.saturation) == overall]
     return sorted(kept, key=place)
 
 
-def _side(row: Any) -> str:
-    return row.effect.partition("_")[0].capitalize()
+def _pooled_heading(row: Record) -> Heading:
+    kind = ITT_EFFECTS[row.effect]
+    if kind.contrast == "average_direct":
+        return Heading(row.arm, "Average direct effect")
+    return Heading(names.arms_of(row) or "Pooled effect on", kind.side.capitalize())
 
 
-def _pooled_heading(row: Any) -> Heading:
-    if row.effect == "direct_average":
-        return row.arm, "Average direct effect"
-    return names.arms_of(row) or "Pooled effect on", _side(row)
-
-
-def _saturation_heading(row: Any) -> Heading:
-    title = _side(row) if "_vs_" in row.effect else names.ITT_EFFECTS[row.effect]
+def _saturation_heading(row: Record) -> Heading:
+    kind = ITT_EFFECTS[row.effect]
+    title = kind.side.capitalize() if kind.contrast in ("control", "between_arms") else kind.label
     arms = names.arms_of(row)
-    return f"{arms}: {title.lower()}" if arms else title, names.saturation_of(row)
+    return Heading(f"{arms}: {title.lower()}" if arms else title, names.saturation_of(row))
 
 
-def _treatment_heading(row: Any) -> Heading:
-    kind, who = names.EFFECTS[row.effect].split(", ")
-    return kind, who.capitalize() + "†" * getattr(row, "extrapolated", False)
+def _treatment_heading(row: Record, dagger: bool = False, with_share: bool = False) -> Heading:
+    kind = TREATMENT_EFFECTS[row.effect]
+    title = "Direct effect" if kind.contrast == "direct" else "Spillover"
+    if with_share:
+        title += f", {names.share_of(row)}"
+    return Heading(title, names.with_dagger(kind.who.capitalize(), dagger))
 
 
-def _shares(rows: Sequence[Any]) -> str:
+def _shares(rows: Sequence[Record]) -> str:
     """Where the treatment effects of one panel are evaluated."""
-    rises = [names.share_of(row) for row in rows if not math.isnan(row.delta)]
-    spillovers = f"; spillovers from {' or '.join(dict.fromkeys(rises))}" if rises else ""
+    rises = distinct(names.share_of(row) for row in rows if not math.isnan(row.delta))
+    spillovers = f"; spillovers from {' or '.join(rises)}" if rises else ""
     return f"Share of neighbours treated: {rows[0].dbar:g}{spillovers}"
 
 
-def _by_outcome(
+def _itt(
     results: StudyResults[Study],
-    source: str,
-    found: Sequence[Any],
-    heading: Callable[[Any], Heading],
-    positions: Sequence[int],
+    caption: str,
+    rows: Sequence[Record],
+    heading: Callable[[Record], Heading],
 ) -> Table:
-    treatment, stars = source == "effects", results.settings.stars
-    about = results.facts["estimates" if treatment else "itt"]["outcomes"]
-    panels = grouped(found, lambda row: row.dbar if treatment else None)
-    marked = heading
-    if len(panels) > 1:  # one column serves all panels, so their titles carry the dagger
-        heading = lambda row: (marked(row)[0], marked(row)[1].rstrip("†"))  # noqa: E731
-    columns = list(grouped(found, heading))
-    means = any(row.effect in (*names.POOLED, *AGAINST_CONTROL) for row in found)
-    # The ineligible have a control mean of their own, which stands before their first effect.
-    beside_ineligible = next((heading(row) for row in found if _is_ineligible(row)), None)
-    narrow = len(columns) > 3  # then groups stand under people
-    rows: list[list[Cell]] = []
-    for panel in panels.values():
-        if len(panels) > 1:
-            rows.append([_shares(panel) + "†" * any(row.extrapolated for row in panel)])
-        by_outcome = grouped(panel, lambda row: row.outcome)
-        for outcome, facts in about.items():
-            own = {heading(row): row for row in by_outcome.get(outcome, ())}
-            digits = digits_for(row.std_error for row in own.values())
-            cells = [stacked(own.get(column), digits, stars) for column in columns]
-            if beside_ineligible:
-                mean = _mean_cell(facts["control_mean_ineligible"], digits)
-                cells.insert(columns.index(beside_ineligible), mean)
-            if means:
-                cells.insert(0, _mean_cell(facts["control_mean"], digits))
-            people, groups = f"{facts['people']:,}", f"{facts['groups']:,}"
-            cells += [(people, f"[{groups}]")] if narrow else [(people, ""), (groups, "")]
-            rows += lines(results.label(outcome), cells)
-    counts = ["People [groups]"] if narrow else ["People", "Groups"]
-    headings = [("", "Outcome")]
-    if beside_ineligible:
-        headings.append(("", "Control mean, eligible"))
-        columns.insert(columns.index(beside_ineligible), ("", "Control mean, ineligible"))
-    elif means:
-        headings.append(("", "Control mean"))
-    over, header = zip(*headings, *columns, *(("", title) for title in counts), strict=True)
-    if treatment:
-        notes = [f"{_shares(found)}."] * (len(panels) == 1)
-        notes += names.treatment_notes(results.settings.estimator, found)
-    else:
-        notes = names.itt_notes(found)
-        if means and not notes:
-            notes = ["Each effect is the difference from the control groups."]
-        if means and results.settings.control_arm is not None:
-            notes.append(f"The control arm is {results.settings.control_arm}.")
-    notes += [names.errors_note(stars), *names.method_notes(about, results.label)]
-    data = _with_counts(results[source].iloc[list(positions)], about, means)
-    return Table("", header, rows, data, notes, over, centred=True)
+    study = results.settings
+    fits = results.fits("itt")
+    against_control = any(names.itt_contrast(row) in ("pooled", "control") for row in rows)
+    ineligible = [row for row in rows if ITT_EFFECTS[row.effect].side == "ineligible"]
+
+    columns = distinct(map(heading, rows))
+    columns += _count_columns(len(columns))
+    if ineligible:  # they have a control mean of their own, which stands before their first effect
+        columns.insert(columns.index(heading(ineligible[0])), CONTROL_MEAN_INELIGIBLE)
+        columns.insert(0, CONTROL_MEAN_ELIGIBLE)
+    elif against_control:
+        columns.insert(0, CONTROL_MEAN)
+    grid = Grid("Outcome", columns, study.stars)
+    _add_outcomes(grid, results, fits, rows, heading)
+
+    notes = names.itt_notes(rows)
+    if against_control and not notes:
+        notes.append("Each effect is the difference from the control groups.")
+    if against_control and study.control_arm is not None:
+        notes.append(f"The control arm is {study.control_arm}.")
+    notes += [names.errors_note(study.stars), *names.outcome_methods(fits, results.label)]
+
+    fit_of = {fit.outcome: fit for fit in fits}
+    stored = sorted(rows, key=lambda row: row.index)
+    data = _with_counts(results["itt"].iloc[[row.index for row in stored]], fit_of)
+    if against_control:
+        data["control_mean"] = [_control_mean(row, fit_of[row.outcome]) for row in stored]
+    return grid.table(caption, data, notes)
 
 
-def _is_ineligible(row: Any) -> bool:
-    return bool(row.effect.startswith("ineligible"))
+def _treatment(results: StudyResults[Study]) -> Table:
+    study = results.settings
+    fits = results.fits("estimates")
+    rows = records(results["effects"])
+    panels = list(grouped(rows, lambda row: row.dbar).values())
+    several = len(panels) > 1
+
+    def heading(row: Record) -> Heading:
+        # One column serves all panels, so then their titles carry the dagger.
+        return _treatment_heading(row, dagger=row.extrapolated and not several)
+
+    columns = distinct(map(heading, rows))
+    grid = Grid("Outcome", columns + _count_columns(len(columns)), study.stars)
+    for panel in panels:
+        if several:
+            extrapolated = any(row.extrapolated for row in panel)
+            grid.add_panel(names.with_dagger(_shares(panel), extrapolated))
+        _add_outcomes(grid, results, fits, panel, heading)
+
+    notes = [] if several else [f"{_shares(rows)}."]
+    notes += names.treatment_notes(study.estimator, rows)
+    notes += [names.errors_note(study.stars), *names.outcome_methods(fits, results.label)]
+    data = _with_counts(results["effects"], {fit.outcome: fit for fit in fits})
+    return grid.table(f"Effects of treatment, by {ESTIMATORS[study.estimator]}", data, notes)
 
 
-def _mean_cell(mean: float | None, digits: int) -> tuple[Cell, Cell]:
-    return "" if mean is None else number(mean, digits), ""
+def _count_columns(effect_columns: int) -> list[Heading]:
+    return [PEOPLE_OVER_GROUPS] if effect_columns > FEW_EFFECTS else [PEOPLE, GROUPS]
 
 
-def _with_counts(data: pd.DataFrame, about: dict[str, Any], means: bool) -> pd.DataFrame:
+def _add_outcomes(
+    grid: Grid,
+    results: StudyResults[Study],
+    fits: Sequence[FitFacts],
+    rows: Sequence[Record],
+    heading: Callable[[Record], Heading],
+) -> None:
+    """Each outcome's effects, with whichever means and counts the grid has columns for."""
+    effects = by_outcome(rows)
+    for fit in fits:
+        estimates = {heading(row): row for row in effects.get(fit.outcome, [])}
+        beside: dict[Heading, EntryOrNumber] = {
+            CONTROL_MEAN: fit.control_mean,
+            CONTROL_MEAN_ELIGIBLE: fit.control_mean,
+            CONTROL_MEAN_INELIGIBLE: fit.control_mean_ineligible,
+            PEOPLE: f"{fit.people:,}",
+            GROUPS: f"{fit.groups:,}",
+            PEOPLE_OVER_GROUPS: f"{fit.people:,}",
+        }
+        beside_errors = {PEOPLE_OVER_GROUPS: f"[{fit.groups:,}]"}
+        grid.set_digits(digits_for(row.std_error for row in estimates.values()))
+        grid.add_estimates(results.label(fit.outcome), estimates, beside, beside_errors)
+
+
+def _control_mean(row: Record, fit: FitFacts) -> float | None:
+    ineligible = ITT_EFFECTS[row.effect].side == "ineligible"
+    return fit.control_mean_ineligible if ineligible else fit.control_mean
+
+
+def _with_counts(data: pd.DataFrame, fit_of: Mapping[str, FitFacts]) -> pd.DataFrame:
     """The counts that the table shows: those of each outcome's whole regression."""
-    outcomes = data["outcome"].tolist()
-    data = data.assign(
-        **{key: [about[name][key] for name in outcomes] for key in ("people", "groups")}
-    )
-    if means:
-        data["control_mean"] = [
-            about[row.outcome]["control_mean_ineligible" if _is_ineligible(row) else "control_mean"]
-            for row in records(data)
-        ]
-    return data
+    fits = [fit_of[outcome] for outcome in data["outcome"]]
+    return data.assign(people=[fit.people for fit in fits], groups=[fit.groups for fit in fits])
 
 
-def _families(results: StudyResults[Study], main: Sequence[str]) -> Table | None:
-    stored = records(results["families"])
-    treatment = [at for at, row in enumerate(stored) if row.effect in names.EFFECTS]
-    positions = _chosen(stored, main, overall=True) + treatment
-    if not positions:
-        return None
-    several = len({stored[at].dbar for at in treatment}) > 1
+def _families(results: StudyResults[Study], offer: list[Record], treatment: list[Record]) -> Table:
+    several_shares = len({row.dbar for row in treatment}) > 1
 
-    def heading(row: Any) -> Heading:
+    def heading(row: Record) -> Heading:
         if row.analysis == "itt":
             return _pooled_heading(row)
-        kind, who = _treatment_heading(row)
-        return f"{kind}, {names.share_of(row)}" if several else kind, who
+        return _treatment_heading(row, with_share=several_shares)
 
-    found = [stored[at] for at in positions]
-    columns = [
-        key for span in grouped(grouped(found, heading), lambda h: h[0]).values() for key in span
-    ]
-    families = grouped((stored[at] for at in sorted(positions)), lambda row: row.family)
-    rows: list[list[Cell]] = []
-    for family, members in families.items():
-        rows += [[family]] if results.settings.families else []
-        for outcome, effects in grouped(members, lambda row: row.outcome).items():
-            own = {heading(row): _corrected(row) for row in effects}
-            rows += lines(results.label(outcome), (own.get(one, [""] * 3) for one in columns))
-    notes = [FAMILIES]
-    if len(treatment) < len(positions):
-        notes += ["Intent-to-treat effects:", *names.itt_notes(found)]
-        notes += names.method_notes(results.facts["itt"]["outcomes"], results.label)
+    spans = grouped(distinct(map(heading, offer + treatment)), lambda column: column.upper)
+    grid = Grid("Outcome", [column for span in spans.values() for column in span])
+    stored = sorted(offer + treatment, key=lambda row: row.index)
+    for family, members in grouped(stored, lambda row: row.family).items():
+        if results.settings.families:
+            grid.add_panel(family)
+        for outcome, tests in by_outcome(members).items():
+            label = results.label(outcome)
+            grid.add_row(label, {heading(row): p_value(row.p_value) for row in tests})
+            grid.add_row("", {heading(row): p_value(row.q_value, "[{}]") for row in tests})
+            grid.add_row("", {heading(row): p_value(row.romano_wolf, "{{{}}}") for row in tests})
+
+    sentences = []
+    if offer:
+        sentences += ["Intent-to-treat effects:", *names.itt_notes(offer)]
+        sentences += names.outcome_methods(results.fits("itt"), results.label)
     if treatment:
-        effects = [stored[at] for at in treatment]
-        notes += ["Effects of treatment:", *[f"{_shares(effects)}."] * (not several)]
-        notes += names.treatment_notes(results.settings.estimator, effects)
-        notes += names.method_notes(results.facts["estimates"]["outcomes"], results.label)
-    over, header = zip(("", "Outcome"), *columns, strict=True)
-    data = results["families"].iloc[sorted(positions)]
-    caption = "Tests corrected for many outcomes"
-    return Table(caption, header, rows, data, [notes[0], " ".join(notes[1:])], over, centred=True)
-
-
-def _corrected(row: Any) -> list[Cell]:
-    return [p_value(row.p_value), p_value(row.q_value, "[{}]"), p_value(row.romano_wolf, "{{{}}}")]
+        sentences.append("Effects of treatment:")
+        if not several_shares:
+            sentences.append(f"{_shares(treatment)}.")
+        sentences += names.treatment_notes(results.settings.estimator, treatment)
+        sentences += names.outcome_methods(results.fits("estimates"), results.label)
+    data = results["families"].iloc[[row.index for row in stored]]
+    notes = [FAMILIES_NOTE, " ".join(sentences)]
+    return grid.table("Tests corrected for many outcomes", data, notes)

@@ -1,26 +1,27 @@
 """The table of a plan's candidate designs."""
 
-from typing import Any
-
 import pandas as pd
 
-from rsiv.render.tables.names import ITT_EFFECTS, OWN_ESTIMATORS
-from rsiv.render.tables.table import Table
-from rsiv.render.text import Cell, digits_for, figure_text, level_text, number, symbol
+from rsiv.effect_kinds import ITT_EFFECTS
+from rsiv.render.tables.content import Table
+from rsiv.render.tables.names import estimator_caveats
+from rsiv.render.tables.records import Record
+from rsiv.render.text import Entry, digits_for, level_text, number, numeric_text, symbol
 from rsiv.wording import percent
 
 
-def term_label(row: Any) -> Cell:
+def term_label(row: Record) -> Entry:
     if row.estimator != "itt":
         return symbol(row.term)
+    kind = ITT_EFFECTS[row.term]
     if pd.isna(row.saturation):
-        return ITT_EFFECTS[row.term] + ", pooled" * row.term.endswith("pooled")
-    against = f" against {percent(row.baseline)}" * row.term.startswith("spillover")
-    return f"{ITT_EFFECTS[row.term]}: {percent(row.saturation)}{against}"
+        return f"{kind.label}, pooled" if kind.contrast == "pooled" else kind.label
+    label = f"{kind.label}: {percent(row.saturation)}"
+    return f"{label} against {percent(row.baseline)}" if kind.contrast == "spillover" else label
 
 
 def power_table(power: pd.DataFrame) -> Table:
-    rows: list[list[Cell]] = []
+    rows: list[list[Entry]] = []
     digits = digits_for(power["std_error"])
     for design, panel in power.groupby("design", sort=False):
         first = panel.iloc[0]
@@ -35,8 +36,8 @@ def power_table(power: pd.DataFrame) -> Table:
                 term_label(row),
                 number(row.std_error, digits),
                 number(row.minimum_detectable, digits),
-                figure_text(f"{row.effect:g}"),
-                number(row.power, 2),
+                numeric_text(f"{row.effect:g}"),
+                number(row.power, digits=2),
                 "" if pd.isna(row.groups_needed) else f"{row.groups_needed:,}",
             ]
             for row in panel.itertuples()
@@ -51,7 +52,7 @@ def power_table(power: pd.DataFrame) -> Table:
             "Coefficients are from simulated experiments. A slope is the change from no treated "
             "neighbours to all."
         )
-    notes += [note for name, note in OWN_ESTIMATORS.items() if name in estimators]
+    notes += estimator_caveats(estimators)
     if "itt" in estimators:
         notes.append(
             "Intent-to-treat effects are those of an offer, taken up or not. Groups count equally."

@@ -1,104 +1,117 @@
 """Tables of one result, shared by the Python summaries and the reports."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.facts import FitFacts
-from rsiv.render.tables.grid import grouped, records
-from rsiv.render.tables.names import arms_of, itt_name, itt_notes, model_note, saturation_of
-from rsiv.render.tables.table import Table
+from rsiv.render.tables import names
+from rsiv.render.tables.content import Table
+from rsiv.render.tables.records import Record, grouped, records
 from rsiv.render.text import (
+    DIGITS,
     ESTIMATORS,
-    Cell,
+    Entry,
     digits_for,
-    figure_text,
     level_text,
     number,
+    numeric_text,
     p_value,
     symbol,
 )
 from rsiv.settings.method import FitOptions
 
-
-def inference_header(level: float) -> list[Cell]:
-    return ["Estimate", "Std. error", f"{level_text(level)} interval", "p-value"]
-
-
-def inference_cells(row: Any, digits: int, test: bool = True) -> list[Cell]:
-    return [
-        number(row.estimate, digits),
-        number(row.std_error, digits),
-        figure_text("" if math.isnan(row.ci_low) else _range(row.ci_low, row.ci_high, digits)),
-        p_value(row.p_value) if test else "",
-    ]
-
-
-def _range(low: float, high: float, digits: int) -> str:
-    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
-    return f"[{low:,.{digits}f}, {high:,.{digits}f}]"
-
-
-def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: FitFacts) -> Table:
-    digits = digits_for(tidy["std_error"])
-    return Table(
-        f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}",
-        ["Term", *inference_header(settings.level)],
-        [[symbol(row.term), *inference_cells(row, digits)] for row in tidy.itertuples()],
-        tidy,
-        [
-            f"{facts.groups:,} groups, {facts.people:,} people; {basis} basis; "
-            f"{settings.design} design. {facts.method}",
-            model_note(basis, [settings.estimator], list(tidy["term"])),
-        ],
-    )
-
-
-def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
-    found, rows = records(effects), list[Sequence[Cell]]()
-    digits = digits_for(row.std_error for row in found)
-    panels = grouped(
-        found, lambda row: row.effect.removesuffix("_average").replace("pooled", "vs_control")
-    )
-    for effect, panel in panels.items():
-        for arms, members in grouped(panel, arms_of).items():
-            rows.append([itt_name(effect, members[0]) + (arms and f": {arms}")])
-            for row in members:
-                cells = inference_cells(row, digits, not effect.startswith("mean"))
-                rows.append([saturation_of(row), *cells, f"{row.people:,}", f"{row.groups:,}"])
-                if row.fieller:
-                    rows.append(["Fieller's set", "", "", _fieller(row, digits), "", "", ""])
-    return Table(
-        f"Intent-to-treat effects: {label}",
-        ["Saturation", *inference_header(level), "People", "Groups"],
-        rows,
-        effects,
-        [method, *itt_notes(found), *[FIELLER] * any(row.fieller for row in found)],
-    )
-
-
-FIELLER = (
+FIELLER_NOTE = (
     "Where take-up barely moves, use Fieller's set in place of the interval above it: it holds "
     "every value that the data do not reject, and need not be bounded."
 )
 
 
-def _fieller(row: Any, digits: int) -> Cell:
+def estimate_header(level: float) -> list[Entry]:
+    return ["Estimate", "Std. error", f"{level_text(level)} interval"]
+
+
+def estimate_entries(row: Record, digits: int) -> list[Entry]:
+    interval = "" if math.isnan(row.ci_low) else _interval(row.ci_low, row.ci_high, digits)
+    return [number(row.estimate, digits), number(row.std_error, digits), numeric_text(interval)]
+
+
+def _interval(low: float, high: float, digits: int) -> str:
+    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
+    return f"[{low:,.{digits}f}, {high:,.{digits}f}]"
+
+
+def across_terms(
+    label: str,
+    values: pd.Series | Mapping[str, float],
+    terms: Iterable[str],
+    digits: int = DIGITS,
+    pattern: str = "{}",
+) -> list[Entry]:
+    """A row of a table whose columns are terms."""
+    return [label, *(number(values.get(term, math.nan), digits, pattern) for term in terms)]
+
+
+def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: FitFacts) -> Table:
+    digits = digits_for(tidy["std_error"])
+    rows = [
+        [symbol(row.term), *estimate_entries(row, digits), p_value(row.p_value)]
+        for row in tidy.itertuples()
+    ]
+    notes = [
+        f"{facts.groups:,} groups, {facts.people:,} people; {basis} basis; "
+        f"{settings.design} design. {facts.method}",
+        names.model_note(basis, [settings.estimator], list(tidy["term"])),
+    ]
+    caption = f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}"
+    header = ["Term", *estimate_header(settings.level), "p-value"]
+    return Table(caption, header, rows, tidy, notes)
+
+
+def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
+    estimates = records(effects)
+    digits = digits_for(row.std_error for row in estimates)
+    rows: list[list[Entry]] = []
+    for kind, alike in grouped(estimates, _panel_kind).items():
+        for arms, panel in grouped(alike, names.arms_of).items():
+            rows.append([names.with_details(names.itt_label(kind, panel[0]), arms)])
+            for row in panel:
+                test = "" if kind.contrast == "mean" else p_value(row.p_value)
+                counts = [f"{row.people:,}", f"{row.groups:,}"]
+                rows.append(
+                    [names.saturation_of(row), *estimate_entries(row, digits), test, *counts]
+                )
+                if row.fieller:
+                    rows.append(["Fieller's set", "", "", _fieller(row, digits), "", "", ""])
+    notes = [method, *names.itt_notes(estimates)]
+    if any(row.fieller for row in estimates):
+        notes.append(FIELLER_NOTE)
+    header = ["Saturation", *estimate_header(level), "p-value", "People", "Groups"]
+    return Table(f"Intent-to-treat effects: {label}", header, rows, effects, notes)
+
+
+def _panel_kind(row: Record) -> EffectKind:
+    """An average stands in the panel of the effects that it sums up."""
+    kind = ITT_EFFECTS[row.effect]
+    return ITT_EFFECTS[kind.sums_up] if kind.sums_up else kind
+
+
+def _fieller(row: Record, digits: int) -> Entry:
     if row.fieller == "everything":
         return "any value"
-    bounds = _range(row.fieller_low, row.fieller_high, digits)
-    return figure_text(bounds if row.fieller == "interval" else f"not in {bounds}")
+    bounds = _interval(row.fieller_low, row.fieller_high, digits)
+    return numeric_text(bounds if row.fieller == "interval" else f"not in {bounds}")
 
 
 def itt_tests_table(tests: pd.DataFrame, label: str, method: str) -> Table:
-    rows: list[list[Cell]] = [
+    rows: list[list[Entry]] = [
         [
             row.hypothesis[:1].upper() + row.hypothesis[1:],
-            number(row.statistic, 2),
+            number(row.statistic, digits=2),
             str(row.df_num),
-            number(row.df_denom, 1),
+            number(row.df_denom, digits=1),
             p_value(row.p_value),
             p_value(row.permutation_pvalue),
         ]

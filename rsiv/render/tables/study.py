@@ -1,27 +1,37 @@
 """The tables of a study."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from rsiv.estimation.cells import KINDS
+from rsiv.effect_kinds import TREATMENT_EFFECTS
+from rsiv.facts import IorFacts
+from rsiv.messages import notes_in, omissions_in
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables import checks, main, variants
-from rsiv.render.tables import results as result_tables
-from rsiv.render.tables.grid import grouped, records
-from rsiv.render.tables.names import (
-    EFFECTS,
-    method_notes,
-    model_note,
-    share_of,
-    treatment_notes,
-)
+from rsiv.render.tables import checks, main, names, variants
+from rsiv.render.tables.content import Table
+from rsiv.render.tables.grid import Grid, Heading
 from rsiv.render.tables.power import power_table
-from rsiv.render.tables.table import Table
-from rsiv.render.text import ESTIMATORS, Cell, digits_for, level_text, number, p_statement, symbol
+from rsiv.render.tables.records import by_outcome, distinct, grouped, records
+from rsiv.render.tables.results import (
+    across_terms,
+    estimate_entries,
+    estimate_header,
+    itt_table,
+    itt_tests_table,
+)
+from rsiv.render.text import (
+    DIGITS,
+    ESTIMATORS,
+    Entry,
+    digits_for,
+    level_text,
+    number,
+    p_statement,
+    p_value,
+    symbol,
+)
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import percent
 
@@ -32,12 +42,14 @@ RESAMPLING = {
 }
 # The results behind each table of several outcomes. What they leave out goes in its note.
 SOURCES = {
-    **dict.fromkeys(("main", "main_by_saturation"), ("itt",)),
-    **dict.fromkeys(
-        ("main_treatment", "coefficients", "estimators", "effects", "standard_errors"),
-        ("estimates",),
-    ),
-    "families": ("itt", "estimates"),
+    "main": ["itt"],
+    "main_by_saturation": ["itt"],
+    "main_treatment": ["estimates"],
+    "coefficients": ["estimates"],
+    "estimators": ["estimates"],
+    "effects": ["estimates"],
+    "standard_errors": ["estimates"],
+    "families": ["itt", "estimates"],
 }
 
 
@@ -48,38 +60,48 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
     if "estimates" in results:
-        tables |= {"coefficients": _coefficients(results), "estimators": _estimators(results)}
+        tables["coefficients"] = _coefficients(results)
+        tables["estimators"] = _estimators(results)
         tables["effects"] = _effects(results)
         if results["std_errors"]["vcov"].nunique() > 1:
             tables["standard_errors"] = standard_errors(results)
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
     for name in tables.keys() & SOURCES.keys():
-        tables[name] = tables[name].with_messages(results.left_out(*SOURCES[name]), [])
-    for outcome in results.facts["itt"]["outcomes"] if "itt" in results else ():
-        name, label = file_name(outcome), results.label(outcome)
-        effects, tests = (results.rows(table, outcome=outcome) for table in ("itt", "itt_tests"))
-        level, method = results.settings.level, results.facts["itt"]["outcomes"][outcome]["method"]
-        tables[f"itt_effects_{name}"] = result_tables.itt_table(effects, label, level, method)
-        tables[f"itt_tests_{name}"] = result_tables.itt_tests_table(tests, label, method)
+        tables[name] = tables[name].with_messages(omissions_in(results.messages(*SOURCES[name])))
+    if "itt" in results:
+        tables |= _itt_by_outcome(results)
     if "power" in results:
-        tables["power"] = power_table(results["power"]).with_messages(
-            [], results.facts["power"]["notes"]
-        )
+        notes = notes_in(results.messages("power"))
+        tables["power"] = power_table(results["power"]).with_messages(notes=notes)
     if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
 
 
-def across_terms(
-    title: str, values: Any, terms: Iterable[str], digits: int, pattern: str = "{}"
-) -> list[Cell]:
-    """A row of a table whose columns are terms, from a Series or a dict by term."""
-    return [title, *(number(values.get(term, math.nan), digits, pattern) for term in terms)]
-
-
-def _counts(values: Iterable[int]) -> list[Cell]:
+def _counts(values: Iterable[int]) -> list[Entry]:
     return [f"{value:,}" for value in values]
+
+
+def _notes(results: StudyResults[Study], name: str) -> list[str]:
+    return [str(note) for note in notes_in(results.messages(name))]
+
+
+def _methods(results: StudyResults[Study]) -> list[str]:
+    return names.outcome_methods(results.fits("estimates"), results.label)
+
+
+def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
+    tables = {}
+    level = results.settings.level
+    for fit in results.fits("itt"):
+        name = file_name(fit.outcome)
+        label = results.label(fit.outcome)
+        effects = results.rows("itt", outcome=fit.outcome)
+        tests = results.rows("itt_tests", outcome=fit.outcome)
+        tables[f"itt_effects_{name}"] = itt_table(effects, label, level, fit.method)
+        tables[f"itt_tests_{name}"] = itt_tests_table(tests, label, fit.method)
+    return tables
 
 
 def _sample(results: StudyResults[Study]) -> Table:
@@ -89,7 +111,7 @@ def _sample(results: StudyResults[Study]) -> Table:
     rows = [[step, *_counts(counts)] for step, *counts in steps.itertuples(index=False)]
     notes = [
         f"{results.label(name)}: {people:,} people, before whole groups are dropped."
-        for name, people in results.samples["cells"].counts.items()
+        for name, people in results.counts.items()
     ]
     header = ["Step", "Groups", "People", "Groups dropped", "People dropped"]
     return Table("From the data file to the sample", header, rows, steps, notes)
@@ -99,7 +121,8 @@ def _saturations(results: StudyResults[Study]) -> Table:
     sample = pd.DataFrame(results.final_sample.table).assign(groups=1)
     titles = {"groups": "Groups", "unoffered": "Unoffered"}
     if results.settings.takeup is None:
-        sample, titles["offered"] = sample.rename(columns={"treated": "offered"}), "Offered"
+        sample = sample.rename(columns={"treated": "offered"})
+        titles["offered"] = "Offered"
     else:
         titles |= {"declined": "Offered, declined", "treated": "Offered, treated"}
     if sample["crossover"].any():
@@ -107,145 +130,156 @@ def _saturations(results: StudyResults[Study]) -> Table:
     if sample["ineligible"].any():
         titles["ineligible"] = "Ineligible"
     keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
-    table = sample.groupby(keys, dropna=False)[list(titles)].sum().reset_index()
-    rows: list[list[Cell]] = []
-    for arm, panel in grouped(records(table), lambda row: row.arm).items():
-        rows += [[arm]] if arm else []
-        rows += [
-            [percent(row.saturation), *_counts(getattr(row, name) for name in titles)]
-            for row in panel
-        ]
-    rows.append(["All arms" if "arm" in sample else "All", *_counts(table[list(titles)].sum())])
-    return Table("Groups and people in the sample", ["Saturation", *titles.values()], rows, table)
+    totals = sample.groupby(keys, dropna=False)[list(titles)].sum().reset_index()
+    rows: list[list[Entry]] = []
+    for arm, panel in grouped(records(totals), lambda row: row.arm).items():
+        if arm:
+            rows.append([arm])
+        for row in panel:
+            rows.append([percent(row.saturation), *_counts(getattr(row, name) for name in titles)])
+    rows.append(["All arms" if "arm" in sample else "All", *_counts(totals[list(titles)].sum())])
+    return Table("Groups and people in the sample", ["Saturation", *titles.values()], rows, totals)
 
 
 def _takeup(results: StudyResults[Study]) -> Table:
-    takeup, facts = results["takeup"], results.facts["takeup"]
-    rows: list[list[Cell]] = [
+    takeup = results["takeup"]
+    rows = [
         [
             percent(row.saturation),
             *_counts([row.groups, row.offered]),
-            *result_tables.inference_cells(row, 3, test=False)[:3],
+            *estimate_entries(row, DIGITS),
         ]
         for row in takeup.itertuples()
     ]
+    tests = results.ior
+    notes = [f"Test of equal take-up (IOR): {_takeup_test(tests['offered'])}"]
+    if "unoffered" in tests:
+        notes.append(f"Among the unoffered: {_takeup_test(tests['unoffered'])}")
+    notes.append(f"Errors are clustered by {tests['offered'].clustered_by}.")
+    notes += _notes(results, "takeup")
     interval = f"{level_text(results.settings.level)} interval"
-    notes = [f"Test of equal take-up (IOR): {_takeup_test(facts['test'])}"]
-    if facts["unoffered"]:
-        notes.append(f"Among the unoffered: {_takeup_test(facts['unoffered'])}")
-    notes += [f"Errors are clustered by {facts['test']['clustered']}.", *facts["notes"]]
     header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", interval]
     return Table("Take-up by saturation", header, rows, takeup.drop(columns="half_width_95"), notes)
 
 
-def _takeup_test(test: dict[str, Any]) -> str:
-    if pd.isna(test["statistic"]):
-        return f"no F test; by permutation, {p_statement(test['permutation_pvalue'])}."
-    return (
-        f"F({test['df_num']}, {test['df_denom']}) = {test['statistic']:.3f}, "
-        f"{p_statement(test['pvalue'])}; by permutation, {p_statement(test['permutation_pvalue'])}."
-    )
+def _takeup_test(test: IorFacts) -> str:
+    by_permutation = f"by permutation, {p_statement(test.permutation_pvalue)}."
+    if pd.isna(test.statistic):
+        return f"no F test; {by_permutation}"
+    statistic = f"F({test.df_num}, {test.df_denom}) = {test.statistic:.3f}"
+    return f"{statistic}, {p_statement(test.pvalue)}; {by_permutation}"
 
 
-def _methods(results: StudyResults[Study]) -> list[str]:
-    return method_notes(results.facts["estimates"]["outcomes"], results.label)
-
-
-def _estimates_table(results: StudyResults[Study], caption: str, estimators: list[str]) -> Table:
+def _estimates_table(
+    results: StudyResults[Study], caption: str, estimators: Sequence[str]
+) -> Table:
     data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
-    found, rows = records(data), list[list[Cell]]()
-    terms = list(grouped(sorted(found, key=lambda row: row.estimator == "naive"), lambda r: r.term))
-    for outcome, fits in grouped(found, lambda row: row.outcome).items():
-        digits = digits_for(row.std_error for row in fits)
-        rows.append([results.label(outcome)])
-        for estimator, fit in grouped(fits, lambda row: row.estimator).items():
-            titles = (ESTIMATORS[estimator], "") if estimators[1:] else ("Estimate", "Std. error")
-            rows += [
-                across_terms(titles[0], {r.term: r.estimate for r in fit}, terms, digits),
-                across_terms(titles[1], {r.term: r.std_error for r in fit}, terms, digits, "({})"),
-            ]
+    rows = records(data)
+    naive_last = sorted(rows, key=lambda row: row.estimator == "naive")
+    terms = distinct(row.term for row in naive_last)
+    columns = {term: Heading("", symbol(term)) for term in terms}
+
+    grid = Grid("", list(columns.values()))
+    for outcome, panel in by_outcome(rows).items():
+        grid.add_panel(results.label(outcome))
+        grid.set_digits(digits_for(row.std_error for row in panel))
+        for estimator, coefficients in grouped(panel, lambda row: row.estimator).items():
+            estimates = {columns[row.term]: row for row in coefficients}
+            if len(estimators) > 1:
+                grid.add_estimates(ESTIMATORS[estimator], estimates)
+            else:
+                grid.add_estimates("Estimate", estimates, error_label="Std. error")
     notes = [
-        model_note(results.settings.basis, {row.estimator for row in found}, terms),
-        "Standard errors are in parentheses.",
+        names.model_note(results.settings.basis, {row.estimator for row in rows}, terms),
+        names.errors_note(stars=False),
         *_methods(results),
     ]
-    return Table(caption, ["", *map(symbol, terms)], rows, data, notes)
+    return grid.table(caption, data, notes, centred=False)
 
 
 def _coefficients(results: StudyResults[Study]) -> Table:
-    estimator, sample = results.settings.estimator, results.final_sample.table
+    estimator = results.settings.estimator
     table = _estimates_table(results, f"{ESTIMATORS[estimator]} estimates", [estimator])
-    unoffered, declined, treated, crossover = (sample[kind].sum() for kind in KINDS)
-    people = (
-        f"The {len(sample['group']):,} groups hold {unoffered + crossover:,} unoffered people, "
-        + (f"of whom {crossover:,} are treated, " if crossover else "")
-        + f"{declined:,} offered never-takers and {treated:,} "
-        + ("offered and treated." if crossover else "treated.")
-    )
-    missing = [note for note in results.all("notes") if note.startswith("Outcome ")]
-    return replace(table, notes=[*table.notes, people, *missing])
+    notes = notes_in(results.messages("estimates", "itt"))
+    missing = [str(note) for note in notes if note.code == "missing_outcomes"]
+    return replace(table, notes=[*table.notes, _people_note(results), *missing])
+
+
+def _people_note(results: StudyResults[Study]) -> str:
+    sample = results.final_sample.table
+    crossover = sample["crossover"].sum()
+    unoffered = sample["unoffered"].sum() + crossover
+    opening = f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people"
+    offered = f"{sample['declined'].sum():,} offered never-takers and {sample['treated'].sum():,}"
+    if crossover:
+        return f"{opening}, of whom {crossover:,} are treated, {offered} offered and treated."
+    return f"{opening}, {offered} treated."
 
 
 def _estimators(results: StudyResults[Study]) -> Table:
-    shown = ["rsiv", "naive", results.settings.estimator]
-    shown += ["small_group"] * results.facts["estimates"]["small_groups"]
-    return _estimates_table(results, "The estimators side by side", shown)
+    estimators = ["rsiv", "naive", results.settings.estimator]
+    if results.fits("estimates")[0].small_groups:
+        estimators.append("small_group")
+    return _estimates_table(results, "The estimators side by side", estimators)
 
 
 def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None = None) -> Table:
     """`published` has outcome, term and the printed standard error as `published`."""
-    errors, rows = results["std_errors"], list[list[Cell]]()
+    errors = results["std_errors"]
     terms = list(errors["term"].unique())
-    for outcome, kinds in grouped(records(errors), lambda row: row.outcome).items():
+    rows: list[list[Entry]] = []
+    for outcome, panel in by_outcome(records(errors)).items():
         rows.append([results.label(outcome)])
         if published is not None and outcome in set(published["outcome"]):
             printed = published[published["outcome"] == outcome].set_index("term")["published"]
             rows.append(["Published", *printed.reindex(terms, fill_value="")])
-        digits = digits_for(row.std_error for row in kinds)
-        for vcov, kind in grouped(kinds, lambda row: row.vcov).items():
-            rows.append(
-                across_terms(VCOVS[vcov], {r.term: r.std_error for r in kind}, terms, digits)
-            )
+        digits = digits_for(row.std_error for row in panel)
+        for vcov, coefficients in grouped(panel, lambda row: row.vcov).items():
+            by_term = {row.term: row.std_error for row in coefficients}
+            rows.append(across_terms(VCOVS[vcov], by_term, terms, digits))
     notes = [f"The first of our rows is the main result. {' '.join(_methods(results))}"]
     notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
     return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
 
 
 def _effects(results: StudyResults[Study]) -> Table:
-    found, rows = records(results["effects"]), list[list[Cell]]()
-    for outcome, panel in grouped(found, lambda row: row.outcome).items():
+    effects = records(results["effects"])
+    rows: list[list[Entry]] = []
+    for outcome, panel in by_outcome(effects).items():
         rows.append([results.label(outcome)])
         digits = digits_for(row.std_error for row in panel)
         for row in panel:
-            where = share_of(row) + "†" * row.extrapolated
-            rows.append([EFFECTS[row.effect], where, *result_tables.inference_cells(row, digits)])
-    notes = [*treatment_notes(results.settings.estimator, found), *_methods(results)]
-    header = ["", "Share treated", *result_tables.inference_header(results.settings.level)]
+            label = TREATMENT_EFFECTS[row.effect].label
+            share = names.with_dagger(names.share_of(row), row.extrapolated)
+            rows.append([label, share, *estimate_entries(row, digits), p_value(row.p_value)])
+    notes = [*names.treatment_notes(results.settings.estimator, effects), *_methods(results)]
+    header = ["", "Share treated", *estimate_header(results.settings.level), "p-value"]
     return Table("Direct and spillover effects", header, rows, results["effects"], notes)
 
 
 def _compliance(results: StudyResults[Study]) -> Table:
-    table, facts = results["compliance"], results.facts["compliance"]
-    statistics, shown = facts["statistics"], table["column"].isin(results.settings.covariates)
-    labels = list(map(results.term_label, table["term"], table["column"]))
-    data = table.assign(label=labels, shown=shown)
-    digits = max(3, digits_for(table["std_error"][shown]))
-    rows: list[list[Cell]] = [
+    coefficients = results["compliance"]
+    facts = results.compliance_facts
+    shown = coefficients["column"].isin(results.settings.covariates)
+    labels = list(map(results.term_label, coefficients["term"], coefficients["column"]))
+    data = coefficients.assign(label=labels, shown=shown)
+    digits = max(DIGITS, digits_for(data["std_error"][shown]))
+    rows: list[list[Entry]] = [
         [row.label, number(row.estimate, digits), number(row.std_error, digits, "({})")]
         for row in data[shown].itertuples()
     ]
     rows += [
-        ["Mean compliance", number(statistics["mean"]), ""],
-        ["People", f"{statistics['people']:,}", ""],
-        ["R-squared", number(statistics["r_squared"]), ""],
+        ["Mean compliance", number(facts.mean), ""],
+        ["People", f"{facts.people:,}", ""],
+        ["R-squared", number(facts.r_squared), ""],
     ]
     notes = [
         f"Least squares of take-up on baseline covariates, for offered people in "
-        f"{statistics['groups']:,} groups, before whole groups are dropped. "
-        f"{statistics['left_out']:,} with a missing covariate are left out. {facts['method']}"
+        f"{facts.groups:,} groups, before whole groups are dropped. "
+        f"{facts.incomplete:,} with a missing covariate are left out. {facts.method}"
     ]
     if not shown.all():
         notes.append(f"Also included: {'; '.join(data['label'][~shown])}.")
-    notes += facts["notes"]
+    notes += _notes(results, "compliance")
     notes.append("These predict take-up only; the option adjust sets the outcomes' covariates.")
     return Table("Predictors of compliance", ["", "Estimate", "Std. error"], rows, data, notes)

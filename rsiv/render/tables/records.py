@@ -1,0 +1,49 @@
+"""A result's rows as plain records, because pandas costs too much for each of many outcomes."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from types import SimpleNamespace
+from typing import Any, TypeAlias, TypeVar
+
+import pandas as pd
+
+Record: TypeAlias = Any  # an attribute for each column, and the row's position as `index`
+Member = TypeVar("Member")
+GroupKey = TypeVar("GroupKey", bound=Hashable)
+BLANKS = {
+    **dict.fromkeys(["arm", "baseline_arm", "fieller", "term", "effect"], ""),
+    **dict.fromkeys(["saturation", "baseline", "dbar", "delta"], math.nan),
+    "extrapolated": False,
+}
+
+
+def records(table: pd.DataFrame) -> list[Record]:
+    """Each has every key of an effect, which is blank where it does not apply."""
+    names = list(table)
+    values = table.to_numpy(object, copy=True)
+    for column, name in enumerate(names):
+        if name in BLANKS:
+            values[pd.isna(values[:, column]), column] = BLANKS[name]
+    return [
+        SimpleNamespace(**BLANKS | dict(zip(names, row, strict=True)), index=index)
+        for index, row in enumerate(values.tolist())
+    ]
+
+
+def grouped(
+    members: Iterable[Member], key: Callable[[Member], GroupKey]
+) -> dict[GroupKey, list[Member]]:
+    """In order of first appearance."""
+    by_key: dict[GroupKey, list[Member]] = {}
+    for member in members:
+        by_key.setdefault(key(member), []).append(member)
+    return by_key
+
+
+def by_outcome(rows: Iterable[Record]) -> dict[str, list[Record]]:
+    return grouped(rows, lambda row: row.outcome)
+
+
+def distinct(keys: Iterable[GroupKey]) -> list[GroupKey]:
+    """In order of first appearance."""
+    return list(dict.fromkeys(keys))
