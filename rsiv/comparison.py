@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.render.tables.grid import Grid, Heading
+from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import (
     by_row_label,
     errors_note,
@@ -52,7 +52,7 @@ def table(
         fits[Heading(outcome, title)] = fit
     columns = dict(zip(fits, map(records, tidy), strict=True))
 
-    grid = Grid("", list(columns), stars)
+    grid = EstimateGrid("", list(columns), stars)
     for column, rows in columns.items():
         grid.set_digits(digits_for(row.std_error for row in rows), column)
     for row_label, estimates in by_row_label(columns, labels).items():

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
-from rsiv.render.tables.records import Record
+from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import term_parts
 from rsiv.wording import percent
 
@@ -57,7 +57,7 @@ def treatment_effects(effects: pd.DataFrame, most_columns: int) -> pd.DataFrame:
     return _first_columns(rows.assign(column=titles), most_columns)
 
 
-def _treatment_title(row: Record) -> str:
+def _treatment_title(row: ResultRow) -> str:
     kind = TREATMENT_EFFECTS[row.effect]
     who = kind.who_in_figures or kind.who
     if kind.contrast == "direct":

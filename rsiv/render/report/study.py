@@ -12,7 +12,7 @@ from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.names import itt_contrast
-from rsiv.render.tables.records import Record, by_outcome, records
+from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.tables.variants import subgroups_name
 from rsiv.render.text import ESTIMATORS, digits_for, level_text, number
@@ -137,7 +137,7 @@ def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:
     return findings
 
 
-def _amount(row: Record, digits: int, level: float) -> str:
+def _amount(row: ResultRow, digits: int, level: float) -> str:
     estimate = number(row.estimate, digits).html
     if pd.isna(row.ci_low):
         return f"{estimate} (there are too few groups for an interval)"
@@ -146,12 +146,12 @@ def _amount(row: Record, digits: int, level: float) -> str:
     return f"{estimate} ({level_text(level)} interval {bounds}, which {verb} zero)"
 
 
-def _offer_sentence(row: Record, amount: str) -> str:
+def _offer_sentence(row: ResultRow, amount: str) -> str:
     arm = f" in the arm {row.arm}" if row.arm else ""
     return f"An offer{arm}, taken up or not, changes the outcome on average by {amount}."
 
 
-def _treatment_sentence(row: Record, amount: str) -> str:
+def _treatment_sentence(row: ResultRow, amount: str) -> str:
     kind = TREATMENT_EFFECTS[row.effect]
     share = percent(row.dbar)
     if row.extrapolated:

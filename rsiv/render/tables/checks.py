@@ -3,8 +3,8 @@
 from rsiv.messages import notes_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.grid import Grid, Heading
-from rsiv.render.tables.records import Record, distinct, grouped, records
+from rsiv.render.tables.grid import EstimateGrid, Heading
+from rsiv.render.tables.records import ResultRow, distinct, grouped, records
 from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
 from rsiv.settings.study import Study
 from rsiv.wording import percent
@@ -23,7 +23,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     return by_name
 
 
-def _heading(row: Record) -> Heading:
+def _heading(row: ResultRow) -> Heading:
     side = f"{row.arm}: {row.side}" if row.arm else row.side.capitalize()
     return Heading(side, percent(row.saturation))
 
@@ -38,7 +38,7 @@ def _means(
     )
     conditions = grouped(in_order, _heading)
 
-    grid = Grid(corner, [*conditions, P_VALUE])
+    grid = EstimateGrid(corner, [*conditions, P_VALUE])
     for (variable, column), means in grouped(rows, lambda row: (row.variable, row.column)).items():
         digits = digits_for(row.std_error for row in means)
         grid.set_digits(digits - 1 if digits > DIGITS else digits)  # so that shares print alike

@@ -11,7 +11,7 @@ from rsiv.render.text import SYNTHETIC, Entry
 
 
 @dataclass(frozen=True)
-class Span:
+class HeadingSpan:
     """An upper heading, which may be blank, and the columns that it covers."""
 
     title: str
@@ -29,10 +29,10 @@ class Table:
     centred: bool = False  # in LaTeX, for estimates that stand over their errors
     unsplit: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
 
-    def spans(self, columns: Iterable[int]) -> list[Span]:
+    def spans(self, columns: Iterable[int]) -> list[HeadingSpan]:
         over = self.over or [""] * len(self.header)
         neighbours = groupby(columns, lambda column: over[column])
-        return [Span(title, list(covered)) for title, covered in neighbours]
+        return [HeadingSpan(title, list(covered)) for title, covered in neighbours]
 
     def with_messages(self, warnings: Iterable[object] = (), notes: Iterable[object] = ()) -> Self:
         """Each is a Message, or its text."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.facts import FitFacts
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.records import Record
+from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import DIGITS, Entry, Markup, number, starred
 
 # A bare number is in the outcome's unit, and gets the decimals of the estimates. None is a blank.
@@ -22,7 +22,7 @@ class Heading:
     lower: Entry
 
 
-class Grid:
+class EstimateGrid:
     """A table that is filled from the top, with entries given by their column's heading.
 
     A column that is given nothing stays blank, and what is given for a column that the table
@@ -51,7 +51,7 @@ class Grid:
     def add_estimates(
         self,
         label: Entry,
-        estimates: Mapping[Heading, Record],
+        estimates: Mapping[Heading, ResultRow],
         beside: Mapping[Heading, EntryOrNumber] | None = None,
         beside_errors: Mapping[Heading, EntryOrNumber] | None = None,
         error_label: str = "",

@@ -10,8 +10,8 @@ from rsiv.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.grid import EntryOrNumber, Grid, Heading
-from rsiv.render.tables.records import Record, by_outcome, distinct, grouped, records
+from rsiv.render.tables.grid import EntryOrNumber, EstimateGrid, Heading
+from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped, records
 from rsiv.render.text import ESTIMATORS, digits_for, p_value
 from rsiv.settings.study import Study
 
@@ -61,11 +61,13 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     return by_name
 
 
-def _in_column_order(rows: Sequence[Record], effects: Sequence[str], overall: bool) -> list[Record]:
+def _in_column_order(
+    rows: Sequence[ResultRow], effects: Sequence[str], overall: bool
+) -> list[ResultRow]:
     """These effects' rows: those over all saturations, or else those at each."""
     arms = distinct(map(names.arms_of, rows))
 
-    def place(row: Record) -> tuple[int, int, float]:
+    def place(row: ResultRow) -> tuple[int, int, float]:
         saturation = 0 if overall else row.saturation
         return arms.index(names.arms_of(row)), effects.index(row.effect), saturation
 
@@ -73,21 +75,21 @@ def _in_column_order(rows: Sequence[Record], effects: Sequence[str], overall: bo
     return sorted(kept, key=place)
 
 
-def _pooled_heading(row: Record) -> Heading:
+def _pooled_heading(row: ResultRow) -> Heading:
     kind = ITT_EFFECTS[row.effect]
     if kind.contrast == "average_direct":
         return Heading(row.arm, "Average direct effect")
     return Heading(names.arms_of(row) or "Pooled effect on", kind.side.capitalize())
 
 
-def _saturation_heading(row: Record) -> Heading:
+def _saturation_heading(row: ResultRow) -> Heading:
     kind = ITT_EFFECTS[row.effect]
     title = kind.side.capitalize() if kind.contrast in ("control", "between_arms") else kind.label
     arms = names.arms_of(row)
     return Heading(f"{arms}: {title.lower()}" if arms else title, names.saturation_of(row))
 
 
-def _treatment_heading(row: Record, dagger: bool = False, with_share: bool = False) -> Heading:
+def _treatment_heading(row: ResultRow, dagger: bool = False, with_share: bool = False) -> Heading:
     kind = TREATMENT_EFFECTS[row.effect]
     title = "Direct effect" if kind.contrast == "direct" else "Spillover"
     if with_share:
@@ -95,7 +97,7 @@ def _treatment_heading(row: Record, dagger: bool = False, with_share: bool = Fal
     return Heading(title, names.with_dagger(kind.who.capitalize(), dagger))
 
 
-def _shares(rows: Sequence[Record]) -> str:
+def _shares(rows: Sequence[ResultRow]) -> str:
     """Where the treatment effects of one panel are evaluated."""
     rises = distinct(names.share_of(row) for row in rows if not math.isnan(row.delta))
     spillovers = f"; spillovers from {' or '.join(rises)}" if rises else ""
@@ -105,8 +107,8 @@ def _shares(rows: Sequence[Record]) -> str:
 def _itt(
     results: StudyResults[Study],
     caption: str,
-    rows: Sequence[Record],
-    heading: Callable[[Record], Heading],
+    rows: Sequence[ResultRow],
+    heading: Callable[[ResultRow], Heading],
 ) -> Table:
     study = results.settings
     fits = results.fits("itt")
@@ -120,7 +122,7 @@ def _itt(
         columns.insert(0, CONTROL_MEAN_ELIGIBLE)
     elif against_control:
         columns.insert(0, CONTROL_MEAN)
-    grid = Grid("Outcome", columns, study.stars)
+    grid = EstimateGrid("Outcome", columns, study.stars)
     _add_outcomes(grid, results, fits, rows, heading)
 
     notes = names.itt_notes(rows)
@@ -145,12 +147,12 @@ def _treatment(results: StudyResults[Study]) -> Table:
     panels = list(grouped(rows, lambda row: row.dbar).values())
     several = len(panels) > 1
 
-    def heading(row: Record) -> Heading:
+    def heading(row: ResultRow) -> Heading:
         # One column serves all panels, so then their titles carry the dagger.
         return _treatment_heading(row, dagger=row.extrapolated and not several)
 
     columns = distinct(map(heading, rows))
-    grid = Grid("Outcome", columns + _count_columns(len(columns)), study.stars)
+    grid = EstimateGrid("Outcome", columns + _count_columns(len(columns)), study.stars)
     for panel in panels:
         if several:
             extrapolated = any(row.extrapolated for row in panel)
@@ -169,11 +171,11 @@ def _count_columns(effect_columns: int) -> list[Heading]:
 
 
 def _add_outcomes(
-    grid: Grid,
+    grid: EstimateGrid,
     results: StudyResults[Study],
     fits: Sequence[FitFacts],
-    rows: Sequence[Record],
-    heading: Callable[[Record], Heading],
+    rows: Sequence[ResultRow],
+    heading: Callable[[ResultRow], Heading],
 ) -> None:
     """Each outcome's effects, with whichever means and counts the grid has columns for."""
     effects = by_outcome(rows)
@@ -192,7 +194,7 @@ def _add_outcomes(
         grid.add_estimates(results.label(fit.outcome), estimates, beside, beside_errors)
 
 
-def _control_mean(row: Record, fit: FitFacts) -> float | None:
+def _control_mean(row: ResultRow, fit: FitFacts) -> float | None:
     ineligible = ITT_EFFECTS[row.effect].side == "ineligible"
     return fit.control_mean_ineligible if ineligible else fit.control_mean
 
@@ -203,16 +205,18 @@ def _with_counts(data: pd.DataFrame, fit_of: Mapping[str, FitFacts]) -> pd.DataF
     return data.assign(people=[fit.people for fit in fits], groups=[fit.groups for fit in fits])
 
 
-def _families(results: StudyResults[Study], offer: list[Record], treatment: list[Record]) -> Table:
+def _families(
+    results: StudyResults[Study], offer: list[ResultRow], treatment: list[ResultRow]
+) -> Table:
     several_shares = len({row.dbar for row in treatment}) > 1
 
-    def heading(row: Record) -> Heading:
+    def heading(row: ResultRow) -> Heading:
         if row.analysis == "itt":
             return _pooled_heading(row)
         return _treatment_heading(row, with_share=several_shares)
 
     spans = grouped(distinct(map(heading, offer + treatment)), lambda column: column.upper)
-    grid = Grid("Outcome", [column for span in spans.values() for column in span])
+    grid = EstimateGrid("Outcome", [column for span in spans.values() for column in span])
     stored = sorted(offer + treatment, key=lambda row: row.index)
     for family, members in grouped(stored, lambda row: row.family).items():
         if results.settings.families:

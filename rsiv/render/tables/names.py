@@ -8,7 +8,7 @@ import pandas as pd
 from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
 from rsiv.facts import FitFacts
 from rsiv.render.tables.grid import Heading
-from rsiv.render.tables.records import Record, distinct, grouped
+from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import STARS, Entry, symbol
 from rsiv.wording import percent
 
@@ -35,18 +35,18 @@ def overall_effects(itt: pd.DataFrame) -> pd.DataFrame:
     return itt[overall] if overall.any() else itt
 
 
-def itt_contrast(row: Record) -> ContrastType | None:
+def itt_contrast(row: ResultRow) -> ContrastType | None:
     """None for a coefficient or an effect of treatment."""
     return ITT_EFFECTS[row.effect].contrast if row.effect in ITT_EFFECTS else None
 
 
-def arms_of(row: Record) -> str:
+def arms_of(row: ResultRow) -> str:
     if itt_contrast(row) == "between_arms":
         return f"{row.arm} against {row.baseline_arm}"
     return row.arm
 
 
-def saturation_of(row: Record) -> str:
+def saturation_of(row: ResultRow) -> str:
     contrast = itt_contrast(row)
     if math.isnan(row.saturation):
         return "Average" if contrast == "average_direct" else "Pooled"
@@ -55,7 +55,7 @@ def saturation_of(row: Record) -> str:
     return percent(row.saturation)
 
 
-def share_of(row: Record) -> str:
+def share_of(row: ResultRow) -> str:
     if math.isnan(row.delta):
         return f"{row.dbar:g}"
     return f"{row.dbar:g} to {row.dbar + row.delta:g}"
@@ -71,14 +71,14 @@ def with_details(label: str, *details: str) -> str:
     return f"{label}: {listed}" if listed else label
 
 
-def itt_label(kind: EffectKind, row: Record) -> str:
+def itt_label(kind: EffectKind, row: ResultRow) -> str:
     """A control arm that had offers is taken as a whole, and has no saturation."""
     if kind.contrast == "control" and math.isnan(row.baseline):
         return f"{kind.side.capitalize()} against the control arm"
     return kind.label
 
 
-def effect_label(row: Record) -> str:
+def effect_label(row: ResultRow) -> str:
     """In full, for a table whose rows are of several kinds."""
     if row.effect in TREATMENT_EFFECTS:
         return f"{TREATMENT_EFFECTS[row.effect].label} ({share_of(row)})"
@@ -92,16 +92,16 @@ def main_title(specifications: Collection[str]) -> str:
 
 
 def by_row_label(
-    columns: Mapping[Heading, Sequence[Record]], term_labels: Mapping[str, str]
-) -> dict[Entry, dict[Heading, Record]]:
+    columns: Mapping[Heading, Sequence[ResultRow]], term_labels: Mapping[str, str]
+) -> dict[Entry, dict[Heading, ResultRow]]:
     """Each term or effect that any column has. The fullest column sets the order."""
 
-    def label_of(row: Record) -> Entry:
+    def label_of(row: ResultRow) -> Entry:
         if row.term:
             return term_labels.get(row.term) or symbol(row.term)
         return effect_label(row)
 
-    labelled: dict[Entry, dict[Heading, Record]] = {}
+    labelled: dict[Entry, dict[Heading, ResultRow]] = {}
     for column in sorted(columns, key=lambda column: len(columns[column]), reverse=True):
         for row in columns[column]:
             labelled.setdefault(label_of(row), {})[column] = row
@@ -129,7 +129,7 @@ def outcome_methods(fits: Sequence[FitFacts], label: Callable[[str], str]) -> li
     return method_notes(fits, lambda fit: label(fit.outcome))
 
 
-def itt_notes(rows: Sequence[Record]) -> list[str]:
+def itt_notes(rows: Sequence[ResultRow]) -> list[str]:
     shown = {itt_contrast(row) for row in rows}
     return [meaning for contrast, meaning in MEANINGS.items() if contrast in shown]
 
@@ -138,7 +138,7 @@ def estimator_caveats(estimators: Collection[str]) -> list[str]:
     return [caveat for name, caveat in ESTIMATOR_CAVEATS.items() if name in estimators]
 
 
-def treatment_notes(estimator: str, rows: Sequence[Record]) -> list[str]:
+def treatment_notes(estimator: str, rows: Sequence[ResultRow]) -> list[str]:
     notes = [
         "A direct effect is that of own treatment, at the share of treated neighbours shown. "
         "A spillover is the effect of raising that share, with own treatment held fixed."

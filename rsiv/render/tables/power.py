@@ -5,12 +5,12 @@ import pandas as pd
 from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.render.tables.content import Table
 from rsiv.render.tables.names import estimator_caveats
-from rsiv.render.tables.records import Record
+from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import Entry, digits_for, level_text, number, numeric_text, symbol
 from rsiv.wording import percent
 
 
-def term_label(row: Record) -> Entry:
+def term_label(row: ResultRow) -> Entry:
     if row.estimator != "itt":
         return symbol(row.term)
     kind = ITT_EFFECTS[row.term]

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
-Record: TypeAlias = Any  # an attribute for each column, and the row's position as `index`
+ResultRow: TypeAlias = Any  # an attribute for each column, and the row's position as `index`
 Member = TypeVar("Member")
 GroupKey = TypeVar("GroupKey", bound=Hashable)
 BLANKS = {
@@ -17,7 +17,7 @@ BLANKS = {
 }
 
 
-def records(table: pd.DataFrame) -> list[Record]:
+def records(table: pd.DataFrame) -> list[ResultRow]:
     """Each has every key of an effect, which is blank where it does not apply."""
     names = list(table)
     values = table.to_numpy(object, copy=True)
@@ -40,7 +40,7 @@ def grouped(
     return by_key
 
 
-def by_outcome(rows: Iterable[Record]) -> dict[str, list[Record]]:
+def by_outcome(rows: Iterable[ResultRow]) -> dict[str, list[ResultRow]]:
     return grouped(rows, lambda row: row.outcome)
 
 

@@ -9,7 +9,7 @@ from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.facts import FitFacts
 from rsiv.render.tables import names
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.records import Record, grouped, records
+from rsiv.render.tables.records import ResultRow, grouped, records
 from rsiv.render.text import (
     DIGITS,
     ESTIMATORS,
@@ -33,7 +33,7 @@ def estimate_header(level: float) -> list[Entry]:
     return ["Estimate", "Std. error", f"{level_text(level)} interval"]
 
 
-def estimate_entries(row: Record, digits: int) -> list[Entry]:
+def estimate_entries(row: ResultRow, digits: int) -> list[Entry]:
     interval = "" if math.isnan(row.ci_low) else _interval(row.ci_low, row.ci_high, digits)
     return [number(row.estimate, digits), number(row.std_error, digits), numeric_text(interval)]
 
@@ -92,13 +92,13 @@ def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> T
     return Table(f"Intent-to-treat effects: {label}", header, rows, effects, notes)
 
 
-def _panel_kind(row: Record) -> EffectKind:
+def _panel_kind(row: ResultRow) -> EffectKind:
     """An average stands in the panel of the effects that it sums up."""
     kind = ITT_EFFECTS[row.effect]
     return ITT_EFFECTS[kind.sums_up] if kind.sums_up else kind
 
 
-def _fieller(row: Record, digits: int) -> Entry:
+def _fieller(row: ResultRow, digits: int) -> Entry:
     if row.fieller == "everything":
         return "any value"
     bounds = _interval(row.fieller_low, row.fieller_high, digits)

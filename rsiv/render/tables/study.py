@@ -11,7 +11,7 @@ from rsiv.messages import notes_in, omissions_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, main, names, variants
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.grid import Grid, Heading
+from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.records import by_outcome, distinct, grouped, records
 from rsiv.render.tables.results import (
@@ -179,7 +179,7 @@ def _estimates_table(
     terms = distinct(row.term for row in naive_last)
     columns = {term: Heading("", symbol(term)) for term in terms}
 
-    grid = Grid("", list(columns.values()))
+    grid = EstimateGrid("", list(columns.values()))
     for outcome, panel in by_outcome(rows).items():
         grid.add_panel(results.label(outcome))
         grid.set_digits(digits_for(row.std_error for row in panel))

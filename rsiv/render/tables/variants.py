@@ -12,7 +12,7 @@ from rsiv.messages import omissions_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.content import Table
-from rsiv.render.tables.grid import Grid, Heading
+from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import by_outcome, grouped, records
 from rsiv.render.text import digits_for, p_value
 from rsiv.settings.study import Study, file_name
@@ -57,7 +57,7 @@ def _specifications(results: StudyResults[Study], name: str) -> Table:
     rows = records(data)
 
     columns = {title: Heading(title, f"({number})") for number, title in enumerate(titles, 1)}
-    grid = Grid("", list(columns.values()), study.stars)
+    grid = EstimateGrid("", list(columns.values()), study.stars)
     fits_by_outcome = by_outcome(fits)
     for outcome, panel in by_outcome(rows).items():
         grid.add_panel(results.label(outcome))
@@ -128,7 +128,7 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
     label = results.label(column)
     categories = {row.category: Heading(label, row.category) for row in rows}
 
-    grid = Grid("", [*categories.values(), EQUALITY], study.stars)
+    grid = EstimateGrid("", [*categories.values(), EQUALITY], study.stars)
     for outcome, panel in by_outcome(rows).items():
         grid.add_panel(results.label(outcome))
         grid.set_digits(digits_for(row.std_error for row in panel))
