@@ -22,7 +22,7 @@ class StoredColumn:
     label: str = ""
     value_labels: Mapping[Any, str] = field(default_factory=dict)
     unreadable: str = ""  # why, as the end of a sentence that starts with the column's name
-    note: str = ""  # said only if the column is used
+    note: str = ""  # shown only if the column is used
 
 
 @dataclass
@@ -36,13 +36,22 @@ class Sheet:
     notes: list[str] = field(default_factory=list)  # may grow while the batches are read
 
 
-def sliced(whole: list[pa.Array]) -> Iterator[list[pa.Array]]:
-    for start in range(0, len(whole[0]), BATCH_ROWS):
-        yield [column[start : start + BATCH_ROWS] for column in whole]
+@dataclass(frozen=True, order=True)
+class HeaderScore:
+    """Highest for the row that is the header."""
+
+    matches: int  # wanted names in the row
+    filled: int  # entries that are not blank, counted only where no name matches
+
+
+def sliced(columns: list[pa.Array]) -> Iterator[list[pa.Array]]:
+    for start in range(0, len(columns[0]), BATCH_ROWS):
+        yield [column[start : start + BATCH_ROWS] for column in columns]
 
 
 def in_batches(column_at: Callable[[int], pa.Array]) -> Reader:
-    return lambda positions: sliced([column_at(at) for at in positions])
+    """The reader of a table that can only give a column in full."""
+    return lambda positions: sliced([column_at(position) for position in positions])
 
 
 def read_ahead(batches: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
@@ -62,25 +71,28 @@ def plain(name: object) -> str:
 
 def locate(header: Sequence[object], wanted: Iterable[str]) -> dict[str, int]:
     """The position of each wanted column. An exact name wins over one in another case."""
-    exact, loose = [str(name).strip() for name in header], [plain(name) for name in header]
+    exact = [str(name).strip() for name in header]
+    loose = [plain(name) for name in header]
     positions = {}
     for name in wanted:
-        found = [at for at, other in enumerate(exact) if other == name.strip()]
-        found = found or [at for at, other in enumerate(loose) if other == plain(name)]
-        if not found:
+        matches = _positions_of(name.strip(), exact) or _positions_of(plain(name), loose)
+        if not matches:
             raise RsivError(f"there is no column {name!r}. {suggest(name, filter(None, exact))}")
-        if len(found) > 1:
-            places = " and ".join(str(at + 1) for at in found)
+        if len(matches) > 1:
+            places = " and ".join(str(position + 1) for position in matches)
             raise RsivError(f"the column name {name!r} is repeated (columns {places}). Rename one.")
-        positions[name] = found[0]
+        positions[name] = matches[0]
     return positions
 
 
-def header_score(row: Sequence[object], wanted: Iterable[str]) -> tuple[int, int]:
-    """Highest for the header: wanted names in the row, then filled cells as a fallback."""
-    names = [plain(cell) for cell in row]
+def _positions_of(name: str, names: list[str]) -> list[int]:
+    return [position for position, other in enumerate(names) if other == name]
+
+
+def header_score(row: Sequence[object], wanted: Iterable[str]) -> HeaderScore:
+    names = [plain(entry) for entry in row]
     matches = len(set(names) & set(map(plain, wanted)))
-    return matches, 0 if matches else sum(map(bool, names))
+    return HeaderScore(matches, filled=0 if matches else sum(map(bool, names)))
 
 
 def choose(headers: dict[str, list[Any]], wanted: list[str], stated: str | None, noun: str) -> str:
@@ -89,9 +101,10 @@ def choose(headers: dict[str, list[Any]], wanted: list[str], stated: str | None,
         if stated not in headers:
             raise RsivError(f"there is no {noun} {stated!r}. {suggest(stated, headers)}")
         return stated
-    matches = {name: header_score(header, wanted)[0] for name, header in headers.items()}
-    best = [name for name in headers if matches[name] == max(matches.values())]
-    if len(best) > 1 and matches[best[0]]:
+    matches = {name: header_score(header, wanted).matches for name, header in headers.items()}
+    most = max(matches.values())
+    best = [name for name in headers if matches[name] == most]
+    if len(best) > 1 and most > 0:
         raise RsivError(
             f"more than one {noun} has these columns: {examples(map(repr, best))}. "
             f"Choose one, like{how_to_set('sheet', best[0])}"

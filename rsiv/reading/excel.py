@@ -1,6 +1,7 @@
 """Workbooks."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,67 +24,88 @@ from rsiv.reading.values import simplified
 MAX_CELLS = 20_000_000
 
 
+@dataclass(frozen=True)
+class Grid:
+    """A worksheet's values, with those of merged cells filled downwards."""
+
+    rows: list[list[Any]]
+    merges: list[tuple[int, int]]  # the row and column where each starts
+
+
 def read_excel(path: Path, hint: list[str], sheet: str | None) -> Sheet:
     try:
         with unpacked(path) as stream:
             book = CalamineWorkbook.from_filelike(stream)
     except PasswordError:
         raise RsivError("the workbook has a password. Save a copy without one.") from None
-    names = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+    names = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     if not names:
         raise unsupported("a document without worksheets")
-    name = names[0]
-    if len(names) > 1 or sheet is not None:
-        tops = {
-            one: _rows(book, one, HEADER_SEARCH_ROWS)[0] if sheet is None else [[]] for one in names
-        }
-        name = choose(
-            {one: top[_header(top, hint)] for one, top in tops.items()}, hint, sheet, "sheet"
-        )
-    rows, merges = _rows(book, name, None)
-    above = _header(rows, hint) + 1
-    described = [StoredColumn(str(cell).removesuffix(".0")) for cell in rows[above - 1]]
-    for top, at in merges:
-        if top >= above:
-            described[at].note = (
-                f"Merged cells in column {described[at].name!r} were read as holding their "
+    name = _choose_sheet(book, names, hint, sheet)
+    grid = _read_grid(book, name, row_limit=None)
+    rows_above = _header_position(grid.rows, hint) + 1
+    header = grid.rows[rows_above - 1]
+    rows = grid.rows[rows_above:]
+    columns = [StoredColumn(str(entry).removesuffix(".0")) for entry in header]
+    for top, left in grid.merges:
+        if top >= rows_above:
+            columns[left].note = (
+                f"Merged cells in column {columns[left].name!r} were read as holding their "
                 "value in each of their rows."
             )
-    del rows[:above]
 
-    def column_at(at: int) -> pa.Array:
-        return simplified(as_arrow([None if row[at] == "" else row[at] for row in rows]))
+    def column_at(position: int) -> pa.Array:
+        values = [None if row[position] == "" else row[position] for row in rows]
+        return simplified(as_arrow(values))
 
-    notes = [f"Read sheet {name!r} from row {above}."] if len(names) > 1 or above > 1 else []
-    return Sheet(described, in_batches(column_at), first_row=above + 1, notes=notes)
+    notes = []
+    if len(names) > 1 or rows_above > 1:
+        notes.append(f"Read sheet {name!r} from row {rows_above}.")
+    return Sheet(columns, in_batches(column_at), first_row=rows_above + 1, notes=notes)
 
 
-def _header(rows: list[list[Any]], hint: list[str]) -> int:
+def _choose_sheet(
+    book: CalamineWorkbook, names: list[str], hint: list[str], stated: str | None
+) -> str:
+    if stated is None and len(names) == 1:
+        return names[0]
+    headers: dict[str, list[Any]] = {name: [] for name in names}
+    if stated is None:
+        for name in names:
+            rows = _read_grid(book, name, HEADER_SEARCH_ROWS).rows
+            headers[name] = rows[_header_position(rows, hint)]
+    return choose(headers, hint, stated, "sheet")
+
+
+def _header_position(rows: list[list[Any]], hint: list[str]) -> int:
     scores = [header_score(row, hint) for row in rows[:HEADER_SEARCH_ROWS]]
     return scores.index(max(scores))
 
 
-def _rows(
-    book: CalamineWorkbook, name: str, limit: int | None
-) -> tuple[list[list[Any]], list[tuple[int, int]]]:
-    """The cells, with merged ones filled downwards; and the row and column where those start."""
+def _read_grid(book: CalamineWorkbook, name: str, row_limit: int | None) -> Grid:
+    """With `row_limit`, a sheet that is too large is no error, as it may be of no interest."""
     try:
-        cells = book.get_sheet_by_name(name)
-        too_large = math.prod(last + 1 for last in cells.end or ()) > MAX_CELLS
+        worksheet = book.get_sheet_by_name(name)
     except CalamineError as error:
-        if not (too_large := "Cell limit" in str(error)):
+        if "Cell limit" not in str(error):
             raise
-        if limit:  # this sheet may be of no interest
-            return [[]], []
-    if too_large and not limit:
-        raise RsivError(
-            f"sheet {name!r} spans more than the limit of {MAX_CELLS:,} cells. Delete any stray "
-            "cells far from the data, or save it as CSV, which has no limit."
-        )
-    rows, merges = cells.to_python(skip_empty_area=False, nrows=limit) or [[]], []
-    for (top, left), (bottom, _) in cells.merged_cell_ranges or ():
+        if row_limit:
+            return Grid(rows=[[]], merges=[])
+        raise _too_large(name) from None
+    if not row_limit and math.prod(last + 1 for last in worksheet.end or ()) > MAX_CELLS:
+        raise _too_large(name)
+    rows = worksheet.to_python(skip_empty_area=False, nrows=row_limit) or [[]]
+    merges = []
+    for (top, left), (bottom, _) in worksheet.merged_cell_ranges or ():
         if top < min(bottom, len(rows)) and left < len(rows[0]):
             merges.append((top, left))
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
-    return rows, merges
+    return Grid(rows, merges)
+
+
+def _too_large(name: str) -> RsivError:
+    return RsivError(
+        f"sheet {name!r} spans more than the limit of {MAX_CELLS:,} cells. Delete any stray "
+        "cells far from the data, or save it as CSV, which has no limit."
+    )

@@ -18,25 +18,36 @@ MAX_GROUPS = 500_000
 MAX_DIRECT_ID = 1 << 24
 NO_GROUP = -1
 PLACEHOLDERS = [*MISSING_WORDS, "none", "nat", "missing", "unknown", "total", "subtotal"]
-SPACINGS = {  # between the whole numbers that each can hold
+SPACINGS = {  # from a whole number to the next that each storage can hold
     "float32": lambda number: 1 << max(0, number.bit_length() - 24),
     "float64": lambda number: 1 << max(0, number.bit_length() - 53),
     "a spreadsheet's 15 digits": lambda number: 10 ** max(0, len(str(number)) - 15),
 }
+SAMPLE_IDS = 5000
+MIN_ROUNDED_IDS = 10  # fewer could fit a storage's spacing by chance
+MAX_EXAMPLES = 6
 
 
 class GroupIndex:
+    """Numbers the ids of one column from 0, in the order in which they first appear."""
+
     def __init__(
         self, name: str, reader: ValueReader, words_are_missing: bool, limit: int | None = None
     ) -> None:
         """Without `words_are_missing`, NA is an id; nan and its like never are."""
-        self.name, self.reader, self.words_are_missing = name, reader, words_are_missing
-        self.ids, self._limit = pa.array([], pa.string()), limit or MAX_GROUPS
-        # Stored values that have been met, so that each is turned into text only once.
-        self._seen, self._seen_numbers = self.ids, np.zeros(0, np.int32)
-        self._by_integer, self._by_text = np.zeros(0, np.int32), TextLookup()
-        self._only_small_integers, self._has_text = not reader.missing_numbers, False
-        self._coarse = ""  # the type of float that holds an id too large for it
+        self.name = name
+        self.reader = reader
+        self.words_are_missing = words_are_missing
+        self.ids = pa.array([], pa.string())
+        self._limit = limit or MAX_GROUPS
+        # The numbers of stored values already met, so that each is turned into text only once.
+        self._by_integer = np.zeros(0, np.int32)
+        self._by_text = TextLookup()
+        self._other_values = pa.array([], pa.string())
+        self._other_numbers = np.zeros(0, np.int32)
+        self._only_small_integers = not reader.missing_numbers
+        self._has_text = False
+        self._coarse_storage = ""  # the type of float that holds an id too large for it
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -45,128 +56,166 @@ class GroupIndex:
         """Each row's position in `ids`, or NO_GROUP."""
         if not len(column):
             return np.zeros(0, np.int32)
+        numbers = None
         if pa.types.is_integer(column.type) and not column.null_count:
-            ids = column.to_numpy()
-            if ids.min() >= 0 and (largest := int(ids.max())) < MAX_DIRECT_ID:
-                return self._look_up(ids, largest)
-        if is_text(column) and (numbers := self._by_text.get(column)) is not None:
-            if numbers.min() == UNKNOWN:
-                lacking = np.flatnonzero(numbers == UNKNOWN)
-                new = column.take(lacking).fill_null("").dictionary_encode()
-                self._by_text.add(new.dictionary, known := self._register(new.dictionary))
-                numbers[lacking] = known.take(new.indices.to_numpy())
-            return numbers
-        if column.type != self._seen.type:
-            self._seen, self._seen_numbers = column[:0], np.zeros(0, np.int32)
-        found = pc.index_in(column, self._seen)
-        if found.null_count:
-            new = pc.unique(column.filter(found.is_null()))
-            self._seen = pa.concat_arrays([self._seen, new])
-            self._seen_numbers = np.concatenate([self._seen_numbers, self._register(new)])
-            found = pc.index_in(column, self._seen)
-        return self._seen_numbers.take(found.to_numpy())
+            numbers = self._number_small_integers(column.to_numpy())
+        elif is_text(column):
+            numbers = self._number_short_text(column)
+        return self._number_any_values(column) if numbers is None else numbers
 
     def names(self, labels: Mapping[Any, str]) -> list[str]:
         """`ids`, each replaced by its value label if it has one."""
-        return [label_of(one, labels) or one for one in self.ids.to_pylist()]
+        return [label_of(text, labels) or text for text in self.ids.to_pylist()]
 
     def look_alikes(self) -> list[str]:
         """Notes on ids that may be one group written in two ways, or no group at all."""
-        if not self._has_text or pc.all(pc.ascii_is_decimal(self.ids)).as_py():
+        if self._only_numerals():
             return []
         plain = pc.replace_substring_regex(pc.utf8_lower(self.ids), r"\.0+$", "")
-        first = pc.index_in(plain, plain).to_numpy()
+        first_alike = pc.index_in(plain, plain).to_numpy()
+        repeats = np.flatnonzero(first_alike != np.arange(len(self)))
         pairs = [
-            f"{self.ids[first[at]].as_py()!r} and {self.ids[at].as_py()!r}"
-            for at in np.flatnonzero(first != np.arange(len(first)))[:6]
+            f"{self.ids[first_alike[repeat]].as_py()!r} and {self.ids[repeat].as_py()!r}"
+            for repeat in repeats[:MAX_EXAMPLES]
         ]
         notes = [f"These ids count as different groups: {examples(pairs)}."] if pairs else []
         return notes + self._placeholders(among_numbers=False)
 
     def warnings(self) -> list[str]:
-        coarse = self._coarse or self._rounding()
-        warning = (
-            f"Column {self.name!r} has ids that are or were stored as {coarse}, which cannot tell "
-            "whole numbers this large apart, so different ids may have been merged. Make the "
-            "column again from its source, as text or integers (in Stata, `long` or a string)."
-        )
-        return ([warning] if coarse else []) + self._placeholders(among_numbers=True)
+        warnings = []
+        storage = self._coarse_storage or _former_storage(self.ids[:SAMPLE_IDS])
+        if storage:
+            warnings.append(
+                f"Column {self.name!r} has ids that are or were stored as {storage}, which cannot "
+                "tell whole numbers this large apart, so different ids may have been merged. Make "
+                "the column again from its source, as text or integers (in Stata, `long` or a "
+                "string)."
+            )
+        return warnings + self._placeholders(among_numbers=True)
+
+    def _only_numerals(self) -> bool:
+        return not self._has_text or bool(pc.all(pc.ascii_is_decimal(self.ids)).as_py())
 
     def _placeholders(self, among_numbers: bool) -> list[str]:
         """None may be a category among words, but among numbered ids it is a lost one."""
-        if not self._has_text or pc.all(pc.ascii_is_decimal(self.ids)).as_py():
+        if self._only_numerals():
             return []
-        is_word = pc.is_in(pc.ascii_lower(self.ids), pa.array(PLACEHOLDERS))
-        if not (words := self.ids.filter(is_word).to_pylist()):
+        is_placeholder = pc.is_in(pc.ascii_lower(self.ids), pa.array(PLACEHOLDERS))
+        words = self.ids.filter(is_placeholder).to_pylist()
+        if not words:
             return []
-        numbered = mask(pc.or_(is_word, pc.match_substring_regex(self.ids, r"\d"))).all()
-        remark = (
+        has_digit = pc.match_substring_regex(self.ids, r"\d")
+        others_are_numbered = mask(pc.or_(is_placeholder, has_digit)).all()
+        if others_are_numbered != among_numbers:
+            return []
+        return [
             f"In column {self.name!r}, {examples(map(repr, words))} counts as a value like any "
             "other. If it means missing, list it under `missing_values`."
-        )
-        return [remark] if numbered == among_numbers else []
+        ]
 
-    def _rounding(self) -> str:
-        """The traces that coarse storage leaves, even after the ids were saved another way."""
-        sample = self.ids[:5000]
-        if (pc.max(pc.binary_length(sample)).as_py() or 0) < len("1.2E+9"):
-            return ""
-        if 2 * mask(pc.match_substring_regex(sample, r"^\d[.,]\d+[eE]\+\d+$")).sum() > len(sample):
-            return f"rounded numbers such as {sample[0].as_py()}"
-        long = sample.filter(pc.match_substring_regex(sample, r"^\d{8,30}(\.0+)?$")).to_pylist()
-        whole = sorted({int(one.partition(".")[0]) for one in long})
-        for storage, spacing in SPACINGS.items():
-            large = [number for number in whole if spacing(number) > 1]
-            fit = len(large) >= 10 and not any(number % spacing(number) for number in large)
-            if fit and any(high - low == spacing(low) for low, high in pairwise(large)):
-                return storage
-        return ""
-
-    def _look_up(self, ids: Array, largest: int) -> Array:
-        """Small integers index a table directly, several times faster than hashing."""
-        if (lacking := largest + 1 - len(self._by_integer)) > 0:
-            self._by_integer = np.pad(self._by_integer, (0, lacking), constant_values=NO_GROUP)
-        numbers = self._by_integer.take(ids)
-        if numbers.min() < 0:
-            new = pc.unique(pa.array(ids[numbers < 0]))
-            if self._only_small_integers:  # then one that the table lacks is certainly new
-                self._by_integer[new.to_numpy()] = len(self) + np.arange(len(new))
-                self._extend(new.cast(pa.string()))
+    def _number_small_integers(self, values: Array) -> Array | None:
+        """They index a table directly, several times faster than hashing. None for others."""
+        if values.min() < 0:
+            return None
+        largest = int(values.max())
+        if largest >= MAX_DIRECT_ID:
+            return None
+        growth = largest + 1 - len(self._by_integer)
+        if growth > 0:
+            self._by_integer = np.pad(self._by_integer, (0, growth), constant_values=NO_GROUP)
+        numbers = self._by_integer.take(values)
+        if numbers.min() == NO_GROUP:
+            new = pc.unique(pa.array(values[numbers == NO_GROUP]))
+            if self._only_small_integers:  # then one that the table lacks is certainly a new id
+                self._by_integer[new.to_numpy()] = self._append(new.cast(pa.string()))
             else:
                 self._by_integer[new.to_numpy()] = self._register(new)
-            numbers = self._by_integer.take(ids)
+            numbers = self._by_integer.take(values)
         return numbers
 
+    def _number_short_text(self, column: pa.Array) -> Array | None:
+        """None if a string is too long for the lookup."""
+        numbers = self._by_text.get(column)
+        if numbers is not None and numbers.min() == UNKNOWN:
+            unknown_rows = np.flatnonzero(numbers == UNKNOWN)
+            new = column.take(unknown_rows).fill_null("").dictionary_encode()
+            new_numbers = self._register(new.dictionary)
+            self._by_text.add(new.dictionary, new_numbers)
+            numbers[unknown_rows] = new_numbers.take(new.indices.to_numpy())
+        return numbers
+
+    def _number_any_values(self, column: pa.Array) -> Array:
+        """The slowest way, as Arrow hashes all the known values again for each batch."""
+        if column.type != self._other_values.type:
+            self._other_values = column[:0]
+            self._other_numbers = np.zeros(0, np.int32)
+        positions = pc.index_in(column, self._other_values)
+        if positions.null_count:
+            new = pc.unique(column.filter(positions.is_null()))
+            self._other_values = pa.concat_arrays([self._other_values, new])
+            self._other_numbers = np.concatenate([self._other_numbers, self._register(new)])
+            positions = pc.index_in(column, self._other_values)
+        return self._other_numbers.take(positions.to_numpy())
+
     def _register(self, distinct: pa.Array) -> Array:
+        """The numbers of stored values not met before. Their text may be a known id."""
         self._only_small_integers = False
-        text = self.reader.text(distinct, () if self.words_are_missing else ("na",))
+        coded = self._as_text(distinct).dictionary_encode()
+        # Hashing the few new ids and probing with the many old ones is the cheaper way round.
+        positions = pc.index_in(self.ids, coded.dictionary).fill_null(-1).to_numpy()
+        known = np.flatnonzero(positions >= 0)
+        numbers = np.full(len(coded.dictionary) + 1, NO_GROUP, np.int32)  # the last is for null
+        numbers[positions[known]] = known
+        new = np.flatnonzero(numbers[:-1] == NO_GROUP)
+        numbers[new] = self._append(coded.dictionary.take(new))
+        return numbers[coded.indices.fill_null(-1).to_numpy()]
+
+    def _as_text(self, distinct: pa.Array) -> pa.Array:
+        """Stored values as ids, null where missing. Keeps what the warnings need to know."""
+        text = self.reader.text(distinct, real=() if self.words_are_missing else ("na",))
         if pa.types.is_floating(distinct.type):
             values = pc.if_else(text.is_valid(), distinct, 0).to_numpy().astype(float)
+            largest = int(np.abs(values[np.isfinite(values)]).max(initial=0))
             storage = "float32" if pa.types.is_float32(distinct.type) else "float64"
-            if SPACINGS[storage](int(np.abs(values[np.isfinite(values)]).max(initial=0))) > 1:
-                self._coarse = storage
-            whole = (np.abs(values) < 2**63) & (values == np.round(values)) & (values != 0)
-            digits = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
-            text = pc.if_else(whole, digits, text)  # not 1.2345678901e+10
+            if SPACINGS[storage](largest) > 1:
+                self._coarse_storage = storage
+            is_integer = (np.abs(values) < 2**63) & (values == np.round(values)) & (values != 0)
+            digits = pa.array(np.where(is_integer, values, 0).astype(np.int64)).cast(pa.string())
+            text = pc.if_else(is_integer, digits, text)  # not 1.2345678901e+10
         if is_text(distinct):
             self._has_text = True
             if not pc.all(pc.ascii_is_alnum(text)).as_py():
                 # A doubled or non-breaking space must not split a group.
                 text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
-        # Hashing the few new ids and probing with the many old ones is the cheaper way round.
-        coded = text.dictionary_encode()
-        places = pc.index_in(self.ids, coded.dictionary).fill_null(-1).to_numpy()
-        numbers = np.full(len(coded.dictionary) + 1, NO_GROUP, np.int32)
-        numbers[places[places >= 0]] = np.flatnonzero(places >= 0)
-        new = np.flatnonzero(numbers[:-1] == NO_GROUP)
-        numbers[new] = len(self) + np.arange(len(new))
-        self._extend(coded.dictionary.take(new))
-        return numbers[coded.indices.fill_null(-1).to_numpy()]
+        return text
 
-    def _extend(self, new: pa.Array) -> None:
-        self.ids = pa.concat_arrays([self.ids, new])
+    def _append(self, new_ids: pa.Array) -> Array:
+        """Add ids, and return their numbers."""
+        first = len(self)
+        self.ids = pa.concat_arrays([self.ids, new_ids])
         if len(self) > self._limit:
             raise RsivError(
                 f"column {self.name!r} has more than {self._limit:,} groups, which is the limit. "
                 "Is it the id of a person, not of a group?"
             )
+        return np.arange(first, len(self))
+
+
+def _former_storage(ids: pa.Array) -> str:
+    """The coarse storage whose traces the ids bear, though they were saved another way, or ""."""
+    longest = pc.max(pc.binary_length(ids)).as_py() or 0
+    if longest < len("1.2E+9"):
+        return ""
+    is_scientific = mask(pc.match_substring_regex(ids, r"^\d[.,]\d+[eE]\+\d+$"))
+    if is_scientific.sum() > len(ids) / 2:
+        return f"rounded numbers such as {ids[0].as_py()}"
+    long_ids = ids.filter(pc.match_substring_regex(ids, r"^\d{8,30}(\.0+)?$")).to_pylist()
+    integers = sorted({int(text.partition(".")[0]) for text in long_ids})
+    for storage, spacing in SPACINGS.items():
+        large = [number for number in integers if spacing(number) > 1]
+        if len(large) < MIN_ROUNDED_IDS or any(number % spacing(number) for number in large):
+            continue
+        # Ids that are round on purpose are further apart than the storage would force.
+        if any(high - low == spacing(low) for low, high in pairwise(large)):
+            return storage
+    return ""

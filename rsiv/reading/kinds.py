@@ -19,7 +19,18 @@ from rsiv.errors import RsivError
 from rsiv.wording import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
-SLOW_ENDINGS = "xlsx xlsm xlsb xls ods sav zsav sas7bdat xpt rds rda rdata"
+SLOW_ENDINGS = {
+    "xlsx", "xlsm", "xlsb", "xls", "ods", "sav", "zsav", "sas7bdat", "xpt", "rds", "rda", "rdata"
+}  # fmt: skip
+MEGABYTE = 1e6
+BLOCK_BYTES = 1 << 22
+SIGNATURE_BYTES = 512
+PACKING_SIGNATURE_BYTES = 10
+MAX_PACKINGS = 3  # R compresses its files itself, and people zip them again
+PACKING_RATIO = 10  # a guess, for files whose unpacked size is not counted
+XLS_RATIO = 5  # an .xlsx spends this many times the bytes on a cell that an .xls does
+MAX_NOTE_BYTES = 40_000  # a smaller .txt beside the data in a zip is taken for a note
+ZIP = b"PK\x03\x04"
 PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 SIGNATURES = {
     "Parquet": rb"PAR1\x15",
@@ -52,17 +63,23 @@ def unpacked(path: Path | str) -> Iterator[IO[bytes]]:
     """The file's content, from inside any gzip, bzip2, xz or zip."""
     with ExitStack() as stack:
         stream: IO[bytes] = stack.enter_context(open(path, "rb"))
-        for _ in range(3):  # R compresses its files itself, and people zip them again
-            start = stream.read(10)
-            stream.seek(0)
-            if packing := next((v for k, v in PACKINGS.items() if re.match(k, start)), None):
-                stream = stack.enter_context(packing.open(stream))
-            elif start.startswith(b"PK\x03\x04") and (member := _member(zipfile.ZipFile(stream))):
-                stream = stack.enter_context(member)
-            else:
+        for _ in range(MAX_PACKINGS):
+            inner = _open_packing(stream)
+            if inner is None:
                 break
+            stream = stack.enter_context(inner)
         stream.seek(0)
         yield stream
+
+
+def _open_packing(stream: IO[bytes]) -> IO[bytes] | None:
+    """What is inside, or None if the stream is not packed."""
+    start = stream.read(PACKING_SIGNATURE_BYTES)
+    stream.seek(0)
+    for signature, library in PACKINGS.items():
+        if re.match(signature, start):
+            return library.open(stream)
+    return _member(zipfile.ZipFile(stream)) if start.startswith(ZIP) else None
 
 
 class _Temporary(type(Path())):  # type: ignore[misc]
@@ -90,7 +107,7 @@ def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
         raise RsivError("this is an Office document, which is not a supported format.")
     data = [name for name in names if not re.search(NO_DATA, name)]
     notes = [name for name in data if re.search(r"(?i)(\.txt|license)$", name)]
-    notes = [name for name in notes if archive.getinfo(name).file_size < 40_000]
+    notes = [name for name in notes if archive.getinfo(name).file_size < MAX_NOTE_BYTES]
     data = [name for name in data if name not in notes] or data
     if len(data) != 1:
         raise RsivError(
@@ -106,14 +123,15 @@ def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
 def kind_of(path: Path | str) -> str:
     """By content, since names mislead: many a .xls is text."""
     with unpacked(path) as stream:
-        start = stream.read(512)
+        start = stream.read(SIGNATURE_BYTES)
     if not start:
         raise RsivError("the file is empty.")
-    for kind, signature in (SIGNATURES | UNSUPPORTED).items():
+    for kind, signature in SIGNATURES.items():
         if re.match(signature, start, re.DOTALL):
-            if kind in UNSUPPORTED:
-                raise unsupported(kind)
             return kind
+    for description, signature in UNSUPPORTED.items():
+        if re.match(signature, start, re.DOTALL):
+            raise unsupported(description)
     return "text"
 
 
@@ -127,16 +145,17 @@ def unsupported(what: str) -> RsivError:
 def megabytes_held(path: Path | str, kind: str) -> float:
     """The size once unpacked: counted up to the limit for `kind`, or guessed if it has none."""
     with unpacked(path) as stream:
-        if stream.read(4) == b"PK\x03\x04":
-            return sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) / 1e6
-        size = os.path.getsize(path)
+        if stream.read(len(ZIP)) == ZIP:
+            members = zipfile.ZipFile(stream).infolist()
+            return sum(member.file_size for member in members) / MEGABYTE
         if kind not in MAX_MEGABYTES:
-            is_plain = isinstance(stream, io.BufferedReader) and kind != "SPSS"
-            return size / 1e6 * (1 if is_plain else 10)
-        while stream.read(1 << 22) and stream.tell() / 1e6 <= MAX_MEGABYTES[kind]:
+            megabytes = os.path.getsize(path) / MEGABYTE
+            is_packed = kind == "SPSS" or not isinstance(stream, io.BufferedReader)
+            return megabytes * PACKING_RATIO if is_packed else megabytes
+        while stream.read(BLOCK_BYTES) and stream.tell() / MEGABYTE <= MAX_MEGABYTES[kind]:
             pass
-        # An .xls spends a fifth of the bytes on a cell that an .xlsx does.
-        return stream.tell() / 1e6 * (5 if kind == "Excel" else 1)
+        megabytes = stream.tell() / MEGABYTE
+        return megabytes * XLS_RATIO if kind == "Excel" else megabytes
 
 
 def is_slow(path: Path | str) -> bool:
@@ -144,4 +163,4 @@ def is_slow(path: Path | str) -> bool:
     try:
         return kind_of(path) not in ("text", "Parquet", "Stata")
     except Exception:  # not downloaded yet, or the job that reads it will say what is wrong
-        return Path(path).suffix.lower()[1:] in SLOW_ENDINGS.split()
+        return Path(path).suffix.lower()[1:] in SLOW_ENDINGS

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -26,61 +25,73 @@ READERS: dict[str, Any] = {
     "SAS transport": pyreadstat.read_xport,
 }
 CHUNK_CELLS = 6_000_000
+STATA_CHUNK_BYTES = 50_000_000
+STATA_HEADER_BYTES = 40
+UNICODE_STATA = rb"<release>1(1[89]|2\d)"
+TRANSPORT_RECORD_BYTES = 80  # a complete SAS transport file is a multiple of this
 
 
 def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
     read = partial(READERS[kind], path, output_format="dict", disable_datetime_conversion=True)
     # The library stops at one bad byte anywhere, so we take text byte for byte and decode it here.
-    meta = read(metadataonly=True, encoding=BYTES)[1]
-    with suppress(pyreadstat.ReadstatError, UnicodeError):
-        encoding = encoding or read(metadataonly=True)[1].file_encoding
+    _, metadata = read(metadataonly=True, encoding=BYTES)
+    if not encoding:
+        with suppress(pyreadstat.ReadstatError, UnicodeError):
+            _, declared = read(metadataonly=True)
+            encoding = declared.file_encoding
 
     def text(value: Any) -> Any:
         return as_label(value.encode(BYTES), encoding) if isinstance(value, str) else value
 
     def typed(values: Any, name: str, as_bytes: bool) -> pa.Array:
-        column = as_arrow(values).cast(meta.readstat_variable_types[name])
+        column = as_arrow(values).cast(metadata.readstat_variable_types[name])
         return redecoded(column, encoding) if as_bytes else column
 
     def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
-        names, rows = [meta.column_names[at] for at in positions], 0
+        names = [metadata.column_names[position] for position in positions]
+        row_count = metadata.number_rows  # None if the file does not say
+        rows_read = 0
         if kind == "Stata":
+            as_bytes = _is_before_unicode(path)  # then pandas too reads text byte for byte
             with suppress(UnicodeDecodeError):  # in a strL; then the slower way goes on
-                for frame, as_bytes in _stata_chunks(path, positions, meta.number_rows):
-                    rows += len(frame)
-                    yield [typed(frame.iloc[:, at], one, as_bytes) for at, one in enumerate(names)]
-        size = max(1, CHUNK_CELLS // len(names))
-        for start in count(rows, size):
-            if rows < start or rows == meta.number_rows:
+                for frame in _stata_chunks(path, positions, row_count):
+                    rows_read += len(frame)
+                    yield [typed(frame.iloc[:, i], name, as_bytes) for i, name in enumerate(names)]
+        chunk_rows = max(1, CHUNK_CELLS // len(names))
+        while rows_read != row_count:
+            chunk, _ = read(
+                encoding=BYTES, usecols=names, row_offset=rows_read, row_limit=chunk_rows
+            )
+            new_rows = len(chunk[names[0]])
+            rows_read += new_rows
+            yield from sliced([typed(chunk.pop(name), name, as_bytes=True) for name in names])
+            if new_rows < chunk_rows:
                 break
-            values = read(encoding=BYTES, usecols=names, row_offset=start, row_limit=size)[0]
-            rows += len(values[names[0]])
-            yield from sliced([typed(values.pop(name), name, True) for name in names])
-        if rows < (meta.number_rows or 0) or (kind == "SAS transport" and path.stat().st_size % 80):
-            raise RsivError(f"the file is cut off after {rows:,} rows.")
+        ends_mid_record = kind == "SAS transport" and path.stat().st_size % TRANSPORT_RECORD_BYTES
+        if rows_read < (row_count or 0) or ends_mid_record:
+            raise RsivError(f"the file is cut off after {rows_read:,} rows.")
 
-    labels = meta.variable_value_labels
-    described = [
-        StoredColumn(
-            text(name),
-            text(label or ""),
-            {text(code): text(word) for code, word in labels.get(name, {}).items()},
-        )
-        for name, label in zip(meta.column_names, meta.column_labels, strict=True)
-    ]
-    return Sheet(described, batches)
+    stored_columns = []
+    for name, label in zip(metadata.column_names, metadata.column_labels, strict=True):
+        raw_labels = metadata.variable_value_labels.get(name, {})
+        value_labels = {text(code): text(word) for code, word in raw_labels.items()}
+        stored_columns.append(StoredColumn(text(name), text(label or ""), value_labels))
+    return Sheet(stored_columns, batches)
 
 
-def _stata_chunks(path: Path, positions: list[int], rows: int) -> Iterator[tuple[Any, bool]]:
-    """pandas is many times faster. It reads text byte for byte in versions before Unicode."""
+def _is_before_unicode(path: Path) -> bool:
     with open(path, "rb") as stream:
-        is_old = not re.search(rb"<release>1(1[89]|2\d)", stream.read(40))
-    size = min(columns.BATCH_ROWS, 1 + 50_000_000 * rows // path.stat().st_size)
+        return not re.search(UNICODE_STATA, stream.read(STATA_HEADER_BYTES))
+
+
+def _stata_chunks(path: Path, positions: list[int], row_count: int) -> Iterator[pd.DataFrame]:
+    """pandas is many times faster. It holds every column of a chunk, so wide rows come fewer."""
+    chunk_rows = min(columns.BATCH_ROWS, 1 + STATA_CHUNK_BYTES * row_count // path.stat().st_size)
     with pd.read_stata(
         path, convert_categoricals=False, convert_dates=False, iterator=True
     ) as reader:
-        for _ in range(0, rows, size):
+        for _ in range(0, row_count, chunk_rows):
             with warnings.catch_warnings(action="ignore", category=UnicodeWarning):
                 names = list(reader.variable_labels())
-                frame = reader.read(size, columns=[names[at] for at in positions])
-            yield frame, is_old
+                frame = reader.read(chunk_rows, columns=[names[position] for position in positions])
+            yield frame

@@ -1,6 +1,7 @@
 """R's serialization format (serialize.c in R's sources). What is not data is passed over."""
 
 import codecs
+import math
 import struct
 import sys
 from collections.abc import Callable
@@ -13,13 +14,37 @@ from rsiv.arrays import Array
 from rsiv.errors import RsivError
 
 NA_INTEGER = -(2**31)
-SYMBOL, ENVIRONMENT, STRING, STRINGS, BYTECODE, POINTER, WEAK = 1, 4, 9, 16, 21, 22, 23
-ALTREP, REPEATED, REPEAT, REFERENCE = 238, 244, 243, 255
-PAIRS, PAIRS_WITH_ATTRIBUTES, BUILTINS, LISTS = (2, 3, 5, 6, 17), (239, 240), (7, 8), (19, 20)
-CONSTANTS, NAMESPACES = (241, 242, 250, 251, 252, 253, 254), (247, 248, 249)
-NUMBERS = {10: "i4", 13: "i4", 14: "f8", 15: "c16", 24: "u1"}
-SHORT = 100_000  # values
-HAS_ATTRIBUTES, HAS_TAG = 1 << 9, 1 << 10
+SHORT_SEQUENCE = 100_000  # values. Up to here, a sequence may be longer than the file.
+MAX_DEPTH = 50_000  # a model's formula nests once for each term
+
+# An item starts with its flags: the type in the lowest byte, then these bits.
+TYPE_BITS = 8
+TYPE_MASK = (1 << TYPE_BITS) - 1
+HAS_ATTRIBUTES = 1 << 9
+HAS_TAG = 1 << 10
+
+SYMBOL = 1
+PAIRLIST = 2
+ENVIRONMENT = 4
+CALL = 6
+STRING = 9
+COMPLEX = 15
+STRINGS = 16
+BYTECODE = 21
+POINTER = 22
+WEAK_REFERENCE = 23
+S4_OBJECT = 25
+ALTREP = 238
+SHARED_CODE_REFERENCE = 243
+SHARED_CODE = 244
+REFERENCE = 255
+PAIRS = (PAIRLIST, 3, 5, CALL, 17)  # also closures, promises and dots
+PAIRS_WITH_ATTRIBUTES = (239, 240)  # only in bytecode
+BUILTINS = (7, 8)
+LISTS = (19, 20)
+NAMESPACES = (247, 248, 249)
+CONSTANTS = (241, 242, 250, 251, 252, 253, 254)  # NULL, the global environment and their like
+NUMBERS = {10: "i4", 13: "i4", 14: "f8", COMPLEX: "c16", 24: "u1"}  # 10 is logical, 24 raw
 
 
 @dataclass
@@ -32,18 +57,19 @@ class RObject:
     length: int = 0  # of a vector, known without loading it
 
     def get(self, attribute: str) -> Any:
+        """An attribute, loaded. Empty if it is absent."""
         return self.attributes.get(attribute.encode(), RObject()).load()
 
 
 def parse(data: bytes) -> tuple[RObject, str]:
     """The stored object, and the encoding of its R session. An .RData is a list with names."""
     start = data.index(b"\n") + 1 if data.startswith(b"RD") else 0
-    parser = (_TextParser if data[start] == ord("A") else _Parser)(data, start)
+    parser = _TextParser(data, start) if data[start] == ord("A") else _Parser(data, start)
     version = parser.integer()
-    parser.numbers("i4", 2)
+    parser.numbers("i4", 2)  # the versions of R that wrote it, and that can read it
     encoding = parser.characters(parser.integer()).decode() if version > 2 else ""
     limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 50_000))  # a model's formula nests once for each term
+    sys.setrecursionlimit(max(limit, MAX_DEPTH))
     try:
         return parser.item(), encoding
     finally:
@@ -51,14 +77,17 @@ def parse(data: bytes) -> tuple[RObject, str]:
 
 
 class _Parser:
+    """Each method reads what it is named after, and moves past it."""
+
     def __init__(self, data: bytes, start: int) -> None:
-        self.data, self.at = data, data.index(b"\n", start) + 1
-        self.order = "<" if data[start] == ord("B") else ">"
-        self.references: list[Any] = []
+        self.data = data
+        self.position = data.index(b"\n", start) + 1
+        self.byte_order = "<" if data[start] == ord("B") else ">"
+        self.references: list[Any] = []  # items that are written once, and then cited by number
 
     def numbers(self, dtype: str, count: int) -> Array:
-        values = np.frombuffer(self.data, self.order + dtype, count, self.at)
-        self.at += values.nbytes
+        values = np.frombuffer(self.data, self.byte_order + dtype, count, self.position)
+        self.position += values.nbytes
         return values
 
     def integer(self) -> int:
@@ -67,7 +96,7 @@ class _Parser:
     def length(self) -> int:
         """Of a vector that follows. Each of its values takes at least a byte."""
         length = self.integer()
-        if not 0 <= length <= len(self.data) - self.at:
+        if not 0 <= length <= len(self.data) - self.position:
             raise _too_long(length)
         return length
 
@@ -76,21 +105,30 @@ class _Parser:
 
     def strings(self, count: int) -> Callable[[], list[bytes | None]]:
         """Most of a file's time goes here, so strings are only stepped over until they are used."""
-        data, start, size_at = self.data, self.at, struct.Struct(self.order + "4xi").unpack_from
+        prefix = struct.Struct(self.byte_order + "4xi")  # flags, then the size, or −1 for NA
+        prefix_bytes = prefix.size
+        read_size = prefix.unpack_from
+        data = self.data
+        start = self.position
 
         def load() -> list[bytes | None]:
-            at, found = start, list[bytes | None]()
+            strings: list[bytes | None] = []
+            position = start
             for _ in range(count):
-                (size,) = size_at(data, at)
-                found.append(None if size < 0 else data[at + 8 : at + 8 + size])
-                at += 8 + size if size > 0 else 8
-            return found
+                (size,) = read_size(data, position)
+                position += prefix_bytes
+                if size < 0:
+                    strings.append(None)
+                else:
+                    strings.append(data[position : position + size])
+                    position += size
+            return strings
 
-        at = start
+        position = start
         for _ in range(count):
-            (size,) = size_at(data, at)
-            at += 8 + size if size > 0 else 8
-        self.at = at
+            (size,) = read_size(data, position)
+            position += prefix_bytes + size if size > 0 else prefix_bytes
+        self.position = position
         return load
 
     def items(self, count: int) -> list[Any]:
@@ -98,79 +136,98 @@ class _Parser:
 
     def item(self, flags: int | None = None) -> Any:
         """An RObject, or bytes for a symbol or a single string."""
-        flags = self.integer() if flags is None else flags
-        code, found = flags & 255, RObject()
+        if flags is None:
+            flags = self.integer()
+        code = flags & TYPE_MASK
         if code == REFERENCE:
-            return self.references[(flags >> 8 or self.integer()) - 1]
+            number = flags >> TYPE_BITS or self.integer()
+            return self.references[number - 1]
         if code in PAIRS:
             return self.pairs(flags)
         if code == ALTREP:
-            return self.expanded(*self.items(3))
+            return self.alternative_form()
         if code == SYMBOL:
             self.references.append(self.item())
             return self.references[-1]
         if code == STRING:
-            return None if (size := self.integer()) < 0 else self.characters(size)
-        if code in (ENVIRONMENT, POINTER, WEAK, *NAMESPACES):
-            self.references.append(found)
+            size = self.integer()
+            return None if size < 0 else self.characters(size)
         if code in NUMBERS:
             values = self.numbers(NUMBERS[code], self.length())
-            found = RObject("numbers" if code != 15 else "other", lambda: values, {}, len(values))
+            kind = "other" if code == COMPLEX else "numbers"
+            stored = RObject(kind, lambda: values, length=len(values))
         elif code == STRINGS:
             length = self.length()
-            found = RObject("strings", self.strings(length), {}, length)
+            stored = RObject("strings", self.strings(length), length=length)
         elif code in LISTS:
-            found = RObject("list", self.items(self.length()).copy)
-        elif code in (ENVIRONMENT, *NAMESPACES):
+            stored = RObject("list", self.items(self.length()).copy)
+        else:
+            stored = self.other(code)
+        if flags & HAS_ATTRIBUTES:
+            stored.attributes = _by_name(self.item())
+        return stored
+
+    def other(self, code: int) -> RObject:
+        """What is not data is read only to find its end."""
+        stored = RObject()
+        if code in (ENVIRONMENT, POINTER, WEAK_REFERENCE, *NAMESPACES):
+            self.references.append(stored)
+        if code == ENVIRONMENT:
             self.integer()
-            self.items(4 if code == ENVIRONMENT else self.integer())
+            self.items(4)  # enclosure, frame, hash table and attributes
+        elif code in NAMESPACES:
+            self.integer()
+            self.items(self.integer())
         elif code == POINTER:
-            self.items(2)
+            self.items(2)  # what it protects, and its tag
         elif code in BUILTINS:
             self.characters(self.integer())
         elif code == BYTECODE:
             self.integer()
             self.bytecode()
-        elif code not in (*CONSTANTS, WEAK, 25):  # 25: an S4 object, which is all attributes
+        elif code not in (*CONSTANTS, WEAK_REFERENCE, S4_OBJECT):
             raise ValueError(f"unknown type {code} of R object")
-        if flags & HAS_ATTRIBUTES:
-            found.attributes = _by_name(self.item())
-        return found
+        return stored
 
     def pairs(self, flags: int) -> RObject:
-        names, values = [], []
-        while flags & 255 in PAIRS:
-            self.items(bool(flags & HAS_ATTRIBUTES))
+        """A linked list, as a list with names. What ends it is kept as the attribute `tail`."""
+        names = []
+        values = []
+        while flags & TYPE_MASK in PAIRS:
+            if flags & HAS_ATTRIBUTES:
+                self.item()
             names.append(self.item() if flags & HAS_TAG else b"")
             values.append(self.item())
             flags = self.integer()
-        tail = self.item(flags)
-        return RObject(
-            "list", values.copy, {b"names": RObject("strings", names.copy), b"tail": tail}
-        )
+        attributes = {b"names": RObject("strings", names.copy), b"tail": self.item(flags)}
+        return RObject("list", values.copy, attributes)
 
-    def expanded(self, info: RObject, state: RObject, attributes: RObject) -> RObject:
+    def alternative_form(self) -> RObject:
         """R keeps 1:n, sorted vectors and as.character(numbers) in forms of their own."""
-        name, found = info.load()[0], RObject()
-        if name.startswith(b"compact_"):
+        description, state, attributes = self.items(3)
+        form = description.load()[0]
+        stored = RObject()
+        if form.startswith(b"compact_"):
             length, first, step = map(int, state.load())
-            dtype = np.int32 if name == b"compact_intseq" else float
+            dtype = np.int32 if form == b"compact_intseq" else float
 
             def sequence() -> Array:
                 # Beside any stored column, which takes a byte a row, it cannot be longer than this.
-                if length > max(len(self.data), SHORT):
+                if length > max(len(self.data), SHORT_SEQUENCE):
                     raise _too_long(length)
                 return (first + step * np.arange(length)).astype(dtype)
 
-            found = RObject("numbers", sequence, {}, length)
-        elif name.startswith(b"wrap_"):
-            found = replace(state.load()[0])
-        elif name == b"deferred_string":
-            numbers, scipen = state.load()[0], int(state.get("tail")[0])
-            found = RObject("strings", lambda: _as_character(numbers.load(), scipen))
-            found.length = numbers.length
-        found.attributes = _by_name(attributes)
-        return found
+            stored = RObject("numbers", sequence, length=length)
+        elif form.startswith(b"wrap_"):
+            stored = replace(state.load()[0])
+        elif form == b"deferred_string":
+            numbers = state.load()[0]
+            scipen = int(state.get("tail")[0])
+            stored = RObject(
+                "strings", lambda: _as_character(numbers.load(), scipen), length=numbers.length
+            )
+        stored.attributes = _by_name(attributes)
+        return stored
 
     def bytecode(self) -> None:
         self.item()
@@ -178,20 +235,31 @@ class _Parser:
             self.compiled_constant()
 
     def compiled_constant(self) -> None:
-        while (code := self.integer()) in (2, 6, REPEATED, *PAIRS_WITH_ATTRIBUTES):
-            if code == REPEATED:
-                code = self.numbers("i4", 2)[1]
-            self.items(2 if code in PAIRS_WITH_ATTRIBUTES else 1)
+        code = self.integer()
+        while code in (PAIRLIST, CALL, SHARED_CODE, *PAIRS_WITH_ATTRIBUTES):
+            if code == SHARED_CODE:
+                self.integer()  # the number by which it is cited
+                code = self.integer()
+            if code in PAIRS_WITH_ATTRIBUTES:
+                self.item()
+            self.item()  # the tag
             self.compiled_constant()
-        {BYTECODE: self.bytecode, REPEAT: self.integer}.get(code, self.item)()
+            code = self.integer()
+        if code == BYTECODE:
+            self.bytecode()
+        elif code == SHARED_CODE_REFERENCE:
+            self.integer()
+        else:
+            self.item()
 
 
 class _TextParser(_Parser):
     """Files saved with ascii = TRUE have a value on each line."""
 
     def line(self) -> bytes:
-        start, self.at = self.at, self.data.index(b"\n", self.at) + 1
-        return self.data[start : self.at].strip()
+        start = self.position
+        self.position = self.data.index(b"\n", start) + 1
+        return self.data[start : self.position].strip()
 
     def numbers(self, dtype: str, count: int) -> Array:
         def number(word: bytes) -> float:
@@ -199,11 +267,13 @@ class _TextParser(_Parser):
                 return NA_INTEGER if dtype == "i4" else np.nan
             return float.fromhex(word.decode()) if dtype == "u1" or b"x" in word else float(word)
 
-        count *= 2 if dtype == "c16" else 1
+        if dtype == NUMBERS[COMPLEX]:
+            count *= 2
         return np.fromiter((number(self.line()) for _ in range(count)), float, count).astype(dtype)
 
     def characters(self, count: int) -> bytes:
-        return codecs.decode(self.line().replace(rb"\?", b"?"), "unicode_escape").encode("latin-1")
+        escaped = self.line().replace(rb"\?", b"?")  # the one escape of C's that Python lacks
+        return codecs.decode(escaped, "unicode_escape").encode("latin-1")
 
     def strings(self, count: int) -> Callable[[], list[bytes | None]]:
         return self.items(count).copy
@@ -221,9 +291,10 @@ def _too_long(length: int) -> RsivError:
 
 
 def _as_character(numbers: Array, scipen: int) -> list[bytes | None]:
+    """R's as.character(), with None for NA."""
     if numbers.dtype.kind != "f":
         return [None if x == NA_INTEGER else b"%d" % x for x in numbers.tolist()]
-    return [None if x != x else _as_r_prints(x, scipen).encode() for x in numbers.tolist()]
+    return [None if math.isnan(x) else _as_r_prints(x, scipen).encode() for x in numbers.tolist()]
 
 
 def _as_r_prints(number: float, scipen: int) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from itertools import takewhile
+from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,6 +13,11 @@ from rsiv.wording import how_to_set
 
 MAX_EXTRA_HEADERS = 5
 SAMPLE_ROWS = 1000
+LONG_SAMPLE_ROWS = 20_000
+MAX_CODES = 10  # a column with more distinct values may hold ids
+MIN_RUN_VALUES = 4  # distinct values, the blank included, before merged cells are suspected
+MIN_RUN_SHARE = 0.9  # of the filled entries, which have a blank below them
+ROWS_PER_TOTAL = 5  # at least
 DATUM = r"[-+−]?[\d.,]*\d[\d.,]*(e[-+]?\d+)? ?%?|yes|no|true|false"
 TOTAL = r"(grand |sub[- ]?)?(totale?s?|totaal|gesamt\w*)\b.*|.* (sub)?total"
 SUMMARIES = ("sum", "summe", "somme", "suma", "mean", "average")
@@ -20,28 +25,47 @@ SUMMARIES = ("sum", "summe", "somme", "suma", "mean", "average")
 
 def extra_headers(batch: Mapping[str, pa.Array]) -> int:
     """How many leading rows hold words, such as questions or units, where numbers belong."""
-
-    def is_header(at: int) -> bool | None:
-        row = [(_cells(column[at : at + 1])[0], column) for column in batch.values()]
-        if any(re.fullmatch(DATUM, cell) for cell, _ in row):
-            return False
-        filled = [(cell, _cells(one[MAX_EXTRA_HEADERS:SAMPLE_ROWS])) for cell, one in row if cell]
-        if any(cell in below for cell, below in filled):
-            return False
-        return any(_mostly_data(below) for _, below in filled) if filled else None
-
-    verdicts = map(is_header, range(min(MAX_EXTRA_HEADERS, *map(len, batch.values()))))
-    leading = takewhile(lambda verdict: verdict is not False, verdicts)
-    return max((at + 1 for at, verdict in enumerate(leading) if verdict), default=0)
+    columns = list(batch.values())
+    shortest = min(map(len, columns))
+    count = 0
+    for position in range(min(MAX_EXTRA_HEADERS, shortest)):
+        row = [_entry(column, position) for column in columns]
+        if not any(row):  # a blank row counts only if a header follows it
+            continue
+        if not _is_header(row, columns):
+            break
+        count = position + 1
+    return count
 
 
-def _cells(column: pa.Array) -> list[str]:
-    cells = (plain(cell or "") for cell in column.cast(pa.string()).to_pylist())
-    return ["" if cell in ALWAYS_MISSING or cell in MISSING_WORDS else cell for cell in cells]
+def _is_header(row: list[str], columns: list[pa.Array]) -> bool:
+    """Whether the row holds only words that do not recur, and some stand above numbers."""
+    if any(re.fullmatch(DATUM, entry) for entry in row):
+        return False
+    is_above_data = False
+    for entry, column in zip(row, columns, strict=True):
+        if entry:
+            below = _entries(column[MAX_EXTRA_HEADERS:SAMPLE_ROWS])
+            if entry in below:
+                return False
+            is_above_data = is_above_data or _mostly_data(below)
+    return is_above_data
 
 
-def _mostly_data(cells: list[str]) -> bool:
-    return 2 * sum(bool(re.fullmatch(DATUM, cell)) for cell in cells) > sum(map(bool, cells))
+def _entries(column: pa.Array) -> list[str]:
+    """The values as plain text, with "" for any that is missing."""
+    entries = (plain(value or "") for value in column.cast(pa.string()).to_pylist())
+    return ["" if entry in ALWAYS_MISSING or entry in MISSING_WORDS else entry for entry in entries]
+
+
+def _entry(column: pa.Array, position: int) -> str:
+    return _entries(column[position : position + 1])[0]
+
+
+def _mostly_data(entries: list[str]) -> bool:
+    filled = [entry for entry in entries if entry]
+    data = [entry for entry in filled if re.fullmatch(DATUM, entry)]
+    return len(data) > len(filled) / 2
 
 
 class Strays:
@@ -54,47 +78,60 @@ class Strays:
     def advice(self, usual: str, name: str, first: int, last: int) -> str:
         """For a fault of column `name`, from row `first` to row `last` of the current batch."""
         size = max(map(len, self.batch.values()), default=0)
-        if not 0 <= first - self.first_row <= last - self.first_row < size:
+        if not self.first_row <= first <= last < self.first_row + size:
             return usual
         for row in (first, last):
-            if cause := _not_data(self.batch, int(row - self.first_row)):
+            cause = _not_data(self.batch, int(row - self.first_row))
+            if cause:
                 return f"Row {row} looks like {cause}. Remove such rows from the data."
         if name not in self.batch:
             return usual
-        column, at = self.batch[name], first - self.first_row
-        cell, sample = column[at].as_py(), _cells(column[: 20 * SAMPLE_ROWS])
-        may_be_ids = len(set(sample)) > 10 or not _mostly_data(sample)
-        if is_text(column) and plain(cell) in MISSING_WORDS and may_be_ids:
+        column = self.batch[name]
+        position = first - self.first_row
+        value = column[position].as_py()
+        sample = _entries(column[:LONG_SAMPLE_ROWS])
+        may_be_ids = len(set(sample)) > MAX_CODES or not _mostly_data(sample)
+        if is_text(column) and plain(value) in MISSING_WORDS and may_be_ids:
             return (
-                f"Row {first} holds {cell!r}, which is read as missing. If it is a real id or "
+                f"Row {first} holds {value!r}, which is read as missing. If it is a real id or "
                 f"category, use{how_to_set('missing_values', '[]')} Otherwise: {usual}"
             )
-        if not _cells(column[at : at + 1])[0] and _heads_runs(sample):
+        if not _entry(column, position) and _looks_merged(sample):
             return (
                 "The column seems to be filled only in the first row of each block, as merged "
                 "cells are. Unmerge them and fill each value down."
             )
-        below = (_cells(one[at + 1 : at + 1 + SAMPLE_ROWS]) for one in self.batch.values())
-        if first == last and not any(map(any, below)):
+        if first == last and _is_blank_below(self.batch, position):
             return f"If this last row is a total or a footnote, remove it. Otherwise: {usual}"
         return usual
 
 
-def _not_data(batch: Mapping[str, pa.Array], at: int) -> str | None:
-    cells = {name: column[at].as_py() for name, column in batch.items()}
-    if sum(plain(cell) == plain(name) for name, cell in cells.items()) > 1:
+def _not_data(batch: Mapping[str, pa.Array], position: int) -> str | None:
+    """What a row seems to be, if it is not a person's."""
+    row = {name: column[position].as_py() for name, column in batch.items()}
+    if sum(plain(value) == plain(name) for name, value in row.items()) > 1:
         return "the header again"
-    for name, cell in cells.items():
+    for name, value in row.items():
+        if re.fullmatch(TOTAL, plain(value)):
+            max_rows = len(batch[name]) / ROWS_PER_TOTAL
+        elif plain(value) in SUMMARIES:
+            max_rows = 1
+        else:
+            continue
         # A word that many rows hold, as a rating of "Average" is, marks no total.
-        most = (
-            len(batch[name]) / 5 if re.fullmatch(TOTAL, plain(cell)) else plain(cell) in SUMMARIES
-        )
-        if most and pc.equal(batch[name], cell).true_count <= most:
-            return f"a total ({cell!r} in column {name!r})"
+        if pc.equal(batch[name], value).true_count <= max_rows:
+            return f"a total ({value!r} in column {name!r})"
     return None
 
 
-def _heads_runs(cells: list[str]) -> bool:
-    filled = [at for at, cell in enumerate(cells[:-1]) if cell]
-    alone = sum(not cells[at + 1] for at in filled)
-    return bool(cells[0]) and len(set(cells)) > 3 and alone > 0.9 * len(filled)
+def _looks_merged(entries: list[str]) -> bool:
+    """Whether the values stand singly, each at the head of a run of blanks."""
+    if not entries[0] or len(set(entries)) < MIN_RUN_VALUES:
+        return False
+    following = [below for entry, below in pairwise(entries) if entry]
+    return following.count("") > MIN_RUN_SHARE * len(following)
+
+
+def _is_blank_below(batch: Mapping[str, pa.Array], position: int) -> bool:
+    below = slice(position + 1, position + 1 + SAMPLE_ROWS)
+    return not any(any(_entries(column[below])) for column in batch.values())

@@ -17,7 +17,9 @@ from rsiv.wording import how_to_set
 
 ALWAYS_MISSING = ["", ".", *(f".{letter}" for letter in ascii_lowercase)]
 MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "null", "<na>"]
-NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+POWER = r"(e[+-]?\d+)?"
+NUMBER = rf"^[+-]?((\d+\.?\d*|\.\d+){POWER}|inf|infinity)$"
+THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # or three decimals
 BYTES = "ISO-8859-1"  # gives a character for each byte, and so never fails
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -31,19 +33,22 @@ def is_numeric(column: pa.Array) -> bool:
 
 
 def mask(condition: pa.Array) -> Array:
+    """Booleans for NumPy, with null as false."""
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def simplified(column: pa.Array, encoding: str | None = None) -> pa.Array:
     """Every column as integers, floats or strings."""
-    kind = column.type
-    if pa.types.is_dictionary(kind):
+    stored_type = column.type
+    if pa.types.is_dictionary(stored_type):
         return simplified(column.dictionary, encoding).take(column.indices)
-    if pa.types.is_boolean(kind) or pa.types.is_float16(kind):
-        return column.cast(pa.int8() if pa.types.is_boolean(kind) else pa.float32())
-    if pa.types.is_decimal(kind) and kind.scale:  # through text, which rounds as a CSV's would
-        return column.cast(pa.string()).cast(pa.float64())
-    if "binary" in str(kind) and not pa.types.is_nested(kind):
+    if pa.types.is_boolean(stored_type):
+        return column.cast(pa.int8())
+    if pa.types.is_float16(stored_type):
+        return column.cast(pa.float32())
+    if pa.types.is_decimal(stored_type) and stored_type.scale:
+        return column.cast(pa.string()).cast(pa.float64())  # through text, to round as a CSV does
+    if "binary" in str(stored_type) and not pa.types.is_nested(stored_type):
         return decoded(column, encoding)
     return column if is_numeric(column) or is_text(column) else column.cast(pa.string())
 
@@ -70,8 +75,9 @@ def redecoded(column: pa.Array, encoding: str | None) -> pa.Array:
 def as_label(raw: bytes, encoding: str | None) -> str:
     """Software cuts long labels at a count of bytes, even in the middle of a character."""
     with suppress(UnicodeError):
-        if not (whole := codecs.getincrementaldecoder("utf-8")().decode(raw)).isascii():
-            return whole
+        text = codecs.getincrementaldecoder("utf-8")().decode(raw)
+        if not text.isascii():
+            return text
     return _decode(raw, encoding)
 
 
@@ -95,14 +101,16 @@ class ValueReader:
     def __init__(
         self, decimal: str | None, comma_separated: bool, missing_values: Sequence[Any] | None
     ) -> None:
-        self.stated, self.mark, self.comma_separated = decimal, decimal, comma_separated
+        self.stated_mark = decimal
+        self.mark = decimal
+        self.comma_separated = comma_separated
         listed = MISSING_WORDS if missing_values is None else missing_values
         self.missing_words = [str(value).strip().lower() for value in listed]
-        numeric = [word for word in self.missing_words if re.match(NUMBER, word)]
-        # Also as float32 stores them, which is how Stata keeps -99.9.
-        self.missing_numbers = [
-            float(kind(word)) for word in numeric for kind in (float, np.float32)
-        ]
+        self.missing_numbers: list[float] = []
+        for word in self.missing_words:
+            if re.match(NUMBER, word):
+                # Also as float32 stores it, which is how Stata keeps -99.9.
+                self.missing_numbers += [float(word), float(np.float32(word))]
 
     def text(self, column: pa.Array, real: Sequence[str] = ()) -> pa.Array:
         """Trimmed strings, null where missing. Words in `real` are values, whatever they say."""
@@ -111,10 +119,8 @@ class ValueReader:
         if pa.types.is_floating(column.type):
             column = pc.if_else(pc.is_nan(column), None, column)
         text = pc.utf8_trim_whitespace(column.cast(pa.string()))
-        missing = pa.array(
-            ALWAYS_MISSING + [word for word in self.missing_words if word not in real]
-        )
-        return pc.if_else(pc.is_in(pc.ascii_lower(text), missing), None, text)
+        missing = ALWAYS_MISSING + [word for word in self.missing_words if word not in real]
+        return pc.if_else(pc.is_in(pc.ascii_lower(text), pa.array(missing)), None, text)
 
     def numbers(self, column: pa.Array, name: str) -> tuple[Array, Array | None]:
         """Floats with NaN where missing, and where the text is no number."""
@@ -127,47 +133,55 @@ class ValueReader:
         return values, unreadable
 
     def _parse(self, column: pa.Array, name: str) -> tuple[pa.Array, Array | None]:
+        """Text as numbers, and where it is none. Each distinct value is looked at once."""
         if self.mark == ".":
-            try:
+            with suppress(pa.ArrowInvalid):  # the usual case, and far faster
                 return column.cast(pa.float64()), None
-            except pa.ArrowInvalid:
-                pass
-        encoded = column.dictionary_encode()
-        text = pc.replace_substring(pc.ascii_lower(self.text(encoded.dictionary)), "−", "-")
+        coded = column.dictionary_encode()
+        text = pc.ascii_lower(self.text(coded.dictionary))
+        text = pc.replace_substring(text, "−", "-")
         # Even where NA has been declared a real id, it is no number.
         text = pc.if_else(pc.is_in(text, pa.array(MISSING_WORDS)), None, text)
         for word, digit in (("true", "1"), ("false", "0")):
             text = pc.if_else(pc.equal(text, word), digit, text)
         self.settle_mark(text, name)
-        if self.stated:
-            separator = f"[{OTHER_MARK[self.stated]} '\u00a0\u202f]"
-            grouped = rf"^[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{self.stated}]\d*)?$"
-            bare = pc.replace_substring_regex(text, separator, "")
-            text = pc.if_else(pc.match_substring_regex(text, grouped), bare, text)
+        if self.stated_mark:
+            text = _without_thousands_separators(text, self.stated_mark)
         if self.mark == ",":
-            text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+            text = pc.replace_substring(text, ".", "?")  # so that a point is unreadable
+            text = pc.replace_substring(text, ",", ".")
         readable = pc.match_substring_regex(text, NUMBER)
         numbers = pc.if_else(readable, text, None).cast(pa.float64())
-        return numbers.take(encoded.indices), mask(pc.invert(readable).take(encoded.indices))
+        return numbers.take(coded.indices), mask(pc.invert(readable).take(coded.indices))
 
     def settle_mark(self, text: pa.Array, name: str) -> None:
         """0,25 proves a decimal comma. 1,250 proves nothing, and must fit what is known."""
-        if self.stated:
+        if self.stated_mark:
             return
-        marked, doubtful = {}, {}
+        written_with = {}
         for mark in OTHER_MARK:
-            pattern = rf"^[+-]?\d*[{mark}]\d+(e[+-]?\d+)?$"
-            marked[mark] = text.filter(pc.match_substring_regex(text, pattern))
-            thousands = pc.match_substring_regex(marked[mark], r"^[+-]?[1-9]\d{0,2}.\d{3}$")
-            doubtful[mark] = mask(thousands).all()
-        used = [mark for mark in marked if len(marked[mark])]
-        self.mark = self.mark or next((mark for mark in used if not doubtful[mark]), None)
+            values = text.filter(pc.match_substring_regex(text, rf"^[+-]?\d*[{mark}]\d+{POWER}$"))
+            if len(values):
+                written_with[mark] = values
+        for mark, values in written_with.items():
+            if not self.mark and not mask(pc.match_substring_regex(values, THOUSANDS)).all():
+                self.mark = mark
         # Three fixed decimals are common in a comma-separated file; 980 beside 1.641 is not.
-        if used == ["."] and self.comma_separated and not self.mark:
-            self.mark = None if mask(pc.match_substring_regex(text, r"^[+-]?\d+$")).any() else "."
-        if unclear := [mark for mark in used if mark != self.mark]:
-            raise RsivError(
-                f"column {name!r} holds {marked[unclear[0]][0].as_py()!r}, and it is not clear "
-                f"whether {unclear[0]!r} marks decimals or thousands. State which of . and , is "
-                "the decimal mark, like" + how_to_set("decimal", f'"{self.mark or "."}"')
-            )
+        if not self.mark and self.comma_separated and list(written_with) == ["."]:
+            has_integers = mask(pc.match_substring_regex(text, r"^[+-]?\d+$")).any()
+            self.mark = None if has_integers else "."
+        for mark, values in written_with.items():
+            if mark != self.mark:
+                raise RsivError(
+                    f"column {name!r} holds {values[0].as_py()!r}, and it is not clear whether "
+                    f"{mark!r} marks decimals or thousands. State which of . and , is the decimal "
+                    "mark, like" + how_to_set("decimal", f'"{self.mark or "."}"')
+                )
+
+
+def _without_thousands_separators(text: pa.Array, decimal_mark: str) -> pa.Array:
+    """They are removed only where they stand before every three digits."""
+    separator = f"[{OTHER_MARK[decimal_mark]} '\u00a0\u202f]"
+    grouped = rf"^[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{decimal_mark}]\d*)?$"
+    bare = pc.replace_substring_regex(text, separator, "")
+    return pc.if_else(pc.match_substring_regex(text, grouped), bare, text)

@@ -8,29 +8,32 @@ from rsiv.reading.ids import NO_GROUP, GroupIndex
 from rsiv.reading.values import ValueReader
 
 
-def index_of(*batches):
-    index = GroupIndex("g", ValueReader(None, False, None), True)
-    return index, np.concatenate([index.numbers(batch) for batch in batches])
+def new_index():
+    reader = ValueReader(decimal=None, comma_separated=False, missing_values=None)
+    return GroupIndex("g", reader, words_are_missing=True)
 
 
-@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
-def test_text_ids_of_any_length_keep_their_numbers(kind):
-    rng, batches = np.random.default_rng(0), []
+@pytest.mark.parametrize("text_type", [pa.string(), pa.large_string()])
+def test_text_ids_of_any_length_keep_their_numbers(text_type):
+    rng = np.random.default_rng(0)
+    batches = []
     for longest in (1, 3, 12, 3, 30, 60, 12):  # the table grows, widens and is bypassed
         stems = ["é" * (size // 2) + "x" * (size % 2) for size in range(longest)]
         ids = [f"{rng.choice(stems)}{number}" for number in rng.integers(900, size=3000)]
-        batches.append(pa.array(["skipped", *ids, None, "", "0\0", " 7 "], kind)[1:])
-    index, numbers = index_of(*batches)
+        batches.append(pa.array(["skipped", *ids, None, "", "0\0", " 7 "], text_type)[1:])
+    index = new_index()
+    numbers = np.concatenate([index.numbers(batch) for batch in batches])
     ids = index.ids.to_pylist()
     assert len(set(ids)) == len(ids)
-    expected = [(one or "").strip() for batch in batches for one in batch.to_pylist()]
-    assert ["" if at == NO_GROUP else ids[at] for at in numbers] == expected
+    expected = [(text or "").strip() for batch in batches for text in batch.to_pylist()]
+    assert ["" if number == NO_GROUP else ids[number] for number in numbers] == expected
 
 
 def test_an_id_is_the_same_in_any_type():
-    values = [3, 12345678901]
-    index, numbers = index_of(pa.array([3]), pa.array(values, pa.float64()), pa.array(values))
-    assert numbers.tolist() == [0, 0, 1, 0, 1]
+    index = new_index()
+    assert index.numbers(pa.array([3])).tolist() == [0]
+    assert index.numbers(pa.array([3, 12345678901], pa.float64())).tolist() == [0, 1]
+    assert index.numbers(pa.array([3, 12345678901])).tolist() == [0, 1]
     assert index.numbers(pa.array(["12345678901", "3"])).tolist() == [1, 0]
     assert index.names({3.0: "North"}) == ["North", "12345678901"]
 
@@ -50,5 +53,9 @@ def test_an_id_is_the_same_in_any_type():
     ],
 )
 def test_warnings(ids, warning):
-    found = index_of(pa.array(ids))[0].warnings()
-    assert warning in found[0] if warning else not found
+    index = new_index()
+    index.numbers(pa.array(ids))
+    if warning:
+        assert warning in index.warnings()[0]
+    else:
+        assert not index.warnings()
