@@ -1,34 +1,28 @@
-"""Every figure of docs/performance.md."""
+"""Every figure of docs/performance.md, beside the release's from the same run."""
 
 import argparse
-import importlib
-import os
 
-from benchmarks.measure import apart
+from benchmarks import large_file, real_study, regression, speed, whole_runs
+from benchmarks.measure import in_another_process, released
 
 BENCHMARKS = {
-    "outcomes": "whole_runs.outcomes",
-    "paper": "whole_runs.paper",
-    "test": "whole_runs.test",
-    "large_file": "large_file.main",
-    "memory": "regression.memory",
-    "speed": "speed.main",
-    "regression": "regression.against_pyfixest",
+    "real_study": real_study.main,
+    "outcomes": whole_runs.outcomes,
+    "paper": whole_runs.paper,
+    "test": whole_runs.test,
+    "large_file": large_file.main,
+    "memory": regression.memory,
+    "speed": speed.main,
+    "regression": regression.in_memory,
 }
-
-
-def benchmark(name: str, scale: float) -> None:
-    if name == "speed":
-        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
-    module, function = BENCHMARKS[name].split(".")
-    getattr(importlib.import_module(f"benchmarks.{module}"), function)(scale)
-
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"Of {', '.join(BENCHMARKS)}. Default: all but test.")
-parser.add_argument("--scale", type=float, default=1, help="Below 1, shrinks all but speed.")
+parser.add_argument("--scale", type=float, default=1, help="Below 1, shrinks the work.")
 options = parser.parse_args()
-if unknown := set(options.names) - set(BENCHMARKS):
+unknown = set(options.names) - set(BENCHMARKS)
+if unknown:
     parser.error(f"no benchmark is called {min(unknown)}")
-for name in options.names or [name for name in BENCHMARKS if name != "test"]:
-    apart(benchmark, name, options.scale)
+with released() as release:
+    for name in options.names or [name for name in BENCHMARKS if name != "test"]:
+        in_another_process(BENCHMARKS[name], release, options.scale)

@@ -1,71 +1,159 @@
-"""rsiv against linearmodels, on one thread."""
+"""Calls in Python on one thread, against the release and against linearmodels."""
 
+import os
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pandas as pd
+from benchmarks.measure import ROOT, Call, Task, Timing, against_release, scaled, time_tasks
 
-import rsiv
-from benchmarks.measure import seconds
-from benchmarks.peer import person_level_fit
-from rsiv.settings.yaml_text import read_yaml
-from rsiv.simulation.process import Process
-from rsiv.simulation.replicate import replicate
-
-SHORT = {"group": "g", "saturation": "s", "offer": "z", "takeup": "d", "outcome": "y"}
-
-
-def fit(people: pd.DataFrame, basis: str = "linear") -> pd.Series:
-    roles = {"outcome": "y", "group": "g", "saturation": "s", "offer": "z", "takeup": "d"}
-    return rsiv.fit(people, basis=basis, **roles).params  # type: ignore[arg-type]
-
-
-def report(what: str, ours: float, peer: float) -> None:
-    print(f"{what}: {ours * 1e3:.3g} ms against {peer * 1e3:.0f} ms: {peer / ours:.1f}x")
+ROLES: dict[str, Any] = {
+    "group": "g",
+    "saturation": "s",
+    "offer": "z",
+    "takeup": "d",
+    "outcome": "y",
+}
+GROUP_COUNTS = (235, 2350, 23500)  # the first is the paper's
+REPLICATIONS = 2500
+GROWTH_REPLICATIONS = 204
+FIT_GROUPS = 180
+FIT_GROUP_SIZE = 91
+UNEVEN_GROUPS = 2000
+UNEVEN_GROUP_SIZE = 2000  # at most
+PLANNED_GROUPS = 200
+DESIGNS = ([0.25, 0.75], [0.1, 0.9], [0.25, 0.5, 0.75], [0.2, 0.4, 0.6, 0.8], [0.3, 0.6])
 
 
-def main(scale: float) -> None:
+def simulate(**options: Any) -> Any:
+    import rsiv
+
+    return rsiv.simulate(**options).rename(columns=ROLES)
+
+
+def prepare_replications(groups: int, count: int) -> Call:
+    """The one task that uses private modules, which must suit the release as well."""
+    from rsiv.settings.yaml_text import read_yaml
+    from rsiv.simulation.process import Process
+    from rsiv.simulation.replicate import replicate
+
     process = Process(**read_yaml("config/config.yaml")["simulation"]["process"])
+    return lambda: replicate(process, groups, ["rsiv", "naive"], 0, range(count))
 
-    def replications(groups: int, count: int) -> pd.DataFrame:
-        return replicate(process, groups, ["rsiv", "naive"], 0, range(count))
 
-    def peer_replication() -> None:
-        people = rsiv.simulate().rename(columns=SHORT)
+def prepare_peer_replication() -> Call:
+    from benchmarks.peer import person_level_fit
+
+    def replication() -> None:
+        people = simulate()
         person_level_fit(people)
         person_level_fit(people, naive=True)
 
-    ours, peer = seconds(lambda: replications(235, 2500), peer_replication)
-    report("Replication, 235 groups", ours / 2500, peer)
+    return replication
 
-    people = rsiv.simulate(groups=180, group_size=91).rename(columns=SHORT)
-    np.testing.assert_allclose(fit(people), person_level_fit(people)[0], atol=1e-9)
-    ours, peer = seconds(lambda: fit(people), lambda: person_level_fit(people), rounds=31)
-    report(f"rsiv.fit, {len(people):,} people", ours, peer)
 
-    counts = (235, 2350, 23500)
-    times = seconds(*(partial(replications, groups, 204) for groups in counts), rounds=3)
-    for (fewer, before), (more, after) in pairwise(zip(counts, times, strict=True)):
-        print(f"From {fewer:,} to {more:,} groups: {after / before:.1f} times the time")
+def prepare_fit() -> Call:
+    import rsiv
 
-    uneven = rsiv.simulate(groups=2000, group_size=2000).rename(columns=SHORT)
+    people = simulate(groups=FIT_GROUPS, group_size=FIT_GROUP_SIZE)
+    return lambda: rsiv.fit(people, **ROLES).params
+
+
+def prepare_peer_fit() -> Call:
+    from benchmarks.peer import person_level_fit
+
+    people = simulate(groups=FIT_GROUPS, group_size=FIT_GROUP_SIZE)
+    return lambda: person_level_fit(people).estimate
+
+
+def prepare_quadratic_fit(groups: int) -> Call:
+    import numpy as np
+
+    import rsiv
+
+    people = simulate(groups=groups, group_size=UNEVEN_GROUP_SIZE)
     rng = np.random.default_rng(0)
-    uneven = uneven[rng.random(len(uneven)) < np.repeat(rng.uniform(0.01, 1, 2000), 2000)]
-    (quadratic,) = seconds(lambda: fit(uneven, "quadratic"), rounds=3)
-    print(f"Quadratic fit, 2,000 groups of up to 2,000: {quadratic:.1f} s")
+    draws = rng.random(len(people))
+    kept_share = rng.uniform(0.01, 1, groups)
+    people = people[draws < np.repeat(kept_share, UNEVEN_GROUP_SIZE)]
+    return lambda: rsiv.fit(people, basis="quadratic", **ROLES).params
 
-    interiors = ([0.25, 0.75], [0.1, 0.9], [0.25, 0.5, 0.75], [0.2, 0.4, 0.6, 0.8], [0.3, 0.6])
-    designs = {str(inner): {"saturations": [0, *inner]} for inner in interiors}
-    (planning,) = seconds(
-        lambda: rsiv.power(
-            groups=200,
+
+def prepare_power(design_count: int) -> Call:
+    import rsiv
+
+    designs = {str(levels): {"saturations": [0, *levels]} for levels in DESIGNS[:design_count]}
+
+    def power() -> None:
+        rsiv.power(
+            groups=PLANNED_GROUPS,
             group_size=range(20, 100),
             takeup=0.4,
             takeup_sd=0.1,
             icc=0.05,
             designs=designs,
-        ),
-        rounds=1,
-    )
-    print(f"Power of five designs of 200 groups: {planning:.1f} s")
+        )
+
+    return power
+
+
+def report_peer(seconds: float, peer: Timing) -> None:
+    ratio = peer.seconds / seconds
+    print(f"  linearmodels takes {1000 * peer.seconds:.0f} ms, {ratio:,.1f} times that")
+
+
+def time_replication(release: Path, scale: float) -> None:
+    count = scaled(REPLICATIONS, scale)
+    prepare = partial(prepare_replications, GROUP_COUNTS[0], count)
+    tasks = [Task(prepare), Task(prepare, release), Task(prepare_peer_replication)]
+    now, before, peer = time_tasks(tasks, rounds=scaled(7, scale))
+    figures = against_release(1000 * now.seconds / count, 1000 * before.seconds / count, "ms")
+    print(f"Replication, {GROUP_COUNTS[0]} groups: {figures}")
+    report_peer(now.seconds / count, peer)
+
+
+def time_fit(release: Path, scale: float) -> None:
+    import numpy as np
+
+    tasks = [Task(prepare_fit), Task(prepare_fit, release), Task(prepare_peer_fit)]
+    now, before, peer = time_tasks(tasks, rounds=scaled(31, scale))
+    np.testing.assert_allclose(now.result, peer.result, atol=1e-9)
+    figures = against_release(1000 * now.seconds, 1000 * before.seconds, "ms")
+    print(f"rsiv.fit, {FIT_GROUPS * FIT_GROUP_SIZE:,} people: {figures}")
+    report_peer(now.seconds, peer)
+
+
+def time_against_release(
+    title: str, prepare: Callable[[], Call], release: Path, rounds: int
+) -> float:
+    """Print both sides, and return this checkout's seconds."""
+    now, before = time_tasks([Task(prepare, ROOT), Task(prepare, release)], rounds)
+    print(f"{title}: {against_release(now.seconds, before.seconds, 's')}", flush=True)
+    return now.seconds
+
+
+def main(release: Path, scale: float) -> None:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for the tasks' processes
+    time_replication(release, scale)
+    time_fit(release, scale)
+
+    rounds = scaled(3, scale)
+    count = scaled(GROWTH_REPLICATIONS, scale)
+    seconds = {}
+    for groups in GROUP_COUNTS:
+        title = f"{count} replications of {groups:,} groups"
+        prepare = partial(prepare_replications, groups, count)
+        seconds[groups] = time_against_release(title, prepare, release, rounds)
+    for fewer, more in pairwise(GROUP_COUNTS):
+        growth = seconds[more] / seconds[fewer]
+        print(f"  From {fewer:,} to {more:,} groups: {growth:.1f} times the time")
+
+    groups = scaled(UNEVEN_GROUPS, scale, least=100)
+    title = f"Quadratic fit, {groups:,} groups of up to {UNEVEN_GROUP_SIZE:,}"
+    time_against_release(title, partial(prepare_quadratic_fit, groups), release, rounds)
+
+    design_count = scaled(len(DESIGNS), min(scale, 1))
+    title = f"Power of {design_count} designs of {PLANNED_GROUPS} groups"
+    time_against_release(title, partial(prepare_power, design_count), release, rounds=1)
