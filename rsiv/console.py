@@ -6,23 +6,42 @@ import sys
 import unicodedata
 
 SPELLINGS = {
-    **{"Ĉ": "C-hat", "Ȳ": "Y-bar", "\N{COMBINING MACRON}": "-bar", "⌊": "floor(", "⌋": ")"},
-    **{"×": "x", "·": "*", "−": "-", "–": "-", "—": "--", "√": "sqrt ", "²": "^2", "±": "+/-"},
-    **{"≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->", "′": "'", "’": "'", "‘": "'"},
+    "Ĉ": "C-hat",
+    "Ȳ": "Y-bar",
+    "\N{COMBINING MACRON}": "-bar",
+    "⌊": "floor(",
+    "⌋": ")",
+    "×": "x",
+    "·": "*",
+    "−": "-",
+    "–": "-",
+    "—": "--",
+    "√": "sqrt ",
+    "²": "^2",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "≈": "~",
+    "→": "->",
+    "′": "'",
+    "’": "'",
+    "‘": "'",
 }
+ERROR_HANDLER = __name__  # the name by which `codecs` knows `_spell`
 
 
 def spell_what_cannot_be_shown() -> None:
     """From now on, on standard output and standard error."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=__name__)
+            stream.reconfigure(errors=ERROR_HANDLER)
 
 
 def printable(text: str) -> str:
     """For `print` in a user's own program, whose streams are not ours to change."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return text.encode(encoding, __name__).decode(encoding)
+    return text.encode(encoding, ERROR_HANDLER).decode(encoding)
 
 
 def _spelled(character: str) -> str:
@@ -38,7 +57,8 @@ def _spelled(character: str) -> str:
 def _spell(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+    characters = error.object[error.start : error.end]
+    return "".join(map(_spelled, characters)), error.end
 
 
-codecs.register_error(__name__, _spell)
+codecs.register_error(ERROR_HANDLER, _spell)

@@ -8,7 +8,8 @@ from typing import Any
 from rsiv.settings.declare import Schema, Settings
 from rsiv.settings.yaml_text import parse_yaml, read_yaml
 
-METAVARS = {
+# What stands for a flag's value in the help: by its key, or else by its type.
+METAVAR_OF_KEY = {
     "keep": "FORMULA",
     "subgroup": "FORMULA",
     "eligible": "FORMULA",
@@ -17,56 +18,75 @@ METAVARS = {
     "sheet": "NAME",
     "designs": "MAP|FILE",
 }
+METAVAR_OF_TYPE = {"string": "COLUMN", "object": "MAP"}
 
 
 def add_flags(
-    group: Any, kind: type[Settings], keys: Iterable[str], required: bool = False
+    section: Any, settings: type[Settings], keys: Iterable[str], required: bool = False
 ) -> None:
+    """`section` is a parser, or one of its groups of arguments."""
     for key in keys:
-        entry = kind.schema()["properties"][key]
-        default = getattr(kind, key, None)
-        usual = default not in (None, ()) and default is not False
-        text = entry["description"] + f" Default: {default}." * usual
-        spec: dict[str, Any] = {"help": text.replace("%", "%%"), "required": required}
-        kinds = _kinds(entry)
-        if "enum" in entry:
-            spec |= {"choices": entry["enum"], "metavar": "|".join(entry["enum"])}
-        elif "boolean" in kinds:
-            spec["action"] = "store_true"
-        elif "array" in kinds:
-            spec |= {"nargs": "+", "metavar": "VALUE"}
-        else:
-            name = {"string": "COLUMN", "object": "MAP"}.get(kinds[0], "NUMBER")
-            spec["metavar"] = METAVARS.get(key, name)
-        group.add_argument("--" + key.replace("_", "-"), default=argparse.SUPPRESS, **spec)
-
-
-def options_from(given: dict[str, Any], kind: type[Settings]) -> dict[str, Any]:
-    """Values are written as in a study file; lists may also be plain words."""
-    options = {}
-    for key, value in given.items():
-        kinds, flag = (
-            _kinds(kind.schema()["properties"][key]),
-            "--" + key.replace("_", "-"),
+        schema = settings.schema()["properties"][key]
+        help_text = schema["description"]
+        default = getattr(settings, key, None)
+        if default not in (None, ()) and default is not False:
+            help_text += f" Default: {default}."
+        section.add_argument(
+            _flag(key),
+            default=argparse.SUPPRESS,
+            required=required,
+            help=help_text.replace("%", "%%"),
+            **_how_to_parse(key, schema),
         )
-        if "array" in kinds:
-            items = ",".join(word.strip(",") for word in value).strip("[]").split(",")
-            value = [item.strip() for item in items if item.strip()]
-            if kinds[0] != "string":  # a column may be called 2019
-                value = [_list_item(item, flag) for item in value]
-        elif key == "designs" and not value.lstrip().startswith("{"):
-            value = read_yaml(Path(value))
-        elif kinds[0] not in ("string", "boolean"):
-            value = parse_yaml(value, flag)
-        options[key] = value
-    return options
 
 
-def _list_item(text: str, flag: str) -> Any:
-    """A number, or else the text as it is: a missing value may be written ? or -."""
-    return parse_yaml(text, flag) if text.lstrip("-").replace(".", "", 1).isdigit() else text
+def _how_to_parse(key: str, schema: Schema) -> dict[str, Any]:
+    types = _types(schema)
+    if "enum" in schema:
+        return {"choices": schema["enum"], "metavar": "|".join(schema["enum"])}
+    if "boolean" in types:
+        return {"action": "store_true"}
+    if "array" in types:
+        return {"nargs": "+", "metavar": "VALUE"}
+    return {"metavar": METAVAR_OF_KEY.get(key) or METAVAR_OF_TYPE.get(types[0], "NUMBER")}
 
 
-def _kinds(entry: Schema) -> list[str]:
-    kinds = entry.get("type", "string")
-    return kinds if isinstance(kinds, list) else [kinds]
+def options_from(given: dict[str, Any], settings: type[Settings]) -> dict[str, Any]:
+    """Values are written as in a study file; lists may also be plain words."""
+    schemas = settings.schema()["properties"]
+    return {key: _option(key, value, _types(schemas[key])) for key, value in given.items()}
+
+
+def _option(key: str, value: Any, types: list[str]) -> Any:
+    if "array" in types:
+        items = _list_items(value)
+        if types[0] == "string":  # a column may be called 2019
+            return items
+        return [_number_or_text(item, _flag(key)) for item in items]
+    if key == "designs" and not value.lstrip().startswith("{"):
+        return read_yaml(Path(value))
+    if types[0] in ("string", "boolean"):
+        return value
+    return parse_yaml(value, _flag(key))
+
+
+def _list_items(words: list[str]) -> list[str]:
+    """`a b`, `a,b` and `[a, b]` are the same list."""
+    joined = ",".join(word.strip(",") for word in words)
+    items = joined.strip("[]").split(",")
+    return [item.strip() for item in items if item.strip()]
+
+
+def _number_or_text(item: str, flag: str) -> Any:
+    """Text is not read as YAML, since a missing value may be written ? or -."""
+    is_number = item.lstrip("-").replace(".", "", 1).isdigit()
+    return parse_yaml(item, flag) if is_number else item
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _types(schema: Schema) -> list[str]:
+    types = schema.get("type", "string")
+    return types if isinstance(types, list) else [types]

@@ -1,6 +1,7 @@
 """The commands: fit, itt, power, init and run."""
 
 import argparse
+import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -18,8 +19,16 @@ from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.settings.planning import Plan
 
 ROLES = ["outcome", "group", "saturation", "offer", "takeup"]
+REQUIRED_ROLES = {"fit": ROLES, "itt": [role for role in ROLES if role != "takeup"]}
 OPTIONS: dict[str, type[Settings]] = {"fit": FitOptions, "itt": IttOptions, "power": Plan}
 FILE_HELP = "Stata, CSV or TSV (also gzipped), Parquet, Excel, SPSS or R data; a row per person."
+PURPOSES = {
+    "fit": "Estimate direct and spillover effects of treatment.",
+    "itt": "Estimate effects of the offer; allows two-sided non-compliance.",
+    "power": "Compare candidate designs before an experiment is run.",
+    "init": "Make a folder with a commented study file and data to try it on.",
+    "run": "Build tables, figures and a report for each study file in a folder.",
+}
 EXAMPLES = {
     "fit": "fit data.dta --outcome y --group g --saturation s --offer z --takeup d",
     "itt": "itt data.csv --outcome y --group g --saturation s --offer z",
@@ -46,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return 128 + signal.SIGINT  # as a shell reports it
     return 0
 
 
@@ -54,42 +63,25 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("rsiv", description=rsiv.__doc__)
     parser.add_argument("--version", action="version", version=f"rsiv {version('rsiv')}")
     commands = parser.add_subparsers(dest="command", required=True)
-
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name,
+    parsers = {
+        command: commands.add_parser(
+            command,
             help=purpose,
             description=purpose,
-            epilog=f"example:\n  rsiv {EXAMPLES[name]}",
+            epilog=f"example:\n  rsiv {EXAMPLES[command]}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # or a new flag could break a script
         )
-
-    fit = command("fit", "Estimate direct and spillover effects of treatment.")
-    itt = command("itt", "Estimate effects of the offer; allows two-sided non-compliance.")
-    power = command("power", "Compare candidate designs before an experiment is run.")
-    reading = Source.schema()["properties"] | Selection.schema()["properties"]
-    for one, kind, needed in ((fit, OPTIONS["fit"], 5), (itt, OPTIONS["itt"], 4)):
-        one.add_argument("data", metavar="FILE", help=FILE_HELP)
-        columns = one.add_argument_group("columns")
-        add_flags(columns, kind, ROLES[:needed], required=True)
-        add_flags(columns, kind, ROLES[needed:])
-        others = [key for key in kind.schema()["properties"] if key not in ["data", *ROLES]]
-        add_flags(one.add_argument_group("method"), kind, [k for k in others if k not in reading])
-        add_flags(one.add_argument_group("the data"), kind, [k for k in others if k in reading])
-    add_flags(power, Plan, Plan.schema()["properties"])
-    for one in (fit, itt, power):
-        output = one.add_argument_group("output")
-        formats = ["text", "csv", "latex"]
-        csv = "csv prints the numbers alone, at full precision; warnings go to standard error."
-        output.add_argument("--format", choices=formats, default="text", help=csv)
-        output.add_argument("--figure", type=Path, metavar="FILE", help="Save a .png or .pdf too.")
-
-    init = command("init", "Make a folder with a commented study file and data to try it on.")
-    run = command("run", "Build tables, figures and a report for each study file in a folder.")
-    for one in (init, run):
-        one.add_argument("folder", type=Path, metavar="DIR")
-    run.add_argument(
+        for command, purpose in PURPOSES.items()
+    }
+    for command, required_roles in REQUIRED_ROLES.items():
+        _add_estimation_flags(parsers[command], OPTIONS[command], required_roles)
+    add_flags(parsers["power"], Plan, Plan.schema()["properties"])
+    for command in OPTIONS:
+        _add_output_flags(parsers[command])
+    for command in ("init", "run"):
+        parsers[command].add_argument("folder", type=Path, metavar="DIR")
+    parsers["run"].add_argument(
         "snakemake",
         nargs=argparse.REMAINDER,
         help="Passed to Snakemake, like --dry-run or --cores 2. For SLURM, see the example.",
@@ -97,26 +89,60 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_estimation_flags(
+    parser: argparse.ArgumentParser, settings: type[Settings], required_roles: list[str]
+) -> None:
+    parser.add_argument("data", metavar="FILE", help=FILE_HELP)
+    columns = parser.add_argument_group("columns")
+    add_flags(columns, settings, required_roles, required=True)
+    add_flags(columns, settings, [role for role in ROLES if role not in required_roles])
+    keys = [key for key in settings.schema()["properties"] if key not in ["data", *ROLES]]
+    about_data = Source.schema()["properties"] | Selection.schema()["properties"]
+    method_keys = [key for key in keys if key not in about_data]
+    data_keys = [key for key in keys if key in about_data]
+    add_flags(parser.add_argument_group("method"), settings, method_keys)
+    add_flags(parser.add_argument_group("the data"), settings, data_keys)
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "--format",
+        choices=["text", "csv", "latex"],
+        default="text",
+        help="csv prints the numbers alone, at full precision; warnings go to standard error.",
+    )
+    output.add_argument("--figure", type=Path, metavar="FILE", help="Save a .png or .pdf too.")
+
+
 def _estimate(command: str, given: dict[str, Any]) -> None:
-    form, figure = given.pop("format"), given.pop("figure")
+    output_format = given.pop("format")
+    figure = given.pop("figure")
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise RsivError(f"--figure {figure}: the name must end in .png, .pdf or .svg.")
     options = options_from(given, OPTIONS[command])
-    result: Any = getattr(rsiv, command)(**options)
+    result = getattr(rsiv, command)(**options)
     if figure:
         from rsiv.render.figures.style import save
 
         with atomic_write(figure) as partial:
             save(result.plot(), partial, figure.suffix[1:].lower())
-    if form == "csv":
-        from rsiv.render.tables.table import as_csv
-
-        sys.stdout.write(as_csv(result.tidy()))
-        for kind in ("warning", "note"):
-            for message in getattr(result, f"{kind}s", ()):
-                print(f"{kind}: {message}", file=sys.stderr)
+    if output_format == "csv":
+        _print_csv(result)
+    elif output_format == "latex":
+        print(result.summary().as_latex())
     else:
-        print(result.summary().as_latex() if form == "latex" else result.summary())
+        print(result.summary())
+
+
+def _print_csv(result: Any) -> None:
+    from rsiv.render.tables.table import as_csv
+
+    sys.stdout.write(as_csv(result.tidy()))
+    for warning in getattr(result, "warnings", ()):
+        print(f"warning: {warning}", file=sys.stderr)
+    for note in getattr(result, "notes", ()):
+        print(f"note: {note}", file=sys.stderr)
 
 
 def _run(folder: Path, arguments: list[str]) -> int:

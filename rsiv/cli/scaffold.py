@@ -9,13 +9,16 @@ from rsiv.errors import RsivError
 from rsiv.files import atomic_write
 from rsiv.simulation.people import write_example
 
+EXAMPLE_SEED = 2
+
 
 def write_study_folder(folder: Path) -> None:
-    study, data = folder / "study.yaml", folder / "synthetic.csv"
+    study = folder / "study.yaml"
+    data = folder / "synthetic.csv"
     for path in (study, data):
         if path.exists():
             raise RsivError(f"{path} exists already, and was left as it is.")
-    write_example(data, seed=2)
+    write_example(data, seed=EXAMPLE_SEED)
     with atomic_write(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
     quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
