@@ -1,103 +1,139 @@
 """A run's last words: its warnings and reports, or why it failed."""
 
-import os
+import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from rsiv.wording import by_kind
+from rsiv.cli.events import Run, StartedJob
+from rsiv.messages import Message, by_code
 
-MOST_WARNINGS = 16
+WARNINGS = ".snakemake/rsiv/warnings/{study}.json"
+MOST_WARNINGS = 16  # of all studies together
 MOST_CAUSES = 3
-MOST_LINES = 9  # of each crash
-# What Snakemake says whenever a job has failed.
-NO_NEWS = re.compile(
-    r"Exiting because a job|At least one job did not complete|^Error in (rule|group)"
-)
-WHERE_IN_THE_RULES = re.compile(r'RuleException:|WorkflowError in file|  File "')
+FIRST_LINES = 2  # of a long traceback
+LAST_LINES = 6
+REFUSAL = "error: "
+TRACEBACK = "Traceback (most recent call last)"
+# The frames of Snakemake's own form of traceback, which point into the rules.
+RULE_FRAME = re.compile(r'RuleException:|WorkflowError in file|  File "')
 
 
-def say_what_was_built(workflow: Any, folder: Path) -> None:
-    made = {folder / path for job in workflow.dag.jobs for path in job.output}
-    reports = sorted(path for path in made if path.name == "report.html" and path.exists())
-    warnings = {report.parent: _lines(report.parent / "steps/warnings.txt") for report in reports}
-    room = max(1, MOST_WARNINGS // max(1, sum(map(bool, warnings.values()))))
-    if workflow.scheduler and not workflow.scheduler.finished_jobs:
+@dataclass(frozen=True)
+class Cause:
+    """A refusal or a traceback from a job's log."""
+
+    text: str
+    other_outcomes: list[str] = field(default_factory=list)  # that failed in the same way
+
+
+def say_what_was_built(run: Run, folder: Path) -> None:
+    outputs = {folder / path for path in run.list_outputs()}
+    reports = sorted(path for path in outputs if path.name == "report.html" and path.exists())
+    studies = [report.parent.name for report in reports]
+    warnings = {study: _read_warnings(folder, study) for study in studies}
+    warned_studies = [study for study in studies if warnings[study]]
+    if not run.total_jobs:
         _say("Everything is up to date.")
-    for study, found in warnings.items():
-        for line in found if len(found) <= room else _one_of_each_kind(found, room):
-            _say(f"warning ({study.name}): {line}")
+    for study in warned_studies:
+        room = max(1, MOST_WARNINGS // len(warned_studies))
+        for line in _warning_lines(warnings[study], room):
+            _say(f"warning ({study}): {line}")
     for report in reports:
         _say(f"Report: {report}")
 
 
-def _one_of_each_kind(warnings: list[str], room: int) -> list[str]:
-    """So that one warning about twenty outcomes cannot crowd out another."""
-    shown = [
-        first + f" [{len(rest)} more like it]" * bool(rest) for first, *rest in by_kind(warnings)
-    ][:room]
-    return [*shown, f"The report has all {len(warnings)} warnings."]
+def _read_warnings(folder: Path, study: str) -> list[Message]:
+    path = folder / WARNINGS.format(study=study)
+    if not path.exists():  # a simulation's report has none
+        return []
+    return [Message(**fields) for fields in json.loads(path.read_text("utf-8"))]
 
 
-def forget_old_logs(workflow: Any) -> None:
-    """Or a job that is cancelled before it starts would be blamed for an earlier run's error."""
-    for job in workflow.dag.needrun_jobs():
-        for log in job.log:
-            Path(log).unlink(missing_ok=True)
+def _warning_lines(warnings: list[Message], room: int) -> list[str]:
+    """All if they fit. Else one of each code, so that twenty alike cannot crowd out another."""
+    if len(warnings) <= room:
+        return [_on_one_line(warning) for warning in warnings]
+    lines = []
+    for first, *others in by_code(warnings)[:room]:
+        line = _on_one_line(first)
+        if others:
+            line += f" [{len(others)} more like it]"
+        lines.append(line)
+    return [*lines, f"The report has all {len(warnings)} warnings."]
 
 
-def say_why_it_failed(workflow: Any, folder: Path, errors: Sequence[str] = ()) -> None:
-    """A job's message is in its log, perhaps from another machine. `errors` are Snakemake's."""
-    failed = workflow.scheduler.failed if workflow.scheduler else ()
-    jobs = [job for one in failed for job in (one if one.is_group() else [one])]
-    causes: dict[str, dict[str, str]] = {}
-    for job in sorted(jobs, key=lambda job: str(job.log)):
-        for log in job.log:
-            if cause := _cause_in(folder / log):
-                outcome = job.wildcards.get("outcome", "")
-                causes.setdefault(cause.replace(repr(outcome), ""), {})[outcome] = cause
-    if failed:
+def _on_one_line(message: Message) -> str:
+    return " ".join(str(message).split())
+
+
+def say_why_it_failed(run: Run, folder: Path, snakemake_errors: Sequence[str] = ()) -> None:
+    """A job's message is in its log, as it may have run on another machine."""
+    if run.unfinished:
         _say("The run did not finish. Once the cause is gone, the same command carries on.")
-    for log in workflow.logger_manager.get_logfile():
-        _say(f"Full log: {folder / os.path.relpath(log, workflow.overwrite_workdir or folder)}")
-    if len(causes) > MOST_CAUSES:
-        _say(f"Jobs failed in {len(causes) - MOST_CAUSES} more ways; see {folder / 'logs'}.")
-    # Refusals go last.
-    shown = sorted(causes.values(), key=lambda same: min(same.values()).startswith("error: "))
-    for same in shown[-MOST_CAUSES:]:
-        first, *others = same
-        if others := list(filter(None, others)):
-            _say(f"The next error also holds for {', '.join(others)}.")
-        _say(same[first])
-    if not causes:
-        if failed:
-            _say("No job logged an error, so one was perhaps cancelled or killed, or never began.")
-        # Retries differ only in their numbers.
-        news = {re.sub(r"\d+", "", one): one for one in errors if one and not NO_NEWS.search(one)}
-        for error in list(news.values())[-MOST_CAUSES:]:
-            lines = dict.fromkeys(error.strip().splitlines())
-            _say(_shortened([line for line in lines if not WHERE_IN_THE_RULES.match(line)]))
+    full_logs = list(folder.glob(".snakemake/log/*.log"))
+    if full_logs:
+        _say(f"Full log: {max(full_logs, key=lambda log: log.stat().st_mtime_ns)}")
+    causes = _distinct_causes(run.unfinished.values(), folder)
+    if causes:
+        _say_causes(causes, folder)
+        return
+    if run.unfinished:
+        _say("No job logged an error, so one was perhaps cancelled or killed, or never began.")
+    _say_snakemake_errors(snakemake_errors)
 
 
-def _cause_in(log: Path) -> str:
-    lines = _lines(log)
-    for at, line in enumerate(lines):
-        if line.startswith("error: "):
-            return "\n".join(lines[at:]).strip()
-        if "Traceback (most recent call last)" in line:
-            return _shortened(lines[at:])
+def _distinct_causes(failed_jobs: Iterable[StartedJob], folder: Path) -> list[Cause]:
+    """Two are the same if they differ only in the outcome's name."""
+    texts_by_outcome: dict[str, dict[str, str]] = {}
+    for job in sorted(failed_jobs, key=lambda job: job.logs):
+        for log in job.logs:
+            text = _error_in(folder / log)
+            if text:
+                without_outcome = text.replace(repr(job.outcome), "")
+                texts_by_outcome.setdefault(without_outcome, {})[job.outcome] = text
+    causes = []
+    for texts in texts_by_outcome.values():
+        first, *others = texts
+        causes.append(Cause(texts[first], [outcome for outcome in others if outcome]))
+    return causes
+
+
+def _error_in(log: Path) -> str:
+    if not log.exists():
+        return ""
+    lines = log.read_text("utf-8", "replace").splitlines()
+    for position, line in enumerate(lines):
+        if line.startswith(REFUSAL):
+            return "\n".join(lines[position:]).strip()
+        if TRACEBACK in line:
+            return _shortened(lines[position:])
     return ""
 
 
+def _say_causes(causes: list[Cause], folder: Path) -> None:
+    if len(causes) > MOST_CAUSES:
+        _say(f"Jobs failed in {len(causes) - MOST_CAUSES} more ways; see {folder / 'logs'}.")
+    refusals_last = sorted(causes, key=lambda cause: cause.text.startswith(REFUSAL))
+    for cause in refusals_last[-MOST_CAUSES:]:
+        if cause.other_outcomes:
+            _say(f"The next error also holds for {', '.join(cause.other_outcomes)}.")
+        _say(cause.text)
+
+
+def _say_snakemake_errors(errors: Sequence[str]) -> None:
+    # The errors of a job's retries differ only in their numbers.
+    distinct = {re.sub(r"\d+", "", error): error for error in errors if error}
+    for error in list(distinct.values())[-MOST_CAUSES:]:
+        lines = dict.fromkeys(error.strip().splitlines())
+        _say(_shortened([line for line in lines if not RULE_FRAME.match(line)]))
+
+
 def _shortened(lines: list[str]) -> str:
-    cut = [*lines[:2], "  ...", *lines[3 - MOST_LINES :]]
-    return "\n".join(lines if len(lines) <= MOST_LINES else cut)
-
-
-def _lines(path: Path) -> list[str]:
-    return path.read_text("utf-8", "replace").splitlines() if path.exists() else []
+    ends = [*lines[:FIRST_LINES], "  ...", *lines[-LAST_LINES:]]
+    return "\n".join(ends if len(ends) < len(lines) else lines)
 
 
 def _say(text: str) -> None:

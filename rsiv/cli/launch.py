@@ -2,18 +2,18 @@
 
 import argparse
 import gc
-import importlib
+import io
 import os
-import pkgutil
 import re
 import shutil
 import signal
 import sys
+from contextlib import redirect_stderr
 from pathlib import Path
-from typing import Any
 
+from rsiv.cli import ending, terminal
+from rsiv.cli.events import RUN
 from rsiv.cli.lock import only_run_in
-from rsiv.cli.terminal import Terminal
 from rsiv.console import spell_what_cannot_be_shown
 from rsiv.errors import RsivError
 
@@ -21,33 +21,39 @@ PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the workflow inside the package; a checkout has it beside the package.
 WORKFLOW = (PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent) / "workflow"
 CORES_OF_A_CLUSTER_JOB = 2
+# With any of these, the user wants Snakemake's own output.
+VERBOSE_OPTIONS = ("verbose", "debug", "debug_dag", "printshellcmds", "show_failed_logs", "logger")
 
 
 def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
+    """Run the workflow with the user's Snakemake arguments, and give the exit status."""
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
     command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
     command += _with_profile(arguments)  # the user's come last, so that they win
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.path.insert(0, str(WORKFLOW / "lib"))
+    import workers
+
+    workers.stop_on_signals()
     if not {"-n", "--dry-run"} & set(arguments):
-        sys.path.insert(0, str(WORKFLOW / "lib"))
-        importlib.import_module("workers").warm_up()
-    snakemake = _import_snakemake(with_slurm=_may_use_slurm(arguments))
-    terminal = Terminal(folder)
+        workers.warm_up()
     try:
-        parser, options = terminal.parse(snakemake, command)
-        _fit_to_executor(options, arguments)
-        with only_run_in(folder, unlock=options.unlock), terminal:
-            succeeded = snakemake.args_to_api(options, parser)
-    except SystemExit as end:  # --help, or a flag that Snakemake does not know
-        return int(end.code or 0)
+        _import_snakemake(with_slurm=_may_use_slurm(arguments))
+        succeeded = _run_snakemake(command, folder)
+    except SystemExit as early_exit:  # --help, or a flag that Snakemake does not know
+        return int(early_exit.code or 0)
     except KeyboardInterrupt:
-        terminal.interrupted, succeeded = True, False
-    except (RsivError, OSError):
-        raise
-    except Exception as error:
-        snakemake.print_exception(error)
-        return 1
-    return terminal.finish(succeeded)
+        succeeded = False
+    # Snakemake catches an interruption while jobs run, and reports a mere failure.
+    if workers.interrupted.is_set():
+        print("Interrupted. The same command carries on.", file=sys.stderr)
+        return 128 + signal.SIGINT  # as a shell reports it
+    if RUN.started and not RUN.folder.samefile(folder):  # the user gave --directory
+        folder = RUN.folder
+    if RUN.started and succeeded:
+        ending.say_what_was_built(RUN, folder)
+    elif RUN.started:
+        ending.say_why_it_failed(RUN, folder, RUN.errors)
+    return 0 if succeeded else 1
 
 
 def _with_profile(arguments: list[str]) -> list[str]:
@@ -55,60 +61,112 @@ def _with_profile(arguments: list[str]) -> list[str]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     for flag in ("--profile", "--account", "--partition"):
         parser.add_argument(flag)
-    own, rest = parser.parse_known_args(arguments)
-    if own.profile != "slurm":
-        if own.account or own.partition:
+    cluster, rest = parser.parse_known_args(arguments)
+    if cluster.profile != "slurm":
+        if cluster.account or cluster.partition:
             raise RsivError("--account and --partition need --profile slurm.")
         return arguments
     if not shutil.which("sbatch"):
         raise RsivError("--profile slurm needs SLURM, and there is no sbatch on the PATH.")
     if not shutil.which("which"):
         raise RsivError("Snakemake's SLURM plugin needs the program `which` on the PATH.")
-    given = {"slurm_account": own.account, "slurm_partition": own.partition}
+    given = {"slurm_account": cluster.account, "slurm_partition": cluster.partition}
     # Snakemake evaluates these values, so they go in as string literals.
     resources = [f"{key}={value!r}" for key, value in given.items() if value]
     profile = ["--profile", str(WORKFLOW / "profiles" / "slurm")]
-    if "--default-resources" in rest:  # a second use of the flag would replace the first
-        at = rest.index("--default-resources") + 1
-        return [*profile, *rest[:at], *resources, *rest[at:]]
-    return [*(["--default-resources", *resources] if resources else []), *profile, *rest]
+    if not resources:
+        return [*profile, *rest]
+    if "--default-resources" not in rest:
+        return ["--default-resources", *resources, *profile, *rest]
+    # A second use of the flag would replace the first.
+    after_flag = rest.index("--default-resources") + 1
+    return [*profile, *rest[:after_flag], *resources, *rest[after_flag:]]
 
 
 def _may_use_slurm(arguments: list[str]) -> bool:
-    named = re.search("slurm|profile|--help", " ".join(arguments))
-    profiles = (path.read_bytes() for path in Path("profiles/default").glob("*.yaml"))
-    by_default = os.getenv("SNAKEMAKE_PROFILE") or any(b"slurm" in text for text in profiles)
-    return bool((named or by_default) and shutil.which("which"))
+    if not shutil.which("which"):  # the plugin could not be imported
+        return False
+    if re.search("slurm|profile|--help", " ".join(arguments)) or os.getenv("SNAKEMAKE_PROFILE"):
+        return True
+    return any(b"slurm" in path.read_bytes() for path in Path("profiles/default").glob("*.yaml"))
 
 
-def _import_snakemake(with_slurm: bool) -> Any:
-    """The SLURM plugin takes 40% of the time to import, and fails there without `which`."""
-    every_module = pkgutil.iter_modules
+def _import_snakemake(with_slurm: bool) -> None:
+    import patches
 
-    def wanted_modules(*where: Any, **how: Any) -> Any:
-        found = every_module(*where, **how)
-        return (one for one in found if with_slurm or "executor_plugin_slurm" not in one.name)
-
-    pkgutil.iter_modules = wanted_modules  # how Snakemake finds its plugins
     gc.disable()  # imports leave no garbage, and looking for it is slow
+    if not with_slurm:
+        patches.import_without_slurm_plugin()
+    import snakemake.cli  # noqa: F401
+
+    gc.freeze()
+    gc.enable()
+
+
+def _run_snakemake(command: list[str], folder: Path) -> bool:
+    """As Snakemake's `main` does, but with our lock, defaults and logger."""
+    import patches
+    from snakemake.cli import args_to_api
+    from snakemake.exceptions import print_exception
+
     try:
-        import snakemake.cli
-    finally:
-        pkgutil.iter_modules = every_module
-        gc.freeze()
-        gc.enable()
-    return snakemake.cli
+        parser, options = _parse(command)
+        _fit_to_executor(options, command)
+        _choose_output(options)
+        with only_run_in(folder, unlock=options.unlock) as last_run_was_killed:
+            if last_run_was_killed:
+                patches.clear_locks(folder)
+            return args_to_api(options, parser)
+    except (RsivError, OSError):
+        raise
+    except Exception as error:
+        print_exception(error)
+        return False
 
 
-def _fit_to_executor(options: argparse.Namespace, arguments: list[str]) -> None:
+def _parse(command: list[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
+    """Snakemake prints which profile it uses. That is shown only with the rest of its output."""
+    from snakemake.cli import parse_args
+
+    printed = io.StringIO()
+    try:
+        with redirect_stderr(printed):
+            parser, options = parse_args(command)
+    except BaseException:
+        sys.stderr.write(printed.getvalue())
+        raise
+    if _is_dry_run(options) or _is_verbose(options):
+        sys.stderr.write(printed.getvalue())
+    return parser, options
+
+
+def _is_dry_run(options: argparse.Namespace) -> bool:
+    return options.dryrun or options.executor == "dryrun"
+
+
+def _is_verbose(options: argparse.Namespace) -> bool:
+    return any(getattr(options, name) for name in VERBOSE_OPTIONS)
+
+
+def _choose_output(options: argparse.Namespace) -> None:
+    if _is_dry_run(options):
+        return
+    verbose = _is_verbose(options)
+    terminal.register(verbose=verbose, quiet=bool(options.quiet))
+    options.logger = [*options.logger, terminal.PLUGIN_NAME]
+    if not verbose:
+        options.quiet = None  # --quiet hides the bar, but must not thin out the log file
+
+
+def _fit_to_executor(options: argparse.Namespace, command: list[str]) -> None:
+    from snakemake.utils import available_cpu_count
+
     if options.executor not in (None, "local", "dryrun", "touch"):
         # Without a cap, a grouped job asks for a core for each outcome.
         options.cores = options.cores or CORES_OF_A_CLUSTER_JOB
         return
-    from snakemake.utils import available_cpu_count
-
     options.cores = options.cores or options.jobs or available_cpu_count()
-    if not any(flag.startswith("--max-jobs-per") for flag in arguments):
+    if not any(flag.startswith("--max-jobs-per") for flag in command):
         options.max_jobs_per_timespan = None  # its timer holds up the exit by a second
 
 

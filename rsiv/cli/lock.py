@@ -2,10 +2,10 @@
 
 import json
 import os
-import shutil
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -16,36 +16,40 @@ from rsiv.errors import RsivError
 CLOCK_SLACK = 60  # seconds; a process's start time moves when the clock is set
 
 
+@dataclass(frozen=True)
+class LockOwner:
+    host: str
+    alive: bool | None  # None if that cannot be seen from here
+
+
 @contextmanager
-def only_run_in(folder: Path, unlock: bool = False) -> Iterator[None]:
-    """The file names its owner, because a file lock may be missing, or hold on one node only."""
-    state = folder / ".snakemake"
-    state.mkdir(exist_ok=True)
-    with open(state / "rsiv.lock", "a+", encoding="utf-8") as file:
-        free = _take(file)
+def only_run_in(folder: Path, unlock: bool = False) -> Iterator[bool]:
+    """Hold the folder's lock, and yield whether the last run there was killed.
+
+    The file names its owner, because a file lock may be missing, or hold on one node only.
+    """
+    path = folder / ".snakemake" / "rsiv.lock"
+    path.parent.mkdir(exist_ok=True)
+    with open(path, "a+", encoding="utf-8") as file:
+        is_free = _take_file_lock(file)
         file.seek(0)
-        owner = file.read()
-        host, alive = _host_and_life(owner)
-        if alive or not free:
+        record = file.read()  # a run that ends leaves it empty
+        owner = _owner_in(record)
+        if owner.alive or not is_free:
             raise RsivError(f"another run is working in {folder}. Wait for it to end.")
-        if owner and alive is None and not unlock:
+        if record and owner.alive is None and not unlock:
             raise RsivError(
-                f"another run is working in {folder} from {host}, or was killed there. Wait for it "
-                "to end. If you are sure that it has, run once with --unlock."
+                f"another run is working in {folder} from {owner.host}, or was killed there. Wait "
+                "for it to end. If you are sure that it has, run once with --unlock."
             )
-        if owner:
-            shutil.rmtree(state / "locks", ignore_errors=True)  # Snakemake's own
-        file.truncate(0)
-        me = {"host": socket.gethostname(), "pid": os.getpid()}
-        print(json.dumps(me | {"started": psutil.Process().create_time()}), file=file, flush=True)
-        os.fsync(file.fileno())
+        _sign(file)
         try:
-            yield
+            yield bool(record)
         finally:
             file.truncate(0)
 
 
-def _take(file: IO[str]) -> bool:
+def _take_file_lock(file: IO[str]) -> bool:
     try:
         import fcntl
 
@@ -57,20 +61,33 @@ def _take(file: IO[str]) -> bool:
     return True
 
 
-def _host_and_life(record: str) -> tuple[str, bool | None]:
-    """Where the owner ran, and whether it lives. None if that cannot be seen from here."""
+def _sign(file: IO[str]) -> None:
+    process = psutil.Process()
+    record = {"host": socket.gethostname(), "pid": process.pid, "started": process.create_time()}
+    file.truncate(0)
+    print(json.dumps(record), file=file, flush=True)
+    os.fsync(file.fileno())
+
+
+def _owner_in(record: str) -> LockOwner:
     try:
-        owner = json.loads(record)
-        host, pid, started = owner["host"], owner["pid"], owner["started"]
+        fields = json.loads(record)
+        host = fields["host"]
+        pid = fields["pid"]
+        started = fields["started"]
     except (ValueError, KeyError, TypeError):
-        return "an unknown machine", None
+        return LockOwner("an unknown machine", alive=None)
     if host != socket.gethostname():
-        return host, None
+        return LockOwner(host, alive=None)
+    return LockOwner(host, alive=_is_alive(pid, started))
+
+
+def _is_alive(pid: int, started: float) -> bool | None:
     try:
         process = psutil.Process(pid)
-        same = abs(process.create_time() - started) < CLOCK_SLACK  # or the number was reused
-        return host, same and process.status() != psutil.STATUS_ZOMBIE
+        pid_was_reused = abs(process.create_time() - started) >= CLOCK_SLACK
+        return not pid_was_reused and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
-        return host, False
+        return False
     except psutil.AccessDenied:
-        return host, None
+        return None

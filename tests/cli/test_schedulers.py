@@ -1,74 +1,13 @@
 """No ended job may hang a run. Small scripts stand in for the scheduler's programs."""
 
-import asyncio
-import contextlib
-import importlib.util
-import os
-from collections import Counter
-from types import SimpleNamespace
-from unittest.mock import MagicMock
-
 import pytest
 import yaml
-from helpers import ROLES, ROOT, command
+from cli.fake_slurm import DOWN, FORGOTTEN, fate_of_a_job, says
+from helpers import ROLES, command
 
 ENDS = ["CANCELLED", "CANCELLED by 1000", "PREEMPTED", "TIMEOUT", "NODE_FAIL", "OUT_OF_MEMORY"]
 ENDS += ["BOOT_FAIL", "DEADLINE", "FAILED"]
 QUICKLY = ["--retries", "0", "--slurm-init-seconds-before-status-checks", "1"]
-FORGOTTEN, DOWN = "true", "exit 1"
-
-
-def says(state):
-    return f"echo '7|{state}'"
-
-
-@pytest.fixture
-def programs(tmp_path, monkeypatch):
-    (folder := tmp_path / "bin").mkdir()
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-    def install(**scripts):
-        for name, script in scripts.items():
-            (folder / name).write_text(f"#!/bin/sh\n{script}\n")
-            (folder / name).chmod(0o755)
-
-    install(scontrol="echo MinJobAge = 300 sec", sacctmgr="echo ours", sinfo="echo 'main*'")
-    return install
-
-
-def fate_of_a_job(status_command, requeue=False):
-    spec = importlib.util.spec_from_file_location("slurm", ROOT / "workflow/lib/slurm.py")
-    spec.loader.exec_module(slurm := importlib.util.module_from_spec(spec))
-    executor, fates = slurm.Executor.__new__(slurm.Executor), []
-    vars(executor).update(
-        workflow=MagicMock(),
-        logger=MagicMock(),
-        run_uuid="run",
-        status_rate_limiter=contextlib.nullcontext(),
-        report_job_success=lambda job: fates.append("done"),
-        report_job_error=lambda job, **_: fates.append("failed"),
-        _unlisted=Counter(),
-        _failed_nodes=set(),
-        _preemption_warning=False,
-        _next_seconds_between_status_checks=1,
-        _status_query_cycle_rows=[],
-        **{f"_status_query_{name}": 0 for name in ("calls", "failures")},
-        **{f"_status_query_{name}_seconds": 0 for name in ("total", "min", "max")},
-    )
-    vars(executor.workflow.executor_settings).update(
-        status_command=status_command,
-        requeue=requeue,
-        status_attempts=1,
-        init_seconds_before_status_checks=1,
-    )
-
-    async def follow():
-        jobs = [SimpleNamespace(external_jobid="7", aux={})]
-        for _ in range(4):
-            jobs = [job async for job in executor.check_active_jobs(jobs)]
-
-    asyncio.run(follow())
-    return fates
 
 
 @pytest.mark.parametrize("state", [*ENDS, "COMPLETED"])
@@ -114,6 +53,8 @@ def test_a_cancelled_job_ends_the_run_and_no_old_log_is_blamed(study, programs):
     assert "cancelled or killed" in done.stderr
     assert "CANCELLED" in done.stderr
     assert "of an earlier run" not in done.stderr
+    assert "Exiting because" not in done.stderr
+    assert "At least one job" not in done.stderr
 
 
 def test_a_wrong_account_ends_the_run(study, programs):

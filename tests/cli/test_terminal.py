@@ -1,16 +1,20 @@
 """What `rsiv run` prints."""
 
+import json
+import logging
 import os
 import pty
 import subprocess
 import sys
-from types import SimpleNamespace
+from dataclasses import asdict
 
 import pytest
 import yaml
 from helpers import ROLES, ROOT, command, experiment
 
 from rsiv.cli import ending
+from rsiv.cli.events import Run
+from rsiv.messages import Message
 
 # As far as Linux can imitate Windows: no file locks, no `which`, and an encoding that is not UTF-8.
 ON_WINDOWS = """
@@ -58,9 +62,9 @@ def test_with_nothing_to_do_the_studies_asked_for_are_still_reported(built):
     folder, _ = built
     first, *warnings, last = command("run", folder, "results/study/report.html").stderr.splitlines()
     assert first == "Everything is up to date."
-    stored = (folder / "results/study/steps/warnings.txt").read_text().splitlines()
+    stored = json.loads((folder / ".snakemake/rsiv/warnings/study.json").read_text())
     assert stored
-    assert warnings == [f"warning (study): {warning}" for warning in stored]
+    assert warnings == [f"warning (study): {Message(**fields)}" for fields in stored]
     assert last == f"Report: {folder}/results/study/report.html"
 
 
@@ -105,17 +109,30 @@ def test_a_refusal_by_twenty_jobs_comes_last_and_once(tmp_path, people, plain):
 
 
 def test_one_warning_about_many_outcomes_hides_no_other(tmp_path, capsys):
-    (study := tmp_path / "results/a/steps").mkdir(parents=True)
-    (study.parent / "report.html").touch()
-    many = [f"y{number}: {number}% of 'y{number}' is missing." for number in range(60)]
-    (study / "warnings.txt").write_text("\n".join([*many, "Groups are small."]))
-    dag = SimpleNamespace(jobs=[SimpleNamespace(output=["results/a/report.html"])])
-    ending.say_what_was_built(SimpleNamespace(dag=dag, scheduler=None), tmp_path)
+    (tmp_path / "results/a").mkdir(parents=True)
+    (tmp_path / "results/a/report.html").touch()
+    many = [Message("missing", "warning", "Some are\n  missing.", f"y{n}") for n in range(59)]
+    reworded = Message("missing", "warning", "Groups are small.")
+    warnings = [*many, reworded, Message("small_groups", "warning", "Groups are small.")]
+    stored = tmp_path / ".snakemake/rsiv/warnings/a.json"
+    stored.parent.mkdir(parents=True)
+    stored.write_text(json.dumps([asdict(warning) for warning in warnings]))
+    run = Run(total_jobs=1, list_outputs=lambda: ["results/a/report.html"])
+    ending.say_what_was_built(run, tmp_path)
     assert capsys.readouterr().err.splitlines()[:-1] == [
-        "warning (a): y0: 0% of 'y0' is missing. [59 more like it]",
+        "warning (a): y0: Some are missing. [59 more like it]",
         "warning (a): Groups are small.",
         "warning (a): The report has all 61 warnings.",
     ]
+
+
+def test_a_job_that_succeeds_when_tried_again_has_not_failed():
+    run = Run()
+    for job_id in (1, 2, 1):
+        started = {"event": "job_info", "jobid": job_id, "log": [], "wildcards": {}}
+        run.update(logging.makeLogRecord(started))
+    run.update(logging.makeLogRecord({"event": "job_finished", "job_id": 1}))
+    assert list(run.unfinished) == [2]
 
 
 def test_a_crash_shows_its_cause(tmp_path, people):

@@ -6,6 +6,7 @@ job and no other.
 
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
@@ -18,14 +19,14 @@ import receipts
 import worker
 from fingerprints import changed_inputs
 
-MOST = 8  # each holds about 200 MB
+MOST_WORKERS = 8  # each holds about 200 MB
 CAN_FORK = sys.platform == "linux"
 _context = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
-_turns = threading.Semaphore(MOST)
-_idle: list[ProcessPoolExecutor] = []
-_stopped = threading.Event()
+_turns = threading.Semaphore(MOST_WORKERS)
+_free_workers: list[ProcessPoolExecutor] = []
+interrupted = threading.Event()
 
-spawn.set_executable(sys.executable)  # now, while it is a whole path
+spawn.set_executable(sys.executable)  # now, before a patch can shorten it to a name
 os.environ.update(
     # The same package as here, installed or not, and no module from the user's folder.
     PYTHONPATH=os.pathsep.join(filter(None, sys.path)),
@@ -47,22 +48,34 @@ def run_step(params: Any, input: Any, output: Any, log: Any) -> None:
     """Run a rule's step in a worker, and write its receipt."""
     from snakemake.exceptions import WorkflowError
 
-    before = receipts.fingerprints(input)
-    job = worker.Job(os.getcwd(), str(log[0]), params.step, _by_name(input), _by_name(output))
+    input_fingerprints = receipts.fingerprints(input)
+    job = worker.Job(
+        folder=os.getcwd(),
+        log=str(log[0]),
+        step=params.step,
+        inputs=_by_name(input),
+        outputs=_by_name(output),
+    )
     try:
         succeeded = _run(job)
     except BrokenProcessPool:
         raise WorkflowError("The job's process was killed, perhaps for memory.") from None
-    if refusal := changed_inputs():  # whatever the step said may follow from this
+    refusal = changed_inputs()
+    if refusal:  # whatever the step said may follow from this
         Path(job.log).write_text(f"error: {refusal}\n", "utf-8")
     if refusal or not succeeded:
         raise WorkflowError(f"The job failed. Its log is {job.log}.")
-    receipts.write(params.step, before, output)
+    receipts.write(params.step, input_fingerprints, output)
 
 
-def interrupt(*signal_and_frame: object) -> None:
-    """A signal's handler. Snakemake would wait for the running jobs, so they are ended first."""
-    _stopped.set()
+def stop_on_signals() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+
+
+def _interrupt(*signal_and_frame: object) -> None:
+    """Snakemake would wait for the running jobs, so they are ended first."""
+    interrupted.set()
     for process in multiprocessing.active_children():
         process.kill()
     raise KeyboardInterrupt
@@ -70,20 +83,20 @@ def interrupt(*signal_and_frame: object) -> None:
 
 def _run(job: worker.Job) -> bool:
     with _turns:
-        if _stopped.is_set():
+        if interrupted.is_set():
             return False
         try:
-            pool = _idle.pop()
+            pool = _free_workers.pop()
         except IndexError:
             warm_up()
             pool = ProcessPoolExecutor(1, _context, initializer=worker.end_with_the_run)
         succeeded = pool.submit(worker.run, job).result()
-        _idle.append(pool)
+        _free_workers.append(pool)
         return succeeded
 
 
 def _by_name(files: Any) -> dict[str, Any]:
     return {
-        name: str(one) if isinstance(one, str) else list(map(str, one))
-        for name, one in files.items()
+        name: str(paths) if isinstance(paths, str) else list(map(str, paths))
+        for name, paths in files.items()
     }

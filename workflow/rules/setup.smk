@@ -1,12 +1,10 @@
 # Loading the studies, and what happens before and after a run.
 import atexit
 import os
-import signal
 import sys
+from functools import partial
 from pathlib import Path
 
-from snakemake.persistence import PersistenceBase
-from snakemake.settings.types import ExecutionSettings
 from snakemake.utils import min_version
 
 min_version("9.27")
@@ -20,28 +18,17 @@ import products
 import receipts
 import workers
 
-from rsiv.cli import ending
+from rsiv.cli import ending, terminal
+from rsiv.cli.events import RUN
 
+patches.record_params_without_pandas()
+patches.allow_spaces_in_python_path()
+if workflow.remote_exec:
+    patches.use_threads_in_grouped_jobs()
 if workflow.is_main_process:
     patches.plan_by_receipts()
-
-if workflow.is_main_process and "snakemake_executor_plugin_slurm" in sys.modules:
-    import slurm
-
-    slurm.repair()
-
-# A grouped job is not handed --force-use-threads, and would start a Snakemake for each of its parts.
-if workflow.remote_exec:
-    ExecutionSettings.use_threads = property(lambda _: True, lambda *_: None)
-
-# Snakemake would import pandas, only to see that no parameter is a DataFrame.
-if hasattr(PersistenceBase, "_serialize_param_builtin"):
-    PersistenceBase._serialize_param_pandas = PersistenceBase._serialize_param_builtin
-
-# Snakemake writes the interpreter's path into shell commands without quotes.
-if " " in sys.executable:
-    folder, sys.executable = os.path.split(sys.executable)
-    os.environ.update(PATH=os.pathsep.join([folder, os.getenv("PATH", "")]))
+    patches.repair_slurm_plugin()
+    RUN.list_outputs = partial(patches.list_outputs, workflow)
 
 with housekeeping.refusing(workflow):
     STUDIES = housekeeping.load_studies(STUDY_FILES)
@@ -51,22 +38,26 @@ conda: "../../envs/environment.yaml"
 
 
 onstart:
-    # Snakemake's own handler of SIGTERM can wait for ever, on a lock that it holds itself.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, workers.interrupt)
-    ending.forget_old_logs(workflow)
+    # Snakemake has just set its own handler of SIGTERM, which can wait for ever on its own lock.
+    workers.stop_on_signals()
+    if not terminal.is_registered():
+        terminal.listen_to(logger)
+    # Or a job that is cancelled before it starts would be blamed for an earlier run's error.
+    for job in workflow.dag.needrun_jobs():
+        for path in job.log:
+            Path(path).unlink(missing_ok=True)
     if not workflow.touch:
         receipts.discard(workflow.dag.needrun_jobs())
         products.remove_leftovers(STUDIES, config)
 
 
 onerror:
-    # After Snakemake's last words, by when it has left the working folder.
-    atexit.register(ending.say_why_it_failed, workflow, Path.cwd())
+    # For plain `snakemake`: after its last words, by when it has left the working folder.
+    if not terminal.is_registered():
+        atexit.register(ending.say_why_it_failed, RUN, Path.cwd())
 
 
 onsuccess:
     if not workflow.touch and not workflow.remote_execution_settings.immediate_submit:
         housekeeping.confirm(workflow.dag.jobs)
     products.remove_leftovers(STUDIES, config)
-    housekeeping.remove_unused_copies(STUDIES)

@@ -17,8 +17,8 @@ if not HAVE_PUBLIC_FILE:
 
 
 def say_if_not_replicated(path):
-    failed = workflow.scheduler and workflow.scheduler.failed  # its refusal must come last
-    if not failed and not os.path.exists(path):
+    # A failed job's refusal must come last.
+    if not RUN.gave_up and not os.path.exists(path):
         print(
             f"\nThe paper's application was not replicated: {PUBLIC_FILE} is missing. "
             "`./run paper` downloads it and does the replication.",
