@@ -142,7 +142,9 @@ def ior_test(
     sample = filter_groups(PeopleStream(options).groups, options)
     messages = warnings_in(sample.messages) + notes_in(sample.messages) + sample.notes_on_steps()
     with naming_column(options.origin, takeup):
-        return run_ior_test(sample.cells(), sample.strata, options.seed, [message.text for message in messages])
+        return run_ior_test(
+            sample.cells(), sample.strata, options.seed, [message.text for message in messages]
+        )
 
 
 def power(
@@ -214,4 +216,6 @@ def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
     for key in arguments["reading"].keys() - IorOptions.schema()["properties"].keys():
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
-    return {key: value for key, value in arguments.items() if key != "reading"} | arguments["reading"]
+    return {key: value for key, value in arguments.items() if key != "reading"} | arguments[
+        "reading"
+    ]

@@ -51,4 +51,4 @@ class IorFacts:
     df_denom: int
     permutation_pvalue: float
     clustered_by: str
-    rejects: bool
+    rejects: bool  # on either side

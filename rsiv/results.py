@@ -14,8 +14,10 @@ from rsiv.effects import Effects
 from rsiv.facts import FitFacts
 from rsiv.messages import Message, notes_in, warnings_in
 from rsiv.render.tables import results as result_tables
+from rsiv.render.tables.formats import as_html, as_markdown, as_text
+from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.power import power_table
-from rsiv.render.tables.table import Table, as_html, as_latex, as_markdown, as_text
+from rsiv.render.tables.table import Table
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients

@@ -43,7 +43,9 @@ def percent(saturation: float) -> str:
 STATE_ARMS = how_to_set("saturation_codes", "{first value: 0.25, second value: 0.75}")
 
 
-def collinear_notes(covariates: Sequence[str], positions: Iterable[int], where: str) -> list[Message]:
+def collinear_notes(
+    covariates: Sequence[str], positions: Iterable[int], where: str
+) -> list[Message]:
     return [
         note(
             "collinear",

@@ -136,7 +136,7 @@ def _estimate(command: str, given: dict[str, Any]) -> None:
 
 
 def _print_csv(result: Any) -> None:
-    from rsiv.render.tables.table import as_csv
+    from rsiv.render.tables.formats import as_csv
 
     sys.stdout.write(as_csv(result.tidy()))
     for warning in getattr(result, "warnings", ()):

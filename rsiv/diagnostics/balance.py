@@ -8,12 +8,23 @@ import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.means import SIDES, Layout, Means, Side, by_side, collapsed, rank_of_first
+from rsiv.estimation.conditions import SIDES, Layout, Side, by_side, collapsed
+from rsiv.estimation.means import Means, rank_of_first
 from rsiv.facts import BalanceFacts
 from rsiv.findings import Findings
 from rsiv.sample.groups import Sample
 
-COLUMNS = ["variable", "column", "arm", "saturation", "side", "mean", "std_error", "people", "p_value"]
+COLUMNS = [
+    "variable",
+    "column",
+    "arm",
+    "saturation",
+    "side",
+    "mean",
+    "std_error",
+    "people",
+    "p_value",
+]
 
 
 @dataclass(frozen=True)
@@ -69,10 +80,10 @@ def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFact
     flipped = [test.flipped for test in tests if test.flipped is not None]
     joint_pvalue = rank_of_first(np.sum(flipped, axis=0)) if flipped else None
     strata = sample.names.get("strata")
+    adjustment = f"net of strata ({strata})" if strata else "no covariates"
     method = (
-        f"No sampling weights; {f'net of strata ({strata})' if strata else 'no covariates'}. Errors "
-        f"are clustered by {sample.clusters_in_words}, and p-values come from flipping the "
-        "clusters' signs."
+        f"No sampling weights; {adjustment}. Errors are clustered by {sample.clusters_in_words}, "
+        "and p-values come from flipping the clusters' signs."
     )
     return Findings(table, [BalanceFacts(method, joint_pvalue)], [])
 

@@ -57,7 +57,7 @@ def _weak_lines(cells: Cells, model: Model) -> list[Message]:
     weak = [
         line.replace("_takers", "-takers").replace("_", " ")
         for line, weights in line_weights(cells, model.randomization(cells.saturation)).items()
-        if first_stage(cells, weights)[-1] < WEAK
+        if first_stage(cells, weights).f_statistic < WEAK
     ]
     text = (
         f"Saturation barely moves the share of treated neighbours (F below {WEAK}) for the "

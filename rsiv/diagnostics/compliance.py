@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import DECLINED, TREATED
 from rsiv.estimation.regression import Regression, RegressionBatch
@@ -17,23 +18,27 @@ from rsiv.settings.data import Variable
 from rsiv.wording import collinear_notes, counted
 
 
-def regress_compliance(people: People, covariates: Sequence[str], origin: str) -> Findings[ComplianceFacts]:
-    """On all groups, with Stata's clustered errors. `people` must be able to give its batches again."""
+def regress_compliance(
+    people: People, covariates: Sequence[str], origin: str
+) -> Findings[ComplianceFacts]:
+    """On all groups, with Stata's clustered errors. It takes several passes over `people`."""
     sample = people.groups
     variables = [Variable(name, "either") for name in covariates]
     columns = [people.column(variable) for variable in variables]
-    terms = {}  # with the column that each stands for
+    terms: dict[str, str] = {}  # with the column that each stands for
     with naming_file(origin):
         for column in columns:
             names = list(dummies(column, np.zeros(0)))
-            terms |= dict.fromkeys(names[1:] or names, column.name)  # the first category is the base
+            terms |= dict.fromkeys(
+                names[1:] or names, column.name
+            )  # the first category is the base
     cluster = np.arange(len(sample)) if sample.cluster is None else sample.cluster
     centres = np.full(len(terms), np.nan)
 
-    def batches() -> Iterator[tuple[np.ndarray, RegressionBatch]]:
+    def batches() -> Iterator[tuple[Array, RegressionBatch]]:
         """Of the offered who have every covariate, with their groups."""
         for batch in people.batches(variables):
-            values = {}
+            values: dict[str, Array] = {}
             for column in columns:
                 values |= dummies(column, batch.values[column.name])
             x = np.array([values[term] for term in terms])
@@ -44,12 +49,15 @@ def regress_compliance(people: People, covariates: Sequence[str], origin: str) -
                 centres[:] = np.median(x[:, used], axis=1)
             group = sample.places(batch.group[used])
             takeup = batch.kind[used] == TREATED
-            yield group, RegressionBatch(
-                cluster=cluster[group],
-                condition=np.zeros(len(group), int),
-                weight=np.ones(len(group)),
-                y=takeup[None].astype(float),
-                x=x[:, used] - centres[:, None],
+            yield (
+                group,
+                RegressionBatch(
+                    cluster=cluster[group],
+                    condition=np.zeros(len(group), int),
+                    weight=np.ones(len(group)),
+                    y=takeup[None].astype(float),
+                    x=x[:, used] - centres[:, None],
+                ),
             )
 
     complete = np.zeros(len(sample), int)
@@ -61,8 +69,8 @@ def regress_compliance(people: People, covariates: Sequence[str], origin: str) -
     clusters = len(np.unique(cluster[complete > 0]))
     if count <= len(terms) + 1 or clusters < 2:
         raise RsivError(
-            f"{origin}: only {counted(count, 'offered person')}, in {counted(clusters, 'cluster')}, "
-            "have every covariate."
+            f"{origin}: only {counted(count, 'offered person')}, in "
+            f"{counted(clusters, 'cluster')}, have every covariate."
         )
 
     fit = Regression(lambda: (batch for _, batch in batches()), 1, (), cluster.max() + 1)

@@ -47,7 +47,9 @@ class IorTest:
     def __repr__(self) -> str:
         lines = []
         if self._rates:
-            test = f"F({self.df_num}, {self.df_denom}) = {self.statistic:.3f}, p = {self.pvalue:.3f}"
+            test = (
+                f"F({self.df_num}, {self.df_denom}) = {self.statistic:.3f}, p = {self.pvalue:.3f}"
+            )
             lines.append(f"IOR test: {test}; by permutation, p = {self.permutation_pvalue:.3f}")
             lines.append(self.takeup.to_string(index=False))
         lines += self.notes
@@ -71,7 +73,11 @@ class Takeup:
 
 
 def run_ior_test(
-    cells: Cells, strata: Array | None, seed: int, notes: Sequence[str] = (), verdict_only: bool = False
+    cells: Cells,
+    strata: Array | None,
+    seed: int,
+    notes: Sequence[str] = (),
+    verdict_only: bool = False,
 ) -> IorTest:
     """`verdict_only` stops shuffling once a test cannot reject."""
     groups = len(cells.saturation)
@@ -118,9 +124,9 @@ def rejection(test: IorTest) -> list[Message]:
     return [
         warning(
             "ior_rejected",
-            f"IOR is rejected (permutation p = {tests[side].permutation_pvalue:.2g}): take-up among "
-            f"the {side} seems to vary with saturation, which these estimates assume it does not. "
-            "Intent-to-treat effects remain valid.",
+            f"IOR is rejected (permutation p = {tests[side].permutation_pvalue:.2g}): take-up "
+            f"among the {side} seems to vary with saturation, which these estimates assume it does "
+            "not. Intent-to-treat effects remain valid.",
         )
         for side in rejected_sides(test)
     ]
@@ -137,14 +143,18 @@ def _test(takeup: Takeup, side: str, seed: int, verdict_only: bool) -> IorTest:
     tested = is_at_level.sum(axis=1) > 1  # one cluster gives no variance estimate
     everyone = takeup.people.sum()
     if tested.sum() < 2:
-        raise NotIdentifiedError(f"The IOR test needs two saturations with the {side} in two groups.")
+        raise NotIdentifiedError(
+            f"The IOR test needs two saturations with the {side} in two groups."
+        )
     if takeup.takers.sum() in (0, everyone):
         raise NotIdentifiedError("The IOR test has nothing to test: take-up never varies.")
 
     people = np.bincount(level, takeup.people)
     rate = np.bincount(level, takeup.takers) / people
     influence = np.zeros((len(levels), clusters))
-    np.add.at(influence, (level, cluster), (takeup.takers - takeup.people * rate[level]) / people[level])
+    np.add.at(
+        influence, (level, cluster), (takeup.takers - takeup.people * rate[level]) / people[level]
+    )
     influence *= np.sqrt(clusters / (clusters - 1) * (everyone - 1) / (everyone - len(levels)))
 
     differences = np.diff(rate[tested])
@@ -201,7 +211,9 @@ def _permutation_pvalue(takeup: Takeup, seed: int, verdict_only: bool) -> float:
     groups = np.bincount(level)
     overall = takeup.takers.sum() / takeup.people.sum()
     excess = takeup.takers - overall * takeup.people
-    moments = np.column_stack([takeup.people, excess, takeup.people**2, takeup.people * excess, excess**2])
+    moments = np.column_stack(
+        [takeup.people, excess, takeup.people**2, takeup.people * excess, excess**2]
+    )
 
     def statistic(levels: Array) -> Array:
         """(draws, G) to (draws,)."""

@@ -46,7 +46,9 @@ def lacking(estimand: str, saturation: Array, functions: int) -> str | None:
     }
     for where in NEEDS[estimand]:
         if counts[where] < functions:
-            return f"That needs {functions} saturations {where}, and the design has {counts[where]}."
+            return (
+                f"That needs {functions} saturations {where}, and the design has {counts[where]}."
+            )
     return None
 
 
@@ -54,7 +56,9 @@ def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...
     """The estimands that are identified, as far as is known before anyone is offered anything."""
     basis = model.functions
     if model.estimator in ("small_group", "complier_weighted") and basis.name != "linear":
-        raise RsivError(f"The {model.estimator} estimator needs the linear basis, not {basis.name}.")
+        raise RsivError(
+            f"The {model.estimator} estimator needs the linear basis, not {basis.name}."
+        )
     levels = examples(map(percent, np.unique(saturation)), 10)
     fails = f"The rank condition fails. The saturations are {levels}"
     identified = model.estimands

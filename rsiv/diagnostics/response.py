@@ -51,8 +51,9 @@ def check_response(cells: Cells) -> None:
         response = _by_saturation(cells, cells.observed, side)
         for index in np.flatnonzero((response.weight == 0) & (response.people >= NOT_BY_CHANCE)):
             raise NotIdentifiedError(
-                f"The outcome is missing for all the {side} at saturation {response.places[index]}, "
-                "which would bias the estimates. Leave that saturation out with `keep`."
+                f"The outcome is missing for all the {side} at saturation "
+                f"{response.places[index]}, which would bias the estimates. Leave that saturation "
+                "out with `keep`."
             )
 
 
@@ -143,7 +144,9 @@ def _by_saturation(cells: Cells, observed: Array, side: str) -> Response:
     used = cells.target_count[kinds].any(axis=0) & (cells.saturation > 0)
     group_people = cells.target_count[kinds].sum(axis=0)[used]
     group_weight = cells.observed[kinds].sum(axis=0)[used]
-    levels, level, groups = np.unique(cells.saturation[used], return_inverse=True, return_counts=True)
+    levels, level, groups = np.unique(
+        cells.saturation[used], return_inverse=True, return_counts=True
+    )
     people = np.bincount(level, group_people)
     weight = np.bincount(level, group_weight)
     squares = np.bincount(level, (group_weight - group_people * (weight / people)[level]) ** 2)
@@ -160,4 +163,6 @@ def _by_side(sides: dict[str, Response]) -> Response:
     def totals(name: str) -> Array:
         return np.array([getattr(response, name).sum() for response in sides.values()])
 
-    return Response(list(sides), totals("people"), totals("observed"), totals("weight"), totals("variance"))
+    return Response(
+        list(sides), totals("people"), totals("observed"), totals("weight"), totals("variance")
+    )

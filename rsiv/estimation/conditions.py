@@ -71,7 +71,7 @@ class RegressionData:
     """What is regressed. Groups are numbered as in the layout."""
 
     rows: Callable[[], Iterable[Observations]]
-    levels: Sequence[int] = ()  # the number of categories of each fixed effect
+    category_counts: Sequence[int] = ()  # of each fixed effect
     covariates: Sequence[str] = ()
 
 
@@ -131,11 +131,11 @@ class Layout:
         np.add.at(sums, (self.condition, self.cluster), values)
         return sums
 
-    def regress(self, table: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
+    def regress(self, data: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
         """`scale`, (sides, G), multiplies the rows' weights. Rows where it is zero are left out."""
 
         def batches() -> Iterable[RegressionBatch]:
-            for everyone in table.rows():
+            for everyone in data.rows():
                 side = SIDE_OF_KIND[everyone.kind]
                 factor = scale[side, everyone.group]
                 keep = factor > 0
@@ -152,4 +152,6 @@ class Layout:
                     categories=rows.categories,
                 )
 
-        return Regression(batches, len(self.conditions), table.levels, self.cluster.max() + 1)
+        return Regression(
+            batches, len(self.conditions), data.category_counts, self.cluster.max() + 1
+        )

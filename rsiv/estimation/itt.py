@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsiv.arrays import Array
+from rsiv.estimation.conditions import Side, by_assignment
 from rsiv.estimation.contrasts import Contrast
-from rsiv.estimation.means import Means, Side
+from rsiv.estimation.means import Means
 
 WEAK = 10  # a first stage's F
 NO_EFFECT = 1e-12  # on take-up
@@ -29,7 +30,7 @@ class OfferedShare:
 
 
 def offered_share(means: Means, counts: Array) -> OfferedShare:
-    """p = Σ offered / Σ (offered + unoffered) over each assignment's groups, for `counts` (2, G)."""
+    """p = Σ offered / Σ (offered + unoffered) over an assignment's groups, for `counts` (2, G)."""
     layout = means.layout
     assignments = len(layout.assignments)
     unoffered, offered = (np.bincount(layout.assignment, side, assignments) for side in counts)
@@ -41,7 +42,7 @@ def offered_share(means: Means, counts: Array) -> OfferedShare:
     excess = counts[Side.OFFERED] - share[layout.assignment] * counts.sum(axis=0)
     influence = np.zeros((assignments, means.mass.shape[1]))
     np.add.at(influence, (layout.assignment, layout.cluster), excess)
-    correction = np.sqrt(means.factor[Side.OFFERED :: len(Side)])
+    correction = np.sqrt(by_assignment(means.factor)[:, Side.OFFERED])
     scale = correction / np.where(offered > 0, everyone, np.inf)
     return OfferedShare(share, influence * scale[:, None])
 
@@ -50,7 +51,9 @@ def intent_to_treat(means: Means, contrast: Contrast, share: OfferedShare) -> Es
     """c′μ, for the conditions' mean outcomes μ. Where c averages the two sides by the share
     offered, that share's error counts too."""
     outcome = means.values[0]
-    influence = contrast.weights @ means.influence[0] + contrast.on_shares(outcome) @ share.influence
+    influence = (
+        contrast.weights @ means.influence[0] + contrast.on_shares(outcome) @ share.influence
+    )
     return Estimate(contrast, contrast.weights @ outcome, influence)
 
 
@@ -73,4 +76,6 @@ def complier_effect(means: Means, contrast: Contrast) -> Estimate | None:
     if not has_weak_first_stage(means, contrast):
         return estimate
     relative = takeup_influence / on_takeup
-    return replace(estimate, stage_variance=relative @ relative, stage_covariance=influence @ relative)
+    return replace(
+        estimate, stage_variance=relative @ relative, stage_covariance=influence @ relative
+    )

@@ -8,33 +8,13 @@ import numpy as np
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import (
-    SIDE_OF_KIND,
-    SIDES,
     Layout,
-    Observations,
-    RegressionData,
-    Side,
     by_assignment,
-    by_side,
-    collapsed,
 )
 from rsiv.estimation.cr2 import cr2_errors
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.regression import Regression
 from rsiv.estimation.wald import WaldTest, wald_test
-
-__all__ = [
-    "SIDES",
-    "SIDE_OF_KIND",
-    "Layout",
-    "Means",
-    "Observations",
-    "RegressionData",
-    "Side",
-    "by_side",
-    "collapsed",
-    "rank_of_first",
-]
 
 FLIPS = 1999
 SIGNS_AT_ONCE = 1 << 21

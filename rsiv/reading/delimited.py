@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import HEADER_SEARCH_ROWS, Sheet, StoredColumn, header_score, read_ahead
-from rsiv.reading.kinds import SLOW_ENDINGS, unpacked, unsupported
+from rsiv.reading.kinds import unpacked, unsupported
 from rsiv.reading.values import BYTES, as_label, redecoded
 from rsiv.wording import counted, how_to_set
 
@@ -33,7 +33,10 @@ SAMPLE_LINES = 1000
 SHOWN_CHARACTERS = 60
 ESCAPED_QUOTE = r'\\"("[,;\t| \r\n]|\w)'
 END = "\uffff"  # put after the last line, where only an open quote takes it in
-KNOWN_ENDINGS = {"csv", "tsv", "parquet", "dta", *SLOW_ENDINGS}
+KNOWN_ENDINGS = {
+    "csv", "tsv", "parquet", "dta",
+    "xlsx", "xlsm", "xlsb", "xls", "ods", "sav", "zsav", "sas7bdat", "xpt", "rds", "rda", "rdata"
+}  # fmt: skip
 BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",

@@ -19,9 +19,6 @@ from rsiv.errors import RsivError
 from rsiv.wording import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
-SLOW_ENDINGS = {
-    "xlsx", "xlsm", "xlsb", "xls", "ods", "sav", "zsav", "sas7bdat", "xpt", "rds", "rda", "rdata"
-}  # fmt: skip
 MEGABYTE = 1e6
 BLOCK_BYTES = 1 << 22
 SIGNATURE_BYTES = 512
@@ -156,11 +153,3 @@ def megabytes_held(path: Path | str, kind: str) -> float:
             pass
         megabytes = stream.tell() / MEGABYTE
         return megabytes * XLS_RATIO if kind == "Excel" else megabytes
-
-
-def is_slow(path: Path | str) -> bool:
-    """Whether a copy (`rsiv.reading.copy`) is worth making, to read the file more than once."""
-    try:
-        return kind_of(path) not in ("text", "Parquet", "Stata")
-    except Exception:  # not downloaded yet, or the job that reads it will say what is wrong
-        return Path(path).suffix.lower()[1:] in SLOW_ENDINGS

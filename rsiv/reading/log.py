@@ -29,7 +29,9 @@ class Problem:
     def remedy(self) -> str:
         if self.cause is None:
             return self.advice
-        return self.cause.text if self.cause.certain else f"{self.cause.text} Otherwise: {self.advice}"
+        return (
+            self.cause.text if self.cause.certain else f"{self.cause.text} Otherwise: {self.advice}"
+        )
 
 
 class ReadingLog:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 
 import pyarrow as pa
@@ -68,42 +69,50 @@ def _mostly_data(entries: list[str]) -> bool:
     return len(data) > len(filled) / 2
 
 
-class Strays:
+@dataclass(frozen=True)
+class Cause:
+    text: str
+    certain: bool  # or else the usual advice is given too
+
+
+class StrayRows:
     """Looks at a row once it has been refused, for a likelier cause than a wrong code."""
 
     def __init__(self) -> None:
         self.batch: Mapping[str, pa.Array] = {}
         self.first_row = 0
 
-    def advice(self, usual: str, name: str, first: int, last: int) -> str:
+    def cause(self, name: str, first: int, last: int) -> Cause | None:
         """For a fault of column `name`, from row `first` to row `last` of the current batch."""
         size = max(map(len, self.batch.values()), default=0)
         if not self.first_row <= first <= last < self.first_row + size:
-            return usual
+            return None
         for row in (first, last):
-            cause = _not_data(self.batch, int(row - self.first_row))
-            if cause:
-                return f"Row {row} looks like {cause}. Remove such rows from the data."
+            if likeness := _not_data(self.batch, int(row - self.first_row)):
+                text = f"Row {row} looks like {likeness}. Remove such rows from the data."
+                return Cause(text, certain=True)
         if name not in self.batch:
-            return usual
+            return None
         column = self.batch[name]
         position = first - self.first_row
         value = column[position].as_py()
         sample = _entries(column[:LONG_SAMPLE_ROWS])
         may_be_ids = len(set(sample)) > MAX_CODES or not _mostly_data(sample)
         if is_text(column) and plain(value) in MISSING_WORDS and may_be_ids:
-            return (
+            text = (
                 f"Row {first} holds {value!r}, which is read as missing. If it is a real id or "
-                f"category, use{how_to_set('missing_values', '[]')} Otherwise: {usual}"
+                f"category, use{how_to_set('missing_values', '[]')}"
             )
+            return Cause(text, certain=False)
         if not _entry(column, position) and _looks_merged(sample):
-            return (
+            text = (
                 "The column seems to be filled only in the first row of each block, as merged "
                 "cells are. Unmerge them and fill each value down."
             )
+            return Cause(text, certain=True)
         if first == last and _is_blank_below(self.batch, position):
-            return f"If this last row is a total or a footnote, remove it. Otherwise: {usual}"
-        return usual
+            return Cause("If this last row is a total or a footnote, remove it.", certain=False)
+        return None
 
 
 def _not_data(batch: Mapping[str, pa.Array], position: int) -> str | None:

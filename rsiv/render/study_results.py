@@ -57,7 +57,9 @@ class StudyResults(Generic[Shown]):
             value = value.table
         if name == "takeup" and not value.empty:
             # Added here, so that a change of level does not rerun the test.
-            value = value.assign(half_width_95=critical_value(value["df"], 0.95) * value["std_error"])
+            value = value.assign(
+                half_width_95=critical_value(value["df"], 0.95) * value["std_error"]
+            )
             value = with_intervals(value, self.settings.level).drop(columns="p_value")
         self._tables[name] = value
 
@@ -124,7 +126,10 @@ class StudyResults(Generic[Shown]):
     @cached_property
     def _outcomes_that_share_a_label(self) -> set[str]:
         """Survey files often give one label to several waves of a question."""
-        labels = {name: label_in(self._file_labels, name) for name in getattr(self.settings, "outcome", ())}
+        labels = {
+            name: label_in(self._file_labels, name)
+            for name in getattr(self.settings, "outcome", ())
+        }
         uses = Counter(labels.values())
         return {name for name, label in labels.items() if label and uses[label] > 1}
 

@@ -55,7 +55,9 @@ class GroupValue:
             advice = f"Group {group!r} has both {both}. {ADVICE[self.role]}"
             what = f"the {self.role} column {self.name!r} varies within a group"
             batch = rows.batch
-            batch.log.problem(what, advice, differs, batch.rows, self.name, batch.columns[self.name])
+            batch.log.problem(
+                what, advice, differs, batch.rows, self.name, batch.columns[self.name]
+            )
 
     def refuse_blanks(self, rows: CheckedRows, blank: Array) -> None:
         what = f"the {self.role} column {self.name!r} is missing"
@@ -72,7 +74,9 @@ class GroupTable:
         self._counts = np.zeros((0, len(ALL_KINDS)), np.int32)  # of rows
         self._saturation = GroupValue("saturation", source.saturation, reader)
         self._with_blank_saturation = np.zeros(0, int)
-        self._labels = [GroupValue(role, name, reader) for role, name in source.group_labels.items()]
+        self._labels = [
+            GroupValue(role, name, reader) for role, name in source.group_labels.items()
+        ]
         self._indexes = {role: reader.index(name) for role, name in source.group_labels.items()}
         self._totals = {
             key: GroupValue("group_totals", name, reader)
@@ -125,7 +129,9 @@ class GroupTable:
         table |= dict(zip(ALL_KINDS, counts.T, strict=True))
         table["people"] = rows.sum(axis=1)
         if self._totals:
-            table |= {f"rows_{kind}": column for kind, column in zip(ALL_KINDS, rows.T, strict=True)}
+            table |= {
+                f"rows_{kind}": column for kind, column in zip(ALL_KINDS, rows.T, strict=True)
+            }
         table |= self._label_columns(order)
         table["position"] = np.arange(len(ids))
 
@@ -178,7 +184,8 @@ class GroupTable:
         if rows[:, CROSSOVER].any():
             raise RsivError(
                 f"the group_totals columns {names} cannot say how many took up without an offer, "
-                f"and {counted(rows[:, CROSSOVER].sum(), 'row')} did. Give a row to everyone instead."
+                f"and {counted(rows[:, CROSSOVER].sum(), 'row')} did. Give a row to everyone "
+                "instead."
             )
         counts = rows.astype(float)
         counts[:, UNOFFERED] = size - offered
@@ -214,7 +221,9 @@ def _are_percentages(stored: Array, counts: Array, name: str) -> bool:
     """Refuses what are neither shares nor clearly percentages."""
     levels = np.unique(stored)
     if levels[0] < 0 or levels[-1] > 100:
-        raise RsivError(f"{_holds(name, levels)}. A saturation is a share from 0 to 1, or a percentage.")
+        raise RsivError(
+            f"{_holds(name, levels)}. A saturation is a share from 0 to 1, or a percentage."
+        )
     if levels[-1] <= 1 + TOLERANCE:
         return False
     # Arms numbered 1, 2, 3 must not pass for 1%, 2% and 3%.

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rsiv.arrays import Array, grown
 from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
-from rsiv.estimation.means import Observations, RegressionData
+from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.messages import note
 from rsiv.reading.formats import naming_file
 from rsiv.reading.ids import MAX_GROUPS
@@ -48,7 +48,11 @@ class Outcome:
     """One pass over the people gives the `sums`. The rows are kept if a regression needs them."""
 
     def __init__(
-        self, people: People, options: OutcomeOptions, keep_rows: bool, category: Category | None = None
+        self,
+        people: People,
+        options: OutcomeOptions,
+        keep_rows: bool,
+        category: Category | None = None,
     ) -> None:
         self._options = options
         self._category = category
@@ -69,7 +73,7 @@ class Outcome:
                 self._rows.append(rows, size=rows.y.nbytes * (len(variables) + 3))
         with naming_file(options.origin):
             self._log.refuse()
-        self._levels = {
+        self._category_counts = {
             name: len(people.column(variable).categories or ())
             for name, variable in self._fixed_effects.items()
         }
@@ -77,17 +81,23 @@ class Outcome:
 
     def regression_data(self, sample: Sample, without: Collection[str] = ()) -> RegressionData:
         """The rows of a sample's groups, `without` some of the fixed effects."""
-        kept = [position for position, name in enumerate(self._levels) if name not in without]
+        kept = [
+            position for position, name in enumerate(self._category_counts) if name not in without
+        ]
 
         def batches() -> Iterator[Observations]:
             for rows in self._rows:
                 group = sample.places(rows.group)
                 categories = [rows.categories[position] for position in kept]
-                rows = replace(rows, group=group, kind=rows.kind.astype(np.intp), categories=categories)
+                rows = replace(
+                    rows, group=group, kind=rows.kind.astype(np.intp), categories=categories
+                )
                 yield rows.where(group >= 0)
 
-        levels = [count for name, count in self._levels.items() if name not in without]
-        return RegressionData(batches, levels, self._covariates)
+        category_counts = [
+            count for name, count in self._category_counts.items() if name not in without
+        ]
+        return RegressionData(batches, category_counts, self._covariates)
 
     def spans(self, sample: Sample) -> dict[str, Span]:
         """By fixed effect, among the eligible."""
@@ -111,7 +121,9 @@ class Outcome:
             for name in listed(options.adjust)
             if name.replace("{outcome}", options.outcome) not in without
         ]
-        terms += [f"{name} fixed effects" for name in listed(options.fixed_effects) if name not in without]
+        terms += [
+            f"{name} fixed effects" for name in listed(options.fixed_effects) if name not in without
+        ]
         if options.strata and options.strata not in without:
             terms.append(f"strata ({options.strata})")
         sentences.append(f"Adjusted for {', '.join(terms)}." if terms else "No covariates.")
@@ -144,7 +156,11 @@ class Outcome:
             self._accumulate("total", rows.group, rows.kind, rows.y)
         # Everyone is counted already, so only the exceptions are, which are mostly few.
         if len(rows.y) < len(y):
-            exceptions = {"outside": ~is_member, "missing": is_member & ~has_outcome, "unusable": ~usable}
+            exceptions = {
+                "outside": ~is_member,
+                "missing": is_member & ~has_outcome,
+                "unusable": ~usable,
+            }
             for name, among in exceptions.items():
                 self._accumulate(name, batch.group[among], batch.kind[among], 1.0)
         self._add_pairs(rows)
@@ -152,7 +168,9 @@ class Outcome:
 
     def _sort_covariates(self, batch: PeopleBatch) -> None:
         options = self._options
-        self._fixed_effects = {name: Variable(name, "category") for name in options.fixed_effect_columns}
+        self._fixed_effects = {
+            name: Variable(name, "category") for name in options.fixed_effect_columns
+        }
         for name in options.covariates_of(options.outcome):
             if batch.values[name].dtype.kind == "f":
                 self._covariates.append(name)
@@ -221,7 +239,11 @@ class Outcome:
         def total(name: str) -> Array:
             return grown(self._totals[name], numbers.max() + 1)[numbers].T
 
-        messages = [message for variable in options.variables for message in people.column(variable).messages]
+        messages = [
+            message
+            for variable in options.variables
+            for message in people.column(variable).messages
+        ]
         for name in options.covariates_of(options.outcome):
             if name not in self._covariates:
                 text = f"Covariate {name!r} is text, so it enters as categories."

@@ -102,7 +102,9 @@ class RowReader:
         self._unoffered = 0
         check_labels("offer", source.offer, self.log.labels(source.offer), source.offer_codes)
         if source.takeup:
-            check_labels("takeup", source.takeup, self.log.labels(source.takeup), source.takeup_codes)
+            check_labels(
+                "takeup", source.takeup, self.log.labels(source.takeup), source.takeup_codes
+            )
         self._saturations = _saturations(sheet, source) if source.saturation_from_group else None
 
     def index(self, name: str) -> GroupIndex:
@@ -292,7 +294,7 @@ def _blank_in_all(batch: Batch, names: Sequence[str]) -> Array:
 
 
 def _saturations(sheet: Sheet, source: Source) -> Array:
-    """Each group's, or NaN if no row shows it. That row may come last, so this is a pass of its own."""
+    """Each group's, or NaN if no row shows it. That row may come last, so it takes a pass."""
     stated = replace(source, saturation_from_group=False)
     saturations = np.full(MAX_GROUPS, np.nan)
     for rows in RowReader(sheet, stated):

@@ -26,7 +26,9 @@ def filter_groups(groups: Sample, selection: Selection, keep_singles: bool = Fal
         text = f"The groups of one are {examples(map(repr, ids[is_single]))}."
         sample = sample.with_message(note("groups_of_one", text))
     if selection.drop_reassigned:
-        dropped["Drop groups whose share of offers is nearer to another saturation"] = _reassigned(cells)
+        dropped["Drop groups whose share of offers is nearer to another saturation"] = _reassigned(
+            cells
+        )
     contradictions = {
         "an offer in a 0% group": cells.offered * (cells.saturation == 0),
         "no offer in a 100% group": (cells.size - cells.offered) * (cells.saturation == 1),
@@ -58,7 +60,7 @@ def treatment_sample(sample: Sample, zero_saturation: str, saturation_column: st
     sample = replace(sample, for_treatment=True)
     if zero_saturation == "drop" and has_offers.any():
         return sample.where(has_offers, "Drop groups at 0% saturation")
-    control_arms = np.unique(sample.table["arm"][~has_offers]) if "arm" in sample.table else []
+    control_arms = sorted(set(sample.table["arm"][~has_offers])) if "arm" in sample.table else []
     if len(control_arms) > 1:
         text = (
             f"Treatment effects take the 0% groups of the arms {examples(map(repr, control_arms))} "
@@ -69,7 +71,9 @@ def treatment_sample(sample: Sample, zero_saturation: str, saturation_column: st
 
 
 def _reassigned(cells: Cells) -> Array:
-    realised = np.divide(cells.offered, cells.size, out=cells.saturation.copy(), where=cells.size > 0)
+    realised = np.divide(
+        cells.offered, cells.size, out=cells.saturation.copy(), where=cells.size > 0
+    )
     nearest = np.min([np.abs(realised - level) for level in np.unique(cells.saturation)], axis=0)
     return np.abs(realised - cells.saturation) > nearest + 1e-12
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +23,7 @@ from rsiv.sample.groups import Sample
 from rsiv.sample.people import PeopleBatch, PeopleStream
 from rsiv.sample.rows import kind_of
 from rsiv.settings.data import Variable
-from rsiv.store import StepFiles, as_columns, load, save_tables
+from rsiv.store import StepFiles, Tables, as_columns, load, save_tables
 
 # The underscores keep these apart from the user's own columns.
 ROW, GROUP, OFFER, TAKEUP, ELIGIBLE = OWN_COLUMNS = (
@@ -41,25 +42,31 @@ def groups_path(path: Path) -> Path:
 def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path) -> None:
     for variable in variables:
         if variable.key in OWN_COLUMNS:
-            raise RsivError(f"the name {variable.key} is rsiv's own. Copy that column with `derived`.")
+            raise RsivError(
+                f"the name {variable.key} is rsiv's own. Copy that column with `derived`."
+            )
     with ExitStack() as stack:
         writer = None
         for batch in people.batches():
             table = _as_table(batch, people)
             if writer is None:
                 # Dictionaries and statistics would take longer than the cleaning.
-                writer = pq.ParquetWriter(path, table.schema, use_dictionary=False, write_statistics=False)
+                writer = pq.ParquetWriter(
+                    path, table.schema, use_dictionary=False, write_statistics=False
+                )
                 stack.enter_context(writer)
             writer.write_table(table)
     columns = {variable.key: people.column(variable) for variable in variables}
-    categories = [(key, text) for key, column in columns.items() for text in column.categories or ()]
+    categories = [
+        (key, text) for key, column in columns.items() for text in column.categories or ()
+    ]
     value_labels = [
         (key, str(code), label)
         for key, column in columns.items()
         for code, label in column.value_labels.items()
     ]
     messages = [(key, message) for key, column in columns.items() for message in column.messages]
-    parts = {
+    parts: Tables = {
         "categories": _table(["column", "category"], categories),
         "labels": _table(["column", "label"], list(people.labels.items())),
         "value_labels": _table(["column", "code", "label"], value_labels),
@@ -85,7 +92,9 @@ class StoredPeople:
         with open_buffered(self.path) as file:
             names = [*OWN_COLUMNS, *keys]
             for batch in file.iter_batches(batch_rows(len(keys)), columns=names, use_threads=False):
-                row, group, offer, takeup, eligible = (batch[name].to_numpy() for name in OWN_COLUMNS)
+                row, group, offer, takeup, eligible = (
+                    batch[name].to_numpy() for name in OWN_COLUMNS
+                )
                 values = {key: self._values(key, batch[key]) for key in keys}
                 yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
 
@@ -95,7 +104,9 @@ class StoredPeople:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        return {row["column"]: row["label"] for row in StepFiles(self.path).read("labels").to_pylist()}
+        return {
+            row["column"]: row["label"] for row in StepFiles(self.path).read("labels").to_pylist()
+        }
 
     def column(self, variable: Variable) -> Column:
         key = variable.key
@@ -113,15 +124,17 @@ class StoredPeople:
         """Of each column of text."""
         table = StepFiles(self.path).read("categories")
         return {
-            field.name: table["category"].filter(pc.equal(table["column"], field.name)).combine_chunks()
+            field.name: table["category"]
+            .filter(pc.equal(table["column"], field.name))
+            .combine_chunks()
             for field in pq.read_schema(self.path)
             if pa.types.is_string(field.type)
         }
 
     @cached_property
-    def _rows(self) -> dict[str, dict[str, list[dict[str, str]]]]:
+    def _rows(self) -> dict[str, dict[str, list[dict[str, Any]]]]:
         """Of the small parts, by part and by column."""
-        parts: dict[str, dict[str, list[dict[str, str]]]] = {}
+        parts: dict[str, dict[str, list[dict[str, Any]]]] = {}
         for part in ("value_labels", "messages"):
             parts[part] = defaultdict(list)
             for row in StepFiles(self.path).read(part).to_pylist():
@@ -145,7 +158,9 @@ def _as_table(batch: PeopleBatch, people: PeopleStream) -> pa.Table:
     }
     for key, values in batch.values.items():
         index = people.readers[key].index
-        columns[key] = values if index is None else index.ids.take(pa.array(values, mask=values < 0))
+        columns[key] = (
+            values if index is None else index.ids.take(pa.array(values, mask=values < 0))
+        )
     return pa.table(columns)
 
 

@@ -79,7 +79,7 @@ class Roles(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class Source(Roles):
-    """The design's options: all that decides who is in the data, in which group and of what kind."""
+    """The design's options: all that decides who is in the data, in what group, of what kind."""
 
     keep: str | None = option('Use only rows where this formula is true, like "age > 17".', TEXT)
     derived: Mapping[str, str] | None = option("New columns, like {rich: wage > 50}.", FORMULAS)

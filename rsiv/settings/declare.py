@@ -85,7 +85,9 @@ class Settings:
     @classmethod
     def of(cls, settings: "Settings", **changes: Any) -> Self:
         """This class's share of other settings."""
-        values = {key: value for key, value in vars(settings).items() if key in cls.__dataclass_fields__}
+        values = {
+            key: value for key, value in vars(settings).items() if key in cls.__dataclass_fields__
+        }
         return cls(**values | changes)
 
     def given(self) -> dict[str, Any]:

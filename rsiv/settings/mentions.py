@@ -21,10 +21,15 @@ class Mention:
 
     @property
     def names(self) -> list[str]:
-        """None, if the formula cannot be read."""
+        """Empty, if the formula cannot be read."""
         with suppress(RsivError):
             return names_in(self.formula)
         return []
+
+    @property
+    def raw_names(self) -> list[str]:
+        """Those that must be in the file."""
+        return [name for name in self.names if name not in self.derived]
 
 
 def mentions(study: "Study") -> list[Mention]:

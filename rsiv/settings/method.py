@@ -12,9 +12,9 @@ from rsiv.settings.declare import (
     TEXT,
     Settings,
     choice,
+    integer_from,
     map_to,
     option,
-    integer_from,
 )
 
 Function = Callable[[Any], Any]

@@ -11,12 +11,12 @@ from rsiv.settings.declare import (
     SHARE,
     TEXT,
     choice,
+    integer_from,
     list_of,
     map_to,
     one_or_more,
     option,
     validate,
-    integer_from,
 )
 from rsiv.settings.method import Estimator, Level, Offers, Seeded
 
@@ -121,10 +121,14 @@ class Plan(Seeded, Level, Estimator):
         one_or_more(TEXT, unique=True),
         (),
     )
-    min_groups: int = option("Least number of groups at a saturation in a search.", integer_from(2), 10)
+    min_groups: int = option(
+        "Least number of groups at a saturation in a search.", integer_from(2), 10
+    )
 
     def given(self) -> dict[str, Any]:
-        return {key: value for key, value in super().given().items() if not isinstance(value, Unstated)}
+        return {
+            key: value for key, value in super().given().items() if not isinstance(value, Unstated)
+        }
 
     def candidates(self) -> dict[str, "Plan"]:
         shared = {key: value for key, value in self.given().items() if key != "designs"}

@@ -23,7 +23,15 @@ from rsiv.settings.declare import (
     option,
 )
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import VCOVS, FitOptions, IttMethod, IttOptions, IttRegression, Level, Method
+from rsiv.settings.method import (
+    VCOVS,
+    FitOptions,
+    IttMethod,
+    IttOptions,
+    IttRegression,
+    Level,
+    Method,
+)
 from rsiv.settings.planning import Plan
 from rsiv.settings.yaml_text import read_yaml
 from rsiv.wording import suggest

@@ -52,12 +52,16 @@ def cleanings(study: Study) -> list[Cleaning]:
     """The study's own comes first."""
     variables = {MAIN: study.variables}
     for name, changed in study.variants.items():
-        variables.setdefault(first_with_same_people(study, name), []).extend(changed.outcome_variables)
+        variables.setdefault(first_with_same_people(study, name), []).extend(
+            changed.outcome_variables
+        )
     one_sided = study.wants("rsiv") and study.estimator != "complier_weighted"
     return [
         Cleaning(
             specification=name,
-            source=Source.of(variant(study, name), derived=variant(study, name).formulas_for(needed)),
+            source=Source.of(
+                variant(study, name), derived=variant(study, name).formulas_for(needed)
+            ),
             variables=list(dict.fromkeys(needed)),
             one_sided=one_sided and name == MAIN,  # a specification that needs it is left out
         )

@@ -14,7 +14,7 @@ from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import Side, by_assignment
 from rsiv.estimation.contrasts import Contrast, Contrasts
-from rsiv.estimation.intervals import critical_value
+from rsiv.estimation.critical import critical_value
 from rsiv.simulation.attrition import kept_group
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.wording import percent

@@ -33,7 +33,9 @@ class Assumptions:
     def what_is_taken(self, stated: Collection[str]) -> str:
         sizes = self.values["group_size"]
         spread = f" to {sizes[-1]:,} (mean {np.mean(sizes):,.1f})" if sizes[-1] > sizes[0] else ""
-        phrases = {key: f"{key} {value:.4g}" for key, value in self.values.items() if key != "group_size"}
+        phrases = {
+            key: f"{key} {value:.4g}" for key, value in self.values.items() if key != "group_size"
+        }
         phrases["group_size"] = f"group_size {sizes[0]:,}{spread}"
         used = ", ".join(phrases[key] for key in phrases if key not in stated) or "nothing"
         unused = ", ".join(phrases[key] for key in phrases if key in stated)
@@ -47,7 +49,9 @@ def read_pilot(pilot: Pilot) -> Assumptions:
         sums = _sums(pilot, messages)
         size = sums.groupby("group")["people"].sum()
         if singles := (size < 2).sum():
-            messages.append(note("groups_of_one", f"Groups of one are left out: {counted(singles, 'group')}."))
+            messages.append(
+                note("groups_of_one", f"Groups of one are left out: {counted(singles, 'group')}.")
+            )
         size = size[size > 1]
         sums = sums[sums["group"].isin(size.index)]
         if len(size) < 2:
@@ -103,10 +107,14 @@ def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
     """Counts and sums by group and offer. A pilot's saturations are only labels, so its rows are
     checked as a study's are, but not its groups."""
     derived = {NONE: "0", **(pilot.derived or {})}
-    source = Source.of(pilot, saturation=pilot.saturation or NONE, offer=pilot.offer or NONE, derived=derived)
+    source = Source.of(
+        pilot, saturation=pilot.saturation or NONE, offer=pilot.offer or NONE, derived=derived
+    )
     outcomes = [pilot.outcome] if pilot.outcome else []
     hint = resolve([*source.columns, *outcomes], derived)[0]
-    reader = RowReader(open_sheet(source.data, hint, source.encoding, source.sheet), source, outcomes)
+    reader = RowReader(
+        open_sheet(source.data, hint, source.encoding, source.sheet), source, outcomes
+    )
     outcome = ColumnReader(reader, Variable(pilot.outcome, "number")) if pilot.outcome else None
     repeats = Repeats(reader, outcomes)
     parts = []
@@ -119,7 +127,13 @@ def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
             offset = y[seen][0]
         y = np.where(seen, y - offset, 0)
         columns = {key: getattr(rows, key) for key in KEYS}
-        columns |= {"takers": rows.takeup.astype(int), "people": 1, "seen": seen, "sum": y, "squares": y**2}
+        columns |= {
+            "takers": rows.takeup.astype(int),
+            "people": 1,
+            "seen": seen,
+            "sum": y,
+            "squares": y**2,
+        }
         parts.append(pd.DataFrame(columns).groupby(KEYS).sum())
     repeats.check()
     messages += reader.finish()

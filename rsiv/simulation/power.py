@@ -151,7 +151,11 @@ def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
         with suppress(RsivError):
             other = IvPower(replace(bare, estimator="complier_weighted"))
             terms = other.identified(plan.allocation()[0])
-            able.append("complier_weighted (for alpha and gamma)" if len(terms) == 2 else "complier_weighted")
+            able.append(
+                "complier_weighted (for alpha and gamma)"
+                if len(terms) == 2
+                else "complier_weighted"
+            )
     if plan.estimator != "itt":
         with suppress(RsivError):
             IttPower(replace(bare, estimator="itt")).evaluate()

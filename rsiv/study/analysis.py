@@ -1,4 +1,4 @@
-"""One outcome under one set of options, from the people: for the API, subgroups and specifications."""
+"""One outcome under one set of options: for the API, subgroups and specifications."""
 
 from dataclasses import dataclass
 
@@ -26,10 +26,12 @@ class Analysis:
 def analyse(
     people: People, options: OutcomeOptions, method: Method | None, category: Category | None = None
 ) -> Analysis:
-    """Treatment effects come with a `method`, and intent-to-treat effects if the options are theirs.
+    """Treatment effects come with a `method`, and those of the offer if the options are theirs.
     A category gets no joint tests, which are for everyone."""
     zero_saturation = method.zero_saturation if method else None
-    regressed = regress_outcome(people, options, zero_saturation, category, with_tests=category is None)
+    regressed = regress_outcome(
+        people, options, zero_saturation, category, with_tests=category is None
+    )
     if method is None:
         return Analysis(LeftOut("Treatment effects were not asked for."), regressed.itt)
     sums = required(regressed.sums)

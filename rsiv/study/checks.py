@@ -26,11 +26,16 @@ def check_balance(
     notes = notes_in(message for column in columns for message in column.messages)
     if not stated:
         for name in [column.name for column in columns if column.is_too_fine]:
-            text = f"The balance table leaves out {name!r}, which has more than {MAX_CATEGORIES} categories."
+            text = (
+                f"The balance table leaves out {name!r}, which has more than {MAX_CATEGORIES} "
+                "categories."
+            )
             notes.append(note("too_many_categories", text))
         columns = [column for column in columns if not column.is_too_fine]
     with naming_file(source.origin):
-        variables = {name: column.name for column in columns for name in dummies(column, np.zeros(0))}
+        variables = {
+            name: column.name for column in columns for name in dummies(column, np.zeros(0))
+        }
 
     cells = len(ALL_KINDS) * len(sample)
     counts = {name: np.zeros(cells) for name in variables}
@@ -45,7 +50,9 @@ def check_balance(
                 totals[name] += np.bincount(cell[known], values[known], cells)
     shape = (len(ALL_KINDS), len(sample))
     tests = [
-        compare_conditions(sample, name, column, counts[name].reshape(shape), totals[name].reshape(shape), seed)
+        compare_conditions(
+            sample, name, column, counts[name].reshape(shape), totals[name].reshape(shape), seed
+        )
         for name, column in variables.items()
     ]
     return with_balance_attrs(replace(joined(sample, tests), messages=notes))
@@ -57,7 +64,11 @@ def check_attrition(sample: Sample, sums: Sequence[Sums], seed: int) -> Reported
         name = outcome.facts.outcome
         missing = sample.select(outcome.missing)
         if missing.any():
-            tests.append(compare_conditions(sample, name, name, sample.select(outcome.members), missing, seed))
+            tests.append(
+                compare_conditions(
+                    sample, name, name, sample.select(outcome.members), missing, seed
+                )
+            )
     return with_balance_attrs(joined(sample, tests))
 
 

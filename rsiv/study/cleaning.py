@@ -38,7 +38,9 @@ class Counted:
     data_file: DataFile
 
 
-def clean(raw: str, cleanings: Sequence[Cleaning], mentions: Sequence[Mention], folder: str) -> None:
+def clean(
+    raw: str, cleanings: Sequence[Cleaning], mentions: Sequence[Mention], folder: str
+) -> None:
     """The study's own people come first among `cleanings`. The file is parsed once for them all."""
     source = cleanings[0].source
     with atomic_write(folder) as partial:

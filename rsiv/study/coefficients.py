@@ -72,7 +72,11 @@ class Coefficients:
             if selector is not None:
                 low, high = self._span(curve) or (0, self.takeup.max())
                 dbar = np.linspace(low, high, CURVE_POINTS)
-                tables.append(self._combinations({"curve": curve, "dbar": dbar}, self.basis(dbar).T @ selector))
+                tables.append(
+                    self._combinations(
+                        {"curve": curve, "dbar": dbar}, self.basis(dbar).T @ selector
+                    )
+                )
         return with_intervals(pd.concat(tables, ignore_index=True), level)
 
     def effects(
@@ -103,7 +107,11 @@ class Coefficients:
                     "dbar and dbar + delta are shares of treated neighbours: both must lie "
                     f"from 0 to 1, with delta above 0. Got dbar={start.tolist()}, delta={rise}."
                 )
-            f = self.basis(start) if is_direct else self.basis(np.minimum(end, 1)) - self.basis(start)
+            f = (
+                self.basis(start)
+                if is_direct
+                else self.basis(np.minimum(end, 1)) - self.basis(start)
+            )
             weights.append(f.T @ selector)
             low, high = span or (self.takeup.min(), self.takeup.max())
             extrapolated = (start < low - 1e-11) | (end > high + 1e-11)
@@ -142,7 +150,9 @@ class Coefficients:
                 "known of their treated outcome, nor of any average that includes it."
             )
         # With full compliance the compliers are the population.
-        selector = self._selector(name.replace("population", "compliers") if name in UNIDENTIFIED else name)
+        selector = self._selector(
+            name.replace("population", "compliers") if name in UNIDENTIFIED else name
+        )
         if selector is None:
             raise NotIdentifiedError(
                 f"{name} needs coefficients that this fit does not have. It has "

@@ -48,7 +48,7 @@ class EstimandFits:
     by_estimand: dict[str, EstimandFit]
 
     def tables(self) -> Tables:
-        """A row for each term; and one for each cluster or resample, with a column for each term."""
+        """A row for each term; and a row for each cluster or resample, with the terms across."""
         rows = []
         columns: dict[str, Array] = {"vcov": np.array([], str), "number": np.zeros(0, int)}
         for estimand, fit in self.by_estimand.items():

@@ -27,7 +27,9 @@ def correct_p_values(
     for analysis, results in (("itt", itt), ("rsiv", treatment)):
         for result in results:
             if not isinstance(result, LeftOut):
-                tables.append(result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis))
+                tables.append(
+                    result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis)
+                )
                 influences += list(result.effects.influence)
     if not tables:  # the step that gathers the effects says why
         return pd.DataFrame(columns=["family", "outcome"])

@@ -35,7 +35,12 @@ def draw_design(figures: str, look: Look, **stored: str) -> None:
 
 
 def draw_overview(
-    figures: str, look: Look, outcome: list[str], estimators: list[str], with_main: bool, **stored: str
+    figures: str,
+    look: Look,
+    outcome: list[str],
+    estimators: list[str],
+    with_main: bool,
+    **stored: str,
 ) -> None:
     overview = Overview.of(look, outcome=outcome, estimators=estimators, with_main=with_main)
     results = StudyResults.load(stored, overview)

@@ -21,7 +21,6 @@ from rsiv.study.published import (
 )
 
 
-
 @dataclass(frozen=True)
 class IttTables:
     findings: Findings[FitFacts]
@@ -39,7 +38,12 @@ def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> 
     if len(reasons) == len(outcomes):
         raise NotIdentifiedError(reasons[outcomes[0]])
     return [
-        Message("outcome_left_out", "omission", f"Outcome {outcome!r} is left out of the {what}. {reason}", outcome)
+        Message(
+            "outcome_left_out",
+            "omission",
+            f"Outcome {outcome!r} is left out of the {what}. {reason}",
+            outcome,
+        )
         for outcome, reason in reasons.items()
     ]
 
@@ -51,10 +55,14 @@ def by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 def in_order(messages: Sequence[Message]) -> list[Message]:
     """Each once: what is left out, what holds for all outcomes, and then the rest."""
     distinct = dict.fromkeys(messages)
-    return sorted(distinct, key=lambda message: (message.severity != "omission", bool(message.outcome)))
+    return sorted(
+        distinct, key=lambda message: (message.severity != "omission", bool(message.outcome))
+    )
 
 
-def gather_itt(results: Sequence[IttEffects | LeftOut], outcomes: Sequence[str], level: float) -> IttTables:
+def gather_itt(
+    results: Sequence[IttEffects | LeftOut], outcomes: Sequence[str], level: float
+) -> IttTables:
     """Intervals are added here, so that a change of level repeats no fit."""
     messages = omissions(results, outcomes, "intent-to-treat effects")
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
@@ -100,7 +108,9 @@ def gather_specifications(
             text = f"Specification {name!r} is left out for {', '.join(lacking)}. {reason}"
             messages.append(Message("specification_left_out", "omission", text, specification=name))
     keys = ["specification", "outcome"]
-    table = pd.concat(tables, names=keys).reset_index(keys) if tables else pd.DataFrame(columns=keys)
+    table = (
+        pd.concat(tables, names=keys).reset_index(keys) if tables else pd.DataFrame(columns=keys)
+    )
     messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
     return with_specifications_attrs(Findings(table.reset_index(drop=True), facts, messages), names)
 

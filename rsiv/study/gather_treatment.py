@@ -28,20 +28,28 @@ def gather_treatment(
     treatment: Sequence[TreatmentEffects | LeftOut], outcomes: Sequence[str], level: float
 ) -> TreatmentTables:
     messages = omissions(treatment, outcomes, "treatment effects")
-    results = {result.facts.outcome: result for result in treatment if not isinstance(result, LeftOut)}
+    results = {
+        result.facts.outcome: result for result in treatment if not isinstance(result, LeftOut)
+    }
     messages += [message for result in results.values() for message in result.messages]
     facts = [result.facts for result in results.values()]
 
     compared = by_outcome({outcome: result.estimates for outcome, result in results.items()})
     has_main_errors = compared["vcov"] == compared["vcov"].iloc[0]
-    estimates = compared.loc[has_main_errors, ["outcome", "estimator", "term", "estimate", "std_error", "df"]]
+    estimates = compared.loc[
+        has_main_errors, ["outcome", "estimator", "term", "estimate", "std_error", "df"]
+    ]
     is_main_estimator = compared["estimator"] == facts[0].estimator
     std_errors = compared.loc[is_main_estimator, ["outcome", "vcov", "term", "std_error"]]
-    effects = by_outcome({outcome: result.effects.table[~result.is_term] for outcome, result in results.items()})
+    effects = by_outcome(
+        {outcome: result.effects.table[~result.is_term] for outcome, result in results.items()}
+    )
     covariance = by_outcome({outcome: _covariance(result) for outcome, result in results.items()})
     curves = by_outcome({outcome: result.curves for outcome, result in results.items()})
 
-    findings = Findings(with_intervals(estimates.reset_index(drop=True), level), facts, in_order(messages))
+    findings = Findings(
+        with_intervals(estimates.reset_index(drop=True), level), facts, in_order(messages)
+    )
     attrs = effects_attrs(findings)
     return TreatmentTables(
         findings=findings,

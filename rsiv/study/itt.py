@@ -14,6 +14,7 @@ from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.effects import FIRST_STAGE, Effects
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
+from rsiv.estimation.conditions import SIDES, Layout, Side, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     WEAK,
@@ -23,7 +24,7 @@ from rsiv.estimation.itt import (
     intent_to_treat,
     offered_share,
 )
-from rsiv.estimation.means import SIDES, Layout, Means, Side, by_side, collapsed
+from rsiv.estimation.means import Means
 from rsiv.estimation.regression import Regression
 from rsiv.facts import FitFacts
 from rsiv.messages import Message, about_outcome, warning
@@ -87,7 +88,9 @@ class IttEffects:
 class IttFit:
     """The regression of an outcome on a dummy for each arm × saturation × side of the offer."""
 
-    def __init__(self, outcome: Outcome, sample: Sample, options: IttRegression, main_only: bool) -> None:
+    def __init__(
+        self, outcome: Outcome, sample: Sample, options: IttRegression, main_only: bool
+    ) -> None:
         """With `main_only`, just the effects that sum up all saturations are wanted."""
         self._outcome = outcome
         self._sample = sample
@@ -100,7 +103,9 @@ class IttFit:
 
         weight = sample.select(sums.weight)
         head_counts = np.vstack([self._cells.target_count, sample.select(sums.members[INELIGIBLE])])
-        self.weights = RowWeights(self._layout, by_side(weight), by_side(head_counts), options.weighting)
+        self.weights = RowWeights(
+            self._layout, by_side(weight), by_side(head_counts), options.weighting
+        )
         if not self._cells.varies() and not weight[INELIGIBLE].any():
             raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
         if options.is_plain:
@@ -108,9 +113,15 @@ class IttFit:
         else:
             data = outcome.regression_data(sample)
         self._with_takeup = options.takeup is not None and not main_only
-        self.regression: Regression = self._layout.regress(data, self.weights.scale, self._with_takeup)
-        self._notes = collinear_notes(data.covariates, self.regression.left_out, f"For {options.outcome!r}")
-        self._people = by_side(sample.select(sums.observed)) * (self.weights.scale > 0)  # (sides, G)
+        self.regression: Regression = self._layout.regress(
+            data, self.weights.scale, self._with_takeup
+        )
+        self._notes = collinear_notes(
+            data.covariates, self.regression.left_out, f"For {options.outcome!r}"
+        )
+        self._people = by_side(sample.select(sums.observed)) * (
+            self.weights.scale > 0
+        )  # (sides, G)
 
     def has_rows(self, sample: Sample, scale: Array) -> bool:
         """Whether this is the regression on that sample, with its rows' weights times `scale`."""
@@ -129,7 +140,9 @@ class IttFit:
         share = offered_share(means, self._counts_for_share())
         groups = self._layout.by_condition(self._people > 0).sum(axis=1)
         size = means.weight if self._options.weighting == "rows" else groups
-        possible = Contrasts(self._layout.assignments, means.weight, size, share.value, self._control_arm())
+        possible = Contrasts(
+            self._layout.assignments, means.weight, size, share.value, self._control_arm()
+        )
 
         warnings = list(self.weights.warnings)
         contrasts = self._estimable(means, list(possible), warnings)
@@ -178,13 +191,18 @@ class IttFit:
             f"{suggest(spelling, names)}"
         )
 
-    def _estimable(self, means: Means, wanted: list[Contrast], warnings: list[Message]) -> list[Contrast]:
+    def _estimable(
+        self, means: Means, wanted: list[Contrast], warnings: list[Message]
+    ) -> list[Contrast]:
         if self._main_only:
             wanted = [contrast for contrast in wanted if ITT_EFFECTS[contrast.effect].main]
         contrasts = []
         absorbed = []
         for contrast in wanted:
-            (contrasts if means.estimable(contrast.weights) else absorbed).append(contrast)
+            if means.estimable(contrast.weights):
+                contrasts.append(contrast)
+            else:
+                absorbed.append(contrast)
         if absorbed:
             text = (
                 "The fixed effects leave no comparison for some effects, which are left out: "
@@ -259,12 +277,15 @@ class IttFit:
         sums = self._outcome.sums
         totals = by_side(self._sample.select(sums.total)) * self.weights.scale
         # As observed, without covariates.
-        raw_means = ratio(self._layout.by_condition(totals).sum(axis=1), means.weight) + sums.facts.offset
+        raw_means = (
+            ratio(self._layout.by_condition(totals).sum(axis=1), means.weight) + sums.facts.offset
+        )
 
         def mean_of(control: Array | None) -> float | None:
             return None if control is None else float(control @ raw_means)
 
-        errors = f"Errors are clustered by {self._sample.clusters_in_words}, {CORRECTIONS[self._correction]}."
+        clusters = self._sample.clusters_in_words
+        errors = f"Errors are clustered by {clusters}, {CORRECTIONS[self._correction]}."
         return FitFacts(
             outcome=self._options.outcome,
             estimator="itt",
@@ -286,7 +307,9 @@ class IttFit:
         warnings += design.unequal_strata(cells.saturation, self._sample.strata)
         if self._options.correction:
             for name, span in self._outcome.spans(self._sample).items():
-                warnings += design.small_blocks(name, span.category, self._layout.cluster[span.group])
+                warnings += design.small_blocks(
+                    name, span.category, self._layout.cluster[span.group]
+                )
         return warnings
 
 
@@ -318,7 +341,9 @@ def _thin_comparisons(means: Means, contrasts: Sequence[Contrast]) -> list[Messa
     warnings = []
     lone = [
         named_assignment(arm, saturation)
-        for (arm, saturation, _), clusters in zip(means.layout.conditions, means.clusters, strict=True)
+        for (arm, saturation, _), clusters in zip(
+            means.layout.conditions, means.clusters, strict=True
+        )
         if clusters == 1
     ]
     if lone:

@@ -36,7 +36,9 @@ def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivEr
 def mistakes_in(sheet: Sheet, mentions: Sequence[Mention]) -> list[str]:
     """Each with its place in the study file."""
     positions = located(sheet, mentions)
-    empty = _empty_columns(sheet, {name: place for name, place in positions.items() if isinstance(place, int)})
+    empty = _empty_columns(
+        sheet, {name: place for name, place in positions.items() if isinstance(place, int)}
+    )
     mistakes = []
     for mention in mentions:
         for name in dict.fromkeys(mention.raw_names):

@@ -33,7 +33,9 @@ def sentences(messages: Sequence[Message]) -> dict[str, list[str]]:
 
 def about(facts: FitFacts) -> dict[str, Any]:
     keys = ["people", "groups", "method", "label"]
-    keys += ["control_mean", "control_mean_ineligible"] if facts.estimator == "itt" else ["estimator"]
+    keys += (
+        ["control_mean", "control_mean_ineligible"] if facts.estimator == "itt" else ["estimator"]
+    )
     return {key: getattr(facts, key) for key in keys}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rsiv.errors import LeftOut, NotIdentifiedError, attempt, naming_column
 from rsiv.estimation.adjustment import df_of_fixed_effects, explain
-from rsiv.estimation.means import Layout, Side
+from rsiv.estimation.conditions import Layout, Side
 from rsiv.messages import Message, note
 from rsiv.sample.groups import Sample, spans_enough
 from rsiv.sample.outcome import Category, Outcome
@@ -52,7 +52,9 @@ def regress_outcome(
             itt = LeftOut(str(error))
     if zero_saturation is None or not needs_lambda:
         return Regressed(outcome.sums, itt)
-    sample = treatment_sample(filter_groups(people.groups, options), zero_saturation, options.saturation)
+    sample = treatment_sample(
+        filter_groups(people.groups, options), zero_saturation, options.saturation
+    )
     return Regressed(_with_explained(outcome, sample, fit), itt)
 
 

@@ -8,8 +8,8 @@ from rsiv.files import atomic_write
 from rsiv.messages import omissions_in, warnings_in
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
+from rsiv.render.tables.formats import write_tables
 from rsiv.render.tables.study import study_tables
-from rsiv.render.tables.table import write_tables
 from rsiv.settings.study import Study
 from rsiv.settings.yaml_text import read_yaml
 
@@ -32,7 +32,9 @@ def write_report(
     results = StudyResults.load(stored, study)
     compared = read_yaml(published) if published else None
     write_study_report(results, Path(report).parent.name, data_seed, compared, figures, report)
-    omissions = omissions_in(results.messages("estimates", "itt", "specifications", "specifications_itt"))
+    omissions = omissions_in(
+        results.messages("estimates", "itt", "specifications", "specifications_itt")
+    )
     messages = warnings_in(omissions + results.messages("estimates", "itt"))
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

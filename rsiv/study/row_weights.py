@@ -4,7 +4,7 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.means import SIDES, Layout, Side
+from rsiv.estimation.conditions import SIDES, Layout, Side
 from rsiv.messages import Message, warning
 from rsiv.wording import counted, percent
 
@@ -48,7 +48,9 @@ class RowWeights:
     def _groups_by_assignment(self, used: Array) -> Array:
         """(sides, assignments)."""
         layout = self._layout
-        return np.array([np.bincount(layout.assignment, side, len(layout.assignments)) for side in used])
+        return np.array(
+            [np.bincount(layout.assignment, side, len(layout.assignments)) for side in used]
+        )
 
     def _sides_with_outcomes(self, used: Array) -> Array:
         """(2, assignments). A side that a whole assignment lacks is not asked of its groups."""
@@ -74,13 +76,16 @@ class RowWeights:
                 "offered, or none among the unoffered."
             )
             self.warnings.append(warning("incomplete_groups", text))
-        return complete
+        return np.asarray(complete)
 
     def _with_another_group(self, used: Array) -> Array:
         groups = self._groups_by_assignment(used)
         for assignment in np.flatnonzero((groups == 1).any(axis=0)):
             whom = "" if groups[ELIGIBLE, assignment].max() == 1 else "the ineligible at "
             place = named_assignment(*self._layout.assignments[assignment])
-            text = f"Intent-to-treat effects leave out {whom}{place}: one group gives no standard error."
+            text = (
+                f"Intent-to-treat effects leave out {whom}{place}: one group gives no standard "
+                "error."
+            )
             self.warnings.append(warning("lone_group", text))
         return groups[:, self._layout.assignment] > 1

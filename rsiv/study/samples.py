@@ -10,7 +10,7 @@ from rsiv.arrays import Array
 from rsiv.diagnostics.ior import rejected_sides, rejection, run_ior_test, tests_by_side
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.cells import CROSSOVER, KINDS
-from rsiv.estimation.shares import complier_share, treated_neighbours
+from rsiv.estimation.shares import complier_share, treated_share
 from rsiv.facts import IorFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message, note
@@ -31,7 +31,7 @@ class Shares:
     def of(cls, sample: Sample) -> Self:
         cells = sample.cells()
         compliers = None if len(cells.count) > CROSSOVER else complier_share(cells)
-        return cls(sample.table["group"], treated_neighbours(cells) / (cells.size - 1), compliers)
+        return cls(sample.table["group"], treated_share(cells), compliers)
 
     def tables(self) -> Tables:
         kinds = np.array(KINDS[: len(self.treated)], object)
@@ -61,7 +61,9 @@ class SampleWithShares:
     shares: Shares
 
 
-def estimate_shares(sample: Sample, zero_saturation: str, saturation_column: str) -> SampleWithShares:
+def estimate_shares(
+    sample: Sample, zero_saturation: str, saturation_column: str
+) -> SampleWithShares:
     sample = treatment_sample(sample, zero_saturation, saturation_column)
     return SampleWithShares(sample, Shares.of(sample))
 
@@ -86,7 +88,7 @@ def check_ior(sample: Sample, seed: int) -> Findings[IorFacts]:
             df_denom=result.df_denom,
             permutation_pvalue=result.permutation_pvalue,
             clustered_by=sample.names.get(sample.clustered_by or "cluster", "group"),
-            rejects=side in rejected_sides(test),
+            rejects=bool(rejected_sides(test)),
         )
         for side, result in tests_by_side(test).items()
     ]

@@ -9,7 +9,7 @@ from rsiv.render.figures.simulation import distribution_figure, small_groups_fig
 from rsiv.render.figures.style import write_figures
 from rsiv.render.report.page import write_page
 from rsiv.render.tables import simulation as exhibits
-from rsiv.render.tables.table import write_tables
+from rsiv.render.tables.formats import write_tables
 from rsiv.settings.yaml_text import read_yaml
 
 
@@ -38,7 +38,11 @@ def render_simulation(
 
 
 def render_small_groups(
-    cases: Sequence[pd.DataFrame], settings: Mapping[str, Any], tables: str, figures: str, report: str
+    cases: Sequence[pd.DataFrame],
+    settings: Mapping[str, Any],
+    tables: str,
+    figures: str,
+    report: str,
 ) -> pd.DataFrame:
     summary = pd.concat(cases)
     level = settings["level"]

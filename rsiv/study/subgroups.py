@@ -42,10 +42,21 @@ def fit_subgroups(
         for result in results:
             if isinstance(result, LeftOut):
                 text = f"{options.outcome}: {column} = {name} is left out. {result.reason}"
-                messages.append(Message("subgroup_left_out", "omission", text, options.outcome, by=column, category=name))
+                messages.append(
+                    Message(
+                        "subgroup_left_out",
+                        "omission",
+                        text,
+                        options.outcome,
+                        by=column,
+                        category=name,
+                    )
+                )
                 continue
             if isinstance(result, TreatmentFit):
-                effects = result.coefficients.effects(shown.dbar, shown.delta).labelled(analysis="rsiv")
+                effects = result.coefficients.effects(shown.dbar, shown.delta).labelled(
+                    analysis="rsiv"
+                )
             else:
                 effects = result.effects.labelled(analysis="itt")
             parts.append(effects.labelled(category=name))

@@ -26,7 +26,7 @@ from rsiv.study.coefficients import Coefficients
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits, terms_of
 from rsiv.study.samples import Shares
 
-# The estimands that the others can do without: the kind of person that each rests on, and whose it is.
+# Estimands that the others can do without: the kind of person that each rests on, and whose it is.
 OPTIONAL = {
     "never_takers": (DECLINED, "never-takers"),
     "always_takers": (CROSSOVER, "always-takers"),
@@ -72,7 +72,12 @@ def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepa
 
 
 def fit_estimand(
-    treatment_sample: Sample, shares: Shares, sums: Sums, method: Method, vcovs: Sequence[str], name: str
+    treatment_sample: Sample,
+    shares: Shares,
+    sums: Sums,
+    method: Method,
+    vcovs: Sequence[str],
+    name: str,
 ) -> EstimandFits:
     """`name` is one of the four fits of RS-IV, or the whole of an estimator."""
     if sums.facts.failure:
@@ -90,18 +95,21 @@ def fit_estimand(
         if estimand not in identified
     }
 
-    solution = Solution(model.equations(reweighted(cells) if prepared.reweight else cells, shares.compliers))
+    solution = Solution(
+        model.equations(reweighted(cells) if prepared.reweight else cells, shares.compliers)
+    )
     estimands = [name] if name in ESTIMANDS else list(identified)
     by_vcov = {
-        vcov: replicates(solution, estimands, vcov, model.bootstrap_draws, model.seed) for vcov in vcovs
+        vcov: replicates(solution, estimands, vcov, model.bootstrap_draws, model.seed)
+        for vcov in vcovs
     }
     for estimand in estimands:
         estimate = solution.coefficients(estimand)
         failure = _lacks_people(cells, estimand, model)
         if failure is None and not np.isfinite(estimate).all():
             failure = (
-                f"The {estimand.replace('_', '-')} fit is singular: the share of treated neighbours "
-                f"does not vary enough for the {model.functions.name} basis."
+                f"The {estimand.replace('_', '-')} fit is singular: the share of treated "
+                f"neighbours does not vary enough for the {model.functions.name} basis."
             )
         if failure:
             fits[estimand] = EstimandFit(failure=failure, fatal=estimand not in OPTIONAL)
@@ -118,7 +126,9 @@ def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
         if fit.failure and fit.fatal:
             raise NotIdentifiedError(fit.failure)
         if fit.failure:
-            reasons.setdefault(OPTIONAL[estimand][1] if estimand in OPTIONAL else "compliers", fit.failure)
+            reasons.setdefault(
+                OPTIONAL[estimand][1] if estimand in OPTIONAL else "compliers", fit.failure
+            )
     warnings = [
         warning("terms_left_out", f"The {whose}' coefficients are left out. {reason}")
         for whose, reason in reasons.items()
@@ -133,14 +143,14 @@ def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
 
     estimate = assemble({estimand: fit.estimate for estimand, fit in fitted.items()})
     columns = assemble({estimand: fit.replicates[model.vcov] for estimand, fit in fitted.items()})
-    influence, failed = covariance_root(columns, model.vcov, cells)
-    if failed:
+    covariance = covariance_root(columns, model.vcov, cells)
+    if failed := covariance.singular_draws:
         text = f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused."
         warnings.append(warning("singular_draws", text))
     coefficients = Coefficients(
         terms=model.terms(fitted),
         values=estimate[:, 0],
-        influence=influence,
+        influence=covariance.root,
         df=cells.df,
         basis=model.functions,
         takeup=cells.treated / cells.size,

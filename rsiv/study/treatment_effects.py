@@ -69,7 +69,9 @@ def combine_fits(
         by_estimator["rsiv" if name in ESTIMANDS else name] |= fit.by_estimand
     prepared = prepare(treatment_sample, sums, method, method.estimator)
     main_fits = EstimandFits(by_estimator[method.estimator])
-    main = attempt(combine, treatment_sample, sums, main_fits, prepared, warnings_in(takeup.messages))
+    main = attempt(
+        combine, treatment_sample, sums, main_fits, prepared, warnings_in(takeup.messages)
+    )
     if isinstance(main, LeftOut):
         return main
 
@@ -89,7 +91,10 @@ def combine_fits(
 
     coefficients = main.coefficients
     terms = coefficients.table.rename(columns={"term": "effect"}).assign(extrapolated=False)
-    effects = [coefficients.effects(shown.dbar, shown.delta), Effects(terms, coefficients.influence)]
+    effects = [
+        coefficients.effects(shown.dbar, shown.delta),
+        Effects(terms, coefficients.influence),
+    ]
     return TreatmentEffects(
         effects=Effects.stacked(effects),
         estimates=pd.concat(estimates, ignore_index=True),

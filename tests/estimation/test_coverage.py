@@ -8,7 +8,8 @@ from scipy import stats
 
 from rsiv.estimation.adjustment import explain
 from rsiv.estimation.cells import KINDS
-from rsiv.estimation.means import Layout, Means, by_side, collapsed
+from rsiv.estimation.conditions import Layout, by_side, collapsed
+from rsiv.estimation.means import Means
 from rsiv.sample.groups import Sample, Sums, spans_enough
 from rsiv.settings.method import Method
 from rsiv.study.treatment import fit_estimand, joined, prepared

@@ -4,9 +4,10 @@ from helpers import COLUMNS, ROLES, experiment, resource
 from scipy import stats
 
 import rsiv
+from rsiv.estimation.conditions import Layout, collapsed
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.itt import joint_tests
-from rsiv.estimation.means import Layout, Means, collapsed
+from rsiv.estimation.means import Means
 
 
 def effect(result, name):

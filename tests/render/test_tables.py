@@ -12,8 +12,8 @@ from helpers import ROLES, command, experiment, fit
 
 import rsiv
 from rsiv import RsivError
-from rsiv.render.tables.content import Table
-from rsiv.render.tables.table import as_csv, as_html, as_latex, as_markdown, as_text
+from rsiv.render.tables.formats import as_csv, as_html, as_latex, as_markdown, as_text
+from rsiv.render.tables.table import Table
 from rsiv.render.text import number, starred
 
 LONG = "Household consumption of NON-DURABLE goods, « last 30 days » & 50% <b> $x$ [é] ~^#|"

@@ -18,7 +18,15 @@ HASH_CACHE = Path(".snakemake/rsiv/sha256")
 LARGE = 1 << 20  # bytes
 # Libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
-    "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "jinja2", "pylatexenc", "pyreadstat", "python_calamine",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "matplotlib",
+    "jinja2",
+    "pylatexenc",
+    "pyreadstat",
+    "python_calamine",
 }
 _first_seen: dict[str, str] = {}  # the signatures of the user's files
 
@@ -112,4 +120,9 @@ def _imports(file: Path) -> list[str]:
 def _files_of(module: str) -> list[Path]:
     parts = module.split(".") if module.startswith("rsiv.") else []
     paths = [PACKAGE.parent.joinpath(*parts[: end + 1]) for end in range(len(parts))]
-    return [file for path in paths for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()]
+    return [
+        file
+        for path in paths
+        for file in (path / "__init__.py", path.with_suffix(".py"))
+        if file.is_file()
+    ]

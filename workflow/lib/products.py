@@ -39,10 +39,14 @@ def shown(name: str, study: Study) -> dict[str, str]:
     steps = ["data_file", "cells", "sample"]
     if study.wants("rsiv"):
         steps += ["treatment_sample", "takeup"]
-    wanted = [table for table, has in results(study).items() if has and table not in UNSHOWN_RESULTS]
+    wanted = [
+        table for table, has in results(study).items() if has and table not in UNSHOWN_RESULTS
+    ]
     steps += [table for table in wanted if table not in PLAIN_RESULTS]
     paths = {step: f"results/{name}/steps/{step}.parquet" for step in steps}
-    return paths | {table: f"results/{name}/{table}.parquet" for table in wanted if table in PLAIN_RESULTS}
+    return paths | {
+        table: f"results/{name}/{table}.parquet" for table in wanted if table in PLAIN_RESULTS
+    }
 
 
 def specification_folder(specification: str) -> str:
@@ -53,7 +57,10 @@ def specification_folder(specification: str) -> str:
 def may_replace(name: str, study: Study, path: Path) -> bool:
     """Whether a run of the study might overwrite or delete the file."""
     parts = ["steps", "tables", "figures", *(f"{table}.parquet" for table in results(study))]
-    places = [Path(PERSONAL_DATA.format(study=name)), *(Path("results", name, part) for part in parts)]
+    places = [
+        Path(PERSONAL_DATA.format(study=name)),
+        *(Path("results", name, part) for part in parts),
+    ]
     return any(path.resolve().is_relative_to(place.resolve()) for place in places)
 
 
@@ -66,7 +73,11 @@ def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) ->
         draws = [f"{groups}_{job + 1}" for groups in main["groups"] for job in range(main["jobs"])]
         _keep_only(Path("results/simulation/steps"), draws)
         small = config["small_groups"]
-        cases = [f"{size}_{kappa}" for size in small["group_sizes"] for kappa in range(len(small["kappas"]))]
+        cases = [
+            f"{size}_{kappa}"
+            for size in small["group_sizes"]
+            for kappa in range(len(small["kappas"]))
+        ]
         _keep_only(Path("results/small_groups/steps"), cases)
     for report in Path("results").glob(f"*/{REPORT}"):
         remove(report.with_name(OUTDATED))

@@ -66,11 +66,7 @@ def for_each_outcome(name, analysis=None):
     ]
 
 
-    group:
-        submission("cache")
-    resources:
-        mem_mb=memory,
-        runtime=minutes,
+@cache
 def checked_path(path, name):
     with housekeeping.refusing(workflow):
         return housekeeping.existing(path, name, STUDIES)
@@ -93,14 +89,14 @@ def cleaned_people(wildcards):
 
 def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda wildcards: None):
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
-    module = f"rsiv.{function}".rpartition(".")[0]
+    home = f"rsiv.{function}".rpartition(".")[0]
 
     def parameter(wildcards):
         step = {
             "function": f"rsiv.{function}",
             "settings": settings(wildcards),
             "also": also(wildcards),
-            "code": code_of(module),
+            "code": code_of(home),
             "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
         }
         if uses_data:

@@ -26,7 +26,9 @@ def outcome_results(wildcards):
 def look(wildcards, *columns):
     """With only these columns' labels, so that a new label redraws only its own figures."""
     labels = study(wildcards).labels or {}
-    return Look.of(study(wildcards), labels={name: labels[name] for name in columns if name in labels})
+    return Look.of(
+        study(wildcards), labels={name: labels[name] for name in columns if name in labels}
+    )
 
 
 def overview_settings(wildcards):
@@ -36,7 +38,10 @@ def overview_settings(wildcards):
     return dict(
         look=look(wildcards, *settings.outcome),
         outcome=settings.outcome,
-        estimators=[settings.estimator, *(given["estimator"] for given in changes if "estimator" in given)],
+        estimators=[
+            settings.estimator,
+            *(given["estimator"] for given in changes if "estimator" in given),
+        ],
         with_main=all(differs),
     )
 
@@ -67,7 +72,9 @@ rule draw_outcome:
     params:
         step=step(
             "study.figures.draw_outcome",
-            lambda w: dict(look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).estimator),
+            lambda w: dict(
+                look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).estimator
+            ),
         ),
     run:
         run_step(params, input, output, log)
@@ -92,7 +99,11 @@ rule render_figures:
     input:
         drawn=lambda w: [
             f".snakemake/rsiv/figures/{w.study}/{folder}"
-            for folder in ["design", "overview", *(f"outcomes/{name}" for name in study(w).outcomes)]
+            for folder in [
+                "design",
+                "overview",
+                *(f"outcomes/{name}" for name in study(w).outcomes),
+            ]
         ],
     output:
         figures=directory("results/{study}/figures"),

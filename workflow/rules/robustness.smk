@@ -27,7 +27,9 @@ def specification_results(wildcards):
     pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
     if wildcards.table == "specifications" and settings.wants("rsiv"):
         steps = f"results/{wildcards.study}/steps"
-        folders = [f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs]
+        folders = [
+            f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
+        ]
         return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
     return {"itt": [f"{regressions_folder(wildcards.study, *pair)}itt.parquet" for pair in pairs]}
 
@@ -55,7 +57,9 @@ rule combine_subgroups:
     """The subgroups of all outcomes."""
     input:
         subgroups=lambda w: [
-            path for name in study(w).by for path in for_each_outcome(f"by_{file_name(name)}.parquet")(w)
+            path
+            for name in study(w).by
+            for path in for_each_outcome(f"by_{file_name(name)}.parquet")(w)
         ],
     output:
         findings=with_parts("results/{study}/steps/subgroups.parquet", *FINDINGS),

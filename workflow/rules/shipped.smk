@@ -10,7 +10,7 @@ PUBLIC_FILE = STUDIES["crepon"].data
 HAVE_PUBLIC_FILE = os.path.lexists(PUBLIC_FILE)
 EXAMPLE_FILE = "results/example/synthetic.csv"
 
-MADE[EXAMPLE_FILE] = None
+MADE[EXAMPLE_FILE] = [config["example"]["seed"], code_of("rsiv.simulation.people")]
 DATA_SEEDS["example"] = config["example"]["seed"]
 if not HAVE_PUBLIC_FILE:
     MADE[PUBLIC_FILE] = STUDIES["crepon"].sha256

@@ -15,7 +15,7 @@ import yaml
 
 from rsiv.files import atomic_write
 from rsiv.messages import Message, by_code
-from rsiv.render.tables.table import as_html
+from rsiv.render.tables.formats import as_html
 from rsiv.render.text import level_text, to_html
 from rsiv.wording import counted
 

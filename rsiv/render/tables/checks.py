@@ -2,9 +2,9 @@
 
 from rsiv.messages import notes_in
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped, records
+from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
 from rsiv.settings.study import Study
 from rsiv.wording import percent

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rsiv.facts import FitFacts
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.records import ResultRow
+from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, Entry, Markup, number, starred
 
 # A bare number is in the outcome's unit, and gets the decimals of the estimates. None is a blank.

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rsiv.render.tables.content import Table, is_panel_title
+from rsiv.render.tables.table import Table, is_panel_title
 from rsiv.render.text import CACHED_TEXTS, Entry, Markup, to_latex, to_text
 
 PAGE = 77  # in \footnotesize

@@ -9,9 +9,9 @@ from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
 from rsiv.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.grid import EntryOrNumber, EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped, records
+from rsiv.render.tables.table import Table
 from rsiv.render.text import ESTIMATORS, digits_for, p_value
 from rsiv.settings.study import Study
 

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.names import estimator_caveats
 from rsiv.render.tables.records import ResultRow
+from rsiv.render.tables.table import Table
 from rsiv.render.text import Entry, digits_for, level_text, number, numeric_text, symbol
 from rsiv.wording import percent
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsiv.estimation.cells import KINDS
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables.content import Table
+from rsiv.render.tables.table import Table
 from rsiv.render.text import ROUNDING_ERROR, Entry, Markup, number, numeric_text, symbol, to_html
 from rsiv.settings.study import Study
 from rsiv.wording import percent

@@ -8,8 +8,8 @@ import pandas as pd
 from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.facts import FitFacts
 from rsiv.render.tables import names
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.records import ResultRow, grouped, records
+from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     DIGITS,
     ESTIMATORS,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.published import agrees, verdict
 from rsiv.render.tables.results import across_terms
+from rsiv.render.tables.table import Table
 from rsiv.render.text import ESTIMATORS, ROUNDING_ERROR, Entry, level_text, symbol
 
 STATISTICS = {"mean": "Mean", "sd": "Std. dev.", "coverage": "Coverage"}

@@ -10,7 +10,6 @@ from rsiv.facts import IorFacts
 from rsiv.messages import notes_in, omissions_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, main, names, variants
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.records import by_outcome, distinct, grouped, records
@@ -21,6 +20,7 @@ from rsiv.render.tables.results import (
     itt_table,
     itt_tests_table,
 )
+from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     DIGITS,
     ESTIMATORS,

@@ -1,99 +1,58 @@
-"""A table written as text, Markdown, HTML, LaTeX or CSV."""
+"""What a printed table holds, whatever its format."""
 
-import math
-import textwrap
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Self
 
 import pandas as pd
 
-from rsiv.files import atomic_write
-from rsiv.render.tables.content import Table, is_panel_title
-from rsiv.render.tables.latex import as_latex
-from rsiv.render.text import to_html, to_markdown, to_spreadsheet, to_text
-
-GAP = "  "  # between columns of text
-NOTE_WIDTH = 100
+from rsiv.render.text import SYNTHETIC, Entry
 
 
-def as_text(table: Table) -> str:
-    widths = [max(len(to_text(entry)) for entry in column) for column in table.columns()]
+@dataclass(frozen=True)
+class HeadingSpan:
+    """An upper heading, which may be blank, and the columns that it covers."""
 
-    def width_of(columns: list[int]) -> int:
-        return sum(widths[column] + len(GAP) for column in columns) - len(GAP)
-
-    upper_titles = []
-    for span in table.spans(range(len(widths))):
-        title = to_text(span.title)
-        shortfall = max(0, len(title) - width_of(span.columns))
-        for column in span.columns:
-            widths[column] += math.ceil(shortfall / len(span.columns))
-        upper_titles.append(title.center(width_of(span.columns), "_" if title else " "))
-    upper = GAP.join(upper_titles).rstrip()
-
-    header, *rows = (
-        GAP.join([label.ljust(widths[0]), *map(str.rjust, entries, widths[1:])]).rstrip()
-        for label, *entries in table.escaped(to_text)
-    )
-    head = [upper, header] if upper else [header]
-    rule = "-" * width_of(list(range(len(widths))))
-    notes = [textwrap.fill(note, NOTE_WIDTH, subsequent_indent="  ") for note in table.notes]
-    return "\n".join([to_text(table.caption), rule, *head, rule, *rows, rule, *notes])
+    title: str
+    columns: list[int]
 
 
-def as_markdown(table: Table) -> str:
-    header, *rows = table.escaped(to_markdown)
-    others = len(header) - 1
-    for column, title in enumerate(table.over):  # in Markdown no heading spans columns
-        header[column] = ": ".join(filter(None, [to_markdown(title), header[column]]))
-    alignment = [":--"] + ["--:"] * others
-    rows = [[f"*{row[0]}*"] + [""] * others if is_panel_title(row) else row for row in rows]
-    lines = ["| " + " | ".join(row) + " |" for row in [header, alignment, *rows]]
-    parts = [f"**{to_markdown(table.caption)}**", "\n".join(lines), *map(to_markdown, table.notes)]
-    return "\n\n".join(parts) + "\n"
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[Entry]
+    rows: Sequence[Sequence[Entry]]  # a row of one entry is the title of a panel
+    data: pd.DataFrame  # the same numbers at full precision
+    notes: Sequence[str] = field(default_factory=list)
+    over: Sequence[str] = ()  # a heading above each of `header`; equal neighbours share one
+    centred: bool = False  # in LaTeX, for estimates that stand over their errors
+    unsplit: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
+
+    def spans(self, columns: Iterable[int]) -> list[HeadingSpan]:
+        over = self.over or [""] * len(self.header)
+        neighbours = groupby(columns, lambda column: over[column])
+        return [HeadingSpan(title, list(covered)) for title, covered in neighbours]
+
+    def with_messages(self, warnings: Iterable[object] = (), notes: Iterable[object] = ()) -> Self:
+        """Each is a Message, or its text."""
+        added = [f"Warning: {warning}" for warning in warnings]
+        added += [f"Note: {note}" for note in notes]
+        return replace(self, notes=[*self.notes, *added])
+
+    def marked_synthetic(self) -> Self:
+        caption = f"{self.caption} ({SYNTHETIC.lower()})"
+        return replace(self, caption=caption, data=self.data.assign(synthetic=True))
+
+    def escaped(self, escape: Callable[[Entry], str]) -> list[list[str]]:
+        """The header, and then the rows."""
+        return [[escape(entry) for entry in row] for row in [self.header, *self.rows]]
+
+    def columns(self) -> list[tuple[Entry, ...]]:
+        """Each from its header down, without the titles of panels."""
+        full_rows = [row for row in [self.header, *self.rows] if not is_panel_title(row)]
+        return list(zip(*full_rows, strict=True))
 
 
-def as_html(table: Table) -> str:
-    header, *rows = table.escaped(to_html)
-
-    def line(row: list[str], tag: str) -> str:
-        if is_panel_title(row):
-            style = 'style="text-align:left" class="panel"'
-            return f'<tr><th colspan="{len(header)}" {style}>{row[0]}</th></tr>'
-        rest = "".join(f"<{tag}>{entry}</{tag}>" for entry in row[1:])
-        return f'<tr><{tag} style="text-align:left">{row[0]}</{tag}>{rest}</tr>'
-
-    upper = ""
-    if any(table.over):
-        style = 'class="span" style="text-align:center"'
-        titles = "".join(
-            f'<th colspan="{len(span.columns)}" {style}>{to_html(span.title)}</th>'
-            for span in table.spans(range(len(header)))
-        )
-        upper = f"<tr>{titles}</tr>"
-    return "\n".join(
-        [
-            f'<div class="table"><table><caption>{to_html(table.caption)}</caption>',
-            f"<thead>{upper}{line(header, 'th')}</thead><tbody>",
-            *(line(row, "td") for row in rows),
-            "</tbody></table>",
-            *(f'<p class="note">{to_html(note)}</p>' for note in table.notes),
-            "</div>",
-        ]
-    )
-
-
-def as_csv(data: pd.DataFrame) -> str:
-    header = [to_spreadsheet(name) for name in data]
-    rows = [[to_spreadsheet(value) for value in row] for row in data.to_numpy(object)]
-    # As objects, so that whole numbers beside a blank do not turn into decimals.
-    escaped = pd.DataFrame(rows, columns=header, dtype=object)
-    return escaped.to_csv(index=False, lineterminator="\n")
-
-
-def write_tables(tables: dict[str, Table], folder: Path | str) -> None:
-    with atomic_write(folder) as partial:
-        partial.mkdir()
-        for name, table in tables.items():
-            texts = {"tex": as_latex(table), "md": as_markdown(table), "csv": as_csv(table.data)}
-            for suffix, text in texts.items():
-                (partial / f"{name}.{suffix}").write_text(text, encoding="utf-8")
+def is_panel_title(row: Sequence[Entry]) -> bool:
+    return len(row) == 1

@@ -11,9 +11,9 @@ from rsiv.facts import FitFacts
 from rsiv.messages import omissions_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
-from rsiv.render.tables.content import Table
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import by_outcome, grouped, records
+from rsiv.render.tables.table import Table
 from rsiv.render.text import digits_for, p_value
 from rsiv.settings.study import Study, file_name
 
