@@ -50,9 +50,13 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
         for batch in people.batches():
             table = _as_table(batch, people)
             if writer is None:
-                # Dictionaries and statistics would take longer than the cleaning.
+                # Encoding and compressing would take longer than the cleaning.
                 writer = pq.ParquetWriter(
-                    path, table.schema, use_dictionary=False, write_statistics=False
+                    path,
+                    table.schema,
+                    compression="none",
+                    use_dictionary=False,
+                    write_statistics=False,
                 )
                 stack.enter_context(writer)
             writer.write_table(table)

@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import ROOT, command
+from helpers import ROOT, command, resource
+from project import Project
 
 import rsiv
 from rsiv.settings.planning import Plan
@@ -28,12 +30,13 @@ def page(name):
         ("reference", ["results/study/report.html"]),
         ("planning", ["power.png"]),
         ("tables", ["table.tex"]),
+        ("steps", ["demo/personal_data/study/people.parquet"]),
     ],
 )
 def test_examples_run(tmp_path, name, made):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
-        if language == "stata":
+        if language == "stata" or "results/crepon" in code:
             continue
         if language == "yaml":
             command("init", tmp_path)
@@ -45,6 +48,19 @@ def test_examples_run(tmp_path, name, made):
         )
         assert done.returncode == 0, code + done.stderr
     assert all((tmp_path / file).exists() for file in made)
+
+
+def test_the_french_gamma_follows_from_the_step_files(tmp_path, monkeypatch, capsys):
+    project = Project.copy(tmp_path)
+    project.write("resources/JD_publicdata_12.dta", resource("JD_publicdata_12.dta").read_bytes())
+    project.run("results/crepon/estimates.parquet")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(re.findall(r"```python\n(.*?)```", page("steps"), re.DOTALL)[-1], names)
+    assert capsys.readouterr().out == "-0.091\n"
+    stored = pd.read_parquet("results/crepon/estimates.parquet")
+    gamma = stored.query("outcome == 'emploidur' and estimator == 'rsiv' and term == 'gamma'")
+    assert names["gamma"] == pytest.approx(gamma.estimate.item(), abs=1e-9)
 
 
 @pytest.mark.parametrize(("file", "name"), [(Study, "reference"), (Plan, "planning")])

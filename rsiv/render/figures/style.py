@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from PIL import Image
 
 from rsiv.files import atomic_write
@@ -44,9 +45,12 @@ FOOTNOTE_LINE = 0.155
 LEGEND_MARGIN = 0.1
 FOOTNOTE_LETTERS_PER_INCH = 18
 UNDATED = {"CreationDate": None}  # two builds give one file
-FONT = "STIXGeneral"
+# STIXGeneral's commonest letters. A PDF takes 0.08 s longer to cut its font from the whole, which
+# is a fifth of a run with 20 outcomes.
+FONT = "rsiv Serif"
+fontManager.addfont(Path(__file__).with_name("serif.ttf"))
 STYLE: Style = {
-    "font.family": [FONT, "DejaVu Serif"],  # both come with matplotlib
+    "font.family": [FONT, "STIXGeneral", "DejaVu Serif"],  # the last two come with matplotlib
     "mathtext.fontset": "stix",
     "font.size": 10,
     "text.hinting": "no_hinting",  # slow, and of no use at this resolution
