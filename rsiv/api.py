@@ -216,6 +216,5 @@ def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
     for key in arguments["reading"].keys() - IorOptions.schema()["properties"].keys():
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
-    return {key: value for key, value in arguments.items() if key != "reading"} | arguments[
-        "reading"
-    ]
+    named = {key: value for key, value in arguments.items() if key != "reading"}
+    return named | arguments["reading"]

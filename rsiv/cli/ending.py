@@ -22,7 +22,7 @@ RULE_FRAME = re.compile(r'RuleException:|WorkflowError in file|  File "')
 
 
 @dataclass(frozen=True)
-class Cause:
+class JobError:
     """A refusal or a traceback from a job's log."""
 
     text: str
@@ -85,7 +85,7 @@ def say_why_it_failed(run: Run, folder: Path, snakemake_errors: Sequence[str] = 
     _say_snakemake_errors(snakemake_errors)
 
 
-def _distinct_causes(failed_jobs: Iterable[StartedJob], folder: Path) -> list[Cause]:
+def _distinct_causes(failed_jobs: Iterable[StartedJob], folder: Path) -> list[JobError]:
     """Two are the same if they differ only in the outcome's name."""
     texts_by_outcome: dict[str, dict[str, str]] = {}
     for job in sorted(failed_jobs, key=lambda job: job.logs):
@@ -97,7 +97,7 @@ def _distinct_causes(failed_jobs: Iterable[StartedJob], folder: Path) -> list[Ca
     causes = []
     for texts in texts_by_outcome.values():
         first, *others = texts
-        causes.append(Cause(texts[first], [outcome for outcome in others if outcome]))
+        causes.append(JobError(texts[first], [outcome for outcome in others if outcome]))
     return causes
 
 
@@ -113,7 +113,7 @@ def _error_in(log: Path) -> str:
     return ""
 
 
-def _say_causes(causes: list[Cause], folder: Path) -> None:
+def _say_causes(causes: list[JobError], folder: Path) -> None:
     if len(causes) > MOST_CAUSES:
         _say(f"Jobs failed in {len(causes) - MOST_CAUSES} more ways; see {folder / 'logs'}.")
     refusals_last = sorted(causes, key=lambda cause: cause.text.startswith(REFUSAL))

@@ -9,6 +9,7 @@ from rsiv.diagnostics.rank import too_small_to_vary
 from rsiv.estimation.cells import CROSSOVER, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import first_stage, line_weights
 from rsiv.estimation.design import make_design
+from rsiv.estimation.itt import WEAK
 from rsiv.estimation.model import Model
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import complier_share
@@ -19,7 +20,6 @@ MANY_WITHOUT_COMPLIERS = 0.1
 SMALL_SIZE = 50
 SMALL_FOR_THE_COUNT = 0.3  # of √G / size: the bias falls with size, the standard error with √G
 IMPLAUSIBLE = 1e-4
-WEAK = 10  # a first stage's F
 FEW_ALWAYS_TAKERS = 0.01  # of the unoffered
 
 

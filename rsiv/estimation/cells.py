@@ -84,7 +84,7 @@ class Cells:
 
     @cached_property
     def size(self) -> Array:
-        """(*batch, G): n."""
+        """(*batch, G): n, the eligible people of the whole group, with or without a row."""
         return self.count.sum(axis=0)
 
     @cached_property

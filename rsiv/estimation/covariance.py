@@ -2,6 +2,13 @@
 
 V is kept as a root: a matrix R, (P, columns), with V = R R′.
 Resampling holds Q and λ̂ fixed, and the design fixes the number of groups at each saturation.
+
+The clustered sandwich is built in this order:
+
+1. `iv.FourFits.influence` gives each group's influence on one fit.
+2. `replicates` adds those up by cluster.
+3. `model.assemble` stacks the fits' influences, as it does their coefficients.
+4. `covariance_root` scales the stack, which is then R.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -57,10 +64,9 @@ def covariance_root(columns: Array, vcov: str, cells: Cells) -> CovarianceRoot:
 
 
 def clustered_root(influence: Array, clusters: int) -> Array:
-    """The root of V = C/(C − 1) · Σ_c ψ_c ψ_c′, where column c of `influence` is ψ_c.
+    """The root of V = C/(C − 1) · Σ_c u_c u_c′ for C clusters. Column c of `influence` is u_c.
 
-    ψ_c = (Σ h X′)⁻¹ Σ_{i in c} h (Y − X′b), so this is the usual clustered sandwich.
-    (This ψ is not the paper's, which is the coefficients of the treated outcome.)
+    u_c = (Σ h X′)⁻¹ Σ_{i in c} h (Y − X′b), so this is the usual clustered sandwich.
     """
     return np.sqrt(clusters / (clusters - 1)) * influence
 

@@ -1,4 +1,4 @@
-"""The matrices Q₀ and Q₁ of equations (9) and (10), which the design alone determines:
+"""The matrices Q₀ and Q₁ of equations (9) and (10), which depend on the design, not on Y:
 
     Q_z(c, n) = E[ 1{Z = z} f(D̄) f(D̄)′ | C̄ = c, N = n ].
 
@@ -27,6 +27,10 @@ def linear_q(design: Design, z: int, share: Array, size: Array) -> Symmetric2x2:
                       = c(1 − c)·r(1 − r) / (n − 2)    hypergeometric (complete randomization).
 
     Q_z averages 1, D̄ and D̄² over the saturations, with weights P(S = s, Z = z).
+    Under Bernoulli offers those are w = 1 − S for Q₀, and w = S for Q₁, which gives
+
+        Q_z = ⎡ E[w]       c·E[wS]                                ⎤
+              ⎣ c·E[wS]    c²·E[wS²] + c·E[wS(1 − S)] / (n − 1)   ⎦.
     """
 
     def design_averages(n: Array) -> Array:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from rsiv.arrays import Array, ratio
 from rsiv.diagnostics import design
-from rsiv.effect_kinds import ITT_EFFECTS
+from rsiv.effect_kinds import ITT_EFFECTS, itt_effects_of
 from rsiv.effects import FIRST_STAGE, Effects
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
-from rsiv.estimation.conditions import SIDES, Layout, Side, by_side, collapsed
+from rsiv.estimation.conditions import Layout, Side, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     WEAK,
@@ -46,7 +46,7 @@ CORRECTIONS = {
     "stata": "with Stata's correction",
     "none": "with no small-sample correction",
 }
-MEANS = {f"mean_{side}" for side in SIDES}
+MEANS = itt_effects_of("mean")
 COMPLIER_SPILLOVERS = {"spillover_unoffered": "unoffered", "spillover_offered": "offered"}
 JOINT_TESTS = {
     "no direct effect": ("direct",),

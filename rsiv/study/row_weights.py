@@ -8,7 +8,7 @@ from rsiv.estimation.conditions import SIDES, Layout, Side
 from rsiv.messages import Message, warning
 from rsiv.wording import counted, percent
 
-ELIGIBLE = slice(Side.INELIGIBLE)  # the unoffered and the offered
+ELIGIBLE_SIDES = slice(Side.INELIGIBLE)  # the unoffered and the offered
 
 
 def named_assignment(arm: str, saturation: float) -> str:
@@ -32,7 +32,7 @@ class RowWeights:
         if weighting == "rows":
             self.scale = used.astype(float)
             return
-        used[ELIGIBLE] &= self._complete_groups(used, expected)
+        used[ELIGIBLE_SIDES] &= self._complete_groups(used, expected)
         used &= self._with_another_group(used)
         if not used.any():
             raise NotIdentifiedError(
@@ -41,7 +41,7 @@ class RowWeights:
             )
         size = np.ones(observed.shape)
         if weighting == "people":
-            size[ELIGIBLE] = head_counts[ELIGIBLE].sum(axis=0)
+            size[ELIGIBLE_SIDES] = head_counts[ELIGIBLE_SIDES].sum(axis=0)
             size[Side.INELIGIBLE] = head_counts[Side.INELIGIBLE]
         self.scale = np.divide(size, observed, out=np.zeros(observed.shape), where=used)
 
@@ -54,7 +54,7 @@ class RowWeights:
 
     def _sides_with_outcomes(self, used: Array) -> Array:
         """(2, assignments). A side that a whole assignment lacks is not asked of its groups."""
-        present = self._groups_by_assignment(used)[ELIGIBLE] > 0
+        present = self._groups_by_assignment(used)[ELIGIBLE_SIDES] > 0
         saturation = np.array([level for _, level in self._layout.assignments])
         for side, assignment in np.argwhere(~present & [saturation < 1, saturation > 0]):
             place = named_assignment(*self._layout.assignments[assignment])
@@ -66,8 +66,8 @@ class RowWeights:
         return present
 
     def _complete_groups(self, used: Array, expected: Array) -> Array:
-        complete = (used[ELIGIBLE] | ~expected[:, self._layout.assignment]).all(axis=0)
-        people = self.head_counts[ELIGIBLE].sum(axis=0)
+        complete = (used[ELIGIBLE_SIDES] | ~expected[:, self._layout.assignment]).all(axis=0)
+        people = self.head_counts[ELIGIBLE_SIDES].sum(axis=0)
         lost = ~complete & (people > 0)
         if lost.any():
             text = (
@@ -81,7 +81,7 @@ class RowWeights:
     def _with_another_group(self, used: Array) -> Array:
         groups = self._groups_by_assignment(used)
         for assignment in np.flatnonzero((groups == 1).any(axis=0)):
-            whom = "" if groups[ELIGIBLE, assignment].max() == 1 else "the ineligible at "
+            whom = "" if groups[ELIGIBLE_SIDES, assignment].max() == 1 else "the ineligible at "
             place = named_assignment(*self._layout.assignments[assignment])
             text = (
                 f"Intent-to-treat effects leave out {whom}{place}: one group gives no standard "
