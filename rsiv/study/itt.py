@@ -32,7 +32,7 @@ from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
 from rsiv.store import StepFiles, Tables, as_columns
-from rsiv.study.row_weights import ELIGIBLE, RowWeights, named_assignment
+from rsiv.study.row_weights import ELIGIBLE_SIDES, RowWeights, named_assignment
 from rsiv.wording import collinear_notes, examples, percent, suggest
 
 WEIGHTS = {
@@ -166,11 +166,11 @@ class IttFit:
         """(2, G). Sampling weights stand for the head counts that a survey may not show."""
         options = self._options
         by_weight = options.sampling_weight and not options.group_totals
-        counts = (self.weights.observed if by_weight else self.weights.head_counts)[ELIGIBLE]
+        counts = (self.weights.observed if by_weight else self.weights.head_counts)[ELIGIBLE_SIDES]
         if options.weighting == "groups":
             counts = ratio(counts, counts.sum(axis=0))
         if options.weighting != "rows":
-            counts = counts * self._people[ELIGIBLE].any(axis=0)
+            counts = counts * self._people[ELIGIBLE_SIDES].any(axis=0)
         return counts
 
     def _control_arm(self) -> str | None:
