@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from helpers import COLUMNS, experiment, fit
+from steps import compliance
 
 import rsiv
-from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.settings.data import Source
 
 SOUND = {"groups": 100, "sizes": (60, 90), "takeup": (0.3, 0.7)}
@@ -120,18 +120,18 @@ def test_ior_test_refuses_when_there_is_nothing_to_compare(people):
             rsiv.ior_test(data, **COLUMNS)
 
 
-def test_compliance_regression_equals_statsmodels(people, monkeypatch):
+def test_compliance_regression_equals_statsmodels(people, tmp_path, monkeypatch):
     monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 100)
     people["x"] = (2000 + people.index % 7 + people.d).where(people.index % 11 > 0)
     rows = people[people.z == 1].dropna()
     reference = smf.ols("d ~ x + y", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})
-    result = regress_compliance(Source(data=people, **COLUMNS), ["x", "y"])
+    result = compliance(tmp_path, Source(data=people, **COLUMNS), ["x", "y"])
     np.testing.assert_allclose(result.estimate, reference.params[1:], rtol=1e-8)
     np.testing.assert_allclose(result.std_error, reference.bse[1:], rtol=1e-6)
     assert result.attrs["statistics"]["r_squared"] == pytest.approx(reference.rsquared)
     assert result.attrs["statistics"]["left_out"] == people.z.sum() - len(rows)
-    twice = regress_compliance(
-        Source(data=people.assign(x2=2 * people.x), **COLUMNS), ["x", "x2", "y"]
+    twice = compliance(
+        tmp_path, Source(data=people.assign(x2=2 * people.x), **COLUMNS), ["x", "x2", "y"]
     )
     assert "'x2' is constant or a combination" in twice.attrs["notes"][0]
     np.testing.assert_allclose(twice[["estimate", "std_error"]], result[["estimate", "std_error"]])

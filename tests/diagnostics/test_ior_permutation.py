@@ -8,7 +8,7 @@ import pytest
 from helpers import COLUMNS, experiment, fit
 
 import rsiv
-from rsiv.diagnostics.ior import Blocks, rejection, run_ior_test
+from rsiv.diagnostics.ior import rejection, run_ior_test
 from rsiv.estimation.cells import Cells
 
 
@@ -62,7 +62,7 @@ def test_it_holds_its_size_where_the_f_test_does_not(blocked):
         offered = rng.binomial(size, s)
         took = rng.binomial(offered, rng.beta(3, 6, 32) * 0.8 + 0.1 * strata * blocked)
         count = np.array([size - offered, offered - took, took], float)
-        blocks = Blocks(strata if blocked else None)
+        blocks = strata if blocked else None
         tests.append(run_ior_test(Cells(s, count, count, count), blocks, seed, verdict_only=True))
     assert np.mean([one.pvalue < 0.05 for one in tests]) > 0.1
     assert 0.03 <= np.mean([bool(rejection(one)) for one in tests]) <= 0.07

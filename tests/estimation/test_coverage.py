@@ -10,9 +10,11 @@ from rsiv.estimation.adjustment import explain
 from rsiv.estimation.cells import KINDS
 from rsiv.estimation.conditions import Layout, by_side, collapsed
 from rsiv.estimation.means import Means
-from rsiv.sample.groups import Sample, Sums, spans_enough
+from rsiv.sample.groups import Sample, spans_enough
+from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.method import Method
-from rsiv.study.treatment import fit_estimand, joined, prepared
+from rsiv.study.samples import Shares
+from rsiv.study.treatment import fit_estimand, join, prepare
 
 SATURATIONS = np.array([0, 0.25, 0.5, 0.75, 1])
 COMPLIERS = np.array([0.3, 0.4, 0.5, 0.6, 0.7])  # a group's share, each equally likely
@@ -58,29 +60,43 @@ def as_read(rng, totals=True, **design):
     table = {"group": ids, "position": ids, "saturation": s} | dict(zip(KINDS, count, strict=False))
     if design.get("stratum"):
         table["strata"] = ids // design["stratum"]
-    sums = (count, count, count - seen, seen, 1.0 * weight, total, 0.0, "weight" in design)
-    return Sample(table, [], []), Sums("", "y", *sums, "", [], [])
+    sums = Sums(
+        group=ids,
+        rows=count,
+        members=count,
+        missing=count - seen,
+        observed=seen,
+        weight=1.0 * weight,
+        total=total,
+        facts=SumsFacts("", "y", None, "", weighted="weight" in design, offset=0.0),
+        messages=[],
+    )
+    return Sample(table, [], []), sums
 
 
 def treatment_effects(rng, method, **design):
     sample, sums = as_read(rng, **design)
-    sample, strata = replace(sample, for_treatment=True), sample.numbered("strata")
+    sample = replace(sample, for_treatment=True)
+    strata = sample.strata
     if strata is not None and spans_enough(len(strata), strata.max() + 1, len(strata)):
-        layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
-        _, explained, absorbed_df = explain(layout, collapsed(sums.weight, sums.total, strata))
-        sums = replace(sums, explained=explained, absorbed_df=absorbed_df)
-    parts = fit_estimand(sample, sums, method, ["cluster"], "rsiv")
-    found = joined(*prepared(sample, sums, method)[:2], parts)[0]
-    return found.coefficients, np.sqrt(np.diag(found.covariance)), np.full(8, found.df)
+        layout = Layout.of(sample.table["saturation"], None, sample.cluster)
+        data = collapsed(sums.weight, sums.total, strata)
+        explained = explain(layout.regress(data, np.ones((3, len(sample)))), data, layout.cluster)
+        facts = replace(sums.facts, absorbed_df=explained.absorbed_df)
+        sums = replace(sums, explained=explained.sums, facts=facts)
+    fits = fit_estimand(sample, Shares.of(sample), sums, method, ["cluster"], "rsiv")
+    prepared = prepare(sample, sums, method, "rsiv")
+    joined = join(prepared.cells, prepared.model, fits).coefficients
+    return joined.values, np.sqrt(np.diag(joined.covariance)), np.full(8, joined.df)
 
 
 def offer_effects(rng, **design):
     """The unoffered and the offered at 50% against control, with CR2 errors."""
     sample, sums = as_read(rng, **design)
-    layout = Layout.of(sample.table["saturation"], None, sample.numbered(sample.clustered_by))
+    layout = Layout.of(sample.table["saturation"], None, sample.cluster)
     seen, table = (
         by_side(sums.weight),
-        collapsed(sums.weight, sums.total, sample.numbered("strata")),
+        collapsed(sums.weight, sums.total, sample.strata),
     )
     means = Means(layout, layout.regress(table, 1.0 * (seen > 0)), layout.by_condition(seen), "cr2")
     contrasts = np.eye(15)[[6, 7]] - np.eye(15)[0]

@@ -8,17 +8,17 @@ from helpers import ROLES, experiment
 from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 from statsmodels.stats.multitest import fdrcorrection_twostage, multipletests
+from steps import outcome_of
 
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.sample.selection import filter_groups
-from rsiv.sample.tally import Tally
 from rsiv.settings.method import IttOptions, Method
 from rsiv.settings.study import Comparisons, Tabulation
 from rsiv.study.families import correct_p_values
-from rsiv.study.offers import fit_itt
-from rsiv.study.shares import check_ior, estimate_shares
-from rsiv.study.tabulate import combine_fits
+from rsiv.study.itt import IttFit
+from rsiv.study.samples import check_ior, estimate_shares
 from rsiv.study.treatment import fit_estimand
+from rsiv.study.treatment_effects import combine_fits
 
 NORMALS = multipliers(6, seed=0)
 P = np.array([0.04, 0.004, 0.3, 0.02, 0.011, 0.7])
@@ -73,12 +73,11 @@ class Steps:
 
     def __init__(self, **design):
         self.options = IttOptions.checked({"data": experiment(**design), **ROLES})
-        tally = Tally(self.options, "y")
-        self.sample, self.sums = filter_groups(tally.cells, self.options), tally.sums
-        self.shares, self.takeup = (
-            estimate_shares(self.sample, "gmm", "s"),
-            check_ior(self.sample, 0),
-        )
+        groups, self.outcome = outcome_of(self.options)
+        self.sample = filter_groups(groups, self.options)
+        self.sums = self.outcome.sums
+        self.estimated = estimate_shares(self.sample, "gmm", "s")
+        self.takeup = check_ior(self.sample, 0)
 
     def noise(self, rng):
         """With a shock to each group, and no effect of anything."""
@@ -88,14 +87,19 @@ class Steps:
 
     def corrected(self, totals, families=(), vcov="cluster", seed=0):
         method, itt, fits = Comparisons(vcov=vcov, bootstrap_draws=200), [], []
+        sample = self.estimated.treatment_sample
+        shares = self.estimated.shares
         for name, total in totals.items():
-            sums = replace(self.sums, outcome=name, total=total)
-            itt.append(fit_itt(self.sample, sums, self.options))
-            parts = [fit_estimand(self.shares, sums, Method.of(method), [vcov], "rsiv")]
+            sums = replace(self.sums, total=total, facts=replace(self.sums.facts, outcome=name))
+            self.outcome.sums = sums
+            options = replace(self.options, outcome=name)
+            offer_fit = IttFit(self.outcome, self.sample, options, main_only=False)
+            itt.append(offer_fit.effects(with_tests=False, seed=seed))
+            parts = [fit_estimand(sample, shares, sums, Method.of(method), [vcov], "rsiv")]
             fits.append(
-                combine_fits(self.shares, sums, self.takeup, parts, ["rsiv"], method, Tabulation())
+                combine_fits(sample, sums, self.takeup, parts, ["rsiv"], method, Tabulation())
             )
-        return correct_p_values(families, "rsiv", seed, itt, fits)
+        return correct_p_values(list(totals), dict(families), seed, itt, fits)
 
 
 @pytest.mark.parametrize("vcov", ["cluster", "jackknife", "bootstrap"])
@@ -120,8 +124,8 @@ def test_each_effect_is_corrected_within_its_family(vcov):
 
 
 def test_the_family_wise_error_rate_holds(monkeypatch):
-    for unused in ("rsiv.study.offers.joint_tests", "rsiv.study.coefficients.Estimates.curves"):
-        monkeypatch.setattr(unused, lambda *_: None)  # they would take half of the time
+    # The curves would take much of the time.
+    monkeypatch.setattr("rsiv.study.coefficients.Coefficients.curves", lambda *_: None)
     steps, rng = Steps(groups=100, sizes=(30, 50)), np.random.default_rng(0)
     families = [(str(at), [f"{at}{k}" for k in "abc"]) for at in range(30)]
     totals = {}

@@ -6,8 +6,8 @@ from scipy import stats
 import rsiv
 from rsiv.estimation.conditions import Layout, collapsed
 from rsiv.estimation.contrasts import Contrasts
-from rsiv.estimation.itt import joint_tests
 from rsiv.estimation.means import Means
+from rsiv.study.itt import joint_tests
 
 
 def effect(result, name):

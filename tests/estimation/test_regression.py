@@ -6,12 +6,12 @@ import pytest
 import statsmodels.formula.api as smf
 from helpers import COLUMNS, ROLES, assert_same_fit, experiment
 from scipy import stats
+from steps import compliance
 from surveys import EVERYTHING, ONE_ARM, Published, survey
 
 import rsiv
-from rsiv.diagnostics.compliance import regress_compliance
+from rsiv import spool
 from rsiv.reading import columns, delimited
-from rsiv.sample import tally
 from rsiv.settings.data import Source
 
 TESTED = {
@@ -123,7 +123,7 @@ def test_a_file_that_is_read_again_in_batches(suffix, tmp_path, monkeypatch):
     getattr(people, f"to_{suffix.replace('dta', 'stata')}")(path)
     monkeypatch.setattr(columns, "BATCH_ROWS", 90)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(tally, "HELD_BYTES", 0)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 0)
     for (call, options), whole in zip(calls, expected, strict=True):
         assert_same_fit(call(path, **EVERYTHING, **options), whole, 1e-8)
 
@@ -170,12 +170,12 @@ def test_plain_errors_with_arms_are_welchs_on_the_groups_means():
     assert table.p_value["ineligible_vs_control_1[loan]"] == pytest.approx(expected.pvalue)
 
 
-def test_predictors_of_compliance_with_text_and_clusters():
+def test_predictors_of_compliance_with_text_and_clusters(tmp_path):
     people = survey(8, ONE_ARM)
     source = Source.checked(
         COLUMNS | {"data": people, "cluster": "village", "eligible": "poor == 1"}
     )
-    found = regress_compliance(source, ["age", "base_y", "twice", "colour"]).set_index("term")
+    found = compliance(tmp_path, source, ["age", "base_y", "twice", "colour"]).set_index("term")
     rows = people.query("z == 1").dropna(subset=["age", "colour"])
     model = smf.ols("d ~ colour + age + base_y", rows)
     fit = model.fit(cov_type="cluster", cov_kwds={"groups": rows.village})

@@ -15,13 +15,14 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 import rdata
-from helpers import assert_same_fit, fit
+from helpers import COLUMNS, assert_same_fit, fit
+from steps import cleaned, either, raw_table
 
 from rsiv import RsivError
-from rsiv.reading.copy import write_copy
-from rsiv.reading.formats import open_table
 from rsiv.reading.ids import GroupIndex
 from rsiv.reading.values import ValueReader
+from rsiv.sample.data_file import label_in
+from rsiv.settings.data import Source
 
 FILES = Path(__file__).parent / "files"
 PEOPLE = pd.read_csv(FILES / "people.csv")
@@ -66,11 +67,6 @@ def folder(data, path):
     data[70:].iloc[:, ::-1].to_parquet(path / "part-1.parquet")
 
 
-def copied(data, path):
-    labelled(pyreadstat.write_sav)(data, original := path.with_suffix(".sav"))
-    write_copy(original, list("gszd"), None, None, path)
-
-
 WRITERS = {
     "pandas": lambda d, p: d,
     "polars": lambda d, p: pl.from_pandas(d),
@@ -87,10 +83,9 @@ WRITERS = {
     "a.dta": labelled(pyreadstat.write_dta),
     "a.sav": labelled(pyreadstat.write_sav),
     "a.zip": zipped,
-    "copy": copied,
 }
 BY_R = ["checks.rds", "checks.RData", "checks.sas7bdat.gz"]
-WITH_LABELS = ["a.dta", "a.sav", "a.zip", "copy", *BY_R[:2]]
+WITH_LABELS = ["a.dta", "a.sav", "a.zip", *BY_R[:2]]
 
 
 def written(name, data, folder):
@@ -132,13 +127,13 @@ def test_a_real_id_spelt_na_has_a_way_on(data, clean):
 @pytest.mark.parametrize(("column", "storage"), [("coarse", "float32"), ("huge", "float64")])
 def test_ids_too_large_for_their_floats(data, column, storage):
     index = GroupIndex(column, ValueReader(None, False, None), True)
-    for batch in open_table(data, [column]).batches:
+    for batch in raw_table(data, [column]):
         index.numbers(batch[column])
     assert storage in index.warnings()[0]
 
 
 @pytest.mark.parametrize("data", WITH_LABELS, indirect=True)
-def test_labels(data, clean):
+def test_labels(data, clean, tmp_path):
     with pytest.raises(RsivError, match="labels the code 0 as 'Yes'"):
         fit(data, takeup="reversed")
     assert_same_fit(fit(data, takeup="reversed", takeup_codes={0: 1, 1: 0}), clean)
@@ -148,7 +143,10 @@ def test_labels(data, clean):
     with pytest.raises(RsivError, match=r"row 1 \(-?\d.*5 \(-7(.0)?, labelled 'Refused'\)"):
         fit(data, takeup="refused")
     assert "('Refused') of 'refused' is used as a number" in str(fit(data, outcome="refused").notes)
-    assert open_table(data, ["Y"]).variable_labels == {"y": "Earnings", "Y": "Earnings"}
+    people = cleaned(tmp_path, Source(data=data, **COLUMNS), either(["Y", "onetwo"]))
+    assert people.labels == {"y": "Earnings"}
+    assert label_in(people.labels, "Y") == "Earnings"
+    assert list(people.column(*either(["onetwo"])).named_values([1, 2])) == ["No", "Yes"]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -190,7 +188,7 @@ def test_decimals_and_unused_lists(name, tmp_path, clean):
     assert_same_fit(fit(data := written(name, exact, tmp_path)), clean)
     with pytest.raises(RsivError, match=r"column 'visits' holds .*list"):
         fit(data, outcome="visits")
-    assert len(next(open_table(data, ["g"], optional=bool).batches)) == 6
+    assert len(next(iter(raw_table(data, ["g"], optional=bool)))) == 6
 
 
 @pytest.mark.parametrize("name", [one for one in WRITERS if one.startswith("a.")])
@@ -221,27 +219,26 @@ def test_text_in_a_wrong_encoding_or_cut_short(name, tmp_path, clean, monkeypatc
         write(table, path, column_labels={"y": "QQQQQ"})
     path.write_bytes(path.read_bytes().replace(b"QQQQQ", stored))
     assert_same_fit(fit(path), clean)
-    assert open_table(path, ["y"]).variable_labels == {"y": label}
+    assert cleaned(tmp_path, Source(data=path, **COLUMNS), []).labels == {"y": label}
 
 
 @pytest.mark.parametrize("name", ["odd.RData", "odd_ascii.RData", "odd_version_2.rds"])
-def test_r_files_with_all_manner_of_things(name, tmp_path, clean):
-    write_copy(FILES / name, list("gszd"), None, None, copy := tmp_path / "copy")
+def test_r_files_with_all_manner_of_things(name, clean):
+    path = FILES / name
     roles = {"g": "group", "d": "takeup", "y": "outcome"}
     same = "g_factor g_latin1 g_deferred g_sorted d_logical d_factor d_na_level y_scaled"
     for column in same.split() + ["g_long"] * ("ascii" not in name):
-        assert_same_fit(fit(copy, **{roles[column[0]]: column}), clean)
-    assert_same_fit(fit(copy, outcome="y_spss"), fit(PEOPLE.assign(y=PEOPLE.y[2:])))
-    columns = next(open_table(FILES / name, ["row", "bytes"]).batches)
+        assert_same_fit(fit(path, **{roles[column[0]]: column}), clean)
+    assert_same_fit(fit(path, outcome="y_spss"), fit(PEOPLE.assign(y=PEOPLE.y[2:])))
+    columns = next(iter(raw_table(path, ["row", "bytes"])))
     assert columns["row"].to_pylist() == list(range(1, 161))
     assert columns["bytes"][0].as_py() == "café \\?\n"
-    for path in (FILES / name, copy):
-        for column in ("d_foreign", "d_stata"):
-            with pytest.raises(RsivError, match="labels the code 0 as 'Yes'"):
-                fit(path, takeup=column)
-        for column in ("matrix", "list", "frame", "time"):
-            with pytest.raises(RsivError, match=f"'{column}' holds a list or a matrix"):
-                fit(path, outcome=column)
+    for column in ("d_foreign", "d_stata"):
+        with pytest.raises(RsivError, match="labels the code 0 as 'Yes'"):
+            fit(path, takeup=column)
+    for column in ("matrix", "list", "frame", "time"):
+        with pytest.raises(RsivError, match=f"'{column}' holds a list or a matrix"):
+            fit(path, outcome=column)
 
 
 @pytest.mark.parametrize("name", ["write_table.txt", "printed.txt"])
@@ -327,9 +324,10 @@ def test_advice_follows_the_labels(tmp_path, labels, example):
     assert f"takeup_codes: {example}" in str(refusal.value)
 
 
-def test_odd_cells_do_not_stop_a_copy(tmp_path, clean):
+def test_odd_cells_do_not_stop_a_workbook(tmp_path, clean):
     cells = [pd.Timestamp("2020-01-01"), 1.5, True, "x", pd.Timedelta(hours=30), time(3), None]
     pairs = {f"x{at}": pair * 80 for at, pair in enumerate(permutations(cells, 2))}
     PEOPLE.assign(**pairs).to_excel(path := tmp_path / "a.xlsx")
-    write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
-    assert_same_fit(fit(copy), clean)
+    [batch] = raw_table(path, list("gszd"), optional=bool)
+    assert set(pairs) < set(batch)
+    assert_same_fit(fit(path), clean)

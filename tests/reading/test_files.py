@@ -10,9 +10,7 @@ import rdata
 from helpers import assert_same_fit, fit
 
 from rsiv import RsivError
-from rsiv.reading.copy import write_copy
-from rsiv.reading.formats import open_table
-from rsiv.reading.kinds import is_slow
+from rsiv.reading.formats import RawTable, open_sheet, parsed_once
 
 WRITERS = {
     "a.csv": lambda d, p: d.to_csv(p, index=False),
@@ -248,11 +246,26 @@ def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
     assert_same_fit(fit(path), fit(people.assign(y=people.y.mask(people.index < 3))))
 
 
-@pytest.mark.parametrize("name", list(filter(is_slow, WRITERS)))
-def test_a_copy_reads_like_the_original(people, tmp_path, name):
-    WRITERS[name](people.assign(wave=1), path := tmp_path / name)
-    write_copy(path, list("gszd"), None, None, copy := tmp_path / "copy")
-    tables = [open_table(one, ["Y", "g"], optional="wave".__eq__) for one in (path, copy)]
-    original, copied = ({**vars(one), "batches": list(one.batches), "strays": 0} for one in tables)
-    assert copied == original
-    assert list(copied["batches"][0]) == ["Y", "g", "wave"]
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name, monkeypatch):
+    monkeypatch.setattr("rsiv.spool.MEMORY_BYTES", 0)
+    path = tmp_path / name
+    WRITERS[name](people.assign(wave=1), path)
+    sheet = open_sheet(path, list("gszd"))
+    positions = [
+        position
+        for position, column in enumerate(sheet.columns)
+        if column.name in ("y", "g", "wave")
+    ]
+    parsed = parsed_once(sheet, positions, tmp_path)
+
+    def contents(sheet):
+        table = RawTable(sheet, ["Y", "g"], optional="wave".__eq__)
+        return list(table), table.columns, table.header, table.first_row, table.notes
+
+    original = contents(open_sheet(path, list("gszd")))
+    path.unlink()
+    assert contents(parsed) == original
+    assert contents(parsed) == original
+    assert set(original[0][0]) == {"Y", "g", "wave"}
+    assert list(tmp_path.iterdir()) == []

@@ -13,24 +13,23 @@ from helpers import ROLES, command, experiment, fit
 from project import visible_text
 
 import rsiv
-from rsiv import store
 from rsiv.messages import warning
 from rsiv.render.figures.study import Overview, overview_figures
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
+from rsiv.sample.data_file import DataFile
 from rsiv.settings.study import Study
 from rsiv.simulation.people import example_experiment
 
 
 def overview(estimators=("rsiv",), with_main=True, **tables):
     """`tables` has each table's rows by outcome."""
-    stored = {
-        name: pd.concat(parts, names=["outcome"]).reset_index("outcome")
-        for name, parts in tables.items()
-    }
     outcomes = list(next(iter(tables.values())))
     shown = Overview(outcome=outcomes, estimators=estimators, with_main=with_main)
-    return dict(overview_figures(StudyResults.of(stored, shown)))
+    results = StudyResults(shown, DataFile(sha256="", labels={}, counts={}))
+    for name, parts in tables.items():
+        results.add(name, pd.concat(parts, names=["outcome"]).reset_index("outcome"))
+    return dict(overview_figures(results))
 
 
 def texts(figure):
@@ -116,10 +115,12 @@ def two_sided(tmp_path_factory):
 
 
 def stored_results(folder):
-    own = folder / "results/study"
-    steps = [own / f"steps/{name}.parquet" for name in ("cells", "sample", "shares", "takeup")]
-    stored = {path.stem: store.load(path) for path in [*own.glob("*.parquet"), *steps]}
-    return StudyResults.of(stored, Study.load(folder / "study.yaml"))
+    results = folder / "results/study"
+    paths = {name: results / f"{name}.parquet" for name in ("std_errors", "effects", "itt_tests")}
+    steps = ["data_file", "cells", "sample", "treatment_sample", "takeup"]
+    steps += ["estimates", "itt", "attrition"]
+    paths |= {name: results / f"steps/{name}.parquet" for name in steps}
+    return StudyResults.load(paths, Study.load(folder / "study.yaml"))
 
 
 def rewritten(folder, page):

@@ -7,19 +7,21 @@ import statsmodels.formula.api as smf
 import yaml
 from helpers import COLUMNS, ROLES, experiment, fit
 from scipy import stats
+from steps import cleaned, compliance, either, outcome_of
 
 import rsiv
 from rsiv import RsivError
-from rsiv.diagnostics.balance import compare_cells
-from rsiv.diagnostics.balance import tested_together as together
-from rsiv.diagnostics.compliance import regress_compliance
-from rsiv.sample.tally import Tally
-from rsiv.settings.data import Source
-from rsiv.settings.method import FitOptions, IorOptions, IttOptions
+from rsiv.diagnostics.balance import compare_conditions, joined
+from rsiv.sample.people import PeopleStream
+from rsiv.settings.data import Selection, Source
+from rsiv.settings.method import IttOptions, Method, OutcomeOptions
 from rsiv.settings.study import Study, Tabulation
-from rsiv.study.balance import check_attrition, check_balance
+from rsiv.settings.variants import regressions
+from rsiv.study.analysis import fit_specification
+from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.gather import gather_specifications
-from rsiv.study.variants import fit_specification, fit_subgroups
+from rsiv.study.regressions import sum_outcome
+from rsiv.study.subgroups import fit_subgroups
 
 
 @pytest.fixture
@@ -33,14 +35,15 @@ def people():
     )
 
 
-def balance(people, columns, **options):
-    options = IorOptions(data=people, **COLUMNS, **options)
-    return check_balance(Tally(options).cells, options, columns, False, True)
+def balance(folder, people, columns):
+    source = Source(data=people, **COLUMNS)
+    stored = cleaned(folder, source, either(columns))
+    return check_balance(stored, stored.groups, source, columns, stated=True, seed=0).result
 
 
-def test_balance_is_a_clustered_regression_on_the_cells(people):
+def test_balance_is_a_clustered_regression_on_the_cells(people, tmp_path):
     people.loc[::9, "x"] = np.nan
-    table, rows = balance(people, ["x", "region"]), people.dropna()
+    table, rows = balance(tmp_path, people, ["x", "region"]), people.dropna()
     rows = rows.assign(cell=rows.s * 10 + rows.z)
     clustered = {"groups": rows.g, "use_correction": False}
     reference = smf.ols("x ~ 0 + C(cell)", rows).fit(cov_type="cluster", cov_kwds=clustered)
@@ -52,7 +55,7 @@ def test_balance_is_a_clustered_regression_on_the_cells(people):
         north["mean"], (people.region == "North").groupby([people.s, people.z]).mean()
     )
     assert table.attrs["joint_pvalue"] > 0.05
-    tilted = balance(people.assign(x=people.x + people.z), ["x", "region"])
+    tilted = balance(tmp_path, people.assign(x=people.x + people.z), ["x", "region"])
     assert tilted.attrs["joint_pvalue"] < 0.05
 
 
@@ -61,29 +64,33 @@ def test_the_joint_test_of_balance_holds_its_size(people, strata, monkeypatch):
     """Correlated columns, and without strata an arm of five groups."""
     monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
     people = people if strata else people[(people.s != 0.25) | (people.g < 25)]
-    tally = Tally(Source(data=people, **COLUMNS, strata=strata))
-    sample, count, rng, p_values = tally.cells, tally.sums.rows, np.random.default_rng(0), []
+    sample = PeopleStream(Source(data=people, **COLUMNS, strata=strata)).groups
+    count = sample.rows.astype(float)
+    rng = np.random.default_rng(0)
+    p_values = []
     for seed in range(500):
         shocks = count * rng.normal(0, 0.5, (4, 1, count.shape[1]))
         shocks += np.sqrt(count) * rng.normal(size=shocks.shape)
         found = [
-            compare_cells(sample, "x", "x", count, shocks[0] + one, seed) for one in shocks[1:]
+            compare_conditions(sample, "x", "x", count, shocks[0] + one, seed) for one in shocks[1:]
         ]
-        p_values.append(together(sample, found).attrs["joint_pvalue"])
+        p_values.append(joined(sample, found).facts[0].joint_pvalue)
     assert 0.025 < np.mean(np.array(p_values) <= 0.05) < 0.075
 
 
 def test_attrition(people):
     lost = np.random.default_rng(0).random(len(people)) < 0.1 + 0.2 * people.z
-    tallies = [Tally(Source(data=people.assign(y=people.y.mask(lost)), **COLUMNS), y) for y in "yx"]
-    table = check_attrition(tallies[0].cells, [one.sums for one in tallies], 0)
+    people = people.assign(y=people.y.mask(lost))
+    sample, incomplete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="y"))
+    _, complete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="x"))
+    table = check_attrition(sample, [incomplete.sums, complete.sums], 0).result
     np.testing.assert_allclose(table["mean"], lost.groupby([people.s, people.z]).mean())
     assert set(table.variable) == {"y"}
     assert table.p_value.max() < 0.01
 
 
-def test_text_predictors_of_compliance(people):
-    found = regress_compliance(Source(data=people, **COLUMNS), ["region", "x"])
+def test_text_predictors_of_compliance(people, tmp_path):
+    found = compliance(tmp_path, Source(data=people, **COLUMNS), ["region", "x"])
     rows = people[people.z == 1]
     reference = smf.ols("d ~ region + x", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})
     assert list(found.term) == ["region: North", "region: West", "x"]
@@ -92,13 +99,12 @@ def test_text_predictors_of_compliance(people):
     )
 
 
-def test_subgroups_and_their_equality(people):
+def test_subgroups_and_their_equality(people, tmp_path):
     people["old"] = people.index % 2
     people["y"] += 0.2 * people.old * people.z
-    shared = {"data": people, **ROLES}
-    stata = {"weights": "rows", "correction": "stata"}
-    options = FitOptions(**shared), IttOptions(**shared, **stata)
-    table = fit_subgroups(*options, Tabulation(), "old").tables["subgroups"]
+    options = IttOptions(data=people, **ROLES, weights="rows", correction="stata")
+    stored = cleaned(tmp_path, options, [*options.variables, *either(["old"])])
+    table = fit_subgroups(stored, options, Method(), Tabulation(), "old").table
     own = table.query("category == '1' and analysis == 'rsiv'")
     np.testing.assert_allclose(own.estimate, fit(people, subgroup="old == 1").effects().estimate)
     rows = people[(people.z == 1) | (people.s == 0)]
@@ -124,11 +130,17 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
         "blocks": {"strata": "block"},
     }
     loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
-    rows = [
-        fit_specification(own.for_outcome(FitOptions, "y"), own.for_outcome(IttOptions, "y"), name)
-        for name, own in loaded.variants.items()
-    ]
-    fits, offers = gather_specifications(rows).values()
+    treatment = []
+    itt = []
+    for variant in loaded.variants.values():
+        stored = cleaned(tmp_path, variant.source(), variant.variables)
+        regressed = sum_outcome(stored, **vars(regressions(variant, "y")), with_tests=False)
+        itt.append(regressed.itt)
+        treatment.append(
+            fit_specification(stored, regressed.sums, Selection.of(variant), Method.of(variant))
+        )
+    fits = gather_specifications(list(loaded.variants), ["y"], 0.95, treatment=treatment).result
+    offers = gather_specifications(list(loaded.variants), ["y"], 0.95, itt=itt).result
     for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):
         for table, call in ((fits, rsiv.fit), (offers, rsiv.itt)):
             expected = call(people, **ROLES, **options).tidy()
@@ -167,12 +179,11 @@ def test_mistakes_in_a_study_file(tmp_path, settings, message):
 def test_rare_attrition_is_not_taken_for_uneven_attrition(people, monkeypatch):
     """Many cells have no case, and so no variance of their own."""
     monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
-    tally, rng = Tally(Source(data=people, **COLUMNS)), np.random.default_rng(0)
-    count = tally.sums.rows
-    tables = [
-        compare_cells(
-            tally.cells, "y", "y", count, rng.binomial(count.astype(int), 0.01), seed
-        ).table
+    sample = PeopleStream(Source(data=people, **COLUMNS)).groups
+    count = sample.rows
+    rng = np.random.default_rng(0)
+    tests = [
+        compare_conditions(sample, "y", "y", 1.0 * count, rng.binomial(count, 0.01), seed)
         for seed in range(300)
     ]
-    assert 0.01 < np.mean([table.p_value[0] <= 0.05 for table in tables]) < 0.09
+    assert 0.01 < np.mean([test.rows[0]["p_value"] <= 0.05 for test in tests]) < 0.09

@@ -36,9 +36,10 @@ def test_studies_give_the_numbers_of_the_api(tmp_path):
         assert all(warning in project.report(name) for warning in expected.warnings)
     assert "compliers' coefficients are left out" in project.report("half")
     test = rsiv.ior_test(tmp_path / "both.csv", **COLUMNS, strata="block", seed=3)
-    facts = pd.read_parquet(tmp_path / "results/both/steps/takeup.parquet").attrs
-    assert facts["test"]["permutation_pvalue"] == test.permutation_pvalue
-    assert facts["unoffered"]["permutation_pvalue"] == test.unoffered.permutation_pvalue < 0.01
+    facts = pd.read_parquet(tmp_path / "results/both/steps/takeup.facts.parquet")
+    stored = facts.set_index("side").permutation_pvalue
+    assert stored["offered"] == test.permutation_pvalue
+    assert stored["unoffered"] == test.unoffered.permutation_pvalue < 0.01
 
 
 def test_the_indian_experiment_goes_from_its_file_to_a_report(tmp_path):

@@ -63,6 +63,7 @@ def test_nothing_leaks_in_or_out(awkward):
     assert {path.name for path in awkward.iterdir()} == {
         "my data.csv",
         "study.yaml",
+        "personal_data",
         "results",
         "logs",
         ".snakemake",
@@ -160,21 +161,23 @@ def stored_itt(folder, outcome):
     return list(table[table.outcome == outcome].estimate)
 
 
-def test_a_slow_file_is_parsed_once_and_keeps_its_name(tmp_path, people):
+def test_a_workbook_keeps_its_name_and_its_row_numbers(tmp_path, people):
     people = people.assign(twice=2 * people.y, words="high")
     people.to_excel(book := tmp_path / "my book.xlsx", startrow=2, index=False)
     project, settings = Folder(tmp_path), {"data": book.name, "analyses": ["itt"]}
     study_folder(tmp_path, people, **settings)
-    assert "study/copy_data" in project.run()
+    assert "study/clean" in project.run()
     assert sha256_of(book) in project.report("study")
     assert "from row 3" in project.report("study")
     assert "copies" not in project.report("study")
     assert stored_itt(tmp_path, "y") == pytest.approx(list(itt(people, **ROLES).tidy().estimate))
 
+    study_folder(tmp_path, people, **settings, outcome=["y", "twice"])
+    ran = project.run("results/study/itt.parquet")
+    assert ran == {"study/clean", "study/twice/sum_outcome", "study/combine_itt"}
+
     study_folder(tmp_path, people, **settings, outcome=["y", "twice", "words"])
-    ran = project.run("results/study/itt.parquet", "--keep-going", succeeds=False)
-    assert "study/twice/fit_itt" in ran
-    assert not ran & {"study/copy_data", "study/clean"}
+    project.run("results/study/itt.parquet", "--keep-going", succeeds=False)
     assert re.search(r"error: my book\.xlsx: .*'words'.*rows? 4", project.output)
 
 
@@ -236,8 +239,6 @@ def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):
             assert pd.read_parquet(path).attrs["synthetic"] is True, path
         elif path.suffix == ".pdf" and shutil.which("pdftotext"):
             assert b"Synthetic data" in subprocess.check_output(["pdftotext", path, "-"]), path
-        elif path.name == "warnings.txt":  # no output: it carries the warnings to the terminal
-            assert path.parent.name == "steps"
         elif path.suffix not in (".pdf", ".png") and not path.name.startswith("."):
             assert "synthetic" in path.read_text().lower(), path
     assert "One interior saturation: fails the rank condition" in project.report("example")

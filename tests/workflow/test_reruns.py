@@ -24,17 +24,18 @@ def of_outcome(name):
     return jobs(
         f"crepon/{name}",
         "sum_outcome",
-        "fit_itt",
         "combine_fits",
         "draw_outcome",
-        "specification_later",
+        "specification_later/sum_outcome",
+        "specification_later/fit",
         *(f"fit_{fit}" for fit in FITS),
     )
 
 
-COMBINING = jobs("crepon", "combine", "combine_itt", "combine_specifications")
+SPECIFICATIONS = jobs("crepon", "combine_specifications", "combine_specifications_itt")
+COMBINING = jobs("crepon", "combine", "combine_itt") | SPECIFICATIONS
 GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
-CHECK = jobs("crepon", "check_columns")
+CLEAN = jobs("crepon", "clean")
 REPORTING = jobs("crepon", "render_tables", "write_report")
 SUMMARIES = jobs("simulation", "summarise_simulation", "render_simulation")
 SIMULATION = jobs("simulation", "simulate_50_1", "simulate_50_2") | SUMMARIES
@@ -61,21 +62,21 @@ CHANGES = {
     "raw file": (
         swap_in_an_older_file,
         jobs("crepon", "clean", "filter_groups", "check_ior", "estimate_shares", "draw_design")
-        | jobs("crepon", "check_balance", "check_columns")
+        | jobs("crepon", "check_balance", "count_cells")
         | of_outcome("y")
         | GATHERING,
     ),
     "outcome added": (
         add_outcome,
-        of_outcome("positive") | GATHERING | {"crepon/correct_p_values"} | CHECK,
+        of_outcome("positive") | GATHERING | {"crepon/correct_p_values"} | CLEAN,
     ),
     "specification added": (
         lambda p: p.edit("crepon", lambda s: s["specifications"].update(iv={"estimator": "naive"})),
-        jobs("crepon", "y/specification_iv", "combine_specifications") | rendering("crepon"),
+        jobs("crepon", "y/specification_iv/fit") | SPECIFICATIONS | rendering("crepon"),
     ),
     "subgroups added": (
         lambda p: p.edit("crepon", lambda s: s.update(by=["x"])),
-        jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING | CHECK,
+        jobs("crepon", "y/by_x", "combine_subgroups") | REPORTING | CLEAN,
     ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
@@ -83,9 +84,7 @@ CHANGES = {
     ),
     "level": (
         lambda p: p.edit("crepon", lambda s: s.update(level=0.9)),
-        COMBINING
-        | jobs("crepon", "y/combine_fits", "y/specification_later", "draw_design")
-        | rendering("crepon", "y"),
+        COMBINING | jobs("crepon", "y/combine_fits", "draw_design") | rendering("crepon", "y"),
     ),
     "seed": (lambda p: p.edit("config", lambda c: c["simulation"].update(seed=2)), SIMULATION),
     "group count added": (
@@ -95,7 +94,7 @@ CHANGES = {
     "estimation code": (
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
-        | jobs("crepon/y", "combine_fits", "specification_later")
+        | jobs("crepon/y", "combine_fits", "specification_later/fit")
         | COMBINING - {"crepon/combine_itt"}
         | rendering("crepon", "y")
         | SIMULATION,
@@ -135,7 +134,7 @@ def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, pro
     project.edit("crepon", lambda s: s.update(families={"Work": ["y", "positive"]}))
     assert project.plan() == {"crepon/correct_p_values"} | REPORTING
     shutil.copy(built.folder / "config/crepon.yaml", project.folder / "config")
-    assert project.run() == GATHERING | CHECK
+    assert project.run() == GATHERING | CLEAN
     assert_same_results(project.results(), built.results())
 
 

@@ -18,6 +18,14 @@ pytestmark = pytest.mark.skipif(
     not PARTITION, reason="RSIV_TEST_PARTITION names no SLURM partition"
 )
 
+BEFORE = {"clean", "count_cells", "filter_groups", "check_ior", "estimate_shares"}
+BEFORE |= {"check_balance", "regress_compliance"}
+OF_OUTCOMES = {"sum_outcome", "fit", "combine_fits", "fit_subgroups", "fit_specification"}
+AFTER = {"check_attrition", "correct_p_values"}
+ON_LOGIN_NODE = {"combine", "combine_itt", "combine_subgroups", "combine_specifications"}
+ON_LOGIN_NODE |= {"draw_design", "draw_outcome", "draw_overview"}
+ON_LOGIN_NODE |= {"render_figures", "render_tables", "write_report"}
+
 
 def run_cancelling(project, kinds, *arguments):
     """Cancel a job for each entry of `kinds`. Returns the exit status and all submitted."""
@@ -102,6 +110,48 @@ def test_after_scancel_the_same_command_gives_the_new_results(tmp_path):
     settings = {"data": "data.csv", **ROLES, "outcome": ["y", "up"], "derived": {"up": "y > 0"}}
     folder.write("study.yaml", yaml.safe_dump(settings))
     assert "study/y/fit_joint" not in folder.run(*SLURM)
+
+
+def rules_by_place(folder):
+    """The rules that the run started itself, and those in each of its submissions."""
+    [log] = folder.glob(".snakemake/log/*")
+    here = set(re.findall(r"^localrule (\w+):", log.read_text(), re.MULTILINE))
+    submissions = [
+        set(re.findall(r"rule (\w+):", path.read_text()))
+        for path in folder.glob(".snakemake/slurm_logs/**/*.log")
+    ]
+    assert log.read_text().count("submitted with SLURM jobid") == len(submissions)
+    return here, submissions
+
+
+def study_of_outcomes(path, count):
+    people = experiment().assign(x=lambda people: people.index % 2)
+    outcomes = {f"y{number}": people.y + number * people.d for number in range(count)}
+    settings = {"data": "data.csv", **ROLES, "outcome": list(outcomes), "by": ["x"]}
+    settings |= {"covariates": ["x"], "specifications": {"later": {"keep": "g > 4"}}}
+    folder = Folder(path)
+    folder.write("data.csv", people.assign(**outcomes).to_csv())
+    folder.write("study.yaml", yaml.safe_dump(settings))
+    return folder
+
+
+def test_a_small_study_is_one_submission_and_the_login_node_only_gathers_and_writes(tmp_path):
+    study_of_outcomes(tmp_path, 2).run(*SLURM, "--slurm-keep-successful-logs")
+    here, submissions = rules_by_place(tmp_path)
+    assert here - {"all"} == ON_LOGIN_NODE
+    assert submissions == [BEFORE | OF_OUTCOMES | AFTER]
+
+
+def test_many_outcomes_are_spread_and_give_the_local_results(tmp_path):
+    folder = study_of_outcomes(tmp_path / "cluster", 12)
+    folder.run(*SLURM, "--slurm-keep-successful-logs")
+    here, submissions = rules_by_place(folder.folder)
+    assert here - {"all"} == ON_LOGIN_NODE
+    assert sorted(submissions, key=len) == [AFTER, *[OF_OUTCOMES] * 3, BEFORE]
+
+    local = study_of_outcomes(tmp_path / "local", 12)
+    local.run()
+    assert_same_results(folder.results(), local.results())
 
 
 def test_no_job_outlives_a_killed_run(tmp_path):

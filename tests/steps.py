@@ -1,0 +1,33 @@
+"""The workflow's first steps, for tests that call later ones without the workflow."""
+
+from rsiv.reading.formats import RawTable, open_sheet
+from rsiv.sample.outcome import Outcome
+from rsiv.sample.people import PeopleStream
+from rsiv.sample.stored_people import StoredPeople, store_people
+from rsiv.settings.data import Variable
+from rsiv.study.checks import predict_compliance
+
+
+def raw_table(data, names, optional=None):
+    return RawTable(open_sheet(data, names), names, optional=optional)
+
+
+def either(names):
+    return [Variable(name, "either") for name in names]
+
+
+def cleaned(folder, source, variables):
+    store_people(PeopleStream(source, variables), variables, folder / "people.parquet")
+    return StoredPeople(folder / "people.parquet")
+
+
+def outcome_of(options):
+    """The groups, and the outcome among them."""
+    people = PeopleStream(options, options.variables)
+    outcome = Outcome(people, options, keep_rows=False)
+    return people.groups, outcome
+
+
+def compliance(folder, source, covariates):
+    people = cleaned(folder, source, either(covariates))
+    return predict_compliance(people, source, covariates).result
