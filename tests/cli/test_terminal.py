@@ -93,8 +93,9 @@ def test_snakemakes_own_error_is_shown(built):
 
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_refusal_by_twenty_jobs_comes_last_and_once(tmp_path, people, plain):
-    outcomes = {f"y{number:02}": "text" for number in range(20)}
-    write_study(tmp_path, people.assign(**outcomes), outcome=list(outcomes), analyses=["itt"])
+    outcomes = {f"y{number:02}": people.y for number in range(20)}
+    people = people.assign(**outcomes, w=people.s.where(people.index > 0))
+    write_study(tmp_path, people, outcome=list(outcomes), sampling_weight="w", analyses=["itt"])
     snakemake = ["snakemake", "-c", "2", "-s", ROOT / "workflow/studies.smk", "-d", tmp_path]
     line = [sys.executable, "-m", *(snakemake if plain else ["rsiv", "run", tmp_path, "--quiet"])]
     done = subprocess.run([*line, "--keep-going"], capture_output=True, text=True)
@@ -106,6 +107,15 @@ def test_a_refusal_by_twenty_jobs_comes_last_and_once(tmp_path, people, plain):
     assert f"Full log: {log}" in before
     assert log.read_text().count("Error in rule sum_outcome") == 20
     assert plain or len(before.splitlines()) == 3
+
+
+def test_twenty_outcomes_of_text_are_all_named_in_one_run(tmp_path, people):
+    outcomes = {f"y{number:02}": "text" for number in range(20)}
+    write_study(tmp_path, people.assign(**outcomes), outcome=list(outcomes), analyses=["itt"])
+    done = command("run", tmp_path, "--quiet", "--keep-going")
+    assert done.returncode == 1
+    assert done.stderr.count("is not a number") == 1
+    assert [name for name in outcomes if name not in done.stderr] == []
 
 
 def test_one_warning_about_many_outcomes_hides_no_other(tmp_path, capsys):

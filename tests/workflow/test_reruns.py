@@ -95,7 +95,7 @@ CHANGES = {
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
         | jobs("crepon/y", "combine_fits", "specification_later/fit")
-        | COMBINING - {"crepon/combine_itt"}
+        | COMBINING - {"crepon/combine_itt", "crepon/combine_specifications_itt"}
         | rendering("crepon", "y")
         | SIMULATION,
     ),
