@@ -20,6 +20,7 @@ ROWS_SHOWN = 6  # one more than a refusal prints, so that it ends in "..."
 
 @dataclass
 class Problem:
+    column: str
     advice: str
     cause: Cause | None  # a likelier one than the advice supposes
     count: int = 0
@@ -68,7 +69,7 @@ class ReadingLog:
         if what not in self.problems:
             first, last = rows[faulty[[0, -1]]]
             cause = self.table.stray_rows.cause(column, first, last) if self.table else None
-            self.problems[what] = Problem(advice, cause)
+            self.problems[what] = Problem(column, advice, cause)
         problem = self.problems[what]
         problem.count += len(faulty)
         for index in faulty[: ROWS_SHOWN - len(problem.shown)]:
@@ -87,7 +88,13 @@ class ReadingLog:
         """For the first problem, if there is any. Later ones often follow from it."""
         for what, problem in self.problems.items():
             rows = f"{counted(problem.count, 'row')}: row {examples(problem.shown)}"
-            raise RsivError(f"{what} in {rows}. {problem.remedy}".strip())
+            alike = [
+                repr(other.column)
+                for other in self.problems.values()
+                if other.advice == problem.advice and other.column not in ("", problem.column)
+            ]
+            others = f" The same holds for {', '.join(alike)}." if alike else ""
+            raise RsivError(f"{what} in {rows}.{others} {problem.remedy}".strip())
 
     def notes(self) -> list[str]:
         recoded = [f"{what}: {counted(count, 'row')}." for what, count in self._recoded.items()]

@@ -1,17 +1,26 @@
 """The one step that reads a study's data file, and the step that counts what it found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rsiv import store
 from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
 from rsiv.files import atomic_write, sha256_of
 from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import naming_file, open_sheet, optional_positions, parsed_once
+from rsiv.reading.formats import (
+    naming_file,
+    open_sheet,
+    optional_positions,
+    parsed_once,
+    positions_of,
+)
 from rsiv.reading.formula import resolve
+from rsiv.reading.values import ValueReader, is_text
 from rsiv.sample.data_file import DataFile
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import PeopleStream
@@ -20,7 +29,7 @@ from rsiv.sample.waves import is_wave
 from rsiv.settings.data import Variable
 from rsiv.settings.mentions import Mention
 from rsiv.settings.variants import Cleaning
-from rsiv.study.mistakes import located, mistakes_in
+from rsiv.study.mistakes import first_rows, mistakes_in
 
 CHECKSUM = "source_sha256.txt"
 WARNING = """\
@@ -51,18 +60,26 @@ def clean(
             # By the design's columns alone, so that a new outcome cannot change the sheet.
             hint = resolve(source.columns, source.derived or {})[0]
             sheet = open_sheet(raw, hint, source.encoding, source.sheet)
-            positions = list(located(sheet, mentions).values())
-            known = [position for position in positions if isinstance(position, int)]
-            several_passes = len(cleanings) > 1 or source.saturation_from_group
-            if several_passes and len(known) == len(positions):
-                waves = optional_positions(sheet, is_wave).values()
-                sheet = parsed_once(sheet, [*known, *waves], partial)
-            mistakes = mistakes_in(sheet, mentions)
+            first = first_rows(sheet, mentions)
+            mistakes = mistakes_in(sheet, mentions, first)
+            if not mistakes and _needs_several_passes(cleanings, first.values()):
+                names = [name for mention in mentions for name in mention.raw_names]
+                positions = positions_of(sheet, names) | optional_positions(sheet, is_wave)
+                sheet = parsed_once(sheet, list(positions.values()), partial)
+            del first
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
         for cleaning in cleanings:
             _store(cleaning, sheet, partial / cleaning.file_name)
         (partial / CHECKSUM).write_text(sha256_of(raw))
+
+
+def _needs_several_passes(cleanings: Sequence[Cleaning], first: Iterable[pa.Array]) -> bool:
+    """Text that starts blank is read ahead, to see whether it holds words or numbers."""
+    reader = ValueReader(None, False, cleanings[0].source.missing_values)
+    texts = (reader.text(pc.unique(column)) for column in first if is_text(column))
+    starts_blank = any(text.null_count == len(text) for text in texts)
+    return len(cleanings) > 1 or cleanings[0].source.saturation_from_group or starts_blank
 
 
 def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:

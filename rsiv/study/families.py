@@ -9,7 +9,7 @@ from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.study.itt import MEANS, IttEffects
-from rsiv.study.treatment_effects import TreatmentEffects
+from rsiv.study.treatment_result import TreatmentEffects
 
 KEYS = ("analysis", "effect", "arm", "baseline_arm", "saturation", "baseline", "dbar", "delta")
 

@@ -8,7 +8,7 @@ from rsiv.settings.study import Look
 from rsiv.study.gather import gather_itt
 from rsiv.study.gather_treatment import gather_treatment
 from rsiv.study.itt import IttEffects
-from rsiv.study.treatment_effects import TreatmentEffects
+from rsiv.study.treatment_result import TreatmentEffects
 
 
 def draw_outcome(

@@ -11,7 +11,7 @@ from rsiv.facts import FitFacts
 from rsiv.findings import Findings
 from rsiv.study.gather import by_outcome, in_order, omissions
 from rsiv.study.published import effects_attrs, with_attrs
-from rsiv.study.treatment_effects import TreatmentEffects
+from rsiv.study.treatment_result import TreatmentEffects
 
 
 @dataclass(frozen=True)

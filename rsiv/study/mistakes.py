@@ -1,6 +1,6 @@
 """Finding all of a study's misspelt columns and bad formulas at once, before any fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +19,8 @@ from rsiv.settings.mentions import Mention
 def mistakes_in_file(source: Source, mentions: Sequence[Mention]) -> list[str]:
     with naming_file(source.origin):
         hint = [name for mention in mentions for name in mention.raw_names]
-        return mistakes_in(open_sheet(source.data, hint, source.encoding, source.sheet), mentions)
+        sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
+        return mistakes_in(sheet, mentions, first_rows(sheet, mentions))
 
 
 def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivError]:
@@ -33,12 +34,12 @@ def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivEr
     return positions
 
 
-def mistakes_in(sheet: Sheet, mentions: Sequence[Mention]) -> list[str]:
-    """Each with its place in the study file."""
+def mistakes_in(
+    sheet: Sheet, mentions: Sequence[Mention], first: Mapping[str, pa.Array]
+) -> list[str]:
+    """Each with its place in the study file. The `first` rows show the columns' types."""
     positions = located(sheet, mentions)
-    empty = _empty_columns(
-        sheet, {name: place for name, place in positions.items() if isinstance(place, int)}
-    )
+    empty = {name: column[:0] for name, column in first.items()}
     mistakes = []
     for mention in mentions:
         for name in dict.fromkeys(mention.raw_names):
@@ -55,12 +56,15 @@ def mistakes_in(sheet: Sheet, mentions: Sequence[Mention]) -> list[str]:
     return mistakes
 
 
-def _empty_columns(sheet: Sheet, positions: dict[str, int]) -> dict[str, pa.Array]:
-    """Of the right types. What cannot be read is left for the cleaning to explain."""
+def first_rows(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, pa.Array]:
+    """Of the mentioned columns. What cannot be read is left for the cleaning to explain."""
+    positions = {
+        name: place for name, place in located(sheet, mentions).items() if isinstance(place, int)
+    }
     order = sorted(set(positions.values()))
     columns = {}
     with suppress(Exception):
         first = next(sheet.read(order))
         for name, position in positions.items():
-            columns[name] = simplified(first[order.index(position)][:0])
+            columns[name] = simplified(first[order.index(position)])
     return columns

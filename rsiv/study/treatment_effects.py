@@ -2,56 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from rsiv.effects import Effects
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model
-from rsiv.facts import FitFacts, IorFacts
+from rsiv.facts import IorFacts
 from rsiv.findings import Findings
-from rsiv.messages import Message, about_outcome, warning, warnings_in
+from rsiv.messages import about_outcome, warning, warnings_in
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.study import Comparisons, Tabulation
-from rsiv.store import StepFiles, Tables, as_columns
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.treatment import combine, join, prepare
-
-
-@dataclass(frozen=True)
-class TreatmentEffects:
-    effects: Effects  # the study's estimator's effects, and then its terms
-    estimates: pd.DataFrame  # the terms, by estimator and vcov
-    curves: pd.DataFrame
-    facts: FitFacts
-    messages: list[Message]
-
-    @property
-    def is_term(self) -> np.ndarray:
-        return self.effects.table["dbar"].isna().to_numpy()
-
-    def tables(self) -> Tables:
-        return self.effects.tables() | {
-            "estimates": self.estimates,
-            "curves": self.curves,
-            "facts": as_columns(FitFacts, [self.facts]),
-            "messages": as_columns(Message, self.messages),
-        }
-
-    @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        return cls(
-            effects=Effects.from_tables(files),
-            estimates=files.frame("estimates"),
-            curves=files.frame("curves"),
-            facts=files.records(FitFacts, "facts")[0],
-            messages=files.records(Message, "messages"),
-        )
+from rsiv.study.treatment_result import TreatmentEffects
 
 
 def combine_fits(

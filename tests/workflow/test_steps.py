@@ -242,6 +242,7 @@ def test_words_that_begin_after_the_first_batch_are_categories(tmp_path, data):
     people.loc[:1500, "region"] = ""
     folder = study_folder(tmp_path, people, data, by=["region"], analyses=["itt"])
     folder.run("results/study/subgroups.parquet")
+    assert_parsed_at_most_twice(folder)
     with pq.ParquetFile(tmp_path / "personal_data/study/people.parquet") as stored:
         assert stored.read_row_group(0)["region"].drop_null().to_pylist() == []
     table = pd.read_parquet(tmp_path / "results/study/subgroups.parquet")

@@ -25,8 +25,9 @@ patches.record_params_without_pandas()
 patches.allow_spaces_in_python_path()
 if workflow.remote_exec:
     patches.use_threads_in_grouped_jobs()
-if workflow.is_main_process:
+if workflow.remote_exec or workflow.is_main_process:
     patches.plan_by_receipts()
+if workflow.is_main_process:
     patches.repair_slurm_plugin()
     RUN.list_outputs = partial(patches.list_outputs, workflow)
 
