@@ -148,6 +148,8 @@ def test_many_outcomes_are_spread_and_give_the_local_results(tmp_path):
     here, submissions = rules_by_place(folder.folder)
     assert here - {"all"} == ON_LOGIN_NODE
     assert sorted(submissions, key=len) == [AFTER, *[OF_OUTCOMES] * 3, BEFORE]
+    for log in folder.folder.glob(".snakemake/slurm_logs/**/*.log"):
+        assert log.read_text().count("Building DAG") == 2  # the submission's, and one job step's
 
     local = study_of_outcomes(tmp_path / "local", 12)
     local.run()

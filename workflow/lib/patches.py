@@ -79,13 +79,16 @@ def plan_by_receipts() -> None:
 
 
 def repair_slurm_plugin() -> None:
-    """It can wait for ever on a job that has ended; slurm.py says when."""
+    """It can wait for ever on a job that has ended; slurm.py says when. And it does not tell a
+    submission which jobs belong together, which then starts a Snakemake for each outcome."""
     if SLURM_PLUGIN not in sys.modules:
         return
     import slurm
     from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-    ExecutorPluginRegistry().get_plugin("slurm").executor = slurm.Executor
+    plugin = ExecutorPluginRegistry().get_plugin("slurm")
+    plugin.executor = slurm.Executor
+    plugin.common_settings.pass_group_args = True
 
 
 def use_threads_in_grouped_jobs() -> None:
