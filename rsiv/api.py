@@ -13,7 +13,7 @@ from rsiv.messages import notes_in, warnings_in
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.selection import filter_groups
-from rsiv.settings.data import Codes
+from rsiv.settings.data import Codes, MissingValues
 from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions, OutcomeOptions
 from rsiv.settings.planning import Experiment, Plan
 from rsiv.simulation.people import draw_people
@@ -58,7 +58,7 @@ def fit(
     saturation_from_group: bool = False,
     offer_codes: Codes | None = None,
     takeup_codes: Codes | None = None,
-    missing_values: Sequence[str | float] | None = None,
+    missing_values: MissingValues | None = None,
     drop_missing: Sequence[str] | None = None,
     unoffered_takers: str | None = None,
     drop_reassigned: bool = False,

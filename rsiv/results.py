@@ -91,7 +91,7 @@ class FitResult(_Displayed):
             outcome=options.outcome,
             nobs=fit.facts.people,
             n_groups=fit.facts.groups,
-            warnings=_texts(warnings_in(fit.messages)),
+            warnings=_texts(warnings_in(options.level_warnings + fit.messages)),
             notes=_texts(notes_in(fit.messages)),
             _estimates=fit.coefficients,
             _settings=options,
@@ -171,7 +171,7 @@ class IttResult(_Displayed):
         return cls(
             outcome=options.outcome,
             tests=itt.tests,
-            warnings=_texts(warnings_in(itt.messages)),
+            warnings=_texts(warnings_in(options.level_warnings + itt.messages)),
             notes=_texts(notes_in(itt.messages)),
             _effects=itt.effects,
             _settings=options,

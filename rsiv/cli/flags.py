@@ -58,6 +58,8 @@ def options_from(given: dict[str, Any], settings: type[Settings]) -> dict[str, A
 
 
 def _option(key: str, value: Any, types: list[str]) -> Any:
+    if "array" in types and "object" in types and value[0].lstrip().startswith("{"):
+        return parse_yaml(" ".join(value), _flag(key))
     if "array" in types:
         items = _list_items(value)
         if types[0] == "string":  # a column may be called 2019

@@ -35,4 +35,4 @@ labels: # in place of columns' names, or of a Stata file's own labels
 # keep: age >= 18             # nothing is dropped or recoded without a line in the report
 # offer_codes: {1: 1, 2: 0}   # if 1 means yes and 2 means no
 # saturation_codes: {missing: 0} # if control groups have a blank saturation
-# missing_values: [NA, -99]
+# missing_values: {earnings: [-99]}

@@ -1,30 +1,25 @@
-"""A batch of rows, and formulas evaluated on it. Whatever touches a missing value is missing."""
+"""A batch of rows, whose columns are read as numbers or as dates."""
 
-import ast
-from dataclasses import dataclass, replace
-from functools import partial, reduce
-from typing import Any, Self
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
-from rsiv.errors import RsivError
-from rsiv.reading.formula import parse, unreadable
+from rsiv.reading.dates import WRITTEN_DAYS, Calendar, look_like_dates, written_days
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 
-ARITHMETIC: dict[Any, Any] = {
-    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.Pow: np.power, ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Lt: np.less},
-    **{ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
-}
-FUNCTIONS: dict[str, Any] = {
-    "fill": lambda value, default: np.where(np.isnan(value), default, value),
-    "log": np.log,
-    "abs": np.abs,
-}
+SAMPLE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Values:
+    numbers: Array  # one for each row, or one for all; NaN where missing
+    calendar: Calendar | None = None  # if they are dates
 
 
 @dataclass(frozen=True)
@@ -33,11 +28,19 @@ class Batch:
     rows: Array  # the row numbers that messages cite
     reader: ValueReader
     log: ReadingLog
+    calendars: dict[str, Calendar | None] = field(default_factory=dict)  # of numeric dates
 
     def where(self, keep: Array) -> Self:
         selection = pa.array(keep)
         columns = {name: column.filter(selection) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
+
+    def only(self, names: Iterable[str]) -> Self:
+        return replace(self, columns={name: self.columns[name] for name in names})
+
+    def with_column(self, name: str, column: pa.Array, calendar: Calendar | None) -> Self:
+        columns = self.columns | {name: column}
+        return replace(self, columns=columns, calendars=self.calendars | {name: calendar})
 
     def numbers(self, name: str) -> Array:
         values, bad = self.reader.numbers(self.columns[name], name)
@@ -56,83 +59,30 @@ class Batch:
         self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows, name)
         return values
 
-    def evaluate(self, formula: str) -> Array:
-        """Floats: 1 and 0 for true and false, NaN for missing."""
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(self._value(parse(formula)), self.rows.shape).astype(float)
+    def holds_dates(self, name: str) -> bool:
+        """Text is judged by its first values."""
+        column = self.columns[name]
+        if not is_text(column):
+            return self.calendars.get(name) is not None
+        text = self.reader.text(column[:SAMPLE_ROWS]).drop_null()
+        if not len(text):
+            text = self.reader.text(pc.unique(column)).drop_null()
+        return len(text) > 0 and bool(look_like_dates(text).all())
 
-    def _value(self, node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(int() | float() as number):
-                return np.float64(number)
-            case ast.Name(name) if pa.types.is_float32(self.columns[name].type):
-                # Through its shortest decimal form, so that a stored 0.3 equals a typed 0.3.
-                decimal = self.columns[name].cast(pa.string()).cast(pa.float64())
-                return self.reader.numbers(decimal, name)[0]
-            case ast.Name(name):
-                return self.numbers(name)
-            case ast.UnaryOp(ast.USub(), operand):
-                return -self._value(operand)
-            case ast.UnaryOp(ast.Not(), operand):
-                return 1 - _truth(self._value(operand))
-            case ast.BinOp(left, operator, right):
-                return self._noting_undefined(node, partial(_apply, operator), left, right)
-            case ast.BoolOp(operator, operands):
-                join = _both if isinstance(operator, ast.And) else _either
-                return reduce(join, (_truth(self._value(one)) for one in operands))
-            case ast.Compare(first, operators, rest):
-                return reduce(_both, map(self._compare, [first, *rest], operators, rest))
-            case ast.Call(ast.Name("missing" | "present" as test), [argument]):
-                if isinstance(argument, ast.Name) and is_text(self.columns[argument.id]):
-                    absent = mask(self.reader.text(self.columns[argument.id]).is_null())
-                else:
-                    absent = np.isnan(self._value(argument))
-                return (absent if test == "missing" else ~absent).astype(float)
-            case ast.Call(ast.Name(function), arguments):
-                return self._noting_undefined(node, FUNCTIONS[function], *arguments)
-        raise unreadable(ast.unparse(node))
-
-    def _noting_undefined(self, node: ast.expr, function: Any, *operands: ast.expr) -> Any:
-        values = [self._value(operand) for operand in operands]
-        result = function(*values)
-        undefined = reduce(np.logical_and, (~np.isnan(one) for one in values), np.isnan(result))
-        self.log.note(f"{ast.unparse(node)} is undefined, and so missing", undefined.sum())
-        return result
-
-    def _compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr) -> Any:
-        match left, operator, right:
-            case _, ast.In() | ast.NotIn(), ast.List(options) | ast.Tuple(options) if options:
-                found = reduce(_either, (self._compare(left, ast.Eq(), one) for one in options))
-                return found if isinstance(operator, ast.In) else 1 - found
-            case _, ast.In() | ast.NotIn(), _:
-                raise unreadable(ast.unparse(right))
-            case ast.Name(name), ast.Eq() | ast.NotEq(), ast.Constant(str(word)):
-                if not is_text(self.columns[name]):
-                    raise RsivError(
-                        f"column {name!r} holds numbers, so it cannot equal the text {word!r}. "
-                        "For a labelled column, compare with the code."
-                    )
-                # In region == "NA", the user has said that NA is a value.
-                equal = pc.equal(self.reader.text(self.columns[name], [word.lower()]), word)
-                same = equal.cast(pa.float64()).to_numpy(zero_copy_only=False)
-                self.log.matches[f"{word!r} in column {name!r}"] += int(mask(equal).sum())
-                return same if isinstance(operator, ast.Eq) else 1 - same
-        return _apply(operator, self._value(left), self._value(right))
-
-
-def _apply(operator: ast.AST, left: Any, right: Any) -> Any:
-    return np.where(
-        np.isnan(left) | np.isnan(right), np.nan, ARITHMETIC[type(operator)](left, right)
-    )
-
-
-def _truth(value: Any) -> Any:
-    return np.abs(np.sign(value))
-
-
-def _both(left: Any, right: Any) -> Any:
-    return np.where((left == 0) | (right == 0), 0.0, left * right)
-
-
-def _either(left: Any, right: Any) -> Any:
-    return 1 - _both(1 - left, 1 - right)
+    def dates(self, name: str) -> Values:
+        """Of a column that holds them, or of text that ought to."""
+        column = self.columns[name]
+        if not is_text(column):
+            return Values(self.finite(name), self.calendars[name])
+        coded = column.dictionary_encode(null_encoding="encode")
+        text = self.reader.text(coded.dictionary)
+        days = written_days(text)
+        positions = coded.indices.to_numpy()
+        unreadable = np.isnan(days) & mask(text.is_valid())
+        advice = (
+            "Write dates like 2019-01-31 or 31jan2019. If such values mean missing, list them "
+            "under `missing_values`."
+        )
+        what = f"column {name!r} is not a date"
+        self.log.problem(what, advice, unreadable[positions], self.rows, name, column)
+        return Values(days[positions], WRITTEN_DAYS)

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from rsiv.errors import RsivError
+from rsiv.reading.dates import Calendar
 from rsiv.wording import examples, how_to_set, suggest
 
 BATCH_ROWS = 1 << 19
@@ -23,6 +24,8 @@ class StoredColumn:
     value_labels: Mapping[Any, str] = field(default_factory=dict)
     unreadable: str = ""  # why, as the end of a sentence that starts with the column's name
     note: str = ""  # shown only if the column is used
+    is_categorical: bool = False  # declared so, as a factor is, even if its values are numbers
+    calendar: Calendar | None = None  # if its numbers are dates
 
 
 @dataclass
@@ -77,12 +80,21 @@ def locate(header: Sequence[object], wanted: Iterable[str]) -> dict[str, int]:
     for name in wanted:
         matches = _positions_of(name.strip(), exact) or _positions_of(plain(name), loose)
         if not matches:
-            raise RsivError(f"there is no column {name!r}. {suggest(name, filter(None, exact))}")
+            raise RsivError(f"there is no column {name!r}. {_what_was_meant(name, exact)}")
         if len(matches) > 1:
             places = " and ".join(str(position + 1) for position in matches)
             raise RsivError(f"the column name {name!r} is repeated (columns {places}). Rename one.")
         positions[name] = matches[0]
     return positions
+
+
+def _what_was_meant(name: str, header: list[str]) -> str:
+    if name.startswith("i.") and name[2:] in header:
+        return f"For a dummy for each of its values, list {name[2:]} under `fixed_effects`."
+    hint = suggest(name, filter(None, header))
+    if "(" in name:
+        hint += " A formula needs a name of its own, under `derived`."
+    return hint
 
 
 def _positions_of(name: str, names: list[str]) -> list[int]:

@@ -1,57 +1,93 @@
-"""The syntax of `keep` and `derived`: a small part of Python's, parsed and never executed."""
+"""The syntax of formulas: a small part of Python's with Stata's spellings. Nothing is executed."""
 
 import ast
-from collections.abc import Iterable, Mapping
+import datetime
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 from rsiv.errors import RsivError
+from rsiv.reading.spelling import Place, as_python
+from rsiv.wording import suggest
 
-ARITY = {"missing": 1, "present": 1, "fill": 2, "log": 1, "abs": 1}
+MAX_DEPTH = 400  # each level takes two of Python's 1,000 frames
+MAX_TERMS = 100_000
+STATA_EPOCH = datetime.date(1960, 1, 1)
+OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "**",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.And: "and",
+    ast.Or: "or",
+}
+SUMMARIES = ("sum", "mean", "sd", "quantile")  # count is a sum
+TESTS_OF_MISSING = {"==": "missing", ">=": "missing", "!=": "present", "<": "present"}  # x == .
+MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 SYNTAX = (
-    *(ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call),
-    *(ast.BoolOp, ast.And, ast.Or, ast.UnaryOp, ast.Not, ast.USub),
-    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow),
-    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+    "A formula may use columns, numbers, quoted text, + - * / ^, == != < <= > >=, in [...], "
+    '& | ! (or and, or, not), functions such as log(x), and column("a name with spaces").'
+)
+TOO_LONG = (
+    f"It is too long or too deep: the limit is {MAX_DEPTH} levels, and each term of a sum is one. "
+    "Build it in parts under `derived`."
 )
 
 
-def unreadable(formula: str) -> RsivError:
-    return RsivError(
-        f"cannot read the formula {formula!r}. A formula may use columns, numbers, quoted text, "
-        "+ - * / **, == != < <= > >=, in [...], and, or, not, "
-        f'{", ".join(f"{name}()" for name in ARITY)}, and column("a name with spaces").'
-    )
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A column, a constant, or a function of other terms. Operators are functions too."""
+
+    function: str  # a key of functions.FUNCTIONS; or column, number, text or date
+    place: Place
+    number: int  # within its formula
+    arguments: Sequence["Term"] = ()
+    value: Any = None  # a column's name, a constant, or a quantile's share
+
+    @property
+    def text(self) -> str:
+        """As it was typed."""
+        return self.place.text
+
+    def walk(self) -> Iterator["Term"]:
+        """This term and all within it, from left to right."""
+        waiting = [self]
+        while waiting:
+            term = waiting.pop()
+            yield term
+            waiting += reversed(term.arguments)
 
 
-class _QuotedColumns(ast.NodeTransformer):
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        match node:
-            case ast.Call(ast.Name("column"), [ast.Constant(str(name))], []):
-                return ast.Name(name, ast.Load())
-        return self.generic_visit(node)
-
-
-def parse(formula: str) -> ast.expr:
-    try:
-        tree: ast.expr = _QuotedColumns().visit(ast.parse(formula.strip(), mode="eval").body)
-    except (SyntaxError, ValueError):
-        raise unreadable(formula) from None
-    for node in ast.walk(tree):
-        if not isinstance(node, SYNTAX) or (
-            isinstance(node, ast.Call) and ARITY.get(getattr(node.func, "id", "")) != len(node.args)
-        ):
-            raise unreadable(formula)
-    return tree
+@lru_cache(maxsize=1000)
+def parse(formula: str) -> Term:
+    return _Parser(formula).parse()
 
 
 def names_in(formula: str | None) -> list[str]:
-    nodes = list(ast.walk(parse(formula))) if formula else []
-    functions = [node.func for node in nodes if isinstance(node, ast.Call)]
-    return [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
+    if not formula:
+        return []
+    return [term.value for term in parse(formula).walk() if term.function == "column"]
+
+
+def has_summary(formula: str) -> bool:
+    return any(term.function in SUMMARIES for term in parse(formula).walk())
 
 
 def resolve(names: Iterable[str], derived: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
     """The file's columns and the formulas that `names` rest on. A formula sees those above it."""
-    needed, used = dict.fromkeys(names), {}
+    needed = dict.fromkeys(names)
+    used = {}
     for name in reversed(list(derived)):
         if name in needed:
             del needed[name]
@@ -64,3 +100,229 @@ def resolve(names: Iterable[str], derived: Mapping[str, str]) -> tuple[list[str]
                     f"{other!r} and the derived {name!r} differ only in case. Rename one."
                 )
     return list(needed), dict(reversed(used.items()))
+
+
+@dataclass(frozen=True)
+class _Operation:
+    """What a node of Python's tree means. Its operands may be made up for the purpose."""
+
+    function: str
+    operands: Sequence[ast.expr] = ()
+    value: Any = None
+
+
+class _Parser:
+    def __init__(self, formula: str) -> None:
+        self._formula = formula
+        self._python = as_python(formula)
+        self._terms = 0
+        self._depth = 0
+        self._implied: set[ast.expr] = set()
+
+    def parse(self) -> Term:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(self._python.text, mode="eval").body
+        except SyntaxError as error:
+            raise self._syntax_refusal(error) from None
+        except (RecursionError, MemoryError):
+            raise Place(self._formula, 0, len(self._formula)).refusal(TOO_LONG) from None
+        return self._term(tree)
+
+    def _syntax_refusal(self, error: SyntaxError) -> RsivError:
+        places = self._python.places
+        before = self._python.text[: (error.offset or len(places) + 1) - 1]
+        later = [place for place in places[len(before.encode()) :] if place.text.strip()]
+        place = later[0] if later else Place(self._formula, len(self._formula), len(self._formula))
+        if "too many nested" in error.msg:
+            return place.refusal(TOO_LONG)
+        if re.search("never closed|unmatched|does not match", error.msg):
+            return place.refusal("This bracket has no partner.")
+        return place.refusal(SYNTAX)
+
+    def _place(self, node: ast.expr) -> Place:
+        first = self._python.places[node.col_offset]
+        last = self._python.places[(node.end_col_offset or 0) - 1]
+        return Place(self._formula, first.start, last.end)
+
+    def _text(self, node: ast.expr) -> str:
+        return self._place(node).text
+
+    def _term(self, node: ast.expr) -> Term:
+        self._terms += 1
+        self._depth += 1
+        number = self._terms
+        if self._depth > MAX_DEPTH or self._terms > MAX_TERMS:
+            raise self._place(node).refusal(TOO_LONG)
+        operation = self._operation(node)
+        arguments = [self._term(operand) for operand in operation.operands]
+        self._depth -= 1
+        return Term(operation.function, self._place(node), number, arguments, operation.value)
+
+    def _operation(self, node: ast.expr) -> _Operation:
+        match node:
+            case ast.Name(name) | ast.Call(ast.Name("column"), [ast.Constant(str(name))], []):
+                return _Operation("column", value=name)
+            case ast.Constant(str(text)):
+                return _Operation("text", value=text)
+            case ast.Constant() if _is_dot(node):
+                return _Operation("number", value=float("nan"))
+            case ast.Constant(int(integer)) if integer > sys.float_info.max:
+                raise self._place(node).refusal("This number is too large.")
+            case ast.Constant(int() | float() as value):
+                return _Operation("number", value=float(value))
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float()) as number):
+                return _Operation("number", value=-self._operation(number).value)
+            case ast.UnaryOp(ast.USub(), operand):
+                return _Operation("negative", [operand])
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return _Operation("not", [operand])
+            case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
+                return _Operation(OPERATORS[type(operator)], [left, right])
+            case ast.BinOp(left, _, right):
+                between = Place(self._formula, self._place(left).end, self._place(right).start)
+                raise between.refusal(SYNTAX)
+            case ast.BoolOp(operator, operands):
+                self._refuse_constants(node)
+                return _Operation(OPERATORS[type(operator)], operands)
+            case ast.Compare(left, [operator], [right]):
+                if node not in self._implied:
+                    self._refuse_unclear(node)
+                return self._comparison(node, left, operator, right)
+            case ast.Compare(first, operators, rest):
+                links = zip([first, *rest], operators, rest, strict=False)
+                return _Operation("and", [self._compared(node, *link) for link in links])
+            case ast.Call(ast.Name(), _, []):
+                return self._call(node)
+        raise self._place(node).refusal(SYNTAX)
+
+    def _comparison(
+        self, node: ast.expr, left: ast.expr, operator: ast.cmpop, right: ast.expr
+    ) -> _Operation:
+        match operator, right:
+            case ast.In(), ast.List(options) | ast.Tuple(options) if options:
+                return _Operation(
+                    "or", [self._compared(node, left, ast.Eq(), one) for one in options]
+                )
+            case ast.NotIn(), _:
+                return _Operation("not", [self._compared(node, left, ast.In(), right)])
+            case ast.In(), _:
+                raise self._place(right).refusal("Write a list after `in`, like x in [1, 2].")
+        symbol = OPERATORS[type(operator)]
+        if _is_dot(left):
+            left, symbol, right = right, MIRRORED[symbol], left
+        if not _is_dot(right):
+            return _Operation(symbol, [left, right])
+        if symbol not in TESTS_OF_MISSING:
+            raise self._place(node).refusal("Write x == . for missing, or x < . for present.")
+        return _Operation(TESTS_OF_MISSING[symbol], [left])
+
+    def _call(self, node: ast.Call) -> _Operation:
+        from rsiv.reading.functions import FUNCTIONS, OTHER_NAMES  # with NumPy, which is slow
+
+        name = ast.unparse(node.func)
+        named = [key for key, function in FUNCTIONS.items() if function.usage]
+        if name not in named:
+            hint = OTHER_NAMES.get(name) or suggest(name, named)
+            raise self._place(node.func).refusal(f"There is no function {name}. {hint}")
+        function = FUNCTIONS[name]
+        misuse = self._place(node).refusal(f"Write {function.usage}.")
+        if not function.least <= len(node.args) <= function.most:
+            raise misuse
+        match name, node.args:
+            case "date", [ast.Constant(str(text))] if _days(text) is not None:
+                return _Operation("date", value=_days(text))
+            case "inlist", [value, *options]:
+                return self._comparison(node, value, ast.In(), ast.List(options))
+            case "inrange", [value, low, high]:  # in Stata, a missing bound is no bound
+                bounds = [(low, ast.GtE()), (high, ast.LtE())]
+                tests = [
+                    self._compared(node, value, op, end) for end, op in bounds if not _is_dot(end)
+                ]
+                return _Operation("and", tests) if tests else _Operation("present", [value])
+            case "count", [value, *within]:
+                present = self._compared(node, value, ast.NotEq(), ast.Constant(...))
+                return self._summary("sum", present, within)
+            case "quantile", [value, ast.Constant(int(share) | float(share)), *within] if (
+                share <= 1
+            ):
+                return self._summary(name, value, within, share)
+            case (("column" | "date" | "quantile"), _):
+                raise misuse
+            case _, [value, *within] if name in SUMMARIES:
+                return self._summary(name, value, within)
+        return _Operation(name, node.args)
+
+    def _summary(
+        self, name: str, value: ast.expr, within: list[ast.expr], share: float | None = None
+    ) -> _Operation:
+        for categories in within:
+            if self._operation(categories).function != "column":
+                raise self._place(categories).refusal(
+                    "The last argument must be a column of categories. For some rows only, write "
+                    "the first as where(test, x)."
+                )
+        return _Operation(name, [value, *within], share)
+
+    def _refuse_constants(self, node: ast.BoolOp) -> None:
+        """In x == 1 or 2, the 2 is a condition of its own, and always true."""
+        for position, constant in enumerate(node.values):
+            if not _is_constant(constant):
+                continue
+            advice = "Each side of `and` or `or` must be a whole condition, like x > 1 and x < 5."
+            match node.op, node.values[position - 1]:
+                case (ast.Or(), ast.Compare(column, [ast.Eq()], [first])) | (
+                    ast.And(),
+                    ast.Compare(column, [ast.NotEq()], [first]),
+                ):
+                    options = [first, *filter(_is_constant, node.values[position:])]
+                    word = "in" if isinstance(node.op, ast.Or) else "not in"
+                    advice = f"Write {self._text(column)} {word} {self._listed(options)}."
+            raise self._place(constant).refusal(f"A value alone is no condition. {advice}")
+
+    def _refuse_unclear(self, node: ast.Compare) -> None:
+        match node:
+            case ast.Compare(ast.UnaryOp(ast.Invert(), operand) as left) if (
+                left.col_offset == node.col_offset  # so it has no parentheses
+            ):
+                comparison = self._text(node)[1:].strip()
+                raise self._place(left).refusal(
+                    f"Stata would negate {self._text(operand)} alone, and then compare. To negate "
+                    f"the comparison, write !({comparison})."
+                )
+            case ast.Compare(column, [ast.Eq() | ast.NotEq() as test], [ast.BoolOp() as right]) if (
+                all(map(_is_constant, right.values))
+            ):
+                word = "in" if isinstance(test, ast.Eq) else "not in"
+                advice = f"Write {self._text(column)} {word} {self._listed(right.values)}."
+                raise self._place(right).refusal(advice)
+
+    def _listed(self, nodes: Iterable[ast.expr]) -> str:
+        return f"[{', '.join(map(self._text, nodes))}]"
+
+    def _compared(
+        self, whole: ast.expr, left: ast.expr, operator: ast.cmpop, right: ast.expr
+    ) -> ast.expr:
+        """A comparison that `whole` implies, and that is shown as `whole` in messages."""
+        implied = ast.copy_location(ast.Compare(left, [operator], [right]), whole)
+        self._implied.add(implied)
+        return implied
+
+
+def _is_dot(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and node.value is ...
+
+
+def _is_constant(node: ast.expr) -> bool:
+    match node:
+        case ast.Constant() | ast.UnaryOp(ast.USub(), ast.Constant()) | ast.Call(ast.Name("date")):
+            return True
+    return False
+
+
+def _days(text: str) -> float | None:
+    """Since Stata's first day. None unless it is a real day, written year first."""
+    try:
+        return float((datetime.datetime.strptime(text, "%Y-%m-%d").date() - STATA_EPOCH).days)
+    except ValueError:
+        return None

@@ -18,12 +18,20 @@ def read_frame(table: Any, hint: list[str]) -> Sheet:
         in_index = [name for name in table.index.names if name in hint and name not in table]
         if in_index:
             table = table.reset_index(in_index)
-        return _sheet(table.columns, lambda position: as_arrow(table.iloc[:, position]))
+        categorical = [isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes]
+        return _sheet(table.columns, categorical, lambda column: as_arrow(table.iloc[:, column]))
     if isinstance(table, pa.Table | pa.RecordBatch):
-        return _sheet(table.column_names, lambda position: _unchunked(table.column(position)))
-    if hasattr(table, "get_column"):  # polars
+        declared = categorical_columns(table.schema)
+        categorical = [name in declared for name in table.column_names]
         return _sheet(
-            table.columns, lambda position: _unchunked(table.to_series(position).to_arrow())
+            table.column_names, categorical, lambda column: _unchunked(table.column(column))
+        )
+    if hasattr(table, "get_column"):  # polars
+        categorical = [str(dtype).startswith(("Categorical", "Enum")) for dtype in table.dtypes]
+        return _sheet(
+            table.columns,
+            categorical,
+            lambda column: _unchunked(table.to_series(column).to_arrow()),
         )
     raise RsivError(
         "data must be a pandas DataFrame or a path, or else a polars DataFrame (collect a "
@@ -31,8 +39,21 @@ def read_frame(table: Any, hint: list[str]) -> Sheet:
     )
 
 
-def _sheet(names: Iterable[object], column_at: Callable[[int], pa.Array]) -> Sheet:
-    return Sheet([StoredColumn(str(name)) for name in names], in_batches(column_at))
+def categorical_columns(schema: pa.Schema) -> set[str]:
+    """Parquet keeps a pandas Categorical of numbers as numbers, and only pandas' notes tell."""
+    noted = (schema.pandas_metadata or {}).get("columns", [])
+    names = {column["field_name"] for column in noted if column["pandas_type"] == "categorical"}
+    return names | {field.name for field in schema if pa.types.is_dictionary(field.type)}
+
+
+def _sheet(
+    names: Iterable[object], categorical: list[bool], column_at: Callable[[int], pa.Array]
+) -> Sheet:
+    columns = [
+        StoredColumn(str(name), is_categorical=is_categorical)
+        for name, is_categorical in zip(names, categorical, strict=True)
+    ]
+    return Sheet(columns, in_batches(column_at))
 
 
 def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:

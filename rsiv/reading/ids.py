@@ -11,13 +11,18 @@ import pyarrow.compute as pc
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.lookup import UNKNOWN, TextLookup
-from rsiv.reading.values import MISSING_WORDS, ValueReader, is_text, label_of, mask
+from rsiv.reading.missing_codes import Extremes
+from rsiv.reading.values import NUMBER, ValueReader, is_text, label_of, mask
 from rsiv.wording import examples
 
 MAX_GROUPS = 500_000
 MAX_DIRECT_ID = 1 << 24
 NO_GROUP = -1
-PLACEHOLDERS = [*MISSING_WORDS, "none", "nat", "missing", "unknown", "total", "subtotal"]
+# A word with any marks around it, as in ##N/A##; marks alone; a spreadsheet's error; or like -99.
+PLACEHOLDER = (
+    r"^[^\pL\pN]*(n[./ ]?a|nan|nat|null|none|missing|unknown|(sub)?total|refused|don.?t know"
+    r"|not (applicable|available))?[^\pL\pN]*$|^#(div/0|value|ref|name|num)[!?]$|^-\d*9\d*$"
+)
 SPACINGS = {  # from a whole number to the next that each storage can hold
     "float32": lambda number: 1 << max(0, number.bit_length() - 24),
     "float64": lambda number: 1 << max(0, number.bit_length() - 53),
@@ -91,16 +96,30 @@ class GroupIndex:
                 "the column again from its source, as text or integers (in Stata, `long` or a "
                 "string)."
             )
-        return warnings + self._placeholders(among_numbers=True)
+        return warnings + self._placeholders(among_numbers=True) + self._far_codes()
+
+    def _far_codes(self) -> list[str]:
+        if not len(self) or not self._only_numbers():
+            return []
+        extremes = Extremes()
+        extremes.add(self.ids.cast(pa.float64()).to_numpy())
+        return [
+            f"In column {self.name!r}, {code:.15g} counts as a value like any other, though the "
+            f"rest run from {extremes.rest}. If it means missing, list it under `missing_values`."
+            for code in extremes.far_codes()
+        ]
+
+    def _only_numbers(self) -> bool:
+        return self._only_numerals() or bool(mask(pc.match_substring_regex(self.ids, NUMBER)).all())
 
     def _only_numerals(self) -> bool:
         return not self._has_text or bool(pc.all(pc.ascii_is_decimal(self.ids)).as_py())
 
     def _placeholders(self, among_numbers: bool) -> list[str]:
         """None may be a category among words, but among numbered ids it is a lost one."""
-        if self._only_numerals():
+        if self._only_numbers():
             return []
-        is_placeholder = pc.is_in(pc.ascii_lower(self.ids), pa.array(PLACEHOLDERS))
+        is_placeholder = pc.match_substring_regex(self.ids, PLACEHOLDER, ignore_case=True)
         words = self.ids.filter(is_placeholder).to_pylist()
         if not words:
             return []

@@ -1,7 +1,7 @@
 """The record of a pass over the data: what was wrong, and what was recoded."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +11,10 @@ import pyarrow as pa
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.formats import RawTable
+from rsiv.reading.searches import Search
 from rsiv.reading.strays import Cause
 from rsiv.reading.values import label_of
-from rsiv.wording import counted, examples
+from rsiv.wording import counted, examples, how_to_set
 
 ROWS_SHOWN = 6  # one more than a refusal prints, so that it ends in "..."
 
@@ -39,19 +40,23 @@ class ReadingLog:
     """Problems wait for the end of the pass, so that their counts cover the whole file."""
 
     def __init__(self, table: RawTable | None = None) -> None:
-        self.table = table  # for labels, and for the causes that only a whole row shows
+        self.table = table  # for the causes that only a whole row shows
+        self.value_labels = table.value_labels if table else {}
         self.problems: dict[str, Problem] = {}
-        self.matches: Counter[str] = Counter()  # of quoted text in formulas
+        self.blanked: Counter[str] = Counter()  # by `missing_values`, in each of the file's columns
+        self.last_numbers: dict[str, Array] = {}  # of each column that a formula has read
+        self._searches: dict[str, Search] = {}
         self._recoded: Counter[str] = Counter()
 
     def with_own_notes(self) -> "ReadingLog":
-        """A log that adds to the same problems."""
+        """A log that shares the problems, and the counts of what is blanked."""
         log = ReadingLog(self.table)
         log.problems = self.problems
+        log.blanked = self.blanked
         return log
 
     def labels(self, column: str) -> Mapping[Any, str]:
-        return self.table.value_labels.get(column, {}) if self.table else {}
+        return self.value_labels.get(column, {})
 
     def problem(
         self,
@@ -84,19 +89,44 @@ class ReadingLog:
         if count:
             self._recoded[what] += int(count)
 
+    def search(self, what: str) -> Search:
+        """`what` completes the words "No row has"."""
+        return self._searches.setdefault(what, Search())
+
     def refuse(self) -> None:
         """For the first problem, if there is any. Later ones often follow from it."""
         for what, problem in self.problems.items():
             rows = f"{counted(problem.count, 'row')}: row {examples(problem.shown)}"
+            remedy = problem.remedy
+            if self.blanked[problem.column]:
+                remedy = (
+                    f"{self.blanked_notes([problem.column])[0]} To give codes to some columns "
+                    f"only, name them, like{how_to_set('missing_values', '{hours: [99]}')} "
+                    f"Otherwise: {remedy}"
+                )
             alike = [
                 repr(other.column)
                 for other in self.problems.values()
                 if other.advice == problem.advice and other.column not in ("", problem.column)
             ]
             others = f" The same holds for {', '.join(alike)}." if alike else ""
-            raise RsivError(f"{what} in {rows}.{others} {problem.remedy}".strip())
+            raise RsivError(f"{what} in {rows}.{others} {remedy}".strip())
 
     def notes(self) -> list[str]:
         recoded = [f"{what}: {counted(count, 'row')}." for what, count in self._recoded.items()]
-        unmatched = [f"No row has {what}." for what, count in self.matches.items() if not count]
-        return recoded + unmatched
+        return recoded + self.failed_searches(of_numbers=False)
+
+    def blanked_notes(self, columns: Iterable[str]) -> list[str]:
+        return [
+            f"`missing_values` blanked {counted(self.blanked[name], 'value')} of column {name!r}."
+            for name in columns
+            if self.blanked[name]
+        ]
+
+    def failed_searches(self, of_numbers: bool) -> list[str]:
+        """That no row has x < 0 is usual, and worth saying only if it explains an empty sample."""
+        return [
+            f"No row has {what}. {search.nearest()}"
+            for what, search in self._searches.items()
+            if not search.found and (of_numbers or search.word is not None)
+        ]

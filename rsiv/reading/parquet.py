@@ -11,18 +11,20 @@ from rsiv.errors import RsivError
 from rsiv.files import parquet_files
 from rsiv.reading import columns
 from rsiv.reading.columns import Sheet, StoredColumn, read_ahead
+from rsiv.reading.frames import categorical_columns
 from rsiv.wording import counted, examples
 
 WIDE = 8  # columns; batches are shorter for each so many
 
 
 def read_parquet(path: Path) -> Sheet:
-    names = pq.read_schema(path).names
+    schema = pq.read_schema(path)
+    names = schema.names
 
     def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
         return read_ahead(_batches(path, [names[position] for position in positions], {}))
 
-    return Sheet([StoredColumn(name) for name in names], batches)
+    return Sheet(_stored_columns(names, schema), batches)
 
 
 def read_folder(folder: Path) -> Sheet:
@@ -32,7 +34,7 @@ def read_folder(folder: Path) -> Sheet:
         raise RsivError("this is a folder, and it holds no Parquet files.")
     headers = {path: [*pq.read_schema(path).names, *parts] for path, parts in files.items()}
     names = list(dict.fromkeys(name for header in headers.values() for name in header))
-    stored = [StoredColumn(name) for name in names]
+    stored = _stored_columns(names, pq.read_schema(next(iter(files))))
     for path, header in headers.items():
         for column in stored:
             if column.name not in header:
@@ -54,6 +56,11 @@ def open_buffered(path: Path) -> pq.ParquetFile:
 
 def batch_rows(width: int) -> int:
     return max(1, columns.BATCH_ROWS // (1 + width // WIDE))
+
+
+def _stored_columns(names: list[str], schema: pa.Schema) -> list[StoredColumn]:
+    categorical = categorical_columns(schema)
+    return [StoredColumn(name, is_categorical=name in categorical) for name in names]
 
 
 def _partitions(path: Path) -> dict[str, str]:

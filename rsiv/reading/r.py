@@ -1,6 +1,7 @@
 """R's data frames, with the labels of haven, foreign and their like."""
 
 import os
+import zoneinfo
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, StoredColumn, choose, in_batches
+from rsiv.reading.dates import SECONDS_A_DAY, Calendar
 from rsiv.reading.kinds import unpacked
 from rsiv.reading.r_objects import NA_INTEGER, RObject, parse
 from rsiv.reading.values import as_label, decoded
 
 VECTORS = ("numbers", "strings")
 NA_INTEGER64 = -(2**63)
+EPOCH = "1970-01-01"
 
 
 def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
@@ -89,7 +92,24 @@ def _stored_columns(
             haven_label = next(filter(None, _texts(vector, "label", encoding)), "")
             label = haven_label or stata_labels[position] or spss_labels[position]
             label_table = label_tables.get(table_names[position])
-            yield StoredColumn(name, label, _value_labels(vector, label_table, encoding))
+            yield StoredColumn(
+                name,
+                label,
+                _value_labels(vector, label_table, encoding),
+                is_categorical="factor" in _texts(vector, "class", None),
+                calendar=_calendar(vector),
+            )
+
+
+def _calendar(vector: RObject) -> Calendar | None:
+    classes = _texts(vector, "class", None)
+    if "Date" in classes:
+        return Calendar(EPOCH)
+    if "POSIXct" in classes:
+        zones = _texts(vector, "tzone", None)[:1]
+        known = zones and zones[0] in zoneinfo.available_timezones()
+        return Calendar(EPOCH, SECONDS_A_DAY, zone=zones[0] if known else "")
+    return None
 
 
 def _value_labels(vector: RObject, label_table: Any, encoding: str | None) -> dict[Any, str]:

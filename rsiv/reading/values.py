@@ -1,8 +1,8 @@
-"""Reading a column as text or as numbers, without guessing."""
+"""Reading a column as text or as numbers."""
 
 import codecs
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from string import ascii_lowercase
 from typing import Any
@@ -95,6 +95,15 @@ def label_of(value: object, labels: Mapping[Any, str]) -> str | None:
     return None
 
 
+def as_codes(codes: Iterable[Any]) -> tuple[list[str], list[float]]:
+    """Missing codes as words in lower case, and as numbers where they are."""
+    words = [str(code).strip().lower() for code in codes]
+    numbers = [float(word) for word in words if re.match(NUMBER, word)]
+    with np.errstate(over="ignore"):
+        singles = np.array(numbers, np.float32).tolist()  # which is how Stata keeps -99.9
+    return words, numbers + singles
+
+
 class ValueReader:
     """Holds what one file has shown so far of its decimal mark."""
 
@@ -105,12 +114,7 @@ class ValueReader:
         self.mark = decimal
         self.comma_separated = comma_separated
         listed = MISSING_WORDS if missing_values is None else missing_values
-        self.missing_words = [str(value).strip().lower() for value in listed]
-        self.missing_numbers: list[float] = []
-        for word in self.missing_words:
-            if re.match(NUMBER, word):
-                # Also as float32 stores it, which is how Stata keeps -99.9.
-                self.missing_numbers += [float(word), float(np.float32(word))]
+        self.missing_words, self.missing_numbers = as_codes(listed)
 
     def text(self, column: pa.Array, real: Sequence[str] = ()) -> pa.Array:
         """Trimmed strings, null where missing. Words in `real` are values, whatever they say."""

@@ -1,5 +1,7 @@
 """Reading each variable, raw or derived, as numbers or as categories."""
 
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,14 +11,17 @@ import pyarrow.compute as pc
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.messages import Message, note
+from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
+from rsiv.reading.dates import as_written
 from rsiv.reading.formats import RawTable
-from rsiv.reading.formula import resolve
+from rsiv.reading.formula import parse, resolve
 from rsiv.reading.ids import GroupIndex
-from rsiv.reading.values import is_text, label_of, mask
-from rsiv.sample.rows import CheckedRows, RowReader, messages_of, with_derived
+from rsiv.reading.missing_codes import Extremes
+from rsiv.reading.values import NUMBER, is_text, label_of, mask
+from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import Variable
+from rsiv.wording import counted
 
 MAX_CATEGORIES = 50  # of a column that gets a row, a column or a dummy for each
 USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
@@ -48,7 +53,7 @@ class Column:
         if self.categories is None:
             values = {_spelt(number): number for number in sorted(numbers)}
         else:
-            values = {text: self.categories.index(text) for text in sorted(self.categories)}
+            values = {text: self.categories.index(text) for text in _in_order(self.categories)}
         labelled = {label_of(text, self.value_labels) or text: values[text] for text in values}
         return labelled if len(labelled) == len(values) else values
 
@@ -62,6 +67,10 @@ class ColumnReader:
         self._log = reader.log.with_own_notes()
         self._raw_names, self._formulas = resolve(variable.columns, reader.source.derived or {})
         self._index: GroupIndex | None = None
+        self._extremes: dict[str, Extremes] = defaultdict(Extremes)  # of the file's columns
+        self._labelled: Counter[float] = Counter()  # rows with each labelled value
+        self._dates: set[float] | None = None  # the first few, if it holds any
+        self._has_members = False  # of a subgroup
         self._undecided = variable.read_as == "either"
         if variable.read_as == "category":
             self._index = reader.index(variable.name)
@@ -73,31 +82,74 @@ class ColumnReader:
 
     def read(self, rows: CheckedRows) -> Array:
         name = self._variable.name
-        known = {derived: rows.batch.columns[derived] for derived in self._reader.formulas}
-        batch = with_derived(replace(rows.raw, log=self._log), self._formulas, known)
+        formulas = self._reader.formulas
+        known = rows.batch.only(self._reader.design_formulas)
+        batch = formulas.derive(replace(rows.raw, log=self._log), self._formulas, known)
         if self._variable.read_as == "condition":
-            condition = batch.evaluate(name)
+            condition = formulas.condition(batch, self._variable.key, name)
             what = f"Not in the subgroup because {name} depends on a missing value"
             self._log.note(what, np.isnan(condition).sum())
+            self._has_members |= bool(np.nan_to_num(condition).any())
+            self._watch_for_codes(np.where(condition == 0, np.nan, condition))
             return condition
-        if self._undecided and self._holds_words(batch):
-            self._index = self._reader.index(name)
-        self._undecided = False
+        if self._undecided:
+            self._decide(batch)
         if self._index is not None:
             return self._index.numbers(batch.columns[name])
+        if self._dates is not None:
+            return self._days(batch, self._dates)
         values = batch.finite(name)
-        self._note_likely_codes(values)
+        self._log.last_numbers.setdefault(name, values)
+        self._watch_for_codes(values)
+        for code in self._log.labels(name).keys() - {0, 1}:
+            self._labelled[code] += int(np.count_nonzero(values == code))
         return values
 
     def finish(self) -> Column:
         name = self._variable.name
         stored = self._reader.table.columns
+        own_names = [raw for raw in self._raw_names if raw not in self._reader.design_columns]
         texts = [stored[raw].note for raw in self._raw_names if stored[raw].note]
-        messages = [note("data", text) for text in texts + self._log.notes()]
-        if self._index is None:
-            return Column(name, None, self._log.labels(name), messages)
-        messages += messages_of(self._index)
-        return Column(name, self._index.ids.to_pylist(), self._log.labels(name), messages)
+        texts += self._log.blanked_notes(own_names) + self._log.notes()
+        messages = [note("data", text) for text in texts]
+        labels = self._log.labels(name)
+        if self._index is not None:
+            messages += messages_of(self._index)
+            return Column(name, self._index.ids.to_pylist(), labels, messages)
+        if self._dates is not None:
+            labels = {days: as_written(days) for days in sorted(self._dates)}
+            text = f"Column {name!r} holds dates. As a number, it counts days since 1960."
+            messages.append(note("labelled_number", text))
+        if self._variable.read_as == "condition" and not self._has_members:
+            causes = self._log.failed_searches(of_numbers=True)
+            text = " ".join([f"The subgroup is empty: {name} is true of nobody.", *causes])
+            messages.append(warning("empty_subgroup", text))
+        for code, count in sorted(self._labelled.items()):
+            if count:
+                what = f"The labelled value {code} ({labels[code]!r}) of {name!r}"
+                text = f"{what} is used as a number: {counted(count, 'row')}."
+                messages.append(note("labelled_number", text))
+        return Column(name, None, labels, messages + self._likely_codes())
+
+    def _decide(self, batch: Batch) -> None:
+        """Between categories, dates and numbers."""
+        name = self._variable.name
+        self._undecided = False
+        is_raw = name not in self._formulas
+        if is_raw and self._reader.table.columns[name].is_categorical:
+            self._index = self._reader.index(name)
+        elif batch.holds_dates(name):
+            self._dates = set()
+        elif self._holds_words(batch):
+            self._index = self._reader.index(name)
+
+    def _days(self, batch: Batch, seen: set[float]) -> Array:
+        dates = batch.dates(self._variable.name)
+        assert dates.calendar is not None
+        days = dates.calendar.days(dates.numbers)
+        if len(seen) <= MAX_CATEGORIES:
+            seen.update(np.unique(days[np.isfinite(days)])[: MAX_CATEGORIES + 1].tolist())
+        return days
 
     def _holds_words(self, batch: Batch) -> bool:
         """Text with no number in it. Numbers with a stray word among them are not categories."""
@@ -111,29 +163,52 @@ class ColumnReader:
             text = next(filter(len, later), text)
         return len(text) > 0 and not mask(pc.match_substring_regex(text, NUMBER_LIKE)).any()
 
-    def _note_likely_codes(self, values: Array) -> None:
-        """A -99 at the edge of the data, or a label such as "Refused", often means missing."""
-        name = self._variable.name
-        labels = self._log.labels(name)
-        for edge in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
-            if edge in USUAL_MISSING_CODES and edge not in labels:
-                what = f"{edge:g} in {name!r} is used as a number (see `missing_values`)"
-                self._log.note(what, np.count_nonzero(values == edge))
-        for code, label in labels.items():
-            if code not in (0, 1):
-                what = f"The labelled value {code} ({label!r}) of {name!r} is used as a number"
-                self._log.note(what, np.count_nonzero(values == code))
+    def _watch_for_codes(self, result: Array) -> None:
+        """In the numbers that went into the result, since a logarithm would hide a code."""
+        for name, numbers in self._log.last_numbers.items():
+            self._extremes[name].add(numbers if numbers is result else numbers[~np.isnan(result)])
+        self._log.last_numbers.clear()
+
+    def _likely_codes(self) -> list[Message]:
+        """One that a formula names has been thought of."""
+        formulas = list(self._formulas.values())
+        if self._variable.read_as == "condition":
+            formulas.append(self._variable.name)
+        named = {term.value for formula in formulas for term in parse(formula).walk()}
+        messages = []
+        for name, extremes in self._extremes.items():
+            far = extremes.far_codes() if name in self._raw_names else []
+            for code, count in sorted(extremes.counts.items()):
+                rows = counted(count, "row")
+                if code in far and code not in named:
+                    text = (
+                        f"{code:.15g} in {name!r} is used as a number in {rows}, though the other "
+                        f"values run from {extremes.rest}. If it means missing, set "
+                        f"`missing_values` to {{{name}: [{code:.15g}]}}."
+                    )
+                    messages.append(warning("likely_code", text))
+                elif code in USUAL_MISSING_CODES and name == self._variable.name:
+                    what = f"{code:g} in {name!r} is used as a number (see `missing_values`)"
+                    messages.append(note("data", f"{what}: {rows}."))
+        return messages
 
 
-def dummies(column: Column, values: Array) -> dict[str, Array]:
-    """A column of words as a dummy for each category, named like "region: North". Any other is
-    given as it is."""
-    if column.categories is None:
+def dummies(column: Column, values: Array, numbers: Sequence[float] = ()) -> dict[str, Array]:
+    """A dummy for each category, or for each of `numbers`, named like "region: North". A column
+    with neither is given as it is."""
+    if column.categories is None and not numbers:
         return {column.name: values}
+    missing = np.isnan(values) if column.categories is None else values < 0
     return {
-        f"{column.name}: {label}": np.where(values < 0, np.nan, values == position)
-        for label, position in column.named_values().items()
+        f"{column.name}: {label}": np.where(missing, np.nan, values == value)
+        for label, value in column.named_values(numbers).items()
     }
+
+
+def _in_order(categories: Sequence[str]) -> list[str]:
+    """Numbers by size, so that 2 comes before 10."""
+    are_numbers = all(re.match(NUMBER, text) for text in categories)
+    return sorted(categories, key=float) if are_numbers else sorted(categories)
 
 
 def _spelt(number: float) -> str:

@@ -9,12 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from rsiv.arrays import Array, grown
+from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
 from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.messages import note
 from rsiv.reading.formats import naming_file
 from rsiv.reading.ids import MAX_GROUPS
 from rsiv.reading.log import ReadingLog
+from rsiv.sample.columns import MAX_CATEGORIES
 from rsiv.sample.data_file import label_in
 from rsiv.sample.groups import Sample, cell_numbers
 from rsiv.sample.people import People, PeopleBatch
@@ -73,6 +75,7 @@ class Outcome:
                 self._rows.append(rows, size=rows.y.nbytes * (len(variables) + 3))
         with naming_file(options.origin):
             self._log.refuse()
+            self._refuse_empty_subgroup(people)
         self._category_counts = {
             name: len(people.column(variable).categories or ())
             for name, variable in self._fixed_effects.items()
@@ -98,6 +101,16 @@ class Outcome:
             count for name, count in self._category_counts.items() if name not in without
         ]
         return RegressionData(batches, category_counts, self._covariates)
+
+    def with_likely_cause(self, refusal: str) -> str:
+        """A regression sees only dummies, and cannot say which column gave it so many."""
+        columns = [
+            f"{name!r} has {count:,}"
+            for name, count in self._category_counts.items()
+            if count > MAX_CATEGORIES
+        ]
+        cause = f" Each category gets a dummy, and {', '.join(columns)}." if columns else ""
+        return refusal + cause
 
     def spans(self, sample: Sample) -> dict[str, Span]:
         """By fixed effect, among the eligible."""
@@ -128,6 +141,12 @@ class Outcome:
             terms.append(f"strata ({options.strata})")
         sentences.append(f"Adjusted for {', '.join(terms)}." if terms else "No covariates.")
         return " ".join(sentences)
+
+    def _refuse_empty_subgroup(self, people: People) -> None:
+        if self._options.subgroup:
+            for message in people.column(Variable(self._options.subgroup, "condition")).messages:
+                if message.code == "empty_subgroup":
+                    raise NotIdentifiedError(message.text)
 
     def _add(self, batch: PeopleBatch) -> Observations:
         """Adds a batch to the sums, and gives its usable rows."""
@@ -246,8 +265,14 @@ class Outcome:
         ]
         for name in options.covariates_of(options.outcome):
             if name not in self._covariates:
-                text = f"Covariate {name!r} is text, so it enters as categories."
+                text = f"Covariate {name!r} is text or a factor, so it enters as categories."
                 messages.append(note("text_covariate", text))
+            elif people.column(Variable(name, "either")).value_labels.keys() - {0, 1}:
+                text = (
+                    f"Covariate {name!r} enters as one linear term, as in Stata. For a dummy for "
+                    "each of its values, list it under `fixed_effects`."
+                )
+                messages.append(note("linear_covariate", text))
         facts = SumsFacts(
             origin=options.origin,
             outcome=options.outcome,

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from rsiv.arrays import Array
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
-from rsiv.sample.columns import Column, ColumnReader
+from rsiv.sample.columns import MAX_CATEGORIES, Column, ColumnReader
 from rsiv.sample.group_table import GroupTable
 from rsiv.sample.groups import Sample
 from rsiv.sample.repeats import Repeats
@@ -42,6 +44,17 @@ class People(Protocol):
         """The file's own variable labels, by column."""
 
 
+def distinct_numbers(people: People, variable: Variable) -> list[float]:
+    """Of a numeric column. It stops looking once there are too many for categories."""
+    numbers: set[float] = set()
+    for batch in people.batches([variable]):
+        values = batch.values[variable.key]
+        numbers.update(np.unique(values[np.isfinite(values)])[: MAX_CATEGORIES + 1].tolist())
+        if len(numbers) > MAX_CATEGORIES:
+            break
+    return sorted(numbers)
+
+
 class PeopleStream:
     """Cleans the data as it goes, in memory that grows with the groups only.
 
@@ -63,7 +76,7 @@ class PeopleStream:
             if sheet is None:
                 hint = resolve([*source.columns, *names], source.derived or {})[0]
                 sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
-            self._rows = RowReader(sheet, source, names, one_sided)
+            self._rows = RowReader(sheet, source, variables, one_sided)
         # A column that must be numbers for one purpose is so for all.
         strictest_last = sorted(variables, key=lambda variable: variable.read_as == "number")
         by_key = {variable.key: variable for variable in [*variables, *strictest_last]}

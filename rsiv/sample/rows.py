@@ -1,11 +1,10 @@
 """Checking each row's group, saturation, offer and take-up, in one pass over the data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
@@ -14,14 +13,16 @@ from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOF
 from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import RawTable
-from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.formats import RawTable, positions_of
+from rsiv.reading.formula import resolve
 from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
 from rsiv.reading.log import ReadingLog
+from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
+from rsiv.sample.formulas import ELIGIBLE, Formulas
 from rsiv.sample.waves import is_wave
-from rsiv.settings.data import Source
+from rsiv.settings.data import Source, Variable
 from rsiv.wording import how_to_set
 
 KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
@@ -79,22 +80,28 @@ class Remaining:
 class RowReader:
     """Iterate once, inside `naming_file`. Then `finish` refuses, or gives notes and warnings.
 
-    What it finds depends on the design's columns only. The columns `also` are carried along.
+    What it finds depends on the design's columns only. Those of `variables` are carried along.
     """
 
     def __init__(
-        self, sheet: Sheet, source: Source, also: Sequence[str] = (), one_sided: bool = False
+        self,
+        sheet: Sheet,
+        source: Source,
+        variables: Sequence[Variable] = (),
+        one_sided: bool = False,
     ) -> None:
         self.source = source
         self._one_sided = one_sided
         derived = source.derived or {}
-        self.design_columns, self.formulas = resolve(source.columns, derived)
-        self._before_keep = resolve([source.group, *names_in(source.keep)], derived)[1]
-        self._also = resolve(also, derived)[0]
+        self.design_columns, self.design_formulas = resolve(source.columns, derived)
+        names = [name for variable in variables for name in variable.columns]
+        self._also = resolve(names, derived)[0]
         optional = None if source.person else is_wave
         self.table = RawTable(sheet, self.design_columns, self._also, source.encoding, optional)
         self.log = ReadingLog(self.table)
-        self._values = ValueReader(source.decimal, sheet.comma_separated, source.missing_values)
+        self._values = ValueReader(source.decimal, sheet.comma_separated, source.codes_of_all)
+        self._codes = _missing_codes(sheet, source, list(self.table.columns))
+        self.formulas = Formulas(source, variables, self.index)
         self.groups = self.index(source.group)
         self.rows_in_file = 0
         self.remaining: dict[str, Remaining] = {}  # by the rule
@@ -107,18 +114,15 @@ class RowReader:
             )
         self._saturations = _saturations(sheet, source) if source.saturation_from_group else None
 
-    def index(self, name: str) -> GroupIndex:
+    def index(self, name: str, limit: int | None = None) -> GroupIndex:
         """A numbering of one column's categories."""
-        words_are_missing = self.source.is_file or self.source.missing_values is not None
-        return GroupIndex(name, self._values, words_are_missing)
+        words_are_missing = self.source.is_file or self.source.codes_of_all is not None
+        return GroupIndex(name, self._values, words_are_missing, limit)
 
     def __iter__(self) -> Iterator[CheckedRows]:
-        row = self.table.first_row
-        for columns in self.table:
-            count = len(next(iter(columns.values())))
-            batch = Batch(columns, np.arange(row, row + count), self._values, self.log)
-            row += count
-            rows = self._read_roles(self._without_empty_rows(batch))
+        self.formulas.take_summaries(self._another_pass)
+        for batch in self._batches(self.log):
+            rows = self._read_roles(batch)
             for role in self.source.roles:
                 rows = self._handle_missing(rows, role)
             yield self._settle_takeup(rows)
@@ -132,10 +136,15 @@ class RowReader:
         self.log.refuse()
         if not self.rows_in_file:
             raise RsivError("there are no rows of data.")
+        blanked = self.log.blanked_notes(self.design_columns)
         for reason, remaining in self.remaining.items():
             if not remaining.people:
-                raise NotIdentifiedError(f"no row is left after this step: {reason}.")
-        messages = [note("data", text) for text in self.table.notes + self.log.notes()]
+                causes = [*self.log.failed_searches(of_numbers=True), *blanked]
+                raise NotIdentifiedError(
+                    " ".join([f"no row is left after this step: {reason}.", *causes])
+                )
+        messages = [note("data", text) for text in self.table.notes + blanked + self.log.notes()]
+        messages += self.formulas.notes()
         messages += messages_of(self.groups)
         if self._recoded_takers > MANY_RECODED * self._unoffered:
             text = (
@@ -147,42 +156,60 @@ class RowReader:
             messages.append(warning("many_recoded", text))
         return messages
 
+    def _another_pass(self) -> Iterator[Batch]:
+        """What it logs is thrown away: the last pass finds the same."""
+        table = RawTable(self.table.sheet, self.design_columns, self._also, self.source.encoding)
+        return self._batches(ReadingLog(table))
+
+    def _batches(self, log: ReadingLog) -> Iterator[Batch]:
+        """Of the log's table."""
+        assert log.table is not None
+        calendars = {name: column.calendar for name, column in log.table.columns.items()}
+        row = log.table.first_row
+        for columns in log.table:
+            count = len(next(iter(columns.values())))
+            batch = Batch(columns, np.arange(row, row + count), self._values, log, calendars)
+            row += count
+            yield self._without_codes(self._without_empty_rows(batch))
+
     def _without_empty_rows(self, batch: Batch) -> Batch:
         empty = _blank_in_all(batch, self.design_columns)
         if not empty.any():
             return batch
-        self.log.note("Skipped as empty in every column of the design", empty.sum())
+        batch.log.note("Skipped as empty in every column of the design", empty.sum())
         if not self.source.keep and "group" not in self.source.drop_missing:
-            self._refuse_missing("group", empty & ~_blank_in_all(batch, self._also), batch.rows)
+            self._refuse_missing("group", empty & ~_blank_in_all(batch, self._also), batch)
         return batch.where(~empty)
+
+    def _without_codes(self, batch: Batch) -> Batch:
+        """Codes of all columns are only counted: `ValueReader` blanks them, derived ones too."""
+        columns = dict(batch.columns)
+        for name, codes in self._codes.items():
+            declared = is_declared(columns[name], codes, self._values)
+            batch.log.blanked[name] += int(declared.sum())
+            if self.source.codes_by_column:
+                columns[name] = pc.if_else(declared, None, columns[name])
+        return replace(batch, columns=columns)
 
     def _read_roles(self, raw: Batch) -> CheckedRows:
         source = self.source
         self.rows_in_file += len(raw.rows)
-        # Other formulas wait for the filter: a bad value in a row that is not kept is no fault.
-        early = with_derived(raw, self._before_keep, {})
-        group = self.groups.numbers(early.columns[source.group])
-        known = {name: early.columns[name] for name in self._before_keep}
-        if source.keep:
-            condition = early.evaluate(source.keep)
-            unknown = np.isnan(condition)
-            self.log.note("Dropped because `keep` depends on a missing value", unknown.sum())
-            keep = ~unknown & (condition != 0)
-            raw = raw.where(keep)
-            group = group[keep]
-            known = {name: column.filter(keep) for name, column in known.items()}
+        filtered = self.formulas.filter(raw)
+        group = self.groups.numbers(filtered.early.columns[source.group])
+        if filtered.keep is not None:
+            group = group[filtered.keep]
             self._record(f"Keep rows where {source.keep}", group)
-        batch = with_derived(raw, self.formulas, known)
+        batch = self.formulas.derive(filtered.raw, self.design_formulas, filtered.known)
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
         takeup = offer
         if source.takeup is not None:
             takeup = read_flag(batch, "takeup", source.takeup, source.takeup_codes)
-        rows = CheckedRows(batch, raw, group, saturation, offer, takeup)
+        rows = CheckedRows(batch, filtered.raw, group, saturation, offer, takeup)
         return self._mark_eligible(rows, source.eligible) if source.eligible else rows
 
     def _mark_eligible(self, rows: CheckedRows, formula: str) -> CheckedRows:
-        condition = rows.batch.evaluate(formula)
+        condition = self.formulas.condition(rows.batch, ELIGIBLE, formula)
         what = f"`eligible` ({formula}) depends on a missing value"
         advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
         self.log.problem(what, advice, np.isnan(condition), rows.batch.rows)
@@ -210,7 +237,7 @@ class RowReader:
         if role in self.source.drop_missing:
             self._record(f"Drop rows with missing {role}{_whose(role)}", rows.group[~missing])
         else:
-            self._refuse_missing(role, missing, rows.batch.rows)
+            self._refuse_missing(role, missing, rows.batch)
             if role == "saturation":  # they stay, so that the advice can allow for their groups
                 return rows
         return rows.where(~missing) if missing.any() else rows
@@ -226,12 +253,12 @@ class RowReader:
     def _missing(self, role: str) -> str:
         return f"the {role} column {self.source.roles[role]!r} is missing{_whose(role)}"
 
-    def _refuse_missing(self, role: str, missing: Array, row_numbers: Array) -> None:
+    def _refuse_missing(self, role: str, missing: Array, batch: Batch) -> None:
         advice = f"To drop these rows, use{how_to_set('drop_missing', f'[{role}]')}"
         if role in ("offer", "takeup"):
             setting = how_to_set(f"{role}_codes", "{missing: 0}")
             advice = f"If a blank means 0, say so with{setting} {advice}"
-        self.log.problem(self._missing(role), advice, missing, row_numbers, self.source.roles[role])
+        batch.log.problem(self._missing(role), advice, missing, batch.rows, self.source.roles[role])
 
     def _settle_takeup(self, rows: CheckedRows) -> CheckedRows:
         """That of the unoffered."""
@@ -259,15 +286,22 @@ class RowReader:
         remaining.groups = np.union1d(remaining.groups, present)
 
 
-def with_derived(raw: Batch, formulas: Mapping[str, str], known: Mapping[str, pa.Array]) -> Batch:
-    """A formula whose values are `known` is not evaluated again, nor are its notes counted."""
-    batch = replace(raw, columns=dict(raw.columns))
-    for name, formula in formulas.items():
-        if name in known:
-            batch.columns[name] = known[name]
-        else:
-            batch.columns[name] = pa.array(batch.evaluate(formula), from_pandas=True)
-    return batch
+def _missing_codes(
+    sheet: Sheet, source: Source, names: Sequence[str]
+) -> dict[str, Sequence[str | float]]:
+    """For those of the file's columns that have any."""
+    if source.codes_of_all:
+        return dict.fromkeys(names, source.codes_of_all)
+    try:
+        coded = positions_of(sheet, list(source.codes_by_column))
+    except RsivError as error:
+        raise RsivError(f"missing_values: {error}") from None
+    codes: dict[str, Sequence[str | float]] = {}
+    for name, position in positions_of(sheet, names).items():
+        for key, declared in source.codes_by_column.items():
+            if coded[key] == position:  # a header's case does not matter
+                codes[name] = [*codes.get(name, ()), *declared]
+    return codes
 
 
 def messages_of(index: GroupIndex) -> list[Message]:

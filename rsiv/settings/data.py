@@ -19,6 +19,8 @@ from rsiv.settings.declare import (
 )
 
 Codes = Mapping[Any, float]
+MissingValues = Sequence[str | float] | Mapping[str, Sequence[str | float] | str | float]
+CODE = {"type": ["string", "number"]}
 YES_NO = map_to({"enum": [0, 1, False, True]})
 FORMULAS = map_to({"type": "string"}) | {"propertyNames": {"type": "string"}}
 NAMES = one_or_more(TEXT, unique=True) | {"minItems": 0}
@@ -90,9 +92,12 @@ class Source(Roles):
         "What each stored offer means, 1 for yes and 0 for no, like {1: 1, 2: 0}.", YES_NO
     )
     takeup_codes: Codes | None = option("The same for take-up, like {missing: 0}.", YES_NO)
-    missing_values: Sequence[Any] | None = option(
-        "Values that mean missing. In ids and text they replace NA, N/A, NaN and NULL.",
-        list_of({"type": ["string", "number"]}),
+    missing_values: MissingValues | None = option(
+        "Codes that mean missing, by column, like {hours: [99]}. A list holds for all columns, "
+        "and in ids and text it replaces NA, N/A, NaN and NULL.",
+        list_of(CODE)
+        | map_to(list_of(CODE) | {"type": ["array", "string", "number"]})
+        | {"type": ["array", "object"]},
     )
     drop_missing: Sequence[str] = option(
         "Drop rows that lack these (group, saturation, offer, takeup) instead of stopping.",
@@ -128,6 +133,19 @@ class Source(Roles):
         "{size: n, offered: n_offered, treated: n_treated}.",
         TOTALS,
     )
+
+    @property
+    def codes_of_all(self) -> Sequence[str | float] | None:
+        return None if isinstance(self.missing_values, Mapping) else self.missing_values
+
+    @property
+    def codes_by_column(self) -> dict[str, Sequence[str | float]]:
+        if not isinstance(self.missing_values, Mapping):
+            return {}
+        return {
+            str(name): [codes] if isinstance(codes, str | int | float) else codes
+            for name, codes in self.missing_values.items()
+        }
 
     @property
     def group_labels(self) -> dict[str, str]:

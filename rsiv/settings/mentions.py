@@ -65,11 +65,12 @@ def _mentions(study: "Study") -> Iterator[Mention]:
         for key, names in columns.items()
         for name in dict.fromkeys(names)
     ]
+    places += [Mention("missing_values", f"column({name!r})", {}) for name in study.codes_by_column]
     formulas = {"keep": study.keep, "eligible": study.eligible, "subgroup": study.subgroup}
     places += [Mention(key, formula, derived) for key, formula in formulas.items() if formula]
     yield from places
     # A derived column that nothing uses may name columns that the file lacks.
-    needed = {name for mention in places for name in mention.names}
+    needed = {name for mention in places for name in mention.names if name in mention.derived}
     while derived:
         *above, (name, formula) = derived.items()
         derived = dict(above)

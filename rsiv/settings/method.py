@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
+from rsiv.messages import Message, warning
 from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,
@@ -16,6 +17,7 @@ from rsiv.settings.declare import (
     map_to,
     option,
 )
+from rsiv.wording import percent
 
 Function = Callable[[Any], Any]
 BasisChoice = str | Function | Sequence[Function]
@@ -32,6 +34,17 @@ class Level(Settings):
     level: float = option(
         "Confidence level.", {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}, 0.95
     )
+
+    @property
+    def level_warnings(self) -> list[Message]:
+        if self.level >= 0.5:
+            return []
+        text = (
+            f"`level` is the confidence level, so {self.level:g} gives {percent(self.level)} "
+            f"intervals, and tests that reject a true zero {percent(1 - self.level)} of the time. "
+            f"For a {percent(self.level)} test, set it to {1 - self.level:g}."
+        )
+        return [warning("low_level", text)]
 
 
 @dataclass(frozen=True, kw_only=True)

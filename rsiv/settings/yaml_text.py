@@ -1,12 +1,31 @@
-"""Reading YAML, for study files and for the values of flags."""
+"""Reading YAML, for study files and for the values of flags. No character is dropped unremarked."""
 
+import codecs
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from rsiv.errors import RsivError
+from rsiv.messages import Message, warning
+from rsiv.settings.yaml_quotes import with_quotes
+
+MAX_DEPTH = 30
+PLAIN_TYPES = ("str", "int", "float", "bool", "null", "seq", "map")
+# Their keys are names, so 1.10 must not become 1.1.
+NAMING_KEYS = ("derived", "designs", "families", "labels", "missing_values", "specifications")
+TAG = "tag:yaml.org,2002:"
+OPENING = (
+    yaml.FlowSequenceStartToken,
+    yaml.FlowMappingStartToken,
+    yaml.BlockSequenceStartToken,
+    yaml.BlockMappingStartToken,
+)
+CLOSING = (yaml.FlowSequenceEndToken, yaml.FlowMappingEndToken, yaml.BlockEndToken)
 
 
 class _Loader(yaml.SafeLoader):
@@ -14,36 +33,59 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise RsivError(f"line {key.start_mark.line + 1} repeats the key {key.value!r}")
-                seen.add(key.value)
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.tag == f"{TAG}merge":
+                continue
+            meaning = self.construct_object(key)  # 1 and 1.0 are one key
+            if meaning in seen:
+                raise RsivError(f"line {key.start_mark.line + 1} repeats the key {key.value!r}")
+            seen.add(meaning)
+            if meaning in NAMING_KEYS and isinstance(value, yaml.MappingNode):
+                for name, _ in value.value:
+                    if isinstance(name, yaml.ScalarNode) and name.tag != f"{TAG}merge":
+                        name.tag = f"{TAG}str"
         return super().construct_mapping(node, deep)
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        self.deep_construct = True  # which refuses a list that holds itself
+        return super().construct_document(node)
+
     def _boolean(self, node: yaml.ScalarNode) -> bool | str:
-        word = node.value.lower()
-        return word == "true" if word in ("true", "false") else str(node.value)
+        word = self.construct_scalar(node)
+        return word.lower() == "true" if word.lower() in ("true", "false") else word
 
     def _integer(self, node: yaml.ScalarNode) -> int | str:
-        plain = re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value)  # not 010, nor 1:30
-        return int(node.value) if plain else node.value
+        word = self.construct_scalar(node)
+        is_plain = re.fullmatch(r"[-+]?(0|[1-9]\d*|[1-9]\d{0,2}(_\d{3})+)", word)  # not 010, 1:30
+        return int(word) if is_plain else word
+
+    def _float(self, node: yaml.ScalarNode) -> float | str:
+        word = self.construct_scalar(node)
+        return word if ":" in word else self.construct_yaml_float(node)
 
 
-_Loader.add_constructor("tag:yaml.org,2002:bool", _Loader._boolean)
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader._integer)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
+_Loader.add_constructor(f"{TAG}bool", _Loader._boolean)
+_Loader.add_constructor(f"{TAG}int", _Loader._integer)
+_Loader.add_constructor(f"{TAG}float", _Loader._float)
+_Loader.add_constructor(f"{TAG}timestamp", lambda loader, node: node.value)
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+    f"{TAG}float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
 )
 
 
 def parse_yaml(text: str | bytes, origin: str) -> Any:
+    if isinstance(text, bytes):
+        text = _decoded(text, origin)
     try:
+        _refuse_misreadings(text)
         return yaml.load(text, _Loader)
     except yaml.reader.ReaderError:
         raise RsivError(f"{origin} is not UTF-8 text. Save it as UTF-8.") from None
-    except (yaml.YAMLError, RsivError) as error:
+    except yaml.MarkedYAMLError as error:
+        marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
+        advice = _advice_on_quotes(text, [mark.line for mark in marks])
+        raise RsivError(f"{origin} is not valid YAML: {advice or error}") from None
+    except (ValueError, IndexError, OverflowError, TypeError) as error:  # as from !!float x
         raise RsivError(f"{origin} is not valid YAML: {error}") from None
 
 
@@ -52,3 +94,86 @@ def read_yaml(path: Path | str) -> Any:
         return parse_yaml(Path(path).read_bytes(), str(path))
     except OSError as error:
         raise RsivError(f"{path}: {error.strerror}.") from None
+
+
+def doubtful_comments(path: Path | str) -> list[Message]:
+    """In a file that can be read. A # with no space after it may be meant as text: Study #2."""
+    text = _decoded(Path(path).read_bytes(), str(path))
+    warnings = []
+    for token, following in pairwise(_tokens(text)):
+        is_plain = isinstance(token, yaml.ScalarToken) and token.plain
+        between = text[token.end_mark.index : following.start_mark.index]
+        comment = re.match(r" (#\S.*)", between)
+        if comment and (is_plain or isinstance(token, yaml.ValueToken)):
+            sentence = (
+                f"{Path(path).name}, line {token.end_mark.line + 1}: {comment[1].strip()!r} is "
+                "read as a comment. If it is part of the value, put the value in quotes. If not, "
+                "put a space after the #."
+            )
+            warnings.append(warning("doubtful_comment", sentence))
+    return warnings
+
+
+def _decoded(content: bytes, origin: str) -> str:
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeError:
+        raise RsivError(f"{origin} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def _tokens(text: str) -> Iterator[Any]:
+    return yaml.scan(text, _Loader)
+
+
+def _refuse_misreadings(text: str) -> None:
+    """What YAML would read without an error, but not as it was meant."""
+    tokens = list(_tokens(text))
+    aliases = {token.value for token in tokens if isinstance(token, yaml.AliasToken)}
+    depth = 0
+    for token, following in pairwise(tokens):
+        line = token.start_mark.line
+        depth += isinstance(token, OPENING) - isinstance(token, CLOSING)
+        if depth > MAX_DEPTH:
+            raise RsivError(f"line {line + 1} is nested more than {MAX_DEPTH} levels deep.")
+        fault = _misreading(token, following, aliases)
+        if fault:
+            advice = _advice_on_quotes(text, [line]) or f"put line {line + 1}'s value in quotes."
+            raise RsivError(f"{fault}, so {advice}")
+
+
+def _misreading(token: Any, following: Any, aliases: set[str]) -> str:
+    if isinstance(token, yaml.TagToken):
+        handle, name = token.value
+        if handle != "!!" or name not in PLAIN_TYPES:
+            return "it would drop a leading !"
+    elif isinstance(token, yaml.AnchorToken):
+        if token.value not in aliases and not isinstance(following, OPENING):
+            return f"it would drop &{token.value}"
+    elif isinstance(token, yaml.ScalarToken):
+        if token.style in ("|", ">") and re.search(r"^.\d", _source(token)) and not token.value:
+            return f"it would drop {_source(token).strip()}"
+        is_open = token.plain and token.value.count("(") > token.value.count(")")
+        if is_open and isinstance(following, yaml.FlowEntryToken):
+            return f"it would end {token.value!r} at the comma"
+    return ""
+
+
+def _source(token: Any) -> str:
+    return token.start_mark.buffer[token.start_mark.pointer : token.end_mark.pointer]
+
+
+def _advice_on_quotes(text: str, line_numbers: Sequence[int]) -> str:
+    """For the first of these lines that quotes would mend. Blank if there is none."""
+    lines = text.splitlines()
+    for number in line_numbers:
+        with suppress(IndexError, RecursionError, yaml.YAMLError):
+            quoted = with_quotes(lines[number])
+            yaml.compose(quoted, _Loader)
+            if _quotes_in(quoted) > _quotes_in(lines[number][: len(quoted)]):
+                return f"line {number + 1} needs quotes. Write it as\n    {quoted.strip()}"
+    return ""
+
+
+def _quotes_in(text: str) -> int:
+    return text.count("'") + text.count('"')

@@ -112,10 +112,10 @@ def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
     )
     outcomes = [pilot.outcome] if pilot.outcome else []
     hint = resolve([*source.columns, *outcomes], derived)[0]
-    reader = RowReader(
-        open_sheet(source.data, hint, source.encoding, source.sheet), source, outcomes
-    )
-    outcome = ColumnReader(reader, Variable(pilot.outcome, "number")) if pilot.outcome else None
+    variables = [Variable(name, "number") for name in outcomes]
+    sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
+    reader = RowReader(sheet, source, variables)
+    outcome = ColumnReader(reader, variables[0]) if variables else None
     repeats = Repeats(reader, outcomes)
     parts = []
     offset = np.nan  # squares about a far origin would lose their digits

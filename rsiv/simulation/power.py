@@ -66,7 +66,7 @@ def compare_designs(plan: Plan) -> ComparedDesigns:
             forecasts = _forecasts(name, candidate, pilots, several=bool(plan.designs))
         except RsivError as error:
             raise RsivError(f"{name}: {error}") from None
-        messages += forecasts.warnings
+        messages += candidate.level_warnings + forecasts.warnings
         for text in forecasts.notes:
             notes.setdefault(text, []).append(name)
         for label, design in forecasts.by_label.items():

@@ -8,11 +8,11 @@ import numpy as np
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.estimation.cells import ALL_KINDS
-from rsiv.messages import note, notes_in
+from rsiv.messages import note
 from rsiv.reading.formats import naming_file
-from rsiv.sample.columns import MAX_CATEGORIES, dummies
+from rsiv.sample.columns import MAX_CATEGORIES, Column, dummies
 from rsiv.sample.groups import Sample
-from rsiv.sample.people import People
+from rsiv.sample.people import People, distinct_numbers
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Source, Variable
 from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
@@ -23,18 +23,26 @@ def check_balance(
 ) -> Reported:
     """Unless the study has `stated` the columns, one with too many categories is left out."""
     columns = [people.column(Variable(name, "either")) for name in names]
-    notes = notes_in(message for column in columns for message in column.messages)
+    labelled = {column.name: _values_if_all_labelled(people, column) for column in columns}
+    messages = [
+        message
+        for column in columns
+        for message in column.messages
+        if not (labelled[column.name] and message.code == "labelled_number")
+    ]
     if not stated:
         for name in [column.name for column in columns if column.is_too_fine]:
             text = (
                 f"The balance table leaves out {name!r}, which has more than {MAX_CATEGORIES} "
                 "categories."
             )
-            notes.append(note("too_many_categories", text))
+            messages.append(note("too_many_categories", text))
         columns = [column for column in columns if not column.is_too_fine]
     with naming_file(source.origin):
         variables = {
-            name: column.name for column in columns for name in dummies(column, np.zeros(0))
+            name: column.name
+            for column in columns
+            for name in dummies(column, np.zeros(0), labelled[column.name])
         }
 
     cells = len(ALL_KINDS) * len(sample)
@@ -44,7 +52,8 @@ def check_balance(
         group = sample.places(batch.group)
         cell = batch.kind.astype(int) * len(sample) + group
         for column in columns:
-            for name, values in dummies(column, batch.values[column.name]).items():
+            shown = dummies(column, batch.values[column.name], labelled[column.name])
+            for name, values in shown.items():
                 known = np.isfinite(values) & (group >= 0)
                 counts[name] += np.bincount(cell[known], minlength=cells)
                 totals[name] += np.bincount(cell[known], values[known], cells)
@@ -55,7 +64,18 @@ def check_balance(
         )
         for name, column in variables.items()
     ]
-    return with_balance_attrs(replace(joined(sample, tests), messages=notes))
+    return with_balance_attrs(
+        replace(joined(sample, tests), messages=list(dict.fromkeys(messages)))
+    )
+
+
+def _values_if_all_labelled(people: People, column: Column) -> list[float]:
+    """The mean of such codes would say nothing, so each gets a row."""
+    if column.categories is not None or not column.value_labels:
+        return []
+    numbers = distinct_numbers(people, Variable(column.name, "either"))
+    are_labelled = all(number in column.value_labels for number in numbers)
+    return numbers if are_labelled and len(numbers) <= MAX_CATEGORIES else []
 
 
 def check_attrition(sample: Sample, sums: Sequence[Sums], seed: int) -> Reported:

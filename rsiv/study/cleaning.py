@@ -19,7 +19,7 @@ from rsiv.reading.formats import (
     parsed_once,
     positions_of,
 )
-from rsiv.reading.formula import resolve
+from rsiv.reading.formula import has_summary, resolve
 from rsiv.reading.values import ValueReader, is_text
 from rsiv.sample.data_file import DataFile
 from rsiv.sample.groups import Sample
@@ -62,7 +62,7 @@ def clean(
             sheet = open_sheet(raw, hint, source.encoding, source.sheet)
             first = first_rows(sheet, mentions)
             mistakes = mistakes_in(sheet, mentions, first)
-            if not mistakes and _needs_several_passes(cleanings, first.values()):
+            if not mistakes and _needs_several_passes(cleanings, mentions, first.values()):
                 names = [name for mention in mentions for name in mention.raw_names]
                 positions = positions_of(sheet, names) | optional_positions(sheet, is_wave)
                 sheet = parsed_once(sheet, list(positions.values()), partial)
@@ -74,12 +74,16 @@ def clean(
         (partial / CHECKSUM).write_text(sha256_of(raw))
 
 
-def _needs_several_passes(cleanings: Sequence[Cleaning], first: Iterable[pa.Array]) -> bool:
+def _needs_several_passes(
+    cleanings: Sequence[Cleaning], mentions: Sequence[Mention], first: Iterable[pa.Array]
+) -> bool:
     """Text that starts blank is read ahead, to see whether it holds words or numbers."""
-    reader = ValueReader(None, False, cleanings[0].source.missing_values)
+    source = cleanings[0].source
+    reader = ValueReader(None, False, source.codes_of_all)
     texts = (reader.text(pc.unique(column)) for column in first if is_text(column))
     starts_blank = any(text.null_count == len(text) for text in texts)
-    return len(cleanings) > 1 or cleanings[0].source.saturation_from_group or starts_blank
+    summarises = any(has_summary(mention.formula) for mention in mentions)
+    return len(cleanings) > 1 or source.saturation_from_group or starts_blank or summarises
 
 
 def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:

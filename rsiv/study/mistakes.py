@@ -9,6 +9,7 @@ import pyarrow as pa
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch
 from rsiv.reading.columns import Sheet
+from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formats import naming_file, open_sheet, positions_of
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, simplified
@@ -39,6 +40,12 @@ def mistakes_in(
 ) -> list[str]:
     """Each with its place in the study file. The `first` rows show the columns' types."""
     positions = located(sheet, mentions)
+    log = ReadingLog()
+    log.value_labels = {
+        name: sheet.columns[place].value_labels
+        for name, place in positions.items()
+        if isinstance(place, int)
+    }
     empty = {name: column[:0] for name, column in first.items()}
     mistakes = []
     for mention in mentions:
@@ -48,9 +55,9 @@ def mistakes_in(
         # Without rows, only its syntax and the columns' types can make a formula fail.
         columns = empty | dict.fromkeys(mention.derived, pa.array([], pa.float64()))
         if columns.keys() >= set(mention.names):
-            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), ReadingLog())
+            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), log)
             try:
-                batch.evaluate(mention.formula)
+                evaluate(batch, mention.formula)
             except RsivError as error:
                 mistakes.append(f"{mention.place}: {error}")
     return mistakes

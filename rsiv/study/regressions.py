@@ -49,7 +49,7 @@ def regress_outcome(
                 fit = IttFit(outcome, sample, itt_options, main_only=category is not None)
                 itt = fit.effects(with_tests, itt_options.seed)
         except NotIdentifiedError as error:
-            itt = LeftOut(str(error))
+            itt = LeftOut(outcome.with_likely_cause(str(error)))
     if zero_saturation is None or not needs_lambda:
         return Regressed(outcome.sums, itt)
     sample = treatment_sample(
@@ -83,7 +83,8 @@ def _with_explained(outcome: Outcome, sample: Sample, itt: IttFit | None) -> Sum
             regression = layout.regress(data, scale)
         explained = explain(regression, data, layout.cluster)
     except NotIdentifiedError as error:
-        return replace(sums, facts=replace(sums.facts, failure=str(error)))
+        failure = outcome.with_likely_cause(str(error))
+        return replace(sums, facts=replace(sums.facts, failure=failure))
 
     spans = [span for name, span in outcome.spans(sample).items() if name not in too_fine]
     pairs = [(span.category, layout.cluster[span.group]) for span in spans]

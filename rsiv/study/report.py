@@ -1,11 +1,12 @@
 """Steps that write a study's tables and its report."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from rsiv.files import atomic_write
-from rsiv.messages import omissions_in, warnings_in
+from rsiv.messages import Message, omissions_in, warnings_in
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.formats import write_tables
@@ -25,16 +26,19 @@ def write_report(
     figures: str,
     study: Study,
     data_seed: int | None,
+    doubts: Sequence[Message],
     published: str | None = None,
     **stored: str,
 ) -> None:
     """`warnings` is for the terminal."""
     results = StudyResults.load(stored, study)
     compared = read_yaml(published) if published else None
-    write_study_report(results, Path(report).parent.name, data_seed, compared, figures, report)
+    doubts = [*study.level_warnings, *doubts]
+    name = Path(report).parent.name
+    write_study_report(results, name, data_seed, compared, figures, report, doubts)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
-    messages = warnings_in(omissions + results.messages("estimates", "itt"))
+    messages = warnings_in([*omissions, *doubts, *results.messages("estimates", "itt")])
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

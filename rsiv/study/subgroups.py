@@ -12,9 +12,8 @@ from rsiv.facts import FitFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message, note, warnings_in
 from rsiv.reading.formats import naming_file
-from rsiv.sample.columns import MAX_CATEGORIES
 from rsiv.sample.outcome import Category
-from rsiv.sample.people import People
+from rsiv.sample.people import People, distinct_numbers
 from rsiv.settings.data import Variable
 from rsiv.settings.method import IttRegression, Method, OutcomeOptions
 from rsiv.settings.study import Tabulation
@@ -79,16 +78,16 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
     """By the name to print, and a note on those who are in none."""
     variable = Variable(name, "either")
     column = people.column(variable)
-    numbers: set[float] = set()
+    numbers = distinct_numbers(people, variable) if column.categories is None else []
     missing = 0
     for batch in people.batches([variable]):
         values = batch.values[variable.key]
-        known = np.isfinite(values) if column.categories is None else values >= 0
-        missing += int((~known).sum())
-        if column.categories is None and len(numbers) <= MAX_CATEGORIES:
-            numbers.update(np.unique(values[known]).tolist())
+        missing += int(np.sum(np.isnan(values) if column.categories is None else values < 0))
     text = f"In no subgroup because {name!r} is missing: {counted(missing, 'row')}."
-    return column.named_values(list(numbers)), [note("no_category", text)] if missing else []
+    messages = [message for message in column.messages if message.code != "labelled_number"]
+    if missing:
+        messages.append(note("no_category", text))
+    return column.named_values(numbers), [replace(message, by=name) for message in messages]
 
 
 def _equality(effects: Effects) -> float:

@@ -7,6 +7,7 @@ import pytest
 from helpers import assert_same_fit, experiment, fit
 
 from rsiv import RsivError
+from rsiv.reading import evaluation
 from rsiv.reading.batch import Batch
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader
@@ -198,9 +199,8 @@ def evaluate(formula):
         "a b": pa.array(["u", " v", ""]),
         "f": pa.array([0.3, 0.1, 0.3], pa.float32()),
     }
-    return Batch(columns, np.arange(3), ValueReader(None, False, None), ReadingLog()).evaluate(
-        formula
-    )
+    batch = Batch(columns, np.arange(3), ValueReader(None, False, None), ReadingLog())
+    return evaluation.evaluate(batch, formula).numbers
 
 
 @pytest.mark.parametrize(
@@ -222,7 +222,7 @@ def test_formulas(formula, expected):
 
 
 @pytest.mark.parametrize(
-    "formula", ["open('a')", "x.real", "x[0]", "x = 1", "x & 1", "log(x, 2)", "x == 'u'"]
+    "formula", ["open('a')", "x.real", "x[0]", "x = 1", "x % 2", "log(x, 2)", "x == 'u'"]
 )
 def test_other_python_is_not_a_formula(formula):
     with pytest.raises(RsivError, match=r"cannot read the formula|holds numbers"):

@@ -147,7 +147,9 @@ rule write_report:
     params:
         step=step(
             "study.report.write_report",
-            lambda w: dict(study=study(w), data_seed=DATA_SEEDS.get(w.study)),
+            lambda w: dict(
+                study=study(w), data_seed=DATA_SEEDS.get(w.study), doubts=DOUBTS[w.study]
+            ),
         ),
     run:
         run_step(params, input, output, log)

@@ -20,6 +20,7 @@ import workers
 
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
+from rsiv.settings.yaml_text import doubtful_comments
 
 patches.record_params_without_pandas()
 patches.allow_spaces_in_python_path()
@@ -33,6 +34,7 @@ if workflow.is_main_process:
 
 with housekeeping.refusing(workflow):
     STUDIES = housekeeping.load_studies(STUDY_FILES)
+DOUBTS = dict(zip(STUDIES, map(doubtful_comments, STUDY_FILES)))
 
 
 conda: "../../envs/environment.yaml"

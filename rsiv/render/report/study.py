@@ -31,7 +31,9 @@ def write_study_report(
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
+    doubts: Sequence[Message],
 ) -> None:
+    """`doubts` are the warnings about the study file itself."""
     study = results.settings
     settings = study.given()
     if data_seed is not None:
@@ -42,7 +44,7 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings = _without_omissions(results.messages(*MAIN))
+    warnings = [*doubts, *_without_omissions(results.messages(*MAIN))]
     write_page(
         "study.html",
         path,

@@ -1,6 +1,6 @@
 """Balance and attrition: a mean for each condition, and a test that they agree."""
 
-from rsiv.messages import notes_in
+from rsiv.messages import notes_in, warnings_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped, records
@@ -58,5 +58,6 @@ def _means(
     ]
     if any(len(counts) > 1 for counts in people.values()):
         notes.append("People are counted for the most complete row.")
-    notes += map(str, notes_in(results.messages(name)))
-    return grid.table(caption, results[name], notes)
+    messages = results.messages(name)
+    notes += map(str, notes_in(messages))
+    return grid.table(caption, results[name], notes).with_messages(warnings_in(messages))

@@ -28,7 +28,7 @@ def power_table(power: pd.DataFrame) -> Table:
         if not first["identified"]:
             rows.append([f"{design}: fails the rank condition"])
             continue
-        aim = f"power {level_text(first['target_power'])} at level {1 - first['level']:.3g}"
+        aim = f"{level_text(first['target_power'])} power in a {percent(1 - first['level'])} test"
         rows.append([f"{design}: {first['groups']:,} groups, aiming for {aim}"])
         rows.append([f"{first['allocation']}; estimator {first['estimator']}"])
         rows += [

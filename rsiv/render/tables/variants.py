@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rsiv.facts import FitFacts
-from rsiv.messages import omissions_in
+from rsiv.messages import notes_in, omissions_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.grid import EstimateGrid, Heading
@@ -93,14 +93,20 @@ def _with_main(data: pd.DataFrame, main: pd.DataFrame) -> pd.DataFrame:
 
 
 def _changes(study: Study, given: Mapping[str, Any] | None) -> str:
-    def written(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
-
     return "; ".join(
-        f"{key}: {written(value)}"
+        f"{key}: {_as_typed(value)}"
         for key, value in (given or {}).items()
-        if written(value) != written(getattr(study, key, None))
+        if _as_typed(value) != _as_typed(getattr(study, key, None))
     )
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_as_typed(key)}: {_as_typed(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_as_typed, value)) + "]"
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _method_notes(
@@ -153,5 +159,5 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
         methods = names.outcome_methods(results.fits("estimates"), results.label)
         notes.append(" ".join(["Effects of treatment:", *meaning, *methods]))
     table = grid.table(f"Effects by subgroup: {label}", data, notes)
-    omissions = omissions_in(results.messages("subgroups"))
-    return table.with_messages([message for message in omissions if message.by == column])
+    messages = [message for message in results.messages("subgroups") if message.by == column]
+    return table.with_messages(omissions_in(messages), notes_in(messages))

@@ -75,3 +75,9 @@ writeLines(paste(packed$text, packed$whole), "text.txt")
 saveRDS(structure(list(g = 1:2e9, s = 1:2e9, z = 1:2e9, d = 1:2e9, y = 1:2e9),
   class = "data.frame", row.names = c(NA, -2000000000L)
 ), "huge.rds")
+
+villages <- read.csv("villages.csv")
+villages$region <- factor(villages$region)
+villages$stamp <- as.POSIXct(paste(villages$visit, "23:30:00"), tz = "America/Chicago")
+villages$visit <- as.Date(villages$visit)
+saveRDS(villages, "villages.rds")

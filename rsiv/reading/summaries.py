@@ -1,0 +1,122 @@
+"""Sums, means, standard deviations and quantiles of a formula, over all rows or by category."""
+
+import numpy as np
+import pyarrow as pa
+
+from rsiv.arrays import Array, grown
+from rsiv.reading.formula import Term
+from rsiv.reading.ids import GroupIndex
+
+MAX_CATEGORIES = 50_000_000
+ROUNDING = 1e-12  # 0.07 × 100 is not quite 7
+
+
+class Summary:
+    """Collects in one pass over the rows, and gives each row its value in the later ones."""
+
+    def __init__(self, term: Term, in_pass: int, index: GroupIndex | None) -> None:
+        """`index` numbers the categories, if it is taken within any."""
+        self.term = term
+        self.in_pass = in_pass
+        self.is_collecting = False
+        self._index = index
+        self._collected = Quantiles(term.value) if term.function == "quantile" else Moments()
+        self._by_category: Array | None = None
+
+    def of(self, values: Array, categories: pa.Array | None) -> Array:
+        """Missing until its pass is over, and for a row that is in no category."""
+        if self._index is None:
+            category = np.zeros(len(values), np.int32)
+        else:
+            category = self._index.numbers(categories)
+        if self.is_collecting:
+            counts = ~np.isnan(values) & (category >= 0)
+            self._collected.add(values[counts], category[counts])
+        if self._by_category is None:
+            return np.full(len(values), np.nan)
+        return np.where(category >= 0, self._by_category[category], np.nan)
+
+    def finish(self) -> None:
+        self.is_collecting = False
+        size = 1 if self._index is None else max(len(self._index), 1)
+        with np.errstate(all="ignore"):
+            self._by_category = self._collected.result(self.term.function, size)
+
+
+class Moments:
+    """Each array has an entry for each category."""
+
+    def __init__(self) -> None:
+        self._count = np.zeros(0)
+        self._total = np.zeros(0)
+        self._squares = np.zeros(0)  # about the category's mean
+        self._least = np.zeros(0)
+        self._most = np.zeros(0)
+
+    def add(self, values: Array, category: Array) -> None:
+        """Two sets of m and n values, with means a and b, have the squares of both, and
+        (a − b)² · mn/(m + n) besides. Unlike Σx², this loses no digits far from zero."""
+        self._grow(int(category.max(initial=-1)) + 1)
+        size = len(self._count)
+        count = np.bincount(category, minlength=size)
+        total = np.bincount(category, values, size)
+        mean = total / np.maximum(count, 1)
+        gap = mean - self._total / np.maximum(self._count, 1)
+        self._squares += np.bincount(category, (values - mean[category]) ** 2, size)
+        self._squares += gap**2 * count * self._count / np.maximum(count + self._count, 1)
+        self._count += count
+        self._total += total
+        np.minimum.at(self._least, category, values)
+        np.maximum.at(self._most, category, values)
+
+    def result(self, function: str, size: int) -> Array:
+        """The sum, the mean, or sd = √(squares / (n − 1)). A constant gives itself, and sd 0."""
+        self._grow(size)
+        count = self._count
+        if function == "sum":
+            return self._total
+        if function == "mean":
+            return np.clip(self._total / count, self._least, self._most)
+        squares = np.where(self._least == self._most, 0, self._squares)
+        return np.where(count > 1, np.sqrt(squares / (count - 1)), np.nan)
+
+    def _grow(self, size: int) -> None:
+        self._count = grown(self._count, size)
+        self._total = grown(self._total, size)
+        self._squares = grown(self._squares, size)
+        self._least = grown(self._least, size, np.inf)
+        self._most = grown(self._most, size, -np.inf)
+
+
+class Quantiles:
+    """Holds its column."""
+
+    def __init__(self, share: float) -> None:
+        self._share = share
+        self._values: list[Array] = [np.zeros(0)]
+        self._categories: list[Array] = [np.zeros(0, np.int32)]
+
+    def add(self, values: Array, category: Array) -> None:
+        self._values.append(values)
+        self._categories.append(category)
+
+    def result(self, function: str, size: int) -> Array:
+        """Stata's rule: of n sorted values, number ⌈np⌉, or the mean of it and the next if np is
+        a whole number."""
+        values = np.concatenate(self._values)
+        category = np.concatenate(self._categories)
+        self._values = []
+        self._categories = []
+        if size > 1:
+            values = values[np.lexsort([values, category])]
+        else:
+            values.sort()
+        count = np.bincount(category, minlength=size)
+        filled = count > 0
+        starts = (count.cumsum() - count)[filled]
+        n = count[filled]
+        lower = np.ceil(n * self._share * (1 - ROUNDING)).clip(1, n).astype(int)
+        upper = (np.floor(n * self._share * (1 + ROUNDING)) + 1).clip(1, n).astype(int)
+        quantiles = np.full(size, np.nan)
+        quantiles[filled] = (values[starts + lower - 1] + values[starts + upper - 1]) / 2
+        return quantiles
