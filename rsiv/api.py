@@ -59,6 +59,7 @@ def fit(
     offer_codes: Codes | None = None,
     takeup_codes: Codes | None = None,
     missing_values: MissingValues | None = None,
+    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
     drop_missing: Sequence[str] | None = None,
     unoffered_takers: str | None = None,
     drop_reassigned: bool = False,
@@ -104,6 +105,7 @@ def itt(
     arm: str | None = None,
     control_arm: str | float | None = None,
     correction: str | None = None,
+    pooled: str = "average",
     complier_spillover: bool = False,
     seed: int = 0,
     **reading: Any,
@@ -208,7 +210,7 @@ def simulate(
 
 
 def _people(options: OutcomeOptions, one_sided: bool) -> PeopleStream:
-    options.check_against([options.outcome])
+    options.check_against([options.outcome], [options.outcome])
     return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
 
 

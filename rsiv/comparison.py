@@ -50,7 +50,10 @@ def table(
         fit = replace(result._facts, specification=title)
         outcome = labels.get(fit.outcome, fit.label or fit.outcome)
         fits[Heading(outcome, title)] = fit
-    columns = dict(zip(fits, map(records, tidy), strict=True))
+    columns = {
+        column: records(rows.assign(control_arm=fit.control_arm))
+        for (column, fit), rows in zip(fits.items(), tidy, strict=True)
+    }
 
     grid = EstimateGrid("", list(columns), stars)
     for column, rows in columns.items():
@@ -66,11 +69,14 @@ def table(
     estimators = {column: ESTIMATOR_LABELS[fit.estimator] for column, fit in fits.items()}
     grid.add_row("Estimator", estimators)
 
+    def label(column: str) -> str:
+        return labels.get(column, column)
+
     notes = [
         *_model_notes(list(titled.values())),
         *itt_notes([row for rows in columns.values() for row in rows]),
         errors_note(stars),
-        *method_notes(list(fits.values()), lambda fit: fit.specification),
+        *method_notes(list(fits.values()), label, {title: title for title in titled}),
         *_warning_notes(titled),
     ]
     keys = [(title, result.outcome) for title, result in titled.items()]
@@ -120,7 +126,8 @@ def _model_notes(results: Sequence[Result]) -> list[str]:
     for basis, alike in grouped(treatment, lambda result: result._estimates.basis.name).items():
         estimators = [result._facts.estimator for result in alike]
         terms = [term for result in alike for term in result._estimates.terms]
-        notes.append(model_note(basis, estimators, terms))
+        two_sided = any(result._facts.two_sided for result in alike)
+        notes.append(model_note(basis, estimators, terms, two_sided))
     return notes
 
 

@@ -1,7 +1,7 @@
 """Estimates with each cluster's influence on them. Intervals and joint tests follow from these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,13 +19,14 @@ FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; Na
 class Effects:
     table: pd.DataFrame  # what each effect is, and its estimate, std_error and df
     # Ψ, (effects, clusters), such that the covariance is ΨΨ′. Under resampling its columns are the
-    # draws. They are alike for all outcomes and subgroups, so it gives their covariance too.
+    # draws. Where outcomes or subgroups share columns, it gives their covariance too.
     influence: Array
+    clusters: Array | None = None  # the columns' ids, if they may have to be matched with others
 
     @classmethod
     def stacked(cls, parts: Sequence["Effects"]) -> Self:
         table = pd.concat([part.table for part in parts], ignore_index=True)
-        return cls(table, np.vstack([part.influence for part in parts]))
+        return cls(table, np.vstack([part.influence for part in parts]), parts[0].clusters)
 
     @property
     def covariance(self) -> Array:
@@ -47,17 +48,18 @@ class Effects:
         return names
 
     def where(self, kept: Array) -> Self:
-        return type(self)(self.table[kept].reset_index(drop=True), self.influence[kept])
+        table = self.table[kept].reset_index(drop=True)
+        return replace(self, table=table, influence=self.influence[kept])
 
-    def labelled(self, **columns: str) -> Self:
-        return type(self)(self.table.assign(**columns), self.influence)
+    def labelled(self, **columns: str | int) -> Self:
+        return replace(self, table=self.table.assign(**columns))
 
     def tidy(self, level: float) -> pd.DataFrame:
         return with_intervals(self.table, level)
 
     def tables(self) -> Tables:
         """The influences have a row for each cluster, and a column for each effect."""
-        columns = {"cluster": np.arange(self.influence.shape[1])}
+        columns = {"cluster": self.clusters}
         for name, influence in zip(self.names, self.influence, strict=True):
             while name in columns:  # as when a share is listed twice under `dbar`
                 name += "'"
@@ -66,8 +68,9 @@ class Effects:
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
-        columns = files.arrays("influence", without=["cluster"])
-        return cls(files.frame(), np.array(list(columns.values())))
+        columns = files.arrays("influence")
+        clusters = columns.pop("cluster")
+        return cls(files.frame(), np.array(list(columns.values())), clusters)
 
 
 def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -1,22 +1,48 @@
 """What a result says of itself besides its rows: its counts, its method and its joint tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 
-@dataclass(frozen=True)
-class FitFacts:
-    """Of one outcome's treatment effects or intent-to-treat effects."""
+@dataclass(frozen=True, kw_only=True)
+class Regressors:
+    """An outcome's weights and adjustments, by their columns. A list has a name on each line,
+    so that it fits a plain table."""
+
+    subgroup: str = ""
+    sampling_weight: str = ""
+    covariates: str = ""  # as under `adjust`, with any {outcome}
+    fixed_effects: str = ""
+    strata: str = ""
+
+    def regressors(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Regressors)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFacts(Regressors):
+    """Of one outcome's treatment effects or intent-to-treat effects. See method_words.py."""
 
     outcome: str
     estimator: str  # "itt" for intent-to-treat effects
     people: int  # with an observed outcome
     groups: int  # likewise
-    method: str  # how it was weighted, adjusted and clustered, in words
+    errors: str  # the `vcov` or the correction
+    clustered_by: str  # the column; blank for the groups
+    clusters_are_strata: bool
     label: str | None = None  # the data file's own, for the outcome
     specification: str = ""
+    # Of intent-to-treat effects.
+    weighting: str = ""
+    pooled_regression: bool = False
+    control_arm: str = ""  # if one was named
     control_mean: float | None = None
     control_mean_ineligible: float | None = None
+    # Of treatment effects.
+    reweighted: bool = False  # for non-response
+    absorbed_df: int = 0  # by regressors that are constant within clusters
     two_sided: bool = False  # whether anyone took up without an offer
+    full_compliance: bool = False  # so that compliers are everyone
     small_groups: bool = False  # whether groups are small for RS-IV
 
 

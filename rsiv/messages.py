@@ -1,6 +1,6 @@
 """What a result says besides its numbers. Code goes by a message's fields, never by its text."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -52,6 +52,22 @@ def warnings_in(messages: Iterable[Message]) -> list[Message]:
 
 def omissions_in(messages: Iterable[Message]) -> list[Message]:
     return [message for message in dict.fromkeys(messages) if message.severity == "omission"]
+
+
+def each_once(messages: Iterable[Message], label: Callable[[str], str] = str) -> list[Message]:
+    """Those that differ only in their outcome become one, which lists the outcomes by `label`.
+    Then the same for specifications."""
+    return _listing("specification", _listing("outcome", messages, label), str)
+
+
+def _listing(about: str, messages: Iterable[Message], label: Callable[[str], str]) -> list[Message]:
+    names: dict[Message, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        names.setdefault(replace(message, **{about: ""}), []).append(getattr(message, about))  # type: ignore[arg-type]
+    return [
+        replace(message, **{about: ", ".join(map(label, listed)) if all(listed) else ""})  # type: ignore[arg-type]
+        for message, listed in names.items()
+    ]
 
 
 def by_code(messages: Iterable[Message]) -> list[list[Message]]:

@@ -13,11 +13,13 @@ from rsiv.console import printable
 from rsiv.effects import Effects
 from rsiv.facts import FitFacts
 from rsiv.messages import Message, notes_in, warnings_in
+from rsiv.method_words import method_in_words
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.formats import as_html, as_markdown, as_text
 from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.table import Table
+from rsiv.render.text import digits_for
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients
@@ -201,8 +203,12 @@ class IttResult(_Displayed):
         return self._effects.tidy(self._settings.level).copy()
 
     def summary(self) -> Summary:
-        method = self._facts.method
-        effects = result_tables.itt_table(self.tidy(), self.outcome, self._settings.level, method)
+        method = method_in_words(self._facts, in_full=True)
+        tidy = self.tidy()
+        digits = digits_for(tidy["std_error"])
+        effects = result_tables.itt_table(
+            tidy, self.outcome, self._settings.level, method, digits, self._facts.control_arm
+        )
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.conditions import SIDES, Layout, Side, by_side, collapsed
+from rsiv.estimation.conditions import SIDES, Side, by_side, collapsed
 from rsiv.estimation.means import Means, rank_of_first
 from rsiv.facts import BalanceFacts
 from rsiv.findings import Findings
@@ -39,7 +39,7 @@ def compare_conditions(
     sample: Sample, variable: str, column: str, people: Array, total: Array, seed: int
 ) -> BalanceTest:
     """`people` and `total` are (kinds, G). Means are net of strata, and each person counts once."""
-    layout = Layout.of(sample.table["saturation"], sample.table.get("arm"), sample.cluster)
+    layout = sample.layout()
     centre = total.sum() / max(people.sum(), 1)
     data = collapsed(people, total - centre * people, sample.strata)
     try:
@@ -80,10 +80,10 @@ def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFact
     flipped = [test.flipped for test in tests if test.flipped is not None]
     joint_pvalue = rank_of_first(np.sum(flipped, axis=0)) if flipped else None
     strata = sample.names.get("strata")
-    adjustment = f"net of strata ({strata})" if strata else "no covariates"
+    adjustment = f"Means are net of strata ({strata}). " if strata else ""
     method = (
-        f"No sampling weights; {adjustment}. Errors are clustered by {sample.clusters_in_words}, "
-        "and p-values come from flipping the clusters' signs."
+        f"{adjustment}Errors are clustered by {sample.clusters_in_words}, and p-values come from "
+        "flipping the clusters' signs."
     )
     return Findings(table, [BalanceFacts(method, joint_pvalue)], [])
 

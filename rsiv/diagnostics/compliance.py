@@ -29,9 +29,8 @@ def regress_compliance(
     with naming_file(origin):
         for column in columns:
             names = list(dummies(column, np.zeros(0)))
-            terms |= dict.fromkeys(
-                names[1:] or names, column.name
-            )  # the first category is the base
+            without_base = names[1:] or names
+            terms |= dict.fromkeys(without_base, column.name)
     cluster = np.arange(len(sample)) if sample.cluster is None else sample.cluster
     centres = np.full(len(terms), np.nan)
 
@@ -88,9 +87,9 @@ def regress_compliance(
     mean = takers / count
     total_squares = count * mean * (1 - mean)
     facts = ComplianceFacts(
-        method=f"No sampling weights. Errors are clustered by {sample.clusters_in_words}.",
+        method=f"Errors are clustered by {sample.clusters_in_words}.",
         people=count,
-        groups=int(np.count_nonzero(complete)),
+        groups=sample.count_groups(complete > 0),
         incomplete=int(sample.rows[[DECLINED, TREATED]].sum() - count),
         mean=mean,
         r_squared=float(1 - fit.residual_squares[0] / total_squares) if total_squares else 0.0,

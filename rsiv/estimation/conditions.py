@@ -101,19 +101,42 @@ class Layout:
     cluster: Array  # (G,)
 
     @classmethod
-    def of(cls, saturation: Array, arm: Array | None, cluster: Array | None) -> "Layout":
+    def of(
+        cls,
+        saturation: Array,
+        arm: Array | None,
+        cluster: Array | None,
+        arm_order: Array | None = None,
+    ) -> "Layout":
         """From each group's values. Assignments are sorted by arm, and then by saturation."""
         if arm is None:
             arm = np.array([""])  # for all groups, by broadcasting
         if cluster is None:
             cluster = np.arange(len(saturation))
         levels, level_index = np.unique(saturation, return_inverse=True)
-        arms, arm_index = np.unique(arm, return_inverse=True)
+        order = arm if arm_order is None else arm_order
+        _, first_groups, arm_index = np.unique(order, return_index=True, return_inverse=True)
+        arms = arm[first_groups]
         pairs, assignment = np.unique(arm_index * len(levels) + level_index, return_inverse=True)
         assignments = [
             (str(arms[pair // len(levels)]), levels[pair % len(levels)]) for pair in pairs
         ]
         return cls(assignments, assignment, cluster)
+
+    def pooled(self, control_arm: str | None) -> "Layout":
+        """With each arm's saturations above 0% as one assignment, at their mean. Unless a control
+        arm is named, all groups at 0% are one assignment too, whatever their arm."""
+        arms = [
+            arm if level > 0 or control_arm is not None else "" for arm, level in self.assignments
+        ]
+        keys = [(arm, level > 0) for arm, (_, level) in zip(arms, self.assignments, strict=True)]
+        names = [*dict(self.assignments), ""]
+        distinct = sorted(set(keys), key=lambda key: (names.index(key[0]), key[1]))
+        assignment = np.array([distinct.index(key) for key in keys])[self.assignment]
+        saturation = np.array([level for _, level in self.assignments])[self.assignment]
+        levels = np.bincount(assignment, saturation) / np.bincount(assignment)
+        assignments = [(arm, level) for (arm, _), level in zip(distinct, levels, strict=True)]
+        return Layout(assignments, assignment, self.cluster)
 
     @cached_property
     def conditions(self) -> list[tuple[str, float, Side]]:

@@ -41,7 +41,7 @@ class RawTable:
         self._positions = positions_of(sheet, [*wanted, *also])
         self.columns = {name: sheet.columns[position] for name, position in self._positions.items()}
         self.value_labels: dict[str, Mapping[Any, str]] = {
-            name: column.value_labels for name, column in self.columns.items()
+            name: _by_code(column.value_labels) for name, column in self.columns.items()
         }
         self._optional = optional_positions(sheet, optional) if optional else {}
         self._own_notes = [note for name in wanted if (note := self.columns[name].note)]
@@ -143,6 +143,11 @@ def naming_file(origin: str) -> Iterator[None]:
         raise RsivError(
             f"{origin} cannot be read. {cause} ({type(error).__name__}: {error})."
         ) from error
+
+
+def _by_code(labels: Mapping[Any, str]) -> dict[Any, str]:
+    """The order of labels is the order of categories, and a file need not keep them in any."""
+    return dict(sorted(labels.items(), key=lambda pair: (isinstance(pair[0], str), pair[0])))
 
 
 def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> pa.Array:

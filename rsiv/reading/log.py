@@ -94,7 +94,11 @@ class ReadingLog:
         return self._searches.setdefault(what, Search())
 
     def refuse(self) -> None:
-        """For the first problem, if there is any. Later ones often follow from it."""
+        if self.problems:
+            raise RsivError(self.refusal())
+
+    def refusal(self) -> str:
+        """Of the first problem, as later ones often follow from it. Blank if there is none."""
         for what, problem in self.problems.items():
             rows = f"{counted(problem.count, 'row')}: row {examples(problem.shown)}"
             remedy = problem.remedy
@@ -110,7 +114,8 @@ class ReadingLog:
                 if other.advice == problem.advice and other.column not in ("", problem.column)
             ]
             others = f" The same holds for {', '.join(alike)}." if alike else ""
-            raise RsivError(f"{what} in {rows}.{others} {remedy}".strip())
+            return f"{what} in {rows}.{others} {remedy}".strip()
+        return ""
 
     def notes(self) -> list[str]:
         recoded = [f"{what}: {counted(count, 'row')}." for what, count in self._recoded.items()]

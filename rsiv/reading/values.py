@@ -95,6 +95,14 @@ def label_of(value: object, labels: Mapping[Any, str]) -> str | None:
     return None
 
 
+def in_label_order(values: Sequence[str], labels: Mapping[Any, str]) -> list[str]:
+    """Those that have labels change places among themselves, into the order of the labels."""
+    place = {label: number for number, label in enumerate(labels.values())}
+    labelled = {value: label for value in values if (label := label_of(value, labels))}
+    reordered = iter(sorted(labelled, key=lambda value: place[labelled[value]]))
+    return [next(reordered) if value in labelled else value for value in values]
+
+
 def as_codes(codes: Iterable[Any]) -> tuple[list[str], list[float]]:
     """Missing codes as words in lower case, and as numbers where they are."""
     words = [str(code).strip().lower() for code in codes]

@@ -1,7 +1,7 @@
 """A study's stored results, as the tables, figures and report see them."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +13,9 @@ from rsiv.estimation.critical import critical_value
 from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message
-from rsiv.render.text import SYNTHETIC
+from rsiv.render.tables.names import is_of_everyone
+from rsiv.render.tables.records import ResultRow
+from rsiv.render.text import SYNTHETIC, digits_for
 from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
@@ -51,7 +53,7 @@ class StudyResults(Generic[Shown]):
     def add(self, name: str, value: pd.DataFrame | Findings[Any] | Sample) -> None:
         if isinstance(value, Sample):
             self._samples[name] = value
-            value = pd.DataFrame(value.table)
+            value = pd.DataFrame(value.whole.table)
         elif isinstance(value, Findings):
             self._findings[name] = value
             value = value.table
@@ -118,6 +120,16 @@ class StudyResults(Generic[Shown]):
         if column in self._outcomes_that_share_a_label:
             return f"{label} ({column})"
         return label or column
+
+    def digits(self, errors: Iterable[float]) -> int:
+        """The study's own choice of decimals, or those that suit these standard errors."""
+        stated = getattr(self.settings, "digits", None)
+        return digits_for(errors) if stated is None else stated
+
+    def without_duplicates(self, rows: Sequence[ResultRow]) -> list[ResultRow]:
+        """Under full compliance, what holds for everyone only repeats what holds for compliers."""
+        full = {fit.outcome for fit in self.fits("estimates") if fit.full_compliance}
+        return [row for row in rows if not (row.outcome in full and is_of_everyone(row))]
 
     def term_label(self, term: str, column: str) -> str:
         """For a column, or for one of its categories, as "region: North"."""

@@ -1,7 +1,7 @@
 """Reading each variable, raw or derived, as numbers or as categories."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,16 +15,15 @@ from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.dates import as_written
 from rsiv.reading.formats import RawTable
-from rsiv.reading.formula import parse, resolve
+from rsiv.reading.formula import resolve
 from rsiv.reading.ids import GroupIndex
-from rsiv.reading.missing_codes import Extremes
-from rsiv.reading.values import NUMBER, is_text, label_of, mask
+from rsiv.reading.values import NUMBER, in_label_order, is_text, label_of, mask
+from rsiv.sample.code_watch import CodeWatch
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import Variable
 from rsiv.wording import counted
 
 MAX_CATEGORIES = 50  # of a column that gets a row, a column or a dummy for each
-USUAL_MISSING_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 NUMBER_LIKE = r"(?i)^([-+−]?[\d.,' ]*\d[\d.,]*(e[-+]?\d+)?|true|false)$"
 
 
@@ -54,6 +53,7 @@ class Column:
             values = {_spelt(number): number for number in sorted(numbers)}
         else:
             values = {text: self.categories.index(text) for text in _in_order(self.categories)}
+        values = {text: values[text] for text in in_label_order(list(values), self.value_labels)}
         labelled = {label_of(text, self.value_labels) or text: values[text] for text in values}
         return labelled if len(labelled) == len(values) else values
 
@@ -67,7 +67,7 @@ class ColumnReader:
         self._log = reader.log.with_own_notes()
         self._raw_names, self._formulas = resolve(variable.columns, reader.source.derived or {})
         self._index: GroupIndex | None = None
-        self._extremes: dict[str, Extremes] = defaultdict(Extremes)  # of the file's columns
+        self._codes = CodeWatch(variable, self._raw_names, self._formulas)
         self._labelled: Counter[float] = Counter()  # rows with each labelled value
         self._dates: set[float] | None = None  # the first few, if it holds any
         self._has_members = False  # of a subgroup
@@ -83,6 +83,7 @@ class ColumnReader:
     def read(self, rows: CheckedRows) -> Array:
         name = self._variable.name
         formulas = self._reader.formulas
+        self._log.last_numbers.clear()
         known = rows.batch.only(self._reader.design_formulas)
         batch = formulas.derive(replace(rows.raw, log=self._log), self._formulas, known)
         if self._variable.read_as == "condition":
@@ -90,7 +91,7 @@ class ColumnReader:
             what = f"Not in the subgroup because {name} depends on a missing value"
             self._log.note(what, np.isnan(condition).sum())
             self._has_members |= bool(np.nan_to_num(condition).any())
-            self._watch_for_codes(np.where(condition == 0, np.nan, condition))
+            self._codes.add(np.where(condition == 0, np.nan, condition), self._log.last_numbers)
             return condition
         if self._undecided:
             self._decide(batch)
@@ -99,10 +100,10 @@ class ColumnReader:
         if self._dates is not None:
             return self._days(batch, self._dates)
         values = batch.finite(name)
-        self._log.last_numbers.setdefault(name, values)
-        self._watch_for_codes(values)
-        for code in self._log.labels(name).keys() - {0, 1}:
-            self._labelled[code] += int(np.count_nonzero(values == code))
+        self._codes.add(values, self._log.last_numbers)
+        for code in self._log.labels(name):
+            if code not in (0, 1):
+                self._labelled[code] += int(np.count_nonzero(values == code))
         return values
 
     def finish(self) -> Column:
@@ -124,12 +125,12 @@ class ColumnReader:
             causes = self._log.failed_searches(of_numbers=True)
             text = " ".join([f"The subgroup is empty: {name} is true of nobody.", *causes])
             messages.append(warning("empty_subgroup", text))
-        for code, count in sorted(self._labelled.items()):
+        for code, count in self._labelled.items():
             if count:
                 what = f"The labelled value {code} ({labels[code]!r}) of {name!r}"
                 text = f"{what} is used as a number: {counted(count, 'row')}."
                 messages.append(note("labelled_number", text))
-        return Column(name, None, labels, messages + self._likely_codes())
+        return Column(name, None, labels, messages + self._codes.messages())
 
     def _decide(self, batch: Batch) -> None:
         """Between categories, dates and numbers."""
@@ -162,35 +163,6 @@ class ColumnReader:
             later = (batch.reader.text(pc.unique(columns[name])).drop_null() for columns in table)
             text = next(filter(len, later), text)
         return len(text) > 0 and not mask(pc.match_substring_regex(text, NUMBER_LIKE)).any()
-
-    def _watch_for_codes(self, result: Array) -> None:
-        """In the numbers that went into the result, since a logarithm would hide a code."""
-        for name, numbers in self._log.last_numbers.items():
-            self._extremes[name].add(numbers if numbers is result else numbers[~np.isnan(result)])
-        self._log.last_numbers.clear()
-
-    def _likely_codes(self) -> list[Message]:
-        """One that a formula names has been thought of."""
-        formulas = list(self._formulas.values())
-        if self._variable.read_as == "condition":
-            formulas.append(self._variable.name)
-        named = {term.value for formula in formulas for term in parse(formula).walk()}
-        messages = []
-        for name, extremes in self._extremes.items():
-            far = extremes.far_codes() if name in self._raw_names else []
-            for code, count in sorted(extremes.counts.items()):
-                rows = counted(count, "row")
-                if code in far and code not in named:
-                    text = (
-                        f"{code:.15g} in {name!r} is used as a number in {rows}, though the other "
-                        f"values run from {extremes.rest}. If it means missing, set "
-                        f"`missing_values` to {{{name}: [{code:.15g}]}}."
-                    )
-                    messages.append(warning("likely_code", text))
-                elif code in USUAL_MISSING_CODES and name == self._variable.name:
-                    what = f"{code:g} in {name!r} is used as a number (see `missing_values`)"
-                    messages.append(note("data", f"{what}: {rows}."))
-        return messages
 
 
 def dummies(column: Column, values: Array, numbers: Sequence[float] = ()) -> dict[str, Array]:

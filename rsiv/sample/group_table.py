@@ -8,13 +8,21 @@ from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
-from rsiv.messages import Message, note
+from rsiv.messages import Message, note, warning
+from rsiv.reading.log import ReadingLog
+from rsiv.reading.values import in_label_order
 from rsiv.sample.groups import Sample, SampleStep, cell_numbers
+from rsiv.sample.parts import Parts
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import COUNTS
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
 
 NO_ARM = "(none)"
+MAY_SPLIT = ("arm", "cluster")  # in a regression on rows
+BY_ROW = (
+    "For intent-to-treat effects alone (`rsiv itt`, or `analyses: [itt]`), it can be taken row by "
+    f"row, as Stata does, with{how_to_set('weights', 'rows')}"
+)
 ADVICE = {
     "saturation": "Use the assigned saturation, and ids that are unique across the experiment.",
     "strata": "A group lies in one stratum. For categories of people, use `fixed_effects`.",
@@ -27,7 +35,11 @@ ADVICE = {
 class GroupValue:
     """One column's value for each group, NaN until a row shows it."""
 
-    def __init__(self, role: str, name: str, reader: RowReader) -> None:
+    def __init__(
+        self, role: str, name: str, reader: RowReader, splits: ReadingLog | None = None
+    ) -> None:
+        """With `splits`, a group with two values is logged there, and is not refused yet."""
+        self._splits = splits
         self.role = role
         self.name = name
         self.values = np.zeros(0)
@@ -55,7 +67,9 @@ class GroupValue:
             advice = f"Group {group!r} has both {both}. {ADVICE[self.role]}"
             what = f"the {self.role} column {self.name!r} varies within a group"
             batch = rows.batch
-            batch.log.problem(
+            if self._splits:
+                advice += f" {BY_ROW}"
+            (self._splits or batch.log).problem(
                 what, advice, differs, batch.rows, self.name, batch.columns[self.name]
             )
 
@@ -66,7 +80,10 @@ class GroupValue:
 
 
 class GroupTable:
-    """Until `finish`, groups stand in the order in which the file first shows them."""
+    """Until `finish`, groups stand in the order in which the file first shows them.
+
+    A group whose people lie in several arms or clusters gets a row for each such part.
+    """
 
     def __init__(self, reader: RowReader) -> None:
         source = reader.source
@@ -74,9 +91,14 @@ class GroupTable:
         self._counts = np.zeros((0, len(ALL_KINDS)), np.int32)  # of rows
         self._saturation = GroupValue("saturation", source.saturation, reader)
         self._with_blank_saturation = np.zeros(0, int)
+        self._splits = ReadingLog(reader.table)
+        may_split = () if source.group_totals else MAY_SPLIT  # totals are of whole groups
         self._labels = [
-            GroupValue(role, name, reader) for role, name in source.group_labels.items()
+            GroupValue(role, name, reader, self._splits if role in may_split else None)
+            for role, name in source.group_labels.items()
         ]
+        self._split_roles = [role for role in may_split if role in source.group_labels]
+        self._parts = Parts(len(self._split_roles)) if self._split_roles else None
         self._indexes = {role: reader.index(name) for role, name in source.group_labels.items()}
         self._totals = {
             key: GroupValue("group_totals", name, reader)
@@ -84,24 +106,32 @@ class GroupTable:
         }
         self._first_rows = np.zeros(0, int)
 
-    def add(self, rows: CheckedRows) -> None:
-        self._counts = grown(self._counts, len(self._reader.groups))
-        np.add.at(self._counts.reshape(-1), cell_numbers(rows.group, rows.kind), np.int32(1))
+    def add(self, rows: CheckedRows) -> Array:
+        """Returns each row's `group_number`."""
         self._saturation.add(rows, rows.saturation)
         blank = np.isnan(rows.saturation)
         if blank.any():
             self._with_blank_saturation = np.union1d(self._with_blank_saturation, rows.group[blank])
-        for label in self._labels:
-            self._add_label(rows, label)
+        codes = {label.role: self._add_label(rows, label) for label in self._labels}
         if self._totals:
             self._add_totals(rows)
+        part = rows.group
+        if self._parts:
+            part = self._parts.numbers(rows.group, [codes[role] for role in self._split_roles])
+        self._counts = grown(self._counts, len(self._group_of_parts))
+        np.add.at(self._counts.reshape(-1), cell_numbers(part, rows.kind), np.int32(1))
+        return part
+
+    @property
+    def _group_of_parts(self) -> Array:
+        return self._parts.group if self._parts else np.arange(len(self._reader.groups))
 
     def advise_on_blank_saturations(self) -> None:
         groups = self._with_blank_saturation
         if not np.isnan(self._saturation.values[groups]).any():
             setting = how_to_set("saturation_from_group", "true")
             advice = f"The rest of each group shows its saturation. To use that, set{setting}"
-        elif not self._counts[groups][:, [DECLINED, TREATED]].any():
+        elif not self._counts[np.isin(self._group_of_parts, groups)][:, [DECLINED, TREATED]].any():
             setting = how_to_set("saturation_codes", "{missing: 0}")
             advice = f"Nobody in their groups has an offer. If they are at 0%, say so with{setting}"
         else:
@@ -111,10 +141,16 @@ class GroupTable:
     def finish(self, messages: list[Message]) -> Sample:
         """Sorted by id, so that the order of rows cannot reach the bootstrap's draws."""
         reader = self._reader
-        order = pc.sort_indices(reader.groups.ids).to_numpy().astype(int)
-        order = order[self._counts[order].any(axis=1)]
+        parts = np.flatnonzero(self._counts.any(axis=1))
+        keys = {"group": reader.groups.ids.take(self._group_of_parts[parts])}
+        for role in self._split_roles:
+            codes = self._codes(role, parts)
+            keys[role] = self._indexes[role].ids.take(pa.array(codes, mask=codes < 0))
+        by_ids = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
+        parts = parts[by_ids]
+        order = self._group_of_parts[parts]
         ids = reader.groups.ids.take(order).to_numpy(zero_copy_only=False)
-        rows = self._counts[order].astype(int)
+        rows = self._counts[parts].astype(int)
         counts = self._whole_groups(rows, order, ids) if self._totals else rows
         for index in self._indexes.values():
             messages = messages + messages_of(index)
@@ -125,22 +161,44 @@ class GroupTable:
             text = f"Saturations in column {name!r} were read as percentages."
             messages = [*messages, note("percentages", text)]
             stored = stored / 100
-        table = {"group": ids, "group_number": order, "saturation": _as_shares(stored, name)}
+        table = {"group": ids, "group_number": parts, "saturation": _as_shares(stored, name)}
         table |= dict(zip(ALL_KINDS, counts.T, strict=True))
         table["people"] = rows.sum(axis=1)
         if self._totals:
             table |= {
                 f"rows_{kind}": column for kind, column in zip(ALL_KINDS, rows.T, strict=True)
             }
-        table |= self._label_columns(order)
+        table |= self._label_columns(parts)
         table["position"] = np.arange(len(ids))
 
         steps = [SampleStep("In the data", len(reader.groups), reader.rows_in_file)]
         for reason, remaining in reader.remaining.items():
             steps.append(SampleStep(reason, len(remaining.groups), remaining.people))
-        return Sample(table, steps, messages, reader.source.group_labels)
+        messages = messages + self._split_warnings(parts)
+        names = reader.source.group_labels
+        return Sample(table, steps, messages, names, not_nested=self._splits.refusal())
 
-    def _add_label(self, rows: CheckedRows, label: GroupValue) -> None:
+    def _codes(self, role: str, parts: Array) -> Array:
+        """Positions in that column's index, or −1 for a blank."""
+        if self._parts and role in self._split_roles:
+            return self._parts.codes[parts, self._split_roles.index(role)]
+        [label] = [label for label in self._labels if label.role == role]
+        return label.values[self._group_of_parts[parts]].astype(int)
+
+    def _split_warnings(self, parts: Array) -> list[Message]:
+        warnings = []
+        for role in self._split_roles if self._splits.problems else ():
+            pairs = np.unique([self._group_of_parts[parts], self._codes(role, parts)], axis=1)
+            split = int(np.sum(np.bincount(pairs[0]) > 1))
+            if split:
+                text = (
+                    f"The {role} column {self._reader.source.group_labels[role]!r} splits "
+                    f"{counted(split, 'group')}. It is taken row by row, as Stata does."
+                )
+                warnings.append(warning("split_groups", text))
+        return warnings
+
+    def _add_label(self, rows: CheckedRows, label: GroupValue) -> Array:
         index = self._indexes[label.role]
         codes = index.numbers(rows.batch.columns[label.name])
         blank = codes < 0
@@ -150,6 +208,7 @@ class GroupTable:
             blank &= ~allowed
         label.refuse_blanks(rows, blank)
         label.add(rows, codes.astype(float), index.ids)
+        return codes
 
     def _add_totals(self, rows: CheckedRows) -> None:
         for total in self._totals.values():
@@ -160,12 +219,12 @@ class GroupTable:
         new = np.flatnonzero(self._first_rows[rows.group] == 0)[::-1]
         self._first_rows[rows.group[new]] = rows.batch.rows[new]
 
-    def _label_columns(self, order: Array) -> dict[str, Array]:
+    def _label_columns(self, parts: Array) -> dict[str, Array]:
         """Strata and clusters by their ids. Arms by their value labels, and by their codes."""
         columns = {}
         for label in self._labels:
             index = self._indexes[label.role]
-            positions = label.values[order].astype(int)
+            positions = self._codes(label.role, parts)
             codes = index.ids.to_pylist()
             if label.role != "arm":
                 columns[label.role] = np.array(codes, object)[positions]
@@ -175,7 +234,16 @@ class GroupTable:
                 names = codes
             columns["arm"] = np.array([*names, NO_ARM], object)[positions]  # a blank is at −1
             columns["arm_code"] = np.array([*codes, NO_ARM], object)[positions]
+            columns["arm_order"] = self._arm_order(label.name, codes, names)[positions]
         return columns
+
+    def _arm_order(self, column: str, codes: list[str], names: list[str]) -> Array:
+        """Each arm's place, and then a blank's: by name, unless `value_labels` orders them."""
+        name_of = dict(zip([*codes, NO_ARM], [*names, NO_ARM], strict=True))
+        stated = self._reader.stated_labels.get(column, {})
+        ordered = in_label_order(sorted(name_of, key=name_of.__getitem__), stated)
+        place = {code: number for number, code in enumerate(ordered)}
+        return np.array([place[code] for code in name_of])
 
     def _whole_groups(self, rows: Array, order: Array, ids: Array) -> Array:
         """(G, kinds): head counts from `group_totals`, where the file has only some `rows`."""

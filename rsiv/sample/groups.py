@@ -10,6 +10,7 @@ import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.estimation.conditions import Layout
 from rsiv.messages import Message, note
 from rsiv.store import MAIN, StepFiles, Tables, as_columns
 from rsiv.wording import counted
@@ -51,7 +52,11 @@ class Sample:
     unoffered, ...        a head count for each kind
     people                its rows in the file; with `group_totals` also rows_unoffered, ...
     strata, cluster, arm  if the study names them
+    arm_code, arm_order   the arm as it is stored, and its place among the arms
     position              its row before any group was dropped
+
+    A group that is split between arms or clusters has a row for each part. Only a regression on
+    rows accepts that.
     """
 
     table: dict[str, Array]  # not a DataFrame, which would cost more than the fit
@@ -59,14 +64,35 @@ class Sample:
     messages: list[Message]
     names: dict[str, str] = field(default_factory=dict)  # the columns of strata, cluster and arm
     for_treatment: bool = False  # treatment effects have their own rule for small strata
+    not_nested: str = ""  # the refusal for other analyses, if any group is split
 
     def __len__(self) -> int:
         return len(self.table["group"])
 
     def where(self, kept: Array, reason: str) -> Self:
         table = {name: column[kept] for name, column in self.table.items()}
-        step = SampleStep(reason, int(kept.sum()), int(table["people"].sum()))
+        step = SampleStep(reason, self.count_groups(kept), int(table["people"].sum()))
         return replace(self, table=table, steps=[*self.steps, step])
+
+    @cached_property
+    def whole_group(self) -> Array:
+        """(G,): each row's row in `whole`."""
+        return pd.factorize(self.table["group"])[0] if self.not_nested else np.arange(len(self))
+
+    @cached_property
+    def whole(self) -> Self:
+        """With the parts of each group added up. Its other columns are those of the first part."""
+        if not self.not_nested:
+            return self
+        starts = np.unique(self.whole_group, return_index=True)[1]
+        table = {name: column[starts] for name, column in self.table.items()}
+        table |= {
+            name: np.add.reduceat(self.table[name], starts) for name in [*ALL_KINDS, "people"]
+        }
+        return replace(self, table=table, not_nested="")
+
+    def count_groups(self, among: Array) -> int:
+        return int(np.count_nonzero(np.bincount(self.whole_group[among])))
 
     def with_message(self, message: Message) -> Self:
         return replace(self, messages=[*self.messages, message])
@@ -98,15 +124,20 @@ class Sample:
 
     @cached_property
     def clustered_by(self) -> str | None:
-        """The role of the clusters' column, "cluster" or "strata". None for the groups."""
+        """The role of the clusters' column: "cluster", "strata", or "group" if groups are split.
+        None if each row is a cluster."""
         if "cluster" in self.table:
-            return "cluster" if len(set(self.table["cluster"])) < len(self) else None
+            is_group = len(set(self.table["cluster"])) == len(self) and not self.not_nested
+            return None if is_group else "cluster"
+        groups = len(self.whole)
         strata = 0 if self.strata is None else self.strata.max() + 1
         if self.for_treatment:
-            small = not spans_enough(len(self), strata, len(self))
+            small = not spans_enough(groups, strata, groups)
         else:
-            small = len(self) <= SMALL_STRATUM * strata
-        return "strata" if strata >= FEWEST_STRATA and small else None
+            small = groups <= SMALL_STRATUM * strata
+        if strata >= FEWEST_STRATA and small:
+            return "strata"
+        return "group" if self.not_nested else None
 
     @cached_property
     def cluster(self) -> Array | None:
@@ -114,11 +145,28 @@ class Sample:
         return self._numbered(self.clustered_by)
 
     @property
-    def clusters_in_words(self) -> str:
+    def cluster_ids(self) -> Array:
+        """In the order of their numbers."""
         if self.clustered_by is None:
-            return "group"
-        column = self.names[self.clustered_by]
+            return self.table["group"]
+        return pd.factorize(self.table[self.clustered_by], sort=True)[1]
+
+    @property
+    def cluster_column(self) -> str:
+        """Blank if the groups are the clusters."""
+        return self.names.get(self.clustered_by or "group", "")
+
+    @property
+    def clusters_in_words(self) -> str:
+        column = self.cluster_column or "group"
         return f"stratum, {column}" if self.clustered_by == "strata" else column
+
+    def layout(self) -> Layout:
+        """Of a regression on every arm and saturation."""
+        table = self.table
+        return Layout.of(
+            table["saturation"], table.get("arm"), self.cluster, table.get("arm_order")
+        )
 
     def cells(self, two_sided: bool = False) -> Cells:
         """Head counts, with four kinds if anyone took up without an offer. Outcomes are zero."""
@@ -142,15 +190,18 @@ class Sample:
             MAIN: self.table,
             "steps": as_columns(SampleStep, self.steps),
             "messages": as_columns(Message, self.messages),
-            "about": about | {"for_treatment": [self.for_treatment]},
+            "about": about
+            | {"for_treatment": [self.for_treatment], "not_nested": [self.not_nested]},
         }
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
         [names] = files.read("about").to_pylist()
         for_treatment = names.pop("for_treatment")
+        not_nested = names.pop("not_nested")
         steps = files.records(SampleStep, "steps")
-        return cls(files.arrays(), steps, files.records(Message, "messages"), names, for_treatment)
+        messages = files.records(Message, "messages")
+        return cls(files.arrays(), steps, messages, names, for_treatment, not_nested)
 
     def _numbered(self, role: str | None) -> Array | None:
         return pd.factorize(self.table[role], sort=True)[0] if role in self.table else None

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from rsiv.arrays import Array, grown
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
 from rsiv.estimation.conditions import Observations, RegressionData
+from rsiv.facts import Regressors
 from rsiv.messages import note
 from rsiv.reading.formats import naming_file
 from rsiv.reading.ids import MAX_GROUPS
@@ -121,26 +123,22 @@ class Outcome:
             spans[name] = Span(category[group >= 0], group[group >= 0])
         return spans
 
-    def method(self, without: Collection[str] = ()) -> str:
-        """In words, `without` some of the fixed effects."""
+    def regressors(self, without: Collection[str] = ()) -> dict[str, Any]:
+        """As facts, `without` some of the fixed effects."""
         options = self._options
-        sentences = []
-        if options.subgroup:
-            sentences.append(f"Only the outcomes of people with {options.subgroup} count.")
-        weight = options.sampling_weight
-        sentences.append(f"Sampling weights: {weight}." if weight else "No sampling weights.")
-        terms = [
+        covariates = [
             name
             for name in listed(options.adjust)
             if name.replace("{outcome}", options.outcome) not in without
         ]
-        terms += [
-            f"{name} fixed effects" for name in listed(options.fixed_effects) if name not in without
-        ]
-        if options.strata and options.strata not in without:
-            terms.append(f"strata ({options.strata})")
-        sentences.append(f"Adjusted for {', '.join(terms)}." if terms else "No covariates.")
-        return " ".join(sentences)
+        fixed_effects = [name for name in listed(options.fixed_effects) if name not in without]
+        return Regressors(
+            subgroup=options.subgroup or "",
+            sampling_weight=options.sampling_weight or "",
+            covariates="\n".join(map(_on_one_line, covariates)),
+            fixed_effects="\n".join(map(_on_one_line, fixed_effects)),
+            strata="" if options.strata in without else options.strata or "",
+        ).regressors()
 
     def _refuse_empty_subgroup(self, people: People) -> None:
         if self._options.subgroup:
@@ -277,9 +275,8 @@ class Outcome:
             origin=options.origin,
             outcome=options.outcome,
             label=label_in(people.labels, options.outcome),
-            method=self.method(),
-            weighted=bool(options.sampling_weight),
             offset=self._offset or 0.0,
+            **self.regressors(),
         )
         rows = groups.rows.astype(float)
         observed = rows - total("unusable")
@@ -294,3 +291,7 @@ class Outcome:
             facts=facts,
             messages=messages,
         )
+
+
+def _on_one_line(name: str) -> str:
+    return " ".join(name.splitlines())

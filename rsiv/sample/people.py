@@ -89,15 +89,15 @@ class PeopleStream:
         table = GroupTable(self._rows)
         with naming_file(self._origin):
             for rows in self._rows:
-                table.add(rows)
+                group = table.add(rows)
                 self._repeats.add(rows)
                 if len(rows.group):
                     values = {key: reader.read(rows) for key, reader in self.readers.items()}
-                    yield PeopleBatch(rows.batch.rows, rows.group, rows.kind, values)
+                    yield PeopleBatch(rows.batch.rows, group, rows.kind, values)
             table.advise_on_blank_saturations()
             self._repeats.check()
             groups = table.finish(self._rows.finish())
-        panel = self._repeats.warnings(groups.rows.T, groups.table["saturation"])
+        panel = self._repeats.warnings(groups.whole.rows.T, groups.whole.table["saturation"])
         self._groups = replace(groups, messages=groups.messages + panel)
 
     @property

@@ -1,8 +1,9 @@
 """Checking each row's group, saturation, offer and take-up, in one pass over the data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow.compute as pc
@@ -25,6 +26,7 @@ from rsiv.sample.waves import is_wave
 from rsiv.settings.data import Source, Variable
 from rsiv.wording import how_to_set
 
+Entry = TypeVar("Entry")
 KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
 MANY_RECODED = 0.03  # of the unoffered
 TWO_SIDED_ADVICE = (
@@ -99,6 +101,11 @@ class RowReader:
         optional = None if source.person else is_wave
         self.table = RawTable(sheet, self.design_columns, self._also, source.encoding, optional)
         self.log = ReadingLog(self.table)
+        self.stated_labels = _stated_labels(sheet, source, list(self.table.columns))
+        for name, labels in self.stated_labels.items():
+            stored = {} if name in derived else self.table.value_labels[name]
+            unnamed = {code: label for code, label in stored.items() if code not in labels}
+            self.table.value_labels[name] = labels | unnamed
         self._values = ValueReader(source.decimal, sheet.comma_separated, source.codes_of_all)
         self._codes = _missing_codes(sheet, source, list(self.table.columns))
         self.formulas = Formulas(source, variables, self.index)
@@ -292,16 +299,29 @@ def _missing_codes(
     """For those of the file's columns that have any."""
     if source.codes_of_all:
         return dict.fromkeys(names, source.codes_of_all)
+    return _by_column("missing_values", source.codes_by_column, sheet, names)
+
+
+def _stated_labels(sheet: Sheet, source: Source, names: Sequence[str]) -> dict[str, dict[Any, str]]:
+    """For derived columns, and for those of the file's `names` that have any."""
+    stated = source.labels_by_column
+    for name, labels in stated.items():
+        if len(set(labels.values())) < len(labels):
+            raise RsivError(f"value_labels: two codes of {name!r} have the same label.")
+    of_derived = {name: stated.pop(name) for name in source.derived or {} if name in stated}
+    return _by_column("value_labels", stated, sheet, names) | of_derived
+
+
+def _by_column(
+    key: str, setting: Mapping[str, Entry], sheet: Sheet, names: Sequence[str]
+) -> dict[str, Entry]:
+    """A setting's entries for these columns, whose case it may spell in another way."""
     try:
-        coded = positions_of(sheet, list(source.codes_by_column))
+        by_position = {at: setting[name] for name, at in positions_of(sheet, list(setting)).items()}
     except RsivError as error:
-        raise RsivError(f"missing_values: {error}") from None
-    codes: dict[str, Sequence[str | float]] = {}
-    for name, position in positions_of(sheet, names).items():
-        for key, declared in source.codes_by_column.items():
-            if coded[key] == position:  # a header's case does not matter
-                codes[name] = [*codes.get(name, ()), *declared]
-    return codes
+        raise RsivError(f"{key}: {error}") from None
+    positions = positions_of(sheet, names) if setting else {}
+    return {name: by_position[at] for name, at in positions.items() if at in by_position}
 
 
 def messages_of(index: GroupIndex) -> list[Message]:

@@ -13,22 +13,23 @@ from rsiv.settings.data import Selection
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
 
 
-def filter_groups(groups: Sample, selection: Selection, keep_singles: bool = False) -> Sample:
-    """A regression on rows keeps groups of one, as Stata would."""
+def filter_groups(groups: Sample, selection: Selection, by_rows: bool = False) -> Sample:
+    """A regression `by_rows` keeps groups of one, and groups that are split, as Stata would."""
+    if groups.not_nested and not by_rows:
+        raise RsivError(f"{selection.origin}: {groups.not_nested}")
     origin = f"{selection.origin}, columns {selection.saturation!r} and {selection.offer!r}"
-    cells = groups.cells(two_sided=True)
-    ids = groups.table["group"]
+    cells = groups.whole.cells(two_sided=True)
+    ids = groups.whole.table["group"]
     sample = groups
     dropped: dict[str, Array] = {}  # by the reason
     is_single = cells.size < 2
-    if is_single.any() and not keep_singles:
+    if is_single.any() and not by_rows:
         dropped["Drop groups of one, who have no neighbours"] = is_single
         text = f"The groups of one are {examples(map(repr, ids[is_single]))}."
         sample = sample.with_message(note("groups_of_one", text))
     if selection.drop_reassigned:
-        dropped["Drop groups whose share of offers is nearer to another saturation"] = _reassigned(
-            cells
-        )
+        reason = "Drop groups whose share of offers is nearer to another saturation"
+        dropped[reason] = _reassigned(cells)
     contradictions = {
         "an offer in a 0% group": cells.offered * (cells.saturation == 0),
         "no offer in a 100% group": (cells.size - cells.offered) * (cells.saturation == 1),
@@ -46,7 +47,7 @@ def filter_groups(groups: Sample, selection: Selection, keep_singles: bool = Fal
                 f"To leave these groups out, use{how_to_set('drop_contradicting', 'true')}"
             )
     for reason, is_dropped in dropped.items():
-        sample = sample.where(~sample.select(is_dropped), reason)
+        sample = sample.where(~sample.select(is_dropped[groups.whole_group]), reason)
         if not len(sample):
             raise NotIdentifiedError(f"{origin}: no group is left after this step: {reason}.")
     return sample

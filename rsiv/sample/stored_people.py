@@ -1,5 +1,6 @@
 """The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -176,7 +177,6 @@ def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, pa.
 
 
 def _code(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+    """A code such as "01" is text."""
+    is_number = re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", text)
+    return float(text) if is_number else text

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.facts import Regressors
 from rsiv.messages import Message, note
 from rsiv.sample.groups import Sample
 from rsiv.store import MAIN, StepFiles, Tables, as_columns
@@ -16,12 +17,10 @@ ARRAYS = ("rows", "members", "missing", "observed", "weight", "total", "explaine
 
 
 @dataclass(frozen=True)
-class SumsFacts:
+class SumsFacts(Regressors):
     origin: str  # the data, as messages name them
     outcome: str
     label: str | None  # the file's own
-    method: str  # how it is weighted and adjusted, in words
-    weighted: bool
     offset: float  # taken from the outcome, if it is so large that sums would lose its digits
     absorbed_df: int = 0  # by regressors that are constant within clusters
     failure: str | None = None  # why λ̂ could not be estimated

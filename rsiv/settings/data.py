@@ -1,5 +1,6 @@
 """Options that say what the data are, and who is in the sample."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from os import PathLike
@@ -35,6 +36,11 @@ TOTALS = {
 
 def listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
+
+
+def _as_code(code: Any) -> Any:
+    is_number = isinstance(code, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", code)
+    return float(code) if is_number or isinstance(code, bool) else code
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,10 @@ class Source(Roles):
         | map_to(list_of(CODE) | {"type": ["array", "string", "number"]})
         | {"type": ["array", "object"]},
     )
+    value_labels: Mapping[str, Mapping[Any, str | float]] | None = option(
+        "Names for a column's codes, in the order to show them, like {arm: {1: Cash, 2: Loan}}.",
+        map_to(map_to(CODE)),
+    )
     drop_missing: Sequence[str] = option(
         "Drop rows that lack these (group, saturation, offer, takeup) instead of stopping.",
         list_of({"enum": ["group", "saturation", "offer", "takeup"]}),
@@ -145,6 +155,14 @@ class Source(Roles):
         return {
             str(name): [codes] if isinstance(codes, str | int | float) else codes
             for name, codes in self.missing_values.items()
+        }
+
+    @property
+    def labels_by_column(self) -> dict[str, dict[Any, str]]:
+        """The code "1" is the code 1, as JSON has only text for keys."""
+        return {
+            str(name): {_as_code(code): str(label) for code, label in labels.items()}
+            for name, labels in (self.value_labels or {}).items()
         }
 
     @property
@@ -215,8 +233,9 @@ class Adjustment(Source):
                     "columns from before the offers may stand there."
                 )
 
-    def check_against(self, outcomes: Sequence[str]) -> None:
-        covariates = [name for outcome in outcomes for name in self.covariates_of(outcome)]
+    def check_against(self, adjusted: Sequence[str], outcomes: Sequence[str]) -> None:
+        """`adjusted` are those of the `outcomes` that these options are for."""
+        covariates = [name for outcome in adjusted for name in self.covariates_of(outcome)]
         self.check_baseline("adjust", covariates, outcomes)
         self.check_baseline("fixed_effects", listed(self.fixed_effects), outcomes)
         self.check_baseline("strata", [self.strata] if self.strata else [], outcomes)

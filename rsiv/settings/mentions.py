@@ -33,32 +33,41 @@ class Mention:
 
 
 def mentions(study: "Study") -> list[Mention]:
-    """Those of the study, and then what each specification adds to them."""
-    places = list(_mentions(study))
-    shared = {(mention.place, mention.formula) for mention in places}
-    for name, variant in study.variants.items():
-        places += [
-            replace(mention, place=f"specifications: {name}: {mention.place}")
-            for mention in _mentions(variant)
-            if (mention.place, mention.formula) not in shared
-        ]
+    """Those of the study, and then what each specification and each outcome adds to them."""
+    variants = {"": study}
+    variants |= {f"specifications: {name}: ": variant for name, variant in study.variants.items()}
+    for outcome, own in study.outcome_variants.items():
+        place = f"per_outcome: {outcome}: "
+        variants[place] = own
+        variants |= {f"{place}under {name}: ": variant for name, variant in own.variants.items()}
+    places = []
+    seen = set()
+    for prefix, variant in variants.items():
+        for mention in _mentions(variant):
+            key = (mention.place, mention.formula, tuple(mention.raw_names))
+            if key not in seen:
+                seen.add(key)
+                places.append(replace(mention, place=prefix + mention.place))
     return places
 
 
 def _mentions(study: "Study") -> Iterator[Mention]:
     derived = dict(study.derived or {})
     columns = {role: [name] for role, name in (study.roles | study.group_labels).items()} | {
-        "outcome": study.outcome,
+        "outcome": study.plain_outcomes,
         "person": listed(study.person),
         "group_totals": list((study.group_totals or {}).values()),
         "sampling_weight": [study.sampling_weight] if study.sampling_weight else [],
-        "adjust": [name for outcome in study.outcome for name in study.covariates_of(outcome)],
+        "adjust": [
+            name for outcome in study.plain_outcomes for name in study.covariates_of(outcome)
+        ],
         "fixed_effects": listed(study.fixed_effects),
         "covariates": study.covariates,
         "controls": study.controls,
         "count": study.count,
-        "balance": study.balance or [],
+        "balance": study.baseline if study.balance is not None else _default_balance(study),
         "by": study.by,
+        "value_labels": list(study.labels_by_column),
     }
     places = [
         Mention(key, f"column({name!r})", derived)
@@ -78,3 +87,9 @@ def _mentions(study: "Study") -> Iterator[Mention]:
         if name in needed or not mention.names:
             needed.update(mention.names)
             yield mention
+
+
+def _default_balance(study: "Study") -> list[str]:
+    """Those that only an outcome under `per_outcome` brings. The others have their own places."""
+    named = [name for outcome in study.plain_outcomes for name in study.covariates_of(outcome)]
+    return [name for name in study.baseline if name not in [*named, *study.covariates]]

@@ -100,6 +100,12 @@ class IttMethod(Seeded):
     control_arm: str | float | None = option(
         "The arm to compare with. Default: all 0% groups.", {"type": ["string", "number"]}
     )
+    pooled: str = choice(
+        "Pooled effects as averages of those at each saturation, or from a regression with one "
+        "dummy for each arm and side.",
+        "average",
+        "regression",
+    )
     complier_spillover: bool = option(
         "Give the complier spillover effects even if no one takes up unoffered.", SWITCH, False
     )

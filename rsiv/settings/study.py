@@ -17,6 +17,7 @@ from rsiv.settings.declare import (
     SHARE,
     SWITCH,
     TEXT,
+    integer_from,
     list_of,
     map_to,
     one_or_more,
@@ -38,6 +39,9 @@ from rsiv.wording import suggest
 
 WORDS = {"type": "string"}
 COLUMNS = list_of(WORDS, unique=True)
+SAME_IN_SPECIFICATIONS = {"data", "outcome", "sheet", "encoding", "level"}
+# A column of a table, and a correction for many outcomes, must mean one thing in every row.
+SAME_FOR_OUTCOMES = {"group", "estimator", "basis", "vcov", "bootstrap_draws", "seed"}
 
 
 def file_name(name: str) -> str:
@@ -93,6 +97,12 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     specifications: Mapping[str, Mapping[str, Any] | None] | None = option(
         "Variants by name, each with the options it changes.", map_to({"type": ["object", "null"]})
     )
+    per_outcome: Mapping[str, Mapping[str, Any] | None] | None = option(
+        "For an outcome, the options it changes.", map_to({"type": ["object", "null"]})
+    )
+    digits: int | None = option(
+        "Decimals of estimates and errors in tables.", integer_from(0) | {"maximum": 12}
+    )
     stars: bool = option("Mark significance with stars in the main tables.", SWITCH, False)
     power: Mapping[str, Any] | None = option("Options of rsiv.power.", {"type": "object"})
     title: str | None = option("Title of the report.", WORDS)
@@ -146,7 +156,7 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
             )
         if self.estimator in ("small_group", "complier_weighted") and self.basis != "linear":
             raise RsivError(f"the {self.estimator} estimator needs the linear basis.")
-        self.check_against(self.outcome)
+        self.check_against(self.plain_outcomes, self.outcome)
         self.check_baseline("by", self.by, self.outcome)
         self.check_baseline("balance", self.balance or [], self.outcome)
         if self.takeup in self.regressors:
@@ -162,10 +172,17 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
                 variant._check()
             except RsivError as error:
                 raise RsivError(f"specifications: {name}: {error}") from None
+        for outcome, own in self.outcome_variants.items():
+            try:
+                own._check()
+                for variant in [own, *own.variants.values()]:
+                    variant.check_against([outcome], self.outcome)
+            except RsivError as error:
+                raise RsivError(f"per_outcome: {outcome}: {error}") from None
         if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
             raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
         Plan.checked(self.power or {}, "power")
-        self.formulas_for(self.variables)  # refuses names that differ only in case
+        self.used_by(self.variables)  # refuses names that differ only in case
 
     def wants(self, analysis: str) -> bool:
         return analysis in self.analyses
@@ -184,37 +201,82 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         """The columns of the balance table."""
         if self.balance is not None:
             return list(self.balance)
-        names = [name for outcome in self.outcome for name in self.covariates_of(outcome)]
+        outcomes = [
+            outcome
+            for outcome in self.outcome
+            if not {"adjust", "derived"} & self.changes_for(outcome).keys()
+        ]
+        names = [name for outcome in outcomes for name in self.covariates_of(outcome)]
         moved = [*self.outcome, *self.roles.values()]
         return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
 
     @cached_property
     def variants(self) -> dict[str, "Study"]:
-        """The studies that `specifications` describes."""
-        fixed = {"data", "outcome", "sheet", "encoding", "level"}
+        """The studies that `specifications` describes, for the plain outcomes."""
+        return {
+            str(name): replace(
+                self._changed(given or {}, f"specifications: {name}", SAME_IN_SPECIFICATIONS),
+                outcome=self.plain_outcomes,
+                specifications=None,
+                per_outcome=None,
+            )
+            for name, given in (self.specifications or {}).items()
+        }
+
+    @cached_property
+    def outcome_variants(self) -> dict[str, "Study"]:
+        """The studies that `per_outcome` describes. Each has its one outcome, and of the rest of
+        the report only the subgroups and the specifications."""
+        variants = {}
+        for outcome, given in (self.per_outcome or {}).items():
+            if outcome not in self.outcome:
+                hint = suggest(str(outcome), self.outcome)
+                raise RsivError(f"per_outcome: {outcome!r} is no outcome. {hint}")
+            fixed = SAME_IN_SPECIFICATIONS | SAME_FOR_OUTCOMES
+            variants[outcome] = replace(
+                self._changed(given or {}, f"per_outcome: {outcome}", fixed),
+                outcome=[outcome],
+                per_outcome=None,
+                families=None,
+                balance=[],
+                covariates=(),
+                controls=(),
+                count=(),
+            )
+        return variants
+
+    def _changed(self, given: Mapping[str, Any], origin: str, fixed: set[str]) -> "Study":
         allowed = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]} - fixed
+        changes = dict(given)
+        for key in map(str, changes.keys() - allowed):
+            hint = "" if key in self.__dataclass_fields__ else suggest(key, allowed)
+            if key in SAME_FOR_OUTCOMES:
+                hint = "Use a specification, or another study file."
+            raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
+        for key in ("derived", "value_labels"):  # these add to the study's
+            if isinstance(changes.get(key), dict):
+                changes[key] = {**(getattr(self, key) or {}), **changes[key]}
         shared = self.given()
         del shared["analyses"]
-        variants = {}
-        for name, given in (shared.pop("specifications", None) or {}).items():
-            origin = f"specifications: {name}"
-            changes = dict(given or {})
-            for key in map(str, changes.keys() - allowed):
-                hint = "" if key in self.__dataclass_fields__ else suggest(key, allowed)
-                raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
-            if isinstance(changes.get("derived"), dict):
-                changes["derived"] = {**(self.derived or {}), **changes["derived"]}
-            merged = {key: value for key, value in (shared | changes).items() if value is not None}
-            variants[str(name)] = replace(Study.checked(merged, origin), analyses=self.analyses)
-        return variants
+        merged = {key: value for key, value in (shared | changes).items() if value is not None}
+        return replace(Study.checked(merged, origin), analyses=self.analyses)
+
+    def changes_for(self, outcome: str) -> Mapping[str, Any]:
+        return (self.per_outcome or {}).get(outcome) or {}
+
+    @property
+    def plain_outcomes(self) -> list[str]:
+        """Those that are not under `per_outcome`."""
+        return [outcome for outcome in self.outcome if outcome not in (self.per_outcome or {})]
 
     @property
     def outcome_variables(self) -> list[Variable]:
-        return [variable for outcome in self.outcome for variable in self.variables_of(outcome)]
+        outcomes = self.plain_outcomes
+        return [variable for outcome in outcomes for variable in self.variables_of(outcome)]
 
     @property
     def variables(self) -> list[Variable]:
-        """All that the study reads besides the design's columns."""
+        """All that the study reads besides the design's columns, for its plain outcomes."""
         baseline = [*self.baseline, *self.regressors, *self.by]
         return [
             *self.outcome_variables,
@@ -222,24 +284,36 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
             *(Variable(name, "number") for name in self.count),
         ]
 
-    def formulas_for(self, variables: Sequence[Variable] = ()) -> dict[str, str]:
-        """The derived columns that the design and these variables use. A step is given no others,
-        so that adding one for a new outcome reruns nothing else."""
+    def used_by(self, variables: Sequence[Variable] = ()) -> dict[str, Any]:
+        """The `derived` and `value_labels` that the design and these variables use. A step is given
+        no others, so that adding one for a new outcome reruns nothing else."""
         names = [name for variable in variables for name in variable.columns]
-        return resolve([*self.columns, *names], self.derived or {})[1]
+        columns, formulas = resolve([*self.columns, *names], self.derived or {})
+        folded = {name.casefold() for name in columns if name not in (self.derived or {})}
+        labels = {
+            name: labels
+            for name, labels in (self.value_labels or {}).items()
+            if name in formulas or str(name).casefold() in folded
+        }
+        return {"derived": formulas, "value_labels": labels or None}
+
+    @cached_property
+    def people_key(self) -> str:
+        """Equal for variants with the same cleaned people. As text, since the order of `derived`
+        and of labels counts."""
+        return repr(Source.of(self))
 
     def source(self, *columns: str) -> Source:
         """The design's options, with the formulas that they and these columns use."""
-        variables = [Variable(name, "either") for name in columns]
-        return Source.of(self, derived=self.formulas_for(variables))
+        return Source.of(self, **self.used_by([Variable(name, "either") for name in columns]))
 
     def regression_of(self, outcome: str, *columns: str) -> IttRegression:
         variables = [*self.variables_of(outcome), *(Variable(name, "either") for name in columns)]
-        return IttRegression.of(self, outcome=outcome, derived=self.formulas_for(variables))
+        return IttRegression.of(self, outcome=outcome, **self.used_by(variables))
 
     @property
-    def keeps_singles(self) -> bool:
-        """Whether groups of one stay in the sample: only in a regression on rows, as in Stata."""
+    def is_by_rows(self) -> bool:
+        """Whether its only analysis is a regression on rows, which asks least of the groups."""
         return not self.wants("rsiv") and IttRegression.of(self, outcome="").weighting == "rows"
 
     @property

@@ -1,26 +1,48 @@
-"""What a study's specifications share with it and with each other, so that it is done once."""
+"""What a study's specifications and outcomes share with it and with each other, so that it is
+done once."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from rsiv.settings.data import Source, Variable
+from rsiv.settings.data import Selection, Source, Variable
 from rsiv.settings.method import OutcomeOptions
 from rsiv.settings.study import Study, file_name
 
 MAIN = ""  # in the place of a specification's name: the study itself
 
 
+class Place(NamedTuple):
+    """One set of options in the study file."""
+
+    specification: str = MAIN
+    outcome: str = ""  # blank for all that are not under `per_outcome`
+
+    def __str__(self) -> str:
+        """As a refusal starts."""
+        of_outcome = f"per_outcome: {self.outcome}: " if self.outcome else ""
+        return of_outcome + (
+            f"specifications: {self.specification}: " if self.specification else ""
+        )
+
+    @property
+    def people_file(self) -> str:
+        parts = ["people"]
+        for word, name in (("for", self.outcome), ("in", self.specification)):
+            if name:
+                # With a space it gets a hash, so that no name can pass for a file's other parts.
+                is_ambiguous = "_in_" in name or name.endswith("_groups")
+                parts += [word, file_name(name + " " * is_ambiguous)]
+        return "_".join(parts) + ".parquet"
+
+
 @dataclass(frozen=True)
 class Cleaning:
     """One table of cleaned people."""
 
-    specification: str  # the first that needs it
+    place: Place  # the first that needs it
     source: Source
     variables: list[Variable]
     one_sided: bool  # whether take-up without an offer is refused
-
-    @property
-    def file_name(self) -> str:
-        return people_file(self.specification)
 
 
 @dataclass(frozen=True)
@@ -31,46 +53,58 @@ class Regressions:
     zero_saturation: str | None  # None unless treatment effects need X′λ̂
 
 
-def variant(study: Study, specification: str) -> Study:
+def variant(study: Study, specification: str = MAIN, outcome: str = "") -> Study:
+    """The specification applies on top of what the outcome changes."""
+    study = study.outcome_variants.get(outcome, study)
     return study.variants[specification] if specification != MAIN else study
 
 
-def people_file(specification: str) -> str:
-    if specification == MAIN:
-        return "people.parquet"
-    return f"people_in_{file_name(specification)}.parquet"
+def places(study: Study) -> list[Place]:
+    """The study's own comes first. It is needed even if every outcome has options of its own."""
+    shared = [MAIN, *study.variants] if study.plain_outcomes else [MAIN]
+    own = [Place(name, y) for name in [MAIN, *study.variants] for y in study.outcome_variants]
+    return sorted([*map(Place, shared), *own], key=lambda place: place.specification != MAIN)
 
 
-def first_with_same_people(study: Study, specification: str) -> str:
-    def design(name: str) -> Source:
-        return Source.of(variant(study, name))
+def first_with_same_people(study: Study, specification: str = MAIN, outcome: str = "") -> Place:
+    wanted = variant(study, specification, outcome).people_key
+    return next(place for place in places(study) if variant(study, *place).people_key == wanted)
 
-    return next(name for name in [MAIN, *study.variants] if design(name) == design(specification))
+
+def has_own_sample(study: Study, outcome: str) -> bool:
+    """Whether `per_outcome` gives it other groups or head counts than the study's."""
+
+    def choice(settings: Study) -> tuple[object, ...]:
+        selection = Selection.of(settings)
+        return settings.people_key, selection, settings.is_by_rows, settings.zero_saturation
+
+    return outcome in study.outcome_variants and choice(variant(study, MAIN, outcome)) != choice(
+        study
+    )
 
 
 def cleanings(study: Study) -> list[Cleaning]:
     """The study's own comes first."""
-    variables = {MAIN: study.variables}
-    for name, changed in study.variants.items():
-        variables.setdefault(first_with_same_people(study, name), []).extend(
-            changed.outcome_variables
-        )
+    variables: dict[Place, list[Variable]] = {}
+    for place in places(study):
+        settings = variant(study, *place)
+        needed = settings.variables if place.specification == MAIN else settings.outcome_variables
+        variables.setdefault(first_with_same_people(study, *place), []).extend(needed)
     one_sided = study.wants("rsiv") and study.estimator != "complier_weighted"
     return [
         Cleaning(
-            specification=name,
-            source=Source.of(
-                variant(study, name), derived=variant(study, name).formulas_for(needed)
-            ),
+            place=place,
+            source=Source.of(variant(study, *place), **variant(study, *place).used_by(needed)),
             variables=list(dict.fromkeys(needed)),
-            one_sided=one_sided and name == MAIN,  # a specification that needs it is left out
+            # A specification that needs it is left out.
+            one_sided=one_sided and place.specification == MAIN,
         )
-        for name, needed in variables.items()
+        for place, needed in variables.items()
     ]
 
 
 def regressions(study: Study, outcome: str, *columns: str) -> Regressions:
-    """With the formulas of these further `columns` too."""
+    """Of a variant. With the formulas of these further `columns` too."""
     options: OutcomeOptions = study.regression_of(outcome, *columns)
     if not study.wants("itt"):
         options = OutcomeOptions.of(options)
@@ -79,6 +113,8 @@ def regressions(study: Study, outcome: str, *columns: str) -> Regressions:
 
 
 def first_with_same_regressions(study: Study, specification: str, outcome: str) -> str:
-    wanted = regressions(variant(study, specification), outcome)
-    names = [MAIN, *study.variants]
-    return next(name for name in names if regressions(variant(study, name), outcome) == wanted)
+    def of(name: str) -> str:
+        return repr(regressions(variant(study, name, outcome), outcome))
+
+    wanted = of(specification)
+    return next(name for name in [MAIN, *study.variants] if of(name) == wanted)

@@ -17,7 +17,16 @@ from rsiv.settings.yaml_quotes import with_quotes
 MAX_DEPTH = 30
 PLAIN_TYPES = ("str", "int", "float", "bool", "null", "seq", "map")
 # Their keys are names, so 1.10 must not become 1.1.
-NAMING_KEYS = ("derived", "designs", "families", "labels", "missing_values", "specifications")
+NAMING_KEYS = (
+    "derived",
+    "designs",
+    "families",
+    "labels",
+    "missing_values",
+    "per_outcome",
+    "specifications",
+    "value_labels",
+)
 TAG = "tag:yaml.org,2002:"
 OPENING = (
     yaml.FlowSequenceStartToken,

@@ -8,6 +8,7 @@ import numpy as np
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.estimation.cells import ALL_KINDS
+from rsiv.facts import BalanceFacts
 from rsiv.messages import note
 from rsiv.reading.formats import naming_file
 from rsiv.sample.columns import MAX_CATEGORIES, Column, dummies
@@ -78,18 +79,27 @@ def _values_if_all_labelled(people: People, column: Column) -> list[float]:
     return numbers if are_labelled and len(numbers) <= MAX_CATEGORIES else []
 
 
-def check_attrition(sample: Sample, sums: Sequence[Sums], seed: int) -> Reported:
+def check_attrition(
+    samples: Sequence[Sample], sums: Sequence[Sums], sample_of: Sequence[int], seed: int
+) -> Reported:
+    """`sample_of` has each outcome's place among the `samples`."""
     tests = []
-    for outcome in sums:
+    tested = []
+    for outcome, place in zip(sums, sample_of, strict=True):
+        sample = samples[place]
         name = outcome.facts.outcome
         missing = sample.select(outcome.missing)
         if missing.any():
-            tests.append(
-                compare_conditions(
-                    sample, name, name, sample.select(outcome.members), missing, seed
-                )
-            )
-    return with_balance_attrs(joined(sample, tests))
+            members = sample.select(outcome.members)
+            tests.append(compare_conditions(sample, name, name, members, missing, seed))
+            tested.append(sample)
+    first = (tested or samples)[0]
+    findings = joined(first, tests)
+    if not all(np.array_equal(sample.cluster_ids, first.cluster_ids) for sample in tested):
+        # The joint test flips the same clusters for every outcome.
+        method = "Outcomes have samples and clusters of their own, whose signs the p-values flip."
+        findings = replace(findings, facts=[BalanceFacts(method, joint_pvalue=None)])
+    return with_balance_attrs(findings)
 
 
 def predict_compliance(people: People, source: Source, covariates: Sequence[str]) -> Reported:

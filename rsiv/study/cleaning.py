@@ -36,8 +36,8 @@ WARNING = """\
 PERSONAL DATA: DO NOT SHARE THIS FOLDER.
 
 people.parquet has a row for each person in the study's data file, as rsiv cleaned it. Merge it
-with people_groups.parquet on _group_number = group_number. A specification with other people has
-files of its own. Everything here is made again by the next run if you delete it.
+with people_groups.parquet on _group_number = group_number. A specification or an outcome with other
+people has files of its own. Everything here is made again by the next run if you delete it.
 """
 
 
@@ -70,7 +70,7 @@ def clean(
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
         for cleaning in cleanings:
-            _store(cleaning, sheet, partial / cleaning.file_name)
+            _store(cleaning, sheet, partial / cleaning.place.people_file)
         (partial / CHECKSUM).write_text(sha256_of(raw))
 
 
@@ -91,10 +91,8 @@ def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:
         people = PeopleStream(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
         store_people(people, cleaning.variables, path)
     except RsivError as error:
-        if not cleaning.specification:
-            raise
-        if not isinstance(error, NotIdentifiedError):
-            raise RsivError(f"specifications: {cleaning.specification}: {error}") from None
+        if not (cleaning.place.specification and isinstance(error, NotIdentifiedError)):
+            raise type(error)(f"{cleaning.place}{error}") from None
         store.save(LeftOut(str(error)), [path], synthetic=False)
 
 

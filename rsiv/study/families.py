@@ -1,10 +1,12 @@
 """The step that corrects each effect's p-values across the outcomes of a family."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
@@ -25,12 +27,12 @@ def correct_p_values(
     tables = []
     influences = []  # of each row
     for analysis, results in (("itt", itt), ("rsiv", treatment)):
-        for result in results:
-            if not isinstance(result, LeftOut):
-                tables.append(
-                    result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis)
-                )
-                influences += list(result.effects.influence)
+        fitted = [result for result in results if not isinstance(result, LeftOut)]
+        for result, influence in zip(fitted, _aligned(fitted), strict=True):
+            tables.append(
+                result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis)
+            )
+            influences += list(influence)
     if not tables:  # the step that gathers the effects says why
         return pd.DataFrame(columns=["family", "outcome"])
     table = with_intervals(pd.concat(tables, ignore_index=True), level=0.95)  # for the p-values
@@ -56,6 +58,35 @@ def correct_p_values(
         tests[rows] = len(rows)
     shown = table[["family", "outcome", *keys, "estimate", "std_error", "p_value"]]
     return shown.assign(q_value=q_value, romano_wolf=step_down, tests=tests)
+
+
+def _aligned(results: Sequence[IttEffects | TreatmentEffects]) -> list[Array]:
+    """Each outcome's influences, with a column for each cluster that any outcome has.
+
+    Outcomes that are clustered by different columns share none, and so count as uncorrelated. For
+    two-sided tests, that can only make the correction stricter.
+    """
+    if all(_same_clusters(result, results[0]) for result in results):
+        return [result.effects.influence for result in results]
+    keys = [
+        [(result.facts.clustered_by, cluster) for cluster in np.asarray(result.effects.clusters)]
+        for result in results
+    ]
+    columns = {key: column for column, key in enumerate(dict.fromkeys(chain(*keys)))}
+    aligned = []
+    for result, own_keys in zip(results, keys, strict=True):
+        influence = np.zeros((len(result.effects.table), len(columns)))
+        influence[:, [columns[key] for key in own_keys]] = result.effects.influence
+        aligned.append(influence)
+    return aligned
+
+
+def _same_clusters(
+    one: IttEffects | TreatmentEffects, other: IttEffects | TreatmentEffects
+) -> bool:
+    return one.facts.clustered_by == other.facts.clustered_by and np.array_equal(
+        np.asarray(one.effects.clusters), np.asarray(other.effects.clusters)
+    )
 
 
 def _family_of(outcomes: Sequence[str], families: Mapping[str, Sequence[str]]) -> dict[str, str]:

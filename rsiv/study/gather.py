@@ -1,6 +1,6 @@
 """From each outcome's results to the tables of a study."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -52,6 +52,18 @@ def by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
 
 
+def of_outcomes(messages: Mapping[str, Sequence[Message]]) -> list[Message]:
+    """From each outcome's own. A warning on the sample names its outcomes, unless all share it."""
+    holders = Counter(message for own in messages.values() for message in set(own))
+    return [
+        replace(message, outcome=outcome)
+        if message.severity == "warning" and holders[message] < len(messages)
+        else message
+        for outcome, own in messages.items()
+        for message in own
+    ]
+
+
 def in_order(messages: Sequence[Message]) -> list[Message]:
     """Each once: what is left out, what holds for all outcomes, and then the rest."""
     distinct = dict.fromkeys(messages)
@@ -66,7 +78,7 @@ def gather_itt(
     """Intervals are added here, so that a change of level repeats no fit."""
     messages = omissions(results, outcomes, "intent-to-treat effects")
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
-    messages += [message for result in fitted.values() for message in result.messages]
+    messages += of_outcomes({outcome: result.messages for outcome, result in fitted.items()})
     effects = by_outcome({outcome: result.effects.table for outcome, result in fitted.items()})
     tests = by_outcome({outcome: result.tests for outcome, result in fitted.items()})
     facts = [result.facts for result in fitted.values()]
@@ -96,6 +108,7 @@ def gather_specifications(
     messages = []
     for name in names:
         left_out = defaultdict(list)  # outcomes, by the reason
+        own_messages = {}
         for outcome in outcomes:
             result = next(results)
             if isinstance(result, LeftOut):
@@ -103,7 +116,8 @@ def gather_specifications(
                 continue
             tables[name, outcome] = with_intervals(result.table, level)
             facts.append(replace(result.facts[0], specification=name))
-            messages += [replace(message, specification=name) for message in result.messages]
+            own_messages[outcome] = result.messages
+        messages += [replace(message, specification=name) for message in of_outcomes(own_messages)]
         for reason, lacking in left_out.items():
             text = f"Specification {name!r} is left out for {', '.join(lacking)}. {reason}"
             messages.append(Message("specification_left_out", "omission", text, specification=name))

@@ -9,7 +9,7 @@ from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
 from rsiv.facts import FitFacts
 from rsiv.findings import Findings
-from rsiv.study.gather import by_outcome, in_order, omissions
+from rsiv.study.gather import by_outcome, in_order, of_outcomes, omissions
 from rsiv.study.published import effects_attrs, with_attrs
 from rsiv.study.treatment_result import TreatmentEffects
 
@@ -31,7 +31,7 @@ def gather_treatment(
     results = {
         result.facts.outcome: result for result in treatment if not isinstance(result, LeftOut)
     }
-    messages += [message for result in results.values() for message in result.messages]
+    messages += of_outcomes({outcome: result.messages for outcome, result in results.items()})
     facts = [result.facts for result in results.values()]
 
     compared = by_outcome({outcome: result.estimates for outcome, result in results.items()})

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     WEAK,
     Estimate,
+    OfferedShare,
     complier_effect,
     has_weak_first_stage,
     intent_to_treat,
@@ -32,36 +33,12 @@ from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
 from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.study.itt_tests import joint_tests
 from rsiv.study.row_weights import ELIGIBLE_SIDES, RowWeights, named_assignment
 from rsiv.wording import collinear_notes, examples, percent, suggest
 
-WEIGHTS = {
-    "groups": "Groups count equally.",
-    "people": "People count equally.",
-    "rows": "Each row counts by its weight.",
-}
-CORRECTIONS = {
-    "by_condition": "with Satterthwaite's degrees of freedom",
-    "cr2": "with the CR2 correction and Satterthwaite's degrees of freedom",
-    "stata": "with Stata's correction",
-    "none": "with no small-sample correction",
-}
 MEANS = itt_effects_of("mean")
 COMPLIER_SPILLOVERS = {"spillover_unoffered": "unoffered", "spillover_offered": "offered"}
-JOINT_TESTS = {
-    "no direct effect": ("direct",),
-    "no spillover on the unoffered": ("spillover_unoffered",),
-    "no spillover on the offered": ("spillover_offered",),
-    "no spillover": ("spillover_unoffered", "spillover_offered"),
-    "no spillover on the ineligible": ("ineligible_vs_control",),
-}
-TEST_COLUMNS = {
-    "statistic": float,
-    "df_num": int,
-    "df_denom": float,
-    "p_value": float,
-    "permutation_pvalue": float,
-}
 
 
 @dataclass(frozen=True)
@@ -85,6 +62,16 @@ class IttEffects:
         return cls(Effects.from_tables(files), files.frame("tests"), facts, messages)
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """One regression's means, and the effects that are taken from it."""
+
+    means: Means
+    share: OfferedShare
+    possible: Contrasts
+    contrasts: list[Contrast]
+
+
 class IttFit:
     """The regression of an outcome on a dummy for each arm × saturation × side of the offer."""
 
@@ -98,7 +85,7 @@ class IttFit:
         self._main_only = main_only
         sums = outcome.sums
         self._cells = sums.cells(sample, two_sided=True)
-        self._layout = Layout.of(self._cells.saturation, sample.table.get("arm"), sample.cluster)
+        self._layout = sample.layout()
         self._correction = options.correction or ("by_condition" if options.is_plain else "cr2")
 
         weight = sample.select(sums.weight)
@@ -112,6 +99,7 @@ class IttFit:
             data = collapsed(weight, sample.select(sums.total))
         else:
             data = outcome.regression_data(sample)
+        self._data = data
         self._with_takeup = options.takeup is not None and not main_only
         self.regression: Regression = self._layout.regress(
             data, self.weights.scale, self._with_takeup
@@ -135,32 +123,67 @@ class IttFit:
         )
 
     def effects(self, with_tests: bool, seed: int) -> IttEffects:
-        mass = self._layout.by_condition(self.weights.observed * self.weights.scale)
-        means = Means(self._layout, self.regression, mass, self._correction)
+        comparisons = [self._compare(self._layout, self.regression)]
+        if self._options.pooled == "regression":
+            comparisons = self._with_pooled_regression(comparisons[0])
+        warnings = list(self.weights.warnings)
+        comparisons = self._estimable(comparisons, warnings)
+        full = comparisons[0]
+
+        estimates = [
+            (comparison.means, intent_to_treat(comparison.means, contrast, comparison.share))
+            for comparison in comparisons
+            for contrast in comparison.contrasts
+        ]
+        if self._with_takeup:
+            ratios = self._complier_effects(full.means, full.contrasts, warnings)
+            estimates += [(full.means, estimate) for estimate in ratios]
+        order = list(ITT_EFFECTS)
+        estimates.sort(key=lambda pair: order.index(pair[1].contrast.effect))
+        warnings += _thin_comparisons(comparisons)
+
+        tests = [
+            joint_tests(comparison.means, comparison.contrasts if with_tests else [], seed)
+            for comparison in comparisons
+        ]
+        messages = self._outcome.sums.all_messages(self._sample) + self._notes
+        messages += self._design_warnings(full.means)
+        return IttEffects(
+            effects=self._tabulated(estimates),
+            tests=pd.concat([test for test in tests if len(test)] or tests[:1], ignore_index=True),
+            facts=self._facts(full),
+            messages=messages + about_outcome(self._options.outcome, warnings),
+        )
+
+    def _compare(self, layout: Layout, regression: Regression) -> Comparison:
+        mass = layout.by_condition(self.weights.observed * self.weights.scale)
+        means = Means(layout, regression, mass, self._correction)
         share = offered_share(means, self._counts_for_share())
-        groups = self._layout.by_condition(self._people > 0).sum(axis=1)
+        groups = layout.by_condition(self._people > 0).sum(axis=1)
         size = means.weight if self._options.weighting == "rows" else groups
         possible = Contrasts(
-            self._layout.assignments, means.weight, size, share.value, self._control_arm()
+            layout.assignments, means.weight, size, share.value, self._control_arm()
         )
+        return Comparison(means, share, possible, list(possible))
 
-        warnings = list(self.weights.warnings)
-        contrasts = self._estimable(means, list(possible), warnings)
-        estimates = [intent_to_treat(means, contrast, share) for contrast in contrasts]
-        if self._with_takeup:
-            estimates += self._complier_effects(means, contrasts, warnings)
-        order = list(ITT_EFFECTS)
-        estimates.sort(key=lambda estimate: order.index(estimate.contrast.effect))
-        warnings += _thin_comparisons(means, contrasts)
-
-        messages = self._outcome.sums.all_messages(self._sample) + self._notes
-        messages += self._design_warnings(means) + about_outcome(self._options.outcome, warnings)
-        return IttEffects(
-            effects=self._tabulated(means, estimates),
-            tests=joint_tests(means, contrasts if with_tests else [], seed),
-            facts=self._facts(means, possible),
-            messages=messages,
-        )
+    def _with_pooled_regression(self, full: Comparison) -> list[Comparison]:
+        """It takes over the effects that pool one side over its saturations."""
+        replaced = [contrast for contrast in full.contrasts if _is_pooled(contrast)]
+        if not replaced:
+            return [full]
+        layout = self._layout.pooled(self._control_arm())
+        pooled = self._compare(layout, layout.regress(self._data, self.weights.scale))
+        weights = {(one.effect, one.arm): one.weights for one in pooled.contrasts}
+        contrasts = []
+        for contrast in replaced:
+            if contrast.baseline_arm is not None:
+                mean = f"mean_{ITT_EFFECTS[contrast.effect].side}"  # the last is that above 0%
+                gap = weights[mean, contrast.arm] - weights[mean, contrast.baseline_arm]
+                contrasts.append(replace(contrast, weights=gap))
+            elif (contrast.effect, contrast.arm) in weights:
+                contrasts.append(replace(contrast, weights=weights[contrast.effect, contrast.arm]))
+        others = [contrast for contrast in full.contrasts if not _is_pooled(contrast)]
+        return [replace(full, contrasts=others), replace(pooled, contrasts=contrasts)]
 
     def _counts_for_share(self) -> Array:
         """(2, G). Sampling weights stand for the head counts that a survey may not show."""
@@ -192,27 +215,30 @@ class IttFit:
         )
 
     def _estimable(
-        self, means: Means, wanted: list[Contrast], warnings: list[Message]
-    ) -> list[Contrast]:
-        if self._main_only:
-            wanted = [contrast for contrast in wanted if ITT_EFFECTS[contrast.effect].main]
-        contrasts = []
+        self, comparisons: Sequence[Comparison], warnings: list[Message]
+    ) -> list[Comparison]:
+        kept = []
         absorbed = []
-        for contrast in wanted:
-            if means.estimable(contrast.weights):
-                contrasts.append(contrast)
-            else:
-                absorbed.append(contrast)
+        for comparison in comparisons:
+            contrasts = []
+            for contrast in comparison.contrasts:
+                if self._main_only and not ITT_EFFECTS[contrast.effect].main:
+                    continue
+                if comparison.means.estimable(contrast.weights):
+                    contrasts.append(contrast)
+                else:
+                    absorbed.append(contrast)
+            kept.append(replace(comparison, contrasts=contrasts))
         if absorbed:
             text = (
                 "The fixed effects leave no comparison for some effects, which are left out: "
                 f"{_listed(absorbed)}."
             )
             warnings.append(warning("absorbed_effects", text))
-        if all(contrast.effect in MEANS for contrast in contrasts):
+        if all(contrast.effect in MEANS for one in kept for contrast in one.contrasts):
             reasons = [message.text for message in warnings]
             raise NotIdentifiedError(" ".join(["There is nothing to compare.", *reasons]))
-        return contrasts
+        return kept
 
     def _complier_effects(
         self, means: Means, contrasts: Sequence[Contrast], warnings: list[Message]
@@ -245,11 +271,11 @@ class IttFit:
             warnings.append(warning("weak_spillover", text))
         return estimates
 
-    def _tabulated(self, means: Means, estimates: Sequence[Estimate]) -> Effects:
+    def _tabulated(self, estimates: Sequence[tuple[Means, Estimate]]) -> Effects:
         rows = []
-        for estimate in estimates:
+        for means, estimate in estimates:
             contrast = estimate.contrast
-            behind = self._people * (contrast.weights != 0)[self._layout.condition]
+            behind = self._people * (contrast.weights != 0)[means.layout.condition]
             offset = self._outcome.sums.facts.offset if contrast.effect in MEANS else 0
             rows.append(
                 {
@@ -262,7 +288,7 @@ class IttFit:
                     "arm": contrast.arm,
                     "baseline_arm": contrast.baseline_arm,
                     "people": int(behind.sum()),
-                    "groups": int(behind.any(axis=0).sum()),
+                    "groups": self._sample.count_groups(behind.any(axis=0)),
                     "stage_variance": estimate.stage_variance,
                     "stage_covariance": estimate.stage_covariance,
                 }
@@ -271,40 +297,47 @@ class IttFit:
         if not self._with_takeup:
             unused += FIRST_STAGE
         table = pd.DataFrame(rows, columns=[name for name in rows[0] if name not in unused])
-        return Effects(table, np.array([estimate.influence for estimate in estimates]))
+        influence = np.array([estimate.influence for _, estimate in estimates])
+        return Effects(table, influence, self._sample.cluster_ids)
 
-    def _facts(self, means: Means, contrasts: Contrasts) -> FitFacts:
+    def _facts(self, full: Comparison) -> FitFacts:
         sums = self._outcome.sums
         totals = by_side(self._sample.select(sums.total)) * self.weights.scale
         # As observed, without covariates.
         raw_means = (
-            ratio(self._layout.by_condition(totals).sum(axis=1), means.weight) + sums.facts.offset
+            ratio(self._layout.by_condition(totals).sum(axis=1), full.means.weight)
+            + sums.facts.offset
         )
 
         def mean_of(control: Array | None) -> float | None:
             return None if control is None else float(control @ raw_means)
 
-        clusters = self._sample.clusters_in_words
-        errors = f"Errors are clustered by {clusters}, {CORRECTIONS[self._correction]}."
         return FitFacts(
             outcome=self._options.outcome,
             estimator="itt",
             people=int(self._people.sum()),
-            groups=int(self._people.any(axis=0).sum()),
-            method=f"{WEIGHTS[self._options.weighting]} {sums.facts.method} {errors}",
+            groups=self._sample.count_groups(self._people.sum(axis=0) > 0),
+            errors=self._correction,
+            clustered_by=self._sample.cluster_column,
+            clusters_are_strata=self._sample.clustered_by == "strata",
             label=sums.facts.label,
-            control_mean=mean_of(contrasts.control),
-            control_mean_ineligible=mean_of(contrasts.ineligible_control),
+            weighting=self._options.weighting,
+            pooled_regression=self._options.pooled == "regression",
+            control_arm=self._control_arm() or "",
+            control_mean=mean_of(full.possible.control),
+            control_mean_ineligible=mean_of(full.possible.ineligible_control),
+            **sums.facts.regressors(),
         )
 
     def _design_warnings(self, means: Means) -> list[Message]:
-        cells = self._cells
-        has_outcome = self.weights.observed.any(axis=0)
+        whole = self._sample.whole
+        cells = whole.cells(two_sided=True)
+        has_outcome = np.bincount(self._sample.whole_group, self.weights.observed.any(axis=0)) > 0
         warnings = design.realised_shares(cells) + design.few_groups(cells.saturation[has_outcome])
         warnings += design.offers_far_from_saturation(cells)
-        if cells.cluster is not None:
+        if self._sample.cluster is not None:
             warnings += design.few_clusters(means.all_clusters)
-        warnings += design.unequal_strata(cells.saturation, self._sample.strata)
+        warnings += design.unequal_strata(cells.saturation, whole.strata)
         if self._options.correction:
             for name, span in self._outcome.spans(self._sample).items():
                 warnings += design.small_blocks(
@@ -313,31 +346,13 @@ class IttFit:
         return warnings
 
 
-def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.DataFrame:
-    present = {contrast.effect for contrast in contrasts}
-    restrictions = {
-        hypothesis: [contrast.weights for contrast in contrasts if contrast.effect in effects]
-        for hypothesis, effects in JOINT_TESTS.items()
-        if present.issuperset(effects)
-    }
-    for contrast in contrasts:
-        if contrast.baseline_arm is not None:
-            hypothesis = f"no difference between arms {contrast.baseline_arm} and {contrast.arm}"
-            if np.isnan(contrast.saturation):
-                hypothesis += ", pooled"
-            restrictions.setdefault(hypothesis, []).append(contrast.weights)
-    rows = [
-        {
-            "hypothesis": hypothesis,
-            **asdict(means.wald(np.array(weights))),
-            "permutation_pvalue": means.flip_pvalue(np.array(weights), seed),
-        }
-        for hypothesis, weights in restrictions.items()
-    ]
-    return pd.DataFrame(rows, columns=["hypothesis", *TEST_COLUMNS]).astype(TEST_COLUMNS)
+def _is_pooled(contrast: Contrast) -> bool:
+    kind = ITT_EFFECTS[contrast.effect].contrast
+    return kind in ("pooled", "between_arms") and bool(np.isnan(contrast.saturation))
 
 
-def _thin_comparisons(means: Means, contrasts: Sequence[Contrast]) -> list[Message]:
+def _thin_comparisons(comparisons: Sequence[Comparison]) -> list[Message]:
+    means = comparisons[0].means
     warnings = []
     lone = [
         named_assignment(arm, saturation)
@@ -352,7 +367,13 @@ def _thin_comparisons(means: Means, contrasts: Sequence[Contrast]) -> list[Messa
             "that involve them are too small."
         )
         warnings.append(warning("one_cluster", text))
-    if thin := [contrast for contrast in contrasts if means.is_thin(contrast.weights)]:
+    thin = [
+        contrast
+        for comparison in comparisons
+        for contrast in comparison.contrasts
+        if comparison.means.is_thin(contrast.weights)
+    ]
+    if thin:
         text = (
             "The fixed effects and covariates leave very few clusters to compare, so standard "
             f"errors can be far too small for {_listed(thin)}. Use fewer covariates, or coarser "

@@ -9,6 +9,7 @@ import pandas as pd
 from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message, notes_in, omissions_in, warnings_in
+from rsiv.method_words import method_in_words
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ def sentences(messages: Sequence[Message]) -> dict[str, list[str]]:
 
 
 def about(facts: FitFacts) -> dict[str, Any]:
-    keys = ["people", "groups", "method", "label"]
+    keys = ["people", "groups", "label"]
     keys += (
         ["control_mean", "control_mean_ineligible"] if facts.estimator == "itt" else ["estimator"]
     )
-    return {key: getattr(facts, key) for key in keys}
+    method = method_in_words(facts, in_full=True)
+    return {"method": method} | {key: getattr(facts, key) for key in keys}
 
 
 def effects_attrs(findings: Findings[FitFacts]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def regress_outcome(
     itt: IttEffects | LeftOut = NOT_WANTED
     fit = None
     if itt_options:
-        sample = filter_groups(people.groups, options, keep_singles=itt_options.weighting == "rows")
+        sample = filter_groups(people.groups, options, by_rows=itt_options.weighting == "rows")
         try:
             with naming_column(options.origin, options.outcome):
                 fit = IttFit(outcome, sample, itt_options, main_only=category is not None)
@@ -95,7 +95,7 @@ def _with_explained(outcome: Outcome, sample: Sample, itt: IttFit | None) -> Sum
     return replace(
         sums,
         explained=in_all_groups,
-        facts=replace(sums.facts, absorbed_df=absorbed_df, method=outcome.method(without=too_fine)),
+        facts=replace(sums.facts, absorbed_df=absorbed_df, **outcome.regressors(without=too_fine)),
         messages=[*sums.messages, *too_fine.values(), *collinear],
     )
 

@@ -6,11 +6,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from rsiv.files import atomic_write
-from rsiv.messages import Message, omissions_in, warnings_in
+from rsiv.messages import Message, each_once, omissions_in, warnings_in
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.formats import write_tables
 from rsiv.render.tables.study import study_tables
+from rsiv.settings.doubts import doubts_about
 from rsiv.settings.study import Study
 from rsiv.settings.yaml_text import read_yaml
 
@@ -33,12 +34,12 @@ def write_report(
     """`warnings` is for the terminal."""
     results = StudyResults.load(stored, study)
     compared = read_yaml(published) if published else None
-    doubts = [*study.level_warnings, *doubts]
+    doubts = [*doubts_about(study), *doubts]
     name = Path(report).parent.name
     write_study_report(results, name, data_seed, compared, figures, report, doubts)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
-    messages = warnings_in([*omissions, *doubts, *results.messages("estimates", "itt")])
+    messages = each_once(warnings_in([*omissions, *doubts, *results.messages("estimates", "itt")]))
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

@@ -24,6 +24,7 @@ from rsiv.wording import counted
 
 KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
 NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
+COUNTS = ["people", "groups"]  # of the category's whole fit
 
 
 def fit_subgroups(
@@ -58,13 +59,14 @@ def fit_subgroups(
                 )
             else:
                 effects = result.effects.labelled(analysis="itt")
-            parts.append(effects.labelled(category=name))
+            facts = result.facts
+            parts.append(effects.labelled(category=name, people=facts.people, groups=facts.groups))
             # Warnings on the design stand with the main results already.
             warnings = [message for message in warnings_in(result.messages) if message.outcome]
             messages += [replace(message, by=column, category=name) for message in warnings]
 
     keys = [key for key in KEYS if key != "arm" or options.arm]
-    columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue"]
+    columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *COUNTS]
     if not parts:
         return Findings(pd.DataFrame(columns=columns), [], messages)
     effects = Effects.stacked(parts).labelled(column=column, outcome=options.outcome)

@@ -33,11 +33,6 @@ OPTIONAL = {
     "untreated_compliers": (UNOFFERED, "compliers"),
     "treated_compliers": (TREATED, "compliers"),
 }
-ERRORS = {
-    "cluster": "are clustered by {}",
-    "jackknife": "come from a jackknife by {}",
-    "bootstrap": "come from a bootstrap by {}",
-}
 
 
 @dataclass(frozen=True)
@@ -64,7 +59,7 @@ class TreatmentFit:
 def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepared:
     cells = sums.cells(sample)
     model = Model.of(method, estimator=estimator, two_sided=len(cells.count) > CROSSOVER)
-    weighted = sums.facts.weighted
+    weighted = bool(sums.facts.sampling_weight)
     heads = sample.select(sums.observed[: len(cells.count)]) if weighted else None
     uneven = uneven_response(cells, model, heads)
     automatic = method.missing_outcomes == "auto" and bool(uneven) and not weighted
@@ -180,10 +175,16 @@ def combine(
         estimator=model.estimator,
         people=int(sample.select(sums.observed[:INELIGIBLE]).sum()),
         groups=int(cells.observed.any(axis=0).sum()),
-        method=_method_in_words(sample, sums, prepared),
+        errors=model.vcov,
+        clustered_by=sample.cluster_column,
+        clusters_are_strata=sample.clustered_by == "strata",
+        reweighted=prepared.reweight,
+        absorbed_df=cells.absorbed_df,
+        full_compliance=not (model.two_sided or cells.count[DECLINED].any()),
         label=sums.facts.label,
         two_sided=model.two_sided,
         small_groups=groups_are_small(cells),
+        **sums.facts.regressors(),
     )
     return TreatmentFit(joined.coefficients, facts, messages + about_outcome(outcome, warnings))
 
@@ -206,7 +207,7 @@ def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
             "Outcomes were reweighted to the head counts, which is right unless response depends "
             "on the outcome itself."
         )
-    elif sums.facts.weighted:
+    elif sums.facts.sampling_weight:
         consequence = (
             "So the weighted sample does not have the design's mix of saturations, which these "
             "estimates assume. Compare with a fit without `sampling_weight`."
@@ -214,13 +215,3 @@ def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
     else:
         consequence = "This biases the estimates, possibly by a lot. See `missing_outcomes`."
     return [warning("uneven_response", f"{sentence} {consequence}") for sentence in prepared.uneven]
-
-
-def _method_in_words(sample: Sample, sums: Sums, prepared: Prepared) -> str:
-    sentences = [sums.facts.method]
-    if prepared.reweight:
-        sentences.append("Outcomes are reweighted for non-response.")
-    errors = ERRORS[prepared.model.vcov].format(sample.clusters_in_words)
-    if absorbed_df := prepared.cells.absorbed_df:
-        errors += f", allowing for {absorbed_df} regressors at that level"
-    return " ".join([*sentences, f"Standard errors {errors}."])

@@ -1,10 +1,14 @@
 """One outcome's treatment effects as a study reports them, beside other estimators and errors."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.effects import Effects
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.iv import ESTIMANDS
@@ -62,9 +66,18 @@ def combine_fits(
         Effects(terms, coefficients.influence),
     ]
     return TreatmentEffects(
-        effects=Effects.stacked(effects),
+        effects=replace(Effects.stacked(effects), clusters=_columns(treatment_sample, method)),
         estimates=pd.concat(estimates, ignore_index=True),
         curves=coefficients.curves(shown.level),
         facts=main.facts,
         messages=main.messages + about_outcome(sums.facts.outcome, warnings),
     )
+
+
+def _columns(sample: Sample, method: Comparisons) -> Array:
+    """The ids of the influences' columns. Two bootstraps draw alike only from the same groups."""
+    if method.vcov != "bootstrap":
+        return sample.cluster_ids
+    groups = [sample.table[name].tolist() for name in ("group", "saturation")]
+    digest = hashlib.sha256(repr(groups).encode()).hexdigest()[:8]
+    return np.array([f"draw {draw} of {digest}" for draw in range(method.bootstrap_draws)], object)

@@ -68,7 +68,7 @@ def as_read(rng, totals=True, **design):
         observed=seen,
         weight=1.0 * weight,
         total=total,
-        facts=SumsFacts("", "y", None, "", weighted="weight" in design, offset=0.0),
+        facts=SumsFacts("", "y", None, offset=0.0, sampling_weight="w" * ("weight" in design)),
         messages=[],
     )
     return Sample(table, [], []), sums

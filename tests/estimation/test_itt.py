@@ -7,7 +7,7 @@ import rsiv
 from rsiv.estimation.conditions import Layout, collapsed
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.means import Means
-from rsiv.study.itt import joint_tests
+from rsiv.study.itt_tests import joint_tests
 
 
 def effect(result, name):
@@ -74,7 +74,7 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
         tests = joint_tests(means, contrasts, seed)
         p_values.append([tests.p_value, tests.permutation_pvalue])
     by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
-    assert len(by_f) == 4
+    assert len(by_f) == 5
     assert ((by_f > 0.03) & (by_f < at_most)).all(), by_f
     assert (abs(by_flips - 0.05) < 0.019).all(), by_flips  # three simulation errors
 

@@ -125,7 +125,7 @@ def stored_results(folder):
 
 def rewritten(folder, page):
     figures = folder / "results/study/figures"
-    write_study_report(stored_results(folder), "study", None, None, figures, page)
+    write_study_report(stored_results(folder), "study", None, None, figures, page, [])
     return page
 
 

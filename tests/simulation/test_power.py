@@ -154,8 +154,8 @@ def test_a_cluster_trial_has_the_textbook_power():
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        ({"saturations": [0, 0.5, 1]}, '"complier_weighted" serves this design'),
-        ({"saturations": [0, 0.5]}, "for α and γ alone. You can plan with the estimator itt."),
+        ({"saturations": [0, 0.5, 1]}, "with the estimator complier_weighted or itt."),
+        ({"saturations": [0, 0.5]}, "complier_weighted (for alpha and gamma) or itt."),
         ({"saturations": [0, 1], "estimator": "complier_weighted"}, "the estimator itt."),
         ({"saturations": [1], "estimator": "itt"}, "need a saturation between 0% and 100%"),
     ],

@@ -83,7 +83,7 @@ def test_attrition(people):
     people = people.assign(y=people.y.mask(lost))
     sample, incomplete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="y"))
     _, complete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="x"))
-    table = check_attrition(sample, [incomplete.sums, complete.sums], 0).result
+    table = check_attrition([sample], [incomplete.sums, complete.sums], [0, 0], 0).result
     np.testing.assert_allclose(table["mean"], lost.groupby([people.s, people.z]).mean())
     assert set(table.variable) == {"y"}
     assert table.p_value.max() < 0.01

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+import yaml
 from helpers import ROOT, command, resource
 from project import Project
 
@@ -38,6 +39,14 @@ def test_examples_run(tmp_path, name, made):
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
         if language == "stata" or "results/crepon" in code:
             continue
+        if language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
+            template = (ROOT / "rsiv/cli/study_template.yaml").read_text()
+            study = yaml.safe_load(template)
+            study["derived"] |= yaml.safe_load(code)["derived"]
+            study["outcome"] = list(study["derived"])
+            del study["families"]
+            (tmp_path / "demo/lines.yaml").write_text(yaml.safe_dump(study))
+            language, code = "sh", "rsiv run demo results/lines/itt.parquet && rm demo/lines.yaml"
         if language == "yaml":
             command("init", tmp_path)
             (tmp_path / "study.yaml").write_text(code)
@@ -48,6 +57,24 @@ def test_examples_run(tmp_path, name, made):
         )
         assert done.returncode == 0, code + done.stderr
     assert all((tmp_path / file).exists() for file in made)
+
+
+def test_the_study_with_two_arms_gives_the_table_shown(tmp_path, monkeypatch):
+    text = page("two-arms")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL))
+    monkeypatch.chdir(tmp_path)
+    exec(blocks["python"], {})
+    (tmp_path / "transfers.yaml").write_text(blocks["yaml"])
+    assert command("run", tmp_path).returncode == 0
+    assert text.endswith((tmp_path / "results/transfers/tables/main.md").read_text())
+
+
+def test_files_that_the_manual_cites_exist():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    text = "".join(path.read_text() for path in pages)
+    cited = set(re.findall(r"`((?:tests|rsiv|workflow|benchmarks|config)/[\w./-]+)`", text))
+    assert len(cited) > 20
+    assert [name for name in cited if not (ROOT / name).exists()] == []
 
 
 def test_the_french_gamma_follows_from_the_step_files(tmp_path, monkeypatch, capsys):

@@ -8,7 +8,7 @@ from receipts import OUTDATED, REPORT
 
 from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study, file_name
-from rsiv.settings.variants import first_with_same_regressions
+from rsiv.settings.variants import first_with_same_regressions, has_own_sample
 
 PERSONAL_DATA = "personal_data/{study}"  # not in results/, as it holds every person's row
 # What tables, figures and the report read: results as they are, and the findings behind the others.
@@ -47,6 +47,12 @@ def shown(name: str, study: Study) -> dict[str, str]:
     return paths | {
         table: f"results/{name}/{table}.parquet" for table in wanted if table in PLAIN_RESULTS
     }
+
+
+def sample_folder(name: str, study: Study, outcome: str) -> str:
+    """Where the steps of an outcome's sample are."""
+    steps = f"results/{name}/steps"
+    return f"{steps}/{file_name(outcome)}" if has_own_sample(study, outcome) else steps
 
 
 def specification_folder(specification: str) -> str:
@@ -93,9 +99,11 @@ def _remove_from_study(name: str, study: Study) -> None:
         if not has:
             remove(folder / f"{table}.parquet")
     steps = [step for step in shown(name, study) if step not in PLAIN_RESULTS]
+    sample_steps = ["data_file", "cells", "sample"]
     treatment_steps = []
     if study.wants("rsiv"):
         steps.append("shares")
+        sample_steps += ["treatment_sample", "takeup", "shares"]
         treatment_steps = ["treatment", *(f"fit_{fit}" for fit in study.fits)]
     _keep_only(folder / "steps", steps, study.outcomes)
     subgroups = [f"by_{file_name(column)}" for column in study.by]
@@ -108,7 +116,9 @@ def _remove_from_study(name: str, study: Study) -> None:
             if wanted:
                 specifications[specification_folder(specification).rstrip("/")] = wanted
         place = folder / "steps" / outcome_folder
-        _keep_only(place, ["sums", "itt", *treatment_steps, *subgroups], specifications)
+        own_sample = sample_steps if has_own_sample(study, outcome) else []
+        own_steps = ["sums", "itt", *treatment_steps, *subgroups, *own_sample]
+        _keep_only(place, own_steps, specifications)
         for subfolder, wanted in specifications.items():
             _keep_only(place / subfolder, wanted)
 

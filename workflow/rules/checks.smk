@@ -6,6 +6,18 @@ def pilot_paths(wildcards):
         return Plan.checked(study(wildcards).power).pilot_files()
 
 
+def outcome_samples(wildcards):
+    settings = study(wildcards)
+    folders = [products.sample_folder(wildcards.study, settings, name) for name in settings.outcome]
+    return [f"{folder}/sample.parquet" for folder in folders]
+
+
+def attrition_settings(wildcards):
+    paths = outcome_samples(wildcards)
+    distinct = list(dict.fromkeys(paths))
+    return dict(sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).seed)
+
+
 rule check_balance:
     """Compare baseline columns across arms, saturations and offers."""
     input:
@@ -39,7 +51,7 @@ rule check_balance:
 rule check_attrition:
     """Compare the share of missing outcomes likewise."""
     input:
-        sample="results/{study}/steps/sample.parquet",
+        samples=lambda w: list(dict.fromkeys(outcome_samples(w))),
         sums=for_each_outcome("sums.parquet"),
     output:
         findings=with_parts("results/{study}/steps/attrition.parquet", *FINDINGS),
@@ -52,7 +64,7 @@ rule check_attrition:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.checks.check_attrition", lambda w: dict(seed=study(w).seed)),
+        step=step("study.checks.check_attrition", attrition_settings),
     run:
         run_step(params, input, output, log)
 

@@ -27,6 +27,7 @@ wildcard_constraints:
     estimand=r"\w+",
     column=r"[\w-]+",
     specification=r"(specification_[\w-]+/)?",  # a folder, or nothing for the study itself
+    own=r"([\w-]+/)?",  # the folder of an outcome with a sample of its own, or nothing
     groups=r"\d+",
     job=r"\d+",
     size=r"\d+",
@@ -43,7 +44,9 @@ def study(wildcards):
 
 
 def outcome(wildcards):
-    return study(wildcards).outcomes[wildcards.outcome]
+    """Its column, or "" if the job is about no one outcome."""
+    folder = wildcards.get("outcome") or wildcards.get("own", "").rstrip("/")
+    return study(wildcards).outcomes[folder] if folder else ""
 
 
 def specification(wildcards):
@@ -54,7 +57,12 @@ def specification(wildcards):
 
 
 def variant(wildcards):
-    return variants.variant(study(wildcards), specification(wildcards))
+    return variants.variant(study(wildcards), specification(wildcards), outcome(wildcards))
+
+
+def sample_step(name):
+    """An input function: that step of the sample that the job's outcome uses."""
+    return lambda w: f"{products.sample_folder(w.study, study(w), outcome(w))}/{name}.parquet"
 
 
 def for_each_outcome(name, analysis=None):
@@ -101,8 +109,8 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
         }
         if uses_data:
             path = study(wildcards).data
-            owner = variants.first_with_same_people(study(wildcards), specification(wildcards))
-            step["people"] = variants.people_file(owner)
+            place = specification(wildcards), outcome(wildcards)
+            step["people"] = variants.first_with_same_people(study(wildcards), *place).people_file
             step["data"] = fingerprint_of(wildcards, path)
             step["cleaning_code"] = code_of("rsiv.study.cleaning")
         return step

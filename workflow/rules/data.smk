@@ -1,4 +1,5 @@
 # From the data file to the cleaned people, and from them to the groups.
+# The rules after `clean` run again for each outcome that `per_outcome` gives a sample of its own.
 
 
 rule clean:
@@ -29,10 +30,10 @@ rule count_cells:
     input:
         people=cleaned_people,
     output:
-        cells=with_parts("results/{study}/steps/cells.parquet", *SAMPLE),
-        data_file=with_parts("results/{study}/steps/data_file.parquet", "labels", "counts"),
+        cells=with_parts("results/{study}/steps/{own}cells.parquet", *SAMPLE),
+        data_file=with_parts("results/{study}/steps/{own}data_file.parquet", "labels", "counts"),
     log:
-        "logs/{study}/count_cells.log",
+        "logs/{study}/{own}count_cells.log",
     group:
         submission("before")
     resources:
@@ -41,9 +42,9 @@ rule count_cells:
     params:
         step=step(
             "study.cleaning.count_cells",
-            lambda w: dict(count=study(w).count),
+            lambda w: dict(count=variant(w).count),
             uses_data=True,
-            also=lambda w: study(w).source(*study(w).count),
+            also=lambda w: variant(w).source(*variant(w).count),
         ),
     run:
         run_step(params, input, output, log)
@@ -52,11 +53,11 @@ rule count_cells:
 rule filter_groups:
     """Keep the groups that fit their saturation bin, with a record of each step."""
     input:
-        groups="results/{study}/steps/cells.parquet",
+        groups="results/{study}/steps/{own}cells.parquet",
     output:
-        sample=with_parts("results/{study}/steps/sample.parquet", *SAMPLE),
+        sample=with_parts("results/{study}/steps/{own}sample.parquet", *SAMPLE),
     log:
-        "logs/{study}/filter_groups.log",
+        "logs/{study}/{own}filter_groups.log",
     group:
         submission("before")
     resources:
@@ -65,7 +66,7 @@ rule filter_groups:
     params:
         step=step(
             "sample.selection.filter_groups",
-            lambda w: dict(selection=Selection.of(study(w)), keep_singles=study(w).keeps_singles),
+            lambda w: dict(selection=Selection.of(variant(w)), by_rows=variant(w).is_by_rows),
         ),
     run:
         run_step(params, input, output, log)
@@ -74,18 +75,18 @@ rule filter_groups:
 rule check_ior:
     """Test that take-up does not vary with saturation."""
     input:
-        sample="results/{study}/steps/sample.parquet",
+        sample="results/{study}/steps/{own}sample.parquet",
     output:
-        takeup=with_parts("results/{study}/steps/takeup.parquet", *FINDINGS),
+        takeup=with_parts("results/{study}/steps/{own}takeup.parquet", *FINDINGS),
     log:
-        "logs/{study}/check_ior.log",
+        "logs/{study}/{own}check_ior.log",
     group:
         submission("before")
     resources:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.samples.check_ior", lambda w: dict(seed=study(w).seed)),
+        step=step("study.samples.check_ior", lambda w: dict(seed=variant(w).seed)),
     run:
         run_step(params, input, output, log)
 
@@ -93,12 +94,12 @@ rule check_ior:
 rule estimate_shares:
     """The shares of treated neighbours and of complier neighbours, in each cell."""
     input:
-        sample="results/{study}/steps/sample.parquet",
+        sample="results/{study}/steps/{own}sample.parquet",
     output:
-        treatment_sample=with_parts("results/{study}/steps/treatment_sample.parquet", *SAMPLE),
-        shares="results/{study}/steps/shares.parquet",
+        treatment_sample=with_parts("results/{study}/steps/{own}treatment_sample.parquet", *SAMPLE),
+        shares="results/{study}/steps/{own}shares.parquet",
     log:
-        "logs/{study}/estimate_shares.log",
+        "logs/{study}/{own}estimate_shares.log",
     group:
         submission("before")
     resources:
@@ -108,7 +109,7 @@ rule estimate_shares:
         step=step(
             "study.samples.estimate_shares",
             lambda w: dict(
-                zero_saturation=study(w).zero_saturation, saturation_column=study(w).saturation
+                zero_saturation=variant(w).zero_saturation, saturation_column=variant(w).saturation
             ),
         ),
     run:

@@ -15,7 +15,7 @@ def fit_settings(wildcards):
     options = ["basis", "design", "saturation_probs", "missing_outcomes"]
     if "bootstrap" in study(wildcards).vcovs:
         options += ["bootstrap_draws", "seed"]
-    method = Method(**{option: getattr(study(wildcards), option) for option in options})
+    method = Method(**{option: getattr(variant(wildcards), option) for option in options})
     return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
 
 
@@ -53,8 +53,8 @@ rule sum_outcome:
 rule fit:
     """Fit one estimand for one outcome."""
     input:
-        treatment_sample="results/{study}/steps/treatment_sample.parquet",
-        shares="results/{study}/steps/shares.parquet",
+        treatment_sample=sample_step("treatment_sample"),
+        shares=sample_step("shares"),
         sums="results/{study}/steps/{outcome}/sums.parquet",
         checked=cleaned_people,  # no fit begins while the study file has a mistake
     output:
@@ -75,8 +75,8 @@ rule fit:
 rule combine_fits:
     """One outcome's coefficients with their joint covariance, and its effects."""
     input:
-        treatment_sample="results/{study}/steps/treatment_sample.parquet",
-        takeup="results/{study}/steps/takeup.parquet",
+        treatment_sample=sample_step("treatment_sample"),
+        takeup=sample_step("takeup"),
         sums="results/{study}/steps/{outcome}/sums.parquet",
         fits=lambda w: [
             f"results/{w.study}/steps/{w.outcome}/fit_{name}.parquet" for name in study(w).fits
@@ -100,7 +100,9 @@ rule combine_fits:
         step=step(
             "study.treatment_effects.combine_fits",
             lambda w: dict(
-                names=study(w).fits, method=Comparisons.of(study(w)), shown=Tabulation.of(study(w))
+                names=study(w).fits,
+                method=Comparisons.of(variant(w)),
+                shown=Tabulation.of(study(w)),
             ),
         ),
     run:

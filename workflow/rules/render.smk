@@ -20,7 +20,10 @@ def shown(*names):
 def outcome_results(wildcards):
     folder = f"results/{wildcards.study}/steps/{wildcards.outcome}"
     steps = {"itt": "itt", "rsiv": "treatment"}
-    return {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
+    paths = {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
+    if study(wildcards).wants("rsiv"):
+        paths["treatment_sample"] = sample_step("treatment_sample")(wildcards)
+    return paths
 
 
 def look(wildcards, *columns):
@@ -64,7 +67,7 @@ rule draw_outcome:
     """One outcome's figures."""
     input:
         unpack(outcome_results),
-        unpack(shown("data_file", "treatment_sample")),
+        unpack(shown("data_file")),
     output:
         figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:

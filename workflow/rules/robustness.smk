@@ -5,7 +5,7 @@ localrules:
 
 
 def subgroup_settings(wildcards):
-    settings = study(wildcards)
+    settings = variant(wildcards)
     column = next(name for name in settings.by if file_name(name) == wildcards.column)
     return dict(
         options=variants.regressions(settings, outcome(wildcards), column).options,

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
-from rsiv.render.tables.records import ResultRow
+from rsiv.render.tables.names import arms_of
+from rsiv.render.tables.records import ResultRow, records
 from rsiv.render.text import term_parts
 from rsiv.wording import percent
 
@@ -33,7 +34,7 @@ def offer_effects(itt: pd.DataFrame, most_columns: int) -> pd.DataFrame:
     if rows.empty and "baseline_arm" in itt:  # arms at 100%, and nothing else
         kind = ITT_EFFECTS["offered_vs_arm"]
         rows = _titled(itt[itt["saturation"].isna()], {kind.name: kind.label})
-        rows = rows.assign(arm=rows["arm"] + " against " + rows["baseline_arm"])
+        rows = rows.assign(arm=[arms_of(row) for row in records(rows)])
     return rows
 
 

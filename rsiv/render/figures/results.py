@@ -32,9 +32,9 @@ from rsiv.render.figures.style import (
     panels,
     wrapped,
 )
-from rsiv.render.tables.names import estimator_caveats
+from rsiv.render.tables.names import arm_name, estimator_caveats
 from rsiv.render.tables.power import term_label
-from rsiv.render.tables.records import distinct
+from rsiv.render.tables.records import arms_in_order, distinct
 from rsiv.render.text import level_text
 from rsiv.wording import percent
 
@@ -178,7 +178,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
     arm = effects["arm"].fillna("").to_numpy() if "arm" in effects else np.full(len(effect), "")
     shown = _itt_panels(set(effect), label)
     drawn = np.isin(effect, [kind.name for panel in shown for kind in panel.kinds])
-    arms = distinct(arm[drawn])
+    arms = arms_in_order(effect[drawn], arm[drawn])
     arm_colours = dict(zip(arms, palette(len(arms)), strict=True)) if len(arms) > 1 else {}
     width = ITT_WIDTHS[len(shown)]
     if len(shown) > 1:
@@ -202,7 +202,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
             ax.set_ylabel(panel.axis_label)
         keys[f"{level_text(level)} interval"] = _key("|", GREY, size=10)
         arm_keys = [Line2D([], [], color=colour, lw=4) for colour in arm_colours.values()]
-        arm_names = [wrapped(str(name) or "No arm", width=28) for name in arm_colours]
+        arm_names = [wrapped(arm_name(name) or "No arm", width=28) for name in arm_colours]
         add_legend(
             figure,
             [*keys.values(), *arm_keys],

@@ -11,8 +11,8 @@ from rsiv.render.figures import headline
 from rsiv.render.figures import results as draw
 from rsiv.render.figures.forest import forest_figure
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables.names import main_title, with_details
-from rsiv.render.tables.records import distinct
+from rsiv.render.tables.names import arm_name, main_title, with_details
+from rsiv.render.tables.records import distinct, records
 from rsiv.settings.study import Look, file_name
 
 NamedFigures = Iterator[tuple[str, Figure]]
@@ -69,7 +69,8 @@ def _main_overview(results: StudyResults[Overview]) -> NamedFigures:
     if "itt" in results:
         parts.append(headline.offer_effects(results["itt"], columns).assign(scale="offer"))
     if "effects" in results:
-        effects = headline.treatment_effects(results["effects"], columns)
+        kept = [row.index for row in results.without_duplicates(records(results["effects"]))]
+        effects = headline.treatment_effects(results["effects"].iloc[kept], columns)
         parts.append(effects.assign(scale="take-up"))
         footnote = _caveat(results, results.settings.estimators[:1])
     rows = pd.concat(parts)
@@ -114,7 +115,7 @@ def _forest(
 
 
 def _arms(rows: pd.DataFrame) -> pd.Series | str:
-    return rows["arm"].fillna("") if "arm" in rows else ""
+    return rows["arm"].fillna("").map(arm_name) if "arm" in rows else ""
 
 
 def _caveat(results: StudyResults[Look], estimators: Sequence[str]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rsiv.effect_kinds import TREATMENT_EFFECTS
-from rsiv.messages import Message, notes_in, omissions_in, warnings_in
+from rsiv.messages import Message, each_once, notes_in, omissions_in, warnings_in
 from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
@@ -15,7 +15,7 @@ from rsiv.render.tables.names import itt_contrast
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.tables.variants import subgroups_name
-from rsiv.render.text import ESTIMATORS, digits_for, level_text, number
+from rsiv.render.text import ESTIMATORS, level_text, number
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import counted, percent
 
@@ -62,9 +62,9 @@ def write_study_report(
         ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
         ior_notes=notes_in(results.messages("takeup")),
         omissions=omissions_in(results.messages(*MAIN, *SPECIFICATIONS)),
-        warnings=warnings,
-        subgroup_warnings=warnings_in(results.messages("subgroups")),
-        specification_warnings=_specification_warnings(results, warnings),
+        warnings=each_once(warnings),
+        subgroup_warnings=each_once(warnings_in(results.messages("subgroups"))),
+        specification_warnings=each_once(_specification_warnings(results, warnings)),
         power_warnings=warnings_in(results.messages("power")),
         notes=_notes(results),
         published=published,
@@ -109,7 +109,7 @@ def _design(results: StudyResults[Study]) -> str:
     else:
         line += f"saturation {levels[0]}"
     if "arm" in groups:
-        line += f", in {counted(groups['arm'].nunique(), 'arm')}"
+        line += f", in {counted(len(set(results.final_sample.table['arm'])), 'arm')}"
     if "ineligible" in groups and groups["ineligible"].any():
         line += f", and {groups['ineligible'].sum():,} more who were not eligible"
     if results.settings.takeup and offered:
@@ -125,8 +125,8 @@ def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:
     for name in ("effects", "itt"):
         if name not in results:
             continue
-        for outcome, rows in by_outcome(records(results[name])).items():
-            digits = digits_for(row.std_error for row in rows)
+        for outcome, rows in by_outcome(results.without_duplicates(records(results[name]))).items():
+            digits = results.digits(row.std_error for row in rows)
             if name == "effects":
                 stated = [row for row in rows if row.dbar == rows[0].dbar]
                 sentence = _treatment_sentence

@@ -3,7 +3,8 @@
 from rsiv.messages import notes_in, warnings_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.records import ResultRow, distinct, grouped, records
+from rsiv.render.tables.names import arm_name
+from rsiv.render.tables.records import ResultRow, arms_in_order, grouped, records
 from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
 from rsiv.settings.study import Study
@@ -24,7 +25,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
 
 
 def _heading(row: ResultRow) -> Heading:
-    side = f"{row.arm}: {row.side}" if row.arm else row.side.capitalize()
+    side = f"{arm_name(row.arm)}: {row.side}" if row.arm else row.side.capitalize()
     return Heading(side, percent(row.saturation))
 
 
@@ -32,7 +33,7 @@ def _means(
     results: StudyResults[Study], name: str, caption: str, corner: str, meaning: str
 ) -> Table:
     rows = records(results[name].rename(columns={"mean": "estimate"}))
-    arms = distinct(row.arm for row in rows)
+    arms = arms_in_order((row.variable for row in rows), (row.arm for row in rows))
     in_order = sorted(
         rows, key=lambda row: (arms.index(row.arm), SIDES.index(row.side), row.saturation)
     )
@@ -41,7 +42,9 @@ def _means(
     grid = EstimateGrid(corner, [*conditions, P_VALUE])
     for (variable, column), means in grouped(rows, lambda row: (row.variable, row.column)).items():
         digits = digits_for(row.std_error for row in means)
-        grid.set_digits(digits - 1 if digits > DIGITS else digits)  # so that shares print alike
+        if digits > DIGITS:  # so that shares print alike
+            digits -= 1
+        grid.set_digits(digits if results.settings.digits is None else results.settings.digits)
         grid.add_estimates(
             results.term_label(variable, column),
             {_heading(row): row for row in means},
@@ -56,6 +59,8 @@ def _means(
         f"tests that its row does not differ by assignment. Joint test of all rows: "
         f"{p_statement(facts.joint_pvalue)}. {facts.method}"
     ]
+    if results.settings.sampling_weight:
+        notes.append("Each person counts once.")
     if any(len(counts) > 1 for counts in people.values()):
         notes.append("People are counted for the most complete row.")
     messages = results.messages(name)

@@ -10,9 +10,16 @@ from rsiv.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.grid import EntryOrNumber, EstimateGrid, Heading
-from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped, records
+from rsiv.render.tables.records import (
+    ResultRow,
+    arms_in_order,
+    by_outcome,
+    distinct,
+    grouped,
+    records,
+)
 from rsiv.render.tables.table import Table
-from rsiv.render.text import ESTIMATORS, digits_for, p_value
+from rsiv.render.text import ESTIMATORS, p_value
 from rsiv.settings.study import Study
 
 CONTROL_MEAN = Heading("", "Control mean")
@@ -22,6 +29,10 @@ PEOPLE = Heading("", "People")
 GROUPS = Heading("", "Groups")
 PEOPLE_OVER_GROUPS = Heading("", "People [groups]")
 FEW_EFFECTS = 3  # beside more columns of effects, the head counts share one
+TEST_NOTES = {
+    "arms": "Each p-value tests that the effect is the same in all arms.",
+    "saturations": "Each p-value tests that the mean is the same at all saturations above 0%.",
+}
 FAMILIES_NOTE = (
     "Each entry is the unadjusted p-value, then [Anderson's sharpened q-value], which controls the "
     "false discovery rate and can be below the p-value, then {the Romano-Wolf step-down p-value}, "
@@ -44,11 +55,15 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
         caption = "Intent-to-treat effects"
         overall = _in_column_order(rows, leading_effects, overall=True)
         if overall:
-            by_name["main"] = _itt(results, caption, overall, _pooled_heading)
+            by_name["main"] = _itt(results, caption, overall, _pooled_heading, "arms")
         by_saturation = _in_column_order(rows, detailed_effects, overall=False)
         if by_saturation:
             by_name["main_by_saturation"] = _itt(
-                results, f"{caption} by saturation", by_saturation, _saturation_heading
+                results,
+                f"{caption} by saturation",
+                by_saturation,
+                _saturation_heading,
+                "saturations",
             )
     if "effects" in results:
         by_name["main_treatment"] = _treatment(results)
@@ -56,6 +71,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
         rows = records(results["families"])
         offer = _in_column_order(rows, leading_effects, overall=True)
         treatment = [row for row in rows if row.effect in TREATMENT_EFFECTS]
+        treatment = results.without_duplicates(treatment)
         if offer or treatment:
             by_name["families"] = _families(results, offer, treatment)
     return by_name
@@ -65,7 +81,7 @@ def _in_column_order(
     rows: Sequence[ResultRow], effects: Sequence[str], overall: bool
 ) -> list[ResultRow]:
     """These effects' rows: those over all saturations, or else those at each."""
-    arms = distinct(map(names.arms_of, rows))
+    arms = arms_in_order((row.effect for row in rows), map(names.arms_of, rows))
 
     def place(row: ResultRow) -> tuple[int, int, float]:
         saturation = 0 if overall else row.saturation
@@ -78,7 +94,7 @@ def _in_column_order(
 def _pooled_heading(row: ResultRow) -> Heading:
     kind = ITT_EFFECTS[row.effect]
     if kind.contrast == "average_direct":
-        return Heading(row.arm, "Average direct effect")
+        return Heading(names.arms_of(row), "Average direct effect")
     return Heading(names.arms_of(row) or "Pooled effect on", kind.side.capitalize())
 
 
@@ -109,6 +125,7 @@ def _itt(
     caption: str,
     rows: Sequence[ResultRow],
     heading: Callable[[ResultRow], Heading],
+    equal_across: str,
 ) -> Table:
     study = results.settings
     fits = results.fits("itt")
@@ -116,34 +133,68 @@ def _itt(
     ineligible = [row for row in rows if ITT_EFFECTS[row.effect].side == "ineligible"]
 
     columns = distinct(map(heading, rows))
-    columns += _count_columns(len(columns))
+    counts = _count_columns(len(columns))
+    tests = _tests(results, rows, equal_across)
+    columns += distinct(map(_test_heading, tests)) + counts
     if ineligible:  # they have a control mean of their own, which stands before their first effect
         columns.insert(columns.index(heading(ineligible[0])), CONTROL_MEAN_INELIGIBLE)
         columns.insert(0, CONTROL_MEAN_ELIGIBLE)
     elif against_control:
         columns.insert(0, CONTROL_MEAN)
     grid = EstimateGrid("Outcome", columns, study.stars)
-    _add_outcomes(grid, results, fits, rows, heading)
+    _add_outcomes(grid, results, fits, rows, heading, tests)
 
     notes = names.itt_notes(rows)
     if against_control and not notes:
         notes.append("Each effect is the difference from the control groups.")
-    if against_control and study.control_arm is not None:
-        notes.append(f"The control arm is {study.control_arm}.")
-    notes += [names.errors_note(study.stars), *names.outcome_methods(fits, results.label)]
+    if tests:
+        notes.append(TEST_NOTES[equal_across])
+    notes += names.method_notes(names.as_shown(fits, rows), results.label)
+    notes.append(names.errors_note(study.stars))
 
     fit_of = {fit.outcome: fit for fit in fits}
     stored = sorted(rows, key=lambda row: row.index)
     data = _with_counts(results["itt"].iloc[[row.index for row in stored]], fit_of)
     if against_control:
         data["control_mean"] = [_control_mean(row, fit_of[row.outcome]) for row in stored]
+    if tests:
+        p_values: dict[object, float] = {
+            (test.outcome, test.side, test.arm): test.p_value for test in tests
+        }
+        data[f"p_equal_{equal_across}"] = [
+            p_values.get(_test_key(row, equal_across), math.nan) for row in stored
+        ]
     return grid.table(caption, data, notes)
+
+
+def _test_key(row: ResultRow, equal_across: str) -> tuple[str, str, str] | None:
+    """The outcome, side and arm of the test that covers an effect."""
+    kind = ITT_EFFECTS[row.effect]
+    if kind.contrast == "between_arms":
+        return None
+    return row.outcome, kind.side, row.arm if equal_across == "saturations" else ""
+
+
+def _tests(
+    results: StudyResults[Study], rows: Sequence[ResultRow], equal_across: str
+) -> list[ResultRow]:
+    """Those that cover these effects, in the order of their columns."""
+    tests = records(results.rows("itt_tests", equal_across=equal_across))
+    by_key = {(test.outcome, test.side, test.arm): test for test in tests}
+    keys = distinct(_test_key(row, equal_across) for row in rows)
+    return [by_key[key] for key in keys if key in by_key]
+
+
+def _test_heading(test: ResultRow) -> Heading:
+    side = test.side or "direct effect"
+    title = f"{names.arm_name(test.arm)}: {side}" if test.arm else side.capitalize()
+    return Heading(f"p-value, {test.equal_across} equal", title)
 
 
 def _treatment(results: StudyResults[Study]) -> Table:
     study = results.settings
     fits = results.fits("estimates")
-    rows = records(results["effects"])
+    rows = results.without_duplicates(records(results["effects"]))
     panels = list(grouped(rows, lambda row: row.dbar).values())
     several = len(panels) > 1
 
@@ -161,7 +212,7 @@ def _treatment(results: StudyResults[Study]) -> Table:
 
     notes = [] if several else [f"{_shares(rows)}."]
     notes += names.treatment_notes(study.estimator, rows)
-    notes += [names.errors_note(study.stars), *names.outcome_methods(fits, results.label)]
+    notes += [*names.method_notes(fits, results.label), names.errors_note(study.stars)]
     data = _with_counts(results["effects"], {fit.outcome: fit for fit in fits})
     return grid.table(f"Effects of treatment, by {ESTIMATORS[study.estimator]}", data, notes)
 
@@ -176,6 +227,7 @@ def _add_outcomes(
     fits: Sequence[FitFacts],
     rows: Sequence[ResultRow],
     heading: Callable[[ResultRow], Heading],
+    tests: Sequence[ResultRow] = (),
 ) -> None:
     """Each outcome's effects, with whichever means and counts the grid has columns for."""
     effects = by_outcome(rows)
@@ -189,8 +241,13 @@ def _add_outcomes(
             GROUPS: f"{fit.groups:,}",
             PEOPLE_OVER_GROUPS: f"{fit.people:,}",
         }
+        beside |= {
+            _test_heading(test): p_value(test.p_value)
+            for test in tests
+            if test.outcome == fit.outcome
+        }
         beside_errors = {PEOPLE_OVER_GROUPS: f"[{fit.groups:,}]"}
-        grid.set_digits(digits_for(row.std_error for row in estimates.values()))
+        grid.set_digits(results.digits(row.std_error for row in estimates.values()))
         grid.add_estimates(results.label(fit.outcome), estimates, beside, beside_errors)
 
 
@@ -230,13 +287,13 @@ def _families(
     sentences = []
     if offer:
         sentences += ["Intent-to-treat effects:", *names.itt_notes(offer)]
-        sentences += names.outcome_methods(results.fits("itt"), results.label)
+        sentences += names.method_notes(results.fits("itt"), results.label)
     if treatment:
         sentences.append("Effects of treatment:")
         if not several_shares:
             sentences.append(f"{_shares(treatment)}.")
         sentences += names.treatment_notes(results.settings.estimator, treatment)
-        sentences += names.outcome_methods(results.fits("estimates"), results.label)
+        sentences += names.method_notes(results.fits("estimates"), results.label)
     data = results["families"].iloc[[row.index for row in stored]]
     notes = [FAMILIES_NOTE, " ".join(sentences)]
     return grid.table("Tests corrected for many outcomes", data, notes)

@@ -1,29 +1,38 @@
 """What tables call a row of results, and the notes that explain the rows."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
 from rsiv.facts import FitFacts
+from rsiv.method_words import Label, method_sentences
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
-from rsiv.render.text import STARS, Entry, symbol
+from rsiv.render.text import STARS, Entry, symbol, term_parts
 from rsiv.wording import percent
 
 EXTRAPOLATED = "†"
+MOST_TITLES = 3  # in a note, before it names the exceptions instead
 ESTIMATOR_CAVEATS = {
     "small_group": "Small-group RS-IV is not peer reviewed; its slopes give less weight to people "
     "with few complier neighbours.",
     "complier_weighted": "Complier-weighted IV is this software's own and is not peer reviewed; "
     "its slopes are averages weighted by a person's share of complier neighbours.",
 }
+MARKS = {
+    "c": "for compliers if marked c",
+    "n": "for never-takers if marked n",
+    "a": "for always-takers, who are treated, if marked a",
+    "": "for everyone if unmarked",
+}
 MEANINGS: dict[ContrastType, str] = {
-    "pooled": "A pooled effect sets one kind of person, at all saturations above 0%, against the "
+    "pooled": "A pooled effect compares the people named, at all saturations above 0%, with the "
     "control groups.",
     "average_direct": "The average direct effect compares the offered with the unoffered at "
-    "the same saturation. It weights saturations by their groups, or by their rows if rows count.",
+    "the same saturation.",
     "complier_spillover": "A complier spillover is the change in the mean outcome between two "
     "saturations over the change in mean take-up.",
 }
@@ -40,10 +49,22 @@ def itt_contrast(row: ResultRow) -> ContrastType | None:
     return ITT_EFFECTS[row.effect].contrast if row.effect in ITT_EFFECTS else None
 
 
+def is_of_everyone(row: ResultRow) -> bool:
+    """Whether it is a coefficient or an effect of treatment that averages over all people."""
+    if row.term:
+        return not term_parts(row.term).who
+    return row.effect == "spillover_untreated_population"
+
+
+def arm_name(arm: str) -> str:
+    """A bare code would read as a column's number."""
+    return f"Arm {arm}" if arm.lstrip("-").replace(".", "", 1).isdigit() else arm
+
+
 def arms_of(row: ResultRow) -> str:
     if itt_contrast(row) == "between_arms":
-        return f"{row.arm} against {row.baseline_arm}"
-    return row.arm
+        return f"{arm_name(row.arm)} against {arm_name(row.baseline_arm)}"
+    return arm_name(row.arm)
 
 
 def saturation_of(row: ResultRow) -> str:
@@ -72,8 +93,7 @@ def with_details(label: str, *details: str) -> str:
 
 
 def itt_label(kind: EffectKind, row: ResultRow) -> str:
-    """A control arm that had offers is taken as a whole, and has no saturation."""
-    if kind.contrast == "control" and math.isnan(row.baseline):
+    if kind.contrast == "control" and row.control_arm:
         return f"{kind.side.capitalize()} against the control arm"
     return kind.label
 
@@ -113,20 +133,48 @@ def errors_note(stars: bool) -> str:
     return f"{note} {STARS}" if stars else note
 
 
-def method_notes(fits: Sequence[FitFacts], label: Callable[[FitFacts], str]) -> list[str]:
-    """Each distinct method once. If there are several, with the labels of the fits that use it."""
-    methods = grouped(fits, lambda fit: fit.method)
-    if len(methods) == 1:
-        return list(methods)
-    return [
-        f"For {', '.join(distinct(map(label, alike)))}: {method}"
-        for method, alike in methods.items()
-    ]
+def as_shown(fits: Sequence[FitFacts], rows: Sequence[ResultRow]) -> list[FitFacts]:
+    """A table with no pooled effect need not say where they come from."""
+    if any(math.isnan(row.saturation) for row in rows):
+        return list(fits)
+    return [replace(fit, pooled_regression=False) for fit in fits]
 
 
-def outcome_methods(fits: Sequence[FitFacts], label: Callable[[str], str]) -> list[str]:
-    """The same, where the fits differ in their outcome."""
-    return method_notes(fits, lambda fit: label(fit.outcome))
+def method_notes(
+    fits: Sequence[FitFacts], label: Label, columns: Mapping[str, str] | None = None
+) -> list[str]:
+    """Each sentence once, and if it holds for some fits only, after their names. `columns` has the
+    title of each specification's column."""
+    holders: dict[str, list[FitFacts]] = {}
+    for fit in fits:
+        for sentence in method_sentences(fit, label):
+            holders.setdefault(sentence, []).append(fit)
+    alike = grouped(holders, lambda sentence: tuple(holders[sentence]))
+    notes = []
+    for some in sorted(alike, key=lambda some: len(some) < len(fits)):
+        text = " ".join(alike[some])
+        others = [fit for fit in fits if fit not in some]
+        if not others:
+            notes.append(text)
+            continue
+        titles = _titles(some, others, label, columns or {})
+        exceptions = _titles(others, some, label, columns or {})
+        if len(titles) > max(MOST_TITLES, len(exceptions)):
+            notes.append(f"Except for {', '.join(exceptions)}: {text}")
+        else:
+            notes.append(f"For {', '.join(titles)}: {text}")
+    return notes
+
+
+def _titles(
+    some: Sequence[FitFacts], others: Sequence[FitFacts], label: Label, columns: Mapping[str, str]
+) -> list[str]:
+    """By column or by outcome, if either is enough to tell them from the others."""
+    if not {fit.specification for fit in some} & {fit.specification for fit in others}:
+        return distinct(columns[fit.specification] for fit in some)
+    if not {fit.outcome for fit in some} & {fit.outcome for fit in others}:
+        return distinct(label(fit.outcome) for fit in some)
+    return [f"{label(fit.outcome)} in {columns[fit.specification]}" for fit in some]
 
 
 def itt_notes(rows: Sequence[ResultRow]) -> list[str]:
@@ -148,25 +196,24 @@ def treatment_notes(estimator: str, rows: Sequence[ResultRow]) -> list[str]:
     return notes + estimator_caveats([estimator])
 
 
-def model_note(basis: object, estimators: Collection[str], terms: Collection[str]) -> str:
+def model_note(
+    basis: object, estimators: Collection[str], terms: Collection[str], two_sided: bool
+) -> str:
     if basis == "linear":
         untreated = "α and γ are the intercept and the slope of the untreated outcome"
     else:
         untreated = (
             f"α is the intercept of the untreated outcome, and the γ multiply the {basis} basis"
         )
-    parts = [
+    marks = {term_parts(term).who for term in terms}
+    meanings = [meaning for mark, meaning in MARKS.items() if mark in marks]
+    sentences = [
         f"{untreated} in the share of treated neighbours; β and δ are what own treatment adds to "
-        "these. Terms marked c are averages for compliers, n for never-takers,"
+        f"these. Terms are averages: {'; '.join(meanings)}."
     ]
-    if "alpha" in terms and "alpha_a" not in terms:
-        parts.append("and the rest for everyone.")
-    else:
-        parts.append("and a for always-takers, whose outcome is the treated one.")
-        if "alpha" in terms:
-            parts.append("The rest are for everyone.")
-        parts.append(
+    if two_sided:
+        sentences.append(
             "Take-up without an offer keeps the share of treated neighbours above zero, so the "
             "intercepts are extrapolations."
         )
-    return " ".join(parts + estimator_caveats(estimators))
+    return " ".join(sentences + estimator_caveats(estimators))

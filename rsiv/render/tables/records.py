@@ -11,7 +11,7 @@ ResultRow: TypeAlias = Any  # an attribute for each column, and the row's positi
 Member = TypeVar("Member")
 GroupKey = TypeVar("GroupKey", bound=Hashable)
 BLANKS = {
-    **dict.fromkeys(["arm", "baseline_arm", "fieller", "term", "effect"], ""),
+    **dict.fromkeys(["arm", "baseline_arm", "control_arm", "fieller", "term", "effect"], ""),
     **dict.fromkeys(["saturation", "baseline", "dbar", "delta"], math.nan),
     "extrapolated": False,
 }
@@ -47,3 +47,16 @@ def by_outcome(rows: Iterable[ResultRow]) -> dict[str, list[ResultRow]]:
 def distinct(keys: Iterable[GroupKey]) -> list[GroupKey]:
     """In order of first appearance."""
     return list(dict.fromkeys(keys))
+
+
+def arms_in_order(effects: Iterable[str], arms: Iterable[str]) -> list[str]:
+    """From each row's effect and arm. Every effect has its arms in order, but may lack some."""
+    ordered: list[str] = []
+    for pairs in grouped(zip(effects, arms, strict=True), lambda pair: pair[0]).values():
+        place = len(ordered)
+        for arm in reversed(distinct(arm for _, arm in pairs)):
+            if arm in ordered:
+                place = ordered.index(arm)
+            else:
+                ordered.insert(place, arm)
+    return ordered

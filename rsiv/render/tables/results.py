@@ -7,6 +7,7 @@ import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.facts import FitFacts
+from rsiv.method_words import method_in_words
 from rsiv.render.tables import names
 from rsiv.render.tables.records import ResultRow, grouped, records
 from rsiv.render.tables.table import Table
@@ -62,17 +63,18 @@ def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: Fit
     ]
     notes = [
         f"{facts.groups:,} groups, {facts.people:,} people; {basis} basis; "
-        f"{settings.design} design. {facts.method}",
-        names.model_note(basis, [settings.estimator], list(tidy["term"])),
+        f"{settings.design} design. {method_in_words(facts, in_full=True)}",
+        names.model_note(basis, [settings.estimator], list(tidy["term"]), facts.two_sided),
     ]
     caption = f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}"
     header = ["Term", *estimate_header(settings.level), "p-value"]
     return Table(caption, header, rows, tidy, notes)
 
 
-def itt_table(effects: pd.DataFrame, label: str, level: float, method: str) -> Table:
-    estimates = records(effects)
-    digits = digits_for(row.std_error for row in estimates)
+def itt_table(
+    effects: pd.DataFrame, label: str, level: float, method: str, digits: int, control_arm: str
+) -> Table:
+    estimates = records(effects.assign(control_arm=control_arm))
     rows: list[list[Entry]] = []
     for kind, alike in grouped(estimates, _panel_kind).items():
         for arms, panel in grouped(alike, names.arms_of).items():
@@ -118,8 +120,8 @@ def itt_tests_table(tests: pd.DataFrame, label: str, method: str) -> Table:
         for row in records(tests)
     ]
     note = (
-        "Each hypothesis covers all saturations. The permutation p-value comes from random sign "
-        "flips of the clusters. A blank means too few groups to test it."
+        "The permutation p-value comes from random sign flips of the clusters. A blank means too "
+        "few groups to test it."
     )
     header = ["Hypothesis", "F", "Restrictions", "Degrees of freedom", "p-value", "Permutation p"]
     return Table(f"Joint intent-to-treat tests: {label}", header, rows, tests, [note, method])

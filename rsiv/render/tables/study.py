@@ -7,10 +7,12 @@ import pandas as pd
 
 from rsiv.effect_kinds import TREATMENT_EFFECTS
 from rsiv.facts import IorFacts
-from rsiv.messages import notes_in, omissions_in
+from rsiv.messages import notes_in
+from rsiv.method_words import method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, main, names, variants
 from rsiv.render.tables.grid import EstimateGrid, Heading
+from rsiv.render.tables.notes import completed, own_options
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.records import by_outcome, distinct, grouped, records
 from rsiv.render.tables.results import (
@@ -40,15 +42,13 @@ RESAMPLING = {
     "jackknife": "The jackknife leaves out one cluster at a time.",
     "bootstrap": "The bootstrap draws whole clusters.",
 }
-# The results behind each table of several outcomes. What they leave out goes in its note.
+# The results behind each table of effects, whose warnings go in its note.
 SOURCES = {
     "main": ["itt"],
     "main_by_saturation": ["itt"],
     "main_treatment": ["estimates"],
     "coefficients": ["estimates"],
-    "estimators": ["estimates"],
     "effects": ["estimates"],
-    "standard_errors": ["estimates"],
     "families": ["itt", "estimates"],
 }
 
@@ -68,7 +68,9 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
     for name in tables.keys() & SOURCES.keys():
-        tables[name] = tables[name].with_messages(omissions_in(results.messages(*SOURCES[name])))
+        tables[name] = completed(tables[name], results, SOURCES[name])
+    for name in tables.keys() & {"estimators", "standard_errors"}:
+        tables[name] = completed(tables[name], results, ["estimates"], lambda _: True)
     if "itt" in results:
         tables |= _itt_by_outcome(results)
     if "power" in results:
@@ -83,12 +85,18 @@ def _counts(values: Iterable[int]) -> list[Entry]:
     return [f"{value:,}" for value in values]
 
 
+def _at_least_usual(results: StudyResults[Study], errors: Iterable[float]) -> int:
+    """The decimals of a share, unless the study chooses them."""
+    stated = results.settings.digits
+    return max(DIGITS, digits_for(errors)) if stated is None else stated
+
+
 def _notes(results: StudyResults[Study], name: str) -> list[str]:
     return [str(note) for note in notes_in(results.messages(name))]
 
 
 def _methods(results: StudyResults[Study]) -> list[str]:
-    return names.outcome_methods(results.fits("estimates"), results.label)
+    return names.method_notes(results.fits("estimates"), results.label)
 
 
 def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
@@ -99,8 +107,16 @@ def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
         label = results.label(fit.outcome)
         effects = results.rows("itt", outcome=fit.outcome)
         tests = results.rows("itt_tests", outcome=fit.outcome)
-        tables[f"itt_effects_{name}"] = itt_table(effects, label, level, fit.method)
-        tables[f"itt_tests_{name}"] = itt_tests_table(tests, label, fit.method)
+        method = method_in_words(fit, results.label)
+        digits = results.digits(effects["std_error"])
+        own = {
+            f"itt_effects_{name}": itt_table(
+                effects, label, level, method, digits, fit.control_arm
+            ),
+            f"itt_tests_{name}": itt_tests_table(tests, label, method),
+        }
+        for file, table in own.items():
+            tables[file] = completed(table, results, ["itt"], lambda _: True, [fit.outcome])
     return tables
 
 
@@ -113,12 +129,15 @@ def _sample(results: StudyResults[Study]) -> Table:
         f"{results.label(name)}: {people:,} people, before whole groups are dropped."
         for name, people in results.counts.items()
     ]
+    notes += own_options(results, results.settings.outcome)
     header = ["Step", "Groups", "People", "Groups dropped", "People dropped"]
     return Table("From the data file to the sample", header, rows, steps, notes)
 
 
 def _saturations(results: StudyResults[Study]) -> Table:
-    sample = pd.DataFrame(results.final_sample.table).assign(groups=1)
+    sample = pd.DataFrame(results.final_sample.table)
+    keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
+    sample["groups"] = ~sample.duplicated([*keys, "group"])  # a split group counts in each arm
     titles = {"groups": "Groups", "unoffered": "Unoffered"}
     if results.settings.takeup is None:
         sample = sample.rename(columns={"treated": "offered"})
@@ -129,15 +148,17 @@ def _saturations(results: StudyResults[Study]) -> Table:
         titles |= {"unoffered": "Unoffered, untreated", "crossover": "Unoffered, treated"}
     if sample["ineligible"].any():
         titles["ineligible"] = "Ineligible"
-    keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
-    totals = sample.groupby(keys, dropna=False)[list(titles)].sum().reset_index()
+    sample = sample.sort_values(["arm_order", "saturation"] if "arm" in sample else keys)
+    totals = sample.groupby(keys, dropna=False, sort=False)[list(titles)].sum().reset_index()
+    overall = totals[list(titles)].sum()
+    overall["groups"] = sample["group"].nunique()
     rows: list[list[Entry]] = []
     for arm, panel in grouped(records(totals), lambda row: row.arm).items():
         if arm:
-            rows.append([arm])
+            rows.append([names.arm_name(arm)])
         for row in panel:
             rows.append([percent(row.saturation), *_counts(getattr(row, name) for name in titles)])
-    rows.append(["All arms" if "arm" in sample else "All", *_counts(totals[list(titles)].sum())])
+    rows.append(["All arms" if "arm" in sample else "All", *_counts(overall)])
     return Table("Groups and people in the sample", ["Saturation", *titles.values()], rows, totals)
 
 
@@ -147,7 +168,7 @@ def _takeup(results: StudyResults[Study]) -> Table:
         [
             percent(row.saturation),
             *_counts([row.groups, row.offered]),
-            *estimate_entries(row, DIGITS),
+            *estimate_entries(row, _at_least_usual(results, [])),
         ]
         for row in takeup.itertuples()
     ]
@@ -175,6 +196,8 @@ def _estimates_table(
 ) -> Table:
     data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
     rows = records(data)
+    if len(estimators) == 1 and estimators[0] != "naive":
+        rows = results.without_duplicates(rows)
     naive_last = sorted(rows, key=lambda row: row.estimator == "naive")
     terms = distinct(row.term for row in naive_last)
     columns = {term: Heading("", symbol(term)) for term in terms}
@@ -182,15 +205,16 @@ def _estimates_table(
     grid = EstimateGrid("", list(columns.values()))
     for outcome, panel in by_outcome(rows).items():
         grid.add_panel(results.label(outcome))
-        grid.set_digits(digits_for(row.std_error for row in panel))
+        grid.set_digits(results.digits(row.std_error for row in panel))
         for estimator, coefficients in grouped(panel, lambda row: row.estimator).items():
             estimates = {columns[row.term]: row for row in coefficients}
             if len(estimators) > 1:
                 grid.add_estimates(ESTIMATORS[estimator], estimates)
             else:
                 grid.add_estimates("Estimate", estimates, error_label="Std. error")
+    two_sided = any(fit.two_sided for fit in results.fits("estimates"))
     notes = [
-        names.model_note(results.settings.basis, {row.estimator for row in rows}, terms),
+        names.model_note(results.settings.basis, {row.estimator for row in rows}, terms, two_sided),
         names.errors_note(stars=False),
         *_methods(results),
     ]
@@ -233,7 +257,7 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
         if published is not None and outcome in set(published["outcome"]):
             printed = published[published["outcome"] == outcome].set_index("term")["published"]
             rows.append(["Published", *printed.reindex(terms, fill_value="")])
-        digits = digits_for(row.std_error for row in panel)
+        digits = results.digits(row.std_error for row in panel)
         for vcov, coefficients in grouped(panel, lambda row: row.vcov).items():
             by_term = {row.term: row.std_error for row in coefficients}
             rows.append(across_terms(VCOVS[vcov], by_term, terms, digits))
@@ -243,11 +267,11 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
 
 
 def _effects(results: StudyResults[Study]) -> Table:
-    effects = records(results["effects"])
+    effects = results.without_duplicates(records(results["effects"]))
     rows: list[list[Entry]] = []
     for outcome, panel in by_outcome(effects).items():
         rows.append([results.label(outcome)])
-        digits = digits_for(row.std_error for row in panel)
+        digits = results.digits(row.std_error for row in panel)
         for row in panel:
             label = TREATMENT_EFFECTS[row.effect].label
             share = names.with_dagger(names.share_of(row), row.extrapolated)
@@ -263,7 +287,7 @@ def _compliance(results: StudyResults[Study]) -> Table:
     shown = coefficients["column"].isin(results.settings.covariates)
     labels = list(map(results.term_label, coefficients["term"], coefficients["column"]))
     data = coefficients.assign(label=labels, shown=shown)
-    digits = max(DIGITS, digits_for(data["std_error"][shown]))
+    digits = _at_least_usual(results, data["std_error"][shown])
     rows: list[list[Entry]] = [
         [row.label, number(row.estimate, digits), number(row.std_error, digits, "({})")]
         for row in data[shown].itertuples()
@@ -281,5 +305,4 @@ def _compliance(results: StudyResults[Study]) -> Table:
     if not shown.all():
         notes.append(f"Also included: {'; '.join(data['label'][~shown])}.")
     notes += _notes(results, "compliance")
-    notes.append("These predict take-up only; the option adjust sets the outcomes' covariates.")
     return Table("Predictors of compliance", ["", "Estimate", "Std. error"], rows, data, notes)
