@@ -69,14 +69,14 @@ def table(
     estimators = {column: ESTIMATOR_LABELS[fit.estimator] for column, fit in fits.items()}
     grid.add_row("Estimator", estimators)
 
-    def label(column: str) -> str:
+    def column_label(column: str) -> str:
         return labels.get(column, column)
 
     notes = [
         *_model_notes(list(titled.values())),
         *itt_notes([row for rows in columns.values() for row in rows]),
         errors_note(stars),
-        *method_notes(list(fits.values()), label, {title: title for title in titled}),
+        *method_notes(list(fits.values()), column_label, {title: title for title in titled}),
         *_warning_notes(titled),
     ]
     keys = [(title, result.outcome) for title, result in titled.items()]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.arrays import Array
-from rsiv.reading.dates import WRITTEN_DAYS, Calendar, look_like_dates, written_days
+from rsiv.reading.dates import ANY_DATE, WRITTEN_DAYS, Calendar, look_like_dates, written_days
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 
@@ -59,15 +59,18 @@ class Batch:
         self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows, name)
         return values
 
-    def holds_dates(self, name: str) -> bool:
-        """Text is judged by its first values."""
+    def holds_dates(self, name: str, in_any_form: bool = False) -> bool:
+        """Text is judged by its first values. Other forms, like 1/2/2019, will be refused."""
         column = self.columns[name]
         if not is_text(column):
             return self.calendars.get(name) is not None
         text = self.reader.text(column[:SAMPLE_ROWS]).drop_null()
         if not len(text):
             text = self.reader.text(pc.unique(column)).drop_null()
-        return len(text) > 0 and bool(look_like_dates(text).all())
+        is_date = look_like_dates(text)
+        if in_any_form:
+            is_date = is_date | mask(pc.match_substring_regex(text, ANY_DATE))
+        return len(text) > 0 and bool(is_date.all())
 
     def dates(self, name: str) -> Values:
         """Of a column that holds them, or of text that ought to."""

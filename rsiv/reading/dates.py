@@ -16,6 +16,7 @@ SECONDS_A_DAY = 86_400
 CLOCK = r"([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
 ISO_DATE = rf"\d{{4}}-\d\d-\d\d{CLOCK}"
 STATA_DATE = rf"\d\d[A-Za-z]{{3}}\d{{4}}{CLOCK}"  # as `export delimited` writes it
+ANY_DATE = r"^(\d{1,2}[-/. ]\w{1,9}[-/. ]\d{4}|\d{4}[/.]\d\d?[/.]\d\d?)\b"
 ZONE = r"(:\d\d(?:\.\d+)?) ?(Z|UTC|[-+]\d\d(:?\d\d)?)$"
 
 

@@ -61,7 +61,7 @@ class _Evaluation:
     def _column(self, name: str) -> Values:
         batch = self._batch
         column = batch.columns[name]
-        if batch.holds_dates(name):
+        if batch.holds_dates(name, in_any_form=self._in_days):
             dates = batch.dates(name)
             return Values(np.floor(_days(dates)), DAYS) if self._in_days else dates
         if pa.types.is_float32(column.type):

@@ -23,6 +23,7 @@ PLACEHOLDER = (
     r"^[^\pL\pN]*(n[./ ]?a|nan|nat|null|none|missing|unknown|(sub)?total|refused|don.?t know"
     r"|not (applicable|available))?[^\pL\pN]*$|^#(div/0|value|ref|name|num)[!?]$|^-\d*9\d*$"
 )
+INESSENTIAL = r"[\x{300}-\x{36f}\pC]|\.0*$"  # accents, invisible marks, and a final . or .0
 SPACINGS = {  # from a whole number to the next that each storage can hold
     "float32": lambda number: 1 << max(0, number.bit_length() - 24),
     "float64": lambda number: 1 << max(0, number.bit_length() - 53),
@@ -76,7 +77,8 @@ class GroupIndex:
         """Notes on ids that may be one group written in two ways, or no group at all."""
         if self._only_numerals():
             return []
-        plain = pc.replace_substring_regex(pc.utf8_lower(self.ids), r"\.0+$", "")
+        decomposed = pc.utf8_lower(pc.utf8_normalize(self.ids, "NFKD"))
+        plain = pc.replace_substring_regex(decomposed, INESSENTIAL, "")
         first_alike = pc.index_in(plain, plain).to_numpy()
         repeats = np.flatnonzero(first_alike != np.arange(len(self)))
         pairs = [

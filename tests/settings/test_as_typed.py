@@ -164,6 +164,18 @@ def test_a_date_against_a_bare_number():
         itt(VILLAGES, subgroup="visit > 2019")
 
 
+def test_an_ambiguous_date_is_refused():
+    data = VILLAGES.assign(visit=pd.to_datetime(VILLAGES.visit).dt.strftime("%d/%m/%Y"))
+    with pytest.raises(RsivError, match="column 'visit' is not a date in 480 rows"):
+        itt(data, subgroup='visit > date("2019-01-31")')
+
+
+@pytest.mark.parametrize("spelling", ["south", "South.", "So\u0301uth", "\uff33outh", "South\0"])
+def test_a_category_spelt_in_two_ways_gets_a_note(spelling):
+    data = VILLAGES.assign(zone=VILLAGES.zone.mask(VILLAGES.index == 3, spelling))
+    assert f"'South' and {spelling!r}" in " ".join(itt(data, adjust="zone").notes)
+
+
 def test_a_column_with_a_category_for_each_row_is_named():
     with pytest.raises(RsivError, match="'name' has 480"):
         itt(VILLAGES.assign(name="p" + VILLAGES.index.astype(str)), adjust="name")
