@@ -118,11 +118,10 @@ def _imports(file: Path) -> list[str]:
 
 @cache
 def _files_of(module: str) -> list[Path]:
-    parts = module.split(".") if module.startswith("rsiv.") else []
-    paths = [PACKAGE.parent.joinpath(*parts[: end + 1]) for end in range(len(parts))]
-    return [
-        file
-        for path in paths
-        for file in (path / "__init__.py", path.with_suffix(".py"))
-        if file.is_file()
-    ]
+    """Its own, if it is one, and those of the packages that hold it."""
+    if not module.startswith("rsiv."):
+        return []
+    package = module.rpartition(".")[0]
+    path = os.path.join(PACKAGE.parent, *module.split("."))
+    own = [Path(file) for file in (f"{path}/__init__.py", f"{path}.py") if os.path.isfile(file)]
+    return (_files_of(package) or [PACKAGE / "__init__.py"]) + own
