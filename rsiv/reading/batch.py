@@ -55,7 +55,10 @@ class Batch:
 
     def finite(self, name: str) -> Array:
         values = self.numbers(name)
-        advice = "Correct those values, or leave them blank if they are missing."
+        advice = (
+            "Correct those values, or leave them blank if they are missing. In a formula, write "
+            "where(x > 0, ln(x)) or where(x != 0, 1 / x) to get Stata's missing values."
+        )
         self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows, name)
         return values
 

@@ -125,7 +125,7 @@ class ReadingLog:
         return [
             f"`missing_values` blanked {counted(self.blanked[name], 'value')} of column {name!r}."
             for name in columns
-            if self.blanked[name]
+            if name in self.blanked
         ]
 
     def failed_searches(self, of_numbers: bool) -> list[str]:

@@ -113,6 +113,8 @@ def _python_spelling(kind: str | None, place: Place) -> str:
         raise place.refusal(f"Typed like this, a date is not one. Write {_as_date(token)}.")
     if kind == "dotted":
         raise place.refusal(f'If that is the name of a column, write column("{token}").')
+    if token == "if" and not place.formula[: place.start].strip():
+        raise place.refusal("Write the condition alone, without if.")
     if token in SLIPS:
         raise place.refusal(SLIPS[token])
     if re.fullmatch(r"\.[a-z]", token):

@@ -43,6 +43,8 @@ class Formulas:
         self._conditions = {v.key: v.name for v in variables if v.read_as == "condition"}
         if source.eligible:
             self._conditions[ELIGIBLE] = source.eligible
+        for formula in [*self._derived.values(), *self._conditions.values(), source.keep or "1"]:
+            _refuse_extremes_by(formula, {source.group, *source.group_labels.values()})
 
         self._summaries: dict[str, dict[int, Summary]] = {}  # by place and term
         keep = {KEEP: source.keep} if source.keep else {}
@@ -131,6 +133,19 @@ class Formulas:
                     summaries[term.number] = Summary(term, max(passes[term], after) + 1, index)
                 passes[term] = summaries[term.number].in_pass
         return passes[formula]
+
+
+def _refuse_extremes_by(formula: str, ids: set[str]) -> None:
+    """max(x, village) looks like mean(x, village), but compares x with the village's id."""
+    for term in parse(formula).walk():
+        if term.function in ("min", "max") and len(term.arguments) == 2:
+            value, last = term.arguments
+            if last.function == "column" and last.value in ids:
+                share = int(term.function == "max")
+                raise term.place.refusal(
+                    f"This compares two columns in each row. Within each {last.value}, write "
+                    f"quantile({value.text}, {share}, {last.text})."
+                )
 
 
 def _place_of(derived_name: str) -> str:

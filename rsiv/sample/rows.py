@@ -193,7 +193,8 @@ class RowReader:
         columns = dict(batch.columns)
         for name, codes in self._codes.items():
             declared = is_declared(columns[name], codes, self._values)
-            batch.log.blanked[name] += int(declared.sum())
+            if declared.any() or self.source.codes_by_column:  # a column's own codes should occur
+                batch.log.blanked[name] += int(declared.sum())
             if self.source.codes_by_column:
                 columns[name] = pc.if_else(declared, None, columns[name])
         return replace(batch, columns=columns)

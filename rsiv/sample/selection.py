@@ -43,6 +43,7 @@ def filter_groups(groups: Sample, selection: Selection, by_rows: bool = False) -
             raise RsivError(
                 f"{origin}: there is {what} for {counted(people[faulty].sum(), 'person')} in "
                 f"{counted(faulty.sum(), 'group')}: {examples(map(repr, ids[faulty]))}. "
+                "If some people could get no offer, say who could under `eligible`. "
                 f"If the column numbers the arms, give their shares, like{STATE_ARMS} "
                 f"To leave these groups out, use{how_to_set('drop_contradicting', 'true')}"
             )

@@ -107,6 +107,8 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             known = error.schema["properties"]
             key = str(next(key for key in error.instance if key not in known))
             message = f"unknown key {key!r}. {suggest(key, known)}"
+        elif error.instance is None and error.validator == "type":
+            message = "it has no value. Write each entry like `name: value`, with that space."
         elif error.validator_value == "string" and isinstance(error.instance, list):
             message += " Give one value."
             if not origin:

@@ -1,6 +1,9 @@
 """Warnings about a study file itself, whatever its data."""
 
+from itertools import product
+
 from rsiv.messages import Message, warning
+from rsiv.reading.formula import names_in
 from rsiv.settings.mentions import mentions
 from rsiv.settings.study import Study
 from rsiv.wording import suggest
@@ -24,15 +27,22 @@ def _unused_labels(study: Study) -> list[Message]:
 
 
 def _replaced_samples(study: Study) -> list[Message]:
-    """A specification's condition does not join an outcome's own, as a reader might expect."""
-    return [
-        warning(
-            "replaced_sample",
-            f"Specification {name!r} replaces the `{key}` that `per_outcome` sets for {outcome!r}: "
-            f"{study.changes_for(outcome)[key]} no longer holds there.",
-        )
-        for name, given in (study.specifications or {}).items()
-        for outcome in study.outcome
-        for key in ("keep", "subgroup")
-        if key in (given or {}) and study.changes_for(outcome).get(key)
-    ]
+    """A condition replaces the one below it, and does not join it as `keep if` would. That is
+    plainly meant if it speaks of all the same columns."""
+    warnings = []
+    for outcome, own in study.outcome_variants.items():
+        steps = [(f"`per_outcome` for {outcome!r}", study, own)]
+        steps += [
+            (f"Specification {name!r}, for {outcome!r},", own, variant)
+            for name, variant in own.variants.items()
+        ]
+        for (who, below, above), key in product(steps, ("keep", "subgroup")):
+            replaced = getattr(below, key)
+            is_own = below is study or key in study.changes_for(outcome)
+            if is_own and set(names_in(replaced)) - set(names_in(getattr(above, key))):
+                text = (
+                    f"{who} replaces `{key}`, so {replaced} no longer holds there. If it should, "
+                    "repeat it in the new condition."
+                )
+                warnings.append(warning("replaced_sample", text))
+    return warnings

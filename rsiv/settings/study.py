@@ -41,7 +41,15 @@ WORDS = {"type": "string"}
 COLUMNS = list_of(WORDS, unique=True)
 SAME_IN_SPECIFICATIONS = {"data", "outcome", "sheet", "encoding", "level"}
 # A column of a table, and a correction for many outcomes, must mean one thing in every row.
-SAME_FOR_OUTCOMES = {"group", "estimator", "basis", "vcov", "bootstrap_draws", "seed"}
+SAME_FOR_OUTCOMES = {
+    "group",
+    "estimator",
+    "basis",
+    "vcov",
+    "bootstrap_draws",
+    "seed",
+    "value_labels",
+}
 
 
 def file_name(name: str) -> str:
@@ -253,9 +261,9 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
             if key in SAME_FOR_OUTCOMES:
                 hint = "Use a specification, or another study file."
             raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
-        for key in ("derived", "value_labels"):  # these add to the study's
-            if isinstance(changes.get(key), dict):
-                changes[key] = {**(getattr(self, key) or {}), **changes[key]}
+        for key in ("derived", "missing_values", "value_labels"):  # these add to the study's
+            if isinstance(changes.get(key), dict) and isinstance(getattr(self, key), dict):
+                changes[key] = getattr(self, key) | changes[key]
         shared = self.given()
         del shared["analyses"]
         merged = {key: value for key, value in (shared | changes).items() if value is not None}

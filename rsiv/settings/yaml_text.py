@@ -176,6 +176,8 @@ def _advice_on_quotes(text: str, line_numbers: Sequence[int]) -> str:
     """For the first of these lines that quotes would mend. Blank if there is none."""
     lines = text.splitlines()
     for number in line_numbers:
+        if re.match(r"\s*(\*|//)", "".join(lines[number : number + 1])):
+            return f"line {number + 1} looks like a comment. Start one with #."
         with suppress(IndexError, RecursionError, yaml.YAMLError):
             quoted = with_quotes(lines[number])
             yaml.compose(quoted, _Loader)

@@ -124,9 +124,12 @@ class IttFit:
 
     def effects(self, with_tests: bool, seed: int) -> IttEffects:
         comparisons = [self._compare(self._layout, self.regression)]
+        warnings = list(self.weights.warnings)
         if self._options.pooled == "regression":
             comparisons = self._with_pooled_regression(comparisons[0])
-        warnings = list(self.weights.warnings)
+            if len(comparisons) == 1:
+                text = "`pooled` changes nothing: without control groups there is no pooled effect."
+                warnings.append(warning("nothing_pooled", text))
         comparisons = self._estimable(comparisons, warnings)
         full = comparisons[0]
 
@@ -151,7 +154,7 @@ class IttFit:
         return IttEffects(
             effects=self._tabulated(estimates),
             tests=pd.concat([test for test in tests if len(test)] or tests[:1], ignore_index=True),
-            facts=self._facts(full),
+            facts=self._facts(full, pooled_regression=len(comparisons) > 1),
             messages=messages + about_outcome(self._options.outcome, warnings),
         )
 
@@ -300,7 +303,7 @@ class IttFit:
         influence = np.array([estimate.influence for _, estimate in estimates])
         return Effects(table, influence, self._sample.cluster_ids)
 
-    def _facts(self, full: Comparison) -> FitFacts:
+    def _facts(self, full: Comparison, pooled_regression: bool) -> FitFacts:
         sums = self._outcome.sums
         totals = by_side(self._sample.select(sums.total)) * self.weights.scale
         # As observed, without covariates.
@@ -322,7 +325,7 @@ class IttFit:
             clusters_are_strata=self._sample.clustered_by == "strata",
             label=sums.facts.label,
             weighting=self._options.weighting,
-            pooled_regression=self._options.pooled == "regression",
+            pooled_regression=pooled_regression,
             control_arm=self._control_arm() or "",
             control_mean=mean_of(full.possible.control),
             control_mean_ineligible=mean_of(full.possible.ineligible_control),

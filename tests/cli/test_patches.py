@@ -29,6 +29,8 @@ def run(*line, folder=None, **environment):
 @pytest.fixture
 def snakemake(tmp_path):
     def run_workflow(rules, *flags, patch="", python=sys.executable, start=("-m", "snakemake")):
+        if python == sys.executable:  # this environment may lie in a folder with a space
+            patch = f"patches.allow_spaces_in_python_path()\n{patch}"
         (tmp_path / "Snakefile").write_text(f"import os, sys, patches\n{patch}\n{rules}")
         return run(python, *start, "--cores=1", *flags, folder=tmp_path)
 

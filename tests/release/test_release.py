@@ -5,9 +5,12 @@ import shutil
 
 import pandas as pd
 import pytest
+import scipy
+from numpy.lib import NumpyVersion
 from release import observe
 from release.observe import RELEASED, plain
 
+TOLERANCE = 1e-9
 VALUES = {path.parent.name: json.loads(path.read_text()) for path in RELEASED.glob("*/values.json")}
 
 
@@ -36,7 +39,9 @@ def differences(old, new, place=""):
                     yield from differences(value, new[key], f"{place}.{key}")
                 else:
                     yield f"{place} lacks {key}"
-        case _ if new != (pytest.approx(old, rel=1e-9, abs=1e-9) if type(old) is float else old):
+        case _ if new != (
+            pytest.approx(old, rel=TOLERANCE, abs=TOLERANCE) if type(old) is float else old
+        ):
             yield f"{place} was {old!r} and is {new!r}"
 
 
@@ -53,7 +58,9 @@ def test_signatures(function):
 
 
 @pytest.mark.parametrize("name", observe.CALLS)
-def test_calls(name):
+def test_calls(name, monkeypatch):
+    if name.startswith("power") and NumpyVersion(scipy.__version__) < "1.15.0":
+        monkeypatch.setitem(globals(), "TOLERANCE", 1e-6)  # its noncentral t has eight digits
     for old in recorded(name):
         assert_kept(old, observe.call(name))
 

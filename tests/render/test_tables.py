@@ -240,7 +240,7 @@ def test_notes_say_how_and_give_the_caveats(folder):
     for name in ("main", "main_by_saturation", "families", "itt_effects_y", "itt_tests_y"):
         assert read(folder, "arms", name).count("Adjusted for age") == 1
         assert "&#42;" not in read(folder, "arms", name)
-    assert "For (2): Adjusted for age." in read(folder, "full", "specifications")
+    assert "For (2): adjusted for age." in read(folder, "full", "specifications")
     assert "Main" not in read(folder, "no_control", "specifications")
     assert "Ineligible" in read(folder, "arms", "saturations")
     for name in ("main_treatment", "effects", "coefficients"):

@@ -170,7 +170,9 @@ def test_an_ambiguous_date_is_refused():
         itt(data, subgroup='visit > date("2019-01-31")')
 
 
-@pytest.mark.parametrize("spelling", ["south", "South.", "So\u0301uth", "\uff33outh", "South\0"])
+@pytest.mark.parametrize(
+    "spelling", ["south", "South.", "So\u0301uth", "\uff33outh", "South\u200b"]
+)
 def test_a_category_spelt_in_two_ways_gets_a_note(spelling):
     data = VILLAGES.assign(zone=VILLAGES.zone.mask(VILLAGES.index == 3, spelling))
     assert f"'South' and {spelling!r}" in " ".join(itt(data, adjust="zone").notes)
@@ -215,6 +217,11 @@ def test_a_list_of_codes_counts_ids_and_categories():
     assert "`missing_values` blanked 12 values of column 'g'." in result.notes
     north = (VILLAGES.zone == "North").sum()
     assert f"`missing_values` blanked {north} values of column 'zone'." in result.notes
+
+
+def test_a_code_that_blanks_nothing_is_noted():
+    result = itt(outcome="hours", missing_values={"hours": "97/99"})
+    assert "`missing_values` blanked 0 values of column 'hours'." in result.notes
 
 
 def test_a_map_of_codes_as_a_flag():

@@ -185,6 +185,8 @@ def test_keywords_and_long_sums_are_read():
         ("é + a % 2", " % ", "A formula may use"),
         ("é + sqr(a)", "sqr", "Did you mean 'sqrt'?"),
         ("max(a)", "max(a)", "quantile(x, 1)"),
+        ("1 + max(a, g)", "max(a, g)", "quantile(a, 1, g)"),
+        ("if a > 1", "if", "without if"),
         ("quantile(a, 99)", "quantile(a, 99)", "share from 0 to 1"),
         ("mean(a, s == 0)", "s == 0", "where(test, x)"),
         ("a if b", "if", "cond("),

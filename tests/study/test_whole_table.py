@@ -14,6 +14,7 @@ from project import Folder, assert_same_results, visible_text
 
 import rsiv
 from rsiv import RsivError
+from rsiv.settings.doubts import doubts_about
 from rsiv.settings.study import Study
 
 DESIGN = {"group": "g", "saturation": "s", "offer": "z"}
@@ -125,6 +126,24 @@ def test_the_default_pools_by_averaging():
     assert set(changed) == {f"{side}_pooled[{arm}]" for side in SIDES for arm in ARMS}
 
 
+def test_without_control_groups_nothing_is_pooled():
+    result = rsiv.itt(PEOPLE, outcome="y", **STATA, keep="s > 0", pooled="regression")
+    assert "`pooled` changes nothing" in " ".join(result.warnings)
+    assert "one regression" not in str(result)
+
+
+def test_what_an_outcome_replaces_and_what_it_adds_to(tmp_path):
+    own = {"y": {"keep": "late == 0", "missing_values": {"x0": [9]}}, "enrolled": {"keep": "g > 3"}}
+    changes = {"keep": "late == 1", "missing_values": {"y": [8]}, "per_outcome": own, "labels": {}}
+    write_study(tmp_path, PEOPLE, STUDY | changes | {"specifications": {"S": {"keep": "late < 2"}}})
+    study = Study.load(tmp_path / "study.yaml")
+    assert study.outcome_variants["y"].missing_values == {"y": [8], "x0": [9]}
+    assert [doubt.text.partition(" no longer")[0] for doubt in doubts_about(study)] == [
+        "`per_outcome` for 'enrolled' replaces `keep`, so late == 1",
+        "Specification 'S', for 'enrolled', replaces `keep`, so g > 3",
+    ]
+
+
 def test_equal_spillovers_without_arms():
     tests = rsiv.itt(PEOPLE, outcome="y", **STATA | {"arm": None}).tests.set_index("hypothesis")
     cells = pd.get_dummies((100 * PEOPLE.s).round().astype(int) + PEOPLE.z, prefix="c", dtype=float)
@@ -232,7 +251,7 @@ def test_the_note_is_one_that_a_journal_would_print(built):
     note, warning, _ = table(built, "main").strip().split("\n\n")[2:]
     assert "The control arm is Control." in note
     assert "Adjusted for the outcome at baseline and 6 other baseline covariates." in note
-    assert "For Score: Weighted by Survey weight." in note
+    assert "For Score: weighted by Survey weight." in note
     assert "For Enrolled, the sample is the rows where late == 1." in note
     assert not re.search(r"\{|x0|No |Each row", note)
     assert "Score: The cluster column 'school' splits" in warning

@@ -44,7 +44,8 @@ def _means(
         digits = digits_for(row.std_error for row in means)
         if digits > DIGITS:  # so that shares print alike
             digits -= 1
-        grid.set_digits(digits if results.settings.digits is None else results.settings.digits)
+        stated = results.settings.digits if name == "balance" else None
+        grid.set_digits(digits if stated is None else stated)
         grid.add_estimates(
             results.term_label(variable, column),
             {_heading(row): row for row in means},

@@ -29,7 +29,7 @@ MARKS = {
     "": "for everyone if unmarked",
 }
 MEANINGS: dict[ContrastType, str] = {
-    "pooled": "A pooled effect compares the people named, at all saturations above 0%, with the "
+    "pooled": "A pooled effect compares the people named, over all their saturations, with the "
     "control groups.",
     "average_direct": "The average direct effect compares the offered with the unoffered at "
     "the same saturation.",
@@ -135,7 +135,7 @@ def errors_note(stars: bool) -> str:
 
 def as_shown(fits: Sequence[FitFacts], rows: Sequence[ResultRow]) -> list[FitFacts]:
     """A table with no pooled effect need not say where they come from."""
-    if any(math.isnan(row.saturation) for row in rows):
+    if any(itt_contrast(row) != "average_direct" and math.isnan(row.saturation) for row in rows):
         return list(fits)
     return [replace(fit, pooled_regression=False) for fit in fits]
 
@@ -152,11 +152,12 @@ def method_notes(
     alike = grouped(holders, lambda sentence: tuple(holders[sentence]))
     notes = []
     for some in sorted(alike, key=lambda some: len(some) < len(fits)):
-        text = " ".join(alike[some])
         others = [fit for fit in fits if fit not in some]
         if not others:
-            notes.append(text)
+            notes += alike[some]
             continue
+        # As one sentence, so that it is clear where their scope ends.
+        text = "; ".join(sentence[0].lower() + sentence[1:-1] for sentence in alike[some]) + "."
         titles = _titles(some, others, label, columns or {})
         exceptions = _titles(others, some, label, columns or {})
         if len(titles) > max(MOST_TITLES, len(exceptions)):

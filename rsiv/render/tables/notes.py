@@ -13,7 +13,7 @@ from rsiv.settings.study import Study
 # The note on the method speaks of these options already.
 IN_METHOD = {
     *("adjust", "fixed_effects", "strata", "sampling_weight", "subgroup", "weights"),
-    *("cluster", "correction", "control_arm", "pooled", "derived", "value_labels"),
+    *("cluster", "correction", "control_arm", "pooled"),
 }
 # Warnings about numbers that only the detailed tables show.
 OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out"}
@@ -33,10 +33,18 @@ def own_options(results: StudyResults[Study], outcomes: Sequence[str]) -> list[s
     study = results.settings
     labels: dict[str, list[str]] = {}  # by the difference
     for outcome in outcomes:
+        changes = dict(study.changes_for(outcome))
+        # A new column is only a name. One that is defined anew changes what a name means.
+        redefined = (changes.pop("derived", None) or {}).items()
         differences = [
             _difference(key, value)
-            for key, value in study.changes_for(outcome).items()
+            for key, value in changes.items()
             if key not in IN_METHOD and as_typed(value) != as_typed(getattr(study, key))
+        ]
+        differences += [
+            f"{results.label(name)} is {formula}"
+            for name, formula in redefined
+            if (study.derived or {}).get(name, formula) != formula
         ]
         if differences:
             labels.setdefault("; ".join(differences), []).append(results.label(outcome))

@@ -85,12 +85,6 @@ def _counts(values: Iterable[int]) -> list[Entry]:
     return [f"{value:,}" for value in values]
 
 
-def _at_least_usual(results: StudyResults[Study], errors: Iterable[float]) -> int:
-    """The decimals of a share, unless the study chooses them."""
-    stated = results.settings.digits
-    return max(DIGITS, digits_for(errors)) if stated is None else stated
-
-
 def _notes(results: StudyResults[Study], name: str) -> list[str]:
     return [str(note) for note in notes_in(results.messages(name))]
 
@@ -168,7 +162,7 @@ def _takeup(results: StudyResults[Study]) -> Table:
         [
             percent(row.saturation),
             *_counts([row.groups, row.offered]),
-            *estimate_entries(row, _at_least_usual(results, [])),
+            *estimate_entries(row, DIGITS),
         ]
         for row in takeup.itertuples()
     ]
@@ -287,7 +281,7 @@ def _compliance(results: StudyResults[Study]) -> Table:
     shown = coefficients["column"].isin(results.settings.covariates)
     labels = list(map(results.term_label, coefficients["term"], coefficients["column"]))
     data = coefficients.assign(label=labels, shown=shown)
-    digits = _at_least_usual(results, data["std_error"][shown])
+    digits = max(DIGITS, digits_for(data["std_error"][shown]))
     rows: list[list[Entry]] = [
         [row.label, number(row.estimate, digits), number(row.std_error, digits, "({})")]
         for row in data[shown].itertuples()

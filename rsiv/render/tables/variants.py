@@ -18,7 +18,7 @@ from rsiv.render.text import p_value
 from rsiv.settings.study import Study, file_name
 
 SPECIFICATIONS = ("specifications", "specifications_itt")
-SHOWN = IN_METHOD - {"derived", "weights"}
+SHOWN = IN_METHOD - {"weights"}  # the method does not say that rows count
 ANALYSES = {"itt": ("itt", "intent-to-treat"), "rsiv": ("estimates", "treatment")}  # file, name
 EQUALITY = Heading("", "p-value, equal")
 
