@@ -57,17 +57,22 @@ def omissions_in(messages: Iterable[Message]) -> list[Message]:
 def each_once(messages: Iterable[Message], label: Callable[[str], str] = str) -> list[Message]:
     """Those that differ only in their outcome become one, which lists the outcomes by `label`.
     Then the same for specifications."""
-    return _listing("specification", _listing("outcome", messages, label), str)
-
-
-def _listing(about: str, messages: Iterable[Message], label: Callable[[str], str]) -> list[Message]:
-    names: dict[Message, list[str]] = {}
+    outcomes: dict[Message, list[str]] = {}
     for message in dict.fromkeys(messages):
-        names.setdefault(replace(message, **{about: ""}), []).append(getattr(message, about))  # type: ignore[arg-type]
+        outcomes.setdefault(replace(message, outcome=""), []).append(message.outcome)
+    specifications: dict[Message, list[str]] = {}
+    for message, names in outcomes.items():
+        merged = replace(message, outcome=_listed(names, label), specification="")
+        specifications.setdefault(merged, []).append(message.specification)
     return [
-        replace(message, **{about: ", ".join(map(label, listed)) if all(listed) else ""})  # type: ignore[arg-type]
-        for message, listed in names.items()
+        replace(message, specification=_listed(names, str))
+        for message, names in specifications.items()
     ]
+
+
+def _listed(names: list[str], label: Callable[[str], str]) -> str:
+    """A blank stands for all."""
+    return ", ".join(map(label, names)) if all(names) else ""
 
 
 def by_code(messages: Iterable[Message]) -> list[list[Message]]:

@@ -52,22 +52,26 @@ def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
 
 
 class Regression:
-    """β̂ = (X′WX)⁻ X′WY. `levels` has the number of categories of each fixed effect.
+    """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect.
 
     A′WA is diagonal, so only S = Z′WZ − Z′WA·P is inverted, where P = (A′WA)⁻¹A′WZ holds the means
     of Z in each absorbed category. A column that earlier ones span is left out.
     """
 
     def __init__(
-        self, batches: RegressionBatches, conditions: int, levels: Sequence[int], clusters: int
+        self,
+        batches: RegressionBatches,
+        conditions: int,
+        category_counts: Sequence[int],
+        clusters: int,
     ) -> None:
         self.batches = batches
         self.clusters = clusters
-        self.absorbed = max(levels, default=0)
+        self.absorbed = max(category_counts, default=0)
         self.conditions = slice(self.absorbed, self.absorbed + conditions)  # their columns
-        self.dummies = conditions + sum(levels)
-        self._levels = levels
-        self._starts = _first_columns(levels, conditions)
+        self.dummies = conditions + sum(category_counts)
+        self._category_counts = category_counts
+        self._starts = _first_columns(category_counts, conditions)
         dense = self.dummies - self.absorbed
         if dense > MAX_DENSE or dense * self.absorbed > MAX_CROSSED:
             raise NotIdentifiedError(
@@ -133,7 +137,7 @@ class Regression:
         start = self._starts[effect] - self.absorbed
         if start < 0:
             return int(np.isfinite(self._mass).sum()) - 1
-        return int(self._kept[start : start + self._levels[effect]].sum())
+        return int(self._kept[start : start + self._category_counts[effect]].sum())
 
     def influence(self, contrasts: Array) -> Array:
         """c′(X′WX)⁻ X_g′W_g e_g of each cluster g, for c, (K, m). Gives (outcomes, m, clusters)."""
@@ -192,14 +196,14 @@ class Regression:
         )
 
 
-def _first_columns(levels: Sequence[int], conditions: int) -> list[int]:
+def _first_columns(category_counts: Sequence[int], conditions: int) -> list[int]:
     """Where each fixed effect starts: the largest at 0, the rest by size after the conditions."""
-    by_size = sorted(range(len(levels)), key=lambda effect: -levels[effect])
-    starts = [0] * len(levels)
-    column = max(levels, default=0) + conditions
+    by_size = sorted(range(len(category_counts)), key=lambda effect: -category_counts[effect])
+    starts = [0] * len(category_counts)
+    column = max(category_counts, default=0) + conditions
     for effect in by_size[1:]:
         starts[effect] = int(column)
-        column += levels[effect]
+        column += category_counts[effect]
     return starts
 
 

@@ -1,9 +1,8 @@
 """Checking each row's group, saturation, offer and take-up, in one pass over the data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,19 +13,19 @@ from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOF
 from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import RawTable, positions_of
+from rsiv.reading.formats import RawTable
 from rsiv.reading.formula import resolve
 from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
+from rsiv.sample.column_settings import missing_codes, stated_labels
 from rsiv.sample.formulas import ELIGIBLE, Formulas
 from rsiv.sample.waves import is_wave
 from rsiv.settings.data import Source, Variable
 from rsiv.wording import how_to_set
 
-Entry = TypeVar("Entry")
 KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
 MANY_RECODED = 0.03  # of the unoffered
 TWO_SIDED_ADVICE = (
@@ -101,13 +100,13 @@ class RowReader:
         optional = None if source.person else is_wave
         self.table = RawTable(sheet, self.design_columns, self._also, source.encoding, optional)
         self.log = ReadingLog(self.table)
-        self.stated_labels = _stated_labels(sheet, source, list(self.table.columns))
+        self.stated_labels = stated_labels(sheet, source, list(self.table.columns))
         for name, labels in self.stated_labels.items():
             stored = {} if name in derived else self.table.value_labels[name]
             unnamed = {code: label for code, label in stored.items() if code not in labels}
             self.table.value_labels[name] = labels | unnamed
         self._values = ValueReader(source.decimal, sheet.comma_separated, source.codes_of_all)
-        self._codes = _missing_codes(sheet, source, list(self.table.columns))
+        self._codes = missing_codes(sheet, source, list(self.table.columns))
         self.formulas = Formulas(source, variables, self.index)
         self.groups = self.index(source.group)
         self.rows_in_file = 0
@@ -292,37 +291,6 @@ class RowReader:
         remaining.people += len(groups_left)
         present = np.flatnonzero(np.bincount(groups_left[groups_left != NO_GROUP]))
         remaining.groups = np.union1d(remaining.groups, present)
-
-
-def _missing_codes(
-    sheet: Sheet, source: Source, names: Sequence[str]
-) -> dict[str, Sequence[str | float]]:
-    """For those of the file's columns that have any."""
-    if source.codes_of_all:
-        return dict.fromkeys(names, source.codes_of_all)
-    return _by_column("missing_values", source.codes_by_column, sheet, names)
-
-
-def _stated_labels(sheet: Sheet, source: Source, names: Sequence[str]) -> dict[str, dict[Any, str]]:
-    """For derived columns, and for those of the file's `names` that have any."""
-    stated = source.labels_by_column
-    for name, labels in stated.items():
-        if len(set(labels.values())) < len(labels):
-            raise RsivError(f"value_labels: two codes of {name!r} have the same label.")
-    of_derived = {name: stated.pop(name) for name in source.derived or {} if name in stated}
-    return _by_column("value_labels", stated, sheet, names) | of_derived
-
-
-def _by_column(
-    key: str, setting: Mapping[str, Entry], sheet: Sheet, names: Sequence[str]
-) -> dict[str, Entry]:
-    """A setting's entries for these columns, whose case it may spell in another way."""
-    try:
-        by_position = {at: setting[name] for name, at in positions_of(sheet, list(setting)).items()}
-    except RsivError as error:
-        raise RsivError(f"{key}: {error}") from None
-    positions = positions_of(sheet, names) if setting else {}
-    return {name: by_position[at] for name, at in positions.items() if at in by_position}
 
 
 def messages_of(index: GroupIndex) -> list[Message]:

@@ -127,8 +127,6 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         study = cls.checked(given, str(path))
         if isinstance(study.outcome, str):
             study = replace(study, outcome=[study.outcome])
-        if study.families:  # YAML reads a name like 2019 as a number
-            study = replace(study, families={str(k): v for k, v in study.families.items()})
         try:
             mistakes = study._bad_formulas()
             if not mistakes:

@@ -116,7 +116,7 @@ class IttPower:
             )
         return warnings
 
-    def own_loss(self) -> float:
+    def planned_loss(self) -> float:
         """The loss of the planned design."""
         levels, counts = self.plan.allocation()
         return float(self.loss(levels, counts[None])[0])

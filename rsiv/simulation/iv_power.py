@@ -91,7 +91,7 @@ class IvPower:
         ]
         return rows, self._warnings(list(simulated.values()))
 
-    def own_loss(self) -> float:
+    def planned_loss(self) -> float:
         """The largest ratio of a detectable value to its effect, among the terms searched for."""
         plan = self.plan
         levels, _ = plan.allocation()

@@ -85,8 +85,8 @@ def search(stated: Forecast) -> tuple[dict[str, Forecast], str]:
     _, even_counts = even.plan.allocation()
     if even_counts.min() >= plan.min_groups:
         rivals.append(even)
-    best = min(rivals, key=lambda rival: rival.own_loss())
-    if not exact and best.own_loss() >= (1 - LUCK) * rivals[0].own_loss():
+    best = min(rivals, key=lambda rival: rival.planned_loss())
+    if not exact and best.planned_loss() >= (1 - LUCK) * rivals[0].planned_loss():
         best = rivals[0]
 
     designs = {"best": best, "even": even}
@@ -124,7 +124,7 @@ def _scope(plan: Candidate, grid: Sequence[float]) -> str:
 
 
 def _achievement(terms: Sequence[str], designs: dict[str, Forecast]) -> str:
-    losses = {name: design.own_loss() for name, design in designs.items()}
+    losses = {name: design.planned_loss() for name, design in designs.items()}
     listed = "; ".join(f"{name} {loss:.3g}" for name, loss in losses.items() if loss < np.inf)
     note = (
         f"It lowered the largest ratio of detectable value to effect for {', '.join(terms)}: "

@@ -64,7 +64,9 @@ def test_a_search_for_coefficients_is_as_good_as_a_simulated_grid():
     assert sum(0 < level < 1 for level in best) >= 2
 
     grid = [
-        IvPower(Candidate(**plan, search=["gamma"], saturations=levels, shares=shares)).own_loss()
+        IvPower(
+            Candidate(**plan, search=["gamma"], saturations=levels, shares=shares)
+        ).planned_loss()
         for levels in combinations([0.1, 0.3, 0.7, 0.9], 2)
         for shares in ([1, 2], [1, 1], [2, 1])
     ]

@@ -1,0 +1,42 @@
+"""Matching the settings that are given by column to the columns of a file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from rsiv.errors import RsivError
+from rsiv.reading.columns import Sheet
+from rsiv.reading.formats import positions_of
+from rsiv.settings.data import Source
+
+Entry = TypeVar("Entry")
+
+
+def missing_codes(
+    sheet: Sheet, source: Source, names: Sequence[str]
+) -> dict[str, Sequence[str | float]]:
+    """For those of the file's columns that have any."""
+    if source.codes_of_all:
+        return dict.fromkeys(names, source.codes_of_all)
+    return _by_column("missing_values", source.codes_by_column, sheet, names)
+
+
+def stated_labels(sheet: Sheet, source: Source, names: Sequence[str]) -> dict[str, dict[Any, str]]:
+    """For derived columns, and for those of the file's `names` that have any."""
+    stated = source.labels_by_column
+    for name, labels in stated.items():
+        if len(set(labels.values())) < len(labels):
+            raise RsivError(f"value_labels: two codes of {name!r} have the same label.")
+    of_derived = {name: stated.pop(name) for name in source.derived or {} if name in stated}
+    return _by_column("value_labels", stated, sheet, names) | of_derived
+
+
+def _by_column(
+    key: str, setting: Mapping[str, Entry], sheet: Sheet, names: Sequence[str]
+) -> dict[str, Entry]:
+    """A setting's entries for these columns, whose case it may spell in another way."""
+    try:
+        by_position = {at: setting[name] for name, at in positions_of(sheet, list(setting)).items()}
+    except RsivError as error:
+        raise RsivError(f"{key}: {error}") from None
+    positions = positions_of(sheet, names) if setting else {}
+    return {name: by_position[at] for name, at in positions.items() if at in by_position}
