@@ -84,6 +84,13 @@ def _usage(started: float) -> str:
     return f"Done, with {time.process_time() - started:.1f} s of processor time{memory}."
 
 
+def _release_memory() -> None:
+    """Arrow keeps what a job has freed, and the next job's NumPy arrays cannot use that."""
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()
+
+
 def run(job: Job) -> bool:
     """Whether the job succeeded. Its log says why not."""
     os.chdir(job.folder)
@@ -99,6 +106,7 @@ def run(job: Job) -> bool:
             print(f"error: {error}" if isinstance(error, RsivError) else traceback.format_exc())
             return False
         print(_usage(started))
+        _release_memory()
         return True
 
 

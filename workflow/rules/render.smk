@@ -72,6 +72,7 @@ rule draw_outcome:
         figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:
         "logs/{study}/{outcome}/draw_outcome.log",
+    priority: 1  # the slowest job, which would otherwise run last and alone
     params:
         step=step(
             "study.figures.draw_outcome",
