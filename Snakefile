@@ -12,6 +12,7 @@ STUDY_FILES = ["config/crepon.yaml", "config/example.yaml"]
 
 include: "workflow/rules/setup.smk"
 include: "workflow/rules/common.smk"
+include: "workflow/rules/job_settings.smk"
 include: "workflow/rules/shipped.smk"
 include: "workflow/rules/inputs.smk"
 include: "workflow/rules/data.smk"

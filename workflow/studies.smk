@@ -6,6 +6,7 @@ STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"
 
 include: "rules/setup.smk"
 include: "rules/common.smk"
+include: "rules/job_settings.smk"
 include: "rules/data.smk"
 include: "rules/estimation.smk"
 include: "rules/checks.smk"

@@ -1,23 +1,6 @@
 # Checks of the experiment, and plans for another.
 
 
-def pilot_paths(wildcards):
-    with housekeeping.refusing(workflow):
-        return Plan.checked(study(wildcards).power).pilot_files()
-
-
-def outcome_samples(wildcards):
-    settings = study(wildcards)
-    folders = [products.sample_folder(wildcards.study, settings, name) for name in settings.outcome]
-    return [f"{folder}/sample.parquet" for folder in folders]
-
-
-def attrition_settings(wildcards):
-    paths = outcome_samples(wildcards)
-    distinct = list(dict.fromkeys(paths))
-    return dict(sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).seed)
-
-
 rule check_balance:
     """Compare baseline columns across arms, saturations and offers."""
     input:

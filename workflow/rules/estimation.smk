@@ -5,24 +5,6 @@ localrules:
     combine_itt,
 
 
-def regression_settings(wildcards):
-    regressions = variants.regressions(variant(wildcards), outcome(wildcards))
-    return dict(vars(regressions), with_tests=specification(wildcards) == variants.MAIN)
-
-
-def fit_settings(wildcards):
-    """Not the choices among the fits, so that a change of those repeats none."""
-    options = ["basis", "design", "saturation_probs", "missing_outcomes"]
-    if "bootstrap" in study(wildcards).vcovs:
-        options += ["bootstrap_draws", "seed"]
-    method = Method(**{option: getattr(variant(wildcards), option) for option in options})
-    return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
-
-
-def outcomes_and_level(wildcards):
-    return dict(outcomes=study(wildcards).outcome, level=study(wildcards).level)
-
-
 rule sum_outcome:
     """One outcome's sums in each cell, and its regression, which gives the effects of the offer."""
     input:

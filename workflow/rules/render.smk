@@ -8,47 +8,6 @@ localrules:
     write_report,
 
 
-def shown(*names):
-    """An input function: those of the named files that the study has, or else all."""
-    return lambda w: {
-        name: path
-        for name, path in products.shown(w.study, study(w)).items()
-        if name in names or not names
-    }
-
-
-def outcome_results(wildcards):
-    folder = f"results/{wildcards.study}/steps/{wildcards.outcome}"
-    steps = {"itt": "itt", "rsiv": "treatment"}
-    paths = {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
-    if study(wildcards).wants("rsiv"):
-        paths["treatment_sample"] = sample_step("treatment_sample")(wildcards)
-    return paths
-
-
-def look(wildcards, *columns):
-    """With only these columns' labels, so that a new label redraws only its own figures."""
-    labels = study(wildcards).labels or {}
-    return Look.of(
-        study(wildcards), labels={name: labels[name] for name in columns if name in labels}
-    )
-
-
-def overview_settings(wildcards):
-    settings = study(wildcards)
-    changes = [given or {} for given in (settings.specifications or {}).values()]
-    differs = [any(getattr(settings, key) != given[key] for key in given) for given in changes]
-    return dict(
-        look=look(wildcards, *settings.outcome),
-        outcome=settings.outcome,
-        estimators=[
-            settings.estimator,
-            *(given["estimator"] for given in changes if "estimator" in given),
-        ],
-        with_main=all(differs),
-    )
-
-
 rule draw_design:
     """The figures that show no outcome."""
     input:

@@ -4,36 +4,6 @@ localrules:
     combine_specifications,
 
 
-def subgroup_settings(wildcards):
-    settings = variant(wildcards)
-    column = next(name for name in settings.by if file_name(name) == wildcards.column)
-    return dict(
-        options=variants.regressions(settings, outcome(wildcards), column).options,
-        method=Method.of(settings) if settings.wants("rsiv") else None,
-        shown=Tabulation.of(settings),
-        column=column,
-    )
-
-
-def regressions_folder(name, specification, outcome):
-    """A specification that changes none of an outcome's regressions uses those that exist."""
-    owner = variants.first_with_same_regressions(STUDIES[name], specification, outcome)
-    return f"results/{name}/steps/{file_name(outcome)}/{products.specification_folder(owner)}"
-
-
-def specification_results(wildcards):
-    """Treatment effects go in `specifications`, or else the effects of the offer."""
-    settings = study(wildcards)
-    pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
-    if wildcards.table == "specifications" and settings.wants("rsiv"):
-        steps = f"results/{wildcards.study}/steps"
-        folders = [
-            f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
-        ]
-        return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
-    return {"itt": [f"{regressions_folder(wildcards.study, *pair)}itt.parquet" for pair in pairs]}
-
-
 rule fit_subgroups:
     """One outcome's main effects in each category of one column."""
     input:

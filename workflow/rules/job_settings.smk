@@ -1,0 +1,119 @@
+# Functions that give the rules their inputs and settings, in the order of the rules' files.
+
+
+# For estimation.smk.
+
+
+def regression_settings(wildcards):
+    regressions = variants.regressions(variant(wildcards), outcome(wildcards))
+    return dict(vars(regressions), with_tests=specification(wildcards) == variants.MAIN)
+
+
+def fit_settings(wildcards):
+    """Not the choices among the fits, so that a change of those repeats none."""
+    options = ["basis", "design", "saturation_probs", "missing_outcomes"]
+    if "bootstrap" in study(wildcards).vcovs:
+        options += ["bootstrap_draws", "seed"]
+    method = Method(**{option: getattr(variant(wildcards), option) for option in options})
+    return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
+
+
+def outcomes_and_level(wildcards):
+    return dict(outcomes=study(wildcards).outcome, level=study(wildcards).level)
+
+
+# For checks.smk.
+
+
+def pilot_paths(wildcards):
+    with housekeeping.refusing(workflow):
+        return Plan.checked(study(wildcards).power).pilot_files()
+
+
+def outcome_samples(wildcards):
+    settings = study(wildcards)
+    folders = [products.sample_folder(wildcards.study, settings, name) for name in settings.outcome]
+    return [f"{folder}/sample.parquet" for folder in folders]
+
+
+def attrition_settings(wildcards):
+    paths = outcome_samples(wildcards)
+    distinct = list(dict.fromkeys(paths))
+    return dict(sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).seed)
+
+
+# For robustness.smk.
+
+
+def subgroup_settings(wildcards):
+    settings = variant(wildcards)
+    column = next(name for name in settings.by if file_name(name) == wildcards.column)
+    return dict(
+        options=variants.regressions(settings, outcome(wildcards), column).options,
+        method=Method.of(settings) if settings.wants("rsiv") else None,
+        shown=Tabulation.of(settings),
+        column=column,
+    )
+
+
+def regressions_folder(name, specification, outcome):
+    """A specification that changes none of an outcome's regressions uses those that exist."""
+    owner = variants.first_with_same_regressions(STUDIES[name], specification, outcome)
+    return f"results/{name}/steps/{file_name(outcome)}/{products.specification_folder(owner)}"
+
+
+def specification_results(wildcards):
+    """Treatment effects go in `specifications`, or else the effects of the offer."""
+    settings = study(wildcards)
+    pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
+    if wildcards.table == "specifications" and settings.wants("rsiv"):
+        steps = f"results/{wildcards.study}/steps"
+        folders = [
+            f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
+        ]
+        return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
+    return {"itt": [f"{regressions_folder(wildcards.study, *pair)}itt.parquet" for pair in pairs]}
+
+
+# For render.smk.
+
+
+def shown(*names):
+    """An input function: those of the named files that the study has, or else all."""
+    return lambda w: {
+        name: path
+        for name, path in products.shown(w.study, study(w)).items()
+        if name in names or not names
+    }
+
+
+def outcome_results(wildcards):
+    folder = f"results/{wildcards.study}/steps/{wildcards.outcome}"
+    steps = {"itt": "itt", "rsiv": "treatment"}
+    paths = {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
+    if study(wildcards).wants("rsiv"):
+        paths["treatment_sample"] = sample_step("treatment_sample")(wildcards)
+    return paths
+
+
+def look(wildcards, *columns):
+    """With only these columns' labels, so that a new label redraws only its own figures."""
+    labels = study(wildcards).labels or {}
+    return Look.of(
+        study(wildcards), labels={name: labels[name] for name in columns if name in labels}
+    )
+
+
+def overview_settings(wildcards):
+    settings = study(wildcards)
+    changes = [given or {} for given in (settings.specifications or {}).values()]
+    differs = [any(getattr(settings, key) != given[key] for key in given) for given in changes]
+    return dict(
+        look=look(wildcards, *settings.outcome),
+        outcome=settings.outcome,
+        estimators=[
+            settings.estimator,
+            *(given["estimator"] for given in changes if "estimator" in given),
+        ],
+        with_main=all(differs),
+    )
