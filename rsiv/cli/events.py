@@ -42,6 +42,10 @@ class Run:
             case LogEvent.JOB_INFO:
                 outcome = details["wildcards"].get("outcome", "")
                 self.unfinished[details["jobid"]] = StartedJob(details["log"], outcome)
+            case LogEvent.JOB_ERROR | LogEvent.GROUP_ERROR:
+                # Older SLURM plugins announce no job that they submit.
+                for job in details.get("job_error_info") or [details]:
+                    self.unfinished.setdefault(job["jobid"], StartedJob(job["log"][:1], ""))
             case LogEvent.JOB_FINISHED:
                 self.unfinished.pop(details["job_id"], None)
             case LogEvent.ERROR | None if record.levelno >= ERROR:
