@@ -35,18 +35,18 @@ class StepFiles:
     def of_part(self, part: str) -> Path:
         return self.path.with_suffix(f".{part}.parquet") if part else self.path
 
-    def read(self, part: str = MAIN, without: Sequence[str] = ()) -> pa.Table:
-        with pq.ParquetFile(self.of_part(part)) as file:
-            names = [name for name in file.schema_arrow.names if name not in without]
-            return file.read(names, use_threads=False)
+    def read(self, part: str = MAIN) -> pa.Table:
+        # Both defaults hand work to other threads, which takes longer than reading a small file.
+        with pq.ParquetFile(self.of_part(part), pre_buffer=False) as file:
+            return file.read(use_threads=False)
 
     def frame(self, part: str = MAIN) -> pd.DataFrame:
         frame = self.read(part).to_pandas(use_threads=False)
         frame.attrs = {}  # they are for users, and pandas would copy them at each step
         return frame
 
-    def arrays(self, part: str = MAIN, without: Sequence[str] = ()) -> dict[str, Array]:
-        table = self.read(part, without)
+    def arrays(self, part: str = MAIN) -> dict[str, Array]:
+        table = self.read(part)
         return {name: table[name].to_numpy() for name in table.column_names}
 
     def records(self, kind: type[Record], part: str = MAIN) -> list[Record]:

@@ -119,19 +119,23 @@ def treated_pmf(
 
     It is exactly zero off the support, so that rounding cannot raise the rank of Q.
     """
-    from scipy.special import xlogy
 
     def log_choose(n: Array, k: Array) -> Array:
         inside = np.clip(k, 0, n)
         log_ways = log_factorial[n] - log_factorial[inside] - log_factorial[n - inside]
         return np.where(k == inside, log_ways, -np.inf)
 
+    def log_power(base: Array, exponent: Array) -> Array:
+        """With 0⁰ = 1."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(exponent > 0, exponent * np.log(base), 0)
+
     log_pmf = log_choose(compliers, treated)
     if complete:
         offers = np.round(rate * neighbours).astype(int)
         log_pmf += log_choose(neighbours - compliers, offers - treated)
     else:
-        log_pmf += xlogy(treated, rate) + xlogy(np.maximum(compliers - treated, 0), 1 - rate)
+        log_pmf += log_power(rate, treated) + log_power(1 - rate, compliers - treated)
     pmf = np.exp(log_pmf - log_pmf.max(axis=-1, keepdims=True))
     return pmf / pmf.sum(axis=-1, keepdims=True)
 

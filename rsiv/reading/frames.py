@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -62,6 +63,10 @@ def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:
     """A column that mixes numbers and text becomes text."""
+    if isinstance(column, pd.Series) and column.dtype == np.float64:
+        values = column.to_numpy()
+        if not np.isnan(values).any():  # many times quicker than Arrow's own search for them
+            return pa.array(values)
     try:
         return _unchunked(pa.array(column, from_pandas=True))
     except (pa.ArrowException, OverflowError, TypeError):

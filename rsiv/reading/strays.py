@@ -27,6 +27,8 @@ SUMMARIES = ("sum", "summe", "somme", "suma", "mean", "average")
 def extra_headers(batch: Mapping[str, pa.Array]) -> int:
     """How many leading rows hold words, such as questions or units, where numbers belong."""
     columns = list(batch.values())
+    if not any(map(is_text, columns)):
+        return 0
     shortest = min(map(len, columns))
     count = 0
     for position in range(min(MAX_EXTRA_HEADERS, shortest)):

@@ -1,8 +1,10 @@
 """The parts of groups whose people lie in several arms or clusters. Most groups are one part."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 
 from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
@@ -22,12 +24,12 @@ class Parts:
         """Each row's part. Only the rows that differ from their group's first are looked up."""
         self._first = grown(self._first, group.max(initial=-1) + 1, -1)
         unseen = np.flatnonzero(self._first.take(group) < 0)
-        new_groups, first_rows = np.unique(group[unseen], return_index=True)
-        first_codes = np.column_stack([column[unseen[first_rows]] for column in codes])
-        self._first[new_groups] = self._append(new_groups, first_codes)
+        first_rows = unseen[~pd.Index(group[unseen]).duplicated()]
+        first_codes = np.column_stack([column[first_rows] for column in codes])
+        self._first[group[first_rows]] = self._append(group[first_rows], first_codes)
 
         part = self._first.take(group)
-        differs = np.any(codes != self.codes[part].T, axis=0)
+        differs = np.any(codes != self.codes.T.take(part, axis=1), axis=0)
         if differs.any():
             keys = np.column_stack([column[differs] for column in [group, *codes]])
             distinct, position = np.unique(keys, axis=0, return_inverse=True)
@@ -39,7 +41,7 @@ class Parts:
         rows = list(map(tuple, keys.tolist()))
         is_new = np.array([row not in self._further for row in rows])
         numbers = self._append(keys[is_new, 0], keys[is_new, 1:])
-        self._further |= zip(map(tuple, keys[is_new].tolist()), numbers.tolist(), strict=True)
+        self._further |= zip(compress(rows, is_new), numbers.tolist(), strict=True)
         return np.array([self._further[row] for row in rows])
 
     def _append(self, groups: Array, codes: Array) -> Array:

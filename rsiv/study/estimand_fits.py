@@ -66,8 +66,8 @@ class EstimandFits:
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
-        columns = files.arrays("replicates", without=["number"])
-        vcov = columns.pop("vcov")
+        columns = files.arrays("replicates")
+        vcov = columns["vcov"]
         is_of = {name: vcov == name for name in dict.fromkeys(vcov)}
         rows = files.records(TermRow)
         fits = {}

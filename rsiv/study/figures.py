@@ -1,12 +1,11 @@
 """Steps that draw a study's figures."""
 
 from rsiv.errors import LeftOut
+from rsiv.findings import Findings
 from rsiv.render.figures.study import Overview, design_figures, outcome_figures, overview_figures
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
-from rsiv.study.gather import gather_itt
-from rsiv.study.gather_treatment import gather_treatment
 from rsiv.study.itt import IttEffects
 from rsiv.study.treatment_result import TreatmentEffects
 
@@ -22,9 +21,9 @@ def draw_outcome(
 ) -> None:
     results = StudyResults.load(stored, look)
     if isinstance(itt, IttEffects):
-        results.add("itt", gather_itt([itt], [outcome], look.level).findings)
+        results.add("itt", itt.effects.tidy(look.level))
     if isinstance(treatment, TreatmentEffects):
-        results.add("estimates", gather_treatment([treatment], [outcome], look.level).findings)
+        results.add("estimates", Findings(treatment.estimates, [treatment.facts], []))
         results.add("curves", treatment.curves)
     write_figures(outcome_figures(results, outcome, estimator), figures, results.stamp)
 

@@ -8,5 +8,6 @@ gc.disable()  # imports leave no garbage, and looking for it is slow
 with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
     for name in ("cleaning", "subgroups", "checks", "report", "figures"):
         importlib.import_module(f"rsiv.study.{name}")
+    importlib.import_module("matplotlib.backends.backend_pdf")
 gc.freeze()
 gc.enable()

@@ -51,6 +51,7 @@ FEW_BANDS = 8
 MOST_NUMBERED_LINES = 24  # with more, only an outcome's first series gets its numbers
 LABEL_LETTERS = 25
 SERIES_LETTERS = 34
+CLOSE_LINES: Style = {"linespacing": 1.05}
 
 
 @dataclass(frozen=True)
@@ -93,14 +94,14 @@ def forest_figure(
         ax.set_xticks(columns.centres, ["0"] * len(titles))
         ax.set_xlabel(f"Numbers are estimates in the outcome's unit. {scales}")
         for label, middle in zip(labels, bands.tops + bands.heights / 2, strict=True):
-            ax.text(LABEL_INDENT, middle, label, size=9.5, va="center", **_face(label))
+            ax.text(LABEL_INDENT, middle, label, size=9.5, va="center", **CLOSE_LINES)
         ax.barh(bands.tops[::2], width, bands.heights[::2], align="edge", color=SHADING, zorder=0)
         ax.vlines(columns.centres - columns.width / 2, head, bottom, "white", lw=2, zorder=0.5)
         # Zero is marked at each interval, since a whole line would run through the numbers.
         mark_size = POINTS_PER_INCH * BARE_LINE
         ax.plot(columns.zero, bands.y, "|", color="black", ms=mark_size, mew=0.6, zorder=1)
         for centre, title in zip(columns.centres, titles, strict=True):
-            ax.text(centre, head - PADDING, title, size=9, ha="center", va="bottom", **_face(title))
+            ax.text(centre, head - PADDING, title, size=9, ha="center", va="bottom", **CLOSE_LINES)
         series_keys = _draw_intervals(ax, effects, bands, columns)
         _print_estimates(ax, effects, bands, columns)
 
@@ -178,11 +179,3 @@ def _print_estimates(
 
 def _text_height(text: str) -> float:
     return TEXT_LINE * (text.count("\n") + 1)
-
-
-def _face(text: str) -> Style:
-    """ASCII needs no font to fall back on, and each is a search at each pass."""
-    style: Style = {"linespacing": 1.05}
-    if text.isascii():
-        style["family"] = FONT
-    return style

@@ -29,7 +29,7 @@ LINE = 12
 TITLE = 13
 TITLE_PAD = 6
 ROUGH_MARGIN = 4 * LINE  # beside a panel, before its labels are measured
-TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
+TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8}
 X_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKDOWN}
 Y_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKLEFT}
 
@@ -52,6 +52,12 @@ class PanelMargins:
 
 def arrange(figure: Figure, renderer: RendererBase) -> None:
     figure.set_layout_engine(None)
+    texts = [*figure.texts, *figure.legends[0].texts]
+    for ax in figure.axes:
+        texts += [*ax.texts, ax.title]
+    for text in texts:
+        _skip_fallback_fonts(text)
+
     width, height = figure.get_size_inches() * POINTS_PER_INCH
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     top = height - LINE if figure.get_suptitle() else height
@@ -66,7 +72,7 @@ def arrange(figure: Figure, renderer: RendererBase) -> None:
     for index, ax in enumerate(figure.axes):
         row, column = divmod(index, columns)
         ax.set_position((0, 0, panel_width / width, panel_height / height))
-        margins = _flatten(ax, renderer)
+        margins = _flatten(figure, ax, renderer)
         overhang = margins.label_length + EDGE - panel_height - TITLE
         left[column] = max(left[column], margins.left + (RIGHT if column else EDGE))
         above[row] = max(above[row], margins.above + EDGE, overhang)
@@ -80,20 +86,19 @@ def arrange(figure: Figure, renderer: RendererBase) -> None:
         ax.set_position((x / width, y / height, panel_width / width, panel_height / height))
 
 
-def _flatten(ax: Axes, renderer: RendererBase) -> PanelMargins:
+def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
     """Replace both axes by what they show."""
 
     def moved(frame: Transform, x: float, y: float) -> Transform:
-        return offset_copy(frame, ax.figure, x, y, "points")  # type: ignore[arg-type]
+        return offset_copy(frame, figure, x, y, "points")
 
     def size(text: Text) -> np.ndarray:
-        return np.array(text.get_window_extent(renderer).size) * POINTS_PER_INCH / ax.figure.dpi
+        return np.array(text.get_window_extent(renderer).size) * POINTS_PER_INCH / figure.dpi
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
-        text = Text(x, y, words, transform=frame, clip_on=False, **style)
-        if words.isascii():
-            text.set_fontfamily(text.get_fontfamily()[0])  # each fallback is a search at each pass
-        ax.add_artist(text)
+        text = Text(x, y, words, transform=frame, **style)
+        _skip_fallback_fonts(text)
+        figure.add_artist(text)  # a panel would work out a frame to clip it to
         return text
 
     x_ticks = _ticks(ax.xaxis)
@@ -102,8 +107,8 @@ def _flatten(ax: Axes, renderer: RendererBase) -> PanelMargins:
     up = ax.get_yaxis_transform()
     xs = x_ticks.places
     ys = y_ticks.places
-    ax.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
-    ax.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
+    figure.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
+    figure.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
     under_ticks = moved(along, 0, -TICK)
     for x, words in zip(xs, x_ticks.labels, strict=True):
         put(x, 0, words, under_ticks, ha="center", va="top")
@@ -117,8 +122,10 @@ def _flatten(ax: Axes, renderer: RendererBase) -> PanelMargins:
     under_numbers = moved(ax.transAxes, 0, -TICK - LINE - TEXT_PAD)
     parse_math = ax.xaxis.label.get_parse_math()
     put(0.5, 0, ax.get_xlabel(), under_numbers, ha="center", va="top", parse_math=parse_math)
-    put(1, 0, x_ticks.factor, under_numbers, ha="right", va="top")
-    put(0, 1, y_ticks.factor, moved(ax.transAxes, 0, TEXT_PAD), va="bottom")
+    if x_ticks.factor:
+        put(1, 0, x_ticks.factor, under_numbers, ha="right", va="top")
+    if y_ticks.factor:
+        put(0, 1, y_ticks.factor, moved(ax.transAxes, 0, TEXT_PAD), va="bottom")
     label_length = 0
     if ax.get_ylabel():
         beside_numbers = moved(ax.transAxes, -left - GAP, 0)
@@ -134,6 +141,12 @@ def _flatten(ax: Axes, renderer: RendererBase) -> PanelMargins:
     if ax.get_title():
         above += TITLE
     return PanelMargins(left, above, label_length)
+
+
+def _skip_fallback_fonts(text: Text) -> None:
+    """ASCII needs none, and each is a search at each pass."""
+    if text.get_text().isascii():
+        text.set_fontfamily(text.get_fontfamily()[0])
 
 
 def _ticks(axis: Axis) -> AxisTicks:
