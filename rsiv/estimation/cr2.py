@@ -17,6 +17,7 @@ from itertools import combinations_with_replacement
 from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
@@ -155,35 +156,13 @@ class Cr2Adjustment:
         return float(squares + np.vdot(traces, traces))
 
 
-class AdjustmentCache:
-    """The adjustments that were last used, up to `limit` bytes in all."""
-
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
-        self._kept: dict[bytes, Cr2Adjustment] = {}  # the last used comes last
-        self._lock = Lock()
-
-    @property
-    def nbytes(self) -> int:
-        return sum(adjustment.nbytes for adjustment in self._kept.values())
-
-    def get(self, key: bytes) -> Cr2Adjustment | None:
-        with self._lock:
-            adjustment = self._kept.pop(key, None)
-            if adjustment is not None:
-                self._kept[key] = adjustment
-            return adjustment
-
-    def put(self, key: bytes, adjustment: Cr2Adjustment) -> None:
-        if adjustment.nbytes > self._limit:
-            return
-        with self._lock:
-            self._kept[key] = adjustment
-            while self.nbytes > self._limit:
-                del self._kept[next(iter(self._kept))]
+def adjustment_cache(limit: int) -> LRUCache:
+    """Of those that were last used, up to `limit` bytes in all."""
+    return LRUCache(limit, getsizeof=lambda adjustment: adjustment.nbytes)
 
 
-CACHE = AdjustmentCache(CACHE_BYTES)
+CACHE = adjustment_cache(CACHE_BYTES)
+CACHE_LOCK = Lock()
 
 
 @dataclass(frozen=True)
@@ -216,7 +195,8 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
     m = regression.solve(np.eye(size))
     columns = layout.columns()
     key = b"".join([*digests, _digest([m, contrasts, columns])])
-    adjustment = CACHE.get(key)
+    with CACHE_LOCK:
+        adjustment = CACHE.get(key)
 
     scores = np.zeros((regression.clusters, outcomes, width))
     if adjustment is None:
@@ -228,7 +208,9 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
             layout.add_gram(gram, batch, places)
     if adjustment is None:
         adjustment = Cr2Adjustment(m, contrasts, gram, columns)
-        CACHE.put(key, adjustment)
+        if adjustment.nbytes <= CACHE.maxsize:
+            with CACHE_LOCK:
+                CACHE[key] = adjustment
     return Cr2(adjustment.influence(scores), adjustment)
 
 

@@ -53,7 +53,7 @@ def survey():
 @pytest.fixture
 def work(monkeypatch):
     """Starts with an empty cache, and counts the calls of the costly methods."""
-    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(cr2.CACHE_BYTES))
+    monkeypatch.setattr(cr2, "CACHE", cr2.adjustment_cache(cr2.CACHE_BYTES))
     calls = Counter()
 
     def count(name):
@@ -85,7 +85,7 @@ def test_outcomes_with_the_same_rows_share_the_work_and_get_the_same_bytes(
     first = work.copy()
     shared = numbers(survey, **CASES[case])
     assert work == first
-    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(0))
+    monkeypatch.setattr(cr2, "CACHE", cr2.adjustment_cache(0))
     assert numbers(survey, **CASES[case]) == shared
     assert work == first + first
 
@@ -113,12 +113,12 @@ def test_the_cache_keeps_to_its_limit_by_dropping_what_was_used_longest_ago(
     survey, work, monkeypatch
 ):
     numbers(survey, **WEIGHTED)
-    room_for_two = int(2.5 * cr2.CACHE.nbytes)
-    monkeypatch.setattr(cr2, "CACHE", cr2.AdjustmentCache(room_for_two))
+    room_for_two = int(2.5 * cr2.CACHE.currsize)
+    monkeypatch.setattr(cr2, "CACHE", cr2.adjustment_cache(room_for_two))
     made = []
     for power in (1, 2, 1, 3, 1, 2):
         work.clear()
         numbers(survey.assign(w=survey.w**power), **WEIGHTED)
         made.append(work["__init__"])
-        assert cr2.CACHE.nbytes <= room_for_two
+        assert cr2.CACHE.currsize <= room_for_two
     assert made == [1, 1, 0, 1, 0, 1]
