@@ -10,7 +10,7 @@ from scipy.special import stdtr
 
 from rsiv.arrays import Array
 from rsiv.estimation.critical import critical_value
-from rsiv.store import MAIN, StepFiles, Tables
+from rsiv.store import FIRST_PART, StepFiles, Tables
 
 FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; NaN if it is strong
 
@@ -64,7 +64,7 @@ class Effects:
             while name in columns:  # as when a share is listed twice under `dbar`
                 name += "'"
             columns[name] = influence
-        return {MAIN: self.table, "influence": columns}
+        return {FIRST_PART: self.table, "influence": columns}
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
 from rsiv.messages import Message
-from rsiv.store import MAIN, StepFiles, Tables, as_columns
+from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
 
 Facts = TypeVar("Facts")
 FACTS_BY_COLUMNS: dict[tuple[str, ...], Any] = {
@@ -25,7 +25,7 @@ class Findings(Generic[Facts]):
     def tables(self) -> Tables:
         kind = type(self.facts[0]) if self.facts else FitFacts
         return {
-            MAIN: self.table,
+            FIRST_PART: self.table,
             "facts": as_columns(kind, self.facts),
             "messages": as_columns(Message, self.messages),
         }

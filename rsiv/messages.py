@@ -40,6 +40,11 @@ def about_outcome(outcome: str, messages: Iterable[Message]) -> list[Message]:
     return [replace(message, outcome=outcome) for message in messages]
 
 
+def with_prefix(name: str, message: Message) -> Message:
+    """For what no field holds, such as a planned design or its pilot."""
+    return replace(message, text=f"{name}: {message.text}")
+
+
 def notes_in(messages: Iterable[Message]) -> list[Message]:
     """Each once."""
     return [message for message in dict.fromkeys(messages) if message.severity == "note"]

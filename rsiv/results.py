@@ -23,7 +23,7 @@ from rsiv.render.text import digits_for
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients
-from rsiv.study.itt import IttEffects
+from rsiv.study.itt_result import IttEffects
 from rsiv.study.treatment import TreatmentFit
 
 if TYPE_CHECKING:
@@ -148,14 +148,14 @@ class FitResult(_Displayed):
     def plot(self) -> Figure:
         """Mean outcomes against d̄, whose rises are the spillovers, and the direct effect."""
         from rsiv.render.figures.results import caveat, curves_figure
-        from rsiv.render.figures.style import shown
+        from rsiv.render.figures.style import to_pyplot
 
         level = self._settings.level
         curves = self._estimates.curves(level)
         names = list(curves["curve"].unique())
         note = caveat([self._settings.estimator], bool(self._estimates.spans))
         takeup = self._estimates.takeup
-        return shown(curves_figure(curves, names, takeup, self.outcome, level, note))
+        return to_pyplot(curves_figure(curves, names, takeup, self.outcome, level, note))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -214,9 +214,9 @@ class IttResult(_Displayed):
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import itt_figure
-        from rsiv.render.figures.style import shown
+        from rsiv.render.figures.style import to_pyplot
 
-        return shown(itt_figure(self.tidy(), self.outcome, self._settings.level))
+        return to_pyplot(itt_figure(self.tidy(), self.outcome, self._settings.level))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -241,9 +241,9 @@ class PowerResult(_Displayed):
 
     def plot(self) -> Figure:
         from rsiv.render.figures.results import power_figure
-        from rsiv.render.figures.style import shown
+        from rsiv.render.figures.style import to_pyplot
 
-        return shown(power_figure(self._table))
+        return to_pyplot(power_figure(self._table))
 
 
 def _texts(messages: Sequence[Message]) -> list[str]:

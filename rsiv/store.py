@@ -20,7 +20,7 @@ from rsiv.errors import LeftOut
 from rsiv.files import atomic_write
 
 FORMAT = 1
-MAIN = ""  # the part that has the plain name
+FIRST_PART = ""  # the part that has the plain name
 LEFT_OUT = "left_out"  # the only column of a table that could not be made
 Record = TypeVar("Record")
 Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
@@ -35,21 +35,21 @@ class StepFiles:
     def of_part(self, part: str) -> Path:
         return self.path.with_suffix(f".{part}.parquet") if part else self.path
 
-    def read(self, part: str = MAIN) -> pa.Table:
+    def read(self, part: str = FIRST_PART) -> pa.Table:
         # Both defaults hand work to other threads, which takes longer than reading a small file.
         with pq.ParquetFile(self.of_part(part), pre_buffer=False) as file:
             return file.read(use_threads=False)
 
-    def frame(self, part: str = MAIN) -> pd.DataFrame:
+    def frame(self, part: str = FIRST_PART) -> pd.DataFrame:
         frame = self.read(part).to_pandas(use_threads=False)
         frame.attrs = {}  # they are for users, and pandas would copy them at each step
         return frame
 
-    def arrays(self, part: str = MAIN) -> dict[str, Array]:
+    def arrays(self, part: str = FIRST_PART) -> dict[str, Array]:
         table = self.read(part)
         return {name: table[name].to_numpy() for name in table.column_names}
 
-    def records(self, kind: type[Record], part: str = MAIN) -> list[Record]:
+    def records(self, kind: type[Record], part: str = FIRST_PART) -> list[Record]:
         return [kind(**row) for row in self.read(part).to_pylist()]
 
     def left_out(self) -> LeftOut | None:
@@ -93,10 +93,10 @@ def save_tables(tables: Tables, files: StepFiles, attrs: Mapping[str, Any]) -> N
     """The main part holds a digest of the others, so that a later step need only watch that."""
     digest = hashlib.sha256()
     for part, table in tables.items():
-        if part != MAIN:
+        if part != FIRST_PART:
             digest.update(_write(table, files.of_part(part), attrs))
-    if MAIN in tables:
-        _write(tables[MAIN], files.path, attrs, other_parts=digest.hexdigest())
+    if FIRST_PART in tables:
+        _write(tables[FIRST_PART], files.path, attrs, other_parts=digest.hexdigest())
 
 
 def _write(

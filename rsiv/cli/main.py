@@ -123,10 +123,10 @@ def _estimate(command: str, given: dict[str, Any]) -> None:
     options = options_from(given, OPTIONS[command])
     result = getattr(rsiv, command)(**options)
     if figure:
-        from rsiv.render.figures.style import save
+        from rsiv.render.figures.style import save_figure
 
         with atomic_write(figure) as partial:
-            save(result.plot(), partial, figure.suffix[1:].lower())
+            save_figure(result.plot(), partial, figure.suffix[1:].lower())
     if output_format == "csv":
         _print_csv(result)
     elif output_format == "latex":

@@ -14,7 +14,7 @@ from rsiv.facts import BalanceFacts
 from rsiv.findings import Findings
 from rsiv.sample.groups import Sample
 
-COLUMNS = [
+BALANCE_COLUMNS = [
     "variable",
     "column",
     "arm",
@@ -74,7 +74,7 @@ def compare_conditions(
 def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFacts]:
     """One table. Its joint test ranks the sum of the columns' statistics among those under the
     shared sign flips, so it allows for correlated columns and needs no large covariance."""
-    table = pd.DataFrame([row for test in tests for row in test.rows], columns=COLUMNS)
+    table = pd.DataFrame([row for test in tests for row in test.rows], columns=BALANCE_COLUMNS)
     if "arm" not in sample.table:
         table = table.drop(columns="arm")
     flipped = [test.flipped for test in tests if test.flipped is not None]

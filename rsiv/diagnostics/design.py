@@ -13,7 +13,7 @@ FEW_AT_ONE_SATURATION = 10
 FEW_CLUSTERS = 12
 MANY_SATURATIONS = 8
 LARGE_STRATUM = 10  # groups or clusters
-ROUNDING = 0.00501  # of a share to whole percents
+PERCENT_ROUNDING = 0.00501  # of a share to whole percents
 TOO_SMALL = "Standard errors may be too small."
 
 
@@ -74,7 +74,8 @@ def unequal_strata(saturation: Array, strata: Array | None) -> list[Message]:
 def realised_shares(cells: Cells) -> list[Message]:
     realised = cells.offered / np.maximum(cells.size, 1)
     levels = np.unique(cells.saturation)
-    if np.abs(realised - cells.saturation).max() > ROUNDING or len(levels) < MANY_SATURATIONS:
+    largest_gap = np.abs(realised - cells.saturation).max()
+    if largest_gap > PERCENT_ROUNDING or len(levels) < MANY_SATURATIONS:
         return []
     text = (
         f"There are {len(levels)} saturations, and each group's equals its share of offers. If the "

@@ -19,7 +19,7 @@ from rsiv.messages import Message, warning
 from rsiv.wording import percent
 
 SHUFFLES = 1999
-AMPLE = 500  # groups at every saturation, beyond which the statistic's χ² limit is used
+AMPLE_GROUPS = 500  # groups at every saturation, beyond which the statistic's χ² limit is used
 SIZE = 0.05
 NO_VARIANCE = 1e-18
 FIRST_SHUFFLES = 40  # after which a verdict may already be clear
@@ -229,7 +229,7 @@ def _permutation_pvalue(takeup: Takeup, seed: int, verdict_only: bool) -> float:
         return np.asarray((precision * (gap - centre) ** 2).sum(axis=1))
 
     actual = statistic(level[None])[0]
-    if groups.min() >= AMPLE and takeup.stratum[0] == takeup.stratum[-1]:
+    if groups.min() >= AMPLE_GROUPS and takeup.stratum[0] == takeup.stratum[-1]:
         return float(chdtrc(len(groups) - 1, actual))
     rng = np.random.default_rng(seed)
     most_at_once = 1 + NUMBERS_AT_ONCE // (len(level) * len(groups))

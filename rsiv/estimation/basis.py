@@ -8,7 +8,7 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.settings.method import BasisChoice, Function
+from rsiv.settings.method import BasisChoice, BasisFunction
 
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 POWERS = (lambda share: share, np.square, lambda share: share**3)
@@ -20,7 +20,7 @@ class Basis:
     """The K functions f of equation (2): the constant, followed by `functions`."""
 
     name: str
-    functions: tuple[Function, ...]
+    functions: tuple[BasisFunction, ...]
 
     def __len__(self) -> int:
         return 1 + len(self.functions)
@@ -64,7 +64,7 @@ def make_basis(choice: BasisChoice) -> Basis:
     return basis
 
 
-def _checked(function: Function, number: int, grid: Array) -> Function:
+def _checked(function: BasisFunction, number: int, grid: Array) -> BasisFunction:
     """The function in a form that takes any array, once it has proved sound on [0, 1]."""
     cause = "it gives a value that is not finite"
     part = slice(100, 200)  # of the grid, which must give the same values by itself
@@ -89,7 +89,7 @@ def _checked(function: Function, number: int, grid: Array) -> Function:
     )
 
 
-def _on_arrays(function: Function, share: Array) -> Array:
+def _on_arrays(function: BasisFunction, share: Array) -> Array:
     """A user's function sees a flat copy of the shares, and may return one number for all."""
     values = np.asarray(function(share.flatten()), float)
     return np.broadcast_to(values, share.size).reshape(share.shape)

@@ -21,7 +21,7 @@ TAKEUP_OF_KIND = (0, 0, 1, 1)  # D
 INELIGIBLE = 4
 ALL_KINDS = (*KINDS, "ineligible")
 
-ROUNDING = 1e-12  # means that differ by less, relative to their size, are equal
+EQUAL_MEANS = 1e-12  # means that differ by less, relative to their size, are equal
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Cells:
         seen = self.observed[kinds] > 0
         total = self.total if self.explained is None else self.total + self.explained
         means = total[kinds][seen] / self.observed[kinds][seen]
-        return bool(means.size and np.ptp(means) > ROUNDING * np.abs(means).max())
+        return bool(means.size and np.ptp(means) > EQUAL_MEANS * np.abs(means).max())
 
     @property
     def target_count(self) -> Array:

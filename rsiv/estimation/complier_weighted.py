@@ -13,7 +13,7 @@ from rsiv.estimation.shares import treated_neighbours
 
 COMPLIER_LINES = ("untreated_compliers", "treated_compliers")
 LINES = ("always_takers", "never_takers", *COMPLIER_LINES)
-LEAST_VARIANCE = 1e-300  # so that a perfect first stage has a huge F, and no division by zero
+LEAST_STAGE_VARIANCE = 1e-300  # so that a perfect first stage has a huge F, and no division by zero
 
 
 class LineFirstStage(NamedTuple):
@@ -86,7 +86,7 @@ def first_stage(cells: Cells, m: Array) -> LineFirstStage:
     intercept, slope = projection @ dbar_sum
     residual = dbar_sum - group_weight * (intercept + slope * cells.saturation)
     slope_influence = projection[1] * residual
-    variance = max(slope_influence @ slope_influence, LEAST_VARIANCE)
+    variance = max(slope_influence @ slope_influence, LEAST_STAGE_VARIANCE)
     saturations_seen = cells.saturation[cell_weight.any(axis=0)]
     means = np.clip(intercept + slope * saturations_seen, 0, 1)
     return LineFirstStage(lowest=means.min(), highest=means.max(), f_statistic=slope**2 / variance)

@@ -21,6 +21,7 @@ class Side(IntEnum):
 
 
 SIDES = tuple(side.name.lower() for side in Side)
+ELIGIBLE_SIDES = [Side.UNOFFERED, Side.OFFERED]
 SIDE_OF_KIND = np.array(
     [Side.UNOFFERED, Side.OFFERED, Side.OFFERED, Side.UNOFFERED, Side.INELIGIBLE]
 )

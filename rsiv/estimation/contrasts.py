@@ -7,9 +7,8 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from rsiv.arrays import Array
-from rsiv.estimation.conditions import SIDES, Side, by_assignment, conditions_of
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Side, by_assignment, conditions_of
 
-ELIGIBLE = (Side.UNOFFERED, Side.OFFERED)
 BySaturation = dict[float, Array]  # weights on the conditions, at rising saturations
 
 
@@ -28,7 +27,7 @@ class Contrast:
         Where a contrast holds w·[(1 − p)μ₀ + pμ₁], that is w(μ₁ − μ₀). The weights of a direct
         effect are on both sides too, but sum to w = 0.
         """
-        weights = by_assignment(self.weights)[:, ELIGIBLE]
+        weights = by_assignment(self.weights)[:, ELIGIBLE_SIDES]
         sides = by_assignment(means)
         gap = sides[:, Side.OFFERED] - sides[:, Side.UNOFFERED]
         return np.where(weights.all(axis=1), weights.sum(axis=1), 0) * gap
@@ -81,7 +80,9 @@ class Contrasts:
             yield from self._plain_means(arm)
             yield from self.effects_within(arm)
         active = [
-            arm for arm in self._means if any(self._outside_control(arm, side) for side in ELIGIBLE)
+            arm
+            for arm in self._means
+            if any(self._outside_control(arm, side) for side in ELIGIBLE_SIDES)
         ]
         for baseline_arm, arm in combinations(active, 2):
             yield from self._between(arm, baseline_arm)
@@ -110,7 +111,7 @@ class Contrasts:
 
     def _spillovers(self, arm: str) -> Iterator[Contrast]:
         """μ(side, s) − μ(side, s′), where s′ is the next saturation below s."""
-        for side in ELIGIBLE:
+        for side in ELIGIBLE_SIDES:
             means = self._means[arm][side]
             if side == Side.UNOFFERED and self.control is not None and self._baseline == 0:
                 means = {0.0: self.control} | means  # for an arm with no 0% groups of its own
@@ -133,7 +134,7 @@ class Contrasts:
         """μ(everyone, s) − μ(control)."""
         if self.control is None:
             return
-        levels = {level for side in ELIGIBLE for level in self._outside_control(arm, side)}
+        levels = {level for side in ELIGIBLE_SIDES for level in self._outside_control(arm, side)}
         for level in sorted(levels):
             everyone = self._everyone(arm, level)
             if everyone is not None:
@@ -141,10 +142,10 @@ class Contrasts:
 
     def _between(self, arm: str, baseline_arm: str) -> Iterator[Contrast]:
         """At the saturations that both arms have; without any, each pooled over its own."""
-        means = [self._outside_control(arm, side) for side in ELIGIBLE]
-        baselines = [self._outside_control(baseline_arm, side) for side in ELIGIBLE]
-        shared = any(means[side].keys() & baselines[side].keys() for side in ELIGIBLE)
-        for side in ELIGIBLE:
+        means = [self._outside_control(arm, side) for side in ELIGIBLE_SIDES]
+        baselines = [self._outside_control(baseline_arm, side) for side in ELIGIBLE_SIDES]
+        shared = any(means[side].keys() & baselines[side].keys() for side in ELIGIBLE_SIDES)
+        for side in ELIGIBLE_SIDES:
             gaps = _differences(means[side], baselines[side])
             if not shared and means[side] and baselines[side]:
                 pooled = self._over_saturations(means[side])

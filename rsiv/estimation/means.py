@@ -18,10 +18,10 @@ from rsiv.estimation.wald import WaldTest, wald_test
 
 FLIPS = 1999
 SIGNS_AT_ONCE = 1 << 21
-AMPLE = 500  # clusters in every condition, beyond which flipping signs adds nothing to an F test
+AMPLE_CLUSTERS = 500  # in every condition, beyond which flipping signs adds nothing to an F test
 THIN_CLUSTERS = 3
 THIN_PRECISION = 0.5  # of that of plain means
-ROUNDING = 1e-13  # a standard error below this share of its mean is only noise
+NOISE_IN_ERROR = 1e-13  # a standard error below this share of its mean is only noise
 ESTIMABLE = 1e-6  # the largest defect that is only noise
 TIE = 1e-9  # statistics that differ by less than this share are equal
 
@@ -65,7 +65,7 @@ class Means:
         else:
             self.influence = regression.influence(self._to_means) * np.sqrt(self.factor)[:, None]
             errors = np.linalg.norm(self.influence, axis=-1)
-            self.influence[errors <= ROUNDING * np.abs(self.values)] = 0
+            self.influence[errors <= NOISE_IN_ERROR * np.abs(self.values)] = 0
 
     def _factor(self) -> Array:
         """What the correction multiplies the variance of a plain mean by."""
@@ -167,7 +167,7 @@ class Means:
         return np.vecdot(estimates @ precision, estimates)
 
     def flip_pvalue(self, contrasts: Array, seed: int) -> float:
-        if self.clusters[contrasts.any(axis=0)].min() >= AMPLE:
+        if self.clusters[contrasts.any(axis=0)].min() >= AMPLE_CLUSTERS:
             return self.wald(contrasts).p_value
         return rank_of_first(self.flipped(contrasts, seed))
 

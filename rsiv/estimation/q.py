@@ -13,7 +13,7 @@ from rsiv.arrays import Array
 from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.inverse import Symmetric2x2
 
-ROUNDING = 1e-13  # in a share of compliers
+NOISE_IN_SHARE = 1e-13  # in a share of compliers
 TERMS_AT_ONCE = 200_000  # of the sums in `exact_q`, which bounds their memory
 
 
@@ -62,7 +62,7 @@ def interpolated_q(
     compliers = share * (size - 1)
     # Ĉ(n − 1) = 1 + 1e-16 must not mix in a second complier and so raise the rank.
     nearest = np.round(compliers)
-    compliers = np.where(np.abs(compliers - nearest) < ROUNDING * size, nearest, compliers)
+    compliers = np.where(np.abs(compliers - nearest) < NOISE_IN_SHARE * size, nearest, compliers)
     below = np.floor(compliers)
     above = np.ceil(compliers)
 

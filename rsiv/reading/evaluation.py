@@ -14,7 +14,7 @@ from rsiv.reading.batch import Batch, Values
 from rsiv.reading.dates import DAYS, ISO_DATE, as_written
 from rsiv.reading.formula import MIRRORED, SUMMARIES, Term, parse
 from rsiv.reading.functions import FUNCTIONS
-from rsiv.reading.summaries import Summary
+from rsiv.reading.summaries import ColumnSummary
 from rsiv.reading.values import is_text, mask
 from rsiv.wording import examples
 
@@ -22,7 +22,9 @@ COMPARISONS = MIRRORED.keys()
 PLAUSIBLE_DAYS = 1e6  # from 1960; a number beyond is not shown as a date
 
 
-def evaluate(batch: Batch, formula: str, summaries: Mapping[int, Summary] | None = None) -> Values:
+def evaluate(
+    batch: Batch, formula: str, summaries: Mapping[int, ColumnSummary] | None = None
+) -> Values:
     """`summaries` are the formula's, by the numbers of their terms. Without them, they are
     missing."""
     term = parse(formula)
@@ -33,7 +35,7 @@ def evaluate(batch: Batch, formula: str, summaries: Mapping[int, Summary] | None
 
 
 class _Evaluation:
-    def __init__(self, batch: Batch, formula: Term, summaries: Mapping[int, Summary]) -> None:
+    def __init__(self, batch: Batch, formula: Term, summaries: Mapping[int, ColumnSummary]) -> None:
         self._batch = batch
         self._summaries = summaries
         # Beside date(), every date is a whole day. Elsewhere it stays the number that is stored.

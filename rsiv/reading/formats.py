@@ -14,7 +14,7 @@ import pyarrow as pa
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
 from rsiv.reading.frames import read_frame
-from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held, on_disk
+from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held, on_disk
 from rsiv.reading.strays import StrayRows, extra_headers
 from rsiv.reading.values import simplified
 from rsiv.spool import Spool
@@ -173,7 +173,7 @@ def open_sheet(
         return read_folder(path)
     if not path.is_file():
         raise RsivError("no such file.")
-    kind = kind_of(path)
+    kind = format_of(path)
     if kind in MAX_MEGABYTES and megabytes_held(path, kind) > MAX_MEGABYTES[kind]:
         raise RsivError(
             f"{kind} files are read whole, and this one holds more than the limit of "

@@ -11,10 +11,10 @@ from functools import lru_cache
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.reading.spelling import Place, as_python
+from rsiv.reading.spelling import PlaceInFormula, as_python
 from rsiv.wording import suggest
 
-MAX_DEPTH = 400  # each level takes two of Python's 1,000 frames
+MAX_FORMULA_DEPTH = 400  # each level takes two of Python's 1,000 frames
 MAX_TERMS = 100_000
 STATA_EPOCH = datetime.date(1960, 1, 1)
 OPERATORS: dict[type, str] = {
@@ -40,8 +40,8 @@ SYNTAX = (
     '& | ! (or and, or, not), functions such as log(x), and column("a name with spaces").'
 )
 TOO_LONG = (
-    f"It is too long or too deep: the limit is {MAX_DEPTH} levels, and each term of a sum is one. "
-    "Build it in parts under `derived`."
+    f"It is too long or too deep: the limit is {MAX_FORMULA_DEPTH} levels, and each term of a sum "
+    "is one. Build it in parts under `derived`."
 )
 
 
@@ -50,7 +50,7 @@ class Term:
     """A column, a constant, or a function of other terms. Operators are functions too."""
 
     function: str  # a key of functions.FUNCTIONS; or column, number, text or date
-    place: Place
+    place: PlaceInFormula
     number: int  # within its formula
     arguments: Sequence["Term"] = ()
     value: Any = None  # a column's name, a constant, or a quantile's share
@@ -126,24 +126,25 @@ class _Parser:
         except SyntaxError as error:
             raise self._syntax_refusal(error) from None
         except (RecursionError, MemoryError):
-            raise Place(self._formula, 0, len(self._formula)).refusal(TOO_LONG) from None
+            raise PlaceInFormula(self._formula, 0, len(self._formula)).refusal(TOO_LONG) from None
         return self._term(tree)
 
     def _syntax_refusal(self, error: SyntaxError) -> RsivError:
         places = self._python.places
         before = self._python.text[: (error.offset or len(places) + 1) - 1]
         later = [place for place in places[len(before.encode()) :] if place.text.strip()]
-        place = later[0] if later else Place(self._formula, len(self._formula), len(self._formula))
+        end = len(self._formula)
+        place = later[0] if later else PlaceInFormula(self._formula, end, end)
         if "too many nested" in error.msg:
             return place.refusal(TOO_LONG)
         if re.search("never closed|unmatched|does not match", error.msg):
             return place.refusal("This bracket has no partner.")
         return place.refusal(SYNTAX)
 
-    def _place(self, node: ast.expr) -> Place:
+    def _place(self, node: ast.expr) -> PlaceInFormula:
         first = self._python.places[node.col_offset]
         last = self._python.places[(node.end_col_offset or 0) - 1]
-        return Place(self._formula, first.start, last.end)
+        return PlaceInFormula(self._formula, first.start, last.end)
 
     def _text(self, node: ast.expr) -> str:
         return self._place(node).text
@@ -152,7 +153,7 @@ class _Parser:
         self._terms += 1
         self._depth += 1
         number = self._terms
-        if self._depth > MAX_DEPTH or self._terms > MAX_TERMS:
+        if self._depth > MAX_FORMULA_DEPTH or self._terms > MAX_TERMS:
             raise self._place(node).refusal(TOO_LONG)
         operation = self._operation(node)
         arguments = [self._term(operand) for operand in operation.operands]
@@ -180,7 +181,9 @@ class _Parser:
             case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
                 return _Operation(OPERATORS[type(operator)], [left, right])
             case ast.BinOp(left, _, right):
-                between = Place(self._formula, self._place(left).end, self._place(right).start)
+                between = PlaceInFormula(
+                    self._formula, self._place(left).end, self._place(right).start
+                )
                 raise between.refusal(SYNTAX)
             case ast.BoolOp(operator, operands):
                 self._refuse_constants(node)

@@ -20,7 +20,7 @@ from rsiv.wording import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
 MEGABYTE = 1e6
-BLOCK_BYTES = 1 << 22
+UNPACKED_AT_ONCE = 1 << 22
 SIGNATURE_BYTES = 512
 PACKING_SIGNATURE_BYTES = 10
 MAX_PACKINGS = 3  # R compresses its files itself, and people zip them again
@@ -117,7 +117,7 @@ def _member(archive: zipfile.ZipFile) -> IO[bytes] | None:
         raise RsivError("the zip has a password or an unusual compression. Unpack it.") from None
 
 
-def kind_of(path: Path | str) -> str:
+def format_of(path: Path | str) -> str:
     """By content, since names mislead: many a .xls is text."""
     with unpacked(path) as stream:
         start = stream.read(SIGNATURE_BYTES)
@@ -149,7 +149,7 @@ def megabytes_held(path: Path | str, kind: str) -> float:
             megabytes = os.path.getsize(path) / MEGABYTE
             is_packed = kind == "SPSS" or not isinstance(stream, io.BufferedReader)
             return megabytes * PACKING_RATIO if is_packed else megabytes
-        while stream.read(BLOCK_BYTES) and stream.tell() / MEGABYTE <= MAX_MEGABYTES[kind]:
+        while stream.read(UNPACKED_AT_ONCE) and stream.tell() / MEGABYTE <= MAX_MEGABYTES[kind]:
             pass
         megabytes = stream.tell() / MEGABYTE
         return megabytes * XLS_RATIO if kind == "Excel" else megabytes

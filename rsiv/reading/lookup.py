@@ -11,13 +11,13 @@ UNKNOWN = -2
 WORD_BYTES = 8  # a word is as much of a string as one integer holds
 WORD_BITS = 64
 MAX_BYTES = 5 * WORD_BYTES  # a UUID fits
-PIECE = 1 << 15  # rows at a time, so that the working arrays stay in the processor's cache
+ROWS_AT_ONCE = 1 << 15  # rows at a time, so that the working arrays stay in the processor's cache
 SLOTS_PER_ENTRY = 4  # at least, so that most searches end at their first slot
 EMPTY = 0  # the entry in a free slot. Its number is UNKNOWN.
 MIX = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 HALF_WORD = np.uint64(WORD_BITS // 2)
-# PADDING[n] sets all but a word's first n bytes to 0xFF, which UTF-8 never holds.
-PADDING = np.array([2**WORD_BITS - 256**length for length in range(WORD_BYTES + 1)], np.uint64)
+# WORD_FILL[n] sets all but a word's first n bytes to 0xFF, which UTF-8 never holds.
+WORD_FILL = np.array([2**WORD_BITS - 256**length for length in range(WORD_BYTES + 1)], np.uint64)
 
 
 class TextLookup:
@@ -36,11 +36,11 @@ class TextLookup:
             return None
         more_words = math.ceil(longest / WORD_BYTES) - len(self._keys)
         if more_words > 0:
-            self._keys = np.pad(self._keys, ((0, more_words), (0, 0)), constant_values=PADDING[0])
+            self._keys = np.pad(self._keys, ((0, more_words), (0, 0)), constant_values=WORD_FILL[0])
             self._rebuild()
         numbers = []
-        for start in range(0, len(column), PIECE):
-            words = self._words(text, offsets[start : start + PIECE + 1])
+        for start in range(0, len(column), ROWS_AT_ONCE):
+            words = self._words(text, offsets[start : start + ROWS_AT_ONCE + 1])
             numbers.append(self._numbers.take(self._find(words, self._hash(words))))
         return np.concatenate(numbers)
 
@@ -60,7 +60,7 @@ class TextLookup:
         starts = offsets[:-1].astype(np.intp)
         lengths = np.diff(offsets)
         return [
-            text[skip:][starts] | PADDING.take(lengths - skip, mode="clip")
+            text[skip:][starts] | WORD_FILL.take(lengths - skip, mode="clip")
             for skip in range(0, WORD_BYTES * len(self._keys), WORD_BYTES)
         ]
 

@@ -13,7 +13,7 @@ from rsiv.arrays import Array
 from rsiv.reading.values import NUMBER, ValueReader, as_codes, is_text, mask
 
 # One digit over and over, perhaps with another at the end: 99, −666, 997, 9999.9, −9998. Or −9.
-CODE = re.compile(r"-?(\d)\1+\d?|-?9\d|-[5-9]|-?(9+[5-8]+|9{2,}0+)")
+LIKELY_CODE = re.compile(r"-?(\d)\1+\d?|-?9\d|-[5-9]|-?(9+[5-8]+|9{2,}0+)")
 MOST_CODES = 12  # at one end of a column
 
 
@@ -44,7 +44,7 @@ def looks_like_code(number: float) -> bool:
             return True
         digits = np.format_float_positional(np.float32(number), trim="-")
     whole, _, decimals = digits.partition(".")
-    return bool(CODE.fullmatch(whole)) and set(decimals) <= {whole[-1]}
+    return bool(LIKELY_CODE.fullmatch(whole)) and set(decimals) <= {whole[-1]}
 
 
 class Extremes:

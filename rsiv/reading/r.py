@@ -18,7 +18,7 @@ from rsiv.reading.values import as_label, decoded
 
 VECTORS = ("numbers", "strings")
 NA_INTEGER64 = -(2**63)
-EPOCH = "1970-01-01"
+R_EPOCH = "1970-01-01"
 
 
 def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
@@ -104,11 +104,11 @@ def _stored_columns(
 def _calendar(vector: RObject) -> Calendar | None:
     classes = _texts(vector, "class", None)
     if "Date" in classes:
-        return Calendar(EPOCH)
+        return Calendar(R_EPOCH)
     if "POSIXct" in classes:
         zones = _texts(vector, "tzone", None)[:1]
         known = zones and zones[0] in zoneinfo.available_timezones()
-        return Calendar(EPOCH, SECONDS_A_DAY, zone=zones[0] if known else "")
+        return Calendar(R_EPOCH, SECONDS_A_DAY, zone=zones[0] if known else "")
     return None
 
 

@@ -15,7 +15,7 @@ from rsiv.errors import RsivError
 
 NA_INTEGER = -(2**31)
 SHORT_SEQUENCE = 100_000  # values. Up to here, a sequence may be longer than the file.
-MAX_DEPTH = 50_000  # a model's formula nests once for each term
+MAX_OBJECT_DEPTH = 50_000  # a model's formula nests once for each term
 
 # An item starts with its flags: the type in the lowest byte, then these bits.
 TYPE_BITS = 8
@@ -44,7 +44,7 @@ BUILTINS = (7, 8)
 LISTS = (19, 20)
 NAMESPACES = (247, 248, 249)
 CONSTANTS = (241, 242, 250, 251, 252, 253, 254)  # NULL, the global environment and their like
-NUMBERS = {10: "i4", 13: "i4", 14: "f8", COMPLEX: "c16", 24: "u1"}  # 10 is logical, 24 raw
+NUMBER_TYPES = {10: "i4", 13: "i4", 14: "f8", COMPLEX: "c16", 24: "u1"}  # 10 is logical, 24 raw
 
 
 @dataclass
@@ -69,7 +69,7 @@ def parse(data: bytes) -> tuple[RObject, str]:
     parser.numbers("i4", 2)  # the versions of R that wrote it, and that can read it
     encoding = parser.characters(parser.integer()).decode() if version > 2 else ""
     limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, MAX_DEPTH))
+    sys.setrecursionlimit(max(limit, MAX_OBJECT_DEPTH))
     try:
         return parser.item(), encoding
     finally:
@@ -152,8 +152,8 @@ class _Parser:
         if code == STRING:
             size = self.integer()
             return None if size < 0 else self.characters(size)
-        if code in NUMBERS:
-            values = self.numbers(NUMBERS[code], self.length())
+        if code in NUMBER_TYPES:
+            values = self.numbers(NUMBER_TYPES[code], self.length())
             kind = "other" if code == COMPLEX else "numbers"
             stored = RObject(kind, lambda: values, length=len(values))
         elif code == STRINGS:
@@ -267,7 +267,7 @@ class _TextParser(_Parser):
                 return NA_INTEGER if dtype == "i4" else np.nan
             return float.fromhex(word.decode()) if dtype == "u1" or b"x" in word else float(word)
 
-        if dtype == NUMBERS[COMPLEX]:
+        if dtype == NUMBER_TYPES[COMPLEX]:
             count *= 2
         return np.fromiter((number(self.line()) for _ in range(count)), float, count).astype(dtype)
 

@@ -52,11 +52,11 @@ SLIPS = {
     **dict.fromkeys("\"'", "This quote is never closed."),
     **dict.fromkeys("“”‘’`", 'Put text in straight quotes, like "North".'),
 }
-SHOWN_CHARACTERS = 40  # on each side of a fault
+CONTEXT_CHARACTERS = 40  # on each side of a fault
 
 
 @dataclass(frozen=True)
-class Place:
+class PlaceInFormula:
     """A part of a formula."""
 
     formula: str
@@ -69,12 +69,12 @@ class Place:
 
     def refusal(self, advice: str) -> RsivError:
         before = self.formula[: self.start]
-        if len(before) > SHOWN_CHARACTERS:
-            before = "..." + before[-SHOWN_CHARACTERS:]
-        fault = self.text[:SHOWN_CHARACTERS]
+        if len(before) > CONTEXT_CHARACTERS:
+            before = "..." + before[-CONTEXT_CHARACTERS:]
+        fault = self.text[:CONTEXT_CHARACTERS]
         after = self.formula[self.start + len(fault) :]
-        if len(after) > SHOWN_CHARACTERS:
-            after = after[:SHOWN_CHARACTERS] + "..."
+        if len(after) > CONTEXT_CHARACTERS:
+            after = after[:CONTEXT_CHARACTERS] + "..."
         line = re.sub(r"\s", " ", before + fault + after)
         marks = " " * len(before) + "^" * max(len(fault), 1)
         at = f"{fault!r} (character {self.start + 1})" if fault else "its end"
@@ -86,14 +86,14 @@ class PythonText:
     """One line, with the token that each of its bytes came from: Python counts in bytes."""
 
     text: str
-    places: list[Place]
+    places: list[PlaceInFormula]
 
 
 def as_python(formula: str) -> PythonText:
     pieces: list[str] = []
     places = []
     for token in TOKEN.finditer(formula):
-        place = Place(formula, *token.span())
+        place = PlaceInFormula(formula, *token.span())
         piece = _python_spelling(token.lastgroup, place)
         if not pieces:
             piece = piece.lstrip()  # or Python would see an indent
@@ -103,7 +103,7 @@ def as_python(formula: str) -> PythonText:
     return PythonText("".join(pieces), places)
 
 
-def _python_spelling(kind: str | None, place: Place) -> str:
+def _python_spelling(kind: str | None, place: PlaceInFormula) -> str:
     token = place.text
     if kind == "blank":
         return " "
@@ -126,7 +126,7 @@ def _python_spelling(kind: str | None, place: Place) -> str:
     return PYTHON_SPELLINGS.get(token, token)
 
 
-def _quoted(place: Place) -> str:
+def _quoted(place: PlaceInFormula) -> str:
     try:
         with warnings.catch_warnings(action="ignore"):  # of a backslash that escapes nothing
             text = ast.literal_eval(place.text)

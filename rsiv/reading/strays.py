@@ -13,7 +13,7 @@ from rsiv.reading.values import ALWAYS_MISSING, MISSING_WORDS, is_text
 from rsiv.wording import how_to_set
 
 MAX_EXTRA_HEADERS = 5
-SAMPLE_ROWS = 1000
+SHORT_SAMPLE_ROWS = 1000
 LONG_SAMPLE_ROWS = 20_000
 MAX_CODES = 10  # a column with more distinct values may hold ids
 MIN_RUN_VALUES = 4  # distinct values, the blank included, before merged cells are suspected
@@ -21,7 +21,7 @@ MIN_RUN_SHARE = 0.9  # of the filled entries, which have a blank below them
 ROWS_PER_TOTAL = 5  # at least
 DATUM = r"[-+−]?[\d.,]*\d[\d.,]*(e[-+]?\d+)? ?%?|yes|no|true|false"
 TOTAL = r"(grand |sub[- ]?)?(totale?s?|totaal|gesamt\w*)\b.*|.* (sub)?total"
-SUMMARIES = ("sum", "summe", "somme", "suma", "mean", "average")
+FOOTER_WORDS = ("sum", "summe", "somme", "suma", "mean", "average")
 
 
 def extra_headers(batch: Mapping[str, pa.Array]) -> int:
@@ -48,7 +48,7 @@ def _is_header(row: list[str], columns: list[pa.Array]) -> bool:
     is_above_data = False
     for entry, column in zip(row, columns, strict=True):
         if entry:
-            below = _entries(column[MAX_EXTRA_HEADERS:SAMPLE_ROWS])
+            below = _entries(column[MAX_EXTRA_HEADERS:SHORT_SAMPLE_ROWS])
             if entry in below:
                 return False
             is_above_data = is_above_data or _mostly_data(below)
@@ -125,7 +125,7 @@ def _not_data(batch: Mapping[str, pa.Array], position: int) -> str | None:
     for name, value in row.items():
         if re.fullmatch(TOTAL, plain(value)):
             max_rows = len(batch[name]) / ROWS_PER_TOTAL
-        elif plain(value) in SUMMARIES:
+        elif plain(value) in FOOTER_WORDS:
             max_rows = 1
         else:
             continue
@@ -144,5 +144,5 @@ def _looks_merged(entries: list[str]) -> bool:
 
 
 def _is_blank_below(batch: Mapping[str, pa.Array], position: int) -> bool:
-    below = slice(position + 1, position + 1 + SAMPLE_ROWS)
+    below = slice(position + 1, position + 1 + SHORT_SAMPLE_ROWS)
     return not any(any(_entries(column[below])) for column in batch.values())

@@ -7,11 +7,11 @@ from rsiv.arrays import Array, grown
 from rsiv.reading.formula import Term
 from rsiv.reading.ids import GroupIndex
 
-MAX_CATEGORIES = 50_000_000
-ROUNDING = 1e-12  # 0.07 × 100 is not quite 7
+MAX_BY_CATEGORIES = 50_000_000
+RANK_TOLERANCE = 1e-12  # 0.07 × 100 is not quite 7
 
 
-class Summary:
+class ColumnSummary:
     """Collects in one pass over the rows, and gives each row its value in the later ones."""
 
     def __init__(self, term: Term, in_pass: int, index: GroupIndex | None) -> None:
@@ -115,8 +115,8 @@ class Quantiles:
         filled = count > 0
         starts = (count.cumsum() - count)[filled]
         n = count[filled]
-        lower = np.ceil(n * self._share * (1 - ROUNDING)).clip(1, n).astype(int)
-        upper = (np.floor(n * self._share * (1 + ROUNDING)) + 1).clip(1, n).astype(int)
+        lower = np.ceil(n * self._share * (1 - RANK_TOLERANCE)).clip(1, n).astype(int)
+        upper = (np.floor(n * self._share * (1 + RANK_TOLERANCE)) + 1).clip(1, n).astype(int)
         quantiles = np.full(size, np.nan)
         quantiles[filled] = (values[starts + lower - 1] + values[starts + upper - 1]) / 2
         return quantiles

@@ -23,7 +23,7 @@ from rsiv.settings.study import Look
 Shown = TypeVar("Shown", bound=Look, covariant=True)
 Loaded = TypeVar("Loaded", bound=Look)
 # What each file holds. Any other has Findings.
-KINDS: dict[str, type] = {
+STORED_TYPES: dict[str, type] = {
     "data_file": DataFile,
     **dict.fromkeys(("cells", "sample", "treatment_sample"), Sample),
     **dict.fromkeys(("std_errors", "effects", "curves", "itt_tests", "families"), pd.DataFrame),
@@ -44,7 +44,9 @@ class StudyResults(Generic[Shown]):
 
     @staticmethod
     def load(paths: Mapping[str, str], settings: Loaded) -> "StudyResults[Loaded]":
-        stored = {name: store.load(KINDS.get(name, Findings), path) for name, path in paths.items()}
+        stored = {
+            name: store.load(STORED_TYPES.get(name, Findings), path) for name, path in paths.items()
+        }
         results = StudyResults(settings, stored.pop("data_file"))
         for name, value in stored.items():
             results.add(name, value)

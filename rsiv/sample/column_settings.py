@@ -8,7 +8,7 @@ from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import positions_of
 from rsiv.settings.data import Source
 
-Entry = TypeVar("Entry")
+Setting = TypeVar("Setting")
 
 
 def missing_codes(
@@ -31,8 +31,8 @@ def stated_labels(sheet: Sheet, source: Source, names: Sequence[str]) -> dict[st
 
 
 def _by_column(
-    key: str, setting: Mapping[str, Entry], sheet: Sheet, names: Sequence[str]
-) -> dict[str, Entry]:
+    key: str, setting: Mapping[str, Setting], sheet: Sheet, names: Sequence[str]
+) -> dict[str, Setting]:
     """A setting's entries for these columns, whose case it may spell in another way."""
     try:
         by_position = {at: setting[name] for name, at in positions_of(sheet, list(setting)).items()}

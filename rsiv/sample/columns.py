@@ -41,6 +41,11 @@ class Column:
     def is_too_fine(self) -> bool:
         return len(self.categories or ()) > MAX_CATEGORIES
 
+    @property
+    def messages_as_categories(self) -> list[Message]:
+        """Without those that say it is used as a number."""
+        return [message for message in self.messages if message.code != "labelled_number"]
+
     def named_values(self, numbers: Sequence[float] = ()) -> dict[str, float]:
         """Its categories in order, by the names to print. `numbers` are its distinct values, if it
         has no categories."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rsiv.reading.columns import plain
-from rsiv.store import MAIN, StepFiles, Tables
+from rsiv.store import FIRST_PART, StepFiles, Tables
 
 
 def label_in(labels: Mapping[str, str], column: str) -> str | None:
@@ -24,7 +24,7 @@ class DataFile:
 
     def tables(self) -> Tables:
         return {
-            MAIN: {"sha256": [self.sha256]},
+            FIRST_PART: {"sha256": [self.sha256]},
             "labels": {"column": list(self.labels), "label": list(self.labels.values())},
             "counts": {"column": list(self.counts), "people": list(self.counts.values())},
         }

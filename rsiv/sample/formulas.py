@@ -12,11 +12,11 @@ from rsiv.reading.batch import Batch
 from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formula import SUMMARIES, Term, names_in, parse, resolve
 from rsiv.reading.ids import GroupIndex
-from rsiv.reading.summaries import MAX_CATEGORIES, Summary
+from rsiv.reading.summaries import MAX_BY_CATEGORIES, ColumnSummary
 from rsiv.settings.data import Source, Variable
 
 KEEP = "keep"
-ELIGIBLE = "eligible"
+ELIGIBLE_KEY = "eligible"
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Formulas:
         self._before_keep = resolve([source.group, *names_in(source.keep)], derived)[1]
         self._conditions = {v.key: v.name for v in variables if v.read_as == "condition"}
         if source.eligible:
-            self._conditions[ELIGIBLE] = source.eligible
+            self._conditions[ELIGIBLE_KEY] = source.eligible
         for formula in [*self._derived.values(), *self._conditions.values(), source.keep or "1"]:
             _refuse_extremes_by(formula, {source.group, *source.group_labels.values()})
 
-        self._summaries: dict[str, dict[int, Summary]] = {}  # by place and term
+        self._summaries: dict[str, dict[int, ColumnSummary]] = {}  # by place and term
         keep = {KEEP: source.keep} if source.keep else {}
         passes_for_keep = self._schedule(self._before_keep, keep, after=0)
         self._over_all_rows = [summary.term.text for summary in self._every_summary()]
@@ -104,7 +104,7 @@ class Formulas:
             for text in dict.fromkeys(self._over_all_rows)
         ]
 
-    def _every_summary(self) -> list[Summary]:
+    def _every_summary(self) -> list[ColumnSummary]:
         return [summary for by_term in self._summaries.values() for summary in by_term.values()]
 
     def _schedule(
@@ -129,8 +129,10 @@ class Formulas:
             if term.function in SUMMARIES:
                 if term.number not in summaries:
                     within = term.arguments[1:]
-                    index = self._index(within[0].value, MAX_CATEGORIES) if within else None
-                    summaries[term.number] = Summary(term, max(passes[term], after) + 1, index)
+                    index = self._index(within[0].value, MAX_BY_CATEGORIES) if within else None
+                    summaries[term.number] = ColumnSummary(
+                        term, max(passes[term], after) + 1, index
+                    )
                 passes[term] = summaries[term.number].in_pass
         return passes[formula]
 

@@ -14,7 +14,7 @@ from rsiv.reading.values import in_label_order
 from rsiv.sample.groups import Sample, SampleStep, cell_numbers
 from rsiv.sample.parts import Parts
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
-from rsiv.settings.data import COUNTS
+from rsiv.settings.data import GROUP_TOTALS
 from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
 
 NO_ARM = "(none)"
@@ -247,7 +247,7 @@ class GroupTable:
 
     def _whole_groups(self, rows: Array, order: Array, ids: Array) -> Array:
         """(G, kinds): head counts from `group_totals`, where the file has only some `rows`."""
-        size, offered, treated = (self._totals[key].values[order] for key in COUNTS)
+        size, offered, treated = (self._totals[key].values[order] for key in GROUP_TOTALS)
         names = examples(repr(total.name) for total in self._totals.values())
         if rows[:, CROSSOVER].any():
             raise RsivError(

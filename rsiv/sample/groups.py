@@ -12,7 +12,7 @@ from rsiv.arrays import Array
 from rsiv.estimation.cells import ALL_KINDS, Cells
 from rsiv.estimation.conditions import Layout
 from rsiv.messages import Message, note
-from rsiv.store import MAIN, StepFiles, Tables, as_columns
+from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
 from rsiv.wording import counted
 
 FEWEST_STRATA = 12  # to be the default clusters
@@ -187,7 +187,7 @@ class Sample:
     def tables(self) -> Tables:
         about = {role: [name] for role, name in self.names.items()}
         return {
-            MAIN: self.table,
+            FIRST_PART: self.table,
             "steps": as_columns(SampleStep, self.steps),
             "messages": as_columns(Message, self.messages),
             "about": about

@@ -21,7 +21,7 @@ from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
-from rsiv.sample.formulas import ELIGIBLE, Formulas
+from rsiv.sample.formulas import ELIGIBLE_KEY, Formulas
 from rsiv.sample.waves import is_wave
 from rsiv.settings.data import Source, Variable
 from rsiv.wording import how_to_set
@@ -216,7 +216,7 @@ class RowReader:
         return self._mark_eligible(rows, source.eligible) if source.eligible else rows
 
     def _mark_eligible(self, rows: CheckedRows, formula: str) -> CheckedRows:
-        condition = self.formulas.condition(rows.batch, ELIGIBLE, formula)
+        condition = self.formulas.condition(rows.batch, ELIGIBLE_KEY, formula)
         what = f"`eligible` ({formula}) depends on a missing value"
         advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
         self.log.problem(what, advice, np.isnan(condition), rows.batch.rows)

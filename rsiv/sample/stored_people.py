@@ -1,6 +1,5 @@
 """The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -23,7 +22,7 @@ from rsiv.sample.columns import Column
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import PeopleBatch, PeopleStream
 from rsiv.sample.rows import kind_of
-from rsiv.settings.data import Variable
+from rsiv.settings.data import Variable, as_code
 from rsiv.store import StepFiles, Tables, as_columns, load, save_tables
 
 # The underscores keep these apart from the user's own columns.
@@ -116,7 +115,9 @@ class StoredPeople:
     def column(self, variable: Variable) -> Column:
         key = variable.key
         categories = self._categories.get(key)
-        value_labels = {_code(row["code"]): row["label"] for row in self._rows["value_labels"][key]}
+        value_labels = {
+            as_code(row["code"]): row["label"] for row in self._rows["value_labels"][key]
+        }
         return Column(
             name=variable.name,
             categories=None if categories is None else categories.to_pylist(),
@@ -174,9 +175,3 @@ def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, pa.
         name: pa.array([row[position] for row in rows], pa.string())
         for position, name in enumerate(names)
     }
-
-
-def _code(text: str) -> str | float:
-    """A code such as "01" is text."""
-    is_number = re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", text)
-    return float(text) if is_number else text

@@ -10,7 +10,7 @@ from rsiv.estimation.cells import ALL_KINDS, Cells
 from rsiv.facts import Regressors
 from rsiv.messages import Message, note
 from rsiv.sample.groups import Sample
-from rsiv.store import MAIN, StepFiles, Tables, as_columns
+from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
 from rsiv.wording import counted
 
 ARRAYS = ("rows", "members", "missing", "observed", "weight", "total", "explained")
@@ -89,7 +89,7 @@ class Sums:
             if (values := getattr(self, name)) is not None:
                 table[name] = values[kinds].ravel()
         return {
-            MAIN: table,
+            FIRST_PART: table,
             "about": as_columns(SumsFacts, [self.facts]),
             "messages": as_columns(Message, self.messages),
         }

@@ -22,14 +22,14 @@ from rsiv.settings.declare import (
 Codes = Mapping[Any, float]
 MissingValues = Sequence[str | float] | Mapping[str, Sequence[str | float] | str | float]
 CODE = {"type": ["string", "number"]}
-YES_NO = map_to({"enum": [0, 1, False, True]})
+MAP_TO_YES_NO = map_to({"enum": [0, 1, False, True]})
 FORMULAS = map_to({"type": "string"}) | {"propertyNames": {"type": "string"}}
 NAMES = one_or_more(TEXT, unique=True) | {"minItems": 0}
-COUNTS = ("size", "offered", "treated")
+GROUP_TOTALS = ("size", "offered", "treated")
 TOTALS = {
     "type": "object",
-    "properties": dict.fromkeys(COUNTS, TEXT),
-    "required": list(COUNTS),
+    "properties": dict.fromkeys(GROUP_TOTALS, TEXT),
+    "required": list(GROUP_TOTALS),
     "additionalProperties": False,
 }
 
@@ -38,8 +38,9 @@ def listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _as_code(code: Any) -> Any:
-    is_number = isinstance(code, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", code)
+def as_code(code: Any) -> Any:
+    """Text that spells a number becomes that number, but a code such as "01" stays text."""
+    is_number = isinstance(code, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", code)
     return float(code) if is_number or isinstance(code, bool) else code
 
 
@@ -95,9 +96,9 @@ class Source(Roles):
         "The share that each stored value means, like {low: 0.25, missing: 0}.", map_to(SHARE)
     )
     offer_codes: Codes | None = option(
-        "What each stored offer means, 1 for yes and 0 for no, like {1: 1, 2: 0}.", YES_NO
+        "What each stored offer means, 1 for yes and 0 for no, like {1: 1, 2: 0}.", MAP_TO_YES_NO
     )
-    takeup_codes: Codes | None = option("The same for take-up, like {missing: 0}.", YES_NO)
+    takeup_codes: Codes | None = option("The same for take-up, like {missing: 0}.", MAP_TO_YES_NO)
     missing_values: MissingValues | None = option(
         "Codes that mean missing, by column, like {hours: [99]}. A list holds for all columns, "
         "and in ids and text it replaces NA, N/A, NaN and NULL.",
@@ -161,7 +162,7 @@ class Source(Roles):
     def labels_by_column(self) -> dict[str, dict[Any, str]]:
         """The code "1" is the code 1, as JSON has only text for keys."""
         return {
-            str(name): {_as_code(code): str(label) for code, label in labels.items()}
+            str(name): {as_code(code): str(label) for code, label in labels.items()}
             for name, labels in (self.value_labels or {}).items()
         }
 

@@ -19,8 +19,8 @@ from rsiv.settings.declare import (
 )
 from rsiv.wording import percent
 
-Function = Callable[[Any], Any]
-BasisChoice = str | Function | Sequence[Function]
+BasisFunction = Callable[[Any], Any]
+BasisChoice = str | BasisFunction | Sequence[BasisFunction]
 VCOVS = ("cluster", "jackknife", "bootstrap")
 
 

@@ -38,7 +38,7 @@ from rsiv.settings.yaml_text import read_yaml
 from rsiv.wording import suggest
 
 WORDS = {"type": "string"}
-COLUMNS = list_of(WORDS, unique=True)
+COLUMN_LIST = list_of(WORDS, unique=True)
 SAME_IN_SPECIFICATIONS = {"data", "outcome", "sheet", "encoding", "level"}
 # A column of a table, and a correction for many outcomes, must mean one thing in every row.
 SAME_FOR_OUTCOMES = {
@@ -92,13 +92,15 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     analyses: Sequence[str] = option(
         "What to estimate.", list_of({"enum": ["rsiv", "itt"]}, 1), ("rsiv", "itt")
     )
-    covariates: Sequence[str] = option("Regressors of compliance; see `adjust`.", COLUMNS, ())
-    controls: Sequence[str] = option("Further ones, included but not shown.", COLUMNS, ())
-    count: Sequence[str] = option("0/1 columns whose head counts to give.", COLUMNS, ())
+    covariates: Sequence[str] = option("Regressors of compliance; see `adjust`.", COLUMN_LIST, ())
+    controls: Sequence[str] = option("Further ones, included but not shown.", COLUMN_LIST, ())
+    count: Sequence[str] = option("0/1 columns whose head counts to give.", COLUMN_LIST, ())
     balance: Sequence[str] | None = option(
-        "Baseline columns for the balance table. Default: `adjust` and `covariates`.", COLUMNS
+        "Baseline columns for the balance table. Default: `adjust` and `covariates`.", COLUMN_LIST
     )
-    by: Sequence[str] = option("Baseline columns by whose categories to give effects.", COLUMNS, ())
+    by: Sequence[str] = option(
+        "Baseline columns by whose categories to give effects.", COLUMN_LIST, ()
+    )
     families: Mapping[str, Sequence[str]] | None = option(
         "Outcomes that are tested together, by name. Default: all.", map_to(list_of(TEXT, 1, True))
     )

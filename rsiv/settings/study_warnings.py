@@ -9,7 +9,7 @@ from rsiv.settings.study import Study
 from rsiv.wording import suggest
 
 
-def doubts_about(study: Study) -> list[Message]:
+def study_warnings(study: Study) -> list[Message]:
     return study.level_warnings + _unused_labels(study) + _replaced_samples(study)
 
 

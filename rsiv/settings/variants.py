@@ -1,11 +1,12 @@
 """What a study's specifications and outcomes share with it and with each other, so that it is
 done once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 from rsiv.settings.data import Selection, Source, Variable
-from rsiv.settings.method import OutcomeOptions
+from rsiv.settings.method import IttRegression, OutcomeOptions
 from rsiv.settings.study import Study, file_name
 
 MAIN = ""  # in the place of a specification's name: the study itself
@@ -112,9 +113,30 @@ def regressions(study: Study, outcome: str, *columns: str) -> Regressions:
     return Regressions(options, study.zero_saturation if needs_lambda else None)
 
 
-def first_with_same_regressions(study: Study, specification: str, outcome: str) -> str:
-    def of(name: str) -> str:
-        return repr(regressions(variant(study, name, outcome), outcome))
+def regression_owners(study: Study, specification: str, outcome: str) -> dict[str, str]:
+    """For the steps `sums` and `itt`, the first specification that has the same. A step that the
+    study's analyses do not need is left to the study itself."""
 
-    wanted = of(specification)
-    return next(name for name in [MAIN, *study.variants] if of(name) == wanted)
+    @cache
+    def keys(name: str) -> dict[str, str]:
+        wanted = regressions(variant(study, name, outcome), outcome)
+        sums = (OutcomeOptions.of(wanted.options), wanted.zero_saturation)
+        # The seed is only for the tests, which specifications do not have.
+        itt = replace(wanted.options, seed=0) if isinstance(wanted.options, IttRegression) else None
+        return {"sums": repr(sums) if study.wants("rsiv") else "", "itt": repr(itt)}
+
+    return {
+        step: next(name for name in [MAIN, *study.variants] if keys(name)[step] == key)
+        for step, key in keys(specification).items()
+    }
+
+
+def own_regressions(study: Study, specification: str, outcome: str) -> Regressions:
+    """Without what the study or an earlier specification has done."""
+    wanted = regressions(variant(study, specification, outcome), outcome)
+    owners = regression_owners(study, specification, outcome)
+    if owners["itt"] != specification:
+        wanted = replace(wanted, options=OutcomeOptions.of(wanted.options))
+    if owners["sums"] != specification:
+        wanted = replace(wanted, zero_saturation=None)
+    return wanted

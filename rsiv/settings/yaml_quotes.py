@@ -2,7 +2,7 @@
 
 import re
 
-CLOSING = {"(": ")", "[": "]", "{": "}"}
+CLOSING_BRACKETS = {"(": ")", "[": "]", "{": "}"}
 QUOTED = r"""'(?:''|[^'])*'|"(?:\\.|[^"\\])*\""""
 KEY = re.compile(rf"""\s*(?:{QUOTED}|[^\s'"\[{{][^:]*?):(?:\s+|$)""")
 # Text that YAML would not take as it stands, and further such text inside brackets.
@@ -44,7 +44,7 @@ def _single_quoted(text: str) -> str:
 
 
 def _is_bracketed(text: str) -> bool:
-    return text[:1] in ("[", "{") and _outer(text, CLOSING[text[0]])[:1] == [len(text) - 1]
+    return text[:1] in ("[", "{") and _outer(text, CLOSING_BRACKETS[text[0]])[:1] == [len(text) - 1]
 
 
 def _items(text: str) -> list[str]:
@@ -59,7 +59,7 @@ def _outer(text: str, character: str) -> list[int]:
     places = []
     depth = 0
     for token in re.finditer(rf"(?<!\w)(?:{QUOTED})|.", text):
-        depth += (token.group() in CLOSING) - (token.group() in CLOSING.values())
+        depth += (token.group() in CLOSING_BRACKETS) - (token.group() in CLOSING_BRACKETS.values())
         if token.group() == character and depth <= 0:
             places.append(token.start())
     return places

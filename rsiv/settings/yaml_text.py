@@ -14,7 +14,7 @@ from rsiv.errors import RsivError
 from rsiv.messages import Message, warning
 from rsiv.settings.yaml_quotes import with_quotes
 
-MAX_DEPTH = 30
+MAX_YAML_DEPTH = 30
 PLAIN_TYPES = ("str", "int", "float", "bool", "null", "seq", "map")
 # Their keys are names, so 1.10 must not become 1.1.
 NAMING_KEYS = (
@@ -34,7 +34,7 @@ OPENING = (
     yaml.BlockSequenceStartToken,
     yaml.BlockMappingStartToken,
 )
-CLOSING = (yaml.FlowSequenceEndToken, yaml.FlowMappingEndToken, yaml.BlockEndToken)
+CLOSING_TOKENS = (yaml.FlowSequenceEndToken, yaml.FlowMappingEndToken, yaml.BlockEndToken)
 
 
 class _Loader(yaml.SafeLoader):
@@ -142,9 +142,9 @@ def _refuse_misreadings(text: str) -> None:
     depth = 0
     for token, following in pairwise(tokens):
         line = token.start_mark.line
-        depth += isinstance(token, OPENING) - isinstance(token, CLOSING)
-        if depth > MAX_DEPTH:
-            raise RsivError(f"line {line + 1} is nested more than {MAX_DEPTH} levels deep.")
+        depth += isinstance(token, OPENING) - isinstance(token, CLOSING_TOKENS)
+        if depth > MAX_YAML_DEPTH:
+            raise RsivError(f"line {line + 1} is nested more than {MAX_YAML_DEPTH} levels deep.")
         fault = _misreading(token, following, aliases)
         if fault:
             advice = _advice_on_quotes(text, [line]) or f"put line {line + 1}'s value in quotes."

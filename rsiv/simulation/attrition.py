@@ -9,7 +9,7 @@ from rsiv.estimation.conditions import Side
 from rsiv.estimation.saturations import offer_count
 from rsiv.simulation.candidate import Candidate
 
-DIGITS = 12  # of the chance of being kept; the rest is noise from inclusion and exclusion
+EXACT_DECIMALS = 12  # of the chance of being kept; the rest is noise from inclusion and exclusion
 # Integrals over u > 0 are sums over an even grid of log u, at whose ends the integrands vanish.
 LOG_STEP = 0.25
 NODES = np.exp(np.arange(-35, 4, LOG_STEP))
@@ -52,7 +52,7 @@ def kept_group(plan: Candidate, level: float) -> KeptGroup:
             return every_case - no_outcome
         return every_case - generating(0, b, size) - generating(a, 0, size) + no_outcome
 
-    chance = round(float(kept(1, 1)[0] @ frequency), DIGITS)
+    chance = round(float(kept(1, 1)[0] @ frequency), EXACT_DECIMALS)
     if chance <= 0:
         return KeptGroup(0, np.ones(len(Side)), level)
 

@@ -15,6 +15,7 @@ from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import Side, by_assignment
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.critical import critical_value
+from rsiv.messages import Message, warning
 from rsiv.simulation.attrition import kept_group
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.wording import percent
@@ -59,7 +60,7 @@ class IttPower:
         self.effects = plan.effects(EFFECTS)
         self._group = cache(partial(kept_group, plan))
 
-    def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
+    def evaluate(self) -> tuple[list[dict[str, Any]], list[Message]]:
         """A row for each contrast of the planned design, and warnings."""
         plan = self.plan
         levels, counts = plan.allocation()
@@ -74,7 +75,7 @@ class IttPower:
                 "Intent-to-treat effects need a saturation between 0% and 100%, or those two, "
                 "with two groups or more at each."
             )
-            raise NotIdentifiedError(" ".join([need, *warnings]))
+            raise NotIdentifiedError(" ".join([need, *map(str, warnings)]))
         sizes = np.abs([self.effects[contrast.effect] for contrast in contrasts])
         precision = self._precision(levels, groups, contrasts)
         power = _rejection(sizes / precision.std_error, precision.df, plan.level)
@@ -96,13 +97,14 @@ class IttPower:
         ]
         return rows, warnings
 
-    def _warnings(self, left_out: Array, levels: Array) -> list[str]:
+    def _warnings(self, left_out: Array, levels: Array) -> list[Message]:
         warnings = []
         if len(left_out):
-            warnings.append(
+            text = (
                 f"These figures leave out {', '.join(map(percent, left_out))}, where fewer "
                 "than two groups can be expected to have the outcomes that an effect needs."
             )
+            warnings.append(warning("saturations_left_out", text))
         lost = {level: 1 - self._group(level).chance for level in levels}
         losses = [
             f"{share:.0%} at {percent(level)}"
@@ -110,10 +112,11 @@ class IttPower:
             if share > LOSS_TO_MENTION
         ]
         if losses:
-            warnings.append(
+            text = (
                 "Groups will be lost for want of an outcome among the offered, or among the "
                 f"unoffered: {', '.join(losses)}. These figures allow for that."
             )
+            warnings.append(warning("groups_lost", text))
         return warnings
 
     def planned_loss(self) -> float:

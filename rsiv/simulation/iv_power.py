@@ -17,6 +17,7 @@ from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.critical import critical_value
 from rsiv.estimation.model import BatchFit
+from rsiv.messages import Message, warning
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate
@@ -72,7 +73,7 @@ class IvPower:
         terms = plan.model.terms(check_design(saturation, plan.sizes, plan.model))
         return [term for term in terms if plan.takeup < 1 or not term.endswith("_n")]
 
-    def evaluate(self) -> tuple[list[dict[str, Any]], list[str]]:
+    def evaluate(self) -> tuple[list[dict[str, Any]], list[Message]]:
         """A row for each identified term, and warnings."""
         groups = self.plan.groups
         identified = self.identified(self._saturations(groups))
@@ -111,26 +112,29 @@ class IvPower:
         worst = np.max(std_errors[:, searched] / effects, axis=1)
         return np.where(np.isnan(worst), np.inf, worst)
 
-    def _warnings(self, simulated: list[SimulatedErrors]) -> list[str]:
+    def _warnings(self, simulated: list[SimulatedErrors]) -> list[Message]:
         plan = self.plan
         failure_rate = max((errors.failed.mean() for errors in simulated), default=0)
         false_rejections = max((errors.rejection_rate(0) for errors in simulated), default=0)
         warnings = []
         if plan.estimator == "rsiv" and plan.sizes.mean() < SMALL_SIZE:
-            warnings.append(
+            text = (
                 "In groups this small RS-IV can be biased, which these figures leave out. Plan "
                 "with the estimator small_group."
             )
+            warnings.append(warning("planned_small_groups", text))
         if failure_rate > 0:
-            warnings.append(
+            text = (
                 f"Up to {failure_rate:.1%} of simulated experiments could not be estimated. They "
                 "count as detecting nothing."
             )
+            warnings.append(warning("failed_simulations", text))
         if false_rejections > 2 * (1 - plan.level):
-            warnings.append(
+            text = (
                 f"With so few groups, tests reject a true zero up to {false_rejections:.0%} of the "
                 "time, which flatters the power."
             )
+            warnings.append(warning("false_rejections", text))
         return warnings
 
     def _identifies_search(self, levels: Array) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.messages import Message, note, notes_in, warning, warnings_in
+from rsiv.messages import Message, note, warning, with_prefix
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
 from rsiv.sample.columns import ColumnReader
@@ -19,16 +19,15 @@ from rsiv.settings.planning import Pilot
 from rsiv.wording import counted
 
 NONE = "(not assigned)"  # a column of zeros, for the saturation and the offer of a baseline
-FEW_GROUPS = 20
-KEYS = ["group", "saturation", "offer"]
+SMALL_PILOT = 20
+GROUP_AND_OFFER = ["group", "saturation", "offer"]
 
 
 @dataclass(frozen=True)
 class Assumptions:
     origin: str
     values: dict[str, Any]  # options of the plan
-    notes: list[str]
-    warnings: list[str]
+    messages: list[Message]
 
     def what_is_taken(self, stated: Collection[str]) -> str:
         sizes = self.values["group_size"]
@@ -63,15 +62,11 @@ def read_pilot(pilot: Pilot) -> Assumptions:
             values |= _of_outcome(sums, pilot.outcome, messages)
         if pilot.takeup:
             values |= _of_takeup(sums, pilot.takeup, messages)
-    if len(size) < FEW_GROUPS:
+    if len(size) < SMALL_PILOT:
         text = f"With {len(size)} groups, what varies between groups is poorly measured."
-        messages.append(warning("few_groups", text))
-    return Assumptions(
-        origin=pilot.origin,
-        values=values,
-        notes=[f"{pilot.origin}: {message}" for message in notes_in(messages)],
-        warnings=[f"{pilot.origin}: {message}" for message in warnings_in(messages)],
-    )
+        messages.append(warning("small_pilot", text))
+    messages = [with_prefix(pilot.origin, message) for message in messages]
+    return Assumptions(pilot.origin, values, messages)
 
 
 def _of_outcome(sums: pd.DataFrame, outcome: str, messages: list[Message]) -> dict[str, float]:
@@ -126,7 +121,7 @@ def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
         if np.isnan(offset) and seen.any():
             offset = y[seen][0]
         y = np.where(seen, y - offset, 0)
-        columns = {key: getattr(rows, key) for key in KEYS}
+        columns = {key: getattr(rows, key) for key in GROUP_AND_OFFER}
         columns |= {
             "takers": rows.takeup.astype(int),
             "people": 1,
@@ -134,12 +129,12 @@ def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
             "sum": y,
             "squares": y**2,
         }
-        parts.append(pd.DataFrame(columns).groupby(KEYS).sum())
+        parts.append(pd.DataFrame(columns).groupby(GROUP_AND_OFFER).sum())
     repeats.check()
     messages += reader.finish()
     if outcome:
         messages += outcome.finish().messages
-    sums = pd.concat(parts).groupby(KEYS).sum().reset_index()
+    sums = pd.concat(parts).groupby(GROUP_AND_OFFER).sum().reset_index()
     counts = sums.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
     messages += repeats.warnings(counts, sums["saturation"].to_numpy())
     return sums

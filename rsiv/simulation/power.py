@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.diagnostics.rank import RankConditionError
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.messages import Message, note, warning
+from rsiv.messages import Message, note, notes_in, warning, warnings_in, with_prefix
 from rsiv.settings.planning import Pilot, Plan
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import IttPower
@@ -17,7 +17,7 @@ from rsiv.simulation.pilot import Assumptions, read_pilot
 from rsiv.simulation.search import Forecast, even_design, forecast, search
 from rsiv.wording import percent
 
-COLUMNS = [
+POWER_COLUMNS = [
     "design",
     "groups",
     "identified",
@@ -84,13 +84,11 @@ def compare_designs(plan: Plan) -> ComparedDesigns:
             }
             terms, warnings = _evaluate(design)
             rows += [shared | term for term in terms]
-            # Numbered, so that a report shows the first warning of each design's before the second.
-            for number, text in enumerate(warnings):
-                messages.append(warning(f"planning_{number}", f"{label}: {text}"))
+            messages += [with_prefix(label, message) for message in warnings]
     for text, names in notes.items():
         about_all = len(names) == len(candidates)
         messages.append(note("planning", text if about_all else f"{'; '.join(names)}: {text}"))
-    table = pd.DataFrame(rows, columns=COLUMNS)
+    table = pd.DataFrame(rows, columns=POWER_COLUMNS)
     table["term"] = table["term"].astype("str").where(table["term"].notna())  # for pandas 2
     table = table.astype({"groups_needed": "Int64", "failed": "Int64"})
     return ComparedDesigns(table, designs, messages)
@@ -105,8 +103,8 @@ def _forecasts(name: str, candidate: Plan, pilots: Pilots, several: bool) -> For
         if key not in pilots:
             pilots[key] = read_pilot(Pilot.named_by(candidate.pilot))
         pilot = pilots[key]
-        notes += [pilot.what_is_taken(given), *pilot.notes]
-        warnings += [warning("pilot", text) for text in pilot.warnings]
+        notes += [pilot.what_is_taken(given), *map(str, notes_in(pilot.messages))]
+        warnings += warnings_in(pilot.messages)
         given = pilot.values | given
     settled = _settled(given)
     if not candidate.search:
@@ -132,13 +130,13 @@ def _settled(given: dict[str, Any]) -> Candidate:
     return Candidate(**given)
 
 
-def _evaluate(design: Forecast) -> tuple[list[dict[str, Any]], list[str]]:
+def _evaluate(design: Forecast) -> tuple[list[dict[str, Any]], list[Message]]:
     """A row for each term, and warnings."""
     plan = design.plan
     try:
         rows, warnings = design.evaluate()
     except NotIdentifiedError as error:
-        return [{"identified": False}], [_with_alternatives(error, plan)]
+        return [{"identified": False}], [warning("not_identified", _with_alternatives(error, plan))]
     aim = {"identified": True, "target_power": plan.target_power, "level": plan.level}
     return [aim | row for row in rows], warnings
 

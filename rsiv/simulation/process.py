@@ -18,7 +18,7 @@ from rsiv.estimation.saturations import exact_share
 from rsiv.settings.planning import Population
 
 NEVER_TAKER, COMPLIER = range(2)  # the rows of the arrays that are (2, group types)
-ROUNDING = 1e-9
+FLOAT_NOISE = 1e-9
 
 
 class Process(Population):
@@ -54,14 +54,14 @@ class Process(Population):
         mean = np.sum(self.population_shares * self.complier_neighbours)
         centred = self.complier_neighbours - mean
         sd = np.sqrt(np.sum(self.population_shares * centred**2))
-        return centred / sd if sd > ROUNDING else np.zeros_like(centred)
+        return centred / sd if sd > FLOAT_NOISE else np.zeros_like(centred)
 
 
 def allocate(groups: int, saturations: Sequence[float], shares: Sequence[float] | None) -> Array:
     """Each group's saturation, in fixed numbers as near to `shares` as whole groups allow."""
     weights = np.ones(len(saturations)) if shares is None else np.array(shares, float)
     quotas = groups * weights / weights.sum()
-    counts = np.floor(quotas + ROUNDING).astype(int)
+    counts = np.floor(quotas + FLOAT_NOISE).astype(int)
     left_over = groups - counts.sum()
     largest_remainders = np.argsort(counts - quotas, kind="stable")[:left_over]
     counts[largest_remainders] += 1

@@ -11,7 +11,7 @@ from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
 from rsiv.settings.method import Method, OutcomeOptions
-from rsiv.study.itt import IttEffects
+from rsiv.study.itt_result import IttEffects
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
 from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare

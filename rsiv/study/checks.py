@@ -25,12 +25,9 @@ def check_balance(
     """Unless the study has `stated` the columns, one with too many categories is left out."""
     columns = [people.column(Variable(name, "either")) for name in names]
     labelled = {column.name: _values_if_all_labelled(people, column) for column in columns}
-    messages = [
-        message
-        for column in columns
-        for message in column.messages
-        if not (labelled[column.name] and message.code == "labelled_number")
-    ]
+    messages = []
+    for column in columns:
+        messages += column.messages_as_categories if labelled[column.name] else column.messages
     if not stated:
         for name in [column.name for column in columns if column.is_too_fine]:
             text = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.basis import Basis
-from rsiv.store import MAIN, StepFiles, Tables, as_columns
+from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
 
 
 def terms_of(estimand: str, basis: Basis) -> list[str]:
@@ -62,7 +62,7 @@ class EstimandFits:
             for term, estimate, values in zip(fit.terms, fit.estimate[:, 0], stacked, strict=True):
                 rows.append(TermRow(estimand, term, estimate, None, False))
                 columns[f"{estimand}: {term}"] = values
-        return {MAIN: as_columns(TermRow, rows), "replicates": columns}
+        return {FIRST_PART: as_columns(TermRow, rows), "replicates": columns}
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:

@@ -10,10 +10,19 @@ from rsiv.arrays import Array
 from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
-from rsiv.study.itt import MEANS, IttEffects
+from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.treatment_result import TreatmentEffects
 
-KEYS = ("analysis", "effect", "arm", "baseline_arm", "saturation", "baseline", "dbar", "delta")
+EFFECT_KEYS = (
+    "analysis",
+    "effect",
+    "arm",
+    "baseline_arm",
+    "saturation",
+    "baseline",
+    "dbar",
+    "delta",
+)
 
 
 def correct_p_values(
@@ -41,7 +50,7 @@ def correct_p_values(
     rank = {outcome: position for position, outcome in enumerate(family_of)}
     table = table.sort_values("outcome", key=lambda names: names.map(rank), kind="stable")
     table = table.assign(family=table["outcome"].map(family_of))
-    keys = [key for key in KEYS if key in table]
+    keys = [key for key in EFFECT_KEYS if key in table]
 
     p_value = table["p_value"].to_numpy(float)
     testable = np.isfinite(p_value) & (table["std_error"].to_numpy(float) > 0)

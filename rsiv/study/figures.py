@@ -6,7 +6,7 @@ from rsiv.render.figures.study import Overview, design_figures, outcome_figures,
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
-from rsiv.study.itt import IttEffects
+from rsiv.study.itt_result import IttEffects
 from rsiv.study.treatment_result import TreatmentEffects
 
 

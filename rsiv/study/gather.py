@@ -11,7 +11,7 @@ from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.facts import FitFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message
-from rsiv.study.itt import IttEffects
+from rsiv.study.itt_result import IttEffects
 from rsiv.study.published import (
     Reported,
     effects_attrs,
@@ -48,7 +48,7 @@ def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> 
     ]
 
 
-def by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def with_outcome_column(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
 
 
@@ -79,8 +79,10 @@ def gather_itt(
     messages = omissions(results, outcomes, "intent-to-treat effects")
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
     messages += of_outcomes({outcome: result.messages for outcome, result in fitted.items()})
-    effects = by_outcome({outcome: result.effects.table for outcome, result in fitted.items()})
-    tests = by_outcome({outcome: result.tests for outcome, result in fitted.items()})
+    effects = with_outcome_column(
+        {outcome: result.effects.table for outcome, result in fitted.items()}
+    )
+    tests = with_outcome_column({outcome: result.tests for outcome, result in fitted.items()})
     facts = [result.facts for result in fitted.values()]
     findings = Findings(with_intervals(effects, level), facts, in_order(messages))
     attrs = effects_attrs(findings)

@@ -9,7 +9,7 @@ from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
 from rsiv.facts import FitFacts
 from rsiv.findings import Findings
-from rsiv.study.gather import by_outcome, in_order, of_outcomes, omissions
+from rsiv.study.gather import in_order, of_outcomes, omissions, with_outcome_column
 from rsiv.study.published import effects_attrs, with_attrs
 from rsiv.study.treatment_result import TreatmentEffects
 
@@ -34,18 +34,22 @@ def gather_treatment(
     messages += of_outcomes({outcome: result.messages for outcome, result in results.items()})
     facts = [result.facts for result in results.values()]
 
-    compared = by_outcome({outcome: result.estimates for outcome, result in results.items()})
+    compared = with_outcome_column(
+        {outcome: result.estimates for outcome, result in results.items()}
+    )
     has_main_errors = compared["vcov"] == compared["vcov"].iloc[0]
     estimates = compared.loc[
         has_main_errors, ["outcome", "estimator", "term", "estimate", "std_error", "df"]
     ]
     is_main_estimator = compared["estimator"] == facts[0].estimator
     std_errors = compared.loc[is_main_estimator, ["outcome", "vcov", "term", "std_error"]]
-    effects = by_outcome(
+    effects = with_outcome_column(
         {outcome: result.effects.table[~result.is_term] for outcome, result in results.items()}
     )
-    covariance = by_outcome({outcome: _covariance(result) for outcome, result in results.items()})
-    curves = by_outcome({outcome: result.curves for outcome, result in results.items()})
+    covariance = with_outcome_column(
+        {outcome: _covariance(result) for outcome, result in results.items()}
+    )
+    curves = with_outcome_column({outcome: result.curves for outcome, result in results.items()})
 
     findings = Findings(
         with_intervals(estimates.reset_index(drop=True), level), facts, in_order(messages)

@@ -1,23 +1,20 @@
 """From one outcome's rows to the effects of the offer."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from rsiv.arrays import Array, ratio
 from rsiv.diagnostics import design
-from rsiv.effect_kinds import ITT_EFFECTS, itt_effects_of
+from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.effects import FIRST_STAGE, Effects
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
-from rsiv.estimation.conditions import Layout, Side, by_side, collapsed
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
-    WEAK,
     Estimate,
     OfferedShare,
     complier_effect,
@@ -32,34 +29,13 @@ from rsiv.messages import Message, about_outcome, warning
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
-from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.study import itt_warnings
+from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.itt_tests import joint_tests
-from rsiv.study.row_weights import ELIGIBLE_SIDES, RowWeights, named_assignment
-from rsiv.wording import collinear_notes, examples, percent, suggest
+from rsiv.study.row_weights import RowWeights
+from rsiv.wording import collinear_notes, suggest
 
-MEANS = itt_effects_of("mean")
-COMPLIER_SPILLOVERS = {"spillover_unoffered": "unoffered", "spillover_offered": "offered"}
-
-
-@dataclass(frozen=True)
-class IttEffects:
-    effects: Effects
-    tests: pd.DataFrame  # a row for each joint hypothesis
-    facts: FitFacts
-    messages: list[Message]
-
-    def tables(self) -> Tables:
-        return self.effects.tables() | {
-            "tests": self.tests,
-            "facts": as_columns(FitFacts, [self.facts]),
-            "messages": as_columns(Message, self.messages),
-        }
-
-    @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        [facts] = files.records(FitFacts, "facts")
-        messages = files.records(Message, "messages")
-        return cls(Effects.from_tables(files), files.frame("tests"), facts, messages)
+COMPLIER_SPILLOVERS = ["spillover_unoffered", "spillover_offered"]
 
 
 @dataclass(frozen=True)
@@ -107,9 +83,8 @@ class IttFit:
         self._notes = collinear_notes(
             data.covariates, self.regression.left_out, f"For {options.outcome!r}"
         )
-        self._people = by_side(sample.select(sums.observed)) * (
-            self.weights.scale > 0
-        )  # (sides, G)
+        is_used = self.weights.scale > 0
+        self._people = by_side(sample.select(sums.observed)) * is_used  # (sides, G)
 
     def has_rows(self, sample: Sample, scale: Array) -> bool:
         """Whether this is the regression on that sample, with its rows' weights times `scale`."""
@@ -143,7 +118,13 @@ class IttFit:
             estimates += [(full.means, estimate) for estimate in ratios]
         order = list(ITT_EFFECTS)
         estimates.sort(key=lambda pair: order.index(pair[1].contrast.effect))
-        warnings += _thin_comparisons(comparisons)
+        thin = [
+            contrast
+            for comparison in comparisons
+            for contrast in comparison.contrasts
+            if comparison.means.is_thin(contrast.weights)
+        ]
+        warnings += itt_warnings.lone_clusters(full.means) + itt_warnings.thin_comparisons(thin)
 
         tests = [
             joint_tests(comparison.means, comparison.contrasts if with_tests else [], seed)
@@ -176,7 +157,9 @@ class IttFit:
             return [full]
         layout = self._layout.pooled(self._control_arm())
         pooled = self._compare(layout, layout.regress(self._data, self.weights.scale))
-        weights = {(one.effect, one.arm): one.weights for one in pooled.contrasts}
+        weights = {
+            (contrast.effect, contrast.arm): contrast.weights for contrast in pooled.contrasts
+        }
         contrasts = []
         for contrast in replaced:
             if contrast.baseline_arm is not None:
@@ -232,13 +215,9 @@ class IttFit:
                 else:
                     absorbed.append(contrast)
             kept.append(replace(comparison, contrasts=contrasts))
-        if absorbed:
-            text = (
-                "The fixed effects leave no comparison for some effects, which are left out: "
-                f"{_listed(absorbed)}."
-            )
-            warnings.append(warning("absorbed_effects", text))
-        if all(contrast.effect in MEANS for one in kept for contrast in one.contrasts):
+        warnings += itt_warnings.absorbed_effects(absorbed)
+        effects = {contrast.effect for comparison in kept for contrast in comparison.contrasts}
+        if effects.issubset(MEANS):
             reasons = [message.text for message in warnings]
             raise NotIdentifiedError(" ".join(["There is nothing to compare.", *reasons]))
         return kept
@@ -249,30 +228,11 @@ class IttFit:
         divided = ["direct"]
         if self._options.complier_spillover or self._cells.count[CROSSOVER].any():
             divided += COMPLIER_SPILLOVERS
-        estimates = []
-        weak = defaultdict(list)
-        for contrast in contrasts:
-            if contrast.effect not in divided:
-                continue
-            if has_weak_first_stage(means, contrast):
-                in_arm = f" in arm {contrast.arm!r}" if contrast.arm else ""
-                weak[contrast.effect].append(percent(contrast.saturation) + in_arm)
-            if estimate := complier_effect(means, contrast):
-                estimates.append(estimate)
-        for place in weak.pop("direct", ()):
-            text = (
-                f"At saturation {place} the offer barely moves take-up (F below {WEAK}), so the "
-                "complier direct effect there is unreliable, or does not exist."
-            )
-            warnings.append(warning("weak_direct_effect", text))
-        for effect, places in weak.items():
-            text = (
-                f"Going up to saturation {examples(places)} barely moves take-up among the "
-                f"{COMPLIER_SPILLOVERS[effect]} (F below {WEAK}), so the complier spillover effect "
-                "is unreliable, or does not exist. Go by Fieller's set, where one is given."
-            )
-            warnings.append(warning("weak_spillover", text))
-        return estimates
+        contrasts = [contrast for contrast in contrasts if contrast.effect in divided]
+        weak = [contrast for contrast in contrasts if has_weak_first_stage(means, contrast)]
+        warnings += itt_warnings.weak_first_stages(weak)
+        estimates = [complier_effect(means, contrast) for contrast in contrasts]
+        return [estimate for estimate in estimates if estimate]
 
     def _tabulated(self, estimates: Sequence[tuple[Means, Estimate]]) -> Effects:
         rows = []
@@ -333,14 +293,8 @@ class IttFit:
         )
 
     def _design_warnings(self, means: Means) -> list[Message]:
-        whole = self._sample.whole
-        cells = whole.cells(two_sided=True)
         has_outcome = np.bincount(self._sample.whole_group, self.weights.observed.any(axis=0)) > 0
-        warnings = design.realised_shares(cells) + design.few_groups(cells.saturation[has_outcome])
-        warnings += design.offers_far_from_saturation(cells)
-        if self._sample.cluster is not None:
-            warnings += design.few_clusters(means.all_clusters)
-        warnings += design.unequal_strata(cells.saturation, whole.strata)
+        warnings = itt_warnings.of_design(self._sample, has_outcome, means.all_clusters)
         if self._options.correction:
             for name, span in self._outcome.spans(self._sample).items():
                 warnings += design.small_blocks(
@@ -352,39 +306,3 @@ class IttFit:
 def _is_pooled(contrast: Contrast) -> bool:
     kind = ITT_EFFECTS[contrast.effect].contrast
     return kind in ("pooled", "between_arms") and bool(np.isnan(contrast.saturation))
-
-
-def _thin_comparisons(comparisons: Sequence[Comparison]) -> list[Message]:
-    means = comparisons[0].means
-    warnings = []
-    lone = [
-        named_assignment(arm, saturation)
-        for (arm, saturation, _), clusters in zip(
-            means.layout.conditions, means.clusters, strict=True
-        )
-        if clusters == 1
-    ]
-    if lone:
-        text = (
-            f"Some means rest on one cluster, at {examples(dict.fromkeys(lone))}. Standard errors "
-            "that involve them are too small."
-        )
-        warnings.append(warning("one_cluster", text))
-    thin = [
-        contrast
-        for comparison in comparisons
-        for contrast in comparison.contrasts
-        if comparison.means.is_thin(contrast.weights)
-    ]
-    if thin:
-        text = (
-            "The fixed effects and covariates leave very few clusters to compare, so standard "
-            f"errors can be far too small for {_listed(thin)}. Use fewer covariates, or coarser "
-            "fixed effects."
-        )
-        warnings.append(warning("thin_comparison", text))
-    return warnings
-
-
-def _listed(contrasts: Sequence[Contrast]) -> str:
-    return examples(dict.fromkeys(contrast.effect for contrast in contrasts), 12)

@@ -18,14 +18,14 @@ ALL_ZERO = {
     "no spillover": ("spillover_unoffered", "spillover_offered"),
     "no spillover on the ineligible": ("ineligible_vs_control",),
 }
-COLUMNS = {
+TEST_COLUMNS = {
     "statistic": float,
     "df_num": int,
     "df_denom": float,
     "p_value": float,
     "permutation_pvalue": float,
 }
-KEYS = ["equal_across", "side", "arm"]
+WHAT_IS_EQUAL = ["equal_across", "side", "arm"]
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,12 @@ def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.Da
                 "hypothesis": hypothesis.name,
                 **asdict(means.wald(restrictions)),
                 "permutation_pvalue": means.flip_pvalue(restrictions, seed),
-                **{key: getattr(hypothesis, key) for key in KEYS},
+                **{key: getattr(hypothesis, key) for key in WHAT_IS_EQUAL},
             }
         )
-    return pd.DataFrame(rows, columns=["hypothesis", *COLUMNS, *KEYS]).astype(COLUMNS)
+    return pd.DataFrame(rows, columns=["hypothesis", *TEST_COLUMNS, *WHAT_IS_EQUAL]).astype(
+        TEST_COLUMNS
+    )
 
 
 def _no_effects(contrasts: Sequence[Contrast]) -> Iterator[Hypothesis]:

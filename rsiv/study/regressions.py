@@ -1,5 +1,6 @@
 """All that one outcome needs of the people: its sums, λ̂, and the effects of the offer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,10 +15,12 @@ from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.method import IttRegression, OutcomeOptions
-from rsiv.study.itt import IttEffects, IttFit
+from rsiv.study.itt import IttFit
+from rsiv.study.itt_result import IttEffects
 from rsiv.wording import collinear_notes
 
 NOT_WANTED = LeftOut("The study does not ask for intent-to-treat effects.")
+SHARED = LeftOut("Not needed, or the same as in the study or an earlier specification.")
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,20 @@ def regress_outcome(
 
 
 def sum_outcome(
-    people: People | LeftOut, options: OutcomeOptions, zero_saturation: str | None, with_tests: bool
+    people: People | LeftOut,
+    options: OutcomeOptions,
+    zero_saturation: str | None,
+    with_tests: bool,
+    shared: Sequence[str],
 ) -> Regressed:
-    """For a study, which goes on without a specification that keeps nobody."""
+    """For a study, which goes on without a specification that keeps nobody. `shared` names the
+    steps that are taken from elsewhere."""
     if isinstance(people, LeftOut):
         return Regressed(people, people)
     regressed = attempt(regress_outcome, people, options, zero_saturation, with_tests=with_tests)
-    return Regressed(regressed, regressed) if isinstance(regressed, LeftOut) else regressed
+    if isinstance(regressed, LeftOut):
+        return Regressed(regressed, regressed)
+    return replace(regressed, **dict.fromkeys(shared, SHARED))
 
 
 def _with_explained(outcome: Outcome, sample: Sample, itt: IttFit | None) -> Sums:

@@ -11,8 +11,8 @@ from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.formats import write_tables
 from rsiv.render.tables.study import study_tables
-from rsiv.settings.doubts import doubts_about
 from rsiv.settings.study import Study
+from rsiv.settings.study_warnings import study_warnings
 from rsiv.settings.yaml_text import read_yaml
 
 
@@ -27,19 +27,20 @@ def write_report(
     figures: str,
     study: Study,
     data_seed: int | None,
-    doubts: Sequence[Message],
+    comment_warnings: Sequence[Message],
     published: str | None = None,
     **stored: str,
 ) -> None:
     """`warnings` is for the terminal."""
     results = StudyResults.load(stored, study)
     compared = read_yaml(published) if published else None
-    doubts = [*doubts_about(study), *doubts]
+    of_study_file = [*study_warnings(study), *comment_warnings]
     name = Path(report).parent.name
-    write_study_report(results, name, data_seed, compared, figures, report, doubts)
+    write_study_report(results, name, data_seed, compared, figures, report, of_study_file)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
-    messages = each_once(warnings_in([*omissions, *doubts, *results.messages("estimates", "itt")]))
+    of_results = results.messages("estimates", "itt")
+    messages = each_once(warnings_in([*omissions, *of_study_file, *of_results]))
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

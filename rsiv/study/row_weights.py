@@ -4,11 +4,9 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.conditions import SIDES, Layout, Side
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side
 from rsiv.messages import Message, warning
 from rsiv.wording import counted, percent
-
-ELIGIBLE_SIDES = slice(Side.INELIGIBLE)  # the unoffered and the offered
 
 
 def named_assignment(arm: str, saturation: float) -> str:

@@ -16,7 +16,7 @@ from rsiv.findings import Findings
 from rsiv.messages import Message, note
 from rsiv.sample.groups import Sample
 from rsiv.sample.selection import treatment_sample
-from rsiv.store import MAIN, StepFiles, Tables
+from rsiv.store import FIRST_PART, StepFiles, Tables
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Shares:
         }
         if self.compliers is not None:
             table["complier_share"] = self.compliers.ravel()
-        return {MAIN: table}
+        return {FIRST_PART: table}
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:

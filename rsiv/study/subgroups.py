@@ -18,17 +18,21 @@ from rsiv.settings.data import Variable
 from rsiv.settings.method import IttRegression, Method, OutcomeOptions
 from rsiv.settings.study import Tabulation
 from rsiv.study.analysis import analyse
-from rsiv.study.itt import IttEffects
+from rsiv.study.itt_result import IttEffects
 from rsiv.study.treatment import TreatmentFit
 from rsiv.wording import counted
 
-KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
+SUBGROUP_KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
 NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
-COUNTS = ["people", "groups"]  # of the category's whole fit
+HEAD_COUNTS = ["people", "groups"]  # of the category's whole fit
 
 
 def fit_subgroups(
-    people: People, options: OutcomeOptions, method: Method | None, shown: Tabulation, column: str
+    people: People,
+    options: OutcomeOptions,
+    method: Method | None,
+    tabulation: Tabulation,
+    column: str,
 ) -> Findings[FitFacts]:
     """Each category is fitted by itself."""
     with naming_file(options.origin):
@@ -54,7 +58,7 @@ def fit_subgroups(
                 )
                 continue
             if isinstance(result, TreatmentFit):
-                effects = result.coefficients.effects(shown.dbar, shown.delta).labelled(
+                effects = result.coefficients.effects(tabulation.dbar, tabulation.delta).labelled(
                     analysis="rsiv"
                 )
             else:
@@ -65,12 +69,12 @@ def fit_subgroups(
             warnings = [message for message in warnings_in(result.messages) if message.outcome]
             messages += [replace(message, by=column, category=name) for message in warnings]
 
-    keys = [key for key in KEYS if key != "arm" or options.arm]
-    columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *COUNTS]
+    keys = [key for key in SUBGROUP_KEYS if key != "arm" or options.arm]
+    columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *HEAD_COUNTS]
     if not parts:
         return Findings(pd.DataFrame(columns=columns), [], messages)
     effects = Effects.stacked(parts).labelled(column=column, outcome=options.outcome)
-    table = effects.tidy(shown.level).reindex(columns=columns)
+    table = effects.tidy(tabulation.level).reindex(columns=columns)
     for rows in table.groupby(keys, dropna=False, sort=False).groups.values():
         table.loc[rows, "equality_pvalue"] = _equality(effects.where(table.index.isin(rows)))
     return Findings(table, [], messages)
@@ -86,7 +90,7 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
         values = batch.values[variable.key]
         missing += int(np.sum(np.isnan(values) if column.categories is None else values < 0))
     text = f"In no subgroup because {name!r} is missing: {counted(missing, 'row')}."
-    messages = [message for message in column.messages if message.code != "labelled_number"]
+    messages = column.messages_as_categories
     if missing:
         messages.append(note("no_category", text))
     return column.named_values(numbers), [replace(message, by=name) for message in messages]

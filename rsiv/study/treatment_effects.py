@@ -31,7 +31,7 @@ def combine_fits(
     fits: Sequence[EstimandFits],
     names: Sequence[str],
     method: Comparisons,
-    shown: Tabulation,
+    tabulation: Tabulation,
 ) -> TreatmentEffects | LeftOut:
     """`names` are those of the `fits`."""
     by_estimator: dict[str, dict[str, EstimandFit]] = defaultdict(dict)
@@ -62,13 +62,13 @@ def combine_fits(
     coefficients = main.coefficients
     terms = coefficients.table.rename(columns={"term": "effect"}).assign(extrapolated=False)
     effects = [
-        coefficients.effects(shown.dbar, shown.delta),
+        coefficients.effects(tabulation.dbar, tabulation.delta),
         Effects(terms, coefficients.influence),
     ]
     return TreatmentEffects(
         effects=replace(Effects.stacked(effects), clusters=_columns(treatment_sample, method)),
         estimates=pd.concat(estimates, ignore_index=True),
-        curves=coefficients.curves(shown.level),
+        curves=coefficients.curves(tabulation.level),
         facts=main.facts,
         messages=main.messages + about_outcome(sums.facts.outcome, warnings),
     )

@@ -51,13 +51,24 @@ def test_clear_locks(snakemake):
     assert "(100%) done" in snakemake(ONE_RULE, patch="patches.clear_locks(Path())")
 
 
-def test_list_outputs(snakemake, tmp_path):
+def test_all_jobs(snakemake, tmp_path):
     (tmp_path / "a").touch()
     hooks = "onstart: print('a hook ran')\nonsuccess: print('a hook ran')"
-    patch = "import atexit; atexit.register(lambda: print(patches.list_outputs(workflow)))"
+    patch = "import atexit; atexit.register(lambda: print(patches.all_jobs(workflow)[0].output))"
     output = snakemake(ONE_RULE + hooks, patch=patch)
     assert "a hook ran" not in output
-    assert "['a']" in output
+    assert output.endswith("\na\n")
+
+
+def test_jobs_to_run(snakemake, tmp_path):
+    (tmp_path / "a").touch()
+    rules = ONE_RULE + 'rule b:\n    input: "a"\n    output: "b"\n    shell: "touch b"\n'
+    hook = """onstart:
+    print("given:", list(locals()))
+    print("to run:", [job.name for job in patches.jobs_to_run(workflow)])"""
+    output = snakemake(rules + hook, "b")
+    assert "given: ['log']" in output
+    assert "to run: ['b']" in output
 
 
 def test_plan_by_receipts_reruns_a_file_without_a_record(snakemake, tmp_path):

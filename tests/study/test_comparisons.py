@@ -134,7 +134,8 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     itt = []
     for variant in loaded.variants.values():
         stored = cleaned(tmp_path, variant.source(), variant.variables)
-        regressed = sum_outcome(stored, **vars(regressions(variant, "y")), with_tests=False)
+        wanted = regressions(variant, "y")
+        regressed = sum_outcome(stored, **vars(wanted), with_tests=False, shared=())
         itt.append(regressed.itt)
         treatment.append(
             fit_specification(stored, regressed.sums, Selection.of(variant), Method.of(variant))

@@ -14,8 +14,8 @@ from project import Folder, assert_same_results, visible_text
 
 import rsiv
 from rsiv import RsivError
-from rsiv.settings.doubts import doubts_about
 from rsiv.settings.study import Study
+from rsiv.settings.study_warnings import study_warnings
 
 DESIGN = {"group": "g", "saturation": "s", "offer": "z"}
 STATA = {**DESIGN, "weights": "rows", "correction": "stata", "arm": "transfer"}
@@ -138,7 +138,7 @@ def test_what_an_outcome_replaces_and_what_it_adds_to(tmp_path):
     write_study(tmp_path, PEOPLE, STUDY | changes | {"specifications": {"S": {"keep": "late < 2"}}})
     study = Study.load(tmp_path / "study.yaml")
     assert study.outcome_variants["y"].missing_values == {"y": [8], "x0": [9]}
-    assert [doubt.text.partition(" no longer")[0] for doubt in doubts_about(study)] == [
+    assert [doubt.text.partition(" no longer")[0] for doubt in study_warnings(study)] == [
         "`per_outcome` for 'enrolled' replaces `keep`, so late == 1",
         "Specification 'S', for 'enrolled', replaces `keep`, so g > 3",
     ]

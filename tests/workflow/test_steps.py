@@ -218,6 +218,35 @@ def test_another_estimator_needs_no_regression_of_its_own(built):
     assert [job for job in regressions if "naive" in job or "fit" in job] == []
 
 
+def test_a_specification_runs_only_the_regression_that_it_changes(tmp_path):
+    people = survey()
+    specifications = {
+        "people": {"weights": "people"},
+        "dropped": {"zero_saturation": "drop"},
+        "together": {"weights": "people", "zero_saturation": "drop"},
+        "reseeded": {"seed": 1},
+    }
+    folder = study_folder(tmp_path, people, adjust=["x"], specifications=specifications)
+    folder.run("results/study/specifications.parquet", "results/study/specifications_itt.parquet")
+    assert folder.calls("regress") == {
+        "y/sum_outcome": 2,  # groups count equally in one, and rows in the other
+        "y/specification_people/sum_outcome": 1,
+        "y/specification_dropped/sum_outcome": 1,
+    }
+    treatment = pd.read_parquet(tmp_path / "results/study/specifications.parquet")
+    itt = pd.read_parquet(tmp_path / "results/study/specifications_itt.parquet")
+    for name, changes in specifications.items():
+        for table, analysis, option in (
+            (treatment, rsiv.fit, "zero_saturation"),
+            (itt, rsiv.itt, "weights"),
+        ):
+            own = {key: value for key, value in changes.items() if key == option}
+            expected = analysis(people, **ROLES, adjust="x", **own).tidy()
+            stored = table[table.specification == name]
+            for column in ("estimate", "std_error"):
+                np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
+
+
 def test_when_rows_count_equally_one_regression_serves_both_analyses(built):
     regressions = built.calls("regress")
     for outcome in STUDY["outcome"]:

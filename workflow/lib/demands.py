@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.files import parquet_files
-from rsiv.reading.kinds import MAX_MEGABYTES, kind_of, megabytes_held
+from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held
 
 START_MINUTES = 5  # imports from a cold network file system
 OUTCOMES_TOGETHER = 5  # in one submission
@@ -48,7 +48,7 @@ def _contents(path: str) -> tuple[str, float]:
     try:
         if Path(path).is_dir():
             return "Parquet", sum(file.stat().st_size for file in parquet_files(Path(path))) / 1e6
-        kind = kind_of(path)
+        kind = format_of(path)
         size = megabytes_held(path, kind)
     except Exception:  # not downloaded yet, or the job will say what is wrong
         return "", 0

@@ -11,7 +11,7 @@ import rsiv
 from rsiv.files import atomic_write, parquet_files, sha256_of
 
 PACKAGE = Path(rsiv.__file__).parent
-REPORT = PACKAGE / "render" / "report"
+REPORT_CODE = PACKAGE / "render" / "report"
 # Parsing every file would add a noticeable part to a short run.
 IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)
 HASH_CACHE = Path(".snakemake/rsiv/sha256")
@@ -94,8 +94,8 @@ def code_of(module: str) -> str:
             for name in _imports(file):
                 libraries |= {name.partition(".")[0]} & LIBRARIES
                 waiting += _files_of(name)
-    if REPORT / "page.py" in files:  # it fills the templates and lists all versions
-        files |= set((REPORT / "templates").glob("*.html"))
+    if REPORT_CODE / "page.py" in files:  # it fills the templates and lists all versions
+        files |= set((REPORT_CODE / "templates").glob("*.html"))
         libraries |= {"snakemake", *LIBRARIES}
     parts = sorted(map(_digest, files)) + [_version(name) for name in sorted(libraries)]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

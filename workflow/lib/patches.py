@@ -40,9 +40,14 @@ def clear_locks(folder: Path) -> None:
     shutil.rmtree(folder / ".snakemake" / "locks", ignore_errors=True)
 
 
-def list_outputs(workflow: Any) -> list[str]:
-    """All files that the targets need. When they are up to date, no hook or event names them."""
-    return [str(path) for job in workflow.dag.jobs for path in job.output]
+def all_jobs(workflow: Any) -> list[Any]:
+    """That the targets need. When they are up to date, no hook or event names them."""
+    return list(workflow.dag.jobs)
+
+
+def jobs_to_run(workflow: Any) -> list[Any]:
+    """`onstart` is not told of them, and events name each only as it starts."""
+    return list(workflow.dag.needrun_jobs())
 
 
 def plan_by_receipts() -> None:

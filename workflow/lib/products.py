@@ -8,7 +8,7 @@ from receipts import OUTDATED, REPORT
 
 from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study, file_name
-from rsiv.settings.variants import first_with_same_regressions, has_own_sample
+from rsiv.settings.variants import has_own_sample, regression_owners
 
 PERSONAL_DATA = "personal_data/{study}"  # not in results/, as it holds every person's row
 # What tables, figures and the report read: results as they are, and the findings behind the others.
@@ -34,7 +34,7 @@ def results(study: Study) -> dict[str, bool]:
     }
 
 
-def shown(name: str, study: Study) -> dict[str, str]:
+def rendered_from(name: str, study: Study) -> dict[str, str]:
     """The files that a study's tables, figures and report are made from."""
     steps = ["data_file", "cells", "sample"]
     if study.wants("rsiv"):
@@ -98,7 +98,7 @@ def _remove_from_study(name: str, study: Study) -> None:
     for table, has in results(study).items():
         if not has:
             remove(folder / f"{table}.parquet")
-    steps = [step for step in shown(name, study) if step not in PLAIN_RESULTS]
+    steps = [step for step in rendered_from(name, study) if step not in PLAIN_RESULTS]
     sample_steps = ["data_file", "cells", "sample"]
     treatment_steps = []
     if study.wants("rsiv"):
@@ -111,7 +111,7 @@ def _remove_from_study(name: str, study: Study) -> None:
         specifications = {}
         for specification in study.variants:
             wanted = ["coefficients"] if study.wants("rsiv") else []
-            if first_with_same_regressions(study, specification, outcome) == specification:
+            if specification in regression_owners(study, specification, outcome).values():
                 wanted += ["sums", "itt"]
             if wanted:
                 specifications[specification_folder(specification).rstrip("/")] = wanted

@@ -84,7 +84,7 @@ rule combine_fits:
             lambda w: dict(
                 names=study(w).fits,
                 method=Comparisons.of(variant(w)),
-                shown=Tabulation.of(study(w)),
+                tabulation=Tabulation.of(study(w)),
             ),
         ),
     run:

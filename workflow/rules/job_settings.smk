@@ -5,8 +5,13 @@
 
 
 def regression_settings(wildcards):
-    regressions = variants.regressions(variant(wildcards), outcome(wildcards))
-    return dict(vars(regressions), with_tests=specification(wildcards) == variants.MAIN)
+    name = specification(wildcards)
+    owners = variants.regression_owners(study(wildcards), name, outcome(wildcards))
+    return dict(
+        vars(variants.own_regressions(study(wildcards), name, outcome(wildcards))),
+        with_tests=name == variants.MAIN,
+        shared=[step for step, owner in owners.items() if owner != name],
+    )
 
 
 def fit_settings(wildcards):
@@ -51,15 +56,16 @@ def subgroup_settings(wildcards):
     return dict(
         options=variants.regressions(settings, outcome(wildcards), column).options,
         method=Method.of(settings) if settings.wants("rsiv") else None,
-        shown=Tabulation.of(settings),
+        tabulation=Tabulation.of(settings),
         column=column,
     )
 
 
-def regressions_folder(name, specification, outcome):
-    """A specification that changes none of an outcome's regressions uses those that exist."""
-    owner = variants.first_with_same_regressions(STUDIES[name], specification, outcome)
-    return f"results/{name}/steps/{file_name(outcome)}/{products.specification_folder(owner)}"
+def regression_file(step, name, specification, outcome):
+    """A specification that does not change `sums`, or `itt`, uses the one that exists."""
+    owner = variants.regression_owners(STUDIES[name], specification, outcome)[step]
+    folder = f"results/{name}/steps/{file_name(outcome)}"
+    return f"{folder}/{products.specification_folder(owner)}{step}.parquet"
 
 
 def specification_results(wildcards):
@@ -72,17 +78,17 @@ def specification_results(wildcards):
             f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
         ]
         return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
-    return {"itt": [f"{regressions_folder(wildcards.study, *pair)}itt.parquet" for pair in pairs]}
+    return {"itt": [regression_file("itt", wildcards.study, *pair) for pair in pairs]}
 
 
 # For render.smk.
 
 
-def shown(*names):
+def rendered_from(*names):
     """An input function: those of the named files that the study has, or else all."""
     return lambda w: {
         name: path
-        for name, path in products.shown(w.study, study(w)).items()
+        for name, path in products.rendered_from(w.study, study(w)).items()
         if name in names or not names
     }
 

@@ -11,7 +11,7 @@ localrules:
 rule draw_design:
     """The figures that show no outcome."""
     input:
-        unpack(shown("data_file", "cells", "sample", "treatment_sample", "takeup", "power")),
+        unpack(rendered_from("data_file", "cells", "sample", "treatment_sample", "takeup", "power")),
     output:
         figures=directory(".snakemake/rsiv/figures/{study}/design"),
     log:
@@ -26,7 +26,7 @@ rule draw_outcome:
     """One outcome's figures."""
     input:
         unpack(outcome_results),
-        unpack(shown("data_file")),
+        unpack(rendered_from("data_file")),
     output:
         figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:
@@ -46,7 +46,7 @@ rule draw_outcome:
 rule draw_overview:
     """The figures that show all outcomes."""
     input:
-        unpack(shown("data_file", "itt", "effects", "estimates", "specifications")),
+        unpack(rendered_from("data_file", "itt", "effects", "estimates", "specifications")),
     output:
         figures=directory(".snakemake/rsiv/figures/{study}/overview"),
     log:
@@ -81,7 +81,7 @@ rule render_figures:
 rule render_tables:
     """Every table, as LaTeX, Markdown and CSV."""
     input:
-        unpack(shown()),
+        unpack(rendered_from()),
     output:
         tables=directory("results/{study}/tables"),
     log:
@@ -98,7 +98,7 @@ rule render_tables:
 rule write_report:
     """One self-contained page."""
     input:
-        unpack(shown()),
+        unpack(rendered_from()),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
         published=lambda w: os.path.expanduser(study(w).published or "") or [],
@@ -111,7 +111,9 @@ rule write_report:
         step=step(
             "study.report.write_report",
             lambda w: dict(
-                study=study(w), data_seed=DATA_SEEDS.get(w.study), doubts=DOUBTS[w.study]
+                study=study(w),
+                data_seed=DATA_SEEDS.get(w.study),
+                comment_warnings=COMMENT_WARNINGS[w.study],
             ),
         ),
     run:

@@ -46,7 +46,7 @@ rule fit_specification:
     """One outcome's treatment effects under one variant of the options."""
     input:
         people=cleaned_people,
-        sums=lambda w: f"{regressions_folder(w.study, specification(w), outcome(w))}sums.parquet",
+        sums=lambda w: regression_file("sums", w.study, specification(w), outcome(w)),
     output:
         coefficients=with_parts(
             "results/{study}/steps/{outcome}/{specification}coefficients.parquet", *FINDINGS

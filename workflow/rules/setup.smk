@@ -2,7 +2,6 @@
 import atexit
 import os
 import sys
-from functools import partial
 from pathlib import Path
 
 from snakemake.utils import min_version
@@ -30,11 +29,13 @@ if workflow.remote_exec or workflow.is_main_process:
     patches.plan_by_receipts()
 if workflow.is_main_process:
     patches.repair_slurm_plugin()
-    RUN.list_outputs = partial(patches.list_outputs, workflow)
+    RUN.list_outputs = lambda: [
+        str(path) for job in patches.all_jobs(workflow) for path in job.output
+    ]
 
 with housekeeping.refusing(workflow):
     STUDIES = housekeeping.load_studies(STUDY_FILES)
-DOUBTS = dict(zip(STUDIES, map(doubtful_comments, STUDY_FILES)))
+COMMENT_WARNINGS = dict(zip(STUDIES, map(doubtful_comments, STUDY_FILES)))
 
 
 conda: "../../envs/environment.yaml"
@@ -46,11 +47,11 @@ onstart:
     if not terminal.is_registered():
         terminal.listen_to(logger)
     # Or a job that is cancelled before it starts would be blamed for an earlier run's error.
-    for job in workflow.dag.needrun_jobs():
+    for job in patches.jobs_to_run(workflow):
         for path in job.log:
             Path(path).unlink(missing_ok=True)
     if not workflow.touch:
-        receipts.discard(workflow.dag.needrun_jobs())
+        receipts.discard(patches.jobs_to_run(workflow))
         products.remove_leftovers(STUDIES, config)
 
 
@@ -62,5 +63,5 @@ onerror:
 
 onsuccess:
     if not workflow.touch and not workflow.remote_execution_settings.immediate_submit:
-        housekeeping.confirm(workflow.dag.jobs)
+        housekeeping.confirm(patches.all_jobs(workflow))
     products.remove_leftovers(STUDIES, config)

@@ -17,7 +17,6 @@ from rsiv.arrays import Array
 from rsiv.render.figures.layout import POINTS_PER_INCH
 from rsiv.render.figures.style import (
     BLUE,
-    FONT,
     GREY,
     SHADING,
     Style,
@@ -174,7 +173,7 @@ def _print_estimates(
         text = number(estimates[row], digits[band[row]]).html
         slack = max(columns.width / 2 - HALF_DIGIT * len(text), 0)  # so that it stays in its panel
         x = np.clip(columns.estimate[row], columns.zero[row] - slack, columns.zero[row] + slack)
-        ax.text(x, bands.y[row] - NUMBER_RISE, text, size=9, ha="center", family=FONT)
+        ax.text(x, bands.y[row] - NUMBER_RISE, text, size=9, ha="center")
 
 
 def _text_height(text: str) -> float:

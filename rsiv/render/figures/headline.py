@@ -10,7 +10,7 @@ from rsiv.render.tables.records import ResultRow, records
 from rsiv.render.text import term_parts
 from rsiv.wording import percent
 
-SLOPES = {  # by a term's letter, and whom it is for
+SLOPE_TITLES = {  # by a term's letter, and whom it is for
     ("gamma", ""): "Spillover on\nanyone untreated",
     ("gamma", "n"): "Spillover on\nnever-takers",
     ("gamma", "a"): "Spillover on\nalways-takers",
@@ -80,7 +80,7 @@ def slopes(estimates: pd.DataFrame) -> pd.DataFrame:
     titles = {}
     for term in terms:
         parts = term_parts(term)
-        title = SLOPES.get((parts.letter, parts.who))
+        title = SLOPE_TITLES.get((parts.letter, parts.who))
         if title and (parts.who == "c" or not curved):
             titles[term] = f"{title}\n({term})"
     return _titled(estimates.assign(effect=estimates["term"]), titles)

@@ -22,14 +22,14 @@ POINTS_PER_INCH = 72
 EDGE = 4  # left of the figure, and above a row of panels
 RIGHT = 10  # right of a panel
 FOOT = 36  # under a panel
-GAP = 4  # between the numbers and the upright label
+LABEL_GAP = 4  # between the numbers and the upright label
 TEXT_PAD = 3
 TICK = 7
 LINE = 12
 TITLE = 13
 TITLE_PAD = 6
 ROUGH_MARGIN = 4 * LINE  # beside a panel, before its labels are measured
-TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8}
+TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
 X_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKDOWN}
 Y_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKLEFT}
 
@@ -96,9 +96,9 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
         return np.array(text.get_window_extent(renderer).size) * POINTS_PER_INCH / figure.dpi
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
-        text = Text(x, y, words, transform=frame, **style)
+        text = Text(x, y, words, transform=frame, clip_on=False, **style)
         _skip_fallback_fonts(text)
-        figure.add_artist(text)  # a panel would work out a frame to clip it to
+        ax.add_artist(text)
         return text
 
     x_ticks = _ticks(ax.xaxis)
@@ -107,8 +107,8 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
     up = ax.get_yaxis_transform()
     xs = x_ticks.places
     ys = y_ticks.places
-    figure.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
-    figure.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
+    ax.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
+    ax.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
     under_ticks = moved(along, 0, -TICK)
     for x, words in zip(xs, x_ticks.labels, strict=True):
         put(x, 0, words, under_ticks, ha="center", va="top")
@@ -128,11 +128,11 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
         put(0, 1, y_ticks.factor, moved(ax.transAxes, 0, TEXT_PAD), va="bottom")
     label_length = 0
     if ax.get_ylabel():
-        beside_numbers = moved(ax.transAxes, -left - GAP, 0)
+        beside_numbers = moved(ax.transAxes, -left - LABEL_GAP, 0)
         upright = {"ha": "center", "va": "bottom", "rotation": 90, "rotation_mode": "anchor"}
         label = put(0, 0.5, ax.get_ylabel(), beside_numbers, **upright)
         thickness, label_length = size(label)
-        left += GAP + thickness
+        left += LABEL_GAP + thickness
     ax.xaxis.set_visible(False)
     ax.yaxis.set_visible(False)
 

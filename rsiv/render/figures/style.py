@@ -120,7 +120,7 @@ def add_footnote(figure: Figure, note: str) -> None:
     figure.set_layout_engine("constrained", rect=(0, taken, 1, 1 - taken))
 
 
-def shown(figure: Figure) -> Figure:
+def to_pyplot(figure: Figure) -> Figure:
     """Hand a figure to pyplot, for `plt.show()` and notebooks."""
     import matplotlib.pyplot as plt
 
@@ -128,7 +128,7 @@ def shown(figure: Figure) -> Figure:
     return plt.figure(FigureClass=adopt)
 
 
-def save(figure: Figure, path: Path, kind: str) -> None:
+def save_figure(figure: Figure, path: Path, kind: str) -> None:
     with matplotlib.style.context(["default", STYLE]):
         figure.savefig(path, format=kind, dpi=DPI, metadata=UNDATED if kind == "pdf" else None)
 

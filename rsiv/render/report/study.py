@@ -14,13 +14,12 @@ from rsiv.render.tables import published as comparison
 from rsiv.render.tables.names import itt_contrast
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
-from rsiv.render.tables.variants import subgroups_name
+from rsiv.render.tables.variants import SPECIFICATIONS, subgroups_name
 from rsiv.render.text import ESTIMATORS, level_text, number
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import counted, percent
 
-MAIN = ("estimates", "itt")
-SPECIFICATIONS = ("specifications", "specifications_itt")
+MAIN_RESULTS = ("estimates", "itt")
 MOST_LEVELS_LISTED = 6
 
 
@@ -31,9 +30,8 @@ def write_study_report(
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
-    doubts: Sequence[Message],
+    study_warnings: Sequence[Message],
 ) -> None:
-    """`doubts` are the warnings about the study file itself."""
     study = results.settings
     settings = study.given()
     if data_seed is not None:
@@ -44,7 +42,7 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings = [*doubts, *_without_omissions(results.messages(*MAIN))]
+    warnings = [*study_warnings, *_without_omissions(results.messages(*MAIN_RESULTS))]
     write_page(
         "study.html",
         path,
@@ -61,7 +59,7 @@ def write_study_report(
         findings=_findings(results),
         ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
         ior_notes=notes_in(results.messages("takeup")),
-        omissions=omissions_in(results.messages(*MAIN, *SPECIFICATIONS)),
+        omissions=omissions_in(results.messages(*MAIN_RESULTS, *SPECIFICATIONS)),
         warnings=each_once(warnings),
         subgroup_warnings=each_once(warnings_in(results.messages("subgroups"))),
         specification_warnings=each_once(_specification_warnings(results, warnings)),
@@ -89,7 +87,7 @@ def _specification_warnings(
 
 
 def _notes(results: StudyResults[Study]) -> list[Message]:
-    names = list(MAIN)
+    names = list(MAIN_RESULTS)
     if results.asked_for("balance") and "balance" not in results:
         names.append("balance")  # there is no table to carry its notes
     return notes_in(results.messages(*names))

@@ -1,5 +1,6 @@
 """Balance and attrition: a mean for each condition, and a test that they agree."""
 
+from rsiv.estimation.conditions import SIDES
 from rsiv.messages import notes_in, warnings_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
@@ -10,7 +11,6 @@ from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
 from rsiv.settings.study import Study
 from rsiv.wording import percent
 
-SIDES = ("unoffered", "offered", "ineligible")
 P_VALUE = Heading("", "p-value")
 
 

@@ -11,7 +11,7 @@ from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.table import Table, is_panel_title
 from rsiv.render.text import to_html, to_markdown, to_spreadsheet, to_text
 
-GAP = "  "  # between columns of text
+TEXT_GAP = "  "  # between columns of text
 NOTE_WIDTH = 100
 
 
@@ -19,7 +19,7 @@ def as_text(table: Table) -> str:
     widths = [max(len(to_text(entry)) for entry in column) for column in table.columns()]
 
     def width_of(columns: list[int]) -> int:
-        return sum(widths[column] + len(GAP) for column in columns) - len(GAP)
+        return sum(widths[column] + len(TEXT_GAP) for column in columns) - len(TEXT_GAP)
 
     upper_titles = []
     for span in table.spans(range(len(widths))):
@@ -28,10 +28,10 @@ def as_text(table: Table) -> str:
         for column in span.columns:
             widths[column] += math.ceil(shortfall / len(span.columns))
         upper_titles.append(title.center(width_of(span.columns), "_" if title else " "))
-    upper = GAP.join(upper_titles).rstrip()
+    upper = TEXT_GAP.join(upper_titles).rstrip()
 
     header, *rows = (
-        GAP.join([label.ljust(widths[0]), *map(str.rjust, entries, widths[1:])]).rstrip()
+        TEXT_GAP.join([label.ljust(widths[0]), *map(str.rjust, entries, widths[1:])]).rstrip()
         for label, *entries in table.escaped(to_text)
     )
     head = [upper, header] if upper else [header]

@@ -15,14 +15,14 @@ from rsiv.render.text import CACHED_TEXTS, Entry, Markup, to_latex, to_text
 
 PAGE = 77  # in \footnotesize
 PAGE_IN_SMALL = 70
-GAP = 1.6  # between columns
-NARROW_TABCOLSEP = 0.4  # in em; it makes one GAP
+COLUMN_GAP = 1.6  # between columns
+NARROW_TABCOLSEP = 0.4  # in em; it makes one COLUMN_GAP
 WIDE_TABCOLSEP = 0.6  # it makes one and a half
 TIGHT_LABEL = 14  # the first column may shrink to this, to avoid a split
 EASY_LABEL = 22  # and to this in a split table
 NARROWEST_PANEL_TITLE = 45
 HEADING_LINES = 2.2  # a heading may wrap to two or three lines
-TOLERANCE = 0.01  # so that rounding does not wrap a heading that just fits
+WIDTH_TOLERANCE = 0.01  # so that rounding does not wrap a heading that just fits
 MOST_LINES_IN_SMALL = 32
 PAGE_LINES = 42
 SPACING_LINES = 3  # around the caption and the notes
@@ -68,8 +68,8 @@ def as_latex(table: Table) -> str:
 
     # Spare room goes to wider gaps, and then to the headings, which wrap less.
     spare = (PAGE_IN_SMALL - label_width - widest_part) / max(map(len, parts))
-    tabcolsep = WIDE_TABCOLSEP if spare >= GAP / 2 else NARROW_TABCOLSEP
-    spare_for_headings = max(0, spare - GAP / 2)
+    tabcolsep = WIDE_TABCOLSEP if spare >= COLUMN_GAP / 2 else NARROW_TABCOLSEP
+    spare_for_headings = max(0, spare - COLUMN_GAP / 2)
 
     stretch = r"\extracolsep{\fill}" if len(parts) > 1 else ""  # so that parts are of one width
     tabulars = [
@@ -175,11 +175,11 @@ def _heading_width(heading: Entry) -> float:
 def _column_widths(table: Table) -> list[float]:
     """Of each column with its gap."""
     widths = [
-        GAP + max(_heading_width(heading), *map(_width, entries), 1)
+        COLUMN_GAP + max(_heading_width(heading), *map(_width, entries), 1)
         for heading, *entries in table.columns()
     ]
     for span in table.spans(range(1, len(widths))):
-        shortfall = max(0, GAP + _heading_width(span.title) - _total(widths, span.columns))
+        shortfall = max(0, COLUMN_GAP + _heading_width(span.title) - _total(widths, span.columns))
         for column in span.columns:
             widths[column] += shortfall / len(span.columns)
     return widths
@@ -214,7 +214,7 @@ def _split(table: Table, widths: list[float], room: float) -> list[list[int]]:
 
 
 def _wrapped_heading(heading: Entry, room: float, alignment: str) -> str:
-    lines = _wrap(heading, room + TOLERANCE)
+    lines = _wrap(heading, room + WIDTH_TOLERANCE)
     if len(lines) == 1:
         return lines[0]
     return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
@@ -224,7 +224,7 @@ def _head(table: Table, columns: Sequence[int], widths: list[float], spare: floa
     upper = [""]
     rules = []
     for span in table.spans(columns):
-        title = _wrapped_heading(span.title, _total(widths, span.columns) - GAP, "c")
+        title = _wrapped_heading(span.title, _total(widths, span.columns) - COLUMN_GAP, "c")
         upper.append(rf"\multicolumn{{{len(span.columns)}}}{{c}}{{{title}}}")
         if span.title:
             first = columns.index(span.columns[0]) + 2  # from 1, and after the labels
@@ -232,7 +232,7 @@ def _head(table: Table, columns: Sequence[int], widths: list[float], spare: floa
             rules.append(rf"\cmidrule(lr){{{first}-{last}}}")
     lower = [to_latex(table.header[0])]
     for column in columns:
-        room = widths[column] - GAP + spare
+        room = widths[column] - COLUMN_GAP + spare
         lower.append(_wrapped_heading(table.header[column], room, _alignment(table)))
     lines = [r"\toprule"]
     if rules:

@@ -14,7 +14,7 @@ from rsiv.render.text import ESTIMATORS, ROUNDING_ERROR, Entry, level_text, symb
 
 STATISTICS = {"mean": "Mean", "sd": "Std. dev.", "coverage": "Coverage"}
 PUBLISHED_DIGITS = 2
-ROUNDING = 0.005  # of a published figure
+PUBLISHED_ROUNDING = 0.005  # of a published figure
 ALLOWED_ERRORS = 3  # standard errors of the difference between two runs
 MONTE_CARLO_DIGITS = 5
 SOUND_COVERAGE = 0.02  # distance from the nominal level
@@ -87,7 +87,7 @@ def against_published(summary: pd.DataFrame, published: Mapping[str, Any]) -> pd
                     statistic=statistic,
                     published=printed,
                     ours=ours,
-                    agrees=abs(ours - printed) <= ROUNDING + ALLOWED_ERRORS * gap_error,
+                    agrees=abs(ours - printed) <= PUBLISHED_ROUNDING + ALLOWED_ERRORS * gap_error,
                 )
             )
     for row in summary.drop_duplicates("term").itertuples():

@@ -37,7 +37,7 @@ from rsiv.render.text import (
 from rsiv.settings.study import Study, file_name
 from rsiv.wording import percent
 
-VCOVS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
+VCOV_LABELS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
 RESAMPLING = {
     "jackknife": "The jackknife leaves out one cluster at a time.",
     "bootstrap": "The bootstrap draws whole clusters.",
@@ -254,7 +254,7 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
         digits = results.digits(row.std_error for row in panel)
         for vcov, coefficients in grouped(panel, lambda row: row.vcov).items():
             by_term = {row.term: row.std_error for row in coefficients}
-            rows.append(across_terms(VCOVS[vcov], by_term, terms, digits))
+            rows.append(across_terms(VCOV_LABELS[vcov], by_term, terms, digits))
     notes = [f"The first of our rows is the main result. {' '.join(_methods(results))}"]
     notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
     return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)

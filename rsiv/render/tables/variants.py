@@ -25,11 +25,11 @@ EQUALITY = Heading("", "p-value, equal")
 
 def tables(results: StudyResults[Study]) -> dict[str, Table]:
     by_name = {}
-    names_asked = [name for name in SPECIFICATIONS if results.asked_for(name)]
-    for name in names_asked:
+    wanted = [name for name in SPECIFICATIONS if results.asked_for(name)]
+    for name in wanted:
         by_name[name] = _specifications(results, name, names.overall_effects)
-    if names_asked and results.settings.wants("itt"):
-        table = _specifications(results, names_asked[-1], _effects_by_saturation)
+    if wanted and results.settings.wants("itt"):
+        table = _specifications(results, wanted[-1], _effects_by_saturation)
         if len(table.data):
             caption = f"{table.caption} and saturation"
             by_name["specifications_by_saturation"] = replace(table, caption=caption)
@@ -125,8 +125,8 @@ def _changes(study: Study, given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _changes_note(column: Heading, changes: Mapping[str, Any]) -> list[str]:
     """Of those that its method does not show, which leaves out any long list of covariates."""
-    said = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key not in SHOWN]
-    return [f"{column.lower} sets {'; '.join(said)}."] if said else []
+    phrases = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key not in SHOWN]
+    return [f"{column.lower} sets {'; '.join(phrases)}."] if phrases else []
 
 
 def _subgroups(results: StudyResults[Study], column: str) -> Table:
