@@ -79,11 +79,13 @@ class Sample:
         """(G,): each row's row in `whole`."""
         return pd.factorize(self.table["group"])[0] if self.not_nested else np.arange(len(self))
 
-    @cached_property
+    @property
     def whole(self) -> Self:
         """With the parts of each group added up. Its other columns are those of the first part."""
-        if not self.not_nested:
-            return self
+        return self._added_up if self.not_nested else self  # caching itself would keep it in memory
+
+    @cached_property
+    def _added_up(self) -> Self:
         starts = np.unique(self.whole_group, return_index=True)[1]
         table = {name: column[starts] for name, column in self.table.items()}
         table |= {

@@ -50,12 +50,13 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
         for batch in people.batches():
             table = _as_table(batch, people)
             if writer is None:
-                # Encoding and compressing would take longer than the cleaning.
+                # Compressing, or any other encoding, would take longer than the cleaning.
                 writer = pq.ParquetWriter(
                     path,
                     table.schema,
                     compression="none",
                     use_dictionary=False,
+                    column_encoding=dict.fromkeys(OWN_COLUMNS, "DELTA_BINARY_PACKED"),
                     write_statistics=False,
                 )
                 stack.enter_context(writer)
