@@ -23,7 +23,7 @@ from rsiv.render.text import digits_for
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt_result import IttEffects, tests_table
 from rsiv.study.treatment import TreatmentFit
 
 if TYPE_CHECKING:
@@ -172,7 +172,7 @@ class IttResult(_Displayed):
     def of(cls, itt: IttEffects, options: IttOptions) -> IttResult:
         return cls(
             outcome=options.outcome,
-            tests=itt.tests,
+            tests=tests_table(itt.tests),
             warnings=_texts(warnings_in(options.level_warnings + itt.messages)),
             notes=_texts(notes_in(itt.messages)),
             _effects=itt.effects,

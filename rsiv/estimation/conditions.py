@@ -62,7 +62,7 @@ class Observations:
             kind=self.kind[keep],
             y=self.y[keep],
             weight=self.weight[keep],
-            x=self.x[:, keep],
+            x=self.x.compress(keep, axis=1),  # x[:, keep] would scatter each covariate in memory
             categories=[codes[keep] for codes in self.categories],
         )
 

@@ -26,7 +26,7 @@ READERS: dict[str, Any] = {
     "SAS transport": pyreadstat.read_xport,
 }
 CHUNK_CELLS = 6_000_000
-STATA_CHUNK_BYTES = 50_000_000
+STATA_CHUNK_BYTES = 20_000_000  # larger ones are several times slower to turn into columns
 STATA_HEADER_BYTES = 40
 UNICODE_STATA = rb"<release>1(1[89]|2\d)"
 TRANSPORT_RECORD_BYTES = 80  # a complete SAS transport file is a multiple of this

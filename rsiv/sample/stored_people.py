@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -82,9 +81,11 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
     save_tables(people.groups.tables(), StepFiles(groups_path(path)), {})
 
 
-@dataclass(frozen=True)
 class StoredPeople:
-    path: Path
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._metadata = pq.read_metadata(path)
+        self._single_batches: dict[tuple[str, ...], list[PeopleBatch]] = {}
 
     @classmethod
     def open(cls, path: Path | str) -> "StoredPeople | LeftOut":
@@ -93,8 +94,15 @@ class StoredPeople:
 
     def batches(self, variables: Sequence[Variable]) -> Iterator[PeopleBatch]:
         """Their lengths depend on these variables alone, so sums do not depend on other columns."""
-        keys = list(dict.fromkeys(variable.key for variable in variables))
-        with open_buffered(self.path) as file:
+        keys = tuple(dict.fromkeys(variable.key for variable in variables))
+        if self._metadata.num_rows > batch_rows(len(keys)):
+            return self._read(keys)
+        if keys not in self._single_batches:  # each category of a subgroup asks for it again
+            self._single_batches[keys] = list(self._read(keys))
+        return iter(self._single_batches[keys])
+
+    def _read(self, keys: Sequence[str]) -> Iterator[PeopleBatch]:
+        with open_buffered(self.path, self._metadata) as file:
             names = [*OWN_COLUMNS, *keys]
             for batch in file.iter_batches(batch_rows(len(keys)), columns=names, use_threads=False):
                 row, group, offer, takeup, eligible = (
@@ -134,7 +142,7 @@ class StoredPeople:
             field.name: table["category"]
             .filter(pc.equal(table["column"], field.name))
             .combine_chunks()
-            for field in pq.read_schema(self.path)
+            for field in self._metadata.schema.to_arrow_schema()
             if pa.types.is_string(field.type)
         }
 

@@ -1,5 +1,6 @@
 """Potential outcomes and causal effects, as linear combinations of the coefficients."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -91,7 +92,8 @@ class Coefficients:
             raise RsivError("dbar must be one number or several, and delta one number.") from None
         if names is None or not len(names):
             names = [name for name in TREATMENT_EFFECTS if self._selector(name) is not None]
-        rows = []
+        columns: dict[str, list[object]] = defaultdict(list)
+        extrapolated: list[bool] = []
         weights = []
         for name in names:
             selector = self._identified(name)
@@ -107,19 +109,17 @@ class Coefficients:
                     "dbar and dbar + delta are shares of treated neighbours: both must lie "
                     f"from 0 to 1, with delta above 0. Got dbar={start.tolist()}, delta={rise}."
                 )
-            f = (
-                self.basis(start)
-                if is_direct
-                else self.basis(np.minimum(end, 1)) - self.basis(start)
-            )
+            f = self.basis(start)
+            if not is_direct:
+                f = self.basis(np.minimum(end, 1)) - f
             weights.append(f.T @ selector)
             low, high = span or (self.takeup.min(), self.takeup.max())
-            extrapolated = (start < low - 1e-11) | (end > high + 1e-11)
-            for share, is_outside in zip(start, extrapolated, strict=True):
-                rows.append((name, share, np.nan if is_direct else rise, is_outside))
-        keys = pd.DataFrame(rows, columns=["effect", "dbar", "delta", "extrapolated"])
-        extrapolated = keys.pop("extrapolated")
-        table = self._combinations(dict(keys), np.vstack(weights)).assign(extrapolated=extrapolated)
+            columns["effect"] += [name] * len(start)
+            columns["dbar"] += list(start)
+            columns["delta"] += [np.nan if is_direct else rise] * len(start)
+            extrapolated += list((start < low - 1e-11) | (end > high + 1e-11))
+        table = self._combinations(columns, np.vstack(weights))
+        table["extrapolated"] = extrapolated
         return Effects(table, np.vstack(weights) @ self.influence)
 
     def _shared_span(self, delta: float) -> Range | None:

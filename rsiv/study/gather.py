@@ -11,7 +11,7 @@ from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.facts import FitFacts
 from rsiv.findings import Findings
 from rsiv.messages import Message
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt_result import IttEffects, tests_table
 from rsiv.study.published import (
     Reported,
     effects_attrs,
@@ -82,7 +82,9 @@ def gather_itt(
     effects = with_outcome_column(
         {outcome: result.effects.table for outcome, result in fitted.items()}
     )
-    tests = with_outcome_column({outcome: result.tests for outcome, result in fitted.items()})
+    tests = with_outcome_column(
+        {outcome: tests_table(result.tests) for outcome, result in fitted.items()}
+    )
     facts = [result.facts for result in fitted.values()]
     findings = Findings(with_intervals(effects, level), facts, in_order(messages))
     attrs = effects_attrs(findings)
@@ -116,7 +118,7 @@ def gather_specifications(
             if isinstance(result, LeftOut):
                 left_out[result.reason].append(repr(outcome))
                 continue
-            tables[name, outcome] = with_intervals(result.table, level)
+            tables[name, outcome] = result.table
             facts.append(replace(result.facts[0], specification=name))
             own_messages[outcome] = result.messages
         messages += [replace(message, specification=name) for message in of_outcomes(own_messages)]
@@ -124,9 +126,9 @@ def gather_specifications(
             text = f"Specification {name!r} is left out for {', '.join(lacking)}. {reason}"
             messages.append(Message("specification_left_out", "omission", text, specification=name))
     keys = ["specification", "outcome"]
-    table = (
-        pd.concat(tables, names=keys).reset_index(keys) if tables else pd.DataFrame(columns=keys)
-    )
+    table = pd.DataFrame(columns=keys)
+    if tables:
+        table = with_intervals(pd.concat(tables, names=keys).reset_index(keys), level)
     messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
     return with_specifications_attrs(Findings(table.reset_index(drop=True), facts, messages), names)
 

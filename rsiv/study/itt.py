@@ -126,15 +126,15 @@ class IttFit:
         ]
         warnings += itt_warnings.lone_clusters(full.means) + itt_warnings.thin_comparisons(thin)
 
-        tests = [
-            joint_tests(comparison.means, comparison.contrasts if with_tests else [], seed)
-            for comparison in comparisons
-        ]
+        tests = []
+        if with_tests:
+            for comparison in comparisons:
+                tests += joint_tests(comparison.means, comparison.contrasts, seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
         return IttEffects(
             effects=self._tabulated(estimates),
-            tests=pd.concat([test for test in tests if len(test)] or tests[:1], ignore_index=True),
+            tests=tests,
             facts=self._facts(full, pooled_regression=len(comparisons) > 1),
             messages=messages + about_outcome(self._options.outcome, warnings),
         )

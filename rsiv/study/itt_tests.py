@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
-import pandas as pd
 
 from rsiv.arrays import Array
 from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
+from rsiv.study.itt_result import JointTest
 
 ALL_ZERO = {
     "no direct effect": ("direct",),
@@ -18,14 +18,6 @@ ALL_ZERO = {
     "no spillover": ("spillover_unoffered", "spillover_offered"),
     "no spillover on the ineligible": ("ineligible_vs_control",),
 }
-TEST_COLUMNS = {
-    "statistic": float,
-    "df_num": int,
-    "df_denom": float,
-    "p_value": float,
-    "permutation_pvalue": float,
-}
-WHAT_IS_EQUAL = ["equal_across", "side", "arm"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,7 @@ class Hypothesis:
     arm: str = ""
 
 
-def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.DataFrame:
+def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> list[JointTest]:
     """Of those hypotheses that these contrasts, of one regression, are enough for."""
     hypotheses = [
         *_no_effects(contrasts),
@@ -47,20 +39,20 @@ def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> pd.Da
         *_equal_across_saturations(contrasts),
         *_equal_across_arms(contrasts),
     ]
-    rows = []
+    tests = []
     for hypothesis in hypotheses:
         restrictions = np.array(hypothesis.restrictions)
-        rows.append(
-            {
-                "hypothesis": hypothesis.name,
+        tests.append(
+            JointTest(
+                hypothesis=hypothesis.name,
                 **asdict(means.wald(restrictions)),
-                "permutation_pvalue": means.flip_pvalue(restrictions, seed),
-                **{key: getattr(hypothesis, key) for key in WHAT_IS_EQUAL},
-            }
+                permutation_pvalue=means.flip_pvalue(restrictions, seed),
+                equal_across=hypothesis.equal_across,
+                side=hypothesis.side,
+                arm=hypothesis.arm,
+            )
         )
-    return pd.DataFrame(rows, columns=["hypothesis", *TEST_COLUMNS, *WHAT_IS_EQUAL]).astype(
-        TEST_COLUMNS
-    )
+    return tests
 
 
 def _no_effects(contrasts: Sequence[Contrast]) -> Iterator[Hypothesis]:

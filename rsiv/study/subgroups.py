@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rsiv.arrays import Array
 from rsiv.effects import Effects
 from rsiv.errors import LeftOut
 from rsiv.estimation.wald import wald_test
@@ -46,25 +47,17 @@ def fit_subgroups(
         for result in results:
             if isinstance(result, LeftOut):
                 text = f"{options.outcome}: {column} = {name} is left out. {result.reason}"
-                messages.append(
-                    Message(
-                        "subgroup_left_out",
-                        "omission",
-                        text,
-                        options.outcome,
-                        by=column,
-                        category=name,
-                    )
-                )
+                omission = Message("subgroup_left_out", "omission", text, options.outcome)
+                messages.append(replace(omission, by=column, category=name))
                 continue
             if isinstance(result, TreatmentFit):
-                effects = result.coefficients.effects(tabulation.dbar, tabulation.delta).labelled(
-                    analysis="rsiv"
-                )
+                kind = "rsiv"
+                effects = result.coefficients.effects(tabulation.dbar, tabulation.delta)
             else:
-                effects = result.effects.labelled(analysis="itt")
-            facts = result.facts
-            parts.append(effects.labelled(category=name, people=facts.people, groups=facts.groups))
+                kind = "itt"
+                effects = result.effects
+            counts = {count: getattr(result.facts, count) for count in HEAD_COUNTS}
+            parts.append(effects.labelled(analysis=kind, category=name, **counts))
             # Warnings on the design stand with the main results already.
             warnings = [message for message in warnings_in(result.messages) if message.outcome]
             messages += [replace(message, by=column, category=name) for message in warnings]
@@ -75,9 +68,10 @@ def fit_subgroups(
         return Findings(pd.DataFrame(columns=columns), [], messages)
     effects = Effects.stacked(parts).labelled(column=column, outcome=options.outcome)
     table = effects.tidy(tabulation.level).reindex(columns=columns)
-    for rows in table.groupby(keys, dropna=False, sort=False).groups.values():
-        table.loc[rows, "equality_pvalue"] = _equality(effects.where(table.index.isin(rows)))
-    return Findings(table, [], messages)
+    equality = np.full(len(table), np.nan)
+    for rows in table.groupby(keys, dropna=False, sort=False).indices.values():
+        equality[rows] = _equality(effects, rows)
+    return Findings(table.assign(equality_pvalue=equality), [], messages)
 
 
 def _categories(people: People, name: str) -> tuple[dict[str, float], list[Message]]:
@@ -96,11 +90,11 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
     return column.named_values(numbers), [replace(message, by=name) for message in messages]
 
 
-def _equality(effects: Effects) -> float:
+def _equality(effects: Effects, rows: Array) -> float:
     """Hotelling's test of the differences, with the least of the degrees of freedom, to be safe."""
-    if len(effects.table) < 2:
+    if len(rows) < 2:
         return np.nan
-    differences = np.diff(effects.table["estimate"])
-    influence = np.diff(effects.influence, axis=0)
-    df = effects.table["df"].to_numpy().min()
+    differences = np.diff(effects.table["estimate"].to_numpy()[rows])
+    influence = np.diff(effects.influence[rows], axis=0)
+    df = effects.table["df"].to_numpy()[rows].min()
     return wald_test(differences, influence, df, hotelling=True).p_value

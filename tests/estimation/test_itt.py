@@ -72,7 +72,7 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
         fit = layout.regress(collapsed(count, total), scale)
         means = Means(layout, fit, mass, "by_condition")
         tests = joint_tests(means, contrasts, seed)
-        p_values.append([tests.p_value, tests.permutation_pvalue])
+        p_values.append([[t.p_value for t in tests], [t.permutation_pvalue for t in tests]])
     by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
     assert len(by_f) == 5
     assert ((by_f > 0.03) & (by_f < at_most)).all(), by_f
