@@ -2,7 +2,6 @@
 done once."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 from rsiv.settings.data import Selection, Source, Variable
@@ -113,30 +112,18 @@ def regressions(study: Study, outcome: str, *columns: str) -> Regressions:
     return Regressions(options, study.zero_saturation if needs_lambda else None)
 
 
-def regression_owners(study: Study, specification: str, outcome: str) -> dict[str, str]:
-    """For the steps `sums` and `itt`, the first specification that has the same. A step that the
-    study's analyses do not need is left to the study itself."""
-
-    @cache
-    def keys(name: str) -> dict[str, str]:
+def regression_owners(study: Study, outcome: str) -> dict[str, dict[str, str]]:
+    """By specification, and then for the steps `sums` and `itt`, the first specification that has
+    the same. A step that the study's analyses do not need is left to the study itself."""
+    first: dict[tuple[str, str], str] = {}
+    owners = {}
+    for name in [MAIN, *study.variants]:
         wanted = regressions(variant(study, name, outcome), outcome)
-        sums = (OutcomeOptions.of(wanted.options), wanted.zero_saturation)
-        # The seed is only for the tests, which specifications do not have.
-        itt = replace(wanted.options, seed=0) if isinstance(wanted.options, IttRegression) else None
-        return {"sums": repr(sums) if study.wants("rsiv") else "", "itt": repr(itt)}
-
-    return {
-        step: next(name for name in [MAIN, *study.variants] if keys(name)[step] == key)
-        for step, key in keys(specification).items()
-    }
-
-
-def own_regressions(study: Study, specification: str, outcome: str) -> Regressions:
-    """Without what the study or an earlier specification has done."""
-    wanted = regressions(variant(study, specification, outcome), outcome)
-    owners = regression_owners(study, specification, outcome)
-    if owners["itt"] != specification:
-        wanted = replace(wanted, options=OutcomeOptions.of(wanted.options))
-    if owners["sums"] != specification:
-        wanted = replace(wanted, zero_saturation=None)
-    return wanted
+        keys = {"sums": "", "itt": ""}
+        if study.wants("rsiv"):
+            keys["sums"] = repr((OutcomeOptions.of(wanted.options), wanted.zero_saturation))
+        if isinstance(wanted.options, IttRegression):
+            # The seed is only for the joint tests, which specifications do not have.
+            keys["itt"] = repr(replace(wanted.options, seed=0))
+        owners[name] = {step: first.setdefault((step, key), name) for step, key in keys.items()}
+    return owners

@@ -69,9 +69,13 @@ def sum_outcome(
     shared: Sequence[str],
 ) -> Regressed:
     """For a study, which goes on without a specification that keeps nobody. `shared` names the
-    steps that are taken from elsewhere."""
+    steps that are taken from elsewhere, whose regressions are not run."""
     if isinstance(people, LeftOut):
         return Regressed(people, people)
+    if "itt" in shared:
+        options = OutcomeOptions.of(options)
+    if "sums" in shared:
+        zero_saturation = None
     regressed = attempt(regress_outcome, people, options, zero_saturation, with_tests=with_tests)
     if isinstance(regressed, LeftOut):
         return Regressed(regressed, regressed)

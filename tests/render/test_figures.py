@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROLES, experiment, fit
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from PIL import Image
 
@@ -65,7 +66,7 @@ def drawn_texts(figure):
 @pytest.mark.parametrize("stamp", [None, "Synthetic data"])
 def test_no_text_is_clipped_or_overlaps(draw, stamp, tmp_path):
     write_figures([("one", figure := draw())], tmp_path / "out", stamp)
-    figure.canvas.draw()  # the legend was last placed for the PDF
+    FigureCanvasAgg(figure).draw()  # the legend was last placed for the PDF
     boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure)]
     assert len(boxes) > 20
     for words, box in boxes:

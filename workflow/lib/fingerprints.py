@@ -25,6 +25,7 @@ LIBRARIES = {
     "matplotlib",
     "jinja2",
     "pylatexenc",
+    "pypdfium2",
     "pyreadstat",
     "python_calamine",
 }

@@ -109,9 +109,10 @@ def _remove_from_study(name: str, study: Study) -> None:
     subgroups = [f"by_{file_name(column)}" for column in study.by]
     for outcome_folder, outcome in study.outcomes.items():
         specifications = {}
+        owners = regression_owners(study, outcome)
         for specification in study.variants:
             wanted = ["coefficients"] if study.wants("rsiv") else []
-            if specification in regression_owners(study, specification, outcome).values():
+            if specification in owners[specification].values():
                 wanted += ["sums", "itt"]
             if wanted:
                 specifications[specification_folder(specification).rstrip("/")] = wanted

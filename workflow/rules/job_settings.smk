@@ -4,11 +4,16 @@
 # For estimation.smk.
 
 
+@cache
+def regression_owners(name, outcome):
+    return variants.regression_owners(STUDIES[name], outcome)
+
+
 def regression_settings(wildcards):
     name = specification(wildcards)
-    owners = variants.regression_owners(study(wildcards), name, outcome(wildcards))
+    owners = regression_owners(wildcards.study, outcome(wildcards))[name]
     return dict(
-        vars(variants.own_regressions(study(wildcards), name, outcome(wildcards))),
+        vars(variants.regressions(variant(wildcards), outcome(wildcards))),
         with_tests=name == variants.MAIN,
         shared=[step for step, owner in owners.items() if owner != name],
     )
@@ -63,7 +68,7 @@ def subgroup_settings(wildcards):
 
 def regression_file(step, name, specification, outcome):
     """A specification that does not change `sums`, or `itt`, uses the one that exists."""
-    owner = variants.regression_owners(STUDIES[name], specification, outcome)[step]
+    owner = regression_owners(name, outcome)[specification][step]
     folder = f"results/{name}/steps/{file_name(outcome)}"
     return f"{folder}/{products.specification_folder(owner)}{step}.parquet"
 

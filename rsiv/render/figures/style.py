@@ -4,7 +4,7 @@ import gc
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,15 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from PIL import Image
+from pypdfium2 import PdfDocument
 
+from rsiv.arrays import Array
 from rsiv.files import atomic_write
-from rsiv.render.figures.layout import arrange
+from rsiv.render.figures.layout import POINTS_PER_INCH, arrange
 from rsiv.render.text import one_line
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
@@ -103,8 +105,7 @@ def add_legend(figure: Figure, handles: list[Any], labels: list[str], **style: A
 
 def legend_height(figure: Figure) -> float:
     """In inches."""
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    return figure.legends[0].get_window_extent(renderer).height / figure.dpi
+    return figure.legends[0].get_window_extent(_measurer(figure.dpi)).height / figure.dpi
 
 
 def add_footnote(figure: Figure, note: str) -> None:
@@ -143,19 +144,31 @@ def write_figures(
             if stamp:
                 figure.suptitle(stamp, x=0.995, y=0.99, ha="right", color=ORANGE, size=9)
             figure.set_dpi(DPI)
-            canvas = FigureCanvasAgg(figure)
-            arrange(figure, canvas.get_renderer())
-            canvas.draw()
-            _with_few_colours(canvas).save(partial / f"{name}.png", dpi=(DPI, DPI))
-            figure.savefig(partial / f"{name}.pdf", metadata=UNDATED)
+            arrange(figure, _measurer(DPI))
+            pdf = partial / f"{name}.pdf"
+            figure.savefig(pdf, metadata=UNDATED)
+            _with_few_colours(_pixels(pdf)).save(partial / f"{name}.png", dpi=(DPI, DPI))
 
 
-def _with_few_colours(canvas: FigureCanvasAgg) -> Image.Image:
+@cache
+def _measurer(dpi: float) -> RendererAgg:
+    """It draws nothing. One serves all figures, as it remembers the sizes of texts."""
+    return RendererAgg(1, 1, dpi)
+
+
+def _pixels(pdf: Path) -> Array:
+    """(height, width), each with four bytes. Matplotlib would take ten times as long to draw it."""
+    scale = DPI / POINTS_PER_INCH * (1 - 1e-6)  # or rounding up could add a row of pixels
+    with closing(PdfDocument(pdf)) as document:
+        bitmap = document[0].render(scale, rev_byteorder=True, prefer_bgrx=True)
+        return bitmap.to_numpy().view(np.uint32)[..., 0]
+
+
+def _with_few_colours(pixels: Array) -> Image.Image:
     """A palette makes the file a third of the size, and reports embed every one.
 
     It is chosen for the inked pixels alone, which is ten times quicker and keeps the paper white.
     """
-    pixels = np.asarray(canvas.buffer_rgba()).view(np.uint32)[..., 0]
     is_inked = pixels != WHITE
     ink = Image.fromarray(pixels[is_inked].view(np.uint8).reshape(1, -1, 4)).convert("RGB")
     few = ink.quantize(PNG_COLOURS - 1, Image.Quantize.FASTOCTREE)
