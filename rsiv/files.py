@@ -31,6 +31,12 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def signature(path: Path | str) -> str:
+    """Changes whenever the file is saved, even with its old content and date."""
+    stat = os.stat(path)
+    return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} "
+
+
 def parquet_files(folder: Path) -> list[Path]:
     """As Spark and Arrow do, pass over names that start with . or _."""
     return sorted(

@@ -9,36 +9,45 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from cachetools import LRUCache, cached
 
 from rsiv.arrays import Array
 from rsiv.errors import LeftOut
-from rsiv.files import atomic_write
+from rsiv.files import atomic_write, signature
 
 FORMAT = 1
 FIRST_PART = ""  # the part that has the plain name
 LEFT_OUT = "left_out"  # the only column of a table that could not be made
+CACHE_BYTES = 24 << 20
 Record = TypeVar("Record")
 Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
+
+
+@cached(LRUCache(CACHE_BYTES, getsizeof=pa.Table.get_total_buffer_size), key=signature, lock=Lock())
+def _read(path: Path) -> pa.Table:
+    """A worker's jobs read the same small files again and again. No job can change a Table."""
+    # Both defaults hand work to other threads, which takes longer than reading a small file.
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        return file.read(use_threads=False)
 
 
 @dataclass(frozen=True)
 class StepFiles:
     """Reads the parts of what a step made."""
 
-    path: Path  # of the main part
+    path: Path  # of the first part
 
     def of_part(self, part: str) -> Path:
         return self.path.with_suffix(f".{part}.parquet") if part else self.path
 
     def read(self, part: str = FIRST_PART) -> pa.Table:
-        # Both defaults hand work to other threads, which takes longer than reading a small file.
-        with pq.ParquetFile(self.of_part(part), pre_buffer=False) as file:
-            return file.read(use_threads=False)
+        return _read(self.of_part(part))
 
     def frame(self, part: str = FIRST_PART) -> pd.DataFrame:
         frame = self.read(part).to_pandas(use_threads=False)
@@ -52,8 +61,16 @@ class StepFiles:
     def records(self, kind: type[Record], part: str = FIRST_PART) -> list[Record]:
         return [kind(**row) for row in self.read(part).to_pylist()]
 
+    @property
+    def is_small(self) -> bool:
+        """Whether the first part may be read whole, whatever it holds."""
+        return self.path.stat().st_size < CACHE_BYTES / 2
+
+    def schema(self) -> pa.Schema:
+        return self.read().schema if self.is_small else pq.read_schema(self.path)
+
     def left_out(self) -> LeftOut | None:
-        if pq.read_schema(self.path).names != [LEFT_OUT]:
+        if self.schema().names != [LEFT_OUT]:
             return None
         return LeftOut(self.read()[LEFT_OUT][0].as_py())
 
@@ -73,7 +90,7 @@ def load(kind: Any, path: Path | str) -> Any:
 
 
 def save(value: Any, paths: Sequence[Path | str], synthetic: bool) -> None:
-    """`paths` has the main part first. A DataFrame is a result: it is stored as it is, and
+    """`paths` has the parts in order. A DataFrame is a result: it is stored as it is, and
     `pandas.read_parquet` gives its `attrs` back."""
     attrs = {"rsiv_format": FORMAT, "synthetic": synthetic}
     files = StepFiles(Path(paths[0]))
@@ -90,7 +107,7 @@ def save(value: Any, paths: Sequence[Path | str], synthetic: bool) -> None:
 
 
 def save_tables(tables: Tables, files: StepFiles, attrs: Mapping[str, Any]) -> None:
-    """The main part holds a digest of the others, so that a later step need only watch that."""
+    """The first part holds a digest of the others, so that a later step need only watch that."""
     digest = hashlib.sha256()
     for part, table in tables.items():
         if part != FIRST_PART:

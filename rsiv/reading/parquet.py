@@ -49,9 +49,9 @@ def read_folder(folder: Path) -> Sheet:
     return Sheet(stored, lambda positions: read_ahead(batches(positions)), notes=notes)
 
 
-def open_buffered(path: Path, metadata: pq.FileMetaData | None = None) -> pq.ParquetFile:
+def open_buffered(path: Path) -> pq.ParquetFile:
     """So that memory does not depend on the size of a row group."""
-    return pq.ParquetFile(path, metadata=metadata, buffer_size=1 << 20, pre_buffer=False)
+    return pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
 
 
 def batch_rows(width: int) -> int:

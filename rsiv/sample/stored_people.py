@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -81,11 +82,9 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
     save_tables(people.groups.tables(), StepFiles(groups_path(path)), {})
 
 
+@dataclass(frozen=True)
 class StoredPeople:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._metadata = pq.read_metadata(path)
-        self._single_batches: dict[tuple[str, ...], list[PeopleBatch]] = {}
+    path: Path
 
     @classmethod
     def open(cls, path: Path | str) -> "StoredPeople | LeftOut":
@@ -94,22 +93,19 @@ class StoredPeople:
 
     def batches(self, variables: Sequence[Variable]) -> Iterator[PeopleBatch]:
         """Their lengths depend on these variables alone, so sums do not depend on other columns."""
-        keys = tuple(dict.fromkeys(variable.key for variable in variables))
-        if self._metadata.num_rows > batch_rows(len(keys)):
-            return self._read(keys)
-        if keys not in self._single_batches:  # each category of a subgroup asks for it again
-            self._single_batches[keys] = list(self._read(keys))
-        return iter(self._single_batches[keys])
+        keys = list(dict.fromkeys(variable.key for variable in variables))
+        for batch in self._record_batches([*OWN_COLUMNS, *keys], batch_rows(len(keys))):
+            row, group, offer, takeup, eligible = (batch[name].to_numpy() for name in OWN_COLUMNS)
+            values = {key: self._values(key, batch[key]) for key in keys}
+            yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
 
-    def _read(self, keys: Sequence[str]) -> Iterator[PeopleBatch]:
-        with open_buffered(self.path, self._metadata) as file:
-            names = [*OWN_COLUMNS, *keys]
-            for batch in file.iter_batches(batch_rows(len(keys)), columns=names, use_threads=False):
-                row, group, offer, takeup, eligible = (
-                    batch[name].to_numpy() for name in OWN_COLUMNS
-                )
-                values = {key: self._values(key, batch[key]) for key in keys}
-                yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
+    def _record_batches(self, names: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+        files = StepFiles(self.path)
+        if files.is_small:
+            yield from files.read().select(names).combine_chunks().to_batches(rows)
+        else:
+            with open_buffered(self.path) as file:
+                yield from file.iter_batches(rows, columns=names, use_threads=False)
 
     @cached_property
     def groups(self) -> Sample:
@@ -142,7 +138,7 @@ class StoredPeople:
             field.name: table["category"]
             .filter(pc.equal(table["column"], field.name))
             .combine_chunks()
-            for field in self._metadata.schema.to_arrow_schema()
+            for field in StepFiles(self.path).schema()
             if pa.types.is_string(field.type)
         }
 

@@ -49,7 +49,8 @@ def points(ax):
 
 def drawn_texts(figure):
     own = [text for ax in figure.axes for text in (ax.title, *ax.texts)]
-    texts = [*own, *figure.texts, *figure.legends[0].findobj(Text)]
+    of_axes = [artist for artist in figure.artists if isinstance(artist, Text)]
+    texts = [*own, *of_axes, *figure.texts, *figure.legends[0].findobj(Text)]
     return [text for text in texts if text.get_text()]
 
 
@@ -78,8 +79,9 @@ def test_no_text_is_clipped_or_overlaps(draw, stamp, tmp_path):
 def test_saved_tick_labels_stand_at_their_values(tmp_path):
     write_figures([("one", figure := pair(scale=1e6))], tmp_path / "out")
     ax = figure.axes[0]
-    assert "1e6" in [text.get_text() for text in ax.texts]
-    ticks = [text for text in ax.texts if text.get_verticalalignment() == "center_baseline"]
+    texts = drawn_texts(figure)
+    assert "1e6" in [text.get_text() for text in texts]
+    ticks = [text for text in texts if text.get_verticalalignment() == "center_baseline"]
     assert len(ticks) >= 3
     for text in ticks:
         value = float(text.get_text().replace("−", "-")) * 1e6

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import rsiv
-from rsiv.files import atomic_write, parquet_files, sha256_of
+from rsiv.files import atomic_write, parquet_files, sha256_of, signature
 
 PACKAGE = Path(rsiv.__file__).parent
 REPORT_CODE = PACKAGE / "render" / "report"
@@ -48,21 +48,20 @@ def users_fingerprint(path: str) -> str:
 
 def changed_inputs() -> str | None:
     """A refusal, if one of the user's files has been saved since the run began."""
-    for path, signature in _first_seen.items():
-        if _signature(path) != signature:
+    for path, first in _first_seen.items():
+        if _signature(path) != first:
             return f"{path} changed during the run. Run the same command again."
     return None
 
 
 def _signature(path: str) -> str:
-    """Changes whenever the file is saved, even with its old content and date."""
+    """Of a file, or of a folder of Parquet files. Blank if it is gone."""
     try:
         if os.path.isdir(path):
-            return "".join(f"{file} {_signature(str(file))}" for file in parquet_files(Path(path)))
-        stat = os.stat(path)
+            return "".join(f"{file} {signature(file)}" for file in parquet_files(Path(path)))
+        return signature(path)
     except OSError:
         return ""
-    return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} "
 
 
 def _of_several(paths: list[Path]) -> str:
@@ -71,14 +70,14 @@ def _of_several(paths: list[Path]) -> str:
 
 
 @cache
-def _of_file(path: str, signature: str) -> str:
+def _of_file(path: str, its_signature: str) -> str:
     """A large file is read again only when the file system says that it was touched."""
     if os.path.getsize(path) < LARGE:
         return sha256_of(path)
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()
-    if not (record.exists() and record.read_text().startswith(signature)):
+    if not (record.exists() and record.read_text().startswith(its_signature)):
         with atomic_write(record) as partial:
-            partial.write_text(signature + sha256_of(path))
+            partial.write_text(its_signature + sha256_of(path))
     return record.read_text().split()[-1]
 
 

@@ -31,7 +31,7 @@ rule draw_outcome:
         figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:
         "logs/{study}/{outcome}/draw_outcome.log",
-    priority: 1  # the slowest job, which would otherwise run last and alone
+    priority: -1  # so that it fills the cores while the results are gathered
     params:
         step=step(
             "study.figures.draw_outcome",

@@ -29,7 +29,7 @@ LINE = 12
 TITLE = 13
 TITLE_PAD = 6
 ROUGH_MARGIN = 4 * LINE  # beside a panel, before its labels are measured
-TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8, "clip_on": False}
+TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8}
 X_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKDOWN}
 Y_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKLEFT}
 
@@ -96,9 +96,9 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
         return np.array(text.get_window_extent(renderer).size) * POINTS_PER_INCH / figure.dpi
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
-        text = Text(x, y, words, transform=frame, clip_on=False, **style)
+        text = Text(x, y, words, transform=frame, **style)
         _skip_fallback_fonts(text)
-        ax.add_artist(text)
+        figure.add_artist(text)  # a panel would work out a frame to clip it to
         return text
 
     x_ticks = _ticks(ax.xaxis)
@@ -107,8 +107,8 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
     up = ax.get_yaxis_transform()
     xs = x_ticks.places
     ys = y_ticks.places
-    ax.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
-    ax.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
+    figure.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
+    figure.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
     under_ticks = moved(along, 0, -TICK)
     for x, words in zip(xs, x_ticks.labels, strict=True):
         put(x, 0, words, under_ticks, ha="center", va="top")
