@@ -29,7 +29,11 @@ Record = TypeVar("Record")
 Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
 
 
-@cached(LRUCache(CACHE_BYTES, getsizeof=pa.Table.get_total_buffer_size), key=signature, lock=Lock())
+@cached(
+    LRUCache(CACHE_BYTES, getsizeof=pa.Table.get_total_buffer_size),
+    key=lambda path: (path, signature(path)),  # some network drives give all files one inode
+    lock=Lock(),
+)
 def _read(path: Path) -> pa.Table:
     """A worker's jobs read the same small files again and again. No job can change a Table."""
     # Both defaults hand work to other threads, which takes longer than reading a small file.
