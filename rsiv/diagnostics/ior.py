@@ -225,7 +225,7 @@ def _permutation_pvalue(takeup: Takeup, seed: int, verdict_only: bool) -> float:
         # Groups that agree exactly would get all the weight; use a binomial's variance there.
         binomial = max(overall * (1 - overall), 1e-12) / people
         precision = 1 / np.where(variance > 1e-9 * binomial, variance, binomial)
-        centre = np.average(gap, axis=1, weights=precision, keepdims=True)
+        centre = (np.vecdot(gap, precision) / precision.sum(axis=1))[:, None]
         return np.asarray((precision * (gap - centre) ** 2).sum(axis=1))
 
     actual = statistic(level[None])[0]

@@ -157,7 +157,7 @@ class Cr2Adjustment:
 
 
 def adjustment_cache(limit: int) -> LRUCache:
-    """Of those that were last used, up to `limit` bytes in all."""
+    """Keeps those that were last used, up to `limit` bytes in all."""
     return LRUCache(limit, getsizeof=lambda adjustment: adjustment.nbytes)
 
 

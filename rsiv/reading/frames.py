@@ -63,14 +63,18 @@ def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:
     """A column that mixes numbers and text becomes text."""
-    if isinstance(column, pd.Series) and column.dtype == np.float64:
-        values = column.to_numpy()
-        if not np.isnan(values).any():  # many times quicker than Arrow's own search for them
-            return pa.array(values)
     try:
+        if isinstance(column, pd.Series) and _is_complete_numbers(column):
+            return pa.array(column.to_numpy())  # many times quicker than Arrow's search for blanks
         return _unchunked(pa.array(column, from_pandas=True))
     except (pa.ArrowException, OverflowError, TypeError):
         return pa.array([_as_text(value) for value in column], pa.string())
+
+
+def _is_complete_numbers(column: pd.Series) -> bool:
+    if column.dtype == np.float64:
+        return not np.isnan(column.to_numpy()).any()
+    return isinstance(column.dtype, np.dtype) and column.dtype.kind == "i"
 
 
 def _as_text(value: Any) -> str | None:

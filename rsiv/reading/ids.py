@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
+from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
 from rsiv.reading.lookup import UNKNOWN, TextLookup
 from rsiv.reading.missing_codes import Extremes
@@ -141,9 +141,7 @@ class GroupIndex:
         largest = int(values.max())
         if largest >= MAX_DIRECT_ID:
             return None
-        growth = largest + 1 - len(self._by_integer)
-        if growth > 0:
-            self._by_integer = np.pad(self._by_integer, (0, growth), constant_values=NO_GROUP)
+        self._by_integer = grown(self._by_integer, largest + 1, NO_GROUP)
         numbers = self._by_integer.take(values)
         if numbers.min() == NO_GROUP:
             new = pc.unique(pa.array(values[numbers == NO_GROUP]))

@@ -49,11 +49,12 @@ class Repeats:
     def check(self) -> None:
         if not self._keys:
             return
-        keys = np.concatenate(self._keys)
-        self._keys = []
-        ordered = np.sort(keys)
+        ordered = np.concatenate(self._keys)
+        ordered.sort()  # in place, to spare a copy
         if not (ordered[1:] == ordered[:-1]).any():
+            self._keys = []
             return
+        keys = np.concatenate(self._keys)
         row_numbers = np.concatenate(self._row_numbers)
         repeated = pd.Index(keys).duplicated()
         original = row_numbers[(keys == keys[repeated.argmax()]).argmax()]

@@ -1,6 +1,5 @@
 """The style that all figures share, and how they are saved."""
 
-import gc
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -47,8 +46,8 @@ FOOTNOTE_LINE = 0.155
 LEGEND_MARGIN = 0.1
 FOOTNOTE_LETTERS_PER_INCH = 18
 UNDATED = {"CreationDate": None}  # two builds give one file
-# STIXGeneral's commonest letters. A PDF takes 0.08 s longer to cut its font from the whole, which
-# is a fifth of a run with 20 outcomes.
+# STIXGeneral's commonest letters. Cutting a font from the whole takes each PDF 0.08 s longer, and a
+# study with 20 outcomes has over 60.
 FONT = "rsiv Serif"
 fontManager.addfont(Path(__file__).with_name("serif.ttf"))
 STYLE: Style = {
@@ -64,9 +63,6 @@ STYLE: Style = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "ps.fonttype": 42,  # else matplotlib 3.11 embeds a second font in a PDF, for the minus sign
 }
-
-# Figures leave much garbage. Without this, collecting it walks every imported module each time.
-_freeze_once = cache(gc.freeze)
 
 
 @contextmanager
@@ -137,7 +133,6 @@ def save_figure(figure: Figure, path: Path, kind: str) -> None:
 def write_figures(
     figures: Iterable[tuple[str, Figure]], folder: Path | str, stamp: str | None = None
 ) -> None:
-    _freeze_once()
     with atomic_write(folder) as partial, matplotlib.style.context(["default", STYLE]):
         partial.mkdir()
         for name, figure in figures:
