@@ -4,13 +4,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import ROOT, in_another_process, report_costs, run_study, scaled
+from benchmarks.measure import ROOT, in_another_process, report_costs, run_study, scaled, typical
 
 GROUPS = 200
 GROUP_SIZE = 100
 COLUMNS = 630
 OUTCOMES = 20
 STRATA = 8
+ROUNDS = 3
 COVARIATES = [f"x{number}" for number in range(15)]
 CATEGORIES = {"female": 2, "young": 2, "schooling": 4}
 MOVED_SHARE = 0.2
@@ -91,9 +92,13 @@ def main(release: Path, scale: float) -> None:
     for case, missing_share in MISSING_SHARES.items():
         with tempfile.TemporaryDirectory() as scratch:
             in_another_process(write_people, Path(scratch, "people.dta"), outcomes, missing_share)
-            folder = Path(scratch, "now")
-            release_folder = Path(scratch, "before")
-            now = run_study(study, folder, ROOT)
-            before = run_study(study, release_folder, release)
-            report_costs(f"A real study, {len(outcomes)} outcomes, {case}", now, before)
+            now = []
+            before = []
+            for turn in range(scaled(ROUNDS, scale)):
+                folder = Path(scratch, f"now_{turn}")
+                release_folder = Path(scratch, f"before_{turn}")
+                now.append(run_study(study, folder, ROOT))
+                before.append(run_study(study, release_folder, release))
+            title = f"A real study, {len(outcomes)} outcomes, {case}"
+            report_costs(title, typical(now), typical(before))
             in_another_process(check_same_results, folder, release_folder)

@@ -22,7 +22,7 @@ from benchmarks.measure import (
 GROUPS = 200
 GROUP_SIZE = 100
 OUTCOMES = 20
-ROUNDS = 2
+ROUNDS = 5
 
 
 def write_people(path: Path, outcomes: list[str]) -> None:
