@@ -43,6 +43,7 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
         return int(early_exit.code or 0)
     except KeyboardInterrupt:
         succeeded = False
+    gc.freeze()  # or Python would spend 0.2 s at its exit on taking Snakemake's objects apart
     # Snakemake catches an interruption while jobs run, and reports a mere failure.
     if workers.interrupted.is_set():
         print("Interrupted. The same command carries on.", file=sys.stderr)

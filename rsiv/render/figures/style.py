@@ -37,6 +37,7 @@ Style = dict[str, Any]
 REFERENCE_LINE: Style = {"color": GREY, "lw": 0.7, "ls": "--"}
 DPI = 200
 PNG_COLOURS = 64
+PNG_COMPRESSION = 3  # the default saves a fifth of the size, and takes nearly three times as long
 WHITE = 0xFFFFFFFF  # a pixel's four bytes
 CAPITAL_EXCESS = 0.6  # by which a capital is wider than a small letter
 # In inches.
@@ -47,7 +48,7 @@ LEGEND_MARGIN = 0.1
 FOOTNOTE_LETTERS_PER_INCH = 18
 UNDATED = {"CreationDate": None}  # two builds give one file
 # STIXGeneral's commonest letters. Cutting a font from the whole takes each PDF 0.08 s longer, and a
-# study with 20 outcomes has over 60.
+# study with 20 outcomes has over 80.
 FONT = "rsiv Serif"
 fontManager.addfont(Path(__file__).with_name("serif.ttf"))
 STYLE: Style = {
@@ -142,7 +143,8 @@ def write_figures(
             arrange(figure, _measurer(DPI))
             pdf = partial / f"{name}.pdf"
             figure.savefig(pdf, metadata=UNDATED)
-            _with_few_colours(_pixels(pdf)).save(partial / f"{name}.png", dpi=(DPI, DPI))
+            image = _with_few_colours(_pixels(pdf))
+            image.save(partial / f"{name}.png", dpi=(DPI, DPI), compress_level=PNG_COMPRESSION)
 
 
 @cache
