@@ -51,9 +51,6 @@ class Effects:
         table = self.table[kept].reset_index(drop=True)
         return replace(self, table=table, influence=self.influence[kept])
 
-    def labelled(self, **columns: str | int) -> Self:
-        return replace(self, table=self.table.assign(**columns))
-
     def tidy(self, level: float) -> pd.DataFrame:
         return with_intervals(self.table, level)
 

@@ -39,6 +39,7 @@ def fit_subgroups(
     with naming_file(options.origin):
         categories, messages = _categories(people, column)
     parts = []
+    labels = []  # of each effect
     for name, value in categories.items():
         analysis = analyse(people, options, method, Category(column, value))
         results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
@@ -57,7 +58,8 @@ def fit_subgroups(
                 kind = "itt"
                 effects = result.effects
             counts = {count: getattr(result.facts, count) for count in HEAD_COUNTS}
-            parts.append(effects.labelled(analysis=kind, category=name, **counts))
+            parts.append(effects)
+            labels += [{"analysis": kind, "category": name, **counts}] * len(effects.table)
             # Warnings on the design stand with the main results already.
             warnings = [message for message in warnings_in(result.messages) if message.outcome]
             messages += [replace(message, by=column, category=name) for message in warnings]
@@ -66,8 +68,9 @@ def fit_subgroups(
     columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *HEAD_COUNTS]
     if not parts:
         return Findings(pd.DataFrame(columns=columns), [], messages)
-    effects = Effects.stacked(parts).labelled(column=column, outcome=options.outcome)
-    table = effects.tidy(tabulation.level).reindex(columns=columns)
+    effects = Effects.stacked(parts)
+    table = effects.tidy(tabulation.level).assign(**pd.DataFrame(labels))
+    table = table.assign(column=column, outcome=options.outcome).reindex(columns=columns)
     equality = np.full(len(table), np.nan)
     for rows in table.groupby(keys, dropna=False, sort=False).indices.values():
         equality[rows] = _equality(effects, rows)

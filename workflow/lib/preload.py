@@ -6,7 +6,7 @@ import importlib
 
 gc.disable()  # imports leave no garbage, and looking for it is slow
 with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
-    for name in ("cleaning", "subgroups", "checks", "report", "figures"):
+    for name in ("cleaning", "subgroups", "checks", "gather_treatment", "report", "figures"):
         importlib.import_module(f"rsiv.study.{name}")
     importlib.import_module("matplotlib.backends.backend_pdf")
 gc.freeze()  # or each collection of a figure's garbage would walk every module

@@ -7,6 +7,7 @@ A receipt is written only after its job has succeeded, and names the content of 
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ def write(step: Any, inputs: dict[str, str | None], outputs: Sequence[str]) -> N
 
 
 def fingerprints(paths: Iterable[str]) -> dict[str, str | None]:
-    return {str(path): fingerprint(str(path)) if Path(path).exists() else None for path in paths}
+    return {str(path): fingerprint(str(path)) if os.path.exists(path) else None for path in paths}
 
 
 def is_current(job: Any) -> bool:

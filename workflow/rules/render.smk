@@ -31,7 +31,7 @@ rule draw_outcome:
         figures=directory(".snakemake/rsiv/figures/{study}/outcomes/{outcome}"),
     log:
         "logs/{study}/{outcome}/draw_outcome.log",
-    priority: -1  # so that it fills the cores while the results are gathered
+    priority: 1  # beside a long job, Snakemake's work on the short ones leaves no core idle
     params:
         step=step(
             "study.figures.draw_outcome",
