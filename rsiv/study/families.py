@@ -33,22 +33,22 @@ def correct_p_values(
     treatment: Sequence[TreatmentEffects | LeftOut] = (),
 ) -> pd.DataFrame:
     """A row for each outcome and effect. Means and intercepts are no effects, and are left out."""
-    tables = []
+    tables = {}
     influences = []  # of each row
     for analysis, results in (("itt", itt), ("rsiv", treatment)):
         fitted = [result for result in results if not isinstance(result, LeftOut)]
         for result, influence in zip(fitted, _aligned(fitted), strict=True):
-            tables.append(
-                result.effects.table.assign(outcome=result.facts.outcome, analysis=analysis)
-            )
+            tables[analysis, result.facts.outcome] = result.effects.table
             influences += list(influence)
     if not tables:  # the step that gathers the effects says why
         return pd.DataFrame(columns=["family", "outcome"])
-    table = with_intervals(pd.concat(tables, ignore_index=True), level=0.95)  # for the p-values
+    names = ["analysis", "outcome"]
+    table = pd.concat(tables, names=names).reset_index(names).reset_index(drop=True)
+    table = with_intervals(table, level=0.95)  # for the p-values
     table = table[~table["effect"].isin(MEANS) & ~table["effect"].str.startswith("alpha")]
     family_of = _family_of(outcomes, families)
     rank = {outcome: position for position, outcome in enumerate(family_of)}
-    table = table.sort_values("outcome", key=lambda names: names.map(rank), kind="stable")
+    table = table.sort_values("outcome", key=lambda column: column.map(rank), kind="stable")
     table = table.assign(family=table["outcome"].map(family_of))
     keys = [key for key in EFFECT_KEYS if key in table]
 

@@ -1,9 +1,12 @@
 """A table written as text, Markdown, HTML, LaTeX or CSV."""
 
+import csv
+import io
 import math
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rsiv.files import atomic_write
@@ -83,11 +86,12 @@ def as_html(table: Table) -> str:
 
 
 def as_csv(data: pd.DataFrame) -> str:
-    header = [to_spreadsheet(name) for name in data]
-    rows = [[to_spreadsheet(value) for value in row] for row in data.to_numpy(object)]
-    # As objects, so that whole numbers beside a blank do not turn into decimals.
-    escaped = pd.DataFrame(rows, columns=header, dtype=object)
-    return escaped.to_csv(index=False, lineterminator="\n")
+    values = data.to_numpy(object)  # so that whole numbers beside a blank do not turn into decimals
+    rows = np.where(pd.isna(values), "", values)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(map(to_spreadsheet, row) for row in [data.columns, *rows])
+    return text.getvalue()
 
 
 def write_tables(tables: dict[str, Table], folder: Path | str) -> None:
