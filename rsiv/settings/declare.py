@@ -64,16 +64,14 @@ class Settings:
             if key not in declared:  # `validate` suggests what was meant
                 options[key] = value
                 continue
+            if value is declared[key].default:  # checking is slow
+                continue
             rule = declared[key].metadata
             if key != "data" and rule.items() >= TEXT.items() and _is_array(value):
                 raise RsivError(f"{key} must be the name of a column, not its values.")
             if value is not None or declared[key].default not in (None, ()):
                 options[key] = _plain(value, rule.get("type", ()))
-        to_check = {
-            key: value
-            for key, value in options.items()
-            if key not in declared or value is not declared[key].default  # checking is slow
-        }
+        to_check = dict(options)
         # A DataFrame, or a basis of functions, has no form in a file and is checked in use.
         if "data" in to_check and not origin and not isinstance(options["data"], str):
             to_check["data"] = "a table"
