@@ -37,7 +37,6 @@ Style = dict[str, Any]
 REFERENCE_LINE: Style = {"color": GREY, "lw": 0.7, "ls": "--"}
 DPI = 200
 PNG_COLOURS = 64
-PNG_COMPRESSION = 3  # the default saves a fifth of the size, and takes nearly three times as long
 WHITE = 0xFFFFFFFF  # a pixel's four bytes
 CAPITAL_EXCESS = 0.6  # by which a capital is wider than a small letter
 # In inches.
@@ -143,8 +142,7 @@ def write_figures(
             arrange(figure, _measurer(DPI))
             pdf = partial / f"{name}.pdf"
             figure.savefig(pdf, metadata=UNDATED)
-            image = _with_few_colours(_pixels(pdf))
-            image.save(partial / f"{name}.png", dpi=(DPI, DPI), compress_level=PNG_COMPRESSION)
+            _with_few_colours(_pixels(pdf)).save(partial / f"{name}.png", dpi=(DPI, DPI))
 
 
 @cache
