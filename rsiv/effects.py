@@ -1,8 +1,8 @@
 """Estimates with each cluster's influence on them. Intervals and joint tests follow from these."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,11 @@ class Effects:
         columns = files.arrays("influence")
         clusters = columns.pop("cluster")
         return cls(files.frame(), np.array(list(columns.values())), clusters)
+
+
+def with_key_columns(tables: Mapping[Any, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+    """One table of them all, whose first columns, `keys`, say which a row came from."""
+    return pd.concat(tables, names=keys).reset_index(keys).reset_index(drop=True)
 
 
 def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:

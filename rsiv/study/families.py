@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.arrays import Array
-from rsiv.effects import with_intervals
+from rsiv.effects import with_intervals, with_key_columns
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.study.itt_result import MEANS, IttEffects
@@ -42,8 +42,7 @@ def correct_p_values(
             influences += list(influence)
     if not tables:  # the step that gathers the effects says why
         return pd.DataFrame(columns=["family", "outcome"])
-    names = ["analysis", "outcome"]
-    table = pd.concat(tables, names=names).reset_index(names).reset_index(drop=True)
+    table = with_key_columns(tables, ["analysis", "outcome"])
     table = with_intervals(table, level=0.95)  # for the p-values
     table = table[~table["effect"].isin(MEANS) & ~table["effect"].str.startswith("alpha")]
     family_of = _family_of(outcomes, families)

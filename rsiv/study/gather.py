@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rsiv.effects import with_intervals
+from rsiv.effects import with_intervals, with_key_columns
 from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.facts import FitFacts
 from rsiv.findings import Findings
@@ -49,7 +49,7 @@ def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> 
 
 
 def with_outcome_column(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
+    return with_key_columns(tables, ["outcome"])
 
 
 def of_outcomes(messages: Mapping[str, Sequence[Message]]) -> list[Message]:
@@ -128,9 +128,9 @@ def gather_specifications(
     keys = ["specification", "outcome"]
     table = pd.DataFrame(columns=keys)
     if tables:
-        table = with_intervals(pd.concat(tables, names=keys).reset_index(keys), level)
+        table = with_intervals(with_key_columns(tables, keys), level)
     messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
-    return with_specifications_attrs(Findings(table.reset_index(drop=True), facts, messages), names)
+    return with_specifications_attrs(Findings(table, facts, messages), names)
 
 
 def _as_findings(result: IttEffects | LeftOut) -> Findings[FitFacts] | LeftOut:
