@@ -1,7 +1,7 @@
 """Who is in which condition, and the rows that are regressed on the conditions' dummies."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import CROSSOVER, TREATED
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import NormalEquations, Regression, RegressionBatch
 
 
 class Side(IntEnum):
@@ -72,8 +72,10 @@ class RegressionData:
     """What is regressed. Groups are numbered as in the layout."""
 
     rows: Callable[[], Iterable[Observations]]
-    category_counts: Sequence[int] = ()  # of each fixed effect
+    fixed_effects: Mapping[str, Sequence[object]] = field(default_factory=dict)  # their categories
     covariates: Sequence[str] = ()
+    centres: Sequence[float] = ()  # what was taken from each covariate
+    is_collapsed: bool = False
 
 
 def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> RegressionData:
@@ -90,7 +92,8 @@ def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> Regr
         x=np.zeros((0, len(group))),
         categories=[] if stratum is None else [stratum[group]],
     )
-    return RegressionData(lambda: [rows], [codes.max(initial=0) + 1 for codes in rows.categories])
+    fixed_effects = {} if stratum is None else {"stratum": range(stratum[group].max(initial=0) + 1)}
+    return RegressionData(lambda: [rows], fixed_effects, is_collapsed=True)
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,13 @@ class Layout:
         np.add.at(sums, (self.condition, self.cluster), values)
         return sums
 
-    def regress(self, data: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
+    def regress(
+        self,
+        data: RegressionData,
+        scale: Array,
+        with_takeup: bool = False,
+        equations: NormalEquations | None = None,
+    ) -> Regression:
         """`scale`, (sides, G), multiplies the rows' weights. Rows where it is zero are left out."""
 
         def batches() -> Iterable[RegressionBatch]:
@@ -176,6 +185,6 @@ class Layout:
                     categories=rows.categories,
                 )
 
-        return Regression(
-            batches, len(self.conditions), data.category_counts, self.cluster.max() + 1
-        )
+        category_counts = [len(categories) for categories in data.fixed_effects.values()]
+        clusters = self.cluster.max() + 1
+        return Regression(batches, len(self.conditions), category_counts, clusters, equations)

@@ -10,8 +10,6 @@ cross-products U_g′U_g and e_g′U_g are enough, and the rows need not be held
 Only e depends on the outcome. The rest is costly, and outcomes with the same rows share it.
 """
 
-import hashlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from threading import Lock
@@ -19,7 +17,7 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache
 
-from rsiv.arrays import Array
+from rsiv.arrays import Array, digest_of
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cluster_sums import PIECE, ClusterColumns, used_dummies
 from rsiv.estimation.regression import Regression
@@ -55,7 +53,7 @@ class Cr2Adjustment:
         self._coordinates = np.empty((clusters, 2 * k, p))  # t_g, for which a_g = U_g t_g
         self._loads = np.empty((clusters, 2 * k, p))  # U_g′a_g
         self._variances = np.empty((clusters, p, p))  # a_g′B_g a_g
-        self._df: dict[bytes, float] = {}
+        self._df: dict[str, float] = {}
         solved = self._m[:, :-1] @ contrasts
         step = max(1, PIECE // gram[0].size)
         for start in range(0, clusters, step):
@@ -96,7 +94,7 @@ class Cr2Adjustment:
 
     def df(self, contrasts: Array) -> float:
         """The degrees of freedom of q combinations, (q, p), of the contrasts."""
-        key = _digest([contrasts])
+        key = digest_of([contrasts])
         if key in self._df:
             return self._df[key]
         df = self._hotelling_df(np.ascontiguousarray(contrasts))
@@ -184,7 +182,7 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
         dummies = used_dummies(regression, batch)
         for dummy in dummies:
             used = np.union1d(used, dummy)
-        digests.append(_digest([*dummies, batch.weight, *batch.x]))
+        digests.append(digest_of([*dummies, batch.weight, *batch.x]))
     layout = ClusterColumns(regression, used)
     width = 2 * layout.k
     if size > MAX_COLUMNS or regression.clusters * (width + outcomes) ** 2 > MAX_NUMBERS:
@@ -194,7 +192,7 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
         )
     m = regression.solve(np.eye(size))
     columns = layout.columns()
-    key = b"".join([*digests, _digest([m, contrasts, columns])])
+    key = "".join([*digests, digest_of([m, contrasts, columns])])
     with CACHE_LOCK:
         adjustment = CACHE.get(key)
 
@@ -212,11 +210,3 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
             with CACHE_LOCK:
                 CACHE[key] = adjustment
     return Cr2(adjustment.influence(scores), adjustment)
-
-
-def _digest(arrays: Iterable[Array]) -> bytes:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(f"{array.dtype.str}{array.shape}".encode())
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.digest()

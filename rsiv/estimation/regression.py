@@ -35,15 +35,12 @@ RegressionBatches = Callable[[], Iterable[RegressionBatch]]
 
 
 @dataclass(frozen=True)
-class _NormalEquations:
-    """The blocks of X′WX and X′WY, and the sums that go with them."""
+class NormalEquations:
+    """All that β̂ needs of the rows. A′WA is left out: it is the diagonal matrix of A′W1."""
 
     rows: int
-    totals: Array  # X′W1, (K,)
-    az: Array  # A′WZ; A′WA is the diagonal matrix of A's totals
-    zz: Array  # Z′WZ
-    xy: Array  # X′WY, (K, outcomes)
-    yy: Array  # the diagonal of Y′WY
+    outcomes: int
+    cross_products: Array  # (A, Z, Y)′W(Z, Y)
 
 
 def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
@@ -52,7 +49,8 @@ def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
 
 
 class Regression:
-    """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect.
+    """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect. With the `equations`
+    of an earlier regression on these rows, they are read only for the errors.
 
     A′WA is diagonal, so only S = Z′WZ − Z′WA·P is inverted, where P = (A′WA)⁻¹A′WZ holds the means
     of Z in each absorbed category. A column that earlier ones span is left out.
@@ -64,6 +62,7 @@ class Regression:
         conditions: int,
         category_counts: Sequence[int],
         clusters: int,
+        equations: NormalEquations | None = None,
     ) -> None:
         self.batches = batches
         self.clusters = clusters
@@ -79,19 +78,31 @@ class Regression:
                 "which is too many. Leave out any that another one nests."
             )
 
-        sums = self._normal_equations()
-        mass = sums.totals[: self.absorbed]
-        self._mass = np.where(mass > 0, mass, np.inf)  # an empty category gets zero
-        self._within = sums.az / self._mass[:, None]  # P
-        self._reduced = sums.zz - sums.az.T @ self._within  # S
-        self._kept, self._inverse = _invert_independent(self._reduced, np.diag(sums.zz))
+        self.equations = equations or self._normal_equations()
+        cross = self.equations.cross_products
+        size = len(cross) - self.equations.outcomes  # K
+        xz, xy = np.hsplit(cross[:size], [size - self.absorbed])
+        az, zz = np.vsplit(xz, [self.absorbed])
+        yy = np.diag(cross[size:, size - self.absorbed :])
+        totals = xz[:, :conditions].sum(axis=1)  # X′W1, as the conditions' dummies sum to one
 
-        self.rows = sums.rows
+        mass = totals[: self.absorbed]
+        self._mass = np.where(mass > 0, mass, np.inf)  # an empty category gets zero
+        self._within = az / self._mass[:, None]  # P
+        self._reduced = zz - az.T @ self._within  # S
+        self._kept, self._inverse = _invert_independent(self._reduced, np.diag(zz))
+
+        self.rows = self.equations.rows
         self.rank = int(self._kept.sum() + np.count_nonzero(mass))
         self.left_out = np.flatnonzero(~self._kept[dense:])  # covariates
-        self.coefficients = self.solve(sums.xy)  # (K, outcomes)
-        self.average = sums.totals / sums.totals[self.conditions].sum()  # of each column, (K,)
-        self.residual_squares = sums.yy - np.vecdot(self.coefficients.T, sums.xy.T)
+        self.coefficients = self.solve(xy)  # (K, outcomes)
+        self.average = totals / totals[self.conditions].sum()  # of each column, (K,)
+        self.residual_squares = yy - np.vecdot(self.coefficients.T, xy.T)
+
+    def dummy_names(self, conditions: list[str], categories: Sequence[list[str]]) -> list[str]:
+        """In the order of the columns. `categories` has a list for each fixed effect."""
+        blocks = zip([self.absorbed, *self._starts], [conditions, *categories], strict=True)
+        return [name for _, names in sorted(blocks) for name in names]
 
     def columns_of(self, batch: RegressionBatch) -> list[Array]:
         """The columns in which each row's dummies are one, its condition's first."""
@@ -158,7 +169,7 @@ class Regression:
         """v_Z − P′v_A."""
         return vectors[self.absorbed :] - self._within.T @ vectors[: self.absorbed]
 
-    def _normal_equations(self) -> _NormalEquations:
+    def _normal_equations(self) -> NormalEquations:
         """One pass over the rows. D stands for all dummies, and V for covariates and outcomes."""
         dummies = self.dummies
         absorbed = self.absorbed
@@ -169,7 +180,7 @@ class Regression:
         vv = np.zeros(())  # V′WV
         for batch in self.batches():
             rows += len(batch.weight)
-            covariates = len(batch.x)
+            outcomes = len(batch.y)
             values = np.vstack([batch.x, batch.y])
             weighted = values * batch.weight
             vv = vv + weighted @ values.T
@@ -184,16 +195,7 @@ class Regression:
 
         dd = (pairs + pairs.T).tocsr()[:, absorbed:].toarray()
         dd[absorbed:] += np.diag(mass[absorbed:])
-        dx = dv[:, :covariates]
-        xz = np.block([[dd, dx], [dx[absorbed:].T, vv[:covariates, :covariates]]])
-        return _NormalEquations(
-            rows=rows,
-            totals=np.concatenate([mass, dx[self.conditions].sum(axis=0)]),
-            az=xz[:absorbed],
-            zz=xz[absorbed:],
-            xy=np.vstack([dv[:, covariates:], vv[:covariates, covariates:]]),
-            yy=np.diag(vv)[covariates:],
-        )
+        return NormalEquations(rows, outcomes, np.block([[dd, dv], [dv[absorbed:].T, vv]]))
 
 
 def _first_columns(category_counts: Sequence[int], conditions: int) -> list[int]:

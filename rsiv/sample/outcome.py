@@ -78,17 +78,16 @@ class Outcome:
         with naming_file(options.origin):
             self._log.refuse()
             self._refuse_empty_subgroup(people)
-        self._category_counts = {
-            name: len(people.column(variable).categories or ())
+        self._categories = {
+            name: people.column(variable).categories or []
             for name, variable in self._fixed_effects.items()
         }
+        self.groups = people.groups  # before any is dropped
         self.sums = self._sums(people)
 
     def regression_data(self, sample: Sample, without: Collection[str] = ()) -> RegressionData:
         """The rows of a sample's groups, `without` some of the fixed effects."""
-        kept = [
-            position for position, name in enumerate(self._category_counts) if name not in without
-        ]
+        kept = [position for position, name in enumerate(self._categories) if name not in without]
 
         def batches() -> Iterator[Observations]:
             for rows in self._rows:
@@ -99,17 +98,18 @@ class Outcome:
                 )
                 yield rows.where(group >= 0)
 
-        category_counts = [
-            count for name, count in self._category_counts.items() if name not in without
-        ]
-        return RegressionData(batches, category_counts, self._covariates)
+        fixed_effects = {
+            name: categories for name, categories in self._categories.items() if name not in without
+        }
+        assert self._centres is not None
+        return RegressionData(batches, fixed_effects, self._covariates, self._centres.tolist())
 
     def with_likely_cause(self, refusal: str) -> str:
         """A regression sees only dummies, and cannot say which column gave it so many."""
         columns = [
-            f"{name!r} has {count:,}"
-            for name, count in self._category_counts.items()
-            if count > MAX_CATEGORIES
+            f"{name!r} has {len(categories):,}"
+            for name, categories in self._categories.items()
+            if len(categories) > MAX_CATEGORIES
         ]
         cause = f" Each category gets a dummy, and {', '.join(columns)}." if columns else ""
         return refusal + cause
@@ -250,7 +250,7 @@ class Outcome:
 
     def _sums(self, people: People) -> Sums:
         options = self._options
-        groups = people.groups
+        groups = self.groups
         numbers = groups.table["group_number"]
 
         def total(name: str) -> Array:

@@ -4,7 +4,7 @@ done once."""
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from rsiv.settings.data import Selection, Source, Variable
+from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.method import IttRegression, OutcomeOptions
 from rsiv.settings.study import Study, file_name
 
@@ -127,3 +127,17 @@ def regression_owners(study: Study, outcome: str) -> dict[str, dict[str, str]]:
             keys["itt"] = repr(replace(wanted.options, seed=0))
         owners[name] = {step: first.setdefault((step, key), name) for step, key in keys.items()}
     return owners
+
+
+def regression_jobs(study: Study, outcome: str) -> dict[str, list[str]]:
+    """The specifications that own a step, each with the earlier ones that have the same rows to
+    regress. Its errors, its contrasts and its choice of groups may differ from theirs."""
+    jobs = {}
+    by_rows: dict[str, list[str]] = {}
+    for name, owners in regression_owners(study, outcome).items():
+        if name in owners.values():
+            unclustered = replace(variant(study, name, outcome), cluster=None)
+            rows = repr(Adjustment.of(unclustered.regression_of(outcome)))
+            jobs[name] = by_rows.get(rows, [])
+            by_rows[rows] = [*jobs[name], name]
+    return jobs

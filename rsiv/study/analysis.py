@@ -12,6 +12,7 @@ from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
 from rsiv.settings.method import Method, OutcomeOptions
 from rsiv.study.itt_result import IttEffects
+from rsiv.study.regression_runner import RegressionRunner
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
 from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare
@@ -27,10 +28,11 @@ def analyse(
     people: People, options: OutcomeOptions, method: Method | None, category: Category | None = None
 ) -> Analysis:
     """Treatment effects come with a `method`, and those of the offer if the options are theirs.
-    A category gets no joint tests, which are for everyone."""
+    A category gets no joint tests or complier effects of the offer, which are for everyone."""
     zero_saturation = method.zero_saturation if method else None
+    runner = RegressionRunner(None if category else options.takeup)
     regressed = regress_outcome(
-        people, options, zero_saturation, category, with_tests=category is None
+        people, options, zero_saturation, runner, category, with_tests=category is None
     )
     if method is None:
         return Analysis(LeftOut("Treatment effects were not asked for."), regressed.itt)

@@ -35,9 +35,10 @@ CHECKSUM = "source_sha256.txt"
 WARNING = """\
 PERSONAL DATA: DO NOT SHARE THIS FOLDER.
 
-people.parquet has a row for each person in the study's data file, as rsiv cleaned it. Merge it
-with people_groups.parquet on _group_number = group_number. A specification or an outcome with other
-people has files of its own. Everything here is made again by the next run if you delete it.
+cleaned/people.parquet has a row for each person in the study's data file, as rsiv cleaned it. Merge
+it with people_groups.parquet on _group_number = group_number. A specification or an outcome with
+other people has files of its own. steps/ has the regressions, with a row for each category of a
+fixed effect. Everything here is made again by the next run if you delete it.
 """
 
 
@@ -54,8 +55,9 @@ def clean(
     source = cleanings[0].source
     with atomic_write(folder) as partial:
         partial.mkdir()
-        (partial / "README.txt").write_text(WARNING)
-        (partial / ".gitignore").write_text("*\n")
+        # One level up, so that they cover the regressions too.
+        partial.with_name("README.txt").write_text(WARNING)
+        partial.with_name(".gitignore").write_text("*\n")
         with naming_file(source.origin):
             # By the design's columns alone, so that a new outcome cannot change the sheet.
             hint = resolve(source.columns, source.derived or {})[0]

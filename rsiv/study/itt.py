@@ -12,7 +12,7 @@ from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.effects import FIRST_STAGE, Effects
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
-from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side, by_side, collapsed
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     Estimate,
@@ -32,6 +32,7 @@ from rsiv.settings.method import IttRegression
 from rsiv.study import itt_warnings
 from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.itt_tests import joint_tests
+from rsiv.study.regression_runner import RegressionRunner
 from rsiv.study.row_weights import RowWeights
 from rsiv.wording import collinear_notes, suggest
 
@@ -52,12 +53,18 @@ class IttFit:
     """The regression of an outcome on a dummy for each arm × saturation × side of the offer."""
 
     def __init__(
-        self, outcome: Outcome, sample: Sample, options: IttRegression, main_only: bool
+        self,
+        outcome: Outcome,
+        sample: Sample,
+        options: IttRegression,
+        runner: RegressionRunner,
+        main_only: bool,
     ) -> None:
         """With `main_only`, just the effects that sum up all saturations are wanted."""
         self._outcome = outcome
         self._sample = sample
         self._options = options
+        self._runner = runner
         self._main_only = main_only
         sums = outcome.sums
         self._cells = sums.cells(sample, two_sided=True)
@@ -66,7 +73,7 @@ class IttFit:
 
         weight = sample.select(sums.weight)
         head_counts = np.vstack([self._cells.target_count, sample.select(sums.members[INELIGIBLE])])
-        self.weights = RowWeights(
+        self._weights = RowWeights(
             self._layout, by_side(weight), by_side(head_counts), options.weighting
         )
         if not self._cells.varies() and not weight[INELIGIBLE].any():
@@ -76,30 +83,17 @@ class IttFit:
         else:
             data = outcome.regression_data(sample)
         self._data = data
-        self._with_takeup = options.takeup is not None and not main_only
-        self.regression: Regression = self._layout.regress(
-            data, self.weights.scale, self._with_takeup
-        )
+        self._with_takeup = bool(runner.further_outcomes)
+        self._regression = self._regress("itt", self._layout)
         self._notes = collinear_notes(
-            data.covariates, self.regression.left_out, f"For {options.outcome!r}"
+            data.covariates, self._regression.left_out, f"For {options.outcome!r}"
         )
-        is_used = self.weights.scale > 0
+        is_used = self._weights.scale > 0
         self._people = by_side(sample.select(sums.observed)) * is_used  # (sides, G)
 
-    def has_rows(self, sample: Sample, scale: Array) -> bool:
-        """Whether this is the regression on that sample, with its rows' weights times `scale`."""
-        observed = self.weights.observed > 0
-        return (
-            not self._options.is_plain
-            and "arm" not in sample.table
-            and np.array_equal(sample.table["position"], self._sample.table["position"])
-            and np.array_equal(scale[observed], self.weights.scale[observed])
-            and not observed[Side.INELIGIBLE].any()
-        )
-
     def effects(self, with_tests: bool, seed: int) -> IttEffects:
-        comparisons = [self._compare(self._layout, self.regression)]
-        warnings = list(self.weights.warnings)
+        comparisons = [self._compare(self._layout, self._regression)]
+        warnings = list(self._weights.warnings)
         if self._options.pooled == "regression":
             comparisons = self._with_pooled_regression(comparisons[0])
             if len(comparisons) == 1:
@@ -139,8 +133,13 @@ class IttFit:
             messages=messages + about_outcome(self._options.outcome, warnings),
         )
 
+    def _regress(self, name: str, layout: Layout) -> Regression:
+        return self._runner.regress(
+            name, self._outcome, self._sample, layout, self._data, self._weights.scale
+        )
+
     def _compare(self, layout: Layout, regression: Regression) -> Comparison:
-        mass = layout.by_condition(self.weights.observed * self.weights.scale)
+        mass = layout.by_condition(self._weights.observed * self._weights.scale)
         means = Means(layout, regression, mass, self._correction)
         share = offered_share(means, self._counts_for_share())
         groups = layout.by_condition(self._people > 0).sum(axis=1)
@@ -156,7 +155,7 @@ class IttFit:
         if not replaced:
             return [full]
         layout = self._layout.pooled(self._control_arm())
-        pooled = self._compare(layout, layout.regress(self._data, self.weights.scale))
+        pooled = self._compare(layout, self._regress("pooled", layout))
         weights = {
             (contrast.effect, contrast.arm): contrast.weights for contrast in pooled.contrasts
         }
@@ -175,7 +174,9 @@ class IttFit:
         """(2, G). Sampling weights stand for the head counts that a survey may not show."""
         options = self._options
         by_weight = options.sampling_weight and not options.group_totals
-        counts = (self.weights.observed if by_weight else self.weights.head_counts)[ELIGIBLE_SIDES]
+        counts = (self._weights.observed if by_weight else self._weights.head_counts)[
+            ELIGIBLE_SIDES
+        ]
         if options.weighting == "groups":
             counts = ratio(counts, counts.sum(axis=0))
         if options.weighting != "rows":
@@ -265,7 +266,7 @@ class IttFit:
 
     def _facts(self, full: Comparison, pooled_regression: bool) -> FitFacts:
         sums = self._outcome.sums
-        totals = by_side(self._sample.select(sums.total)) * self.weights.scale
+        totals = by_side(self._sample.select(sums.total)) * self._weights.scale
         # As observed, without covariates.
         raw_means = (
             ratio(self._layout.by_condition(totals).sum(axis=1), full.means.weight)
@@ -293,7 +294,7 @@ class IttFit:
         )
 
     def _design_warnings(self, means: Means) -> list[Message]:
-        has_outcome = np.bincount(self._sample.whole_group, self.weights.observed.any(axis=0)) > 0
+        has_outcome = np.bincount(self._sample.whole_group, self._weights.observed.any(axis=0)) > 0
         warnings = itt_warnings.of_design(self._sample, has_outcome, means.all_clusters)
         if self._options.correction:
             for name, span in self._outcome.spans(self._sample).items():

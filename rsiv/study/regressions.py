@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsiv.errors import LeftOut, NotIdentifiedError, attempt, naming_column
+from rsiv.errors import LeftOut, NotIdentifiedError, naming_column, required
 from rsiv.estimation.adjustment import df_of_fixed_effects, explain
 from rsiv.estimation.conditions import Layout, Side
 from rsiv.messages import Message, note
@@ -17,6 +17,7 @@ from rsiv.sample.sums import Sums
 from rsiv.settings.method import IttRegression, OutcomeOptions
 from rsiv.study.itt import IttFit
 from rsiv.study.itt_result import IttEffects
+from rsiv.study.regression_runner import RegressionRunner
 from rsiv.wording import collinear_notes
 
 NOT_WANTED = LeftOut("The study does not ask for intent-to-treat effects.")
@@ -33,6 +34,7 @@ def regress_outcome(
     people: People,
     options: OutcomeOptions,
     zero_saturation: str | None,
+    runner: RegressionRunner,
     category: Category | None = None,
     with_tests: bool = True,
 ) -> Regressed:
@@ -44,12 +46,11 @@ def regress_outcome(
     outcome = Outcome(people, options, needs_rows, category)
 
     itt: IttEffects | LeftOut = NOT_WANTED
-    fit = None
     if itt_options:
         sample = filter_groups(people.groups, options, by_rows=itt_options.weighting == "rows")
         try:
             with naming_column(options.origin, options.outcome):
-                fit = IttFit(outcome, sample, itt_options, main_only=category is not None)
+                fit = IttFit(outcome, sample, itt_options, runner, main_only=category is not None)
                 itt = fit.effects(with_tests, itt_options.seed)
         except NotIdentifiedError as error:
             itt = LeftOut(outcome.with_likely_cause(str(error)))
@@ -58,7 +59,7 @@ def regress_outcome(
     sample = treatment_sample(
         filter_groups(people.groups, options), zero_saturation, options.saturation
     )
-    return Regressed(_with_explained(outcome, sample, fit), itt)
+    return Regressed(_with_explained(outcome, sample, runner), itt)
 
 
 def sum_outcome(
@@ -67,22 +68,28 @@ def sum_outcome(
     zero_saturation: str | None,
     with_tests: bool,
     shared: Sequence[str],
+    earlier: Sequence[str],
+    regressions: str,
 ) -> Regressed:
     """For a study, which goes on without a specification that keeps nobody. `shared` names the
-    steps that are taken from elsewhere, whose regressions are not run."""
-    if isinstance(people, LeftOut):
-        return Regressed(people, people)
+    steps that are taken from elsewhere. A regression is saved in the folder `regressions`, unless
+    it is in one of the `earlier` ones."""
     if "itt" in shared:
         options = OutcomeOptions.of(options)
     if "sums" in shared:
         zero_saturation = None
-    regressed = attempt(regress_outcome, people, options, zero_saturation, with_tests=with_tests)
-    if isinstance(regressed, LeftOut):
-        return Regressed(regressed, regressed)
+    runner = RegressionRunner(options.takeup, earlier)
+    try:
+        regressed = regress_outcome(
+            required(people), options, zero_saturation, runner, with_tests=with_tests
+        )
+    except NotIdentifiedError as error:
+        regressed = Regressed(LeftOut(str(error)), LeftOut(str(error)))
+    runner.save(regressions)
     return replace(regressed, **dict.fromkeys(shared, SHARED))
 
 
-def _with_explained(outcome: Outcome, sample: Sample, itt: IttFit | None) -> Sums:
+def _with_explained(outcome: Outcome, sample: Sample, runner: RegressionRunner) -> Sums:
     """The sums, with those of X′λ̂ from the regression on this sample's eligible people."""
     sums = outcome.sums
     too_fine = _too_fine(outcome, sample)
@@ -91,10 +98,7 @@ def _with_explained(outcome: Outcome, sample: Sample, itt: IttFit | None) -> Sum
     scale = np.ones((len(Side), len(sample)))
     scale[Side.INELIGIBLE] = 0
     try:
-        if itt and not too_fine and itt.has_rows(sample, scale):
-            regression = itt.regression
-        else:
-            regression = layout.regress(data, scale)
+        regression = runner.regress("adjustment", outcome, sample, layout, data, scale)
         explained = explain(regression, data, layout.cluster)
     except NotIdentifiedError as error:
         failure = outcome.with_likely_cause(str(error))

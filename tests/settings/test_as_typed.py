@@ -251,7 +251,7 @@ def test_a_study_shows_formulas_as_typed_and_warns_of_its_own_file(tmp_path):
     assert (
         'keep: zone != "North"' in (tmp_path / "results/study/tables/specifications.md").read_text()
     )
-    [stored] = tmp_path.glob("personal_data/study/people_in_South-????????.parquet")
+    [stored] = tmp_path.glob("personal_data/study/cleaned/people_in_South-????????.parquet")
     people = pd.read_parquet(stored)
     south = VILLAGES.y[VILLAGES.zone != "North"]
     np.testing.assert_allclose(people.y, south - south.mean(), atol=1e-9)

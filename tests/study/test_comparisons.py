@@ -132,10 +132,17 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
     treatment = []
     itt = []
-    for variant in loaded.variants.values():
+    for name, variant in loaded.variants.items():
         stored = cleaned(tmp_path, variant.source(), variant.variables)
         wanted = regressions(variant, "y")
-        regressed = sum_outcome(stored, **vars(wanted), with_tests=False, shared=())
+        regressed = sum_outcome(
+            stored,
+            **vars(wanted),
+            with_tests=False,
+            shared=(),
+            earlier=(),
+            regressions=tmp_path / name,
+        )
         itt.append(regressed.itt)
         treatment.append(
             fit_specification(stored, regressed.sums, Selection.of(variant), Method.of(variant))

@@ -31,7 +31,7 @@ def page(name):
         ("reference", ["results/study/report.html"]),
         ("planning", ["power.png"]),
         ("tables", ["table.tex"]),
-        ("steps", ["demo/personal_data/study/people.parquet"]),
+        ("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
     ],
 )
 def test_examples_run(tmp_path, name, made):

@@ -35,6 +35,8 @@ STUDY = {
         "later": {"keep": "g > 4"},
     },
 }
+SPECIFICATION_RESULTS = [f"results/study/specifications{end}.parquet" for end in ("", "_itt")]
+ITT_OPTIONS = ["weights", "correction", "pooled", "complier_spillover"]
 WRITERS = {
     "data.csv": pd.DataFrame.to_csv,
     "data.dta": pd.DataFrame.to_stata,
@@ -62,6 +64,9 @@ def watch_workbooks(module):
     watch(Workbook, "from_filelike", "parse")
     module.CalamineWorkbook = Workbook
 
+def watch_regressions(module):
+    watch(module.Regression, "_normal_equations", "regress")
+
 def reads_rows(keywords):
     return not keywords.get("metadataonly")
 
@@ -70,7 +75,7 @@ AFTER_IMPORT = {
     "pandas": lambda module: watch(module, "read_stata", "parse"),
     "pyreadstat": lambda module: watch(module, "read_dta", "parse", reads_rows),
     "python_calamine": watch_workbooks,
-    "rsiv.estimation.regression": lambda module: watch(module.Regression, "__init__", "regress"),
+    "rsiv.estimation.regression": watch_regressions,
     "rsiv.reading.columns": lambda module: setattr(module, "BATCH_ROWS", 1000),
     "rsiv.reading.delimited": lambda module: setattr(module, "BLOCK_BYTES", 50_000),
 }
@@ -176,8 +181,8 @@ def test_only_personal_data_has_a_row_for_each_person(built):
     # Among the others, the longest are curves and tables with a row for each effect and group.
     long = {name for name, count in rows.items() if count >= (people.g > 4).sum()}
     assert long == {
-        "personal_data/study/people.parquet",
-        "personal_data/study/people_in_later.parquet",
+        "personal_data/study/cleaned/people.parquet",
+        "personal_data/study/cleaned/people_in_later.parquet",
     }
     assert "DO NOT SHARE" in (built.folder / "personal_data/study/README.txt").read_text()
 
@@ -188,13 +193,13 @@ def test_no_persons_value_is_stored_outside_personal_data(built):
     for path in built.folder.rglob("*.parquet"):
         numbers = pd.read_parquet(path).select_dtypes(float).round(12).to_numpy()
         if np.isin(numbers, private).any():
-            assert path.parent == built.folder / "personal_data/study"
-    stored = pd.read_parquet(built.folder / "personal_data/study/people.parquet")
+            assert path.is_relative_to(built.folder / "personal_data/study")
+    stored = pd.read_parquet(built.folder / "personal_data/study/cleaned/people.parquet")
     assert np.isin(stored.x.round(12), private).all()
 
 
 def test_the_stored_people_give_the_same_estimate_in_statsmodels(built):
-    folder = built.folder / "personal_data/study"
+    folder = built.folder / "personal_data/study/cleaned"
     people = pd.read_parquet(folder / "people.parquet").merge(
         pd.read_parquet(folder / "people_groups.parquet"),
         left_on="_group_number",
@@ -227,24 +232,93 @@ def test_a_specification_runs_only_the_regression_that_it_changes(tmp_path):
         "reseeded": {"seed": 1},
     }
     folder = study_folder(tmp_path, people, adjust=["x"], specifications=specifications)
-    folder.run("results/study/specifications.parquet", "results/study/specifications_itt.parquet")
+    folder.run(*SPECIFICATION_RESULTS)
     assert folder.calls("regress") == {
         "y/sum_outcome": 2,  # groups count equally in one, and rows in the other
         "y/specification_people/sum_outcome": 1,
         "y/specification_dropped/sum_outcome": 1,
     }
-    treatment = pd.read_parquet(tmp_path / "results/study/specifications.parquet")
-    itt = pd.read_parquet(tmp_path / "results/study/specifications_itt.parquet")
+    assert_specifications_are_the_calls(tmp_path, people, {"adjust": "x"}, specifications)
+
+
+def assert_specifications_are_the_calls(folder, people, options, specifications):
+    itt = pd.read_parquet(folder / "results/study/specifications_itt.parquet")
+    treatment = pd.read_parquet(folder / "results/study/specifications.parquet")
     for name, changes in specifications.items():
-        for table, analysis, option in (
-            (treatment, rsiv.fit, "zero_saturation"),
-            (itt, rsiv.itt, "weights"),
-        ):
-            own = {key: value for key, value in changes.items() if key == option}
-            expected = analysis(people, **ROLES, adjust="x", **own).tidy()
+        for table, analysis in ((treatment, rsiv.fit), (itt, rsiv.itt)):
+            others = ITT_OPTIONS if analysis is rsiv.fit else ["zero_saturation"]
+            own = {key: value for key, value in (options | changes).items() if key not in others}
+            expected = analysis(people, **ROLES, **own).tidy()
             stored = table[table.specification == name]
             for column in ("estimate", "std_error"):
                 np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
+
+
+def test_other_errors_and_contrasts_need_no_other_regression(tmp_path):
+    people = survey().assign(pair=lambda people: people.g // 2)
+    options = {"adjust": ["x"], "fixed_effects": ["old", "region"], "derived": {"two": "pair"}}
+    specifications = {
+        "stata": {"correction": "stata"},
+        "pairs": {"cluster": "two"},
+        "spillover": {"complier_spillover": True},
+        "pooled": {"pooled": "regression"},
+        "pooled_in_pairs": {"pooled": "regression", "cluster": "pair"},
+        "rows": {"weights": "rows"},  # the regression that gave λ̂
+        "nobody_dropped": {"drop_contradicting": True},
+    }
+    folder = study_folder(tmp_path, people, **options, specifications=specifications)
+    folder.run(*SPECIFICATION_RESULTS)
+    assert folder.calls("regress") == {"y/sum_outcome": 2, "y/specification_pooled/sum_outcome": 1}
+    assert_specifications_are_the_calls(tmp_path, people, options, specifications)
+
+    # As the study is dumped in alphabetical order, this one comes last.
+    specifications["uncorrected"] = {"correction": "none"}
+    write_study(folder, **options, specifications=specifications)
+    ran = folder.run(*SPECIFICATION_RESULTS)
+    assert {job.split("/")[2] for job in ran if "/y/" in job} == {"specification_uncorrected"}
+    assert folder.calls("regress") == {}
+
+    del specifications["pooled"]
+    write_study(folder, **options, specifications=specifications)
+    folder.run(*SPECIFICATION_RESULTS)
+    assert folder.calls("regress") == {"y/specification_pooled_in_pairs/sum_outcome": 1}
+    assert not list(tmp_path.glob("personal_data/**/specification_pooled"))
+    assert_specifications_are_the_calls(tmp_path, people, options, specifications)
+
+
+def test_clusters_that_split_groups_share_the_regression(tmp_path):
+    people = survey().assign(household=lambda people: people.index // 3)
+    options = {"adjust": ["x"], "weights": "rows", "correction": "stata"}
+    homes = {"homes": {"cluster": "household"}}
+    folder = study_folder(tmp_path, people, **options, analyses=["itt"], specifications=homes)
+    folder.run("results/study/specifications.parquet")
+    assert folder.calls("regress") == {"y/sum_outcome": 1}
+    stored = pd.read_parquet(tmp_path / "results/study/specifications.parquet")
+    expected = rsiv.itt(people, **ROLES, **options, cluster="household").tidy()
+    for column in ("estimate", "std_error"):
+        np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
+
+
+def test_a_stored_regression_is_that_of_statsmodels(tmp_path):
+    people = survey().dropna().assign(block=lambda people: people.index % 7)
+    options = {"adjust": ["x"], "fixed_effects": ["region", "block"], "weights": "rows"}
+    study_folder(tmp_path, people, **options).run("results/study/itt.parquet")
+    [path] = tmp_path.glob("personal_data/study/steps/y/regressions/*.parquet")
+    stored = pd.read_parquet(path).set_index("term")
+    reference = smf.ols("y ~ C(s + 10 * z) + x + region + C(block)", people).fit().params
+    coefficient = stored.coefficient
+    assert coefficient["x"] == pytest.approx(reference["x"])
+    gap = coefficient["region: West"] - coefficient["region: East"]
+    assert gap == pytest.approx(reference["region[T.West]"])
+    gap = coefficient["block: 3"] - coefficient["block: 0"]
+    assert gap == pytest.approx(reference["C(block)[T.3]"])
+
+    assert set(stored.rows) == {len(people)}
+    x = people.x - stored.centre["x"]
+    with_x = stored.filter(regex=r"^\d+\. x$").squeeze()
+    assert with_x["y"] == pytest.approx(x @ people.y)
+    offered = (people.z == 1) & (people.s == 0.5)
+    assert with_x["offered at saturation 50%"] == pytest.approx(x[offered].sum())
 
 
 def test_when_rows_count_equally_one_regression_serves_both_analyses(built):
@@ -260,7 +334,9 @@ def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build
     folder.run()
     write_study(folder, **STUDY)
     ran = folder.run()
-    assert pq.read_metadata(tmp_path / "personal_data/study/people.parquet").num_row_groups > 3
+    assert (
+        pq.read_metadata(tmp_path / "personal_data/study/cleaned/people.parquet").num_row_groups > 3
+    )
     assert {job.split("/")[1] for job in ran if job.count("/") > 1} == {"wage"}
     assert_same_results(folder.results(), built.results())
 
@@ -272,7 +348,7 @@ def test_words_that_begin_after_the_first_batch_are_categories(tmp_path, data):
     folder = study_folder(tmp_path, people, data, by=["region"], analyses=["itt"])
     folder.run("results/study/subgroups.parquet")
     assert_parsed_at_most_twice(folder)
-    with pq.ParquetFile(tmp_path / "personal_data/study/people.parquet") as stored:
+    with pq.ParquetFile(tmp_path / "personal_data/study/cleaned/people.parquet") as stored:
         assert stored.read_row_group(0)["region"].drop_null().to_pylist() == []
     table = pd.read_parquet(tmp_path / "results/study/subgroups.parquet")
     pooled = table.query("effect == 'offered_pooled'").set_index("category").estimate

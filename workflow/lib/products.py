@@ -8,9 +8,12 @@ from receipts import OUTDATED, REPORT
 
 from rsiv.files import PARTIAL, remove
 from rsiv.settings.study import Study, file_name
-from rsiv.settings.variants import has_own_sample, regression_owners
+from rsiv.settings.variants import has_own_sample, regression_jobs
 
 PERSONAL_DATA = "personal_data/{study}"  # not in results/, as it holds every person's row
+CLEANED = PERSONAL_DATA + "/cleaned"
+# They hold sums by the categories of fixed effects, and a category may be one person.
+REGRESSIONS = PERSONAL_DATA + "/steps/{outcome}/{specification}regressions"
 # What tables, figures and the report read: results as they are, and the findings behind the others.
 PLAIN_RESULTS = ("std_errors", "effects", "itt_tests", "families")
 UNSHOWN_RESULTS = ("covariance", "curves")
@@ -87,7 +90,7 @@ def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) ->
         _keep_only(Path("results/small_groups/steps"), cases)
     for report in Path("results").glob(f"*/{REPORT}"):
         remove(report.with_name(OUTDATED))
-    for folder in ("results/**", "resources", "personal_data"):
+    for folder in ("results/**", "resources", "personal_data/**"):
         for partial in list(Path().glob(f"{folder}/{PARTIAL}*")):
             remove(partial)
     remove(Path(".snakemake/rsiv/copies"))  # earlier releases kept personal data there
@@ -106,13 +109,19 @@ def _remove_from_study(name: str, study: Study) -> None:
         sample_steps += ["treatment_sample", "takeup", "shares"]
         treatment_steps = ["treatment", *(f"fit_{fit}" for fit in study.fits)]
     _keep_only(folder / "steps", steps, study.outcomes)
+    personal = Path(PERSONAL_DATA.format(study=name))
+    for path in personal.glob("people*.parquet"):  # they belong in cleaned/, and would go stale
+        remove(path)
+    _keep_only(personal / "steps", [], study.outcomes)
     subgroups = [f"by_{file_name(column)}" for column in study.by]
     for outcome_folder, outcome in study.outcomes.items():
         specifications = {}
-        owners = regression_owners(study, outcome)
+        jobs = regression_jobs(study, outcome)
+        job_folders = [specification_folder(job).rstrip("/") for job in jobs]
+        _keep_only(personal / "steps" / outcome_folder, [], ["regressions", *job_folders])
         for specification in study.variants:
             wanted = ["coefficients"] if study.wants("rsiv") else []
-            if specification in owners[specification].values():
+            if specification in jobs:
                 wanted += ["sums", "itt"]
             if wanted:
                 specifications[specification_folder(specification).rstrip("/")] = wanted

@@ -92,7 +92,7 @@ def fingerprint_of(wildcards, path):
 def cleaned_people(wildcards):
     """They are cleaned anew for any new column, which must rerun no other. So a job waits for them,
     but runs again only if the data or its own settings have changed."""
-    return ancient(products.PERSONAL_DATA.format(study=wildcards.study))
+    return ancient(products.CLEANED.format(study=wildcards.study))
 
 
 def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda wildcards: None):

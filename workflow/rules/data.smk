@@ -7,7 +7,7 @@ rule clean:
     input:
         raw=lambda w: users_file(w, study(w).data),
     output:
-        folder=directory(products.PERSONAL_DATA),
+        folder=directory(products.CLEANED),
     log:
         "logs/{study}/clean.log",
     group:

@@ -9,6 +9,7 @@ rule sum_outcome:
     """One outcome's sums in each cell, and its regression, which gives the effects of the offer."""
     input:
         people=cleaned_people,
+        earlier=earlier_regressions,
     output:
         sums=with_parts(
             "results/{study}/steps/{outcome}/{specification}sums.parquet", "about", "messages"
@@ -19,6 +20,7 @@ rule sum_outcome:
             "tests",
             *FINDINGS,
         ),
+        regressions=directory(products.REGRESSIONS),
     log:
         "logs/{study}/{outcome}/{specification}sum_outcome.log",
     group:

@@ -9,6 +9,22 @@ def regression_owners(name, outcome):
     return variants.regression_owners(STUDIES[name], outcome)
 
 
+@cache
+def regression_jobs(name, outcome):
+    return variants.regression_jobs(STUDIES[name], outcome)
+
+
+def earlier_regressions(wildcards):
+    names = regression_jobs(wildcards.study, outcome(wildcards))[specification(wildcards)]
+    folders = [products.specification_folder(name) for name in names]
+    return expand(
+        products.REGRESSIONS,
+        study=wildcards.study,
+        outcome=wildcards.outcome,
+        specification=folders,
+    )
+
+
 def regression_settings(wildcards):
     name = specification(wildcards)
     owners = regression_owners(wildcards.study, outcome(wildcards))[name]
