@@ -20,7 +20,7 @@ def read_frame(table: Any, hint: list[str]) -> Sheet:
         if in_index:
             table = table.reset_index(in_index)
         categorical = [isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes]
-        return _sheet(table.columns, categorical, lambda column: as_arrow(table.iloc[:, column]))
+        return _sheet(table.columns, categorical, lambda column: as_arrow(_series(table, column)))
     if isinstance(table, pa.Table | pa.RecordBatch):
         declared = categorical_columns(table.schema)
         categorical = [name in declared for name in table.column_names]
@@ -57,6 +57,12 @@ def _sheet(
     return Sheet(columns, in_batches(column_at))
 
 
+def _series(table: pd.DataFrame, position: int) -> pd.Series:
+    if table.columns.is_unique:  # by name is three times quicker, which a small fit notices
+        return table[table.columns[position]]
+    return table.iloc[:, position]
+
+
 def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
@@ -64,17 +70,19 @@ def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:
     """A column that mixes numbers and text becomes text."""
     try:
-        if isinstance(column, pd.Series) and _is_complete_numbers(column):
-            return pa.array(column.to_numpy())  # many times quicker than Arrow's search for blanks
+        if isinstance(column, pd.Series) and _is_complete_numbers(values := column.values):
+            return pa.array(values)  # many times quicker than Arrow's search for blanks
         return _unchunked(pa.array(column, from_pandas=True))
     except (pa.ArrowException, OverflowError, TypeError):
         return pa.array([_as_text(value) for value in column], pa.string())
 
 
-def _is_complete_numbers(column: pd.Series) -> bool:
-    if column.dtype == np.float64:
-        return not np.isnan(column.to_numpy()).any()
-    return isinstance(column.dtype, np.dtype) and column.dtype.kind == "i"
+def _is_complete_numbers(values: object) -> bool:
+    if not isinstance(values, np.ndarray):  # one of pandas' own types
+        return False
+    if values.dtype == np.float64:
+        return not np.isnan(values).any()
+    return values.dtype.kind == "i"
 
 
 def _as_text(value: Any) -> str | None:
