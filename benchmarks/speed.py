@@ -118,7 +118,7 @@ def time_fit(release: Path, scale: float) -> None:
     import numpy as np
 
     tasks = [Task(prepare_fit), Task(prepare_fit, release), Task(prepare_peer_fit)]
-    now, before, peer = time_tasks(tasks, rounds=scaled(31, scale))
+    now, before, peer = time_tasks(tasks, rounds=scaled(201, scale))
     np.testing.assert_allclose(now.result, peer.result, atol=1e-9)
     figures = against_release(1000 * now.seconds, 1000 * before.seconds, "ms")
     print(f"rsiv.fit, {FIT_GROUPS * FIT_GROUP_SIZE:,} people: {figures}")

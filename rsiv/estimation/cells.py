@@ -43,12 +43,14 @@ class Cells:
     absorbed_df: int = 0  # degrees of freedom that cluster-level regressors use
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any], two_sided: bool = False) -> Cells:
+    def from_table(
+        cls, table: Mapping[str, Any], two_sided: bool = False, cluster: Array | None = None
+    ) -> Cells:
         """Head counts, from columns with a row per group. Every outcome is zero."""
         kinds = KINDS if two_sided else KINDS[:CROSSOVER]
         count = np.array([table[kind] for kind in kinds], float)
         saturation = np.asarray(table["saturation"])
-        return cls(saturation, count, observed=count, total=np.zeros_like(count))
+        return cls(saturation, count, observed=count, total=np.zeros(count.shape), cluster=cluster)
 
     def varies(self, kinds: int | slice = slice(None)) -> bool:
         """Whether the mean outcome differs between any two cells of these kinds."""

@@ -17,10 +17,7 @@ def read_frame(table: Any, hint: list[str]) -> Sheet:
     """The index of a pandas DataFrame gives columns too, where `hint` names them."""
     if isinstance(table, pd.DataFrame):
         in_index = [name for name in table.index.names if name in hint and name not in table]
-        if in_index:
-            table = table.reset_index(in_index)
-        categorical = [isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes]
-        return _sheet(table.columns, categorical, lambda column: as_arrow(_series(table, column)))
+        return _pandas_sheet(table.reset_index(in_index) if in_index else table)
     if isinstance(table, pa.Table | pa.RecordBatch):
         declared = categorical_columns(table.schema)
         categorical = [name in declared for name in table.column_names]
@@ -47,6 +44,14 @@ def categorical_columns(schema: pa.Schema) -> set[str]:
     return names | {field.name for field in schema if pa.types.is_dictionary(field.type)}
 
 
+def _pandas_sheet(table: pd.DataFrame) -> Sheet:
+    names = table.columns.tolist()
+    categorical = [isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes]
+    if table.columns.is_unique:  # by name is three times quicker, which a small fit notices
+        return _sheet(names, categorical, lambda column: as_arrow(table[names[column]]))
+    return _sheet(names, categorical, lambda column: as_arrow(table.iloc[:, column]))
+
+
 def _sheet(
     names: Iterable[object], categorical: list[bool], column_at: Callable[[int], pa.Array]
 ) -> Sheet:
@@ -55,12 +60,6 @@ def _sheet(
         for name, is_categorical in zip(names, categorical, strict=True)
     ]
     return Sheet(columns, in_batches(column_at))
-
-
-def _series(table: pd.DataFrame, position: int) -> pd.Series:
-    if table.columns.is_unique:  # by name is three times quicker, which a small fit notices
-        return table[table.columns[position]]
-    return table.iloc[:, position]
 
 
 def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -172,8 +172,8 @@ class Sample:
 
     def cells(self, two_sided: bool = False) -> Cells:
         """Head counts, with four kinds if anyone took up without an offer. Outcomes are zero."""
-        cells = Cells.from_table(self.table, two_sided or bool(self.table["crossover"].any()))
-        return replace(cells, cluster=self.cluster)
+        two_sided = two_sided or bool(self.table["crossover"].any())
+        return Cells.from_table(self.table, two_sided, self.cluster)
 
     def notes_on_steps(self) -> list[Message]:
         return [
