@@ -174,9 +174,8 @@ class IttFit:
         """(2, G). Sampling weights stand for the head counts that a survey may not show."""
         options = self._options
         by_weight = options.sampling_weight and not options.group_totals
-        counts = (self._weights.observed if by_weight else self._weights.head_counts)[
-            ELIGIBLE_SIDES
-        ]
+        on_all_sides = self._weights.observed if by_weight else self._weights.head_counts
+        counts = on_all_sides[ELIGIBLE_SIDES]
         if options.weighting == "groups":
             counts = ratio(counts, counts.sum(axis=0))
         if options.weighting != "rows":
