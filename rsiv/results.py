@@ -101,25 +101,28 @@ class FitResult(_Displayed):
         )
 
     @property
+    def _terms(self) -> pd.Index:
+        return pd.Index(self._estimates.terms, dtype=str)
+
+    @property
     def params(self) -> pd.Series:
-        return pd.Series(self._estimates.values, self._estimates.terms, copy=True)
+        return pd.Series(self._estimates.values, self._terms, copy=True)
 
     @property
     def bse(self) -> pd.Series:
-        return pd.Series(np.sqrt(np.diag(self._estimates.covariance)), self._estimates.terms)
+        return pd.Series(np.sqrt(np.diag(self._estimates.covariance)), self._terms)
 
     @property
     def pvalues(self) -> pd.Series:
-        return pd.Series(self.tidy()["p_value"].to_numpy(), self._estimates.terms)
+        return pd.Series(self.tidy()["p_value"].to_numpy(), self._terms)
 
     def cov_params(self) -> pd.DataFrame:
-        terms = self._estimates.terms
-        return pd.DataFrame(self._estimates.covariance, terms, terms, copy=True)
+        return pd.DataFrame(self._estimates.covariance, self._terms, self._terms, copy=True)
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Lower and upper bounds in columns 0 and 1, at level 1 − alpha or the fit's own."""
         table = self._estimates.tidy(self._settings.level if alpha is None else 1 - alpha)
-        return pd.DataFrame(table[["ci_low", "ci_high"]].to_numpy(), self._estimates.terms)
+        return pd.DataFrame(table[["ci_low", "ci_high"]].to_numpy(), self._terms)
 
     def tidy(self) -> pd.DataFrame:
         return self._estimates.tidy(self._settings.level)

@@ -90,7 +90,9 @@ class GroupIndex:
 
     def warnings(self) -> list[str]:
         warnings = []
-        storage = self._coarse_storage or _former_storage(self.ids[:SAMPLE_IDS])
+        storage = self._coarse_storage
+        if not storage and not self._only_small_integers:  # which any storage holds exactly
+            storage = _former_storage(self.ids[:SAMPLE_IDS])
         if storage:
             warnings.append(
                 f"Column {self.name!r} has ids that are or were stored as {storage}, which cannot "

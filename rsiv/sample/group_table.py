@@ -51,9 +51,9 @@ class GroupValue:
         expected = self.values.take(rows.group)
         if np.array_equal(expected, values):
             return
+        is_new = np.isnan(expected) & ~np.isnan(values)
         # Backwards, so that a group's first row is written last.
-        new = np.flatnonzero(np.isnan(expected) & ~np.isnan(values))[::-1]
-        self.values[rows.group[new]] = values[new]
+        self.values[rows.group[is_new][::-1]] = values[is_new][::-1]
         expected = self.values.take(rows.group)
         if np.array_equal(expected, values):
             return
