@@ -101,6 +101,7 @@ def _import_snakemake(with_slurm: bool) -> None:
     import snakemake.cli  # noqa: F401
 
     gc.freeze()
+    gc.set_threshold(50_000)  # collect seldom, since the graph of jobs leaves little garbage
     gc.enable()
 
 

@@ -82,8 +82,14 @@ def _needs_several_passes(
     """Text that starts blank is read ahead, to see whether it holds words or numbers."""
     source = cleanings[0].source
     reader = ValueReader(None, False, source.codes_of_all)
-    texts = (reader.text(pc.unique(column)) for column in first if is_text(column))
-    starts_blank = any(text.null_count == len(text) for text in texts)
+
+    def is_blank(cells: pa.Array) -> bool:
+        text = reader.text(pc.unique(cells))
+        return bool(text.null_count == len(text))
+
+    # The first cell settles it for most columns.
+    texts = filter(is_text, first)
+    starts_blank = any(is_blank(column[:1]) and is_blank(column) for column in texts)
     summarises = any(has_summary(mention.formula) for mention in mentions)
     return len(cleanings) > 1 or source.saturation_from_group or starts_blank or summarises
 

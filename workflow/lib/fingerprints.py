@@ -36,7 +36,7 @@ def fingerprint(path: str) -> str:
     """The SHA-256 of a file, or of a folder's visible files."""
     if os.path.isdir(path):
         return _of_several(sorted(Path(path).glob("[!.]*")))
-    return _of_file(path, _signature(path))
+    return _of_file(path, signature(path))
 
 
 @cache
@@ -73,7 +73,8 @@ def _of_several(paths: list[Path]) -> str:
 def _of_file(path: str, its_signature: str) -> str:
     """A large file is read again only when the file system says that it was touched."""
     if os.path.getsize(path) < LARGE:
-        return sha256_of(path)
+        with open(path, "rb") as file:  # in one piece, which is quicker for hundreds of small files
+            return hashlib.sha256(file.read()).hexdigest()
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()
     if not (record.exists() and record.read_text().startswith(its_signature)):
         with atomic_write(record) as partial:

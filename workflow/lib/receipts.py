@@ -69,9 +69,9 @@ def discard(jobs: Iterable[Any]) -> None:
 
 def set_aside(report: Path) -> None:
     """Kept under another name, since the data that it came from may be gone."""
-    page = report.read_text("utf-8", "replace")
+    page = report.read_bytes()
     with atomic_write(report.with_name(OUTDATED)) as partial:
-        partial.write_text(page.replace("<main>", BANNER, 1), "utf-8")
+        partial.write_bytes(page.replace(b"<main>", BANNER.encode(), 1))
     report.unlink()
 
 
