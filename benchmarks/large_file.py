@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks.measure import (
     ROOT,
+    Cost,
     as_flags,
     in_another_process,
     report_costs,
@@ -18,7 +19,7 @@ ROW_GROUPS = 50
 ROW_GROUP_SIZE = 1_000_000
 GROUPS = 200_000
 SATURATIONS = [0, 0.25, 0.5, 0.75, 1]
-ROUNDS = 3
+ROUNDS = 5
 ROLES = {"outcome": "y", "group": "g", "saturation": "s", "offer": "z", "takeup": "d"}
 # Buffered and in large batches, which is faster than the defaults.
 SCAN = """import sys, pyarrow.parquet as pq
@@ -59,6 +60,19 @@ def time_fit(title: str, path: Path, release: Path, rounds: int) -> None:
     print(f"  {typical(fits).seconds / scan:.1f} times a scan, which takes {scan:.1f} s")
 
 
+def time_run(title: str, path: Path, release: Path, rounds: int) -> None:
+    def from_no_results(checkout: Path) -> Cost:
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            return run_study(ROLES | {"data": f"../{path.name}"}, Path(folder), checkout)
+
+    runs = []
+    release_runs = []
+    for _ in range(rounds):
+        runs.append(from_no_results(ROOT))
+        release_runs.append(from_no_results(release))
+    report_costs(f"rsiv run, {title}", typical(runs), typical(release_runs))
+
+
 def main(release: Path, scale: float) -> None:
     row_groups = scaled(ROW_GROUPS, scale)
     for id_type in ("int64", "string"):
@@ -67,7 +81,4 @@ def main(release: Path, scale: float) -> None:
             path = Path(scratch, "large.parquet")
             in_another_process(write_file, path, row_groups, id_type)
             time_fit(title, path, release, scaled(ROUNDS, scale))
-            study = ROLES | {"data": f"../{path.name}"}
-            now = run_study(study, Path(scratch, "now"), ROOT)
-            before = run_study(study, Path(scratch, "before"), release)
-            report_costs(f"rsiv run, {title}", now, before)
+            time_run(title, path, release, scaled(ROUNDS, scale))
