@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+BLOCK_BYTES = 1 << 18
 PARTIAL = ".partial-"
 
 
@@ -50,12 +51,16 @@ def parquet_files(folder: Path) -> list[Path]:
 
 def sha256_of(path: Path | str) -> str:
     """For a folder, that of the lines which `sha256sum` prints for its Parquet files."""
-    if (folder := Path(path)).is_dir():
+    if os.path.isdir(path):
+        folder = Path(path)
         names = (file.relative_to(folder).as_posix() for file in parquet_files(folder))
         lines = "".join(f"{sha256_of(folder / name)}  {name}\n" for name in names)
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:  # hashlib.file_digest is slower for hundreds of small files
+        while block := file.read(BLOCK_BYTES):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def merge_folders(drawn: list[str], figures: str) -> None:

@@ -73,8 +73,7 @@ def _of_several(paths: list[Path]) -> str:
 def _of_file(path: str, its_signature: str) -> str:
     """A large file is read again only when the file system says that it was touched."""
     if os.path.getsize(path) < LARGE:
-        with open(path, "rb") as file:  # in one piece, which is quicker for hundreds of small files
-            return hashlib.sha256(file.read()).hexdigest()
+        return sha256_of(path)
     record = HASH_CACHE / hashlib.sha256(os.fsencode(path)).hexdigest()
     if not (record.exists() and record.read_text().startswith(its_signature)):
         with atomic_write(record) as partial:
