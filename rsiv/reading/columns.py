@@ -91,8 +91,14 @@ def locate(header: Sequence[object], wanted: Iterable[str]) -> dict[str, int]:
 def _what_was_meant(name: str, header: list[str]) -> str:
     if name.startswith("i.") and name[2:] in header:
         return f"For a dummy for each of its values, list {name[2:]} under `fixed_effects`."
-    if len(name.split()) > 1 and set(name.split()) <= set(header):
-        return f"For several columns, write a list: [{', '.join(name.split())}]."
+    parts = name.strip("[]").replace(",", " ").split()
+    if len(parts) > 1 and set(parts) <= set(header):
+        return (
+            "These are several columns. Most options take only one: choose it, or make it under "
+            "`derived`. Two-way clusters are out of scope, so `cluster` takes the coarser. A few "
+            "options, such as `adjust`, `fixed_effects` and a study file's `outcome`, take a list: "
+            f"[{', '.join(parts)}]."
+        )
     hint = suggest(name, filter(None, header))
     if "(" in name:
         hint += " A formula needs a name of its own, under `derived`."

@@ -14,6 +14,19 @@ TEXT: Schema = {"type": "string", "minLength": 1}
 SWITCH: Schema = {"type": "boolean"}
 SHARE: Schema = {"type": "number", "minimum": 0, "maximum": 1}
 POSITIVE: Schema = {"type": "number", "exclusiveMinimum": 0}
+INSTEAD_OF_A_LIST = {
+    "cluster": "Two-way clusters are out of scope. Give one column: the coarser, if one lies "
+    "within the other. Otherwise try each in turn.",
+    "sampling_weight": "Give one column. For a product of weights, make one under `derived`.",
+    **dict.fromkeys(
+        ["group", "strata", "arm"],
+        "Give one column. To combine numbered ones, make it under `derived`, like 1000 * a + b.",
+    ),
+    **dict.fromkeys(
+        ["keep", "also_keep", "eligible", "subgroup"],
+        "Give one formula, and join its conditions with &.",
+    ),
+}
 
 
 def option(meaning: str, rule: Schema, default: Any = None) -> Any:
@@ -108,9 +121,7 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
         elif error.instance is None and error.validator == "type":
             message = "it has no value. Write each entry like `name: value`, with that space."
         elif error.validator_value == "string" and isinstance(error.instance, list):
-            message += " Give one value."
-            if not origin:
-                message += " A study file can list several."
+            message += " " + _instead_of_a_list(error.absolute_path[-1], error.instance, against)
         elif error.validator_value == "string":
             message += " Put it in quotes."
         elif error.validator_value == "array":
@@ -119,6 +130,14 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             message += " Write a share, like 0.8 for 80%."
         place = ".".join(map(str, error.absolute_path))
         raise RsivError(": ".join(filter(None, [origin, place, message])))
+
+
+def _instead_of_a_list(key: str | int, values: list[Any], against: Schema) -> str:
+    if len(values) < 2:
+        return "Give one value, without square brackets."
+    if key == "outcome" and key in against.get("required", ()):  # a pilot's is always one
+        return "Give one value. A study file can list several."
+    return INSTEAD_OF_A_LIST.get(str(key), "Give one value.")
 
 
 def _is_array(value: Any) -> bool:
