@@ -1,16 +1,20 @@
 """Where a study file names a column or holds a formula, so that a refusal can give the place."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import names_in
+from rsiv.reading.spelling import TOKEN
 from rsiv.settings.data import listed
 
 if TYPE_CHECKING:
     from rsiv.settings.study import Study
+
+Entry = Mapping[str, Any]  # the options that are written at one place in a study file
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,30 @@ class Mention:
         return [name for name in self.names if name not in self.derived]
 
 
+def on_one_line(formula: str) -> str:
+    """Without its comments, which would swallow whatever is written after it."""
+    tokens = TOKEN.finditer(formula)
+    runs = groupby(tokens, lambda token: token.lastgroup == "blank")
+    words = ["".join(token[0] for token in run) for is_blank, run in runs if not is_blank]
+    return " ".join(words)
+
+
 def mentions(study: "Study") -> list[Mention]:
     """Those of the study, and then what each specification and each outcome adds to them."""
-    variants = {"": study}
-    variants |= {f"specifications: {name}: ": variant for name, variant in study.variants.items()}
+    base = {"keep": study.keep}
+    variants: dict[str, tuple[Study, list[Entry]]] = {"": (study, [base])}
+    for name, variant in study.variants.items():
+        variants[f"specifications: {name}: "] = variant, [base, study.changes_in(name)]
     for outcome, own in study.outcome_variants.items():
         place = f"per_outcome: {outcome}: "
-        variants[place] = own
-        variants |= {f"{place}under {name}: ": variant for name, variant in own.variants.items()}
+        entries = [base, study.changes_for(outcome)]
+        variants[place] = own, entries
+        for name, variant in own.variants.items():
+            variants[f"{place}under {name}: "] = variant, [*entries, study.changes_in(name)]
     places = []
     seen = set()
-    for prefix, variant in variants.items():
-        for mention in _mentions(variant):
+    for prefix, (variant, entries) in variants.items():
+        for mention in _mentions(variant, entries):
             key = (mention.place, mention.formula, tuple(mention.raw_names))
             if key not in seen:
                 seen.add(key)
@@ -51,7 +67,17 @@ def mentions(study: "Study") -> list[Mention]:
     return places
 
 
-def _mentions(study: "Study") -> Iterator[Mention]:
+def _parts_of_keep(entries: Sequence[Entry]) -> list[tuple[str, str | None]]:
+    """Each with its key, as it was typed. Each entry applies on top of those before it."""
+    parts = []
+    for entry in entries:
+        if "keep" in entry:
+            parts = [("keep", entry["keep"])]
+        parts.append(("also_keep", entry.get("also_keep")))
+    return parts
+
+
+def _mentions(study: "Study", entries: Sequence[Entry]) -> Iterator[Mention]:
     derived = dict(study.derived or {})
     columns = {role: [name] for role, name in (study.roles | study.group_labels).items()} | {
         "outcome": study.plain_outcomes,
@@ -75,8 +101,12 @@ def _mentions(study: "Study") -> Iterator[Mention]:
         for name in dict.fromkeys(names)
     ]
     places += [Mention("missing_values", f"column({name!r})", {}) for name in study.codes_by_column]
-    formulas = {"keep": study.keep, "eligible": study.eligible, "subgroup": study.subgroup}
-    places += [Mention(key, formula, derived) for key, formula in formulas.items() if formula]
+    formulas = [
+        *_parts_of_keep(entries),
+        ("eligible", study.eligible),
+        ("subgroup", study.subgroup),
+    ]
+    places += [Mention(key, formula, derived) for key, formula in formulas if formula]
     yield from places
     # A derived column that nothing uses may name columns that the file lacks.
     needed = {name for mention in places for name in mention.names if name in mention.derived}

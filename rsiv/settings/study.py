@@ -22,8 +22,9 @@ from rsiv.settings.declare import (
     map_to,
     one_or_more,
     option,
+    validate,
 )
-from rsiv.settings.mentions import mentions
+from rsiv.settings.mentions import mentions, on_one_line
 from rsiv.settings.method import (
     VCOVS,
     FitOptions,
@@ -126,6 +127,11 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         if not isinstance(given, dict):
             raise RsivError(f"{path}: a study file is a list of `key: value` lines.")
         given = {key: value for key, value in given.items() if value is not None}  # as `labels:`
+        if "also_keep" in given:
+            raise RsivError(
+                f"{path}: `also_keep` narrows the study's `keep` under `specifications` or "
+                "`per_outcome`. Here, write one `keep`, and join its conditions with &."
+            )
         study = cls.checked(given, str(path))
         if isinstance(study.outcome, str):
             study = replace(study, outcome=[study.outcome])
@@ -256,8 +262,9 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     def _changed(self, given: Mapping[str, Any], origin: str, fixed: set[str]) -> "Study":
         allowed = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]} - fixed
         changes = dict(given)
+        also_keep = changes.pop("also_keep", None)
         for key in map(str, changes.keys() - allowed):
-            hint = "" if key in self.__dataclass_fields__ else suggest(key, allowed)
+            hint = "" if key in self.__dataclass_fields__ else suggest(key, [*allowed, "also_keep"])
             if key in SAME_FOR_OUTCOMES:
                 hint = "Use a specification, or another study file."
             raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
@@ -267,7 +274,17 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         shared = self.given()
         del shared["analyses"]
         merged = {key: value for key, value in (shared | changes).items() if value is not None}
-        return replace(Study.checked(merged, origin), analyses=self.analyses)
+        changed = replace(Study.checked(merged, origin), analyses=self.analyses)
+        if also_keep is None:
+            return changed
+        validate({"also_keep": also_keep}, map_to(TEXT), origin)
+        if changed.keep is None:
+            return replace(changed, keep=also_keep)
+        return replace(changed, keep=f"({on_one_line(changed.keep)}) & ({on_one_line(also_keep)})")
+
+    def changes_in(self, specification: str) -> Mapping[str, Any]:
+        by_name = {str(name): given for name, given in (self.specifications or {}).items()}
+        return by_name.get(specification) or {}
 
     def changes_for(self, outcome: str) -> Mapping[str, Any]:
         return (self.per_outcome or {}).get(outcome) or {}

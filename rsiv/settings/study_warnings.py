@@ -4,13 +4,20 @@ from itertools import product
 
 from rsiv.messages import Message, warning
 from rsiv.reading.formula import names_in
-from rsiv.settings.mentions import mentions
+from rsiv.settings.mentions import mentions, on_one_line
 from rsiv.settings.study import Study
+from rsiv.settings.variants import MAIN, Place
 from rsiv.wording import suggest
+
+HOW_TO_NARROW = {
+    "keep": "write `also_keep` in the place of the new `keep`",
+    "subgroup": "repeat it in the new condition",
+}
 
 
 def study_warnings(study: Study) -> list[Message]:
-    return study.level_warnings + _unused_labels(study) + _replaced_samples(study)
+    replaced = [message for _, message in replaced_samples(study)]
+    return study.level_warnings + _unused_labels(study) + replaced
 
 
 def _unused_labels(study: Study) -> list[Message]:
@@ -26,23 +33,24 @@ def _unused_labels(study: Study) -> list[Message]:
     ]
 
 
-def _replaced_samples(study: Study) -> list[Message]:
+def replaced_samples(study: Study) -> list[tuple[Place, Message]]:
     """A condition replaces the one below it, and does not join it as `keep if` would. That is
     plainly meant if it speaks of all the same columns."""
     warnings = []
     for outcome, own in study.outcome_variants.items():
-        steps = [(f"`per_outcome` for {outcome!r}", study, own)]
+        steps = [(MAIN, f"`per_outcome` for {outcome!r}", study, own)]
         steps += [
-            (f"Specification {name!r}, for {outcome!r},", own, variant)
+            (name, f"Specification {name!r}, for {outcome!r},", own, variant)
             for name, variant in own.variants.items()
         ]
-        for (who, below, above), key in product(steps, ("keep", "subgroup")):
+        own_keys = {key.removeprefix("also_") for key in study.changes_for(outcome)}
+        for (name, who, below, above), key in product(steps, HOW_TO_NARROW):
             replaced = getattr(below, key)
-            is_own = below is study or key in study.changes_for(outcome)
+            is_own = below is study or key in own_keys
             if is_own and set(names_in(replaced)) - set(names_in(getattr(above, key))):
                 text = (
-                    f"{who} replaces `{key}`, so {replaced} no longer holds there. If it should, "
-                    "repeat it in the new condition."
+                    f"{who} replaces `{key}`, so {on_one_line(replaced)} no longer holds there. "
+                    f"If it should, {HOW_TO_NARROW[key]}."
                 )
-                warnings.append(warning("replaced_sample", text))
+                warnings.append((Place(name, outcome), warning("replaced_sample", text)))
     return warnings

@@ -1,8 +1,10 @@
 """What a study's specifications and outcomes share with it and with each other, so that it is
 done once."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.method import IttRegression, OutcomeOptions
@@ -57,6 +59,31 @@ def variant(study: Study, specification: str = MAIN, outcome: str = "") -> Study
     """The specification applies on top of what the outcome changes."""
     study = study.outcome_variants.get(outcome, study)
     return study.variants[specification] if specification != MAIN else study
+
+
+def as_typed(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{as_typed(key)}: {as_typed(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_typed, value)) + "]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def changes_of(study: Study, specification: str) -> dict[str, Any]:
+    """What it sets to another value than the study has, or than one of its outcomes has."""
+    below = [study, *study.outcome_variants.values()]
+    return {
+        key: value
+        for key, value in study.changes_in(specification).items()
+        # No study has an `also_keep` of its own.
+        if any(as_typed(value) != as_typed(getattr(options, key, None)) for options in below)
+    }
+
+
+def repeats_main(study: Study) -> bool:
+    """Whether some specification is the study itself."""
+    return not all(changes_of(study, name) for name in study.variants)
 
 
 def places(study: Study) -> list[Place]:

@@ -36,11 +36,13 @@ def regression_settings(wildcards):
 
 
 def fit_settings(wildcards):
-    """Not the choices among the fits, so that a change of those repeats none."""
-    options = ["basis", "design", "saturation_probs", "missing_outcomes"]
-    if "bootstrap" in study(wildcards).vcovs:
-        options += ["bootstrap_draws", "seed"]
-    method = Method(**{option: getattr(variant(wildcards), option) for option in options})
+    """Every option but those that no fit sees, so that a change of those repeats none."""
+    # Two choose among the fits, and the third acts through the sample.
+    unseen = ["estimator", "vcov", "zero_saturation"]
+    if "bootstrap" not in study(wildcards).vcovs:
+        unseen += ["bootstrap_draws", "seed"]
+    defaults = {option: getattr(Method, option) for option in unseen}
+    method = Method.of(variant(wildcards), **defaults)
     return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
 
 
@@ -133,14 +135,9 @@ def look(wildcards, *columns):
 
 def overview_settings(wildcards):
     settings = study(wildcards)
-    changes = [given or {} for given in (settings.specifications or {}).values()]
-    differs = [any(getattr(settings, key) != given[key] for key in given) for given in changes]
     return dict(
         look=look(wildcards, *settings.outcome),
         outcome=settings.outcome,
-        estimators=[
-            settings.estimator,
-            *(given["estimator"] for given in changes if "estimator" in given),
-        ],
-        with_main=all(differs),
+        estimators=[options.estimator for options in [settings, *settings.variants.values()]],
+        with_main=not variants.repeats_main(settings),
     )
