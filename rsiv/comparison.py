@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.errors import RsivError
+from rsiv.facts import FitFacts
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import (
     by_row_label,
@@ -13,15 +14,21 @@ from rsiv.render.tables.names import (
     itt_notes,
     method_notes,
     model_note,
+    option_notes,
     overall_effects,
+    sample_phrase,
 )
-from rsiv.render.tables.records import grouped, records
+from rsiv.render.tables.records import records
 from rsiv.render.text import ESTIMATORS, digits_for
 from rsiv.results import FitResult, IttResult, Summary
+from rsiv.settings.mentions import on_one_line
+from rsiv.settings.method import FitOptions
 from rsiv.wording import counted, suggest
 
 Result = FitResult | IttResult
 ESTIMATOR_LABELS = ESTIMATORS | {"itt": "ITT"}
+# Those besides `keep` that choose the sample. The note gives them where results differ.
+SAMPLE_OPTIONS = ("eligible", "drop_reassigned", "drop_contradicting", "zero_saturation")
 
 
 def table(
@@ -72,11 +79,14 @@ def table(
     def column_label(column: str) -> str:
         return labels.get(column, column)
 
+    by_fit = dict(zip(fits.values(), titled.values(), strict=True))
+    titles = {title: title for title in titled}
     notes = [
-        *_model_notes(list(titled.values())),
+        *_model_notes(by_fit, titles),
         *itt_notes([row for rows in columns.values() for row in rows]),
         errors_note(stars),
-        *method_notes(list(fits.values()), column_label, {title: title for title in titled}),
+        *method_notes(list(fits.values()), column_label, titles),
+        *option_notes(_samples(by_fit), column_label, titles),
         *_warning_notes(titled),
     ]
     keys = [(title, result.outcome) for title, result in titled.items()]
@@ -119,16 +129,31 @@ def _kept(tidy: list[pd.DataFrame], keep: str | Sequence[str] | None) -> list[pd
     return [rows[names.isin(keep)] for rows, names in zip(tidy, row_names, strict=True)]
 
 
-def _model_notes(results: Sequence[Result]) -> list[str]:
-    """One for each basis."""
-    treatment = [result for result in results if isinstance(result, FitResult)]
-    notes = []
-    for basis, alike in grouped(treatment, lambda result: result._estimates.basis.name).items():
-        estimators = [result._facts.estimator for result in alike]
-        terms = [term for result in alike for term in result._estimates.terms]
-        two_sided = any(result._facts.two_sided for result in alike)
-        notes.append(model_note(basis, estimators, terms, two_sided))
-    return notes
+def _model_notes(by_fit: Mapping[FitFacts, Result], titles: Mapping[str, str]) -> list[str]:
+    treatment = {
+        fit: result._estimates for fit, result in by_fit.items() if isinstance(result, FitResult)
+    }
+    if not treatment:
+        return []
+    bases = {fit: estimates.basis.name for fit, estimates in treatment.items()}
+    terms = [term for estimates in treatment.values() for term in estimates.terms]
+    return [model_note(bases, [fit.estimator for fit in treatment], terms, columns=titles)]
+
+
+def _samples(by_fit: Mapping[FitFacts, Result]) -> dict[FitFacts, list[str]]:
+    """Phrases for how each result's sample was chosen, as far as the results differ."""
+    options = {fit: vars(result._settings) for fit, result in by_fit.items()}
+    phrases: dict[FitFacts, list[str]] = {fit: [] for fit in by_fit}
+    for key in ("keep", *SAMPLE_OPTIONS):
+        values = {fit: own[key] for fit, own in options.items() if key in own}
+        if len(set(values.values())) < 2:
+            continue
+        for fit, value in values.items():
+            if key == "keep":
+                phrases[fit].append(sample_phrase(value))
+            elif value != getattr(FitOptions, key):
+                phrases[fit].append(f"{key} is {on_one_line(str(value))}")
+    return phrases
 
 
 def _warning_notes(titled: Mapping[str, Result]) -> list[str]:

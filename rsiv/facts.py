@@ -27,11 +27,14 @@ class FitFacts(Regressors):
     estimator: str  # "itt" for intent-to-treat effects
     people: int  # with an observed outcome
     groups: int  # likewise
+    clusters: int  # likewise; the groups again, if they are the clusters
     errors: str  # the `vcov` or the correction
     clustered_by: str  # the column; blank for the groups
     clusters_are_strata: bool
     label: str | None = None  # the data file's own, for the outcome
     specification: str = ""
+    by: str = ""  # a column under `by`
+    category: str = ""  # of that column
     # Of intent-to-treat effects.
     weighting: str = ""
     pooled_regression: bool = False
@@ -44,6 +47,11 @@ class FitFacts(Regressors):
     two_sided: bool = False  # whether anyone took up without an offer
     full_compliance: bool = False  # so that compliers are everyone
     small_groups: bool = False  # whether groups are small for RS-IV
+
+    @property
+    def has_other_clusters(self) -> bool:
+        """Whether a table must count them beside the groups."""
+        return self.clusters != self.groups
 
 
 @dataclass(frozen=True)

@@ -33,14 +33,23 @@ def method_sentences(facts: FitFacts, label: Label = str, in_full: bool = False)
         sentences.append(f"Weighted by {label(facts.sampling_weight)}.")
     terms = _covariates(facts, label, in_full) + _fixed_effects(facts, label, in_full)
     if terms:
-        sentences.append(f"Adjusted for {_in_a_row(terms)}.")
+        sentences.append(f"Adjusted for {in_a_row(terms)}.")
     if facts.reweighted:
         sentences.append("Outcomes are reweighted for non-response.")
     return [*sentences, _errors(facts, label)]
 
 
 def method_in_words(facts: FitFacts, label: Label = str, in_full: bool = False) -> str:
-    return " ".join(method_sentences(facts, label, in_full))
+    """For a table of one fit, whose rows count only the groups behind each of them."""
+    sentences = method_sentences(facts, label, in_full)
+    if facts.has_other_clusters:
+        sentences.append(f"Groups in all: {facts.groups:,}. Clusters: {facts.clusters:,}.")
+    return " ".join(sentences)
+
+
+def head_counts_in_words(facts: FitFacts) -> str:
+    clusters = f"{facts.clusters:,} clusters, " if facts.has_other_clusters else ""
+    return f"{facts.groups:,} groups, {clusters}{facts.people:,} people"
 
 
 def _covariates(facts: FitFacts, label: Label, in_full: bool) -> list[str]:
@@ -76,6 +85,6 @@ def _errors(facts: FitFacts, label: Label) -> str:
     return f"Errors {errors}."
 
 
-def _in_a_row(terms: Sequence[str]) -> str:
+def in_a_row(terms: Sequence[str]) -> str:
     *first, last = terms
     return f"{', '.join(first)} and {last}" if first else last

@@ -89,7 +89,7 @@ class StudyResults(Generic[Shown]):
         return list(dict.fromkeys(message for part in findings for message in part.messages))
 
     def fits(self, name: str) -> list[FitFacts]:
-        """Of "estimates", "itt", "specifications" or "specifications_itt"."""
+        """Of "estimates", "itt", "subgroups", "specifications" or "specifications_itt"."""
         return self._facts(name)
 
     def balance_facts(self, name: str) -> BalanceFacts:

@@ -92,11 +92,21 @@ def check_attrition(
             tested.append(sample)
     first = (tested or samples)[0]
     findings = joined(first, tests)
-    if not all(np.array_equal(sample.cluster_ids, first.cluster_ids) for sample in tested):
+    if not all(_are_tested_alike(sample, first) for sample in tested):
         # The joint test flips the same clusters for every outcome.
-        method = "Outcomes have samples and clusters of their own, whose signs the p-values flip."
+        method = (
+            "Each outcome has its own sample, strata and clusters, whose signs the p-values flip."
+        )
         findings = replace(findings, facts=[BalanceFacts(method, joint_pvalue=None)])
     return with_balance_attrs(findings)
+
+
+def _are_tested_alike(one: Sample, other: Sample) -> bool:
+    return (
+        np.array_equal(one.cluster_ids, other.cluster_ids)
+        and one.clusters_in_words == other.clusters_in_words
+        and one.names.get("strata") == other.names.get("strata")
+    )
 
 
 def predict_compliance(people: People, source: Source, covariates: Sequence[str]) -> Reported:

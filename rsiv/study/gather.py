@@ -95,7 +95,8 @@ def gather_subgroups(subgroups: Sequence[Findings[FitFacts]]) -> Reported:
     tables = [findings.table for findings in subgroups if len(findings.table)]
     table = pd.concat(tables, ignore_index=True) if tables else subgroups[0].table
     messages = in_order([message for findings in subgroups for message in findings.messages])
-    return Reported(Findings(table, [], messages), with_attrs(table, sentences(messages)))
+    facts = [fit for findings in subgroups for fit in findings.facts]
+    return Reported(Findings(table, facts, messages), with_attrs(table, sentences(messages)))
 
 
 def gather_specifications(

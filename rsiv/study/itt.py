@@ -280,6 +280,7 @@ class IttFit:
             estimator="itt",
             people=int(self._people.sum()),
             groups=self._sample.count_groups(self._people.sum(axis=0) > 0),
+            clusters=full.means.all_clusters,
             errors=self._correction,
             clustered_by=self._sample.cluster_column,
             clusters_are_strata=self._sample.clustered_by == "strata",

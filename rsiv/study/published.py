@@ -33,7 +33,7 @@ def sentences(messages: Sequence[Message]) -> dict[str, list[str]]:
 
 
 def about(facts: FitFacts) -> dict[str, Any]:
-    keys = ["people", "groups", "label"]
+    keys = ["people", "groups", "clusters", "label"]
     keys += (
         ["control_mean", "control_mean_ineligible"] if facts.estimator == "itt" else ["estimator"]
     )

@@ -40,6 +40,7 @@ def fit_subgroups(
         categories, messages = _categories(people, column)
     parts = []
     labels = []  # of each effect
+    facts = []
     for name, value in categories.items():
         analysis = analyse(people, options, method, Category(column, value))
         results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
@@ -59,6 +60,7 @@ def fit_subgroups(
                 effects = result.effects
             counts = {count: getattr(result.facts, count) for count in HEAD_COUNTS}
             parts.append(effects)
+            facts.append(replace(result.facts, by=column, category=name))
             labels += [{"analysis": kind, "category": name, **counts}] * len(effects.table)
             # Warnings on the design stand with the main results already.
             warnings = [message for message in warnings_in(result.messages) if message.outcome]
@@ -74,7 +76,7 @@ def fit_subgroups(
     equality = np.full(len(table), np.nan)
     for rows in table.groupby(keys, dropna=False, sort=False).indices.values():
         equality[rows] = _equality(effects, rows)
-    return Findings(table.assign(equality_pvalue=equality), [], messages)
+    return Findings(table.assign(equality_pvalue=equality), facts, messages)
 
 
 def _categories(people: People, name: str) -> tuple[dict[str, float], list[Message]]:

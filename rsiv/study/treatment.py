@@ -175,6 +175,7 @@ def combine(
         estimator=model.estimator,
         people=int(sample.select(sums.observed[:INELIGIBLE]).sum()),
         groups=int(cells.observed.any(axis=0).sum()),
+        clusters=cells.clusters,
         errors=model.vcov,
         clustered_by=sample.cluster_column,
         clusters_are_strata=sample.clustered_by == "strata",

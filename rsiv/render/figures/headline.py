@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
-from rsiv.render.tables.names import arms_of
+from rsiv.render.tables.names import arms_of, has_pooled
 from rsiv.render.tables.records import ResultRow, records
 from rsiv.render.text import term_parts
 from rsiv.wording import percent
@@ -21,17 +21,21 @@ SLOPE_TITLES = {  # by a term's letter, and whom it is for
 
 
 def offer_effects(itt: pd.DataFrame, most_columns: int) -> pd.DataFrame:
-    """Pooled against control. Without control groups: the direct effect, and the spillovers
-    between the lowest saturations."""
+    """Pooled against control. For a fit that has no such effect: the direct effect, and the
+    spillovers between the lowest saturations."""
     pooled = {
         name: f"{ITT_EFFECTS[name].side.capitalize()},\nagainst control"
         for name in itt_effects_of("pooled")
     }
     rows = _titled(itt, pooled)
-    if rows.empty:
-        direct = _titled(itt, {"direct_average": "Offered,\nagainst unoffered"})
-        rows = _first_columns(pd.concat([direct, _spillovers(itt)]), most_columns)
-    if rows.empty and "baseline_arm" in itt:  # arms at 100%, and nothing else
+    others = itt[~has_pooled(itt)]
+    direct = _titled(others, {"direct_average": "Offered,\nagainst unoffered"})
+    # All pooled effects are shown, and the direct effect beside them.
+    least_columns = rows["column"].nunique() + 1
+    parts = [part for part in (rows, direct, _spillovers(others)) if len(part)]
+    if parts:
+        return _first_columns(pd.concat(parts), max(most_columns, least_columns))
+    if "baseline_arm" in itt:  # arms at 100%, and nothing else
         kind = ITT_EFFECTS["offered_vs_arm"]
         rows = _titled(itt[itt["saturation"].isna()], {kind.name: kind.label})
         rows = rows.assign(arm=[arms_of(row) for row in records(rows)])

@@ -1,7 +1,7 @@
 """Figures of an experiment's results."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,9 @@ from rsiv.render.figures.style import (
     panels,
     wrapped,
 )
-from rsiv.render.tables.names import arm_name, estimator_caveats
+from rsiv.render.tables.names import arms_of, estimator_caveats
 from rsiv.render.tables.power import term_label
-from rsiv.render.tables.records import arms_in_order, distinct
+from rsiv.render.tables.records import arms_in_order, distinct, records
 from rsiv.render.text import level_text
 from rsiv.wording import percent
 
@@ -172,10 +172,11 @@ def design_figure(groups: pd.DataFrame, kept: Array) -> Figure:
 
 def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
     """Colours tell the sides of the offer apart, or the arms if there are several."""
+    effects = effects[effects["saturation"].notna()]
     effect = effects["effect"].to_numpy()
     saturation = effects["saturation"].to_numpy(float)
     values = effects[INTERVAL].to_numpy(float)
-    arm = effects["arm"].fillna("").to_numpy() if "arm" in effects else np.full(len(effect), "")
+    arm = np.array([arms_of(row) for row in records(effects)], object)
     shown = _itt_panels(set(effect), label)
     drawn = np.isin(effect, [kind.name for panel in shown for kind in panel.kinds])
     arms = arms_in_order(effect[drawn], arm[drawn])
@@ -194,7 +195,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
                 marker = SIDE_MARKERS[points.side]
                 _points(ax, x, values[points.rows], arm_colours.get(points.arm, colour), marker)
                 keys[points.side.capitalize()] = _key(marker, "black" if arm_colours else colour)
-            if ax is not axes[0]:
+            if panel.kinds[0].contrast != "mean":
                 ax.axhline(0, **REFERENCE_LINE)
             in_panel = np.isin(effect, [kind.name for kind in panel.kinds])
             _saturation_axis(ax, saturation[in_panel], most_labels=7 if len(shown) < 3 else 5)
@@ -202,7 +203,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
             ax.set_ylabel(panel.axis_label)
         keys[f"{level_text(level)} interval"] = _key("|", GREY, size=10)
         arm_keys = [Line2D([], [], color=colour, lw=4) for colour in arm_colours.values()]
-        arm_names = [wrapped(arm_name(name) or "No arm", width=28) for name in arm_colours]
+        arm_names = [wrapped(name or "No arm", width=28) for name in arm_colours]
         add_legend(
             figure,
             [*keys.values(), *arm_keys],
@@ -223,7 +224,9 @@ def _itt_panels(estimated: set[str], label: str) -> list[IttPanel]:
             if kind.contrast == contrast and kind.name in estimated
         ]
 
-    shown = [IttPanel("Mean outcome", wrapped(label), kinds_of("mean"))]
+    shown = []
+    if kinds_of("mean"):  # fixed effects can absorb them
+        shown.append(IttPanel("Mean outcome", wrapped(label), kinds_of("mean")))
     direct = kinds_of("direct")
     if direct:
         shown.append(IttPanel(direct[0].label, "Offered minus unoffered", direct))
@@ -234,6 +237,12 @@ def _itt_panels(estimated: set[str], label: str) -> list[IttPanel]:
         shown.append(IttPanel(title, "Difference from control", kinds_of("control")))
     elif kinds_of("spillover"):
         shown.append(IttPanel("Spillover", "Minus next lower saturation", kinds_of("spillover")))
+    if not shown and kinds_of("control"):
+        shown.append(IttPanel("Total effect", "Difference from control", kinds_of("control")))
+    if not shown:
+        shown.append(IttPanel("Between arms", "Difference", kinds_of("between_arms")))
+    if not kinds_of("mean"):  # then no other axis names the outcome
+        shown[0] = replace(shown[0], axis_label=f"{wrapped(label)}\n{shown[0].axis_label}")
     return shown
 
 

@@ -12,6 +12,7 @@ from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.names import itt_contrast
+from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.tables.variants import SPECIFICATIONS, subgroups_name
@@ -53,7 +54,8 @@ def write_study_report(
         tables=tables,
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
-        design=_design(results),
+        design=" ".join([_design(results), *outcome_samples(results)]),
+        with_means=_with_means(results),
         estimator=ESTIMATORS[study.estimator],
         two_sided=any(fit.two_sided for fit in results.fits("estimates")),
         findings=_findings(results),
@@ -115,6 +117,12 @@ def _design(results: StudyResults[Study]) -> str:
         if groups["crossover"].any():
             line += f", and {groups['crossover'].sum() / unoffered:.0%} of the rest"
     return line + "."
+
+
+def _with_means(results: StudyResults[Study]) -> set[str]:
+    """The outcomes, by file name, whose means the fixed effects do not absorb."""
+    rows = records(results["itt"]) if "itt" in results else []
+    return {file_name(row.outcome) for row in rows if itt_contrast(row) == "mean"}
 
 
 def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:

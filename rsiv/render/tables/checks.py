@@ -1,27 +1,57 @@
 """Balance and attrition: a mean for each condition, and a test that they agree."""
 
+from collections.abc import Sequence
+
 from rsiv.estimation.conditions import SIDES
 from rsiv.messages import notes_in, warnings_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.names import arm_name
+from rsiv.render.tables.names import arm_name, scoped_notes
+from rsiv.render.tables.notes import options_used, replacements, study_sample_notes
 from rsiv.render.tables.records import ResultRow, arms_in_order, grouped, records
 from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
+from rsiv.settings.data import Selection, Source
+from rsiv.settings.mentions import on_one_line
 from rsiv.settings.study import Study
+from rsiv.settings.variants import MAIN, Place, variant
 from rsiv.wording import percent
 
 P_VALUE = Heading("", "p-value")
+UNWEIGHTED = "Each person counts once."
 
 
 def tables(results: StudyResults[Study]) -> dict[str, Table]:
     by_name = {}
     if "balance" in results:
-        by_name["balance"] = _means(results, "balance", "Balance at baseline", "Variable", "Means")
+        by_name["balance"] = _balance(results)
     if "attrition" in results:
-        meaning = "Shares of people whose outcome is missing"
-        by_name["attrition"] = _means(results, "attrition", "Attrition", "Outcome", meaning)
+        by_name["attrition"] = _attrition(results)
     return by_name
+
+
+def _balance(results: StudyResults[Study]) -> Table:
+    notes = [UNWEIGHTED] if results.settings.sampling_weight else []
+    notes += study_sample_notes(results)
+    return _means(results, "balance", "Balance at baseline", "Variable", "Means", notes)
+
+
+def _attrition(results: StudyResults[Study]) -> Table:
+    """Each row has its outcome's sample and subgroup."""
+    study = results.settings
+    places = [Place(MAIN, outcome) for outcome in results["attrition"]["variable"].unique()]
+    options = {place: variant(study, *place) for place in places}
+    notes = [UNWEIGHTED] if any(own.sampling_weight for own in options.values()) else []
+    subgroups = {
+        place: [f"Only people with {on_one_line(own.subgroup)} count."] if own.subgroup else []
+        for place, own in options.items()
+    }
+    notes += scoped_notes(subgroups, results.label)
+    keys = {*Source.schema()["properties"], *Selection.schema()["properties"]}
+    notes += options_used(results, places, keys)
+    meaning = "Shares of people whose outcome is missing"
+    table = _means(results, "attrition", "Attrition", "Outcome", meaning, notes)
+    return table.with_messages(replacements(study, places))
 
 
 def _heading(row: ResultRow) -> Heading:
@@ -30,7 +60,12 @@ def _heading(row: ResultRow) -> Heading:
 
 
 def _means(
-    results: StudyResults[Study], name: str, caption: str, corner: str, meaning: str
+    results: StudyResults[Study],
+    name: str,
+    caption: str,
+    corner: str,
+    meaning: str,
+    on_sample: Sequence[str],
 ) -> Table:
     rows = records(results[name].rename(columns={"mean": "estimate"}))
     arms = arms_in_order((row.variable for row in rows), (row.arm for row in rows))
@@ -58,10 +93,9 @@ def _means(
     notes = [
         f"{meaning}, by offer and saturation, with standard errors in parentheses. Each p-value "
         f"tests that its row does not differ by assignment. Joint test of all rows: "
-        f"{p_statement(facts.joint_pvalue)}. {facts.method}"
+        f"{p_statement(facts.joint_pvalue)}. {facts.method}",
+        *on_sample,
     ]
-    if results.settings.sampling_weight:
-        notes.append("Each person counts once.")
     if any(len(counts) > 1 for counts in people.values()):
         notes.append("People are counted for the most complete row.")
     messages = results.messages(name)

@@ -68,9 +68,13 @@ class EstimateGrid:
         self.add_row(label, upper)
         self.add_row(error_label, lower)
 
-    def add_head_counts(self, fits: Mapping[Heading, FitFacts]) -> None:
-        self.add_row("People", {column: f"{fit.people:,}" for column, fit in fits.items()})
-        self.add_row("Groups", {column: f"{fit.groups:,}" for column, fit in fits.items()})
+    def add_head_counts(self, fits: Mapping[Heading, FitFacts], suffix: str = "") -> None:
+        counts = ["people", "groups"]
+        if any(fit.has_other_clusters for fit in fits.values()):
+            counts.append("clusters")
+        for count in counts:
+            entries = {column: f"{getattr(fit, count):,}" for column, fit in fits.items()}
+            self.add_row(count.capitalize() + suffix, entries)
 
     def table(
         self, caption: str, data: pd.DataFrame, notes: Sequence[str], centred: bool = True

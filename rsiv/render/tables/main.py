@@ -1,7 +1,7 @@
 """The tables that a paper leads with: a row for each outcome."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import pandas as pd
 
@@ -27,8 +27,11 @@ CONTROL_MEAN_ELIGIBLE = Heading("", "Control mean, eligible")
 CONTROL_MEAN_INELIGIBLE = Heading("", "Control mean, ineligible")
 PEOPLE = Heading("", "People")
 GROUPS = Heading("", "Groups")
+CLUSTERS = Heading("", "Clusters")
 PEOPLE_OVER_GROUPS = Heading("", "People [groups]")
 FEW_EFFECTS = 3  # beside more columns of effects, the head counts share one
+LEADING_EFFECTS = itt_effects_of("pooled", "average_direct", "between_arms")
+DETAILED_EFFECTS = itt_effects_of("control", "direct", "spillover", "between_arms")
 TEST_NOTES = {
     "arms": "Each p-value tests that the effect is the same in all arms.",
     "saturations": "Each p-value tests that the mean is the same at all saturations above 0%.",
@@ -43,20 +46,17 @@ FAMILIES_NOTE = (
 
 def tables(results: StudyResults[Study]) -> dict[str, Table]:
     by_name = {}
-    leading_effects = []
+    with_pooled: set[str] = set()  # outcomes
     if "itt" in results:
-        rows = records(results["itt"])
-        if any(names.itt_contrast(row) == "pooled" for row in rows):
-            leading_effects = itt_effects_of("pooled")
-            detailed_effects = itt_effects_of("control")
-        else:
-            leading_effects = itt_effects_of("average_direct", "between_arms")
-            detailed_effects = itt_effects_of("direct", "spillover", "between_arms")
+        itt = results["itt"]
+        rows = records(itt)
+        with_pooled = set(itt["outcome"][names.has_pooled(itt)])
         caption = "Intent-to-treat effects"
-        overall = _in_column_order(rows, leading_effects, overall=True)
+        overall = _leading(rows, with_pooled)
         if overall:
             by_name["main"] = _itt(results, caption, overall, _pooled_heading, "arms")
-        by_saturation = _in_column_order(rows, detailed_effects, overall=False)
+        detailed = set(names.effects_by_saturation(itt.reset_index(drop=True)).index)
+        by_saturation = _in_column_order(rows, DETAILED_EFFECTS, lambda row: row.index in detailed)
         if by_saturation:
             by_name["main_by_saturation"] = _itt(
                 results,
@@ -69,7 +69,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
         by_name["main_treatment"] = _treatment(results)
     if "families" in results:
         rows = records(results["families"])
-        offer = _in_column_order(rows, leading_effects, overall=True)
+        offer = _leading(rows, with_pooled)
         treatment = [row for row in rows if row.effect in TREATMENT_EFFECTS]
         treatment = results.without_duplicates(treatment)
         if offer or treatment:
@@ -77,18 +77,26 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     return by_name
 
 
+def _leading(rows: Sequence[ResultRow], with_pooled: Collection[str]) -> list[ResultRow]:
+    """Over all saturations: the pooled effects of these outcomes, and the direct ones of others."""
+
+    def is_leading(row: ResultRow) -> bool:
+        is_pooled = names.itt_contrast(row) == "pooled"
+        return math.isnan(row.saturation) and is_pooled == (row.outcome in with_pooled)
+
+    return _in_column_order(rows, LEADING_EFFECTS, is_leading)
+
+
 def _in_column_order(
-    rows: Sequence[ResultRow], effects: Sequence[str], overall: bool
+    rows: Sequence[ResultRow], effects: Sequence[str], is_shown: Callable[[ResultRow], bool]
 ) -> list[ResultRow]:
-    """These effects' rows: those over all saturations, or else those at each."""
     arms = arms_in_order((row.effect for row in rows), map(names.arms_of, rows))
 
     def place(row: ResultRow) -> tuple[int, int, float]:
-        saturation = 0 if overall else row.saturation
+        saturation = 0 if math.isnan(row.saturation) else row.saturation
         return arms.index(names.arms_of(row)), effects.index(row.effect), saturation
 
-    kept = [row for row in rows if row.effect in effects and math.isnan(row.saturation) == overall]
-    return sorted(kept, key=place)
+    return sorted((row for row in rows if row.effect in effects and is_shown(row)), key=place)
 
 
 def _pooled_heading(row: ResultRow) -> Heading:
@@ -133,7 +141,7 @@ def _itt(
     ineligible = [row for row in rows if ITT_EFFECTS[row.effect].side == "ineligible"]
 
     columns = distinct(map(heading, rows))
-    counts = _count_columns(len(columns))
+    counts = _count_columns(len(columns), fits)
     tests = _tests(results, rows, equal_across)
     columns += distinct(map(_test_heading, tests)) + counts
     if ineligible:  # they have a control mean of their own, which stands before their first effect
@@ -203,7 +211,7 @@ def _treatment(results: StudyResults[Study]) -> Table:
         return _treatment_heading(row, dagger=row.extrapolated and not several)
 
     columns = distinct(map(heading, rows))
-    grid = EstimateGrid("Outcome", columns + _count_columns(len(columns)), study.stars)
+    grid = EstimateGrid("Outcome", columns + _count_columns(len(columns), fits), study.stars)
     for panel in panels:
         if several:
             extrapolated = any(row.extrapolated for row in panel)
@@ -217,8 +225,9 @@ def _treatment(results: StudyResults[Study]) -> Table:
     return grid.table(f"Effects of treatment, by {ESTIMATORS[study.estimator]}", data, notes)
 
 
-def _count_columns(effect_columns: int) -> list[Heading]:
-    return [PEOPLE_OVER_GROUPS] if effect_columns > FEW_EFFECTS else [PEOPLE, GROUPS]
+def _count_columns(effect_columns: int, fits: Sequence[FitFacts]) -> list[Heading]:
+    counts = [PEOPLE_OVER_GROUPS] if effect_columns > FEW_EFFECTS else [PEOPLE, GROUPS]
+    return [*counts, CLUSTERS] if any(fit.has_other_clusters for fit in fits) else counts
 
 
 def _add_outcomes(
@@ -239,6 +248,7 @@ def _add_outcomes(
             CONTROL_MEAN_INELIGIBLE: fit.control_mean_ineligible,
             PEOPLE: f"{fit.people:,}",
             GROUPS: f"{fit.groups:,}",
+            CLUSTERS: f"{fit.clusters:,}",
             PEOPLE_OVER_GROUPS: f"{fit.people:,}",
         }
         beside |= {
@@ -259,7 +269,10 @@ def _control_mean(row: ResultRow, fit: FitFacts) -> float | None:
 def _with_counts(data: pd.DataFrame, fit_of: Mapping[str, FitFacts]) -> pd.DataFrame:
     """The counts that the table shows: those of each outcome's whole regression."""
     fits = [fit_of[outcome] for outcome in data["outcome"]]
-    return data.assign(people=[fit.people for fit in fits], groups=[fit.groups for fit in fits])
+    data = data.assign(people=[fit.people for fit in fits], groups=[fit.groups for fit in fits])
+    if any(fit.has_other_clusters for fit in fits):
+        return data.assign(clusters=[fit.clusters for fit in fits])
+    return data
 
 
 def _families(

@@ -1,17 +1,25 @@
 """What tables call a row of results, and the notes that explain the rows."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol, TypeVar
 
 import pandas as pd
 
-from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
+from rsiv.effect_kinds import (
+    ITT_EFFECTS,
+    TREATMENT_EFFECTS,
+    ContrastType,
+    EffectKind,
+    itt_effects_of,
+)
 from rsiv.facts import FitFacts
-from rsiv.method_words import Label, method_sentences
+from rsiv.method_words import WEIGHTINGS, Label, in_a_row, method_sentences
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import STARS, Entry, symbol, term_parts
+from rsiv.settings.mentions import on_one_line
 from rsiv.wording import percent
 
 EXTRAPOLATED = "†"
@@ -36,12 +44,43 @@ MEANINGS: dict[ContrastType, str] = {
     "complier_spillover": "A complier spillover is the change in the mean outcome between two "
     "saturations over the change in mean take-up.",
 }
+TWO_SIDED = (
+    "Take-up without an offer keeps the share of treated neighbours above zero, so the intercepts "
+    "are extrapolations."
+)
+
+
+class PartOfTable(Hashable, Protocol):
+    """One outcome's numbers in one column, or in all if the columns are effects."""
+
+    @property
+    def specification(self) -> str: ...
+    @property
+    def outcome(self) -> str: ...
+
+
+Part = TypeVar("Part", bound=PartOfTable)
 
 
 def overall_effects(itt: pd.DataFrame) -> pd.DataFrame:
     """Those that sum up all saturations; or all effects, in a design that has no such one."""
     overall = itt["saturation"].isna()
     return itt[overall] if overall.any() else itt
+
+
+def has_pooled(itt: pd.DataFrame) -> pd.Series:
+    """For each row, whether its fit has pooled effects. Its sample may have no control groups, or
+    its fixed effects may absorb the comparison with them."""
+    is_pooled = itt["effect"].isin(itt_effects_of("pooled"))
+    fit = [itt[key].to_numpy() for key in ("specification", "outcome") if key in itt]
+    return is_pooled.groupby(fit).transform("any").astype(bool)
+
+
+def effects_by_saturation(itt: pd.DataFrame) -> pd.DataFrame:
+    """Those against the control; of a fit that has none to pool, direct effects and spillovers."""
+    against_control = itt["effect"].isin(itt_effects_of("control"))
+    others = itt["effect"].isin(itt_effects_of("direct", "spillover", "between_arms"))
+    return itt[itt["saturation"].notna() & (against_control | (others & ~has_pooled(itt)))]
 
 
 def itt_contrast(row: ResultRow) -> ContrastType | None:
@@ -143,39 +182,83 @@ def as_shown(fits: Sequence[FitFacts], rows: Sequence[ResultRow]) -> list[FitFac
 def method_notes(
     fits: Sequence[FitFacts], label: Label, columns: Mapping[str, str] | None = None
 ) -> list[str]:
-    """Each sentence once, and if it holds for some fits only, after their names. `columns` has the
-    title of each specification's column."""
-    holders: dict[str, list[FitFacts]] = {}
-    for fit in fits:
-        for sentence in method_sentences(fit, label):
-            holders.setdefault(sentence, []).append(fit)
-    alike = grouped(holders, lambda sentence: tuple(holders[sentence]))
+    """`columns` has the title of each specification's column."""
+    sentences = {fit: method_sentences(fit, label) for fit in fits}
+    if any(fit.weighting in WEIGHTINGS for fit in fits):  # otherwise it goes without saying
+        for fit in fits:
+            if fit.weighting == "rows" and not fit.sampling_weight:
+                sentences[fit].insert(0, "Rows count equally.")
+    return scoped_notes(sentences, label, columns)
+
+
+def scoped_notes(
+    sentences: Mapping[Part, Sequence[str]], label: Label, columns: Mapping[str, str] | None = None
+) -> list[str]:
+    """Each sentence once, and if it holds for some parts only, after their names."""
     notes = []
-    for some in sorted(alike, key=lambda some: len(some) < len(fits)):
-        others = [fit for fit in fits if fit not in some]
-        if not others:
-            notes += alike[some]
+    for some, alike in _by_holders(sentences).items():
+        if len(some) == len(sentences):
+            notes += alike
             continue
         # As one sentence, so that it is clear where their scope ends.
-        text = "; ".join(sentence[0].lower() + sentence[1:-1] for sentence in alike[some]) + "."
-        titles = _titles(some, others, label, columns or {})
-        exceptions = _titles(others, some, label, columns or {})
-        if len(titles) > max(MOST_TITLES, len(exceptions)):
-            notes.append(f"Except for {', '.join(exceptions)}: {text}")
-        else:
-            notes.append(f"For {', '.join(titles)}: {text}")
+        text = "; ".join(sentence[0].lower() + sentence[1:-1] for sentence in alike)
+        notes.append(f"{_scope(some, sentences, label, columns or {})}: {text}.")
     return notes
 
 
-def _titles(
-    some: Sequence[FitFacts], others: Sequence[FitFacts], label: Label, columns: Mapping[str, str]
+def option_notes(
+    phrases: Mapping[Part, Sequence[str]], label: Label, columns: Mapping[str, str] | None = None
 ) -> list[str]:
-    """By column or by outcome, if either is enough to tell them from the others."""
-    if not {fit.specification for fit in some} & {fit.specification for fit in others}:
-        return distinct(columns[fit.specification] for fit in some)
-    if not {fit.outcome for fit in some} & {fit.outcome for fit in others}:
-        return distinct(label(fit.outcome) for fit in some)
-    return [f"{label(fit.outcome)} in {columns[fit.specification]}" for fit in some]
+    """Likewise for phrases like "design is complete", which always name their parts."""
+    return [
+        f"{_scope(some, phrases, label, columns or {})}, {'; '.join(alike)}."
+        for some, alike in _by_holders(phrases).items()
+    ]
+
+
+def sample_phrase(keep: str | None) -> str:
+    return f"the sample is the rows where {on_one_line(keep)}" if keep else "the sample is all rows"
+
+
+def _by_holders(texts: Mapping[Part, Sequence[str]]) -> dict[tuple[Part, ...], list[str]]:
+    """Those that all parts have come first."""
+    holders: dict[str, list[Part]] = {}
+    for part, own in texts.items():
+        for text in own:
+            holders.setdefault(text, []).append(part)
+    alike = grouped(holders, lambda text: tuple(holders[text]))
+    return {some: alike[some] for some in sorted(alike, key=lambda some: len(some) < len(texts))}
+
+
+def _scope(
+    some: Sequence[Part], parts: Collection[Part], label: Label, columns: Mapping[str, str]
+) -> str:
+    others = [part for part in parts if part not in some]
+    titles = _titles(some, others, label, columns)
+    exceptions = _titles(others, some, label, columns)
+    if exceptions and len(titles) > max(MOST_TITLES, len(exceptions)):
+        return f"Except for {', '.join(exceptions)}"
+    return f"For {', '.join(titles)}"
+
+
+def _titles(
+    some: Sequence[Part], others: Sequence[Part], label: Label, columns: Mapping[str, str]
+) -> list[str]:
+    """By column or by outcome, wherever either is enough to tell them from the others."""
+    shared_columns = {part.specification for part in others}
+    shared_outcomes = {part.outcome for part in others}
+    if others and not any(part.specification in shared_columns for part in some):
+        return distinct(columns[part.specification] for part in some)
+    whole_outcomes = [part for part in some if part.outcome not in shared_outcomes]
+    rest = [part for part in some if part.outcome in shared_outcomes]
+    whole_columns = [part for part in rest if part.specification not in shared_columns]
+    titles = distinct(columns[part.specification] for part in whole_columns)
+    titles += distinct(label(part.outcome) for part in whole_outcomes)
+    single = [part for part in rest if part.specification in shared_columns]
+    for outcome, alike in grouped(single, lambda part: part.outcome).items():
+        its_columns = in_a_row([columns[part.specification] for part in alike])
+        titles.append(f"{label(outcome)} in {its_columns}")
+    return titles
 
 
 def itt_notes(rows: Sequence[ResultRow]) -> list[str]:
@@ -198,23 +281,34 @@ def treatment_notes(estimator: str, rows: Sequence[ResultRow]) -> list[str]:
 
 
 def model_note(
-    basis: object, estimators: Collection[str], terms: Collection[str], two_sided: bool
+    bases: Mapping[FitFacts, object],
+    estimators: Collection[str],
+    terms: Collection[str],
+    label: Label = str,
+    columns: Mapping[str, str] | None = None,
 ) -> str:
+    """`bases` has each fit's basis."""
+    marks = {term_parts(term).who for term in terms}
+    meanings = [meaning for mark, meaning in MARKS.items() if mark in marks]
+    letters = {fit: [_meaning_of_letters(basis)] for fit, basis in bases.items()}
+    two_sided = {fit: [TWO_SIDED] if fit.two_sided else [] for fit in bases}
+    sentences = [
+        *scoped_notes(letters, label, columns),
+        f"Terms are averages: {'; '.join(meanings)}.",
+        *scoped_notes(two_sided, label, columns),
+        *estimator_caveats(estimators),
+    ]
+    return " ".join(sentences)
+
+
+def _meaning_of_letters(basis: object) -> str:
     if basis == "linear":
         untreated = "α and γ are the intercept and the slope of the untreated outcome"
     else:
         untreated = (
             f"α is the intercept of the untreated outcome, and the γ multiply the {basis} basis"
         )
-    marks = {term_parts(term).who for term in terms}
-    meanings = [meaning for mark, meaning in MARKS.items() if mark in marks]
-    sentences = [
+    return (
         f"{untreated} in the share of treated neighbours; β and δ are what own treatment adds to "
-        f"these. Terms are averages: {'; '.join(meanings)}."
-    ]
-    if two_sided:
-        sentences.append(
-            "Take-up without an offer keeps the share of treated neighbours above zero, so the "
-            "intercepts are extrapolations."
-        )
-    return " ".join(sentences + estimator_caveats(estimators))
+        "these."
+    )

@@ -1,14 +1,20 @@
 """What a study's table must say because it travels without its report."""
 
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
+from rsiv.facts import FitFacts
 from rsiv.messages import Message, each_once, warnings_in
 from rsiv.render.study_results import StudyResults
+from rsiv.render.tables import names
+from rsiv.render.tables.records import distinct
 from rsiv.render.tables.table import Table
+from rsiv.settings.data import Selection
+from rsiv.settings.mentions import on_one_line
+from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.settings.study import Study
+from rsiv.settings.study_warnings import replaced_samples
+from rsiv.settings.variants import MAIN, Place, as_typed, variant
 
 # The note on the method speaks of these options already.
 IN_METHOD = {
@@ -19,68 +25,115 @@ IN_METHOD = {
 OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out"}
 
 
-def as_typed(value: Any) -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{as_typed(key)}: {as_typed(item)}" for key, item in value.items())
-        return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(as_typed, value)) + "]"
-    return value if isinstance(value, str) else json.dumps(value)
+def options_behind(fits: Iterable[FitFacts]) -> set[str]:
+    """The keys of those that can change these fits."""
+    kinds = {IttOptions if fit.estimator == "itt" else FitOptions for fit in fits}
+    return {key for kind in kinds for key in kind.schema()["properties"]}
 
 
-def own_options(results: StudyResults[Study], outcomes: Sequence[str]) -> list[str]:
-    """How `per_outcome` makes these outcomes' rows differ, beyond their methods."""
+def options_used(
+    results: StudyResults[Study],
+    places: Sequence[Place],
+    keys: Collection[str],
+    columns: Mapping[str, str] | None = None,
+) -> list[str]:
+    """Each place's sample, unless all have the study's, and the options among `keys` that
+    `per_outcome` gives it. `columns` has the title of each specification's column."""
     study = results.settings
-    labels: dict[str, list[str]] = {}  # by the difference
-    for outcome in outcomes:
-        changes = dict(study.changes_for(outcome))
-        # A new column is only a name. One that is defined anew changes what a name means.
-        redefined = (changes.pop("derived", None) or {}).items()
-        differences = [
-            _difference(key, value)
-            for key, value in changes.items()
-            if key not in IN_METHOD and as_typed(value) != as_typed(getattr(study, key))
-        ]
-        differences += [
-            f"{results.label(name)} is {formula}"
-            for name, formula in redefined
-            if (study.derived or {}).get(name, formula) != formula
-        ]
-        if differences:
-            labels.setdefault("; ".join(differences), []).append(results.label(outcome))
-    return [f"For {', '.join(alike)}, {difference}." for difference, alike in labels.items()]
+    phrases = {place: _own_options(results, place, keys) for place in places}
+    keeps = {place: variant(study, *place).keep for place in places}
+    if any(keep != study.keep for keep in keeps.values()):
+        for place, keep in keeps.items():
+            # All rows go without saying, unless a `keep` was lifted.
+            if keep or study.keep or variant(study, MAIN, place.outcome).keep:
+                phrases[place].insert(0, names.sample_phrase(keep))
+    return names.option_notes(phrases, results.label, columns)
 
 
-def _difference(key: str, value: Any) -> str:
-    if key != "keep":
-        return f"{key} is {as_typed(value)}"
-    return f"the sample is the rows where {value}" if value else "the sample is all rows"
+def _own_options(results: StudyResults[Study], place: Place, keys: Collection[str]) -> list[str]:
+    """What the outcome changes, and its specification does not change again."""
+    study = results.settings
+    shared = variant(study, place.specification)
+    own = variant(study, *place)
+    phrases = []
+    for key in study.changes_for(place.outcome):
+        if key in keys and key not in ("keep", "derived"):
+            value = as_typed(getattr(own, key))
+            if value != as_typed(getattr(shared, key)):
+                phrases.append(f"{key} is {value}")
+    # A new column is only a name. One that is defined anew changes what a name means.
+    return phrases + [
+        f"{results.label(name)} is {on_one_line(formula)}"
+        for name, formula in (own.derived or {}).items()
+        if (shared.derived or {}).get(name, formula) != formula
+    ]
+
+
+def with_other_design(study: Study) -> list[str]:
+    """The outcomes whose people and groups `per_outcome` reads or chooses in another way."""
+
+    def design(options: Study) -> tuple[object, ...]:
+        zero_saturation = options.zero_saturation if study.wants("rsiv") else None
+        return options.source(), Selection.of(options), zero_saturation
+
+    return [name for name, own in study.outcome_variants.items() if design(own) != design(study)]
+
+
+def outcome_samples(results: StudyResults[Study]) -> list[str]:
+    """How the outcomes' samples depart from the study's."""
+    places = [Place(MAIN, outcome) for outcome in results.settings.outcome]
+    return options_used(results, places, FitOptions.schema()["properties"].keys() - IN_METHOD)
+
+
+def study_sample_notes(results: StudyResults[Study]) -> list[str]:
+    """For what is worked out once, and so need not describe every outcome's sample."""
+    others = ", ".join(map(results.label, with_other_design(results.settings)))
+    return [f"This is the study's sample. Other options hold for {others}."] if others else []
+
+
+def replacements(study: Study, places: Sequence[Place]) -> list[Message]:
+    """The warnings that a condition was replaced at one of these places, or below it."""
+    concerned = {*places, *(Place(MAIN, place.outcome) for place in places)}
+    return [message for place, message in replaced_samples(study) if place in concerned]
+
+
+def without_details(messages: Iterable[Message]) -> list[Message]:
+    return [message for message in messages if message.code not in OF_DETAILS]
 
 
 def completed(
     table: Table,
     results: StudyResults[Study],
-    sources: Sequence[str],
-    concerns: Callable[[Message], bool] = lambda message: message.code not in OF_DETAILS,
-    outcomes: Sequence[str] | None = None,
+    fits: Sequence[FitFacts],
+    messages: Iterable[Message],
+    columns: Mapping[str, str] | None = None,
 ) -> Table:
-    """With its notes as one paragraph, and then the warnings of the results behind it."""
-    outcomes = results.settings.outcome if outcomes is None else outcomes
-    paragraph = " ".join([*table.notes, *own_options(results, outcomes)])
-    warnings = [
-        message
-        for message in warnings_in(results.messages(*sources))
-        if concerns(message) and message.outcome in ("", *outcomes)
-    ]
-    return replace(table, notes=[paragraph]).with_messages(_said_once(results, warnings, outcomes))
+    """With its notes and the options of its `fits` as one paragraph, and then the warnings."""
+    places = distinct(Place(fit.specification, fit.outcome) for fit in fits)
+    options = options_used(results, places, options_behind(fits) - IN_METHOD, columns)
+    paragraph = " ".join([*table.notes, *options])
+    warnings = replacements(results.settings, places) + _said_once(results, messages, places)
+    return replace(table, notes=[paragraph]).with_messages(warnings)
 
 
 def _said_once(
-    results: StudyResults[Study], warnings: Sequence[Message], outcomes: Sequence[str]
+    results: StudyResults[Study], messages: Iterable[Message], places: Sequence[Place]
 ) -> list[Message]:
-    """One that concerns every outcome of the table names none."""
-    everything = ", ".join(map(results.label, outcomes))
-    return [
-        replace(message, outcome="") if message.outcome == everything else message
-        for message in each_once(warnings, results.label)
-    ]
+    """A warning that concerns every outcome of the table names none, and likewise for columns."""
+    outcomes = ", ".join(map(results.label, distinct(place.outcome for place in places)))
+    specifications = ", ".join(
+        _specification_title(results.settings, name)
+        for name in distinct(place.specification for place in places)
+    )
+    warnings = []
+    for message in each_once(warnings_in(messages), results.label):
+        if message.outcome == outcomes:
+            message = replace(message, outcome="")
+        if message.specification == specifications:
+            message = replace(message, specification="")
+        warnings.append(message)
+    return warnings
+
+
+def _specification_title(study: Study, name: str) -> str:
+    return name or names.main_title(study.variants)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.facts import FitFacts
-from rsiv.method_words import method_in_words
+from rsiv.method_words import head_counts_in_words, method_sentences
 from rsiv.render.tables import names
 from rsiv.render.tables.records import ResultRow, grouped, records
 from rsiv.render.tables.table import Table
@@ -61,10 +61,10 @@ def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: Fit
         [symbol(row.term), *estimate_entries(row, digits), p_value(row.p_value)]
         for row in tidy.itertuples()
     ]
+    method = " ".join(method_sentences(facts, in_full=True))
     notes = [
-        f"{facts.groups:,} groups, {facts.people:,} people; {basis} basis; "
-        f"{settings.design} design. {method_in_words(facts, in_full=True)}",
-        names.model_note(basis, [settings.estimator], list(tidy["term"]), facts.two_sided),
+        f"{head_counts_in_words(facts)}; {basis} basis; {settings.design} design. {method}",
+        names.model_note({facts: basis}, [settings.estimator], list(tidy["term"])),
     ]
     caption = f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}"
     header = ["Term", *estimate_header(settings.level), "p-value"]

@@ -8,11 +8,17 @@ import pandas as pd
 from rsiv.effect_kinds import TREATMENT_EFFECTS
 from rsiv.facts import IorFacts
 from rsiv.messages import notes_in
-from rsiv.method_words import method_in_words
+from rsiv.method_words import head_counts_in_words, method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, main, names, variants
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.notes import completed, own_options
+from rsiv.render.tables.notes import (
+    completed,
+    outcome_samples,
+    study_sample_notes,
+    with_other_design,
+    without_details,
+)
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.records import by_outcome, distinct, grouped, records
 from rsiv.render.tables.results import (
@@ -68,14 +74,17 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
     for name in tables.keys() & SOURCES.keys():
-        tables[name] = completed(tables[name], results, SOURCES[name])
-    for name in tables.keys() & {"estimators", "standard_errors"}:
-        tables[name] = completed(tables[name], results, ["estimates"], lambda _: True)
+        fits = [fit for source in SOURCES[name] for fit in results.fits(source)]
+        messages = without_details(results.messages(*SOURCES[name]))
+        tables[name] = completed(tables[name], results, fits, messages)
+    for name in tables.keys() & {"saturations", "takeup", "compliance"}:
+        notes = [*tables[name].notes, *study_sample_notes(results)]
+        tables[name] = replace(tables[name], notes=notes)
     if "itt" in results:
         tables |= _itt_by_outcome(results)
     if "power" in results:
-        notes = notes_in(results.messages("power"))
-        tables["power"] = power_table(results["power"]).with_messages(notes=notes)
+        on_power = notes_in(results.messages("power"))
+        tables["power"] = power_table(results["power"]).with_messages(notes=on_power)
     if results.settings.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
@@ -93,9 +102,14 @@ def _methods(results: StudyResults[Study]) -> list[str]:
     return names.method_notes(results.fits("estimates"), results.label)
 
 
+def _with_all_warnings(table: Table, results: StudyResults[Study]) -> Table:
+    return completed(table, results, results.fits("estimates"), results.messages("estimates"))
+
+
 def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
     tables = {}
     level = results.settings.level
+    messages = results.messages("itt")
     for fit in results.fits("itt"):
         name = file_name(fit.outcome)
         label = results.label(fit.outcome)
@@ -109,8 +123,9 @@ def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
             ),
             f"itt_tests_{name}": itt_tests_table(tests, label, method),
         }
+        own_messages = [message for message in messages if message.outcome in ("", fit.outcome)]
         for file, table in own.items():
-            tables[file] = completed(table, results, ["itt"], lambda _: True, [fit.outcome])
+            tables[file] = completed(table, results, [fit], own_messages)
     return tables
 
 
@@ -123,7 +138,7 @@ def _sample(results: StudyResults[Study]) -> Table:
         f"{results.label(name)}: {people:,} people, before whole groups are dropped."
         for name, people in results.counts.items()
     ]
-    notes += own_options(results, results.settings.outcome)
+    notes += outcome_samples(results)
     header = ["Step", "Groups", "People", "Groups dropped", "People dropped"]
     return Table("From the data file to the sample", header, rows, steps, notes)
 
@@ -132,7 +147,13 @@ def _saturations(results: StudyResults[Study]) -> Table:
     sample = pd.DataFrame(results.final_sample.table)
     keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
     sample["groups"] = ~sample.duplicated([*keys, "group"])  # a split group counts in each arm
-    titles = {"groups": "Groups", "unoffered": "Unoffered"}
+    titles = {"groups": "Groups"}
+    clusters = len(results.final_sample.cluster_ids)
+    if clusters != sample["group"].nunique():
+        sample["cluster"] = results.final_sample.cluster
+        sample["clusters"] = ~sample.duplicated([*keys, "cluster"])
+        titles["clusters"] = "Clusters"
+    titles["unoffered"] = "Unoffered"
     if results.settings.takeup is None:
         sample = sample.rename(columns={"treated": "offered"})
         titles["offered"] = "Offered"
@@ -146,6 +167,8 @@ def _saturations(results: StudyResults[Study]) -> Table:
     totals = sample.groupby(keys, dropna=False, sort=False)[list(titles)].sum().reset_index()
     overall = totals[list(titles)].sum()
     overall["groups"] = sample["group"].nunique()
+    if "clusters" in titles:  # one may have groups at several saturations
+        overall["clusters"] = clusters
     rows: list[list[Entry]] = []
     for arm, panel in grouped(records(totals), lambda row: row.arm).items():
         if arm:
@@ -206,9 +229,9 @@ def _estimates_table(
                 grid.add_estimates(ESTIMATORS[estimator], estimates)
             else:
                 grid.add_estimates("Estimate", estimates, error_label="Std. error")
-    two_sided = any(fit.two_sided for fit in results.fits("estimates"))
+    bases = dict.fromkeys(results.fits("estimates"), results.settings.basis)
     notes = [
-        names.model_note(results.settings.basis, {row.estimator for row in rows}, terms, two_sided),
+        names.model_note(bases, {row.estimator for row in rows}, terms, results.label),
         names.errors_note(stars=False),
         *_methods(results),
     ]
@@ -218,12 +241,23 @@ def _estimates_table(
 def _coefficients(results: StudyResults[Study]) -> Table:
     estimator = results.settings.estimator
     table = _estimates_table(results, f"{ESTIMATORS[estimator]} estimates", [estimator])
-    notes = notes_in(results.messages("estimates", "itt"))
+    notes = notes_in(results.messages("estimates"))
     missing = [str(note) for note in notes if note.code == "missing_outcomes"]
-    return replace(table, notes=[*table.notes, _people_note(results), *missing])
+    return replace(table, notes=[*table.notes, *_people_notes(results), *missing])
 
 
-def _people_note(results: StudyResults[Study]) -> str:
+def _people_notes(results: StudyResults[Study]) -> list[str]:
+    """The study's sample, for the outcomes that use it, and the counts that it does not give."""
+    others = with_other_design(results.settings)
+    sentences = {}
+    for fit in results.fits("estimates"):
+        sentences[fit] = [] if fit.outcome in others else [_kinds_of_people(results)]
+        if fit.outcome in others or fit.has_other_clusters:
+            sentences[fit].append(f"The fit has {head_counts_in_words(fit)}.")
+    return names.scoped_notes(sentences, results.label)
+
+
+def _kinds_of_people(results: StudyResults[Study]) -> str:
     sample = results.final_sample.table
     crossover = sample["crossover"].sum()
     unoffered = sample["unoffered"].sum() + crossover
@@ -238,7 +272,8 @@ def _estimators(results: StudyResults[Study]) -> Table:
     estimators = ["rsiv", "naive", results.settings.estimator]
     if results.fits("estimates")[0].small_groups:
         estimators.append("small_group")
-    return _estimates_table(results, "The estimators side by side", estimators)
+    table = _estimates_table(results, "The estimators side by side", estimators)
+    return _with_all_warnings(table, results)
 
 
 def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None = None) -> Table:
@@ -257,7 +292,8 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
             rows.append(across_terms(VCOV_LABELS[vcov], by_term, terms, digits))
     notes = [f"The first of our rows is the main result. {' '.join(_methods(results))}"]
     notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
-    return Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
+    table = Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
+    return _with_all_warnings(table, results)
 
 
 def _effects(results: StudyResults[Study]) -> Table:

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from rsiv.effect_kinds import itt_effects_of
-from rsiv.messages import notes_in
+from rsiv.facts import FitFacts
+from rsiv.messages import Message, notes_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.notes import IN_METHOD, OF_DETAILS, as_typed, completed
-from rsiv.render.tables.records import ResultRow, by_outcome, grouped, records
+from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, without_details
+from rsiv.render.tables.records import by_outcome, grouped, records
 from rsiv.render.tables.table import Table
 from rsiv.render.text import p_value
 from rsiv.settings.study import Study, file_name
+from rsiv.settings.variants import MAIN, as_typed, changes_of, repeats_main, variant
 
 SPECIFICATIONS = ("specifications", "specifications_itt")
-SHOWN = IN_METHOD - {"weights"}  # the method does not say that rows count
+SHOWN = IN_METHOD | {"keep", "also_keep"}  # in other sentences of the note
 ANALYSES = {"itt": ("itt", "intent-to-treat"), "rsiv": ("estimates", "treatment")}  # file, name
 EQUALITY = Heading("", "p-value, equal")
 
@@ -29,7 +29,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     for name in wanted:
         by_name[name] = _specifications(results, name, names.overall_effects)
     if wanted and results.settings.wants("itt"):
-        table = _specifications(results, wanted[-1], _effects_by_saturation)
+        table = _specifications(results, wanted[-1], names.effects_by_saturation)
         if len(table.data):
             caption = f"{table.caption} and saturation"
             by_name["specifications_by_saturation"] = replace(table, caption=caption)
@@ -43,16 +43,6 @@ def subgroups_name(column: str) -> str:
     return f"subgroups_{file_name(column)}"
 
 
-def _effects_by_saturation(itt: pd.DataFrame) -> pd.DataFrame:
-    """As in `main_by_saturation`: against the control, or else direct effects and spillovers."""
-    at_saturation = itt[itt["saturation"].notna()]
-    against_control = at_saturation["effect"].isin(itt_effects_of("control"))
-    if against_control.any():
-        return at_saturation[against_control]
-    others = itt_effects_of("direct", "spillover", "between_arms")
-    return at_saturation[at_saturation["effect"].isin(others)]
-
-
 def _specifications(
     results: StudyResults[Study], name: str, chosen: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> Table:
@@ -60,26 +50,27 @@ def _specifications(
     study = results.settings
     treatment = name == "specifications" and study.wants("rsiv")
     main = "estimates" if treatment else "itt"
-    changes = {
-        str(title): _changes(study, given) for title, given in (study.specifications or {}).items()
-    }
-    titles = list(changes)
+    titles = {title: title for title in study.variants}
     data = results[name]
     fits = results.fits(name)
-    if all(changes.values()):  # none is the study itself, so that comes first
+    messages = results.messages(name)
+    if not repeats_main(study):  # so that comes first
         title = names.main_title(titles)
-        titles.insert(0, title)
+        titles = {MAIN: title} | titles
         main_rows = results.rows(main, estimator=study.estimator) if treatment else results[main]
         data = _with_main(data, main_rows.assign(specification=title))
-        fits = [replace(fit, specification=title) for fit in results.fits(main)] + fits
+        fits = results.fits(main) + fits
+        of_main = [replace(message, specification=title) for message in results.messages(main)]
+        messages = of_main + messages
     if not treatment and "saturation" in data:
         data = chosen(data)
     rows = records(data)
-    control_arms = {(fit.specification, fit.outcome): fit.control_arm for fit in fits}
+    control_arms = {(titles[fit.specification], fit.outcome): fit.control_arm for fit in fits}
     for row in rows:
         row.control_arm = control_arms[row.specification, row.outcome]
 
-    columns = {title: Heading(title, f"({number})") for number, title in enumerate(titles, 1)}
+    numbers = {key: f"({number})" for number, key in enumerate(titles, 1)}
+    columns = {title: Heading(title, numbers[key]) for key, title in titles.items()}
     grid = EstimateGrid("", list(columns.values()), study.stars)
     fits_by_outcome = by_outcome(fits)
     for outcome, panel in by_outcome(rows).items():
@@ -88,22 +79,23 @@ def _specifications(
         by_column = grouped(panel, lambda row: columns[row.specification])
         for label, estimates in names.by_row_label(by_column, {}).items():
             grid.add_estimates(label, estimates)
-        grid.add_head_counts({columns[fit.specification]: fit for fit in fits_by_outcome[outcome]})
+        own = {columns[titles[fit.specification]]: fit for fit in fits_by_outcome[outcome]}
+        grid.add_head_counts(own)
 
     if treatment:
         estimators = {fit.estimator for fit in fits}
-        two_sided = any(fit.two_sided for fit in fits)
-        notes = [names.model_note(study.basis, estimators, {row.term for row in rows}, two_sided)]
+        bases = {fit: variant(study, fit.specification, fit.outcome).basis for fit in fits}
+        terms = {row.term for row in rows}
+        notes = [names.model_note(bases, estimators, terms, results.label, numbers)]
     else:
         notes = names.itt_notes(rows)
     notes.append(names.errors_note(study.stars))
-    for title, change in changes.items():
-        notes += _changes_note(columns[title], change)
-    numbers = {title: str(column.lower) for title, column in columns.items()}
+    for specification in study.variants:
+        notes += _changes_note(study, specification, numbers[specification], fits)
     notes += names.method_notes(names.as_shown(fits, rows), results.label, numbers)
     caption = "Coefficients" if treatment else "Intent-to-treat effects"
     table = grid.table(f"{caption} by specification", data, notes)
-    return completed(table, results, [main, name])
+    return completed(table, results, fits, without_details(messages), numbers)
 
 
 def _with_main(data: pd.DataFrame, main: pd.DataFrame) -> pd.DataFrame:
@@ -115,18 +107,16 @@ def _with_main(data: pd.DataFrame, main: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([main[shared], data])[list(data)]
 
 
-def _changes(study: Study, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    return {
-        key: value
-        for key, value in (given or {}).items()
-        if as_typed(value) != as_typed(getattr(study, key, None))
-    }
-
-
-def _changes_note(column: Heading, changes: Mapping[str, Any]) -> list[str]:
+def _changes_note(
+    study: Study, specification: str, number: str, fits: Sequence[FitFacts]
+) -> list[str]:
     """Of those that its method does not show, which leaves out any long list of covariates."""
-    phrases = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key not in SHOWN]
-    return [f"{column.lower} sets {'; '.join(phrases)}."] if phrases else []
+    changes = changes_of(study, specification)
+    used = options_behind(fits) | {"also_keep"}
+    if fits and changes and not changes.keys() & used:
+        return [f"{number} changes no option of these estimates."]
+    phrases = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key in used - SHOWN]
+    return [f"{number} sets {'; '.join(phrases)}."] if phrases else []
 
 
 def _subgroups(results: StudyResults[Study], column: str) -> Table:
@@ -135,6 +125,8 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
     rows = results.without_duplicates(records(data))
     label = results.label(column)
     categories = {row.category: Heading(label, row.category) for row in rows}
+    fits = [fit for fit in results.fits("subgroups") if fit.by == column]
+    fits_by_outcome = by_outcome(fits)
 
     grid = EstimateGrid("", [*categories.values(), EQUALITY], study.stars)
     for outcome, panel in by_outcome(rows).items():
@@ -146,7 +138,7 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
                 {categories[row.category]: row for row in estimates},
                 beside={EQUALITY: p_value(estimates[0].equality_pvalue)},
             )
-        _add_head_counts(grid, panel, categories)
+        _add_head_counts(grid, fits_by_outcome[outcome], categories)
 
     notes = [
         "Only a category's own outcomes count, and everyone stays a neighbour. The p-value tests "
@@ -154,41 +146,58 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
         names.errors_note(study.stars),
     ]
     analyses = grouped(rows, lambda row: row.analysis)
+    titles = {category: f"{label} = {category}" for category in categories}
+    as_columns = grouped((replace(fit, specification=fit.category) for fit in fits), _analysis)
     if "itt" in analyses:
-        methods = names.method_notes(results.fits("itt"), results.label)
+        shown = names.as_shown(as_columns["itt"], analyses["itt"])
+        methods = names.method_notes(shown, results.label, titles)
         notes.append(" ".join(["Intent-to-treat effects:", *names.itt_notes(rows), *methods]))
     if "rsiv" in analyses:
         meaning = names.treatment_notes(study.estimator, analyses["rsiv"])
-        methods = names.method_notes(results.fits("estimates"), results.label)
+        methods = names.method_notes(as_columns["rsiv"], results.label, titles)
         notes.append(" ".join(["Effects of treatment:", *meaning, *methods]))
+    if any(fit.has_other_clusters for fit in fits):
+        clusters = {(_analysis(fit), fit.outcome, fit.category): fit.clusters for fit in fits}
+        keys = zip(data["analysis"], data["outcome"], data["category"], strict=True)
+        data = data.assign(clusters=[clusters[key] for key in keys])
     table = grid.table(f"Effects by subgroup: {label}", data, notes)
-    sources = ["subgroups", *(ANALYSES[analysis][0] for analysis in analyses)]
-    table = completed(
-        table,
-        results,
-        sources,
-        lambda message: message.by in ("", column) and message.code not in OF_DETAILS,
-    )
+
+    own = [message for message in results.messages("subgroups") if message.by in ("", column)]
+    of_everyone = results.messages(*(ANALYSES[analysis][0] for analysis in analyses))
+    messages = own + _not_said_by_category(of_everyone, own)
+    table = completed(table, results, fits, without_details(messages))
     notes_on_column = [
         note for note in notes_in(results.messages("subgroups")) if note.by == column
     ]
     return table.with_messages(notes=notes_on_column)
 
 
+def _not_said_by_category(messages: Sequence[Message], own: Sequence[Message]) -> list[Message]:
+    """Each category's fit has its own counts, and decides for itself whether to reweight."""
+    said = {(message.outcome, message.code) for message in own}
+    return [
+        message
+        for message in messages
+        if (message.outcome, message.code) not in said and message.code != "uneven_response"
+    ]
+
+
+def _analysis(fit: FitFacts) -> str:
+    return "itt" if fit.estimator == "itt" else "rsiv"
+
+
 def _add_head_counts(
-    grid: EstimateGrid, rows: Sequence[ResultRow], categories: Mapping[str, Heading]
+    grid: EstimateGrid, fits: Sequence[FitFacts], categories: Mapping[str, Heading]
 ) -> None:
-    """Once, unless the two analyses have different people."""
+    """Once, unless the two analyses have different counts."""
+    by_analysis = grouped(fits, _analysis)
     counts = {
-        analysis: {categories[row.category]: (row.people, row.groups) for row in alike}
-        for analysis, alike in grouped(rows, lambda row: row.analysis).items()
+        frozenset((fit.category, fit.people, fit.groups, fit.clusters) for fit in alike)
+        for alike in by_analysis.values()
     }
-    first, *others = counts.values()
-    if all(other == first for other in others):
-        titled = {"": first}
+    if len(counts) == 1:
+        titled = {"": fits}
     else:
-        titled = {f", {ANALYSES[analysis][1]}": own for analysis, own in counts.items()}
-    for title, by_column in titled.items():
-        for place, noun in enumerate(("People", "Groups")):
-            entries = {column: f"{pair[place]:,}" for column, pair in by_column.items()}
-            grid.add_row(noun + title, entries)
+        titled = {f", {ANALYSES[analysis][1]}": alike for analysis, alike in by_analysis.items()}
+    for suffix, alike in titled.items():
+        grid.add_head_counts({categories[fit.category]: fit for fit in alike}, suffix)
