@@ -1,5 +1,6 @@
-"""Random sequences of edits, mistakes, kills and changes of data. Every run that succeeds must
-equal a clean build. RSIV_TEST_STEPS and RSIV_TEST_SEED choose a longer or another sequence."""
+"""Random sequences of edits to any declared option, mistakes, kills and changes of data. Every run
+that succeeds must equal a clean build. RSIV_TEST_STEPS and RSIV_TEST_SEED choose a longer or
+another sequence."""
 
 import contextlib
 import os
@@ -10,23 +11,12 @@ import subprocess
 from collections import Counter
 
 import psutil
+import pytest
 import yaml
-from helpers import ROLES, experiment
 from project import Folder, PlainFolder, assert_same_results, busy_worker
+from study_edits import BASE, OPTIONS, Editor, values_of, write_data
 
 STEPS, SEED = int(os.getenv("RSIV_TEST_STEPS", "10")), int(os.getenv("RSIV_TEST_SEED", "0"))
-EDITS = {
-    "outcome": [["y"], ["y", "high"], ["high", "y"], ["y", "high", "constant"]],
-    "derived": [{"high": f"y > {cut}", "constant": "1"} for cut in (0, 0.5, 1)],
-    "keep": [None, "g > 4"],
-    "adjust": [None, ["x"]],
-    "by": [None, ["x"]],
-    "level": [0.95, 0.9],
-    "analyses": [["rsiv", "itt"], ["itt"]],
-    "labels": [None, {"y": "Wage"}],
-    "specifications": [None, {"later": {"keep": "g > 9"}}, {"nobody": {"keep": "g < 0"}}],
-    "data": ["data.csv", "data.xlsx"],
-}
 MISTAKES = [
     {"outcome": ["y", "high"], "derived": {"high": "yy > 1"}},
     {"outcome": ["y", "high"], "derived": {"high": "word > 1"}},
@@ -34,6 +24,7 @@ MISTAKES = [
     {"by": ["xx"]},
     {"sampling_weight": "negative"},
 ]
+MOST_EDITS = 4  # in a step; with many, one that reruns everything would hide the others
 TARGETS = [None, None, None, "itt.parquet", "figures", "tables"]
 ACCIDENTS = ["kill", "terminate", "kill a worker", "save the data", "lose a file"]
 
@@ -43,7 +34,8 @@ class History:
         self.rng, self.place = random.Random(SEED), place
         (place / "study").mkdir()
         self.folder = Folder(place / "study")
-        self.study = {**ROLES, **{key: values[0] for key, values in EDITS.items()}}
+        self.editor = Editor(self.folder.folder, self.rng)
+        self.study = self.last_built = BASE
         self.events, self.clean_builds = Counter(), {}
         self.change_data()
 
@@ -52,19 +44,17 @@ class History:
         stored = self.place / f"data {self.version}"
         if not stored.exists():
             stored.mkdir()
-            people = experiment(self.version, groups=40)
-            people = people.assign(x=people.index % 2, word="a", negative=-1)
-            people.to_csv(stored / "data.csv")
-            people.to_excel(stored / "data.xlsx")
+            write_data(stored, self.version)
         shutil.copytree(stored, self.folder.folder, dirs_exist_ok=True)  # with their old dates
 
     def step(self):
-        for key in self.rng.sample(list(EDITS), self.rng.randrange(3)):
-            self.study[key] = self.rng.choice(EDITS[key])
+        for _ in range(self.rng.randrange(MOST_EDITS + 1)):
+            self.study = self.editor.edited(self.study)
         if self.rng.random() < 0.25:
             self.change_data()
         mistake = self.rng.choice(MISTAKES) if self.rng.random() < 0.2 else {}
-        self.folder.write("study.yaml", yaml.safe_dump(self.study | mistake))
+        # On the plain study, where no other option can make it harmless.
+        self.folder.write("study.yaml", yaml.safe_dump(BASE | mistake if mistake else self.study))
         if mistake:
             for _ in range(2):
                 self.folder.run(succeeds=False)
@@ -87,8 +77,14 @@ class History:
                 self.interfere(run, accident, delay)
             output = run.communicate(timeout=120)[0]
         self.events[f"{accident or 'undisturbed'}: {'failed' if run.returncode else 'equal'}"] += 1
-        assert run.returncode == 0 or accident not in (None, "lose a file"), output
+        if run.returncode and accident in (None, "lose a file"):
+            # Some options are refused only by a fit.
+            assert "Traceback" not in output, output
+            self.clean_folder(self.version).run(succeeds=False)
+            self.study = self.last_built
         if run.returncode == 0:
+            if not target:
+                self.last_built = self.study
             # Data saved as the run ended come too late for it.
             prefix, found = f"results/study/{target or ''}", folder.results()
             found = {name: found[name] for name in found if name.startswith(prefix)}
@@ -113,16 +109,34 @@ class History:
         if lost := files and self.rng.choice(files):
             shutil.rmtree(lost) if lost.is_dir() else lost.unlink()
 
+    def clean_folder(self, version):
+        self.events["clean builds"] += 1
+        place = self.place / f"clean {self.events['clean builds']}"
+        clean = Folder(shutil.copytree(self.place / f"data {version}", place))
+        clean.write("study.yaml", yaml.safe_dump(self.study))
+        return clean
+
     def clean_build(self, version, prefix):
         key = (version, yaml.safe_dump(self.study))
         if key not in self.clean_builds:
-            place = self.place / f"clean {len(self.clean_builds)}"
-            clean = Folder(shutil.copytree(self.place / f"data {version}", place))
-            clean.write("study.yaml", key[1])
+            clean = self.clean_folder(version)
             clean.run()
             self.clean_builds[key] = clean.results()
         results = self.clean_builds[key]
         return {name: results[name] for name in results if name.startswith(prefix)}
+
+
+@pytest.fixture(scope="module")
+def editor(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("edits")
+    write_data(folder, version=0)
+    return Editor(folder, random.Random(0))
+
+
+@pytest.mark.parametrize("key", OPTIONS)
+def test_every_option_can_be_edited(editor, key):
+    """If a new option fails here, give study_edits.py a column or an example that suits it."""
+    assert editor.with_new_value(BASE, key), f"{key} takes none of {values_of(key)}"
 
 
 def test_every_success_equals_a_clean_build(tmp_path):
@@ -132,4 +146,4 @@ def test_every_success_equals_a_clean_build(tmp_path):
     history.folder.write("study.yaml", yaml.safe_dump(history.study))
     history.run(None)
     print(dict(sorted(history.events.items())))
-    assert history.events["undisturbed: equal"] > 0
+    assert history.events["undisturbed: equal"] > history.events["undisturbed: failed"]
