@@ -1,7 +1,6 @@
 """Warnings that hold for any comparison of saturations, whatever the estimator."""
 
 import numpy as np
-from scipy.special import chdtrc
 
 from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
@@ -11,6 +10,8 @@ from rsiv.wording import percent
 FEW_GROUPS = 30
 FEW_AT_ONE_SATURATION = 10
 FEW_CLUSTERS = 12
+FEW_EFFECTIVE_CLUSTERS = 70
+UNEVEN_CLUSTERS = 0.6  # their effective number over their number
 MANY_SATURATIONS = 8
 LARGE_STRATUM = 10  # groups or clusters
 PERCENT_ROUNDING = 0.00501  # of a share to whole percents
@@ -37,6 +38,20 @@ def few_clusters(clusters: int) -> list[Message]:
     return [warning("few_clusters", f"Few clusters: only {clusters}. {TOO_SMALL}")]
 
 
+def uneven_clusters(size: Array, remedy: str) -> list[Message]:
+    """By the effective number of clusters, (Σ n)² / Σ n². `size`, (clusters,), has each one's n:
+    the weight of its people with an outcome."""
+    clusters = np.count_nonzero(size)
+    effective = size.sum() ** 2 / np.sum(size**2)
+    if effective >= min(FEW_EFFECTIVE_CLUSTERS, UNEVEN_CLUSTERS * clusters):
+        return []
+    text = (
+        f"The groups or clusters are very uneven in size: the {clusters:,} count as only "
+        f"{effective:.0f} effective clusters. {TOO_SMALL} Use {remedy}."
+    )
+    return [warning("uneven_clusters", text)]
+
+
 def small_blocks(name: str, category: Array, cluster: Array) -> list[Message]:
     """For errors with Stata's factor or none, which do not allow for fixed effects that a few
     clusters share. The arrays pair the fixed effect's categories with their groups' clusters."""
@@ -50,25 +65,6 @@ def small_blocks(name: str, category: Array, cluster: Array) -> list[Message]:
         f"reject too often. Cluster by {name!r}, or use the default correction."
     )
     return [warning("small_blocks", text)]
-
-
-def unequal_strata(saturation: Array, strata: Array | None) -> list[Message]:
-    """By Pearson's test that large strata have the same shares of saturations."""
-    if strata is None or strata.max() == 0 or len(strata) <= LARGE_STRATUM * (strata.max() + 1):
-        return []
-    level = np.unique(saturation, return_inverse=True)[1]
-    groups = np.zeros((strata.max() + 1, level.max() + 1))
-    np.add.at(groups, (strata, level), 1)
-    expected = np.outer(groups.sum(axis=1), groups.sum(axis=0)) / len(level)
-    statistic = np.sum((groups - expected) ** 2 / expected)
-    if not chdtrc(strata.max() * level.max(), statistic) < 1e-3:
-        return []
-    text = (
-        "The strata plainly had different chances of a saturation. Fixed effects then weight the "
-        "strata unequally, and treatment effects assume one design for all. Analyse strata with "
-        "the same chances together, using `keep`."
-    )
-    return [warning("unequal_strata", text)]
 
 
 def realised_shares(cells: Cells) -> list[Message]:

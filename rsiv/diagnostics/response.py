@@ -1,7 +1,8 @@
 """Checks on whose outcome is observed.
 
 Q assumes the design's mix of saturations. Outcomes that are missing more at some saturations
-change that mix and bias RS-IV, even if they are missing at random within each.
+change that mix and bias RS-IV, even if they are missing at random within each. Outcomes that are
+missing more among the treated, or less, change the mix of compliers and never-takers.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from rsiv.arrays import Array
-from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups
+from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups, uneven_clusters
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
@@ -26,6 +27,7 @@ WHO = {
 KINDS_ON_SIDE = {"unoffered": [UNOFFERED, CROSSOVER], "offered": [DECLINED, TREATED]}
 UNEVEN = 0.9  # lowest response rate over the highest
 SIGNIFICANT = 0.01
+SIGNIFICANT_BY_KIND = 0.001  # so that this test adds little to the others' false alarms
 NOT_BY_CHANCE = 20  # people
 
 
@@ -65,6 +67,11 @@ def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
     if thin != few_groups(cells.saturation):
         prefix = "Counting only groups with an observed outcome. "
         messages += [replace(message, text=prefix + message.text) for message in thin]
+    if model.vcov != "jackknife":
+        size = cells.observed.sum(axis=0)
+        if cells.cluster is not None:
+            size = np.bincount(cells.cluster, size)
+        messages += uneven_clusters(size, "`vcov: jackknife`")
     for kind in range(len(cells.count)):
         groups = informative_groups(cells, kind, model).sum()
         if 0 < groups < FEW_AT_ONE_SATURATION:
@@ -73,6 +80,12 @@ def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
                 "rest on them are fragile."
             )
             messages.append(warning("few_groups_of_a_kind", text))
+        if cells.target_count[kind].sum() >= NOT_BY_CHANCE and not cells.observed[kind].any():
+            text = (
+                f"The outcome is missing for all {WHO[kind]}. That biases any comparison of the "
+                "offered with the unoffered, and reweighting cannot mend it."
+            )
+            messages.append(warning("no_outcome_of_a_kind", text))
         if groups > 1 and not cells.varies(kind):
             text = (
                 f"The outcome does not vary among {WHO[kind]}. Standard errors near zero, and "
@@ -105,7 +118,19 @@ def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str
                 f"The {quantity.format('')} is {unoffered} among the unoffered and {offered} among "
                 "the offered."
             )
-    return sentences
+    # Response that varies with saturation also sets the kinds apart, without their being its cause.
+    return sentences or _uneven_kinds(_by_kind(cells, observed), weighted)
+
+
+def _uneven_kinds(response: Response, weighted: bool) -> list[str]:
+    """Sampling weights may rightly differ between kinds of people, or make up for their response.
+    So both the response rates and the weights per person must be uneven."""
+    by_head = replace(response, weight=response.observed)
+    if not _is_uneven(by_head, False, SIGNIFICANT_BY_KIND) or not _is_uneven(response, weighted):
+        return []
+    pairs = zip(response.observed / response.people, response.places, strict=True)
+    listed = ", ".join(f"{rate:.0%} of {who}" for rate, who in pairs)
+    return [f"The share with an observed outcome varies with take-up or the offer ({listed})."]
 
 
 def _uneven_parts(response: Response, weighted: bool) -> dict[str, list[str]]:
@@ -125,7 +150,7 @@ def _uneven_parts(response: Response, weighted: bool) -> dict[str, list[str]]:
     return parts
 
 
-def _is_uneven(response: Response, weighted: bool) -> bool:
+def _is_uneven(response: Response, weighted: bool, alpha: float = SIGNIFICANT) -> bool:
     """Both in size, and by the χ² test Σ (rⱼ − r̄)²/vⱼ of the weights per person rⱼ."""
     rate = response.weight / response.people
     if len(rate) < 2 or rate.min() >= UNEVEN * rate.max():
@@ -136,24 +161,44 @@ def _is_uneven(response: Response, weighted: bool) -> bool:
         overall = response.weight.sum() / response.people.sum()
         precision = response.people / (overall * (1 - overall))
     statistic = precision @ (rate - np.average(rate, weights=precision)) ** 2
-    return bool(chdtrc(len(rate) - 1, statistic) < SIGNIFICANT)
+    return bool(chdtrc(len(rate) - 1, statistic) < alpha)
 
 
 def _by_saturation(cells: Cells, observed: Array, side: str) -> Response:
     kinds = [kind for kind in KINDS_ON_SIDE[side] if kind < len(cells.count)]
     used = cells.target_count[kinds].any(axis=0) & (cells.saturation > 0)
-    group_people = cells.target_count[kinds].sum(axis=0)[used]
-    group_weight = cells.observed[kinds].sum(axis=0)[used]
-    levels, level, groups = np.unique(
-        cells.saturation[used], return_inverse=True, return_counts=True
+    levels, level = np.unique(cells.saturation[used], return_inverse=True)
+    return _added_up(
+        [percent(saturation) for saturation in levels],
+        level,
+        group_people=cells.target_count[kinds].sum(axis=0)[used],
+        group_observed=observed[kinds].sum(axis=0)[used],
+        group_weight=cells.observed[kinds].sum(axis=0)[used],
     )
-    people = np.bincount(level, group_people)
-    weight = np.bincount(level, group_weight)
-    squares = np.bincount(level, (group_weight - group_people * (weight / people)[level]) ** 2)
+
+
+def _by_kind(cells: Cells, observed: Array) -> Response:
+    """Without kinds that are rare, or that have no outcome to reweight."""
+    people = cells.target_count * (cells.saturation > 0)
+    is_common = people.sum(axis=1, keepdims=True) >= NOT_BY_CHANCE
+    used = (people > 0) & is_common & observed.any(axis=1, keepdims=True)
+    kinds, kind = np.unique(np.nonzero(used)[0], return_inverse=True)
+    places = [WHO[kind] for kind in kinds]
+    return _added_up(places, kind, people[used], observed[used], cells.observed[used])
+
+
+def _added_up(
+    places: list[str], place: Array, group_people: Array, group_observed: Array, group_weight: Array
+) -> Response:
+    """The arrays have an entry for each group in each place, which `place` numbers."""
+    groups = np.bincount(place)
+    people = np.bincount(place, group_people)
+    weight = np.bincount(place, group_weight)
+    squares = np.bincount(place, (group_weight - group_people * (weight / people)[place]) ** 2)
     return Response(
-        places=[percent(saturation) for saturation in levels],
+        places=places,
         people=people,
-        observed=np.bincount(level, observed[kinds].sum(axis=0)[used]),
+        observed=np.bincount(place, group_observed),
         weight=weight,
         variance=np.where(groups > 1, squares * groups / np.maximum(groups - 1, 1), weight**2),
     )

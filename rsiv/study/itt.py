@@ -119,6 +119,9 @@ class IttFit:
             if comparison.means.is_thin(contrast.weights)
         ]
         warnings += itt_warnings.lone_clusters(full.means) + itt_warnings.thin_comparisons(thin)
+        if self._options.correction and self._options.weighting != "groups":
+            size = np.bincount(self._layout.cluster, self._weights.observed.sum(axis=0))
+            warnings += design.uneven_clusters(size, "the default `correction`")
 
         tests = []
         if with_tests:

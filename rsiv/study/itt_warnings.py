@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from rsiv.arrays import Array
 from rsiv.diagnostics import design
+from rsiv.diagnostics.strata import unequal_strata
 from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.itt import WEAK
@@ -23,7 +24,7 @@ def of_design(sample: Sample, has_outcome: Array, clusters: int) -> list[Message
     warnings += design.offers_far_from_saturation(cells)
     if sample.cluster is not None:
         warnings += design.few_clusters(clusters)
-    return warnings + design.unequal_strata(cells.saturation, groups.strata)
+    return warnings + unequal_strata(cells, groups.strata)
 
 
 def absorbed_effects(contrasts: Sequence[Contrast]) -> list[Message]:

@@ -9,6 +9,7 @@ from rsiv.diagnostics import design
 from rsiv.diagnostics.cautions import cautions, groups_are_small
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
 from rsiv.diagnostics.response import outcome_cautions, uneven_response
+from rsiv.diagnostics.strata import unequal_strata
 from rsiv.errors import NotIdentifiedError, naming_column
 from rsiv.estimation.adjustment import reweighted
 from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED, Cells
@@ -18,7 +19,7 @@ from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
 from rsiv.estimation.solution import Solution
 from rsiv.facts import FitFacts
-from rsiv.messages import Message, about_outcome, warning
+from rsiv.messages import Message, about_outcome, note, warning
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.method import Method
@@ -41,6 +42,7 @@ class Prepared:
     model: Model
     uneven: list[str]  # how response departs from the design's mix
     reweight: bool
+    automatic: bool  # whether `auto` chose to reweight
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepa
     heads = sample.select(sums.observed[: len(cells.count)]) if weighted else None
     uneven = uneven_response(cells, model, heads)
     automatic = method.missing_outcomes == "auto" and bool(uneven) and not weighted
-    return Prepared(cells, model, uneven, automatic or method.missing_outcomes == "reweight")
+    reweight = automatic or method.missing_outcomes == "reweight"
+    return Prepared(cells, model, uneven, reweight, automatic)
 
 
 def fit_estimand(
@@ -168,7 +171,7 @@ def combine(
     messages = [*sums.all_messages(sample), *ior, *cautions(cells, model)]
     if cells.cluster is not None:
         messages += design.few_clusters(cells.clusters)
-    messages += design.unequal_strata(cells.saturation, sample.strata)
+    messages += unequal_strata(cells, sample.strata)
     warnings = outcome_cautions(cells, model) + _response_warnings(prepared, sums) + joined.warnings
     facts = FitFacts(
         outcome=outcome,
@@ -208,11 +211,14 @@ def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
             "Outcomes were reweighted to the head counts, which is right unless response depends "
             "on the outcome itself."
         )
+        if prepared.automatic:
+            consequence += " To accept that, set `missing_outcomes: reweight`."
     elif sums.facts.sampling_weight:
         consequence = (
-            "So the weighted sample does not have the design's mix of saturations, which these "
+            "So the weighted sample does not have the design's mix of people, which these "
             "estimates assume. Compare with a fit without `sampling_weight`."
         )
     else:
         consequence = "This biases the estimates, possibly by a lot. See `missing_outcomes`."
-    return [warning("uneven_response", f"{sentence} {consequence}") for sentence in prepared.uneven]
+    message = note if prepared.reweight and not prepared.automatic else warning
+    return [message("uneven_response", f"{sentence} {consequence}") for sentence in prepared.uneven]
