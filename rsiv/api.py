@@ -81,7 +81,8 @@ def fit(
     if options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
     people = _people(options, one_sided=estimator != "complier_weighted")
-    return FitResult.of(required(analyse(people, options, method=options).treatment), options)
+    treatment = required(analyse(people, options, method=options).treatment)
+    return FitResult.of(treatment, options, people.prepared())
 
 
 def itt(
@@ -117,7 +118,8 @@ def itt(
     """
     options = IttOptions.checked(_with_reading(locals()))
     people = _people(options, one_sided=False)
-    return IttResult.of(required(analyse(people, options, method=None).itt), options)
+    effects = required(analyse(people, options, method=None).itt)
+    return IttResult.of(effects, options, people.prepared())
 
 
 def ior_test(

@@ -18,8 +18,10 @@ from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.formats import as_html, as_markdown, as_text
 from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.power import power_table
+from rsiv.render.tables.preparation import in_brief
 from rsiv.render.tables.table import Table
 from rsiv.render.text import digits_for
+from rsiv.sample.preparation import Prepared
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients
@@ -86,9 +88,10 @@ class FitResult(_Displayed):
     _estimates: Coefficients
     _settings: FitOptions
     _facts: FitFacts
+    _prepared: list[Prepared]
 
     @classmethod
-    def of(cls, fit: TreatmentFit, options: FitOptions) -> FitResult:
+    def of(cls, fit: TreatmentFit, options: FitOptions, prepared: list[Prepared]) -> FitResult:
         return cls(
             outcome=options.outcome,
             nobs=fit.facts.people,
@@ -98,6 +101,7 @@ class FitResult(_Displayed):
             _estimates=fit.coefficients,
             _settings=options,
             _facts=fit.facts,
+            _prepared=prepared,
         )
 
     @property
@@ -146,6 +150,7 @@ class FitResult(_Displayed):
         table = result_tables.fit_summary(
             self.tidy(), self._estimates.basis.name, self._settings, self._facts
         )
+        table = table.with_notes(in_brief(self._prepared))
         return Summary([table.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:
@@ -170,9 +175,10 @@ class IttResult(_Displayed):
     _effects: Effects
     _settings: IttOptions
     _facts: FitFacts
+    _prepared: list[Prepared]
 
     @classmethod
-    def of(cls, itt: IttEffects, options: IttOptions) -> IttResult:
+    def of(cls, itt: IttEffects, options: IttOptions, prepared: list[Prepared]) -> IttResult:
         return cls(
             outcome=options.outcome,
             tests=tests_table(itt.tests),
@@ -181,6 +187,7 @@ class IttResult(_Displayed):
             _effects=itt.effects,
             _settings=options,
             _facts=itt.facts,
+            _prepared=prepared,
         )
 
     @property
@@ -213,6 +220,7 @@ class IttResult(_Displayed):
             tidy, self.outcome, self._settings.level, method, digits, self._facts.control_arm
         )
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
+        tests = tests.with_notes(in_brief(self._prepared))
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:

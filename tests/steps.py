@@ -8,8 +8,8 @@ from rsiv.settings.data import Variable
 from rsiv.study.checks import predict_compliance
 
 
-def raw_table(data, names, optional=None):
-    return RawTable(open_sheet(data, names), names, optional=optional)
+def raw_table(data, names):
+    return RawTable(open_sheet(data, names), names)
 
 
 def either(names):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.settings.declare import Schema, Settings
+from rsiv.settings.yaml_quotes import items_of
 from rsiv.settings.yaml_text import parse_yaml, read_yaml
 
 # What stands for a flag's value in the help: by its key, or else by its type.
@@ -73,10 +74,9 @@ def _option(key: str, value: Any, types: list[str]) -> Any:
 
 
 def _list_items(words: list[str]) -> list[str]:
-    """`a b`, `a,b` and `[a, b]` are the same list."""
+    """`a b`, `a,b` and `[a, b]` are the same list. A comma in parentheses is part of an item."""
     joined = ",".join(word.strip(",") for word in words)
-    items = joined.strip("[]").split(",")
-    return [item.strip() for item in items if item.strip()]
+    return items_of(joined.strip("[]"))
 
 
 def _number_or_text(item: str, flag: str) -> Any:

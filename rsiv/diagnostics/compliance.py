@@ -39,7 +39,7 @@ def regress_compliance(
         for batch in people.batches(variables):
             values: dict[str, Array] = {}
             for column in columns:
-                values |= dummies(column, batch.values[column.name])
+                values |= dummies(column, batch.values[Variable(column.name, "either")])
             x = np.array([values[term] for term in terms])
             used = np.isin(batch.kind, [DECLINED, TREATED]) & np.isfinite(x).all(axis=0)
             if not used.any():

@@ -1,4 +1,4 @@
-"""A batch of rows, whose columns are read as numbers or as dates."""
+"""A batch of rows. Each column holds numbers, text, dates or durations, whatever the format."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -6,20 +6,29 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rsiv.arrays import Array
-from rsiv.reading.dates import ANY_DATE, WRITTEN_DAYS, Calendar, look_like_dates, written_days
+from rsiv.reading.dates import DATES, DURATIONS, Clock
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
-
-SAMPLE_ROWS = 1000
+from rsiv.reading.written_times import written_days
 
 
 @dataclass(frozen=True)
 class Values:
     numbers: Array  # one for each row, or one for all; NaN where missing
-    calendar: Calendar | None = None  # if they are dates
+    clock: Clock | None = None  # if they are dates or durations
+    lost_times: bool = False  # whether date() has made whole days of them
+
+    @property
+    def is_date(self) -> bool:
+        return self.clock is not None and self.clock.is_date
+
+    def in_days(self) -> "Values":
+        if self.clock is None:
+            return self
+        days = self.clock.days(self.numbers)
+        return replace(self, numbers=days, clock=DATES if self.is_date else DURATIONS)
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class Batch:
     rows: Array  # the row numbers that messages cite
     reader: ValueReader
     log: ReadingLog
-    calendars: dict[str, Calendar | None] = field(default_factory=dict)  # of numeric dates
+    clocks: dict[str, Clock | None] = field(default_factory=dict)
 
     def where(self, keep: Array) -> Self:
         selection = pa.array(keep)
@@ -38,9 +47,9 @@ class Batch:
     def only(self, names: Iterable[str]) -> Self:
         return replace(self, columns={name: self.columns[name] for name in names})
 
-    def with_column(self, name: str, column: pa.Array, calendar: Calendar | None) -> Self:
+    def with_column(self, name: str, column: pa.Array, clock: Clock | None) -> Self:
         columns = self.columns | {name: column}
-        return replace(self, columns=columns, calendars=self.calendars | {name: calendar})
+        return replace(self, columns=columns, clocks=self.clocks | {name: clock})
 
     def numbers(self, name: str) -> Array:
         values, bad = self.reader.numbers(self.columns[name], name)
@@ -49,46 +58,42 @@ class Batch:
                 "If such values mean missing, list them under `missing_values`. For numbers with "
                 "thousands separators, state `decimal`. To turn text into numbers, use `derived`."
             )
+            if clock := self.clocks.get(name):
+                advice = f"For a number of days, derive {days_formula(name, clock)}."
             what = f"column {name!r} is not a number"
             self.log.problem(what, advice, bad, self.rows, name, self.columns[name])
         return values
 
     def finite(self, name: str) -> Array:
         values = self.numbers(name)
-        advice = (
-            "Correct those values, or leave them blank if they are missing. In a formula, write "
-            "where(x > 0, ln(x)) or where(x != 0, 1 / x) to get Stata's missing values."
-        )
+        advice = "Correct those values. If they mean missing, list inf under `missing_values`."
         self.log.problem(f"column {name!r} is infinite", advice, np.isinf(values), self.rows, name)
         return values
 
-    def holds_dates(self, name: str, in_any_form: bool = False) -> bool:
-        """Text is judged by its first values. Other forms, like 1/2/2019, will be refused."""
+    def times(self, name: str) -> Values:
+        """Of a column that has a clock."""
         column = self.columns[name]
+        clock = self.clocks[name]
+        assert clock is not None
         if not is_text(column):
-            return self.calendars.get(name) is not None
-        text = self.reader.text(column[:SAMPLE_ROWS]).drop_null()
-        if not len(text):
-            text = self.reader.text(pc.unique(column)).drop_null()
-        is_date = look_like_dates(text)
-        if in_any_form:
-            is_date = is_date | mask(pc.match_substring_regex(text, ANY_DATE))
-        return len(text) > 0 and bool(is_date.all())
-
-    def dates(self, name: str) -> Values:
-        """Of a column that holds them, or of text that ought to."""
-        column = self.columns[name]
-        if not is_text(column):
-            return Values(self.finite(name), self.calendars[name])
+            return Values(self.finite(name), clock)
         coded = column.dictionary_encode(null_encoding="encode")
         text = self.reader.text(coded.dictionary)
-        days = written_days(text)
+        days = written_days(text, clock)
         positions = coded.indices.to_numpy()
         unreadable = np.isnan(days) & mask(text.is_valid())
+        what = f"column {name!r} is not {'a date' if clock.is_date else 'a duration'}"
         advice = (
-            "Write dates like 2019-01-31 or 31jan2019. If such values mean missing, list them "
-            "under `missing_values`."
+            "Write dates like 2019-01-31 or 31jan2019, which can be read in one way only, and "
+            "durations like 1:30:00. If such values mean missing, list them under `missing_values`."
         )
-        what = f"column {name!r} is not a date"
         self.log.problem(what, advice, unreadable[positions], self.rows, name, column)
-        return Values(days[positions], WRITTEN_DAYS)
+        if clock.first:
+            what = f"Dates in column {name!r} were read with the {clock.first} first"
+            self.log.note(what, np.isfinite(days[positions]).sum())
+        return Values(days[positions], clock)
+
+
+def days_formula(text: str, clock: Clock) -> str:
+    """The plain form of a date or a duration as a number."""
+    return f'days(date("1960-01-01"), {text})' if clock.is_date else f"days({text})"

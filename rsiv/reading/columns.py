@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.dates import Calendar
+from rsiv.reading.dates import Clock
 from rsiv.wording import examples, how_to_set, suggest
 
 BATCH_ROWS = 1 << 19
@@ -25,7 +25,7 @@ class StoredColumn:
     unreadable: str = ""  # why, as the end of a sentence that starts with the column's name
     note: str = ""  # shown only if the column is used
     is_categorical: bool = False  # declared so, as a factor is, even if its values are numbers
-    calendar: Calendar | None = None  # if its numbers are dates
+    clock: Clock | None = None  # if its numbers are dates or durations
 
 
 @dataclass

@@ -19,7 +19,6 @@ from rsiv.reading.columns import (
 )
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.kinds import unpacked, unsupported
-from rsiv.reading.values import simplified
 
 MAX_CELLS = 20_000_000
 
@@ -56,7 +55,7 @@ def read_excel(path: Path, hint: list[str], sheet: str | None) -> Sheet:
 
     def column_at(position: int) -> pa.Array:
         values = [None if row[position] == "" else row[position] for row in rows]
-        return simplified(as_arrow(values))
+        return as_arrow(values)
 
     notes = []
     if len(names) > 1 or rows_above > 1:

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
+from rsiv.reading.dates import Clock
 from rsiv.reading.frames import read_frame
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held, on_disk
 from rsiv.reading.strays import StrayRows, extra_headers
@@ -20,12 +21,13 @@ from rsiv.reading.values import simplified
 from rsiv.spool import Spool
 from rsiv.wording import counted
 
+ARROW_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
 
 class RawTable:
     """Some columns of a sheet, by the names that the user gave. Iterate once for the batches.
 
-    `wanted` are the columns that show where the data begin, and `also` any others. Columns whose
-    names satisfy `optional` come too, unless they would cause an error.
+    `wanted` are the columns that show where the data begin, and `also` any others.
     """
 
     def __init__(
@@ -34,7 +36,6 @@ class RawTable:
         wanted: Sequence[str],
         also: Sequence[str] = (),
         encoding: str | None = None,
-        optional: Callable[[str], bool] | None = None,
     ) -> None:
         self.sheet = sheet
         self.header = [column.name.strip() for column in sheet.columns]
@@ -43,7 +44,7 @@ class RawTable:
         self.value_labels: dict[str, Mapping[Any, str]] = {
             name: _by_code(column.value_labels) for name, column in self.columns.items()
         }
-        self._optional = optional_positions(sheet, optional) if optional else {}
+        self.clocks = {name: column.clock for name, column in self.columns.items() if column.clock}
         self._own_notes = [note for name in wanted if (note := self.columns[name].note)]
         self.stray_rows = StrayRows()
         self.first_row = sheet.first_row  # as the user's software numbers it
@@ -66,11 +67,7 @@ class RawTable:
             self.stray_rows.batch = batch
             self.stray_rows.first_row = row
             row += len(next(iter(batch.values())))
-            yield {name: batch[name] for name in self._optional | self._positions}
-
-    @property
-    def optional_names(self) -> list[str]:
-        return list(self._optional)
+            yield {name: batch[name] for name in self._positions}
 
     @property
     def notes(self) -> list[str]:
@@ -80,12 +77,16 @@ class RawTable:
     def _typed_batches(self, encoding: str | None) -> Iterator[dict[str, pa.Array]]:
         # In a sheet with a header row, a total is mostly called so in the first column.
         first = {self.header[0]: 0} if self.sheet.first_row > 1 else {}
-        positions = first | self._optional | self._positions
+        positions = first | self._positions
         order = sorted(set(positions.values()))
         for batch in self.sheet.read(order):
+            stored = {name: batch[order.index(position)] for name, position in positions.items()}
+            for name, column in stored.items():
+                if pa.types.is_duration(column.type):
+                    self.clocks[name] = Clock("", ARROW_UNITS[column.type.unit])
             yield {
-                name: _typed(batch[order.index(position)], name, name in self.columns, encoding)
-                for name, position in positions.items()
+                name: _typed(column, name, name in self.columns, encoding)
+                for name, column in stored.items()
             }
 
 
@@ -101,15 +102,6 @@ def positions_of(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
     return positions
 
 
-def optional_positions(sheet: Sheet, is_wanted: Callable[[str], bool]) -> dict[str, int]:
-    header = [column.name.strip() for column in sheet.columns]
-    return {
-        name: position
-        for position, name in enumerate(header)
-        if is_wanted(name) and header.count(name) == 1 and not sheet.columns[position].unreadable
-    }
-
-
 def parsed_once(sheet: Sheet, positions: Sequence[int], folder: Path) -> Sheet:
     """The same sheet, for several passes over some of its columns. Large ones wait in `folder`."""
     first = [0] if sheet.first_row > 1 else []  # RawTable reads it too
@@ -119,8 +111,9 @@ def parsed_once(sheet: Sheet, positions: Sequence[int], folder: Path) -> Sheet:
         spool.append(batch, sum(column.nbytes for column in batch))
 
     def read(wanted: list[int]) -> Iterator[list[pa.Array]]:
-        for batch in spool:
-            yield [batch[order.index(position)] for position in wanted]
+        if not set(wanted) <= set(order):
+            return sheet.read(wanted)
+        return ([batch[order.index(position)] for position in wanted] for batch in spool)
 
     return replace(sheet, read=read)
 

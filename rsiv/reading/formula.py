@@ -5,7 +5,7 @@ import datetime
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -32,9 +32,11 @@ OPERATORS: dict[type, str] = {
     ast.And: "and",
     ast.Or: "or",
 }
-SUMMARIES = ("sum", "mean", "sd", "quantile")  # count is a sum
+EXTREMES = {"min": "least", "max": "most"}  # their names when they are taken over rows
+SUMMARIES = ("count", "sum", "mean", "sd", "quantile", *EXTREMES.values())
 TESTS_OF_MISSING = {"==": "missing", ">=": "missing", "!=": "present", "<": "present"}  # x == .
 MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+COMPARISONS = MIRRORED.keys()
 SYNTAX = (
     "A formula may use columns, numbers, quoted text, + - * / ^, == != < <= > >=, in [...], "
     '& | ! (or and, or, not), functions such as log(x), and column("a name with spaces").'
@@ -49,24 +51,25 @@ TOO_LONG = (
 class Term:
     """A column, a constant, or a function of other terms. Operators are functions too."""
 
-    function: str  # a key of functions.FUNCTIONS; or column, number, text or date
+    function: str  # a key of functions.FUNCTIONS, or in SUMMARIES; or column, number, text or date
     place: PlaceInFormula
-    number: int  # within its formula
     arguments: Sequence["Term"] = ()
     value: Any = None  # a column's name, a constant, or a quantile's share
+    has_by: bool = False  # whether a summary's categories were named by that word
 
     @property
     def text(self) -> str:
         """As it was typed."""
         return self.place.text
 
-    def walk(self) -> Iterator["Term"]:
-        """This term and all within it, from left to right."""
+    def walk(self, skip: Collection[str] = ()) -> Iterator["Term"]:
+        """This term and all within it, from left to right. It does not enter these functions."""
         waiting = [self]
         while waiting:
             term = waiting.pop()
             yield term
-            waiting += reversed(term.arguments)
+            if term.function not in skip:
+                waiting += reversed(term.arguments)
 
 
 @lru_cache(maxsize=1000)
@@ -74,25 +77,46 @@ def parse(formula: str) -> Term:
     return _Parser(formula).parse()
 
 
-def names_in(formula: str | None) -> list[str]:
+def names_in(formula: str | None, skip: Collection[str] = ()) -> list[str]:
     if not formula:
         return []
-    return [term.value for term in parse(formula).walk() if term.function == "column"]
+    return [term.value for term in parse(formula).walk(skip) if term.function == "column"]
 
 
-def has_summary(formula: str) -> bool:
-    return any(term.function in SUMMARIES for term in parse(formula).walk())
+def names_in_own_row(formula: str | None) -> list[str]:
+    return names_in(formula, skip=["at"])
 
 
-def resolve(names: Iterable[str], derived: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
+def names_but_at_values(formula: str | None) -> list[str]:
+    """Those in a row's own terms, and in the conditions of at()."""
+    terms = parse(formula).walk(skip=["at"]) if formula else ()
+    tests = [term.arguments[1].text for term in terms if term.function == "at"]
+    return names_in_own_row(formula) + [name for test in tests for name in names_in(test)]
+
+
+def needs_passes(formula: str) -> bool:
+    return any(term.function in (*SUMMARIES, "at") for term in parse(formula).walk())
+
+
+def is_at(name: str) -> bool:
+    """at(y, wave == 0) may stand where a column's name does."""
+    return bool(re.fullmatch(r"at\s*\(.*,.*\)", name, re.DOTALL))
+
+
+def resolve(
+    names: Iterable[str],
+    derived: Mapping[str, str],
+    used_in: Callable[[str], list[str]] = names_in,
+) -> tuple[list[str], dict[str, str]]:
     """The file's columns and the formulas that `names` rest on. A formula sees those above it."""
     needed = dict.fromkeys(names)
+    derived = {**derived, **{name: derived.get(name, name) for name in filter(is_at, needed)}}
     used = {}
     for name in reversed(list(derived)):
         if name in needed:
             del needed[name]
             used[name] = derived[name]
-            needed.update(dict.fromkeys(names_in(derived[name])))
+            needed.update(dict.fromkeys(used_in(derived[name])))
     for name in derived.keys() - used.keys():  # headers ignore case, so this would pass unseen
         for other in needed:
             if other != name and other.casefold() == name.casefold():
@@ -152,13 +176,13 @@ class _Parser:
     def _term(self, node: ast.expr) -> Term:
         self._terms += 1
         self._depth += 1
-        number = self._terms
         if self._depth > MAX_FORMULA_DEPTH or self._terms > MAX_TERMS:
             raise self._place(node).refusal(TOO_LONG)
         operation = self._operation(node)
         arguments = [self._term(operand) for operand in operation.operands]
         self._depth -= 1
-        return Term(operation.function, self._place(node), number, arguments, operation.value)
+        has_by = isinstance(node, ast.Call) and bool(node.keywords)
+        return Term(operation.function, self._place(node), arguments, operation.value, has_by)
 
     def _operation(self, node: ast.expr) -> _Operation:
         match node:
@@ -195,8 +219,10 @@ class _Parser:
             case ast.Compare(first, operators, rest):
                 links = zip([first, *rest], operators, rest, strict=False)
                 return _Operation("and", [self._compared(node, *link) for link in links])
-            case ast.Call(ast.Name(), _, []):
+            case ast.Call(ast.Name(), _, [] | [ast.keyword("by")]):
                 return self._call(node)
+            case ast.Tuple([_, ast.Call(ast.Name("by")) as by]):  # as egen has it
+                return self._call(by)
         raise self._place(node).refusal(SYNTAX)
 
     def _comparison(
@@ -212,9 +238,10 @@ class _Parser:
             case ast.In(), _:
                 raise self._place(right).refusal("Write a list after `in`, like x in [1, 2].")
         symbol = OPERATORS[type(operator)]
-        if _is_dot(left):
+        is_missing = _is_blank if symbol in ("==", "!=") else _is_dot
+        if is_missing(left):
             left, symbol, right = right, MIRRORED[symbol], left
-        if not _is_dot(right):
+        if not is_missing(right):
             return _Operation(symbol, [left, right])
         if symbol not in TESTS_OF_MISSING:
             raise self._place(node).refusal("Write x == . for missing, or x < . for present.")
@@ -230,6 +257,8 @@ class _Parser:
             raise self._place(node.func).refusal(f"There is no function {name}. {hint}")
         function = FUNCTIONS[name]
         misuse = self._place(node).refusal(f"Write {function.usage}.")
+        if node.keywords:
+            return self._by(name, node.args, node.keywords[0].value, misuse)
         if not function.least <= len(node.args) <= function.most:
             raise misuse
         match name, node.args:
@@ -243,29 +272,39 @@ class _Parser:
                     self._compared(node, value, op, end) for end, op in bounds if not _is_dot(end)
                 ]
                 return _Operation("and", tests) if tests else _Operation("present", [value])
-            case "count", [value, *within]:
-                present = self._compared(node, value, ast.NotEq(), ast.Constant(...))
-                return self._summary("sum", present, within)
-            case "quantile", [value, ast.Constant(int(share) | float(share)), *within] if (
-                share <= 1
-            ):
-                return self._summary(name, value, within, share)
-            case (("column" | "date" | "quantile"), _):
+            case (("column" | "date"), _):
                 raise misuse
-            case _, [value, *within] if name in SUMMARIES:
-                return self._summary(name, value, within)
+        if name in SUMMARIES:
+            own = function.least
+            return self._summary(name, node.args[:own], node.args[own:], misuse)
         return _Operation(name, node.args)
 
-    def _summary(
-        self, name: str, value: ast.expr, within: list[ast.expr], share: float | None = None
+    def _by(
+        self, name: str, arguments: list[ast.expr], by: ast.expr, misuse: RsivError
     ) -> _Operation:
-        for categories in within:
-            if self._operation(categories).function != "column":
-                raise self._place(categories).refusal(
+        columns = by.elts if isinstance(by, ast.List | ast.Tuple) else [by]
+        if not columns:
+            raise misuse
+        return self._summary(EXTREMES.get(name, name), arguments, columns, misuse)
+
+    def _summary(
+        self, name: str, arguments: list[ast.expr], by: list[ast.expr], misuse: RsivError
+    ) -> _Operation:
+        for column in by:
+            if self._operation(column).function != "column":
+                raise self._place(column).refusal(
                     "The last argument must be a column of categories. For some rows only, write "
-                    "the first as where(test, x)."
+                    "the first as where(test, x). For a row's, use rowmean or rowtotal."
                 )
-        return _Operation(name, [value, *within], share)
+        match name, arguments:
+            case "quantile", [value, ast.Constant(int(share) | float(share))] if share <= 1:
+                return _Operation(name, [value, *by], share)
+            case "count", [value]:
+                present = self._compared(value, value, ast.NotEq(), ast.Constant(...))
+                return _Operation(name, [present, *by])
+            case _, [value] if name in SUMMARIES and name != "quantile":
+                return _Operation(name, [value, *by])
+        raise misuse
 
     def _refuse_constants(self, node: ast.BoolOp) -> None:
         """In x == 1 or 2, the 2 is a condition of its own, and always true."""
@@ -314,6 +353,12 @@ class _Parser:
 
 def _is_dot(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and node.value is ...
+
+
+def _is_blank(node: ast.expr) -> bool:
+    """A dot, or "", which is Stata's missing text."""
+    is_empty = isinstance(node, ast.Constant) and not str(node.value).strip()
+    return is_empty or _is_dot(node)
 
 
 def _is_constant(node: ast.expr) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -67,13 +68,21 @@ def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:
-    """A column that mixes numbers and text becomes text."""
-    try:
+    """A column that mixes kinds of values becomes text."""
+    with suppress(pa.ArrowException, OverflowError, TypeError):
         if isinstance(column, pd.Series) and _is_complete_numbers(values := column.values):
             return pa.array(values)  # many times quicker than Arrow's search for blanks
-        return _unchunked(pa.array(column, from_pandas=True))
-    except (pa.ArrowException, OverflowError, TypeError):
-        return pa.array([_as_text(value) for value in column], pa.string())
+        converted = _unchunked(pa.array(column, from_pandas=True))
+        # Arrow would take a -99 among dates for a date, and cut the times that follow a date.
+        if not (pa.types.is_temporal(converted.type) and _is_mixed(column)):
+            return converted
+    return pa.array([_as_text(value) for value in column], pa.string())
+
+
+def _is_mixed(column: pd.Series | list[Any]) -> bool:
+    if isinstance(column, pd.Series) and column.dtype != object:
+        return False
+    return len(set(map(type, pd.Series(column, dtype=object).dropna()))) > 1
 
 
 def _is_complete_numbers(values: object) -> bool:

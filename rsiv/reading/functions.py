@@ -52,14 +52,18 @@ def _fill(value: Array, default: Array) -> Array:
     return np.where(np.isnan(value), default, value)
 
 
+def _rowtotal(*values: Array) -> Array:
+    return np.asarray(sum(np.where(np.isnan(value), 0.0, value) for value in values))
+
+
 def _rowmean(*values: Array) -> Array:
-    total = sum(np.where(np.isnan(value), 0, value) for value in values)
     present = sum(~np.isnan(value) for value in values)
-    return np.divide(total, present)
+    return np.divide(_rowtotal(*values), present)
 
 
-def _over_columns(pick: np.ufunc, usage: str) -> Function:
+def _over_columns(pick: np.ufunc, name: str, share: int) -> Function:
     """Unlike Stata's, missing if any is: else a winsorized blank would become the cap."""
+    usage = f"{name}(a, b, ...), {name}(x, by=village), or quantile(x, {share}) over all rows"
     return Function(lambda *values: reduce(pick, values), usage, 2, math.inf, keeps_dates=True)
 
 
@@ -86,33 +90,30 @@ FUNCTIONS = {
     "ln": Function(np.log, "ln(x)"),
     "log": Function(np.log, "log(x), which is the natural logarithm"),
     "sqrt": Function(np.sqrt, "sqrt(x)"),
-    "min": _over_columns(np.minimum, "min(a, b, ...), or quantile(x, 0) for the least of all rows"),
-    "max": _over_columns(np.maximum, "max(a, b, ...), or quantile(x, 1) for the most of all rows"),
+    "min": _over_columns(np.minimum, "min", share=0),
+    "max": _over_columns(np.maximum, "max", share=1),
     "rowmean": Function(_rowmean, "rowmean(a, b, ...)", 1, math.inf, keeps_dates=True),
+    "rowtotal": Function(_rowtotal, "rowtotal(a, b, ...)", 1, math.inf),
     "cond": Function(_cond, "cond(test, a, b)", 3, 3, keeps_dates=True),
     "where": Function(_where, "where(test, x)", 2, 2, keeps_dates=True),
     "fill": Function(_fill, "fill(x, value)", 2, 2, keeps_dates=True),
     "missing": Function(None, "missing(x, ...)", 1, math.inf),
     "present": Function(None, "present(x, ...)", 1, math.inf),
+    "days": Function(None, "days(a, b) for the days from a to b, or days(duration)", 1, 2),
     # The parser turns these into others, or into constants.
     "inlist": Function(None, "inlist(x, 1, 2, ...)", 2, math.inf),
     "inrange": Function(None, "inrange(x, low, high)", 3, 3),
     "column": Function(None, 'column("a name with spaces")'),
     "date": Function(None, 'date("2019-01-31"), with a real year, month and day in that order'),
-    "count": Function(None, "count(x), or count(x, village)", 1, 2),
-    # Over rows: see summaries.py.
-    "sum": Function(None, "sum(x), or sum(x, village); for a row's total, a + b", 1, 2),
-    "mean": Function(
-        None, "mean(x), or mean(x, village); for a row's, rowmean(a, b)", 1, 2, keeps_dates=True
-    ),
-    "sd": Function(None, "sd(x), or sd(x, village)", 1, 2),
+    # Over rows: see summaries.py and other_rows.py.
+    "count": Function(None, "count(x), or count(x, by=village)", 1, 2),
+    "sum": Function(None, "sum(x), or sum(x, by=village); for a row's, rowtotal(a, b)", 1, 2),
+    "mean": Function(None, "mean(x), or mean(x, by=village); for a row's, rowmean(a, b)", 1, 2),
+    "sd": Function(None, "sd(x), or sd(x, by=village)", 1, 2),
     "quantile": Function(
-        None,
-        "quantile(x, 0.99), or quantile(x, 0.99, village), with a share from 0 to 1",
-        2,
-        3,
-        keeps_dates=True,
+        None, "quantile(x, 0.99), or quantile(x, 0.99, by=village), with a share from 0 to 1", 2, 3
     ),
+    "at": Function(None, "at(x, wave == 0)", 2, 2),
 }
 OTHER_NAMES = {  # from Stata and R
     **dict.fromkeys(["td", "mdy", "d"], 'Write date("2019-01-31").'),
@@ -121,7 +122,9 @@ OTHER_NAMES = {  # from Stata and R
     **dict.fromkeys(["std", "scale"], "Write (x - mean(x)) / sd(x)."),
     "mi": "Write missing(x).",
     "total": "Write sum(x).",
-    "rowtotal": "Write fill(a, 0) + fill(b, 0).",
+    "by": "Write mean(x, by=village).",
+    "rowsum": "Write rowtotal(a, b).",
+    **dict.fromkeys(["datediff", "difftime"], "Write days(a, b) for the days from a to b."),
     "ifelse": "Write cond(test, a, b).",
     "log10": "Write ln(x) / ln(10).",
 }

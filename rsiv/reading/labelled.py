@@ -15,7 +15,7 @@ import pyreadstat
 from rsiv.errors import RsivError
 from rsiv.reading import columns
 from rsiv.reading.columns import Sheet, StoredColumn, sliced
-from rsiv.reading.dates import calendar_of
+from rsiv.reading.dates import clock_of
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.values import BYTES, as_label, redecoded
 
@@ -76,9 +76,9 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
     for name, label in zip(metadata.column_names, metadata.column_labels, strict=True):
         raw_labels = metadata.variable_value_labels.get(name, {})
         value_labels = {text(code): text(word) for code, word in raw_labels.items()}
-        calendar = calendar_of(kind, metadata.original_variable_types.get(name))
+        clock = clock_of(kind, metadata.original_variable_types.get(name))
         stored_columns.append(
-            StoredColumn(text(name), text(label or ""), value_labels, calendar=calendar)
+            StoredColumn(text(name), text(label or ""), value_labels, clock=clock)
         )
     return Sheet(stored_columns, batches)
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.messages import Message, note
 from rsiv.reading.formats import RawTable
-from rsiv.reading.searches import Search
 from rsiv.reading.strays import Cause
 from rsiv.reading.values import label_of
 from rsiv.wording import counted, examples, how_to_set
@@ -45,8 +45,8 @@ class ReadingLog:
         self.problems: dict[str, Problem] = {}
         self.blanked: Counter[str] = Counter()  # by `missing_values`, in each of the file's columns
         self.last_numbers: dict[str, Array] = {}  # of each column that a formula has read
-        self._searches: dict[str, Search] = {}
-        self._recoded: Counter[str] = Counter()
+        self._recoded: Counter[Message] = Counter()
+        self._told: dict[Message, None] = {}
 
     def with_own_notes(self) -> "ReadingLog":
         """A log that shares the problems, and the counts of what is blanked."""
@@ -85,13 +85,13 @@ class ReadingLog:
                 shown += f" ({value!r}, labelled {label!r})" if label else f" ({value!r})"
             problem.shown.append(shown)
 
-    def note(self, what: str, count: int | np.integer) -> None:
+    def note(self, what: str, count: int | np.integer, code: str = "data") -> None:
+        """With a count of rows, which grows from batch to batch."""
         if count:
-            self._recoded[what] += int(count)
+            self._recoded[note(code, what)] += int(count)
 
-    def search(self, what: str) -> Search:
-        """`what` completes the words "No row has"."""
-        return self._searches.setdefault(what, Search())
+    def tell(self, message: Message) -> None:
+        self._told[message] = None
 
     def refuse(self) -> None:
         if self.problems:
@@ -117,21 +117,16 @@ class ReadingLog:
             return f"{what} in {rows}.{others} {remedy}".strip()
         return ""
 
-    def notes(self) -> list[str]:
-        recoded = [f"{what}: {counted(count, 'row')}." for what, count in self._recoded.items()]
-        return recoded + self.failed_searches(of_numbers=False)
+    def messages(self) -> list[Message]:
+        recoded = [
+            note(what.code, f"{what.text}: {counted(count, 'row')}.")
+            for what, count in self._recoded.items()
+        ]
+        return [*recoded, *self._told]
 
     def blanked_notes(self, columns: Iterable[str]) -> list[str]:
         return [
             f"`missing_values` blanked {counted(self.blanked[name], 'value')} of column {name!r}."
             for name in columns
             if name in self.blanked
-        ]
-
-    def failed_searches(self, of_numbers: bool) -> list[str]:
-        """That no row has x < 0 is usual, and worth saying only if it explains an empty sample."""
-        return [
-            f"No row has {what}. {search.nearest()}"
-            for what, search in self._searches.items()
-            if not search.found and (of_numbers or search.word is not None)
         ]

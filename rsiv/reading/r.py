@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, StoredColumn, choose, in_batches
-from rsiv.reading.dates import SECONDS_A_DAY, Calendar
+from rsiv.reading.dates import Clock
 from rsiv.reading.kinds import unpacked
 from rsiv.reading.r_objects import NA_INTEGER, RObject, parse
 from rsiv.reading.values import as_label, decoded
@@ -19,6 +19,7 @@ from rsiv.reading.values import as_label, decoded
 VECTORS = ("numbers", "strings")
 NA_INTEGER64 = -(2**63)
 R_EPOCH = "1970-01-01"
+R_UNITS = {"secs": "seconds", "mins": "minutes"}
 
 
 def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None) -> Sheet:
@@ -97,18 +98,21 @@ def _stored_columns(
                 label,
                 _value_labels(vector, label_table, encoding),
                 is_categorical="factor" in _texts(vector, "class", None),
-                calendar=_calendar(vector),
+                clock=_clock(vector),
             )
 
 
-def _calendar(vector: RObject) -> Calendar | None:
+def _clock(vector: RObject) -> Clock | None:
     classes = _texts(vector, "class", None)
     if "Date" in classes:
-        return Calendar(R_EPOCH)
+        return Clock(R_EPOCH)
     if "POSIXct" in classes:
         zones = _texts(vector, "tzone", None)[:1]
         known = zones and zones[0] in zoneinfo.available_timezones()
-        return Calendar(R_EPOCH, SECONDS_A_DAY, zone=zones[0] if known else "")
+        return Clock(R_EPOCH, "seconds", zone=zones[0] if known else "")
+    if "difftime" in classes:
+        [unit] = _texts(vector, "units", None) or ["days"]
+        return Clock("", R_UNITS.get(unit, unit))
     return None
 
 

@@ -24,6 +24,7 @@ TOKEN = re.compile(
         | {DAY}(?i:{"|".join(MONTHS)}){YEAR})
         (?![\w.]))
     | (?P<number>\d\w*(?:\.\w*)?|\.\d\w*)
+    | (?P<by>,\s*by\s*=(?!=))
     | (?P<dotted>[^\W\d]\w*(?:\.\w+)+)
     | (?P<name>[^\W\d]\w*)
     | (?P<symbol>[=!~<>]=|=[<>]|<>|&&|\|\||\*\*|//|\.[a-z]\b|.)
@@ -107,6 +108,8 @@ def _python_spelling(kind: str | None, place: PlaceInFormula) -> str:
     token = place.text
     if kind == "blank":
         return " "
+    if kind == "by":
+        return ", by="
     if kind == "text":
         return _quoted(place)
     if kind == "date":

@@ -1,6 +1,9 @@
-"""Sums, means, standard deviations and quantiles of a formula, over all rows or by category."""
+"""Sums, means, extremes and quantiles of a formula, over all rows or by category."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from rsiv.arrays import Array, grown
@@ -11,24 +14,44 @@ MAX_BY_CATEGORIES = 50_000_000
 RANK_TOLERANCE = 1e-12  # 0.07 × 100 is not quite 7
 
 
+class Categories:
+    """Numbers the combinations of some columns' values from 0, and gives −1 if one is missing."""
+
+    def __init__(self, indexes: Sequence[GroupIndex]) -> None:
+        self._indexes = indexes
+        self._pairs = [pd.Index([], dtype=np.int64) for _ in indexes[1:]]
+
+    def __len__(self) -> int:
+        return len(self._pairs[-1] if self._pairs else self._indexes[0])
+
+    def numbers(self, columns: Sequence[pa.Array]) -> Array:
+        numbers = self._indexes[0].numbers(columns[0])
+        for position, known in enumerate(self._pairs):
+            other = self._indexes[position + 1].numbers(columns[position + 1])
+            is_complete = (numbers >= 0) & (other >= 0)
+            pairs = np.where(is_complete, numbers.astype(np.int64) * MAX_BY_CATEGORIES + other, -1)
+            is_new = is_complete & (known.get_indexer(pairs) < 0)
+            self._pairs[position] = known.append(pd.Index(pd.unique(pairs[is_new])))
+            numbers = self._pairs[position].get_indexer(pairs)
+        return numbers
+
+
 class ColumnSummary:
     """Collects in one pass over the rows, and gives each row its value in the later ones."""
 
-    def __init__(self, term: Term, in_pass: int, index: GroupIndex | None) -> None:
-        """`index` numbers the categories, if it is taken within any."""
+    def __init__(self, term: Term, in_pass: int, by: Categories | None) -> None:
         self.term = term
         self.in_pass = in_pass
         self.is_collecting = False
-        self._index = index
+        self._by = by
         self._collected = Quantiles(term.value) if term.function == "quantile" else Moments()
         self._by_category: Array | None = None
 
-    def of(self, values: Array, categories: pa.Array | None) -> Array:
+    def of(self, values: Array, columns: Sequence[pa.Array]) -> Array:
         """Missing until its pass is over, and for a row that is in no category."""
-        if self._index is None:
-            category = np.zeros(len(values), np.int32)
-        else:
-            category = self._index.numbers(categories)
+        category = (
+            np.zeros(len(values), np.int32) if self._by is None else self._by.numbers(columns)
+        )
         if self.is_collecting:
             counts = ~np.isnan(values) & (category >= 0)
             self._collected.add(values[counts], category[counts])
@@ -38,7 +61,7 @@ class ColumnSummary:
 
     def finish(self) -> None:
         self.is_collecting = False
-        size = 1 if self._index is None else max(len(self._index), 1)
+        size = 1 if self._by is None else max(len(self._by), 1)
         with np.errstate(all="ignore"):
             self._by_category = self._collected.result(self.term.function, size)
 
@@ -70,11 +93,13 @@ class Moments:
         np.maximum.at(self._most, category, values)
 
     def result(self, function: str, size: int) -> Array:
-        """The sum, the mean, or sd = √(squares / (n − 1)). A constant gives itself, and sd 0."""
+        """sd = √(squares / (n − 1)). A constant has itself as its mean, and sd 0."""
         self._grow(size)
         count = self._count
-        if function == "sum":
+        if function in ("sum", "count"):  # count is a sum of ones
             return self._total
+        if function in ("least", "most"):
+            return np.where(count > 0, self._least if function == "least" else self._most, np.nan)
         if function == "mean":
             return np.clip(self._total / count, self._least, self._most)
         squares = np.where(self._least == self._most, 0, self._squares)

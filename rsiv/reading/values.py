@@ -44,6 +44,8 @@ def simplified(column: pa.Array, encoding: str | None = None) -> pa.Array:
         return simplified(column.dictionary, encoding).take(column.indices)
     if pa.types.is_boolean(stored_type):
         return column.cast(pa.int8())
+    if pa.types.is_duration(stored_type):
+        return column.cast(pa.int64())
     if pa.types.is_float16(stored_type):
         return column.cast(pa.float32())
     if pa.types.is_decimal(stored_type) and stored_type.scale:

@@ -88,6 +88,12 @@ class StudyResults(Generic[Shown]):
         findings = [self._findings[name] for name in names if name in self._findings]
         return list(dict.fromkeys(message for part in findings for message in part.messages))
 
+    def main_messages(self) -> list[Message]:
+        """Those of the main results, and the warnings on formulas that only others use."""
+        messages = self.messages("estimates", "itt")
+        said = {message.text for message in messages}
+        return messages + [one for one in self.messages("preparation") if one.text not in said]
+
     def fits(self, name: str) -> list[FitFacts]:
         """Of "estimates", "itt", "subgroups", "specifications" or "specifications_itt"."""
         return self._facts(name)

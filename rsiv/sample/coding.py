@@ -9,10 +9,12 @@ import pyarrow.compute as pc
 
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.messages import Message, warning
 from rsiv.reading.batch import Batch
+from rsiv.reading.searches import Search
 from rsiv.reading.values import MISSING_WORDS, is_numeric
-from rsiv.settings.data import Codes
-from rsiv.wording import STATE_ARMS, examples, how_to_set
+from rsiv.settings.data import Codes, Source
+from rsiv.wording import STATE_ARMS, examples, how_to_set, percent
 
 YES_NO = {1.0: 1.0, "true": 1.0, "yes": 1.0, 0.0: 0.0, "false": 0.0, "no": 0.0}
 LABELS = {
@@ -66,6 +68,39 @@ def check_labels(role: str, name: str, labels: Mapping[Any, str], codes: Codes |
         f"column {name!r} labels the code {lowest:g} as {clear[lowest]!r}. {_listed(labels)}"
         f"{_state_codes(role, flipped)}"
     )
+
+
+def misread_constants(search: Search, source: Source) -> list[Message]:
+    """Formulas see the stored values. A comparison is in doubt if it makes sense of their
+    meanings too, and would then choose other rows."""
+    roles = [role for role, name in source.roles.items() if name == search.name]
+    stored = search.numbers
+    if not roles or roles[0] == "group" or not len(stored):
+        return []
+    role = roles[0]
+    codes = getattr(source, f"{role}_codes") or {}
+    stated = {_key(code): float(meaning) for code, meaning in codes.items()}
+    meant = np.array([stated.get(MISSING if np.isnan(x) else _key(x), x) for x in stored])
+    if role == "saturation" and np.any(meant > 1):
+        meant = meant / 100
+    spell = percent if role == "saturation" else "{:g}".format
+    pairs = [
+        f"{'a blank' if np.isnan(value) else _spelt(value)} is {spell(meaning)}"
+        for value, meaning in zip(stored, meant, strict=True)
+        if not np.isnan(meaning)
+    ]
+    warnings = []
+    for comparison in search.comparisons:
+        holds = comparison.holds(meant)
+        is_choice = 0 < holds.sum() < len(pairs)
+        if is_choice and not np.array_equal(holds, comparison.holds(stored)):
+            text = (
+                f"{comparison.term.text} is about the {role} as it is stored, where "
+                f"{examples(pairs, 8)}. Compare with those stored values, and fill() a blank. If "
+                f"that is meant already, compare 1 * {comparison.column.text} instead."
+            )
+            warnings.append(warning("stored_value", text))
+    return warnings
 
 
 def _meaning(label: str) -> int | None:

@@ -12,12 +12,14 @@ import pyarrow.compute as pc
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.messages import Message, note, warning
-from rsiv.reading.batch import Batch
+from rsiv.reading.batch import Batch, days_formula
 from rsiv.reading.dates import as_written
 from rsiv.reading.formats import RawTable
 from rsiv.reading.formula import resolve
 from rsiv.reading.ids import GroupIndex
+from rsiv.reading.time_arithmetic import used_as_number
 from rsiv.reading.values import NUMBER, in_label_order, is_text, label_of, mask
+from rsiv.reading.written_times import NO_WORD
 from rsiv.sample.code_watch import CodeWatch
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import Variable
@@ -43,8 +45,9 @@ class Column:
 
     @property
     def messages_as_categories(self) -> list[Message]:
-        """Without those that say it is used as a number."""
-        return [message for message in self.messages if message.code != "labelled_number"]
+        """Without those that doubt whether it is numbers or categories."""
+        doubts = ("labelled_number", "dates_as_words")
+        return [message for message in self.messages if message.code not in doubts]
 
     def named_values(self, numbers: Sequence[float] = ()) -> dict[str, float]:
         """Its categories in order, by the names to print. `numbers` are its distinct values, if it
@@ -87,16 +90,13 @@ class ColumnReader:
 
     def read(self, rows: CheckedRows) -> Array:
         name = self._variable.name
-        formulas = self._reader.formulas
-        self._log.last_numbers.clear()
-        known = rows.batch.only(self._reader.design_formulas)
-        batch = formulas.derive(replace(rows.raw, log=self._log), self._formulas, known)
+        batch = replace(rows.batch, log=self._log)
         if self._variable.read_as == "condition":
-            condition = formulas.condition(batch, self._variable.key, name)
+            condition = batch.columns[self._variable.key].to_numpy()
             what = f"Not in the subgroup because {name} depends on a missing value"
             self._log.note(what, np.isnan(condition).sum())
             self._has_members |= bool(np.nan_to_num(condition).any())
-            self._codes.add(np.where(condition == 0, np.nan, condition), self._log.last_numbers)
+            self._watch(np.where(condition == 0, np.nan, condition))
             return condition
         if self._undecided:
             self._decide(batch)
@@ -105,7 +105,9 @@ class ColumnReader:
         if self._dates is not None:
             return self._days(batch, self._dates)
         values = batch.finite(name)
-        self._codes.add(values, self._log.last_numbers)
+        if clock := batch.clocks.get(name):
+            self._log.tell(used_as_number(name, clock, "In the analysis"))
+        self._watch(values)
         for code in self._log.labels(name):
             if code not in (0, 1):
                 self._labelled[code] += int(np.count_nonzero(values == code))
@@ -116,8 +118,9 @@ class ColumnReader:
         stored = self._reader.table.columns
         own_names = [raw for raw in self._raw_names if raw not in self._reader.design_columns]
         texts = [stored[raw].note for raw in self._raw_names if stored[raw].note]
-        texts += self._log.blanked_notes(own_names) + self._log.notes()
+        texts += self._log.blanked_notes(own_names)
         messages = [note("data", text) for text in texts]
+        messages += self._reader.formulas.messages(self._variable) + self._log.messages()
         labels = self._log.labels(name)
         if self._index is not None:
             messages += messages_of(self._index)
@@ -127,7 +130,7 @@ class ColumnReader:
             text = f"Column {name!r} holds dates. As a number, it counts days since 1960."
             messages.append(note("labelled_number", text))
         if self._variable.read_as == "condition" and not self._has_members:
-            causes = self._log.failed_searches(of_numbers=True)
+            causes = self._reader.formulas.failures(self._variable)
             text = " ".join([f"The subgroup is empty: {name} is true of nobody.", *causes])
             messages.append(warning("empty_subgroup", text))
         for code, count in self._labelled.items():
@@ -142,17 +145,36 @@ class ColumnReader:
         name = self._variable.name
         self._undecided = False
         is_raw = name not in self._formulas
+        clock = batch.clocks.get(name)
         if is_raw and self._reader.table.columns[name].is_categorical:
             self._index = self._reader.index(name)
-        elif batch.holds_dates(name):
+        elif clock and clock.is_date and not self._may_be_words(batch):
             self._dates = set()
-        elif self._holds_words(batch):
+        elif (clock and clock.is_written and is_raw) or self._holds_words(batch):
             self._index = self._reader.index(name)
+            if clock:
+                text = (
+                    f"Column {name!r} seems to hold {'dates' if clock.is_date else 'durations'}, "
+                    "but enters as categories. For a number, derive "
+                    f"{days_formula(name, clock)}. For categories, list it under `fixed_effects`."
+                )
+                self._log.tell(warning("dates_as_words", text))
+
+    def _watch(self, values: Array) -> None:
+        self._codes.add(values, self._reader.formulas.last_numbers(self._variable))
+
+    def _may_be_words(self, batch: Batch) -> bool:
+        column = batch.columns[self._variable.name]
+        if not is_text(column):
+            return False
+        text = batch.reader.text(pc.unique(column)).drop_null()
+        return not mask(pc.match_substring_regex(text, NO_WORD)).all()
 
     def _days(self, batch: Batch, seen: set[float]) -> Array:
-        dates = batch.dates(self._variable.name)
-        assert dates.calendar is not None
-        days = dates.calendar.days(dates.numbers)
+        dates = batch.times(self._variable.name)
+        if dates.clock and not dates.clock.is_written:
+            self._watch(dates.numbers)
+        days = dates.in_days().numbers
         if len(seen) <= MAX_CATEGORIES:
             seen.update(np.unique(days[np.isfinite(days)])[: MAX_CATEGORIES + 1].tolist())
         return days

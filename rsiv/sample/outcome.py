@@ -16,6 +16,7 @@ from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.facts import Regressors
 from rsiv.messages import note
 from rsiv.reading.formats import naming_file
+from rsiv.reading.formula import resolve
 from rsiv.reading.ids import MAX_GROUPS
 from rsiv.reading.log import ReadingLog
 from rsiv.sample.columns import MAX_CATEGORIES
@@ -78,6 +79,7 @@ class Outcome:
         with naming_file(options.origin):
             self._log.refuse()
             self._refuse_empty_subgroup(people)
+            self._refuse_own_outcome(people)
         self._categories = {
             name: people.column(variable).categories or []
             for name, variable in self._fixed_effects.items()
@@ -112,7 +114,7 @@ class Outcome:
             if len(categories) > MAX_CATEGORIES
         ]
         cause = f" Each category gets a dummy, and {', '.join(columns)}." if columns else ""
-        return refusal + cause
+        return self.sums.with_warnings(refusal + cause)
 
     def spans(self, sample: Sample) -> dict[str, Span]:
         """By fixed effect, among the eligible."""
@@ -146,11 +148,25 @@ class Outcome:
                 if message.code == "empty_subgroup":
                     raise NotIdentifiedError(message.text)
 
+    def _refuse_own_outcome(self, people: People) -> None:
+        """at() lets the outcome into a baseline column, as long as it comes from another row."""
+        options = self._options
+        for variable in options.variables[1:]:
+            columns, formulas = resolve(variable.columns, options.derived or {})
+            if options.outcome not in [*columns, *formulas] or variable.read_as == "number":
+                continue
+            for message in people.column(variable).messages:
+                if message.code == "own_row":
+                    raise NotIdentifiedError(
+                        f"{message.text} The outcome cannot be its own baseline, so drop these "
+                        "rows with `keep`."
+                    )
+
     def _add(self, batch: PeopleBatch) -> Observations:
         """Adds a batch to the sums, and gives its usable rows."""
         if self._centres is None:
             self._sort_covariates(batch)
-        y = batch.values[self._options.outcome]
+        y = batch.values[Variable(self._options.outcome, "number")]
         has_outcome = np.isfinite(y)
         is_member = self._membership(batch)
         usable = has_outcome & is_member
@@ -160,7 +176,7 @@ class Outcome:
         x = self._centred_covariates(batch)
         if len(x):
             usable &= np.isfinite(x).all(axis=0)
-        categories = [batch.values[variable.key] for variable in self._fixed_effects.values()]
+        categories = [batch.values[variable] for variable in self._fixed_effects.values()]
         for codes in categories:
             usable &= codes >= 0
 
@@ -189,7 +205,7 @@ class Outcome:
             name: Variable(name, "category") for name in options.fixed_effect_columns
         }
         for name in options.covariates_of(options.outcome):
-            if batch.values[name].dtype.kind == "f":
+            if batch.values[Variable(name, "either")].dtype.kind == "f":
                 self._covariates.append(name)
             else:
                 self._fixed_effects.setdefault(name, Variable(name, "either"))
@@ -198,17 +214,18 @@ class Outcome:
     def _membership(self, batch: PeopleBatch) -> Array:
         is_member = np.ones(len(batch.group), bool)
         if self._options.subgroup:
-            condition = batch.values[Variable(self._options.subgroup, "condition").key]
+            condition = batch.values[Variable(self._options.subgroup, "condition")]
             is_member &= ~np.isnan(condition) & (condition != 0)
         if self._category:
-            is_member &= batch.values[self._category.column] == self._category.value
+            values = batch.values[Variable(self._category.column, "either")]
+            is_member &= values == self._category.value
         return is_member
 
     def _weights(self, batch: PeopleBatch, needed: Array) -> Array:
         name = self._options.sampling_weight
         if not name:
             return np.broadcast_to(1.0, len(needed))
-        weight = batch.values[name]
+        weight = batch.values[Variable(name, "number")]
         what = f"the sampling_weight column {name!r} is"
         advice = "A weight is zero or more. Correct it, or list a code under `missing_values`."
         self._log.problem(f"{what} negative", advice, weight < 0, batch.row, name, pa.array(weight))
@@ -224,7 +241,7 @@ class Outcome:
         assert self._centres is not None
         x = np.empty((len(self._covariates), len(batch.group)))
         for position, name in enumerate(self._covariates):
-            values = batch.values[name]
+            values = batch.values[Variable(name, "either")]
             if np.isnan(self._centres[position]):
                 known = values[np.isfinite(values)]
                 if len(known):

@@ -3,17 +3,20 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
 
 from rsiv.arrays import Array
+from rsiv.messages import Message, warnings_in
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
 from rsiv.sample.columns import MAX_CATEGORIES, Column, ColumnReader
 from rsiv.sample.group_table import GroupTable
 from rsiv.sample.groups import Sample
+from rsiv.sample.preparation import Prepared
 from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import Source, Variable
@@ -24,7 +27,7 @@ class PeopleBatch:
     row: Array  # in the file, as the user's software numbers it
     group: Array  # `group_number` in the table of groups
     kind: Array
-    values: Mapping[str, Array]  # by each variable's key; see Column
+    values: Mapping[Variable, Array]  # see Column
 
 
 class People(Protocol):
@@ -48,7 +51,7 @@ def distinct_numbers(people: People, variable: Variable) -> list[float]:
     """Of a numeric column. It stops looking once there are too many for categories."""
     numbers: set[float] = set()
     for batch in people.batches([variable]):
-        values = batch.values[variable.key]
+        values = batch.values[variable]
         numbers.update(np.unique(values[np.isfinite(values)])[: MAX_CATEGORIES + 1].tolist())
         if len(numbers) > MAX_CATEGORIES:
             break
@@ -77,10 +80,7 @@ class PeopleStream:
                 hint = resolve([*source.columns, *names], source.derived or {})[0]
                 sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
             self._rows = RowReader(sheet, source, variables, one_sided)
-        # A column that must be numbers for one purpose is so for all.
-        strictest_last = sorted(variables, key=lambda variable: variable.read_as == "number")
-        by_key = {variable.key: variable for variable in [*variables, *strictest_last]}
-        self.readers = {key: ColumnReader(self._rows, variable) for key, variable in by_key.items()}
+        self.readers = {variable: ColumnReader(self._rows, variable) for variable in variables}
         self._repeats = Repeats(self._rows, not_waves)
         self._groups: Sample | None = None
 
@@ -92,7 +92,7 @@ class PeopleStream:
                 group = table.add(rows)
                 self._repeats.add(rows)
                 if len(rows.group):
-                    values = {key: reader.read(rows) for key, reader in self.readers.items()}
+                    values = {one: reader.read(rows) for one, reader in self.readers.items()}
                     yield PeopleBatch(rows.batch.rows, group, rows.kind, values)
             table.advise_on_blank_saturations()
             self._repeats.check()
@@ -109,7 +109,15 @@ class PeopleStream:
         return self._groups
 
     def column(self, variable: Variable) -> Column:
-        return self.readers[variable.key].finish()
+        return self.readers[variable].finish()
+
+    def prepared(self) -> list[Prepared]:
+        """What each formula did."""
+        return list(dict.fromkeys(self._rows.formulas.prepared()))
+
+    def formula_warnings(self) -> list[Message]:
+        formulas = self._rows.formulas
+        return warnings_in(chain.from_iterable(map(formulas.messages, [None, *self.readers])))
 
     @cached_property
     def labels(self) -> dict[str, str]:

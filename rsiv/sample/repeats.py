@@ -1,50 +1,35 @@
 """People who stand in a file more than once, which would make them their own neighbours."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array, grown
+from rsiv.arrays import Array
 from rsiv.messages import Message, warning
-from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.values import NUMBER
+from rsiv.sample.panel import Candidate, PanelSearch, common_factor
 from rsiv.sample.rows import CheckedRows, RowReader
-from rsiv.sample.waves import is_wave
 from rsiv.settings.data import listed
 from rsiv.wording import how_to_set
 
-VARYING_GROUPS = 0.25  # the share in which a wave must vary
-UNEQUAL_GROUPS = 6  # more patterns of head counts than there are saturations
-
 
 class Repeats:
-    """With `person`, repeats are refused. Without it, signs of a panel get a warning."""
+    """With `person`, repeats are refused. Unless it is one column, a panel gets a warning."""
 
     def __init__(self, reader: RowReader, not_waves: Sequence[str] = ()) -> None:
         self._reader = reader
-        source = reader.source
-        self._person = listed(source.person)
+        self._person = listed(reader.source.person)
         self._keys: list[Array] = []
         self._row_numbers: list[Array] = []
-        columns, formulas = resolve(names_in(source.keep), source.derived or {})
-        exempt = {name.casefold() for name in [*columns, *formulas, *not_waves]}
-        # For each wave, each group's lowest and highest hash of it.
-        self._ranges = {
-            name: np.zeros((0, 2))
-            for name in reader.table.optional_names
-            if name.casefold() not in exempt
-        }
+        self._panel = PanelSearch(reader, not_waves)
 
     def add(self, rows: CheckedRows) -> None:
         if self._person:
             self._add_keys(rows)
-        for name, ranges in self._ranges.items():
-            ranges = self._ranges[name] = grown(ranges, len(self._reader.groups), np.nan)
-            text = rows.raw.reader.text(rows.raw.columns[name])
-            values = np.where(text.is_null().to_numpy(False), np.nan, _hashed(text))
-            np.fmin.at(ranges[:, 0], rows.group, values)
-            np.fmax.at(ranges[:, 1], rows.group, values)
+        self._panel.add(rows)
 
     def check(self) -> None:
         if not self._keys:
@@ -58,34 +43,29 @@ class Repeats:
         row_numbers = np.concatenate(self._row_numbers)
         repeated = pd.Index(keys).duplicated()
         original = row_numbers[(keys == keys[repeated.argmax()]).argmax()]
-        wave = next(filter(is_wave, self._reader.table.header), "wave")
+        sampled = np.searchsorted(row_numbers, self._panel.sample.row)
+        wave = self._panel.wave_of(pd.factorize(keys[sampled])[0])
+        how = f", like{how_to_set('keep', _one_value_of(wave))}" if wave else " with `keep`."
         advice = (
-            f"The first of these repeats row {original}. Keep one row for each person, like"
-            f"{how_to_set('keep', f'{wave} == 1')} If they are different people, add a "
-            "column to `person`."
+            f"The first of these repeats row {original}. Keep one row for each person{how} If "
+            "they are different people, add a column to `person`."
         )
         what = f"`person` ({', '.join(map(repr, self._person))}) is repeated within a group"
         self._reader.log.problem(what, advice, repeated, row_numbers)
 
     def warnings(self, counts: Array, saturation: Array) -> list[Message]:
         """`counts`, (G, kinds), has each group's rows of each kind."""
-        signs = [
-            f"column {name!r} takes several values within groups"
-            for name, ranges in self._ranges.items()
-            if np.sum(ranges[:, 0] < ranges[:, 1]) > VARYING_GROUPS * len(counts)
-        ]
-        multiple = 1 if self._person else np.gcd.reduce(counts.ravel())
-        if multiple > 1:
-            # Equal groups with fixed numbers of offers have few head counts, and all may be even.
-            patterns = len(np.unique(counts, axis=0))
-            if patterns >= len(np.unique(saturation)) + UNEQUAL_GROUPS:
-                signs.append(f"every head count is a multiple of {multiple}")
-        if not signs:
+        if len(self._person) == 1:  # of several columns, one may be the wave
+            return []
+        sign = self._panel.sign()
+        if not sign and not self._person and (factor := common_factor(counts, saturation)) > 1:
+            sign = f"every head count is a multiple of {factor}"
+        if not sign:
             return []
         text = (
-            f"The file looks like a panel: {', and '.join(signs)}. If people have several rows, "
-            "the results are wrong: keep one wave with `keep`. To have this checked, and end this "
-            "warning, name the people's id under `person`."
+            f"The file looks like a panel: {sign}. If people have several rows, the results are "
+            "wrong: keep one wave with `keep`. If each row is a different person, end this "
+            "warning by naming one column that identifies them under `person`."
         )
         return [warning("panel", text)]
 
@@ -103,6 +83,13 @@ class Repeats:
             key = pd.util.hash_array(key) * np.uint64(3) + _hashed(column)
         self._keys.append(key)
         self._row_numbers.append(batch.rows)
+
+
+def _one_value_of(wave: Candidate) -> str:
+    """A formula for the wave that appears last."""
+    name = wave.name if wave.name.isidentifier() else f'column("{wave.name}")'
+    value = wave.values[-1].as_py()
+    return f"{name} == {value}" if re.match(NUMBER, value) else f'{name} == "{value}"'
 
 
 def _hashed(column: pa.Array) -> Array:

@@ -12,17 +12,16 @@ from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
+from rsiv.reading.column_kinds import ColumnKinds
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import RawTable
-from rsiv.reading.formula import resolve
+from rsiv.reading.formula import names_in, resolve
 from rsiv.reading.ids import MAX_GROUPS, NO_GROUP, GroupIndex
 from rsiv.reading.log import ReadingLog
-from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
-from rsiv.sample.formulas import ELIGIBLE_KEY, Formulas
-from rsiv.sample.waves import is_wave
+from rsiv.sample.formulas import Formulas
 from rsiv.settings.data import Source, Variable
 from rsiv.wording import how_to_set
 
@@ -46,7 +45,7 @@ def kind_of(offer: Array, takeup: Array, eligible: Array | None) -> Array:
 class CheckedRows:
     """A batch of the rows that are kept."""
 
-    batch: Batch  # the file's columns, and the derived ones that the design uses
+    batch: Batch  # the file's columns, the derived ones, and the subgroups' conditions
     raw: Batch  # the file's columns alone
     group: Array  # positions in RowReader.groups
     saturation: Array
@@ -94,11 +93,10 @@ class RowReader:
         self.source = source
         self._one_sided = one_sided
         derived = source.derived or {}
-        self.design_columns, self.design_formulas = resolve(source.columns, derived)
+        self.design_columns, design_formulas = resolve(source.columns, derived)
         names = [name for variable in variables for name in variable.columns]
         self._also = resolve(names, derived)[0]
-        optional = None if source.person else is_wave
-        self.table = RawTable(sheet, self.design_columns, self._also, source.encoding, optional)
+        self.table = RawTable(sheet, self.design_columns, self._also, source.encoding)
         self.log = ReadingLog(self.table)
         self.stated_labels = stated_labels(sheet, source, list(self.table.columns))
         for name, labels in self.stated_labels.items():
@@ -106,8 +104,13 @@ class RowReader:
             unnamed = {code: label for code, label in stored.items() if code not in labels}
             self.table.value_labels[name] = labels | unnamed
         self._values = ValueReader(source.decimal, sheet.comma_separated, source.codes_of_all)
-        self._codes = missing_codes(sheet, source, list(self.table.columns))
-        self.formulas = Formulas(source, variables, self.index)
+        codes = missing_codes(sheet, source, list(self.table.columns))
+        formulas = [source.keep, source.eligible, *design_formulas.values()]
+        may_be_time = {*self._also, *(name for formula in formulas for name in names_in(formula))}
+        self._kinds = ColumnKinds(
+            codes, bool(source.codes_by_column), may_be_time & self.table.columns.keys()
+        )
+        self.formulas = Formulas(source, source.design_columns, variables, self.index, self.log)
         self.groups = self.index(source.group)
         self.rows_in_file = 0
         self.remaining: dict[str, Remaining] = {}  # by the rule
@@ -126,12 +129,13 @@ class RowReader:
         return GroupIndex(name, self._values, words_are_missing, limit)
 
     def __iter__(self) -> Iterator[CheckedRows]:
-        self.formulas.take_summaries(self._another_pass)
+        self.formulas.collect(self._another_pass)
         for batch in self._batches(self.log):
             rows = self._read_roles(batch)
             for role in self.source.roles:
                 rows = self._handle_missing(rows, role)
-            yield self._settle_takeup(rows)
+            rows = self._settle_takeup(rows)
+            yield replace(rows, batch=self.formulas.with_rest(rows.raw, rows.batch))
 
     def advise_on_blank_saturations(self, advice: str) -> None:
         """The best advice depends on the rest of their groups, so it comes after the pass."""
@@ -145,12 +149,12 @@ class RowReader:
         blanked = self.log.blanked_notes(self.design_columns)
         for reason, remaining in self.remaining.items():
             if not remaining.people:
-                causes = [*self.log.failed_searches(of_numbers=True), *blanked]
+                causes = [*self.formulas.failures(), *blanked]
                 raise NotIdentifiedError(
                     " ".join([f"no row is left after this step: {reason}.", *causes])
                 )
-        messages = [note("data", text) for text in self.table.notes + blanked + self.log.notes()]
-        messages += self.formulas.notes()
+        messages = [note("data", text) for text in self.table.notes + blanked]
+        messages += self.log.messages() + self.formulas.messages()
         messages += messages_of(self.groups)
         if self._recoded_takers > MANY_RECODED * self._unoffered:
             text = (
@@ -170,13 +174,13 @@ class RowReader:
     def _batches(self, log: ReadingLog) -> Iterator[Batch]:
         """Of the log's table."""
         assert log.table is not None
-        calendars = {name: column.calendar for name, column in log.table.columns.items()}
         row = log.table.first_row
         for columns in log.table:
             count = len(next(iter(columns.values())))
-            batch = Batch(columns, np.arange(row, row + count), self._values, log, calendars)
+            rows = np.arange(row, row + count)
+            batch = Batch(columns, rows, self._values, log, dict(log.table.clocks))
             row += count
-            yield self._without_codes(self._without_empty_rows(batch))
+            yield self._kinds.settled(self._without_empty_rows(batch))
 
     def _without_empty_rows(self, batch: Batch) -> Batch:
         empty = _blank_in_all(batch, self.design_columns)
@@ -187,17 +191,6 @@ class RowReader:
             self._refuse_missing("group", empty & ~_blank_in_all(batch, self._also), batch)
         return batch.where(~empty)
 
-    def _without_codes(self, batch: Batch) -> Batch:
-        """Codes of all columns are only counted: `ValueReader` blanks them, derived ones too."""
-        columns = dict(batch.columns)
-        for name, codes in self._codes.items():
-            declared = is_declared(columns[name], codes, self._values)
-            if declared.any() or self.source.codes_by_column:  # a column's own codes should occur
-                batch.log.blanked[name] += int(declared.sum())
-            if self.source.codes_by_column:
-                columns[name] = pc.if_else(declared, None, columns[name])
-        return replace(batch, columns=columns)
-
     def _read_roles(self, raw: Batch) -> CheckedRows:
         source = self.source
         self.rows_in_file += len(raw.rows)
@@ -206,7 +199,7 @@ class RowReader:
         if filtered.keep is not None:
             group = group[filtered.keep]
             self._record(f"Keep rows where {source.keep}", group)
-        batch = self.formulas.derive(filtered.raw, self.design_formulas, filtered.known)
+        batch = self.formulas.with_design(filtered)
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
         takeup = offer
@@ -216,7 +209,7 @@ class RowReader:
         return self._mark_eligible(rows, source.eligible) if source.eligible else rows
 
     def _mark_eligible(self, rows: CheckedRows, formula: str) -> CheckedRows:
-        condition = self.formulas.condition(rows.batch, ELIGIBLE_KEY, formula)
+        condition = self.formulas.eligible(rows.batch)
         what = f"`eligible` ({formula}) depends on a missing value"
         advice = f"Say how to count them, like fill({formula}, 0), or drop them with `keep`."
         self.log.problem(what, advice, np.isnan(condition), rows.batch.rows)

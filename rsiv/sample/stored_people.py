@@ -1,7 +1,7 @@
 """The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +35,11 @@ ROW, GROUP, OFFER, TAKEUP, ELIGIBLE = OWN_COLUMNS = (
 )
 
 
+def _twin_name(variable: Variable) -> str:
+    """For a column that is read as numbers for one purpose, and may be categories for another."""
+    return f"_number_{variable.name}"
+
+
 def groups_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_groups.parquet")
 
@@ -45,10 +50,14 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
             raise RsivError(
                 f"the name {variable.key} is rsiv's own. Copy that column with `derived`."
             )
+    names = {variable: variable.key for variable in variables}
+    for variable in variables:
+        if variable.read_as == "number" and Variable(variable.name, "either") in names:
+            names[variable] = _twin_name(variable)
     with ExitStack() as stack:
         writer = None
         for batch in people.batches():
-            table = _as_table(batch, people)
+            table = _as_table(batch, people, names)
             if writer is None:
                 # Compressing, or any other encoding, would take longer than the cleaning.
                 writer = pq.ParquetWriter(
@@ -61,7 +70,7 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
                 )
                 stack.enter_context(writer)
             writer.write_table(table)
-    columns = {variable.key: people.column(variable) for variable in variables}
+    columns = {name: people.column(variable) for variable, name in names.items()}
     categories = [
         (key, text) for key, column in columns.items() for text in column.categories or ()
     ]
@@ -93,11 +102,17 @@ class StoredPeople:
 
     def batches(self, variables: Sequence[Variable]) -> Iterator[PeopleBatch]:
         """Their lengths depend on these variables alone, so sums do not depend on other columns."""
-        keys = list(dict.fromkeys(variable.key for variable in variables))
-        for batch in self._record_batches([*OWN_COLUMNS, *keys], batch_rows(len(keys))):
+        keys = {variable: self._key(variable) for variable in variables}
+        names = list(dict.fromkeys(keys.values()))
+        for batch in self._record_batches([*OWN_COLUMNS, *names], batch_rows(len(keys))):
             row, group, offer, takeup, eligible = (batch[name].to_numpy() for name in OWN_COLUMNS)
-            values = {key: self._values(key, batch[key]) for key in keys}
+            values = {variable: self._values(key, batch[key]) for variable, key in keys.items()}
             yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
+
+    def _key(self, variable: Variable) -> str:
+        twin = _twin_name(variable)
+        has_twin = variable.read_as == "number" and twin in StepFiles(self.path).schema().names
+        return twin if has_twin else variable.key
 
     def _record_batches(self, names: list[str], rows: int) -> Iterator[pa.RecordBatch]:
         files = StepFiles(self.path)
@@ -118,7 +133,7 @@ class StoredPeople:
         }
 
     def column(self, variable: Variable) -> Column:
-        key = variable.key
+        key = self._key(variable)
         categories = self._categories.get(key)
         value_labels = {
             as_code(row["code"]): row["label"] for row in self._rows["value_labels"][key]
@@ -158,7 +173,7 @@ class StoredPeople:
         return stored.to_numpy()
 
 
-def _as_table(batch: PeopleBatch, people: PeopleStream) -> pa.Table:
+def _as_table(batch: PeopleBatch, people: PeopleStream, names: Mapping[Variable, str]) -> pa.Table:
     kind = batch.kind
     columns = {
         ROW: batch.row,
@@ -167,9 +182,9 @@ def _as_table(batch: PeopleBatch, people: PeopleStream) -> pa.Table:
         TAKEUP: ((kind == TREATED) | (kind == CROSSOVER)).view(np.int8),
         ELIGIBLE: (kind != INELIGIBLE).view(np.int8),
     }
-    for key, values in batch.values.items():
-        index = people.readers[key].index
-        columns[key] = (
+    for variable, values in batch.values.items():
+        index = people.readers[variable].index
+        columns[names[variable]] = (
             values if index is None else index.ids.take(pa.array(values, mask=values < 0))
         )
     return pa.table(columns)

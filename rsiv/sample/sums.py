@@ -8,7 +8,7 @@ import numpy as np
 from rsiv.arrays import Array
 from rsiv.estimation.cells import ALL_KINDS, Cells
 from rsiv.facts import Regressors
-from rsiv.messages import Message, note
+from rsiv.messages import Message, note, warnings_in
 from rsiv.sample.groups import Sample
 from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
 from rsiv.wording import counted
@@ -77,6 +77,10 @@ class Sums:
                 )
                 messages.append(note("missing_outcomes", text))
         return list(dict.fromkeys(messages))
+
+    def with_warnings(self, refusal: str) -> str:
+        """A doubt about one of its columns is the likely cause."""
+        return " ".join([refusal, *(message.text for message in warnings_in(self.messages))])
 
     def tables(self) -> Tables:
         """A row for each cell, of the kinds that the data have."""

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any, Literal
 
 from rsiv.errors import RsivError
-from rsiv.reading.formula import names_in, resolve
+from rsiv.reading.formula import names_but_at_values, names_in, resolve
 from rsiv.settings.declare import (
     SHARE,
     SWITCH,
@@ -173,11 +173,14 @@ class Source(Roles):
         return {role: name for role, name in named.items() if name}
 
     @property
+    def design_columns(self) -> list[str]:
+        shared = [*self.group_labels.values(), *(self.group_totals or {}).values()]
+        return [*self.roles.values(), *listed(self.person), *shared]
+
+    @property
     def columns(self) -> list[str]:
         """All that reading the people needs."""
-        shared = [*self.group_labels.values(), *(self.group_totals or {}).values()]
-        formulas = [*names_in(self.keep), *names_in(self.eligible)]
-        return [*self.roles.values(), *listed(self.person), *shared, *formulas]
+        return [*self.design_columns, *names_in(self.keep), *names_in(self.eligible)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,12 +222,14 @@ class Adjustment(Source):
         return variables + [Variable(name, "category") for name in self.fixed_effect_columns]
 
     def check_baseline(self, option: str, names: Sequence[str], outcomes: Sequence[str]) -> None:
-        """Conditioning on what the experiment moves would bias every effect."""
-        moved = {self.offer: "the offer", self.takeup: "take-up"}
-        moved |= dict.fromkeys(outcomes, "an outcome")
-        roles = {name.casefold(): role for name, role in moved.items() if name}
+        """Conditioning on what the experiment moves would bias every effect. An outcome may be
+        taken from another wave with at()."""
+        design = {self.offer: "the offer", self.takeup: "take-up"}
+        roles = {name.casefold(): role for name, role in design.items() if name}
+        roles |= {name.casefold(): "an outcome" for name in outcomes}
         for name in names:
-            columns, formulas = resolve([name], self.derived or {})
+            columns, formulas = resolve([name], self.derived or {}, names_but_at_values)
+            columns += [one for one in resolve([name], self.derived or {})[0] if one in design]
             for used in [*formulas, *columns]:
                 if used.casefold() not in roles:
                     continue
@@ -240,8 +245,8 @@ class Adjustment(Source):
         self.check_baseline("adjust", covariates, outcomes)
         self.check_baseline("fixed_effects", listed(self.fixed_effects), outcomes)
         self.check_baseline("strata", [self.strata] if self.strata else [], outcomes)
-        self.check_baseline("subgroup", names_in(self.subgroup), outcomes)
-        self.check_baseline("eligible", names_in(self.eligible), outcomes)
+        self.check_baseline("subgroup", names_but_at_values(self.subgroup), outcomes)
+        self.check_baseline("eligible", names_but_at_values(self.eligible), outcomes)
 
 
 @dataclass(frozen=True, kw_only=True)

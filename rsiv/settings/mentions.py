@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from rsiv.errors import RsivError
-from rsiv.reading.formula import names_in
+from rsiv.reading.formula import is_at, names_in
 from rsiv.reading.spelling import TOKEN
 from rsiv.settings.data import listed
 
@@ -96,7 +96,7 @@ def _mentions(study: "Study", entries: Sequence[Entry]) -> Iterator[Mention]:
         "value_labels": list(study.labels_by_column),
     }
     places = [
-        Mention(key, f"column({name!r})", derived)
+        Mention(key, name if is_at(name) and name not in derived else f"column({name!r})", derived)
         for key, names in columns.items()
         for name in dict.fromkeys(names)
     ]

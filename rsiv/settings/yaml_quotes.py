@@ -28,7 +28,7 @@ def _pair(text: str, in_brackets: bool) -> str:
 
 def _value(text: str, in_brackets: bool) -> str:
     if _is_bracketed(text):
-        items = _items(text[1:-1])
+        items = items_of(text[1:-1])
         if text[0] == "[":
             return "[" + ", ".join(_value(item, True) for item in items) + "]"
         if all(KEY.match(item) for item in items):
@@ -47,7 +47,7 @@ def _is_bracketed(text: str) -> bool:
     return text[:1] in ("[", "{") and _outer(text, CLOSING_BRACKETS[text[0]])[:1] == [len(text) - 1]
 
 
-def _items(text: str) -> list[str]:
+def items_of(text: str) -> list[str]:
     commas = _outer(text, ",")
     bounds = zip([-1, *commas], [*commas, len(text)], strict=True)
     items = (text[start + 1 : end].strip() for start, end in bounds)

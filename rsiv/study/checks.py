@@ -50,7 +50,8 @@ def check_balance(
         group = sample.places(batch.group)
         cell = batch.kind.astype(int) * len(sample) + group
         for column in columns:
-            shown = dummies(column, batch.values[column.name], labelled[column.name])
+            own = batch.values[Variable(column.name, "either")]
+            shown = dummies(column, own, labelled[column.name])
             for name, values in shown.items():
                 known = np.isfinite(values) & (group >= 0)
                 counts[name] += np.bincount(cell[known], minlength=cells)

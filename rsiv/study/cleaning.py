@@ -1,36 +1,42 @@
 """The one step that reads a study's data file, and the step that counts what it found."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv import store
 from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
 from rsiv.files import atomic_write, sha256_of
+from rsiv.findings import Findings
+from rsiv.messages import Message
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import (
     naming_file,
     open_sheet,
-    optional_positions,
     parsed_once,
     positions_of,
 )
-from rsiv.reading.formula import has_summary, resolve
+from rsiv.reading.formula import needs_passes, resolve
 from rsiv.reading.values import ValueReader, is_text
 from rsiv.sample.data_file import DataFile
 from rsiv.sample.groups import Sample
+from rsiv.sample.panel import candidates
 from rsiv.sample.people import PeopleStream
+from rsiv.sample.preparation import Prepared
 from rsiv.sample.stored_people import StoredPeople, store_people
-from rsiv.sample.waves import is_wave
 from rsiv.settings.data import Variable
 from rsiv.settings.mentions import Mention
-from rsiv.settings.variants import Cleaning
+from rsiv.settings.variants import Cleaning, Place
 from rsiv.study.mistakes import first_rows, mistakes_in
 
+SMALL_FILE_BYTES = 50e6  # for a second look, keeping its columns is quicker than parsing again
 CHECKSUM = "source_sha256.txt"
 WARNING = """\
 PERSONAL DATA: DO NOT SHARE THIS FOLDER.
@@ -50,8 +56,9 @@ class Counted:
 
 def clean(
     raw: str, cleanings: Sequence[Cleaning], mentions: Sequence[Mention], folder: str
-) -> None:
-    """The study's own people come first among `cleanings`. The file is parsed once for them all."""
+) -> Findings[None]:
+    """The study's own people come first among `cleanings`. The file is parsed once for them all.
+    Returns what the formulas did."""
     source = cleanings[0].source
     with atomic_write(folder) as partial:
         partial.mkdir()
@@ -64,19 +71,23 @@ def clean(
             sheet = open_sheet(raw, hint, source.encoding, source.sheet)
             first = first_rows(sheet, mentions)
             mistakes = mistakes_in(sheet, mentions, first)
-            if not mistakes and _needs_several_passes(cleanings, mentions, first.values()):
+            is_small = os.path.isfile(raw) and os.path.getsize(raw) < SMALL_FILE_BYTES
+            if not mistakes and (is_small or _needs_passes(cleanings, mentions, first.values())):
                 names = [name for mention in mentions for name in mention.raw_names]
-                positions = positions_of(sheet, names) | optional_positions(sheet, is_wave)
-                sheet = parsed_once(sheet, list(positions.values()), partial)
+                positions = [*positions_of(sheet, names).values(), *candidates(sheet)]
+                sheet = parsed_once(sheet, positions, partial)
             del first
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
-        for cleaning in cleanings:
-            _store(cleaning, sheet, partial / cleaning.place.people_file)
+        streams = {
+            cleaning.place: _store(cleaning, sheet, partial / cleaning.place.people_file)
+            for cleaning in cleanings
+        }
         (partial / CHECKSUM).write_text(sha256_of(raw))
+    return _preparation({place: people for place, people in streams.items() if people})
 
 
-def _needs_several_passes(
+def _needs_passes(
     cleanings: Sequence[Cleaning], mentions: Sequence[Mention], first: Iterable[pa.Array]
 ) -> bool:
     """Text that starts blank is read ahead, to see whether it holds words or numbers."""
@@ -90,11 +101,11 @@ def _needs_several_passes(
     # The first cell settles it for most columns.
     texts = filter(is_text, first)
     starts_blank = any(is_blank(column[:1]) and is_blank(column) for column in texts)
-    summarises = any(has_summary(mention.formula) for mention in mentions)
+    summarises = any(needs_passes(mention.formula) for mention in mentions)
     return len(cleanings) > 1 or source.saturation_from_group or starts_blank or summarises
 
 
-def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:
+def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> PeopleStream | None:
     try:
         people = PeopleStream(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
         store_people(people, cleaning.variables, path)
@@ -102,6 +113,22 @@ def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> None:
         if not (cleaning.place.specification and isinstance(error, NotIdentifiedError)):
             raise type(error)(f"{cleaning.place}{error}") from None
         store.save(LeftOut(str(error)), [path], synthetic=False)
+        return None
+    return people
+
+
+def _preparation(streams: Mapping[Place, PeopleStream]) -> Findings[None]:
+    """A step that a variant repeats on the same rows stands once."""
+    rows: dict[str, dict[str, Any]] = {}
+    warnings: dict[Message, Message] = {}
+    for place, people in streams.items():
+        for step in people.prepared():
+            rows.setdefault(repr(step), place._asdict() | asdict(step))
+        for warning in people.formula_warnings():
+            warnings.setdefault(warning, replace(warning, **place._asdict()))
+    columns = [*Place._fields, *Prepared.__dataclass_fields__]
+    table = pd.DataFrame(rows.values(), columns=columns)
+    return Findings(table.astype({"dropped": float, "true": float}), [], list(warnings.values()))
 
 
 def count_cells(people: StoredPeople | LeftOut, count: Sequence[str]) -> Counted:
@@ -111,6 +138,6 @@ def count_cells(people: StoredPeople | LeftOut, count: Sequence[str]) -> Counted
     if count:
         for batch in people.batches([Variable(name, "number") for name in count]):
             for name in count:
-                counts[name] += int(np.sum(batch.values[name] == 1))
+                counts[name] += int(np.sum(batch.values[Variable(name, "number")] == 1))
     sha256 = people.path.with_name(CHECKSUM).read_text()
     return Counted(people.groups, DataFile(sha256, people.labels, counts))

@@ -11,6 +11,7 @@ from rsiv.reading.batch import Batch
 from rsiv.reading.columns import Sheet
 from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formats import naming_file, open_sheet, positions_of
+from rsiv.reading.formula import parse
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, simplified
 from rsiv.settings.data import Source
@@ -57,7 +58,7 @@ def mistakes_in(
         if columns.keys() >= set(mention.names):
             batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), log)
             try:
-                evaluate(batch, mention.formula)
+                evaluate(batch, parse(mention.formula))
             except RsivError as error:
                 mistakes.append(f"{mention.place}: {error}")
     return mistakes

@@ -40,7 +40,6 @@ def write_report(
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
-    of_results = results.messages("estimates", "itt")
-    messages = each_once(warnings_in([*omissions, *of_study_file, *of_results]))
+    messages = each_once(warnings_in([*omissions, *of_study_file, *results.main_messages()]))
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

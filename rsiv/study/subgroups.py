@@ -86,7 +86,7 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
     numbers = distinct_numbers(people, variable) if column.categories is None else []
     missing = 0
     for batch in people.batches([variable]):
-        values = batch.values[variable.key]
+        values = batch.values[variable]
         missing += int(np.sum(np.isnan(values) if column.categories is None else values < 0))
     text = f"In no subgroup because {name!r} is missing: {counted(missing, 'row')}."
     messages = column.messages_as_categories

@@ -86,7 +86,8 @@ def fit_estimand(
     try:
         identified = check_rank(cells, model)
     except NotIdentifiedError as error:
-        return EstimandFits({name: EstimandFit(failure=str(error), fatal=True)})
+        failure = sums.with_warnings(str(error))
+        return EstimandFits({name: EstimandFit(failure=failure, fatal=True)})
     fits = {
         estimand: EstimandFit(failure=lacking(estimand, cells.saturation, len(model.functions)))
         for estimand in model.estimands
@@ -104,7 +105,7 @@ def fit_estimand(
     for estimand in estimands:
         estimate = solution.coefficients(estimand)
         failure = _lacks_people(cells, estimand, model)
-        if failure is None and not np.isfinite(estimate).all():
+        if not failure and not np.isfinite(estimate).all():
             failure = (
                 f"The {estimand.replace('_', '-')} fit is singular: the share of treated "
                 f"neighbours does not vary enough for the {model.functions.name} basis."
@@ -193,7 +194,7 @@ def combine(
     return TreatmentFit(joined.coefficients, facts, messages + about_outcome(outcome, warnings))
 
 
-def _lacks_people(cells: Cells, estimand: str, model: Model) -> str | None:
+def _lacks_people(cells: Cells, estimand: str, model: Model) -> str:
     if estimand == "never_takers" and not cells.count[DECLINED].any():
         rest = "." if model.two_sided else ", and compliers are the population."
         return f"Compliance is full: there are no never-takers{rest}"
@@ -202,7 +203,7 @@ def _lacks_people(cells: Cells, estimand: str, model: Model) -> str | None:
             check_support(cells, OPTIONAL[estimand][0], model)
     except NotIdentifiedError as error:
         return str(error)
-    return None
+    return ""
 
 
 def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:

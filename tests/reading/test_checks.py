@@ -188,7 +188,6 @@ def test_decimals_and_unused_lists(name, tmp_path, clean):
     assert_same_fit(fit(data := written(name, exact, tmp_path)), clean)
     with pytest.raises(RsivError, match=r"column 'visits' holds .*list"):
         fit(data, outcome="visits")
-    assert len(next(iter(raw_table(data, ["g"], optional=bool)))) == 6
 
 
 @pytest.mark.parametrize("name", [one for one in WRITERS if one.startswith("a.")])
@@ -328,6 +327,6 @@ def test_odd_cells_do_not_stop_a_workbook(tmp_path, clean):
     cells = [pd.Timestamp("2020-01-01"), 1.5, True, "x", pd.Timedelta(hours=30), time(3), None]
     pairs = {f"x{at}": pair * 80 for at, pair in enumerate(permutations(cells, 2))}
     PEOPLE.assign(**pairs).to_excel(path := tmp_path / "a.xlsx")
-    [batch] = raw_table(path, list("gszd"), optional=bool)
+    [batch] = raw_table(path, [*"gszd", *pairs])
     assert set(pairs) < set(batch)
     assert_same_fit(fit(path), clean)

@@ -260,7 +260,7 @@ def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name, monk
     parsed = parsed_once(sheet, positions, tmp_path)
 
     def contents(sheet):
-        table = RawTable(sheet, ["Y", "g"], optional="wave".__eq__)
+        table = RawTable(sheet, ["Y", "g"], ["wave"])
         return list(table), table.columns, table.header, table.first_row, table.notes
 
     original = contents(open_sheet(path, list("gszd")))

@@ -9,6 +9,7 @@ from helpers import assert_same_fit, experiment, fit
 from rsiv import RsivError
 from rsiv.reading import evaluation
 from rsiv.reading.batch import Batch
+from rsiv.reading.formula import parse
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader
 
@@ -200,7 +201,7 @@ def evaluate(formula):
         "f": pa.array([0.3, 0.1, 0.3], pa.float32()),
     }
     batch = Batch(columns, np.arange(3), ValueReader(None, False, None), ReadingLog())
-    return evaluation.evaluate(batch, formula).numbers
+    return evaluation.evaluate(batch, parse(formula)).numbers
 
 
 @pytest.mark.parametrize(
@@ -232,7 +233,6 @@ def test_other_python_is_not_a_formula(formula):
 @pytest.mark.parametrize(
     ("options", "note"),
     [
-        ({"keep": 'region != "eu"'}, "No row has 'eu' in column 'region'"),
         ({"keep": 'region in ["NA", "EU"]'}, "20 groups"),
         ({"derived": {"y": "log(y + 2)"}}, "log(y + 2) is undefined"),
         ({"derived": {"y": "(y > 0) - 99 * (y < -2)"}}, "-99 in 'y' is used as a number"),

@@ -103,28 +103,6 @@ def test_the_ineligible_are_no_ones_neighbours(people):
     assert test.pvalue == rsiv.ior_test(people, **COLUMNS).pvalue
 
 
-def test_a_panel():
-    path = FILES / "panel.csv"
-    for result in (fit(path), itt(path)):
-        assert "looks like a panel: column 'wave'" in result.warnings[0]
-    one_wave = fit(path, keep="wave == 1")
-    assert one_wave.params["gamma"] == pytest.approx(-0.888, abs=5e-4)
-    assert "panel" not in " ".join(one_wave.warnings)
-    unnamed = pd.read_csv(path).rename(columns={"wave": "v"})
-    assert "every head count is a multiple of 2" in fit(unnamed).warnings[0]
-
-
-def test_what_does_not_look_like_a_panel(people):
-    equal = experiment(sizes=(40, 41), design="complete", takeup=(1, 1))
-    described = people.assign(birth_year=1980 + people.id, year=2010 + people.g % 2)
-    for result in (
-        itt(equal),
-        itt(described),
-        itt(people.assign(round=people.id % 2), person="id"),
-    ):
-        assert "panel" not in " ".join(result.warnings)
-
-
 def test_a_huge_constant_in_the_outcome_changes_no_contrast():
     shifted = pd.read_csv(FILES / "offset.csv", float_precision="round_trip")
     clean = shifted.assign(y=shifted.y - 1.7e12)

@@ -165,7 +165,7 @@ def test_a_date_against_a_bare_number():
 
 
 def test_an_ambiguous_date_is_refused():
-    data = VILLAGES.assign(visit=pd.to_datetime(VILLAGES.visit).dt.strftime("%d/%m/%Y"))
+    data = VILLAGES.assign(visit=[f"{1 + row % 12}/03/2019" for row in range(len(VILLAGES))])
     with pytest.raises(RsivError, match="column 'visit' is not a date in 480 rows"):
         itt(data, subgroup='visit > date("2019-01-31")')
 
@@ -249,7 +249,7 @@ def test_a_study_shows_formulas_as_typed_and_warns_of_its_own_file(tmp_path):
     assert "'#2' is read as a comment" in done.stderr
     assert "For a 5% test" in done.stderr
     assert (
-        'keep: zone != "North"' in (tmp_path / "results/study/tables/specifications.md").read_text()
+        'where zone != "North"' in (tmp_path / "results/study/tables/specifications.md").read_text()
     )
     [stored] = tmp_path.glob("personal_data/study/cleaned/people_in_South-????????.parquet")
     people = pd.read_parquet(stored)

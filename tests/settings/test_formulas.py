@@ -28,9 +28,8 @@ def stream(data, formula, **options):
 
 
 def values(data, formula, **options):
-    return np.concatenate(
-        [batch.values["new"] for batch in stream(data, formula, **options).batches()]
-    )
+    batches = stream(data, formula, **options).batches()
+    return np.concatenate([batch.values[Variable("new", "number")] for batch in batches])
 
 
 @pytest.fixture(autouse=True)
@@ -185,7 +184,7 @@ def test_keywords_and_long_sums_are_read():
         ("é + a % 2", " % ", "A formula may use"),
         ("é + sqr(a)", "sqr", "Did you mean 'sqrt'?"),
         ("max(a)", "max(a)", "quantile(x, 1)"),
-        ("1 + max(a, g)", "max(a, g)", "quantile(a, 1, g)"),
+        ("1 + max(a, g)", "max(a, g)", "max(a, by=g)"),
         ("if a > 1", "if", "without if"),
         ("quantile(a, 99)", "quantile(a, 99)", "share from 0 to 1"),
         ("mean(a, s == 0)", "s == 0", "where(test, x)"),

@@ -39,7 +39,7 @@ def results(study: Study) -> dict[str, bool]:
 
 def rendered_from(name: str, study: Study) -> dict[str, str]:
     """The files that a study's tables, figures and report are made from."""
-    steps = ["data_file", "cells", "sample"]
+    steps = ["preparation", "data_file", "cells", "sample"]
     if study.wants("rsiv"):
         steps += ["treatment_sample", "takeup"]
     wanted = [

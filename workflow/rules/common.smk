@@ -111,6 +111,7 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
             path = study(wildcards).data
             place = specification(wildcards), outcome(wildcards)
             step["people"] = variants.first_with_same_people(study(wildcards), *place).people_file
+            step["source"] = variant(wildcards).source()
             step["data"] = fingerprint_of(wildcards, path)
             step["cleaning_code"] = code_of("rsiv.study.cleaning")
         return step

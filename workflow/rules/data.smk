@@ -8,6 +8,7 @@ rule clean:
         raw=lambda w: users_file(w, study(w).data),
     output:
         folder=directory(products.CLEANED),
+        preparation=with_parts("results/{study}/steps/preparation.parquet", *FINDINGS),
     log:
         "logs/{study}/clean.log",
     group:

@@ -43,7 +43,7 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings = [*study_warnings, *_without_omissions(results.messages(*MAIN_RESULTS))]
+    warnings = [*study_warnings, *_without_omissions(results.main_messages())]
     write_page(
         "study.html",
         path,

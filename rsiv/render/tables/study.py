@@ -20,6 +20,7 @@ from rsiv.render.tables.notes import (
     without_details,
 )
 from rsiv.render.tables.power import power_table
+from rsiv.render.tables.preparation import preparation_table
 from rsiv.render.tables.records import by_outcome, distinct, grouped, records
 from rsiv.render.tables.results import (
     across_terms,
@@ -63,6 +64,9 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     """By file name."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
     tables |= main.tables(results) | checks.tables(results) | variants.tables(results)
+    if "preparation" in results:
+        table = preparation_table(results["preparation"], results.settings.derived or {})
+        tables["preparation"] = table.with_messages(results.messages("preparation"))
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
     if "estimates" in results:

@@ -38,7 +38,10 @@ class Table:
         """Each is a Message, or its text."""
         added = [f"Warning: {warning}" for warning in warnings]
         added += [f"Note: {note}" for note in notes]
-        return replace(self, notes=[*self.notes, *added])
+        return self.with_notes(added)
+
+    def with_notes(self, notes: Iterable[str]) -> Self:
+        return replace(self, notes=[*self.notes, *notes])
 
     def marked_synthetic(self) -> Self:
         caption = f"{self.caption} ({SYNTHETIC.lower()})"

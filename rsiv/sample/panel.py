@@ -1,0 +1,197 @@
+"""Looking for a panel in the other columns of a few groups, which are read after the main pass."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rsiv.arrays import Array
+from rsiv.reading.columns import Sheet, plain
+from rsiv.reading.formula import resolve
+from rsiv.reading.values import ValueReader, is_text, simplified
+from rsiv.sample import panel_signs as signs
+from rsiv.sample.panel_signs import BLANK, Assignment
+from rsiv.sample.rows import CheckedRows, RowReader
+from rsiv.settings.data import listed
+
+FIRST_COLUMNS = 30  # ids mostly come first,
+LAST_COLUMNS = 10  # and a wave that was added on stacking comes last
+SAMPLE_GROUPS = 40
+SAMPLE_ROWS = 30_000
+SEARCHED_ROWS = 1_000_000
+FRACTION = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*(e-\d+)?")
+UNEQUAL_GROUPS = 6  # more patterns of head counts than there are saturations
+
+
+@dataclass(frozen=True)
+class SampledRows:
+    row: Array  # in the file, ascending
+    assignment: Assignment
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A column in the sampled rows."""
+
+    name: str
+    codes: Array
+    values: pa.Array  # as text, by code
+
+
+def candidates(sheet: Sheet) -> list[int]:
+    """The positions that the second read may ask for, beside those of `person`."""
+    readable = [
+        position
+        for position, column in enumerate(sheet.columns)
+        if column.name.strip() and not column.unreadable
+    ]
+    return sorted({*readable[:FIRST_COLUMNS], *readable[-LAST_COLUMNS:]})
+
+
+def common_factor(counts: Array, saturation: Array) -> int:
+    """Of the head counts, (G, kinds), or 1 if the design could explain it."""
+    factor = int(np.gcd.reduce(counts.ravel()))
+    if factor <= 1:
+        return 1
+    # Equal groups with fixed numbers of offers have few head counts, and all may be even.
+    patterns = len(np.unique(counts, axis=0))
+    return factor if patterns >= len(np.unique(saturation)) + UNEQUAL_GROUPS else 1
+
+
+class PanelSearch:
+    """`add` every batch of the main pass, and then ask."""
+
+    def __init__(self, reader: RowReader, not_waves: Sequence[str]) -> None:
+        self._source = reader.source
+        self._sheet = reader.table.sheet
+        self._not_waves = not_waves
+        self._values = ValueReader(None, False, reader.source.codes_of_all)
+        self._batches: list[SampledRows] = []
+
+    def add(self, rows: CheckedRows) -> None:
+        end = np.searchsorted(rows.batch.rows, self._sheet.first_row + SEARCHED_ROWS)
+        if end:
+            row = rows.batch.rows[:end].astype(np.int32)
+            group = rows.group[:end].astype(np.int32)
+            self._batches.append(
+                SampledRows(row, Assignment(group, rows.offer[:end], rows.kind[:end]))
+            )
+
+    def sign(self) -> str | None:
+        """In words, the clearest that there is."""
+        columns = self._read(self._positions(listed(self._source.person)))
+        if not columns:
+            return None
+        rows = self.sample.assignment
+        found = [(column.name, signs.repeated_ids(column.codes, rows)) for column in columns]
+        repeated = [(name, ids) for name, ids in found if ids is not None]
+        # A person's traits recur with her id, but tell fewer people apart.
+        repeated.sort(key=lambda pair: -pair[1].max())
+        for name, ids in repeated:
+            for wave in columns:
+                if signs.is_wave_of(wave.codes, ids):
+                    return f"column {wave.name!r} tells apart rows with the same {name!r} and offer"
+        for wave in columns:
+            if signs.splits_evenly(wave.codes, rows):
+                return f"column {wave.name!r} has nearly the same head counts at each of its values"
+        for name, ids in repeated:
+            if signs.recur_equally(ids):
+                return f"the values of {name!r} recur within groups, each with the same offer"
+        return None
+
+    def wave_of(self, ids: Array) -> Candidate | None:
+        """`ids` has a code for each row of the sample."""
+        columns = self._read(self._positions([]))
+        return next((wave for wave in columns if signs.is_wave_of(wave.codes, ids)), None)
+
+    @cached_property
+    def sample(self) -> SampledRows:
+        """The first groups with mixed offers, so that a sorted file is not read to its end."""
+        empty = [np.zeros(0, np.int8)]
+        parts = [batch.assignment for batch in self._batches]
+        row = np.concatenate(empty + [batch.row for batch in self._batches])
+        group = np.concatenate(empty + [part.group for part in parts])
+        offer = np.concatenate(empty + [part.offer for part in parts])
+        kind = np.concatenate(empty + [part.kind for part in parts])
+        size = np.bincount(group)
+        offers = np.bincount(group, offer)
+        is_mixed = (offers > 0) & (offers < size)
+        chosen = np.flatnonzero(is_mixed if is_mixed.any() else size)[:SAMPLE_GROUPS]
+        rows_before = np.cumsum(size[chosen]) - size[chosen]
+        fits = rows_before + size[chosen] <= SAMPLE_ROWS
+        chosen = chosen[fits | (rows_before == 0)]
+        kept = np.flatnonzero(np.isin(group, chosen))[:SAMPLE_ROWS]
+        renumbered = np.searchsorted(chosen, group[kept])
+        return SampledRows(row[kept], Assignment(renumbered, offer[kept], kind[kept]))
+
+    def _positions(self, among: Sequence[str]) -> list[int]:
+        """Of the columns behind `among`, or else of all that have no role."""
+        header = [plain(column.name) for column in self._sheet.columns]
+        if among:
+            wanted = set(map(plain, resolve(among, self._source.derived or {})[0]))
+            return [position for position, name in enumerate(header) if name in wanted]
+        exempt = set(map(plain, [*self._source.roles.values(), *self._not_waves]))
+        return [position for position in candidates(self._sheet) if header[position] not in exempt]
+
+    def _read(self, positions: list[int]) -> list[Candidate]:
+        if positions and self._batches and isinstance(self._source.data, pd.DataFrame):
+            measures = _measures_in(self._source.data)
+            positions = [at for at in positions if self._sheet.columns[at].name not in measures]
+        if not positions or not self._batches:
+            return []
+        try:
+            pieces = self._sampled_pieces(positions)
+        except Exception:  # readers raise all manner of types, and nobody asked for these columns
+            return []
+        columns = []
+        for position, parts in pieces.items():
+            with suppress(pa.ArrowException):  # neither numbers nor text
+                columns.append(self._candidate(position, parts))
+        return columns
+
+    def _sampled_pieces(self, positions: list[int]) -> dict[int, list[pa.Array]]:
+        """Each column's sampled rows, batch by batch. Columns that hold fractions are left out."""
+        pieces: dict[int, list[pa.Array]] = {position: [] for position in positions}
+        start = self._sheet.first_row
+        for batch in self._sheet.read(positions):
+            columns = dict(zip(positions, batch, strict=True))
+            pieces = {at: parts for at, parts in pieces.items() if not _is_measure(columns[at])}
+            if not pieces:
+                break
+            end = start + len(batch[0])
+            row = self.sample.row
+            wanted = pa.array(row[(row >= start) & (row < end)].astype(np.int64) - start)
+            for position, parts in pieces.items():
+                parts.append(columns[position].take(wanted))
+            if end > row[-1]:
+                break
+            start = end
+        return pieces
+
+    def _candidate(self, position: int, parts: list[pa.Array]) -> Candidate:
+        column = pa.concat_arrays([simplified(part, self._source.encoding) for part in parts])
+        stored = column.dictionary_encode(null_encoding="encode")  # so that each is cleaned once
+        cleaned = self._values.text(stored.dictionary).dictionary_encode()
+        codes = cleaned.indices.fill_null(BLANK).to_numpy()[stored.indices.to_numpy()]
+        return Candidate(self._sheet.columns[position].name.strip(), codes, cleaned.dictionary)
+
+
+def _measures_in(frame: pd.DataFrame) -> set[str]:
+    """As `_is_measure`, without converting each column, which a small fit would notice."""
+    first_row = zip(frame.columns.tolist(), frame.iloc[0].tolist(), strict=True)
+    return {str(name) for name, value in first_row if isinstance(value, float) and value % 1 > 0}
+
+
+def _is_measure(column: pa.Array) -> bool:
+    """Whether it starts with a fraction, which no id or wave is. One value keeps this cheap."""
+    if not len(column):
+        return False
+    if pa.types.is_floating(column.type):
+        first = column[0].as_py()
+        return first is not None and first % 1 > 0
+    return is_text(column) and bool(FRACTION.fullmatch(column[0].as_py() or ""))
