@@ -8,10 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from rsiv.arrays import Array
-from rsiv.reading.dates import DATES, DURATIONS, Clock
+from rsiv.messages import warning
+from rsiv.reading.dates import DATES, DURATIONS, Clock, as_written, placeholders_among
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
-from rsiv.reading.written_times import written_days
+from rsiv.reading.written_times import BEFORE_FIRST_DAY, written_days, written_offsets
+
+MOST_PLACEHOLDERS = 5
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,29 @@ class Batch:
         column = self.columns[name]
         clock = self.clocks[name]
         assert clock is not None
-        if not is_text(column):
-            return Values(self.finite(name), clock)
+        values = self._written(name, clock) if is_text(column) else Values(self.finite(name), clock)
+        if clock.is_date and len(found := placeholders_among(values.in_days().numbers)):
+            listed = ", ".join(map(as_written, found[:MOST_PLACEHOLDERS]))
+            text = (
+                f"Column {name!r} has dates far from all others, which are used as they are. If "
+                f"they mean missing, set `missing_values` to {{{name}: [{listed}]}}."
+            )
+            self.log.tell(warning("likely_code", text))
+        return values
+
+    def utc_offsets(self, name: str) -> Array:
+        """In days, and NaN where a column does not say."""
+        column = self.columns[name]
+        clock = self.clocks.get(name)
+        if is_text(column):
+            return written_offsets(column)
+        if not (clock and clock.zone):
+            return np.array(np.nan)
+        stored = self.numbers(name)
+        return clock.days(stored) - replace(clock, zone="").days(stored)
+
+    def _written(self, name: str, clock: Clock) -> Values:
+        column = self.columns[name]
         coded = column.dictionary_encode(null_encoding="encode")
         text = self.reader.text(coded.dictionary)
         days = written_days(text, clock)
@@ -87,6 +111,8 @@ class Batch:
             "Write dates like 2019-01-31 or 31jan2019, which can be read in one way only, and "
             "durations like 1:30:00. If such values mean missing, list them under `missing_values`."
         )
+        if unreadable.any() and BEFORE_FIRST_DAY in text.filter(unreadable).to_pylist():
+            advice += f" A spreadsheet gives {BEFORE_FIRST_DAY} for a code such as -99 among dates."
         self.log.problem(what, advice, unreadable[positions], self.rows, name, column)
         if clock.first:
             what = f"Dates in column {name!r} were read with the {clock.first} first"

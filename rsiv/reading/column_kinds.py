@@ -13,10 +13,9 @@ from rsiv.reading.dates import Clock
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import as_codes, is_text, mask
-from rsiv.reading.written_times import SAMPLE_VALUES, days_of_codes, written_clock
+from rsiv.reading.written_times import BEFORE_FIRST_DAY, SAMPLE_VALUES, days_of_codes, written_clock
 
 MissingCodes = Sequence[str | float]
-BEFORE_FIRST_DAY = "00:00:00"  # what a spreadsheet's date cell gives for a number up to 0
 
 
 class ColumnKinds:

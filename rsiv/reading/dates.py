@@ -11,6 +11,8 @@ from rsiv.arrays import Array
 
 EPOCH = "1960-01-01"
 DAY = 86_400_000  # milliseconds
+YEAR = 365.25  # days
+ZERO_DAYS = (0, 3653)  # the first days of 1960 and of 1970
 UNITS = {  # in milliseconds
     "weeks": 7 * DAY,
     "days": DAY,
@@ -80,6 +82,17 @@ def clock_of(kind: str, display_format: str | None) -> Clock | None:
 def since_1960(moments: Array) -> Array:
     """In milliseconds, and NaN where missing."""
     return (moments - np.datetime64(EPOCH)) / np.timedelta64(1, "ms")
+
+
+def placeholders_among(days: Array) -> Array:
+    """Dates that stand for a missing one: far from the rest, and either in no survey's time or
+    the day that some software counts as zero."""
+    days = days[~np.isnan(days)]
+    years = days / YEAR + 1960
+    distance = np.abs(years - np.median(years)) if len(days) else years
+    is_impossible = ((years < 1905) | (years > 2100)) & (distance > 60)
+    is_zero = np.isin(days, ZERO_DAYS) & (distance > 20)
+    return np.unique(days[is_impossible | is_zero])
 
 
 def as_written(days: float) -> str:

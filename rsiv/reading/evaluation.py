@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch, Values
-from rsiv.reading.dates import DATES
+from rsiv.reading.dates import DATES, DAY
 from rsiv.reading.formula import COMPARISONS, SUMMARIES, Term
 from rsiv.reading.functions import FUNCTIONS
 from rsiv.reading.other_rows import OtherRow
@@ -25,7 +25,7 @@ from rsiv.reading.time_arithmetic import (
     times_were_cut,
     used_as_number,
 )
-from rsiv.reading.values import is_text, mask
+from rsiv.reading.values import NUMBER, is_text, mask
 from rsiv.wording import examples
 
 ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?"
@@ -71,8 +71,7 @@ class _Evaluation:
         if function == "at":
             return self._other_row(term)
         if function == "days":
-            exact = replace(self, whole_days=False)
-            return Values(days_between(term, [exact.of(one) for one in term.arguments]))
+            return self._days(term)
         if function in ("and", "or"):
             return self._join(term)
         if function in ("cond", "where"):
@@ -146,6 +145,15 @@ class _Evaluation:
         result = self.collected.summaries[term].of(numbers, categories)
         return replace(values, numbers=self._defined(term, result, ~np.isnan(numbers)))
 
+    def _days(self, term: Term) -> Values:
+        """Between two columns that give their time zones, it is the time that has passed."""
+        exact = replace(self, whole_days=False)
+        days = days_between(term, [exact.of(one) for one in term.arguments])
+        if [one.function for one in term.arguments] != ["column", "column"]:
+            return Values(days)
+        start, end = (self.batch.utc_offsets(one.value) for one in term.arguments)
+        return Values(np.round((days - np.nan_to_num(end - start)) * DAY) / DAY)
+
     def _other_row(self, term: Term) -> Values:
         if term not in self.collected.other_rows:
             return Values(np.array(np.nan))
@@ -185,7 +193,7 @@ class _Evaluation:
             raise text.place.refusal(_advice_on_text(word))
         name = other.value
         column = self.batch.columns[name]
-        if not is_text(column):
+        if not (is_text(column) or re.match(NUMBER, word)):
             raise RsivError(
                 f"column {name!r} holds numbers, so it cannot equal the text {word!r}. "
                 + _advice_on_codes(word, self.batch.log.labels(name))

@@ -26,6 +26,9 @@ def days_between(term: Term, arguments: Sequence[Values]) -> Array:
     for argument, values in zip(term.arguments, arguments, strict=True):
         if _is_number(values):
             advice = f"{argument.text} is no date and no duration. {WHAT_IS_A_DATE}"
+            if argument.function == "-":
+                later, earlier = argument.arguments
+                advice = f"For two dates, write days({earlier.text}, {later.text})."
             raise argument.place.refusal(advice)
         milliseconds.append(values.clock.milliseconds(values.numbers) if values.clock else np.nan)
     dates = sum(values.is_date for values in arguments)

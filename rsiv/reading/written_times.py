@@ -44,6 +44,11 @@ LIKE_DATE = rf"^(?:{'|'.join([*DATE_FORMS, YEAR_LAST['day']])}|\d\d?/\d\d?/\d\d{
 DURATION = rf"^(?:(?P<days>-?\d+) days?,? )?(?P<sign>[-+])?{CLOCK}{SECOND}{HALF}$"
 # Dates without a time are words under `adjust` and `by`, unless Stata or ISO would write them so.
 NO_WORD = r"^(\d{4}-\d\d-\d\d|\d\d[A-Za-z]{3}\d{4})$|\d:\d\d"
+OFFSET = (
+    r":\d\d(?:[.,]\d+)?(?: ?[ap]m)? ?"
+    r"(?:z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<hour>\d\d):?(?P<minute>\d\d)?)(?: |$)"
+)
+BEFORE_FIRST_DAY = "00:00:00"  # what a spreadsheet's date cell gives for a number up to 0
 EXCEL_EPOCH = Clock("1899-12-30")
 
 
@@ -69,6 +74,13 @@ def written_days(text: pa.Array, clock: Clock) -> Array:
         unread = np.isnan(milliseconds)
         milliseconds[unread] = _moment(_fields(text.filter(unread), f"^{form}$"))
     return milliseconds / DAY
+
+
+def written_offsets(text: pa.Array) -> Array:
+    """The days by which a time is ahead of UTC, and NaN if it does not say."""
+    fields = _fields(_plain(text), OFFSET)
+    sign = np.where(mask(pc.equal(fields["sign"], "-")), -1, 1)
+    return sign * (_number(fields, "hour") + _number(fields, "minute") / 60) / 24
 
 
 def days_of_codes(codes: Iterable[Any]) -> Array:

@@ -297,9 +297,10 @@ def _check_at(term: Term, source: Source) -> None:
     person = listed(source.person)
     if not person:
         raise term.place.refusal("at() needs `person`, the column that a person's rows share.")
-    for name in set(person) & set(names_in(term.arguments[1].text)):
+    tested = [name for name in person if name in names_in(term.arguments[1].text)]
+    if tested and len(person) > 1:
         raise term.place.refusal(
-            f"`person` has {name!r}, so a person has one value of it. Take it out of `person`."
+            f"`person` has {tested[-1]!r}, so a person has only one. Take it out of `person`."
         )
     ids: Mapping[str, str] = resolve([source.group, *person], source.derived or {})[1]
     if any(_terms_of_at(parse(formula)) for formula in ids.values()):

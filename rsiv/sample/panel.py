@@ -102,6 +102,8 @@ class PanelSearch:
         for name, ids in repeated:
             if signs.recur_equally(ids):
                 return f"the values of {name!r} recur within groups, each with the same offer"
+        if repeated and self._are_copies(repeated[0][1]):
+            return f"rows with the same {repeated[0][0]!r} are copies of each other"
         return None
 
     def wave_of(self, ids: Array) -> Candidate | None:
@@ -129,6 +131,15 @@ class PanelSearch:
         renumbered = np.searchsorted(chosen, group[kept])
         return SampledRows(row[kept], Assignment(renumbered, offer[kept], kind[kept]))
 
+    def _are_copies(self, ids: Array) -> bool:
+        """Whether the rows of an id agree in every column, as after a file is appended twice."""
+        known = ids != BLANK
+        whole_rows = ids[known]
+        for column in self._read(candidates(self._sheet), with_measures=True):
+            whole_rows = signs.crossed(whole_rows, column.codes[known])
+        repeats = known.sum() - (ids.max() + 1)
+        return bool(whole_rows.max() - ids.max() <= signs.STRAY_SHARE * repeats)
+
     def _positions(self, among: Sequence[str]) -> list[int]:
         """Of the columns behind `among`, or else of all that have no role."""
         header = [plain(column.name) for column in self._sheet.columns]
@@ -138,14 +149,15 @@ class PanelSearch:
         exempt = set(map(plain, [*self._source.roles.values(), *self._not_waves]))
         return [position for position in candidates(self._sheet) if header[position] not in exempt]
 
-    def _read(self, positions: list[int]) -> list[Candidate]:
-        if positions and self._batches and isinstance(self._source.data, pd.DataFrame):
+    def _read(self, positions: list[int], with_measures: bool = False) -> list[Candidate]:
+        is_frame = isinstance(self._source.data, pd.DataFrame)
+        if positions and self._batches and is_frame and not with_measures:
             measures = _measures_in(self._source.data)
             positions = [at for at in positions if self._sheet.columns[at].name not in measures]
         if not positions or not self._batches:
             return []
         try:
-            pieces = self._sampled_pieces(positions)
+            pieces = self._sampled_pieces(positions, with_measures)
         except Exception:  # readers raise all manner of types, and nobody asked for these columns
             return []
         columns = []
@@ -154,13 +166,16 @@ class PanelSearch:
                 columns.append(self._candidate(position, parts))
         return columns
 
-    def _sampled_pieces(self, positions: list[int]) -> dict[int, list[pa.Array]]:
-        """Each column's sampled rows, batch by batch. Columns that hold fractions are left out."""
+    def _sampled_pieces(
+        self, positions: list[int], with_measures: bool
+    ) -> dict[int, list[pa.Array]]:
+        """Each column's sampled rows, batch by batch."""
         pieces: dict[int, list[pa.Array]] = {position: [] for position in positions}
         start = self._sheet.first_row
         for batch in self._sheet.read(positions):
             columns = dict(zip(positions, batch, strict=True))
-            pieces = {at: parts for at, parts in pieces.items() if not _is_measure(columns[at])}
+            if not with_measures:
+                pieces = {at: pieces[at] for at in pieces if not _is_measure(columns[at])}
             if not pieces:
                 break
             end = start + len(batch[0])

@@ -98,10 +98,10 @@ def _holds_categories(
     group = batch.columns.get(source.group, pa.array(batch.rows))
     group_number = group.dictionary_encode(null_encoding="encode").indices.to_numpy()
     a, b = first.numbers[has_both], second.numbers[has_both]
-    return _are_codes(a, b, group_number[has_both], may_be_cap=term.function in EXTREMES)
+    return _are_codes(a, b, group_number[has_both], term.function)
 
 
-def _are_codes(a: Array, b: Array, group: Array, may_be_cap: bool) -> bool:
+def _are_codes(a: Array, b: Array, group: Array, function: str) -> bool:
     """Whether b numbers places or kinds of people, and is no second amount like a."""
     if not _are_whole(b):
         return False
@@ -116,10 +116,12 @@ def _are_codes(a: Array, b: Array, group: Array, may_be_cap: bool) -> bool:
     if are_dummies or 1.5 * pairs > len(b):  # the latter leaves few rows to a category
         is_of_places = False
     elif pairs == values:  # each value lies in one group
-        is_of_places = is_numbering or not may_be_cap
+        is_of_places = is_numbering or function not in EXTREMES  # a cap may too
     else:
         is_of_places = pairs == groups and is_numbering and not are_both_of_groups
     is_other_scale = not _are_whole(a) or np.ptp(a) > OTHER_SCALE * np.ptp(b)
+    if function in ("mean", "sd") and np.ptp(b) == 1:  # nobody averages a score with a dummy
+        is_other_scale = not are_dummies
     return bool(is_of_places or (np.ptp(b) <= FEW_CODES and is_numbering and is_other_scale))
 
 

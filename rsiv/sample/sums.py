@@ -80,7 +80,11 @@ class Sums:
 
     def with_warnings(self, refusal: str) -> str:
         """A doubt about one of its columns is the likely cause."""
-        return " ".join([refusal, *(message.text for message in warnings_in(self.messages))])
+        causes = warnings_in(self.messages)
+        if not self.observed.any():
+            refusal = f"Nobody has the outcome and all covariates. {refusal}"
+            causes = self.messages
+        return " ".join([refusal, *(message.text for message in causes)])
 
     def tables(self) -> Tables:
         """A row for each cell, of the kinds that the data have."""

@@ -117,9 +117,11 @@ def test_warnings_by_structure(options, warning):
 
 @pytest.mark.parametrize(
     "formula",
-    ["y - mean(y, g)", "y - mean(y, district)", "y - mean(math, zone)", "y - sum(y, z)"]
-    + ["y + max(math, reading)", "y + min(pay, hours)", "y + count(pay, district)"]
-    + ["y + mean(math, by=reading)", "y + max(y, 1 * district)", "y + (1 * code == 0)"],
+    [
+        *("y - mean(y, g)", "y - mean(y, district)", "y - mean(math, zone)", "y - sum(y, z)"),
+        *("y + max(math, reading)", "y + min(pay, hours)", "y + count(pay, district)"),
+        *("y + mean(math, by=reading)", "y + max(y, 1 * district)", "y + (1 * code == 0)"),
+    ],
 )
 def test_clear_meanings_are_quiet(formula):
     assert doubts(itt(formula=formula, **CODES)) == ""
@@ -131,6 +133,36 @@ def test_a_blank_that_has_a_code_is_blank_to_formulas():
     options["saturation_codes"] = {"missing": 0}
     assert "a blank is 0%" in doubts(itt(**options))
     assert doubts(itt(**options | {"formula": "y + (fill(s, 0) < 0.5)"})) == ""
+
+
+@pytest.mark.parametrize("placeholder", ["1900-01-01", "9999-12-31", "1970-01-01"])
+def test_a_placeholder_among_dates(placeholder):
+    people = pd.read_csv(FILES / "households.csv")
+    people.loc[::20, "began"] = f"{placeholder} 00:00:00"
+    assert f"{{began: [{placeholder}]}}" in doubts(itt(people, subgroup=EARLY))
+    declared = itt(people, subgroup=EARLY, missing_values={"began": [placeholder]})
+    assert doubts(declared) == ""
+    people.loc[::20, "began"] = None
+    assert effect(declared) == effect(itt(people, subgroup=EARLY))
+
+
+def test_days_between_time_zones_is_the_time_that_has_passed():
+    people = pd.read_csv(FILES / "households.csv", parse_dates=["began", "ended"])
+    zoned = people.assign(  # New York's clocks change among these dates
+        began=people.began.dt.tz_localize("UTC").dt.tz_convert("America/New_York"),
+        ended=people.ended.dt.tz_localize("UTC"),
+    )
+    for data in (zoned, zoned.astype({"began": str, "ended": str})):
+        assert effect(itt(data, "days(began, ended)")) == effect(itt(people, "days(began, ended)"))
+
+
+def test_a_number_in_quotes_equals_the_number_in_every_format():
+    assert len({effect(itt(name, subgroup='math == "3"')) for name in FORMATS}) == 1
+
+
+def test_rows_that_were_appended_twice():
+    people = pd.read_csv(FILES / "households.csv").assign(id=range(480))
+    assert "copies of each other" in doubts(itt(pd.concat([people, people[::5]])))
 
 
 def test_two_codes_with_one_label():
