@@ -9,17 +9,25 @@ import pandas as pd
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
-from rsiv.messages import notes_in, warnings_in
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.data import Codes, MissingValues
-from rsiv.settings.method import BasisChoice, FitOptions, IorOptions, IttOptions, OutcomeOptions
+from rsiv.settings.estimators import ESTIMATORS
+from rsiv.settings.method import (
+    BasisChoice,
+    FitOptions,
+    IorOptions,
+    IttOptions,
+    OutcomeOptions,
+    Regressions,
+)
 from rsiv.settings.planning import Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
 from rsiv.study.analysis import analyse
+from rsiv.wording.messages import notes_in, warnings_in
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -77,11 +85,55 @@ def fit(
 
     Raises RsivError for data or a design that cannot give a sound answer.
     """
-    options = FitOptions.checked(locals())
+    given = {
+        "data": data,
+        "outcome": outcome,
+        "group": group,
+        "saturation": saturation,
+        "offer": offer,
+        "takeup": takeup,
+        "estimator": estimator,
+        "basis": basis,
+        "design": design,
+        "zero_saturation": zero_saturation,
+        "vcov": vcov,
+        "saturation_probs": saturation_probs,
+        "bootstrap_draws": bootstrap_draws,
+        "seed": seed,
+        "level": level,
+        "sampling_weight": sampling_weight,
+        "adjust": adjust,
+        "fixed_effects": fixed_effects,
+        "strata": strata,
+        "cluster": cluster,
+        "subgroup": subgroup,
+        "eligible": eligible,
+        "person": person,
+        "arm": arm,
+        "missing_outcomes": missing_outcomes,
+        "group_totals": group_totals,
+        "keep": keep,
+        "derived": derived,
+        "saturation_codes": saturation_codes,
+        "saturation_from_group": saturation_from_group,
+        "offer_codes": offer_codes,
+        "takeup_codes": takeup_codes,
+        "missing_values": missing_values,
+        "value_labels": value_labels,
+        "drop_missing": drop_missing,
+        "unoffered_takers": unoffered_takers,
+        "drop_reassigned": drop_reassigned,
+        "drop_contradicting": drop_contradicting,
+        "encoding": encoding,
+        "decimal": decimal,
+        "sheet": sheet,
+    }
+    options = FitOptions.checked(given)
     if options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
-    people = _people(options, one_sided=estimator != "complier_weighted")
-    treatment = required(analyse(people, options, method=options).treatment)
+    people = _people(options, one_sided=not ESTIMATORS[estimator].two_sided)
+    regressions = Regressions.of(options, itt=None, method=options)
+    treatment = required(analyse(people, regressions, method=options).treatment)
     return FitResult.of(treatment, options, people.prepared())
 
 
@@ -116,9 +168,34 @@ def itt(
     With `takeup`, also the complier average direct effect at each saturation. `weights` makes
     "groups", "people" or "rows" count equally. `reading` takes the options of `fit` from `keep` on.
     """
-    options = IttOptions.checked(_with_reading(locals()))
+    given = {
+        "data": data,
+        "outcome": outcome,
+        "group": group,
+        "saturation": saturation,
+        "offer": offer,
+        "takeup": takeup,
+        "weights": weights,
+        "level": level,
+        "sampling_weight": sampling_weight,
+        "adjust": adjust,
+        "fixed_effects": fixed_effects,
+        "strata": strata,
+        "cluster": cluster,
+        "subgroup": subgroup,
+        "eligible": eligible,
+        "person": person,
+        "arm": arm,
+        "control_arm": control_arm,
+        "correction": correction,
+        "pooled": pooled,
+        "complier_spillover": complier_spillover,
+        "seed": seed,
+    }
+    options = IttOptions.checked(given | _checked_reading(reading))
     people = _people(options, one_sided=False)
-    effects = required(analyse(people, options, method=None).itt)
+    regressions = Regressions.of(options, itt=options, method=None)
+    effects = required(analyse(people, regressions, method=None, test_seed=options.seed).itt)
     return IttResult.of(effects, options, people.prepared())
 
 
@@ -140,7 +217,19 @@ def ior_test(
 
     `reading` takes the options of `fit` from `keep` on.
     """
-    options = IorOptions.checked(_with_reading(locals()))
+    given = {
+        "data": data,
+        "group": group,
+        "saturation": saturation,
+        "offer": offer,
+        "takeup": takeup,
+        "strata": strata,
+        "cluster": cluster,
+        "eligible": eligible,
+        "person": person,
+        "seed": seed,
+    }
+    options = IorOptions.checked(given | _checked_reading(reading))
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
     sample = filter_groups(PeopleStream(options).groups, options)
@@ -185,7 +274,33 @@ def power(
     candidates to compare, each with the options that it changes. `search` names the terms for
     which to find the best design. `rsiv power --help` describes every option.
     """
-    return PowerResult.of(compare_designs(Plan.checked(locals())))
+    given = {
+        "groups": groups,
+        "group_size": group_size,
+        "saturations": saturations,
+        "shares": shares,
+        "takeup": takeup,
+        "takeup_sd": takeup_sd,
+        "variance": variance,
+        "icc": icc,
+        "attrition": attrition,
+        "explained_within": explained_within,
+        "explained_between": explained_between,
+        "pilot": pilot,
+        "effect": effect,
+        "target_power": target_power,
+        "designs": designs,
+        "search": search,
+        "min_groups": min_groups,
+        "estimator": estimator,
+        "basis": basis,
+        "design": design,
+        "zero_saturation": zero_saturation,
+        "level": level,
+        "replications": replications,
+        "seed": seed,
+    }
+    return PowerResult.of(compare_designs(Plan.checked(given)))
 
 
 def simulate(
@@ -207,7 +322,19 @@ def simulate(
     follow the share of complier neighbours, and their standard deviations. `always_takers` is
     the share of each group that is treated even without an offer; a column always_taker marks them.
     """
-    options = Experiment.checked(locals())
+    given = {
+        "groups": groups,
+        "group_size": group_size,
+        "saturations": saturations,
+        "complier_shares": complier_shares,
+        "coefficients": coefficients,
+        "kappa": kappa,
+        "sigma": sigma,
+        "always_takers": always_takers,
+        "design": design,
+        "seed": seed,
+    }
+    options = Experiment.checked(given)
     return draw_people(Process.of(options), options.groups, options.seed, options.always_takers)
 
 
@@ -216,9 +343,8 @@ def _people(options: OutcomeOptions, one_sided: bool) -> PeopleStream:
     return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
 
 
-def _with_reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    for key in arguments["reading"].keys() - IorOptions.schema()["properties"].keys():
+def _checked_reading(reading: dict[str, Any]) -> dict[str, Any]:
+    for key in reading.keys() - IorOptions.schema()["properties"].keys():
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
-    named = {key: value for key, value in arguments.items() if key != "reading"}
-    return named | arguments["reading"]
+    return reading

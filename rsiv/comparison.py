@@ -6,7 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.facts import FitFacts
+from rsiv.findings.facts import FitFacts
+from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import (
     by_row_label,
@@ -19,14 +20,14 @@ from rsiv.render.tables.names import (
     sample_phrase,
 )
 from rsiv.render.tables.records import records
-from rsiv.render.text import ESTIMATORS, digits_for
+from rsiv.render.text import digits_for
 from rsiv.results import FitResult, IttResult, Summary
-from rsiv.settings.mentions import on_one_line
+from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.method import FitOptions
-from rsiv.wording import counted, suggest
+from rsiv.wording.phrases import counted, suggest
 
 Result = FitResult | IttResult
-ESTIMATOR_LABELS = ESTIMATORS | {"itt": "ITT"}
+ANALYSIS_LABELS = {name: one.label for name, one in ESTIMATORS.items()} | {"itt": "ITT"}
 # Those besides `keep` that choose the sample. The note gives them where results differ.
 SAMPLE_OPTIONS = ("eligible", "drop_reassigned", "drop_contradicting", "zero_saturation")
 
@@ -73,7 +74,7 @@ def table(
         if any(mean is not None for mean in means.values()):
             grid.add_row(label, means)
     grid.add_head_counts(fits)
-    estimators = {column: ESTIMATOR_LABELS[fit.estimator] for column, fit in fits.items()}
+    estimators = {column: ANALYSIS_LABELS[fit.estimator] for column, fit in fits.items()}
     grid.add_row("Estimator", estimators)
 
     def column_label(column: str) -> str:

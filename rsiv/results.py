@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rsiv.console import printable
-from rsiv.effects import Effects
-from rsiv.facts import FitFacts
-from rsiv.messages import Message, notes_in, warnings_in
-from rsiv.method_words import method_in_words
+from rsiv.findings.effects import Effects
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.method_words import method_in_words
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.formats import as_html, as_markdown, as_text
 from rsiv.render.tables.latex import as_latex
@@ -27,6 +25,8 @@ from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.coefficients import Coefficients
 from rsiv.study.itt_result import IttEffects, tests_table
 from rsiv.study.treatment import TreatmentFit
+from rsiv.wording.console import printable
+from rsiv.wording.messages import Message, notes_in, warnings_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -202,6 +202,19 @@ class IttResult(_Displayed):
     def params(self) -> pd.Series:
         """The rows of `tidy()`, with names like offered_vs_control_0.25 or direct_0.5[arm]."""
         return pd.Series(self._effects.table["estimate"].to_numpy(), self._effects.names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.Series(self.tidy()["std_error"].to_numpy(), self._effects.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return pd.Series(self.tidy()["p_value"].to_numpy(), self._effects.names)
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Lower and upper bounds in columns 0 and 1, at level 1 − alpha or the result's own."""
+        table = self._effects.tidy(self._settings.level if alpha is None else 1 - alpha)
+        return pd.DataFrame(table[["ci_low", "ci_high"]].to_numpy(), self._effects.names)
 
     def cov_params(self) -> pd.DataFrame:
         """The joint covariance of `params`, for contrasts of your own."""

@@ -10,11 +10,17 @@ from helpers import ROLES, experiment
 
 from rsiv import RsivError
 from rsiv.settings.mentions import mentions
-from rsiv.settings.study import Study
+from rsiv.settings.study import PARTS, Contents, FrontMatter, file_schema
 from rsiv.settings.variants import cleanings
 from rsiv.study.cleaning import clean
+from rsiv.study.loading import read_study_file
 
-OPTIONS = Study.schema()["properties"]
+OPTIONS = file_schema()["properties"]
+DEFAULTS = {
+    key: getattr(part, key, None)
+    for part in [*PARTS.values(), Contents, FrontMatter]
+    for key in part.schema()["properties"]
+}
 BASE = {"data": "data.csv", **ROLES, "outcome": ["y"]}
 BASE |= {"derived": {"high": "y > 0", "constant": "1"}}
 COLUMNS = {
@@ -130,7 +136,7 @@ class Editor:
 
     def with_new_value(self, study, key):
         """None, if no other value is accepted."""
-        present = study.get(key, getattr(Study, key, None))
+        present = study.get(key, DEFAULTS.get(key))
         values = [value for value in values_of(key) if value != present]
         for value in self.rng.sample(values, min(len(values), MOST_TRIES)):
             if self.accepts(study | {key: value}):
@@ -143,8 +149,8 @@ class Editor:
             path = Path(scratch, "study.yaml")
             path.write_text(yaml.safe_dump(options))
             try:
-                study = Study.load(path)
-                clean(study.data, cleanings(study), mentions(study), f"{scratch}/cleaned")
+                study = read_study_file(path).study
+                clean(study.sample.data, cleanings(study), mentions(study), f"{scratch}/cleaned")
             except RsivError:
                 return False
         return True

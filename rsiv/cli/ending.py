@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rsiv.cli.events import Run, StartedJob
-from rsiv.messages import Message, by_code
+from rsiv.wording.messages import Message, by_code
 
 WARNINGS = ".snakemake/rsiv/warnings/{study}.json"
 MOST_WARNINGS = 16  # of all studies together

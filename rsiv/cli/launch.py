@@ -14,8 +14,8 @@ from pathlib import Path
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
 from rsiv.cli.lock import only_run_in
-from rsiv.console import spell_what_cannot_be_shown
 from rsiv.errors import RsivError
+from rsiv.wording.console import spell_what_cannot_be_shown
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the workflow inside the package; a checkout has it beside the package.

@@ -10,13 +10,13 @@ from typing import Any
 
 import rsiv
 from rsiv.cli.flags import add_flags, options_from
-from rsiv.console import spell_what_cannot_be_shown
 from rsiv.errors import RsivError
-from rsiv.files import atomic_write
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.declare import Settings
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.settings.planning import Plan
+from rsiv.storage.files import atomic_write
+from rsiv.wording.console import spell_what_cannot_be_shown
 
 ROLES = ["outcome", "group", "saturation", "offer", "takeup"]
 REQUIRED_ROLES = {"fit": ROLES, "itt": [role for role in ROLES if role != "takeup"]}

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from rsiv.errors import RsivError
-from rsiv.files import atomic_write
 from rsiv.simulation.people import write_example
+from rsiv.storage.files import atomic_write
 
 EXAMPLE_SEED = 2
 

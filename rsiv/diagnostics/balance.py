@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import SIDES, Side, by_side, collapsed
 from rsiv.estimation.means import Means, rank_of_first
-from rsiv.facts import BalanceFacts
-from rsiv.findings import Findings
+from rsiv.findings.facts import BalanceFacts
+from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
+from rsiv.storage.arrays import Array
 
 BALANCE_COLUMNS = [
     "variable",
@@ -75,7 +75,7 @@ def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFact
     """One table. Its joint test ranks the sum of the columns' statistics among those under the
     shared sign flips, so it allows for correlated columns and needs no large covariance."""
     table = pd.DataFrame([row for test in tests for row in test.rows], columns=BALANCE_COLUMNS)
-    if "arm" not in sample.table:
+    if sample.table.arm is None:
         table = table.drop(columns="arm")
     flipped = [test.flipped for test in tests if test.flipped is not None]
     joint_pvalue = rank_of_first(np.sum(flipped, axis=0)) if flipped else None

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import bdtr, bdtrc, chdtrc
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.design import few_groups, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
 from rsiv.estimation.cells import CROSSOVER, UNOFFERED, Cells
@@ -13,8 +12,9 @@ from rsiv.estimation.itt import WEAK
 from rsiv.estimation.model import Model
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import complier_share
-from rsiv.messages import Message, warning
-from rsiv.wording import counted, examples
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import counted, examples
 
 MANY_WITHOUT_COMPLIERS = 0.1
 SMALL_SIZE = 50
@@ -27,17 +27,13 @@ def cautions(cells: Cells, model: Model) -> list[Message]:
     """Those that rest on head counts alone, and so hold for every outcome."""
     messages = realised_shares(cells) + few_groups(cells.saturation)
     messages += _contradicted_design(cells, model) + _unlikely_probabilities(cells, model)
-    if model.estimator == "naive":
-        text = (
-            "Naive IV is biased for the slopes when effects vary with a group's share of "
-            "compliers. It is meant for comparison."
-        )
-        messages.append(warning("naive", text))
+    if model.traits.warning:
+        messages.append(warning(model.estimator, model.traits.warning))
     if model.two_sided:
         messages += _weak_lines(cells, model) + _few_always_takers(cells)
-    if model.estimator == "rsiv":
+    if model.traits.uses_q:
         messages += _few_compliers(cells, model)
-    if model.estimator == "rsiv" and groups_are_small(cells):
+    if model.traits.uses_q and groups_are_small(cells):
         text = (
             f"Groups are small for the paper's approximation ({len(cells.size):,} groups of "
             f"{cells.size.mean():.0f} on average). RS-IV has a bias that more groups do not "

@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import DECLINED, TREATED
 from rsiv.estimation.regression import Regression, RegressionBatch
-from rsiv.facts import ComplianceFacts
-from rsiv.findings import Findings
+from rsiv.findings.facts import ComplianceFacts
+from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
 from rsiv.sample.columns import dummies
 from rsiv.sample.people import People
 from rsiv.settings.data import Variable
-from rsiv.wording import collinear_notes, counted
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import collinear_notes, counted
 
 
 def regress_compliance(

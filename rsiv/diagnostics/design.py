@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
-from rsiv.messages import Message, warning
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import percent
 
 FEW_GROUPS = 30
 FEW_AT_ONE_SATURATION = 10

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, chdtrc
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, TREATED, Cells
 from rsiv.estimation.wald import wald_test
-from rsiv.messages import Message, warning
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import percent
 
 SHUFFLES = 1999
 AMPLE_GROUPS = 500  # groups at every saturation, beyond which the statistic's χ² limit is used

@@ -4,13 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.response import WHO, check_response, informative_groups
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
 from rsiv.estimation.saturations import offer_count
-from rsiv.wording import counted, examples, percent
+from rsiv.settings.estimators import COMPLIER_WEIGHTED
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import counted, examples, percent
 
 ITT_INSTEAD = "Intent-to-treat effects need less: use rsiv.itt, or `analyses: [itt]` in a study."
 NEEDS = {  # the saturations at which each estimand sees its people, when S is the instrument
@@ -55,7 +56,7 @@ def lacking(estimand: str, saturation: Array, functions: int) -> str | None:
 def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...]:
     """The estimands that are identified, as far as is known before anyone is offered anything."""
     basis = model.functions
-    if model.estimator in ("small_group", "complier_weighted") and basis.name != "linear":
+    if model.traits.linear_only and basis.name != "linear":
         raise RsivError(
             f"The {model.estimator} estimator needs the linear basis, not {basis.name}."
         )
@@ -63,7 +64,7 @@ def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...
     fails = f"The rank condition fails. The saturations are {levels}"
     identified = model.estimands
     interiors = len(interior(saturation))
-    if model.uses_saturation:
+    if model.traits.uses_saturation:
         identified = tuple(name for name in identified if not lacking(name, saturation, len(basis)))
         lack = lacking("population", saturation, len(basis))
         if lack and not model.two_sided:
@@ -87,25 +88,27 @@ def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...
             raise RankConditionError(f"{reason} Choose a smaller basis.", ITT_INSTEAD)
         raise RankConditionError(reason, _instead(saturation, size, model))
     if too_small_to_vary(saturation, size, model).all():
-        which = "on each side of the offer" if model.uses_saturation else "between none and all"
+        which = (
+            "on each side of the offer" if model.traits.uses_saturation else "between none and all"
+        )
         reason = (
             f"The rank condition fails. With ⌊size × saturation⌋ offers, no group is large "
             f"enough for {len(basis)} different numbers of offers {which}, which the "
             f"{basis.name} basis needs."
         )
-        if model.estimator == "small_group":
-            reason += " The small_group estimator also needs an offer at the smallest saturation."
+        if model.traits.needs_smallest_offer:
+            reason += f" The {model.estimator} estimator needs an offer at the smallest saturation."
         raise RankConditionError(reason, _instead(saturation, size, model))
     return identified or ("population",)
 
 
 def _instead(saturation: Array, size: Array, model: Model) -> str:
     """What would work on this design."""
-    other = Model.of(model, estimator="complier_weighted", basis="linear")
+    other = Model.of(model, estimator=COMPLIER_WEIGHTED.name, basis="linear")
     if lacking("population", saturation, 2) or too_small_to_vary(saturation, size, other).all():
         return ITT_INSTEAD
     partly = ", for α and γ alone" if lacking("joint", saturation, 2) else ""
-    works = f'estimator="complier_weighted" serves this design with the linear basis{partly}.'
+    works = f'estimator="{other.estimator}" serves this design with the linear basis{partly}.'
     return f"{works} {ITT_INSTEAD}"
 
 
@@ -115,7 +118,7 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
         return np.zeros(len(size), bool)
     sizes, size_of_group = np.unique(size, return_inverse=True)
     needed = len(model.functions)
-    if model.uses_saturation:
+    if model.traits.uses_saturation:
         levels = np.unique(saturation)
         offers = offer_count(sizes, levels[:, None])  # (levels, sizes)
         is_new = np.diff(offers, axis=0, prepend=-1) > 0
@@ -127,16 +130,16 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
         return too_small[size_of_group]
     offers = offer_count(sizes, interior(saturation)[:, None])
     too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < needed
-    if model.estimator == "small_group":  # its weight ω is zero without an offer at s₀
+    if model.traits.needs_smallest_offer:  # its weight ω is zero without an offer at s₀
         too_small |= offers[0] == 0
     return too_small[size_of_group]
 
 
 def check_rank(cells: Cells, model: Model) -> Collection[str]:
     """The estimands that the design identifies."""
-    if model.two_sided and model.estimator != "complier_weighted":
+    if model.two_sided and not model.traits.two_sided:
         raise NotIdentifiedError(
-            'It needs one-sided non-compliance; estimator="complier_weighted" does not.'
+            f'It needs one-sided non-compliance; estimator="{COMPLIER_WEIGHTED.name}" does not.'
         )
     estimands = check_design(cells.saturation, cells.size, model)
     if not cells.count[TREATED].any():
@@ -149,7 +152,7 @@ def check_rank(cells: Cells, model: Model) -> Collection[str]:
             check_support(cells, TREATED, model)
     if not cells.varies():
         raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
-    if model.estimator != "naive" and tuple(estimands) != ("population",):
+    if model.traits.uses_design and tuple(estimands) != ("population",):
         check_response(cells)
     return estimands
 
@@ -161,7 +164,7 @@ def check_support(cells: Cells, kind: int, model: Model) -> None:
     levels = len(np.unique(cells.saturation[groups]))
     # With no more groups than coefficients the fit is exact and its standard errors are zero.
     if levels < needed or groups.sum() <= needed:
-        noun = "saturation" if model.uses_saturation else "positive saturation"
+        noun = "saturation" if model.traits.uses_saturation else "positive saturation"
         raise NotIdentifiedError(
             f"There are {WHO[kind]} with an observed outcome in {counted(groups.sum(), 'group')} "
             f"at {counted(levels, noun)}. The {model.functions.name} basis needs at least "

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups, uneven_clusters
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
-from rsiv.messages import Message, warning
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import percent
 
 WHO = {
     UNOFFERED: "unoffered people",
@@ -43,7 +43,7 @@ class Response:
 
 
 def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
-    return (cells.observed[kind] > 0) & ((cells.saturation > 0) | model.uses_saturation)
+    return (cells.observed[kind] > 0) & ((cells.saturation > 0) | model.traits.uses_saturation)
 
 
 def check_response(cells: Cells) -> None:
@@ -100,7 +100,7 @@ def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str
 
     With sampling weights, `cells.observed` holds weights, and `heads` (kinds, G) the people.
     """
-    if model.estimator == "naive" or np.array_equal(cells.observed, cells.target_count):
+    if not model.traits.uses_design or np.array_equal(cells.observed, cells.target_count):
         return []
     weighted = heads is not None
     observed = cells.observed if heads is None else heads

@@ -12,9 +12,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import bdtr, chdtrc, fdtrc, gammaln
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import Cells
-from rsiv.messages import Message, warning
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
 
 RARE = 5  # groups at a saturation, below which the tests' approximations fail
 SIGNIFICANT = 5e-4  # for each test: together they raise about one false alarm in 1,000

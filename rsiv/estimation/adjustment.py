@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsiv.arrays import Array, ratio
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE, Cells
 from rsiv.estimation.conditions import SIDE_OF_KIND, RegressionData
 from rsiv.estimation.regression import Regression, sums_by
+from rsiv.storage.arrays import Array, ratio
 
 CONSTANT = 1e-10  # of a covariate's sum of squares that lies within clusters
 

@@ -1,4 +1,4 @@
-"""The functions f(d̄) that span the potential outcomes, and the names of their coefficients."""
+"""The functions f(d̄) that span the potential outcomes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.settings.method import BasisChoice, BasisFunction
+from rsiv.storage.arrays import Array
 
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
-POWERS = (lambda share: share, np.square, lambda share: share**3)
+POWERS = (np.positive, np.square, partial(pow, exp=3))  # no lambdas, so that results pickle
 GRID_POINTS = 1001  # shares at which a basis is checked
 
 
@@ -32,11 +32,6 @@ class Basis:
         for row, function in enumerate(self.functions, start=1):
             values[..., row, :] = function(share)
         return values
-
-    def terms(self, intercept: str, slope: str, suffix: str = "") -> list[str]:
-        """A name for each function's coefficient, like alpha_c, gamma_c, gamma2_c."""
-        further = [f"{slope}{number}" for number in range(2, len(self))]
-        return [name + suffix for name in (intercept, slope, *further)]
 
     def independent_up_to(self, share: float) -> bool:
         """Whether the functions are linearly independent between 0 and `share`."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 # The last kind, treated without an offer, exists only under two-sided non-compliance.
 KINDS = ("unoffered", "declined", "treated", "crossover")

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from rsiv.arrays import Array
 from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.storage.arrays import Array
 
 PIECE = 1 << 21  # numbers worked on at once
 LEAST_ROWS = 64  # that a cluster counts for in a piece, since its product takes room too

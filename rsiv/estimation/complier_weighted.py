@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import OFFER_OF_KIND, TAKEUP_OF_KIND, Cells
 from rsiv.estimation.design import Design, by_size, complete_offer_rate
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
+from rsiv.storage.arrays import Array
 
 COMPLIER_LINES = ("untreated_compliers", "treated_compliers")
 LINES = ("always_takers", "never_takers", *COMPLIER_LINES)

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import CROSSOVER, TREATED
-from rsiv.estimation.regression import NormalEquations, Regression, RegressionBatch
+from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.storage.arrays import Array
 
 
 class Side(IntEnum):
@@ -74,8 +74,6 @@ class RegressionData:
     rows: Callable[[], Iterable[Observations]]
     fixed_effects: Mapping[str, Sequence[object]] = field(default_factory=dict)  # their categories
     covariates: Sequence[str] = ()
-    centres: Sequence[float] = ()  # what was taken from each covariate
-    is_collapsed: bool = False
 
 
 def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> RegressionData:
@@ -93,7 +91,7 @@ def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> Regr
         categories=[] if stratum is None else [stratum[group]],
     )
     fixed_effects = {} if stratum is None else {"stratum": range(stratum[group].max(initial=0) + 1)}
-    return RegressionData(lambda: [rows], fixed_effects, is_collapsed=True)
+    return RegressionData(lambda: [rows], fixed_effects)
 
 
 @dataclass(frozen=True)
@@ -158,13 +156,7 @@ class Layout:
         np.add.at(sums, (self.condition, self.cluster), values)
         return sums
 
-    def regress(
-        self,
-        data: RegressionData,
-        scale: Array,
-        with_takeup: bool = False,
-        equations: NormalEquations | None = None,
-    ) -> Regression:
+    def regress(self, data: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
         """`scale`, (sides, G), multiplies the rows' weights. Rows where it is zero are left out."""
 
         def batches() -> Iterable[RegressionBatch]:
@@ -187,4 +179,4 @@ class Layout:
 
         category_counts = [len(categories) for categories in data.fixed_effects.values()]
         clusters = self.cluster.max() + 1
-        return Regression(batches, len(self.conditions), category_counts, clusters, equations)
+        return Regression(batches, len(self.conditions), category_counts, clusters)

@@ -6,8 +6,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Side, by_assignment, conditions_of
+from rsiv.storage.arrays import Array
 
 BySaturation = dict[float, Array]  # weights on the conditions, at rising saturations
 

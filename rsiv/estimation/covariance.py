@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import Cells
 from rsiv.estimation.iv import GroupSum
 from rsiv.estimation.solution import Solution
+from rsiv.storage.arrays import Array
 
 MAX_FAILED_DRAWS = 0.05
 WEIGHTS_AT_ONCE = 10_000_000  # bootstrap draws × groups in memory

@@ -17,11 +17,11 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache
 
-from rsiv.arrays import Array, digest_of
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cluster_sums import PIECE, ClusterColumns, used_dummies
 from rsiv.estimation.regression import Regression
-from rsiv.wording import how_to_set
+from rsiv.storage.arrays import Array, digest_of
+from rsiv.wording.phrases import how_to_set
 
 MAX_COLUMNS = 3000
 MAX_NUMBERS = 6e7  # in the clusters' cross-products

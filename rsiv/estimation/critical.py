@@ -2,8 +2,8 @@
 
 from scipy.special import stdtrit
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.storage.arrays import Array
 
 
 def critical_value(df: Array | float, level: float) -> Array:

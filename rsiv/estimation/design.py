@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.saturations import exact_share, offer_count
-from rsiv.wording import examples, percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import examples, percent
 
 LEVELS_LISTED = 20  # in an error message
 

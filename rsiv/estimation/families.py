@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 DRAWS = 20_000  # a Monte Carlo error of 0.0015 at p = 0.05
 FEWEST_HITS = 20  # draws beyond a statistic, for their share to be trusted

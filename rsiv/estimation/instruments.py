@@ -1,15 +1,48 @@
 """The paper's instrument, for each cell."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rsiv.arrays import Array
+from rsiv.estimation import complier_weighted
 from rsiv.estimation.basis import Basis
 from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
 from rsiv.estimation.design import Design
 from rsiv.estimation.inverse import pinv_times, pinv_times_2x2
 from rsiv.estimation.q import interpolated_q, linear_q
+from rsiv.estimation.shares import complier_share
+from rsiv.estimation.small_group import small_group_instruments
+from rsiv.storage.arrays import Array
 
 CELLS_AT_ONCE = 50_000  # whose K × K matrices are in memory
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What any estimator may make its instruments from. They are shaped like f, (kinds, K, G)."""
+
+    cells: Cells
+    design: Design
+    basis: Basis
+    f: Array  # f(D̄)
+    share: Array | None  # Ĉ, if an earlier step has it
+
+
+def by_q(setting: Setting) -> Array:
+    share = complier_share(setting.cells) if setting.share is None else setting.share
+    return rsiv_instruments(setting.cells, setting.design, setting.basis, setting.f, share)
+
+
+def by_saturation(setting: Setting) -> Array:
+    return np.broadcast_to(setting.basis(setting.cells.saturation), setting.f.shape)
+
+
+def by_offer_rate(setting: Setting) -> Array:
+    return complier_weighted.instruments(setting.cells, setting.design)
+
+
+def for_small_groups(setting: Setting) -> Array:
+    return small_group_instruments(setting.cells, setting.design)
 
 
 def rsiv_instruments(cells: Cells, design: Design, basis: Basis, f: Array, share: Array) -> Array:

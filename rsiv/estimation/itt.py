@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.conditions import Side, by_assignment
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
+from rsiv.storage.arrays import Array
 
 WEAK = 10  # a first stage's F
 NO_EFFECT = 1e-12  # on take-up

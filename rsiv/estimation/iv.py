@@ -15,9 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.inverse import invert
+from rsiv.storage.arrays import Array
 
 ESTIMANDS = ("joint", "treated", "never_takers", "population")  # parts (i) to (iv)
 

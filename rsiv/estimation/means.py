@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import (
     Layout,
@@ -15,6 +14,7 @@ from rsiv.estimation.cr2 import cr2_errors
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.regression import Regression
 from rsiv.estimation.wald import WaldTest, wald_test
+from rsiv.storage.arrays import Array
 
 FLIPS = 1999
 SIGNS_AT_ONCE = 1 << 21

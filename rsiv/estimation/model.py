@@ -6,19 +6,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.estimation import complier_weighted
+from rsiv.estimation import complier_weighted, instruments
 from rsiv.estimation.basis import Basis, make_basis
 from rsiv.estimation.cells import CROSSOVER, DECLINED, ONE_SIDED_KINDS, TREATED, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import COMPLIER_LINES, LINES
 from rsiv.estimation.covariance import clustered_root
 from rsiv.estimation.design import Design, by_size, make_design
-from rsiv.estimation.instruments import rsiv_instruments
 from rsiv.estimation.iv import ESTIMANDS, Equations
-from rsiv.estimation.shares import complier_share, treated_share
-from rsiv.estimation.small_group import small_group_instruments
+from rsiv.estimation.shares import treated_share
 from rsiv.estimation.solution import Solution
+from rsiv.estimation.terms import terms_of_fits
 from rsiv.settings.method import Method
+from rsiv.storage.arrays import Array
 
 # The people whom each estimand's intercept is for, under one-sided take-up.
 INTERCEPT_KINDS = {
@@ -51,18 +50,13 @@ class Model(Method):
         return make_basis(self.basis)
 
     @property
-    def uses_saturation(self) -> bool:
-        """Whether the instrument is the saturation itself, so that 0% groups are like any other."""
-        return self.estimator in ("naive", "complier_weighted")
-
-    @property
     def estimands(self) -> tuple[str, ...]:
         if self.two_sided:
             return LINES
-        return ("joint",) if self.estimator == "naive" else ESTIMANDS
+        return ESTIMANDS if self.traits.uses_design else ("joint",)
 
     def randomization(self, saturation: Array) -> Design:
-        with_zero = self.estimator == "complier_weighted"
+        with_zero = self.traits.uses_saturation and self.traits.uses_design
         return make_design(self.design, saturation, self.saturation_probs, with_zero)
 
     def equations(self, cells: Cells, share: Array | None = None) -> Equations:
@@ -70,11 +64,12 @@ class Model(Method):
         design = self.randomization(cells.saturation)
         f = self.functions(treated_share(cells))
         lines = complier_weighted.line_instruments(cells, design) if self.two_sided else {}
+        setting = instruments.Setting(cells, design, self.functions, f, share)
         return Equations(
             cells=cells,
             f=f,
-            h=self._instruments(cells, design, f, share),
-            control=(cells.saturation == 0) & (not self.uses_saturation),
+            h=getattr(instruments, self.traits.instruments)(setting),
+            control=(cells.saturation == 0) & (not self.traits.uses_saturation),
             f_at_zero=self.functions(np.zeros(1)),
             intercept_weights=self._intercept_weights(cells, design),
             line_instruments=lines,
@@ -82,19 +77,7 @@ class Model(Method):
 
     def terms(self, estimands: Collection[str]) -> list[str]:
         """Names for the rows of `assemble`."""
-        fitted = set(estimands)
-        terms = []
-        if fitted & {"joint", "population"}:
-            terms += self.functions.terms("alpha", "gamma")
-        if "always_takers" in fitted:
-            terms += self.functions.terms("alpha", "gamma", "_a")
-        if "never_takers" in fitted:
-            terms += self.functions.terms("alpha", "gamma", "_n")
-        if fitted & {"treated", "untreated_compliers"}:
-            terms += self.functions.terms("alpha", "gamma", "_c")
-        if fitted & {"joint", "treated_compliers"}:
-            terms += self.functions.terms("beta", "delta", "_c")
-        return terms
+        return terms_of_fits(estimands, self.functions)
 
     def fit_batch(self, cells: Cells) -> BatchFit:
         """Every term, for each experiment along the batch axes of `cells`."""
@@ -115,17 +98,6 @@ class Model(Method):
         estimate[failed] = np.nan
         return BatchFit(estimate, std_error=np.sqrt(np.vecdot(root, root)))
 
-    def _instruments(self, cells: Cells, design: Design, f: Array, share: Array | None) -> Array:
-        if self.estimator == "naive":
-            return np.broadcast_to(self.functions(cells.saturation), f.shape)
-        if self.estimator == "complier_weighted":
-            return complier_weighted.instruments(cells, design)
-        if self.estimator == "small_group":
-            return small_group_instruments(cells, design)
-        if share is None:
-            share = complier_share(cells)
-        return rsiv_instruments(cells, design, self.functions, f, share)
-
     def _intercept_weights(self, cells: Cells, design: Design) -> dict[str, Array]:
         """Each cell's weight in the mean of X′λ̂ that an intercept gets back, (kinds, 1, G)."""
         if cells.explained is None:
@@ -139,7 +111,7 @@ class Model(Method):
             for estimand, kinds in INTERCEPT_KINDS.items():
                 weights[estimand] = np.zeros((len(ONE_SIDED_KINDS), 1, len(cells.saturation)))
                 weights[estimand][list(kinds)] = 1
-        if not design.complete or self.estimator == "naive":
+        if not design.complete or not self.traits.uses_design:
             return weights
         return {
             estimand: weight * by_size(partial(self._size_weight, design, estimand), cells.size)
@@ -155,7 +127,7 @@ class Model(Method):
         z = 1 if estimand in ("never_takers", "treated") else 0
         both_sides = estimand in COMPLIER_LINES
         side_chance = design.joint_chance(size, z, both_sides).sum(axis=0)
-        if self.estimator == "rsiv":
+        if self.traits.uses_q:
             used = side_chance > 0
         else:
             used = design.inverse_m(size, both_sides)[z].any(axis=(0, 1))

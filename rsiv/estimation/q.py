@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.inverse import Symmetric2x2
+from rsiv.storage.arrays import Array
 
 NOISE_IN_SHARE = 1e-13  # in a share of compliers
 TERMS_AT_ONCE = 200_000  # of the sums in `exact_q`, which bounds their memory

@@ -12,8 +12,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
+from rsiv.storage.arrays import Array
 
 COLLINEAR = 1e-11  # of a column's sum of squares that earlier columns leave
 MAX_DENSE = 4000  # dummies in Z
@@ -49,8 +49,7 @@ def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
 
 
 class Regression:
-    """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect. With the `equations`
-    of an earlier regression on these rows, they are read only for the errors.
+    """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect.
 
     A′WA is diagonal, so only S = Z′WZ − Z′WA·P is inverted, where P = (A′WA)⁻¹A′WZ holds the means
     of Z in each absorbed category. A column that earlier ones span is left out.
@@ -62,7 +61,6 @@ class Regression:
         conditions: int,
         category_counts: Sequence[int],
         clusters: int,
-        equations: NormalEquations | None = None,
     ) -> None:
         self.batches = batches
         self.clusters = clusters
@@ -78,9 +76,9 @@ class Regression:
                 "which is too many. Leave out any that another one nests."
             )
 
-        self.equations = equations or self._normal_equations()
-        cross = self.equations.cross_products
-        size = len(cross) - self.equations.outcomes  # K
+        equations = self._normal_equations()
+        cross = equations.cross_products
+        size = len(cross) - equations.outcomes  # K
         xz, xy = np.hsplit(cross[:size], [size - self.absorbed])
         az, zz = np.vsplit(xz, [self.absorbed])
         yy = np.diag(cross[size:, size - self.absorbed :])
@@ -92,17 +90,12 @@ class Regression:
         self._reduced = zz - az.T @ self._within  # S
         self._kept, self._inverse = _invert_independent(self._reduced, np.diag(zz))
 
-        self.rows = self.equations.rows
+        self.rows = equations.rows
         self.rank = int(self._kept.sum() + np.count_nonzero(mass))
         self.left_out = np.flatnonzero(~self._kept[dense:])  # covariates
         self.coefficients = self.solve(xy)  # (K, outcomes)
         self.average = totals / totals[self.conditions].sum()  # of each column, (K,)
         self.residual_squares = yy - np.vecdot(self.coefficients.T, xy.T)
-
-    def dummy_names(self, conditions: list[str], categories: Sequence[list[str]]) -> list[str]:
-        """In the order of the columns. `categories` has a list for each fixed effect."""
-        blocks = zip([self.absorbed, *self._starts], [conditions, *categories], strict=True)
-        return [name for _, names in sorted(blocks) for name in names]
 
     def columns_of(self, batch: RegressionBatch) -> list[Array]:
         """The columns in which each row's dummies are one, its condition's first."""

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 MAX_SATURATIONS = 100
 TOLERANCE = 1e-6  # above the rounding of float32

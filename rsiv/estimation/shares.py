@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import DECLINED, TAKEUP_OF_KIND, UNOFFERED, Cells
+from rsiv.storage.arrays import Array
 
 
 def treated_neighbours(cells: Cells) -> Array:

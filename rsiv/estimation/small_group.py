@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
 from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
+from rsiv.storage.arrays import Array
 
 
 def small_group_instruments(cells: Cells, design: Design) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.inverse import invert
 from rsiv.estimation.iv import Equations, FourFits, GroupSum, sum_over_groups
+from rsiv.storage.arrays import Array
 
 
 class TwoSidedFits:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from rsiv.arrays import Array
 from rsiv.estimation.inverse import invert
+from rsiv.storage.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from rsiv.arrays import Array
-from rsiv.messages import warning
 from rsiv.reading.dates import DATES, DURATIONS, Clock, as_written, placeholders_among
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.reading.written_times import BEFORE_FIRST_DAY, written_days, written_offsets
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import warning
 
 MOST_PLACEHOLDERS = 5
 

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.reading.batch import Batch
 from rsiv.reading.dates import Clock
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.missing_codes import is_declared
 from rsiv.reading.values import as_codes, is_text, mask
 from rsiv.reading.written_times import BEFORE_FIRST_DAY, SAMPLE_VALUES, days_of_codes, written_clock
+from rsiv.storage.arrays import Array
 
 MissingCodes = Sequence[str | float]
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.dates import Clock
-from rsiv.wording import examples, how_to_set, suggest
+from rsiv.wording.phrases import examples, how_to_set, suggest
 
 BATCH_ROWS = 1 << 19
 HEADER_SEARCH_ROWS = 100

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 EPOCH = "1960-01-01"
 DAY = 86_400_000  # milliseconds

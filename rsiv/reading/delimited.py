@@ -19,7 +19,7 @@ from rsiv.errors import RsivError
 from rsiv.reading.columns import HEADER_SEARCH_ROWS, Sheet, StoredColumn, header_score, read_ahead
 from rsiv.reading.kinds import unpacked, unsupported
 from rsiv.reading.values import BYTES, as_label, redecoded
-from rsiv.wording import counted, how_to_set
+from rsiv.wording.phrases import counted, how_to_set
 
 SEPARATORS = ",;\t| "
 BLOCK_BYTES = 1 << 22

@@ -7,7 +7,7 @@ import urllib.request
 from pathlib import Path
 
 from rsiv.errors import RsivError
-from rsiv.files import atomic_write, sha256_of
+from rsiv.storage.files import atomic_write, sha256_of
 
 
 def download(url: str, sha256: str, target: Path | str) -> None:

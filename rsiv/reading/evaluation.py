@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.reading.batch import Batch, Values
 from rsiv.reading.dates import DATES, DAY
@@ -26,7 +25,8 @@ from rsiv.reading.time_arithmetic import (
     used_as_number,
 )
 from rsiv.reading.values import NUMBER, is_text, mask
-from rsiv.wording import examples
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import examples
 
 ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?"
 

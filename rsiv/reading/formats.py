@@ -18,8 +18,8 @@ from rsiv.reading.frames import read_frame
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held, on_disk
 from rsiv.reading.strays import StrayRows, extra_headers
 from rsiv.reading.values import simplified
-from rsiv.spool import Spool
-from rsiv.wording import counted
+from rsiv.storage.spool import Spool
+from rsiv.wording.phrases import counted
 
 ARROW_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 

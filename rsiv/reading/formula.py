@@ -12,7 +12,7 @@ from typing import Any
 
 from rsiv.errors import RsivError
 from rsiv.reading.spelling import PlaceInFormula, as_python
-from rsiv.wording import suggest
+from rsiv.wording.phrases import suggest
 
 MAX_FORMULA_DEPTH = 400  # each level takes two of Python's 1,000 frames
 MAX_TERMS = 100_000

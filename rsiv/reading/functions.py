@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 
 @dataclass(frozen=True)

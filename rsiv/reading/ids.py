@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
 from rsiv.reading.lookup import UNKNOWN, TextLookup
 from rsiv.reading.missing_codes import Extremes
 from rsiv.reading.values import NUMBER, ValueReader, is_text, label_of, mask
-from rsiv.wording import examples
+from rsiv.storage.arrays import Array, grown
+from rsiv.wording.phrases import examples
 
 MAX_GROUPS = 500_000
 MAX_DIRECT_ID = 1 << 24

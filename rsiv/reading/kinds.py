@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from rsiv.errors import RsivError
-from rsiv.wording import examples
+from rsiv.wording.phrases import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
 MEGABYTE = 1e6

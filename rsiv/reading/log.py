@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.messages import Message, note
 from rsiv.reading.formats import RawTable
 from rsiv.reading.strays import Cause
 from rsiv.reading.values import label_of
-from rsiv.wording import counted, examples, how_to_set
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note
+from rsiv.wording.phrases import counted, examples, how_to_set
 
 ROWS_SHOWN = 6  # one more than a refusal prints, so that it ends in "..."
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from rsiv.arrays import Array
+from rsiv.storage.arrays import Array
 
 UNKNOWN = -2
 WORD_BYTES = 8  # a word is as much of a string as one integer holds

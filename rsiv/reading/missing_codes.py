@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.reading.values import NUMBER, ValueReader, as_codes, is_text, mask
+from rsiv.storage.arrays import Array
 
 # One digit over and over, perhaps with another at the end: 99, −666, 997, 9999.9, −9998. Or −9.
 LIKELY_CODE = re.compile(r"-?(\d)\1+\d?|-?9\d|-[5-9]|-?(9+[5-8]+|9{2,}0+)")

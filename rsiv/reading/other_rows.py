@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsiv.arrays import Array, grown
 from rsiv.reading.batch import Batch, Values
 from rsiv.reading.formula import Term
+from rsiv.storage.arrays import Array, grown
 
 NOBODY = -1
 NO_ROW = 0  # rows are numbered from 1

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rsiv.errors import RsivError
-from rsiv.files import parquet_files
 from rsiv.reading import columns
 from rsiv.reading.columns import Sheet, StoredColumn, read_ahead
 from rsiv.reading.frames import categorical_columns
-from rsiv.wording import counted, examples
+from rsiv.storage.files import parquet_files
+from rsiv.wording.phrases import counted, examples
 
 WIDE = 8  # columns; batches are shorter for each so many
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
+from rsiv.storage.arrays import Array
 
 NA_INTEGER = -(2**31)
 SHORT_SEQUENCE = 100_000  # values. Up to here, a sequence may be longer than the file.

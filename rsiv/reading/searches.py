@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.dates import as_written
 from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formula import COMPARISONS, MIRRORED, Term
 from rsiv.reading.functions import FUNCTIONS
 from rsiv.reading.log import ReadingLog
-from rsiv.wording import examples, suggest
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import examples, suggest
 
 MOST_VALUES = 2000  # of a column, that are kept
 MOST_LISTED = 8  # values; of more, a message gives the nearest

@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 from dataclasses import dataclass
+from itertools import groupby
 
 from rsiv.errors import RsivError
 
@@ -152,3 +153,11 @@ def _as_date(token: str) -> str:
     else:
         day, month, year = parts
     return f'date("{year}-{int(month):02}-{int(day):02}"), with the year, the month and the day'
+
+
+def on_one_line(formula: str) -> str:
+    """Without its comments, which would swallow whatever is written after it."""
+    tokens = TOKEN.finditer(formula)
+    runs = groupby(tokens, lambda token: token.lastgroup == "blank")
+    words = ["".join(token[0] for token in run) for is_blank, run in runs if not is_blank]
+    return " ".join(words)

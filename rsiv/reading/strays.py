@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from rsiv.reading.columns import plain
 from rsiv.reading.values import ALWAYS_MISSING, MISSING_WORDS, is_text
-from rsiv.wording import how_to_set
+from rsiv.wording.phrases import how_to_set
 
 MAX_EXTRA_HEADERS = 5
 SHORT_SAMPLE_ROWS = 1000

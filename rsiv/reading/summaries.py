@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array, grown
 from rsiv.reading.formula import Term
 from rsiv.reading.ids import GroupIndex
+from rsiv.storage.arrays import Array, grown
 
 MAX_BY_CATEGORIES = 50_000_000
 RANK_TOLERANCE = 1e-12  # 0.07 × 100 is not quite 7

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Values, days_formula
 from rsiv.reading.dates import DAY, Clock, as_written
 from rsiv.reading.formula import COMPARISONS, Term
 from rsiv.reading.functions import FUNCTIONS
 from rsiv.reading.log import ReadingLog
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note, warning
 
 PLAUSIBLE_DAYS = 1e6  # from 1960; a number beyond is not shown as a date
 WHAT_IS_A_DATE = (

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.wording import how_to_set
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import how_to_set
 
 ALWAYS_MISSING = ["", ".", *(f".{letter}" for letter in ascii_lowercase)]
 MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "null", "<na>"]

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.reading.dates import DAY, EPOCH, Clock, since_1960
 from rsiv.reading.values import as_codes, mask
+from rsiv.storage.arrays import Array
 
 SAMPLE_VALUES = 1000
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]

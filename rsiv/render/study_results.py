@@ -7,21 +7,21 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from rsiv import store
-from rsiv.effects import with_intervals
 from rsiv.estimation.critical import critical_value
-from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
-from rsiv.findings import Findings
-from rsiv.messages import Message
+from rsiv.findings.effects import with_intervals
+from rsiv.findings.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
+from rsiv.findings.findings import Findings
 from rsiv.render.tables.names import is_of_everyone
 from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import SYNTHETIC, digits_for
 from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
+from rsiv.storage import store
+from rsiv.wording.messages import Message
 
-Shown = TypeVar("Shown", bound=Look, covariant=True)
-Loaded = TypeVar("Loaded", bound=Look)
+Shown = TypeVar("Shown", covariant=True)  # the settings that a table or a figure needs
+Loaded = TypeVar("Loaded")
 # What each file holds. Any other has Findings.
 STORED_TYPES: dict[str, type] = {
     "data_file": DataFile,
@@ -33,8 +33,9 @@ STORED_TYPES: dict[str, type] = {
 class StudyResults(Generic[Shown]):
     """`results[name]` is a table. `name in results` says that the study has it, with rows."""
 
-    def __init__(self, settings: Shown, data_file: DataFile) -> None:
+    def __init__(self, settings: Shown, look: Look, data_file: DataFile) -> None:
         self.settings = settings
+        self.look = look
         self.sha256 = data_file.sha256
         self.counts = data_file.counts  # of the columns under `count`
         self._file_labels = data_file.labels
@@ -43,11 +44,11 @@ class StudyResults(Generic[Shown]):
         self._samples: dict[str, Sample] = {}
 
     @staticmethod
-    def load(paths: Mapping[str, str], settings: Loaded) -> "StudyResults[Loaded]":
+    def load(paths: Mapping[str, str], settings: Loaded, look: Look) -> "StudyResults[Loaded]":
         stored = {
             name: store.load(STORED_TYPES.get(name, Findings), path) for name, path in paths.items()
         }
-        results = StudyResults(settings, stored.pop("data_file"))
+        results = StudyResults(settings, look, stored.pop("data_file"))
         for name, value in stored.items():
             results.add(name, value)
         return results
@@ -55,7 +56,7 @@ class StudyResults(Generic[Shown]):
     def add(self, name: str, value: pd.DataFrame | Findings[Any] | Sample) -> None:
         if isinstance(value, Sample):
             self._samples[name] = value
-            value = pd.DataFrame(value.whole.table)
+            value = pd.DataFrame(value.whole.table.columns())
         elif isinstance(value, Findings):
             self._findings[name] = value
             value = value.table
@@ -64,7 +65,7 @@ class StudyResults(Generic[Shown]):
             value = value.assign(
                 half_width_95=critical_value(value["df"], 0.95) * value["std_error"]
             )
-            value = with_intervals(value, self.settings.level).drop(columns="p_value")
+            value = with_intervals(value, self.look.level).drop(columns="p_value")
         self._tables[name] = value
 
     def __contains__(self, name: str) -> bool:
@@ -118,12 +119,12 @@ class StudyResults(Generic[Shown]):
 
     @property
     def stamp(self) -> str | None:
-        return SYNTHETIC if self.settings.synthetic else None
+        return SYNTHETIC if self.look.synthetic else None
 
     def label(self, column: str) -> str:
         """The study's own, or else the file's variable label, or else the name."""
-        if column in (self.settings.labels or {}):
-            return (self.settings.labels or {})[column]
+        if column in (self.look.labels or {}):
+            return (self.look.labels or {})[column]
         label = label_in(self._file_labels, column)
         if column in self._outcomes_that_share_a_label:
             return f"{label} ({column})"

@@ -8,12 +8,6 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ"}
-ESTIMATORS = {
-    "rsiv": "RS-IV",
-    "naive": "Naive IV",
-    "small_group": "Small-group RS-IV",
-    "complier_weighted": "Complier-weighted IV",
-}
 STAR_LEVELS = (0.10, 0.05, 0.01)
 STARS = "Stars mark p-values below 0.10 (*), 0.05 (**) and 0.01 (***)."
 SYNTHETIC = "Synthetic data"

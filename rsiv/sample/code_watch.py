@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, note, warning
 from rsiv.reading.formula import parse
 from rsiv.reading.missing_codes import Extremes
 from rsiv.settings.data import Variable
-from rsiv.wording import counted
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import counted
 
 USUAL_CODES = {-9, -77, -88, -97, -98, -99, -888, -999, -9999, 999, 9999, 99999}
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.messages import Message, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.searches import Search
 from rsiv.reading.values import MISSING_WORDS, is_numeric
 from rsiv.settings.data import Codes, Source
-from rsiv.wording import STATE_ARMS, examples, how_to_set, percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import STATE_ARMS, examples, how_to_set, percent
 
 YES_NO = {1.0: 1.0, "true": 1.0, "yes": 1.0, 0.0: 0.0, "false": 0.0, "no": 0.0}
 LABELS = {

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
-from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch, days_formula
 from rsiv.reading.dates import as_written
 from rsiv.reading.formats import RawTable
@@ -23,7 +21,9 @@ from rsiv.reading.written_times import NO_WORD
 from rsiv.sample.code_watch import CodeWatch
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import Variable
-from rsiv.wording import counted
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import counted
 
 MAX_CATEGORIES = 50  # of a column that gets a row, a column or a dummy for each
 NUMBER_LIKE = r"(?i)^([-+−]?[\d.,' ]*\d[\d.,]*(e[-+]?\d+)?|true|false)$"

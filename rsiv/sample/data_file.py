@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rsiv.reading.columns import plain
-from rsiv.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables
 
 
 def label_in(labels: Mapping[str, str], column: str) -> str | None:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from rsiv.arrays import Array, grown
-from rsiv.messages import Message, note
 from rsiv.reading.batch import Batch, Values
 from rsiv.reading.formula import SUMMARIES, Term, names_in, names_in_own_row, parse, resolve
 from rsiv.reading.ids import GroupIndex
@@ -17,6 +15,8 @@ from rsiv.reading.summaries import MAX_BY_CATEGORIES, Categories, ColumnSummary
 from rsiv.sample.code_watch import CodeWatch
 from rsiv.sample.preparation import Prepared, Step
 from rsiv.settings.data import Source, Variable, listed
+from rsiv.storage.arrays import Array, grown
+from rsiv.wording.messages import Message, note
 
 Index = Callable[[str, int], GroupIndex]  # makes a numbering of a column's values, up to a limit
 Pass = Callable[[], Iterable[Batch]]

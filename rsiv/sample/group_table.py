@@ -4,18 +4,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
 from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
-from rsiv.messages import Message, note, warning
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import in_label_order
-from rsiv.sample.groups import Sample, SampleStep, cell_numbers
+from rsiv.sample.groups import Groups, Sample, SampleStep, cell_numbers
 from rsiv.sample.parts import Parts
 from rsiv.sample.rows import CheckedRows, RowReader, messages_of
 from rsiv.settings.data import GROUP_TOTALS
-from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
+from rsiv.storage.arrays import Array, grown
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import STATE_ARMS, counted, examples, how_to_set
 
 NO_ARM = "(none)"
 MAY_SPLIT = ("arm", "cluster")  # in a regression on rows
@@ -161,16 +161,16 @@ class GroupTable:
             text = f"Saturations in column {name!r} were read as percentages."
             messages = [*messages, note("percentages", text)]
             stored = stored / 100
-        table = {"group": ids, "group_number": parts, "saturation": _as_shares(stored, name)}
-        table |= dict(zip(ALL_KINDS, counts.T, strict=True))
-        table["people"] = rows.sum(axis=1)
-        if self._totals:
-            table |= {
-                f"rows_{kind}": column for kind, column in zip(ALL_KINDS, rows.T, strict=True)
-            }
-        table |= self._label_columns(parts)
-        table["position"] = np.arange(len(ids))
-
+        table = Groups(
+            group=ids,
+            group_number=parts,
+            saturation=_as_shares(stored, name),
+            count=counts.T,
+            people=rows.sum(axis=1),
+            rows=rows.T if self._totals else None,
+            position=np.arange(len(ids)),
+            **self._label_columns(parts),
+        )
         steps = [SampleStep("In the data", len(reader.groups), reader.rows_in_file)]
         for reason, remaining in reader.remaining.items():
             steps.append(SampleStep(reason, len(remaining.groups), remaining.people))

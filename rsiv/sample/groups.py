@@ -8,15 +8,16 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, Cells
 from rsiv.estimation.conditions import Layout
-from rsiv.messages import Message, note
-from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
-from rsiv.wording import counted
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message, note
+from rsiv.wording.phrases import counted
 
 FEWEST_STRATA = 12  # to be the default clusters
 SMALL_STRATUM = 10  # groups
+BY_KIND = {"count": ALL_KINDS, "rows": tuple(f"rows_{kind}" for kind in ALL_KINDS)}  # their columns
 
 
 def cell_numbers(group: Array, kind: Array) -> Array:
@@ -43,23 +44,55 @@ class SampleStep:
     people: int
 
 
-@dataclass(frozen=True)
-class Sample:
-    """`table` has a row for each group, in the order of their ids:
+@dataclass(frozen=True, kw_only=True)
+class Groups:
+    """Arrays whose last axis is over the groups, in the order of their ids. A DataFrame would cost
+    more than the fit.
 
-    group, group_number   its id, and its number in the table of people
-    saturation
-    unoffered, ...        a head count for each kind
-    people                its rows in the file; with `group_totals` also rows_unoffered, ...
-    strata, cluster, arm  if the study names them
-    arm_code, arm_order   the arm as it is stored, and its place among the arms
-    position              its row before any group was dropped
-
-    A group that is split between arms or clusters has a row for each part. Only a regression on
+    A group that is split between arms or clusters stands once for each part. Only a regression on
     rows accepts that.
     """
 
-    table: dict[str, Array]  # not a DataFrame, which would cost more than the fit
+    group: Array  # its id
+    group_number: Array  # in the table of people
+    saturation: Array
+    count: Array  # (kinds, G) head counts
+    people: Array  # its rows in the file
+    rows: Array | None = None  # (kinds, G) those rows, if `group_totals` gave the head counts
+    strata: Array | None = None
+    cluster: Array | None = None
+    arm: Array | None = None
+    arm_code: Array | None = None  # as it is stored
+    arm_order: Array | None = None  # its place among the arms
+    position: Array  # before any group was dropped
+
+    def take(self, chosen: Array) -> Self:
+        arrays = {
+            name: array[..., chosen] for name, array in vars(self).items() if array is not None
+        }
+        return replace(self, **arrays)
+
+    def columns(self) -> dict[str, Array]:
+        """As a plain table."""
+        columns: dict[str, Array] = {}
+        for name, array in vars(self).items():
+            if array is not None and name in BY_KIND:
+                columns |= zip(BY_KIND[name], array, strict=True)
+            elif array is not None:
+                columns[name] = array
+        return columns
+
+    @classmethod
+    def from_columns(cls, columns: dict[str, Array]) -> Self:
+        for name, names in BY_KIND.items():
+            if names[0] in columns:
+                columns[name] = np.array([columns.pop(column) for column in names])
+        return cls(**columns)
+
+
+@dataclass(frozen=True)
+class Sample:
+    table: Groups
     steps: list[SampleStep]
     messages: list[Message]
     names: dict[str, str] = field(default_factory=dict)  # the columns of strata, cluster and arm
@@ -67,17 +100,17 @@ class Sample:
     not_nested: str = ""  # the refusal for other analyses, if any group is split
 
     def __len__(self) -> int:
-        return len(self.table["group"])
+        return len(self.table.group)
 
     def where(self, kept: Array, reason: str) -> Self:
-        table = {name: column[kept] for name, column in self.table.items()}
-        step = SampleStep(reason, self.count_groups(kept), int(table["people"].sum()))
+        table = self.table.take(kept)
+        step = SampleStep(reason, self.count_groups(kept), int(table.people.sum()))
         return replace(self, table=table, steps=[*self.steps, step])
 
     @cached_property
     def whole_group(self) -> Array:
         """(G,): each row's row in `whole`."""
-        return pd.factorize(self.table["group"])[0] if self.not_nested else np.arange(len(self))
+        return pd.factorize(self.table.group)[0] if self.not_nested else np.arange(len(self))
 
     @property
     def whole(self) -> Self:
@@ -87,10 +120,9 @@ class Sample:
     @cached_property
     def _added_up(self) -> Self:
         starts = np.unique(self.whole_group, return_index=True)[1]
-        table = {name: column[starts] for name, column in self.table.items()}
-        table |= {
-            name: np.add.reduceat(self.table[name], starts) for name in [*ALL_KINDS, "people"]
-        }
+        count = np.add.reduceat(self.table.count, starts, axis=1)
+        people = np.add.reduceat(self.table.people, starts)
+        table = replace(self.table.take(starts), count=count, people=people)
         return replace(self, table=table, not_nested="")
 
     def count_groups(self, among: Array) -> int:
@@ -101,7 +133,7 @@ class Sample:
 
     def select(self, values: Array) -> Array:
         """This sample's part of an array whose last axis is over all groups."""
-        return values.take(self.table["position"], axis=-1)
+        return values.take(self.table.position, axis=-1)
 
     def places(self, group_numbers: Array) -> Array:
         """The rows of the table for people's group numbers, or −1 if the group is not in it."""
@@ -109,7 +141,7 @@ class Sample:
 
     @cached_property
     def _places(self) -> Array:
-        numbers = self.table["group_number"]
+        numbers = self.table.group_number
         places = np.full(numbers.max() + 2, -1)  # larger numbers are clipped to the last
         places[numbers] = np.arange(len(numbers))
         return places
@@ -117,7 +149,7 @@ class Sample:
     @property
     def rows(self) -> Array:
         """(kinds, G): people in the file. Only a survey sample has fewer than the head counts."""
-        return np.array([self.table.get(f"rows_{kind}", self.table[kind]) for kind in ALL_KINDS])
+        return self.table.count if self.table.rows is None else self.table.rows
 
     @cached_property
     def strata(self) -> Array | None:
@@ -128,8 +160,8 @@ class Sample:
     def clustered_by(self) -> str | None:
         """The role of the clusters' column: "cluster", "strata", or "group" if groups are split.
         None if each row is a cluster."""
-        if "cluster" in self.table:
-            is_group = len(set(self.table["cluster"])) == len(self) and not self.not_nested
+        if self.table.cluster is not None:
+            is_group = len(set(self.table.cluster)) == len(self) and not self.not_nested
             return None if is_group else "cluster"
         groups = len(self.whole)
         strata = 0 if self.strata is None else self.strata.max() + 1
@@ -150,8 +182,8 @@ class Sample:
     def cluster_ids(self) -> Array:
         """In the order of their numbers."""
         if self.clustered_by is None:
-            return self.table["group"]
-        return pd.factorize(self.table[self.clustered_by], sort=True)[1]
+            return self.table.group
+        return pd.factorize(getattr(self.table, self.clustered_by), sort=True)[1]
 
     @property
     def cluster_column(self) -> str:
@@ -166,14 +198,12 @@ class Sample:
     def layout(self) -> Layout:
         """Of a regression on every arm and saturation."""
         table = self.table
-        return Layout.of(
-            table["saturation"], table.get("arm"), self.cluster, table.get("arm_order")
-        )
+        return Layout.of(table.saturation, table.arm, self.cluster, table.arm_order)
 
     def cells(self, two_sided: bool = False) -> Cells:
         """Head counts, with four kinds if anyone took up without an offer. Outcomes are zero."""
-        two_sided = two_sided or bool(self.table["crossover"].any())
-        return Cells.from_table(self.table, two_sided, self.cluster)
+        two_sided = two_sided or bool(self.table.count[CROSSOVER].any())
+        return Cells.from_table(self.table.columns(), two_sided, self.cluster)
 
     def notes_on_steps(self) -> list[Message]:
         return [
@@ -189,7 +219,7 @@ class Sample:
     def tables(self) -> Tables:
         about = {role: [name] for role, name in self.names.items()}
         return {
-            FIRST_PART: self.table,
+            FIRST_PART: self.table.columns(),
             "steps": as_columns(SampleStep, self.steps),
             "messages": as_columns(Message, self.messages),
             "about": about
@@ -203,7 +233,10 @@ class Sample:
         not_nested = names.pop("not_nested")
         steps = files.records(SampleStep, "steps")
         messages = files.records(Message, "messages")
-        return cls(files.arrays(), steps, messages, names, for_treatment, not_nested)
+        return cls(
+            Groups.from_columns(files.arrays()), steps, messages, names, for_treatment, not_nested
+        )
 
     def _numbered(self, role: str | None) -> Array | None:
-        return pd.factorize(self.table[role], sort=True)[0] if role in self.table else None
+        ids = None if role is None else getattr(self.table, role)
+        return None if ids is None else pd.factorize(ids, sort=True)[0]

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array, grown
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
 from rsiv.estimation.conditions import Observations, RegressionData
-from rsiv.facts import Regressors
-from rsiv.messages import note
+from rsiv.findings.facts import Regressors
 from rsiv.reading.formats import naming_file
 from rsiv.reading.formula import resolve
 from rsiv.reading.ids import MAX_GROUPS
@@ -26,7 +24,9 @@ from rsiv.sample.people import People, PeopleBatch
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.data import Variable, listed
 from rsiv.settings.method import OutcomeOptions
-from rsiv.spool import Spool
+from rsiv.storage.arrays import Array, grown
+from rsiv.storage.spool import Spool
+from rsiv.wording.messages import note
 
 FAR = 1e6  # ranges from zero, at which sums of the outcome would lose its digits
 FIRST_ROWS = 10_000  # from which the offset is taken
@@ -103,8 +103,7 @@ class Outcome:
         fixed_effects = {
             name: categories for name, categories in self._categories.items() if name not in without
         }
-        assert self._centres is not None
-        return RegressionData(batches, fixed_effects, self._covariates, self._centres.tolist())
+        return RegressionData(batches, fixed_effects, self._covariates)
 
     def with_likely_cause(self, refusal: str) -> str:
         """A regression sees only dummies, and cannot say which column gave it so many."""
@@ -268,7 +267,7 @@ class Outcome:
     def _sums(self, people: People) -> Sums:
         options = self._options
         groups = self.groups
-        numbers = groups.table["group_number"]
+        numbers = groups.table.group_number
 
         def total(name: str) -> Array:
             return grown(self._totals[name], numbers.max() + 1)[numbers].T
@@ -298,7 +297,7 @@ class Outcome:
         rows = groups.rows.astype(float)
         observed = rows - total("unusable")
         return Sums(
-            group=groups.table["group"],
+            group=groups.table.group,
             rows=rows,
             members=rows - total("outside"),
             missing=total("missing"),

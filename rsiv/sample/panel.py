@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array
 from rsiv.reading.columns import Sheet, plain
 from rsiv.reading.formula import resolve
 from rsiv.reading.values import ValueReader, is_text, simplified
@@ -18,6 +17,7 @@ from rsiv.sample import panel_signs as signs
 from rsiv.sample.panel_signs import BLANK, Assignment
 from rsiv.sample.rows import CheckedRows, RowReader
 from rsiv.settings.data import listed
+from rsiv.storage.arrays import Array
 
 FIRST_COLUMNS = 30  # ids mostly come first,
 LAST_COLUMNS = 10  # and a wave that was added on stacking comes last
@@ -40,7 +40,7 @@ class Candidate:
 
     name: str
     codes: Array
-    values: pa.Array  # as text, by code
+    values: pa.Array  # by code
 
 
 def candidates(sheet: Sheet) -> list[int]:
@@ -127,8 +127,10 @@ class PanelSearch:
         rows_before = np.cumsum(size[chosen]) - size[chosen]
         fits = rows_before + size[chosen] <= SAMPLE_ROWS
         chosen = chosen[fits | (rows_before == 0)]
-        kept = np.flatnonzero(np.isin(group, chosen))[:SAMPLE_ROWS]
-        renumbered = np.searchsorted(chosen, group[kept])
+        place = np.full(len(size), BLANK)
+        place[chosen] = np.arange(len(chosen))
+        kept = np.flatnonzero(place.take(group) != BLANK)[:SAMPLE_ROWS]
+        renumbered = place.take(group[kept])
         return SampledRows(row[kept], Assignment(renumbered, offer[kept], kind[kept]))
 
     def _are_copies(self, ids: Array) -> bool:
@@ -190,10 +192,13 @@ class PanelSearch:
 
     def _candidate(self, position: int, parts: list[pa.Array]) -> Candidate:
         column = pa.concat_arrays([simplified(part, self._source.encoding) for part in parts])
+        name = self._sheet.columns[position].name.strip()
         stored = column.dictionary_encode(null_encoding="encode")  # so that each is cleaned once
+        if pa.types.is_integer(column.type) and not column.null_count:
+            return Candidate(name, stored.indices.to_numpy(), stored.dictionary)
         cleaned = self._values.text(stored.dictionary).dictionary_encode()
         codes = cleaned.indices.fill_null(BLANK).to_numpy()[stored.indices.to_numpy()]
-        return Candidate(self._sheet.columns[position].name.strip(), codes, cleaned.dictionary)
+        return Candidate(name, codes, cleaned.dictionary)
 
 
 def _measures_in(frame: pd.DataFrame) -> set[str]:

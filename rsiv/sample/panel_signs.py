@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr
 
-from rsiv.arrays import Array, ratio
+from rsiv.storage.arrays import Array, ratio
 
 BLANK = -1
 MAX_WAVES = 24
@@ -44,7 +44,7 @@ def crossed(first: Array, second: Array) -> Array:
 def repeated_ids(codes: Array, rows: Assignment) -> Array | None:
     """A code for each group and value, if values recur within groups and keep their offer."""
     known = codes != BLANK
-    if known.mean() < 0.5:
+    if codes.max() < 2 or known.mean() < 0.5:
         return None
     values = codes[known]
     rows = rows.where(known)
@@ -87,6 +87,9 @@ def splits_evenly(codes: Array, rows: Assignment) -> bool:
     """Whether each value has the same head counts, by group and by offer, beyond all chance."""
     if not 1 <= codes.max() < MAX_WAVES:
         return False
+    sizes = np.bincount(rows.group)
+    if sizes.var() < MIN_SIZE_DISPERSION * sizes.mean():  # quotas are even too
+        return False
     known = codes != BLANK
     rows = rows.where(known)
     shape = (rows.group.max() + 1, 2, codes.max() + 1)
@@ -95,9 +98,6 @@ def splits_evenly(codes: Array, rows: Assignment) -> bool:
     by_group = counts.sum(axis=1)
     by_wave = by_group.sum(axis=0)
     if by_wave.min() < MIN_STAYERS * by_wave.max():
-        return False
-    sizes = by_group.sum(axis=1)
-    if sizes.var() < MIN_SIZE_DISPERSION * sizes.mean():  # quotas are even too
         return False
     return _is_too_even(by_group[np.newaxis]) and _is_too_even(counts)
 

@@ -6,9 +6,9 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array, grown
 from rsiv.errors import RsivError
 from rsiv.reading.ids import MAX_GROUPS
+from rsiv.storage.arrays import Array, grown
 
 
 class Parts:

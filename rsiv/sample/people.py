@@ -8,8 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, warnings_in
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
@@ -20,6 +18,8 @@ from rsiv.sample.preparation import Prepared
 from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import Source, Variable
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warnings_in
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class PeopleStream:
             table.advise_on_blank_saturations()
             self._repeats.check()
             groups = table.finish(self._rows.finish())
-        panel = self._repeats.warnings(groups.whole.rows.T, groups.whole.table["saturation"])
+        panel = self._repeats.warnings(groups.whole.rows.T, groups.whole.table.saturation)
         self._groups = replace(groups, messages=groups.messages + panel)
 
     @property

@@ -6,8 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.messages import Message
 from rsiv.reading.batch import Batch, Values
 from rsiv.reading.evaluation import Collected, evaluate
 from rsiv.reading.formula import COMPARISONS, parse
@@ -16,6 +14,8 @@ from rsiv.reading.searches import searches_in
 from rsiv.sample.coding import misread_constants
 from rsiv.sample.second_column import doubts, refuse_extremes_by_id
 from rsiv.settings.data import Source
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message
 
 Option = Literal["derived", "keep", "eligible", "subgroup"]
 GIVE_TRUTH = (*COMPARISONS, "and", "or", "not", "missing", "present")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, warning
 from rsiv.reading.values import NUMBER
 from rsiv.sample.panel import Candidate, PanelSearch, common_factor
 from rsiv.sample.rows import CheckedRows, RowReader
 from rsiv.settings.data import listed
-from rsiv.wording import how_to_set
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import how_to_set
 
 
 class Repeats:
@@ -88,7 +88,7 @@ class Repeats:
 def _one_value_of(wave: Candidate) -> str:
     """A formula for the wave that appears last."""
     name = wave.name if wave.name.isidentifier() else f'column("{wave.name}")'
-    value = wave.values[-1].as_py()
+    value = str(wave.values[-1].as_py())
     return f"{name} == {value}" if re.match(NUMBER, value) else f'{name} == "{value}"'
 
 

@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
-from rsiv.messages import Message, note, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.column_kinds import ColumnKinds
 from rsiv.reading.columns import Sheet
@@ -23,7 +21,9 @@ from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
 from rsiv.sample.formulas import Formulas
 from rsiv.settings.data import Source, Variable
-from rsiv.wording import how_to_set
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import how_to_set
 
 KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
 MANY_RECODED = 0.03  # of the unoffered

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.arrays import Array
-from rsiv.messages import Message, warning
 from rsiv.reading.batch import Batch
 from rsiv.reading.evaluation import Collected, evaluate
 from rsiv.reading.formula import EXTREMES, Term
 from rsiv.reading.log import ReadingLog
 from rsiv.settings.data import Source, listed
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
 
 IN_EACH_ROW = {
     "mean": "rowmean({}, {})",

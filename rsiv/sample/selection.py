@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import Cells
-from rsiv.messages import note, warning
 from rsiv.sample.groups import Sample
 from rsiv.settings.data import Selection
-from rsiv.wording import STATE_ARMS, counted, examples, how_to_set
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import note, warning
+from rsiv.wording.phrases import STATE_ARMS, counted, examples, how_to_set
 
 
 def filter_groups(groups: Sample, selection: Selection, by_rows: bool = False) -> Sample:
@@ -19,7 +19,7 @@ def filter_groups(groups: Sample, selection: Selection, by_rows: bool = False) -
         raise RsivError(f"{selection.origin}: {groups.not_nested}")
     origin = f"{selection.origin}, columns {selection.saturation!r} and {selection.offer!r}"
     cells = groups.whole.cells(two_sided=True)
-    ids = groups.whole.table["group"]
+    ids = groups.whole.table.group
     sample = groups
     dropped: dict[str, Array] = {}  # by the reason
     is_single = cells.size < 2
@@ -56,13 +56,14 @@ def filter_groups(groups: Sample, selection: Selection, by_rows: bool = False) -
 
 def treatment_sample(sample: Sample, zero_saturation: str, saturation_column: str) -> Sample:
     """For treatment effects alone: intent-to-treat effects always keep their control groups."""
-    has_offers = sample.table["saturation"] > 0
-    if "arm" in sample.table:
-        _check_one_arm(sample, has_offers, saturation_column)
+    has_offers = sample.table.saturation > 0
+    arm = sample.table.arm
+    if sample.table.arm_code is not None:
+        _check_one_arm(sample, np.unique(sample.table.arm_code[has_offers]), saturation_column)
     sample = replace(sample, for_treatment=True)
     if zero_saturation == "drop" and has_offers.any():
         return sample.where(has_offers, "Drop groups at 0% saturation")
-    control_arms = sorted(set(sample.table["arm"][~has_offers])) if "arm" in sample.table else []
+    control_arms = [] if arm is None else sorted(set(arm[~has_offers]))
     if len(control_arms) > 1:
         text = (
             f"Treatment effects take the 0% groups of the arms {examples(map(repr, control_arms))} "
@@ -80,8 +81,7 @@ def _reassigned(cells: Cells) -> Array:
     return np.abs(realised - cells.saturation) > nearest + 1e-12
 
 
-def _check_one_arm(sample: Sample, has_offers: Array, saturation_column: str) -> None:
-    arms = np.unique(sample.table["arm_code"][has_offers])
+def _check_one_arm(sample: Sample, arms: Array, saturation_column: str) -> None:
     if len(arms) < 2:
         return
     name = sample.names["arm"]

@@ -13,17 +13,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rsiv.arrays import Array
 from rsiv.errors import LeftOut, RsivError, required
 from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
-from rsiv.messages import Message
 from rsiv.reading.parquet import batch_rows, open_buffered
 from rsiv.sample.columns import Column
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import PeopleBatch, PeopleStream
 from rsiv.sample.rows import kind_of
 from rsiv.settings.data import Variable, as_code
-from rsiv.store import StepFiles, Tables, as_columns, load, save_tables
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import StepFiles, Tables, as_columns, load, save_tables
+from rsiv.wording.messages import Message
 
 # The underscores keep these apart from the user's own columns.
 ROW, GROUP, OFFER, TAKEUP, ELIGIBLE = OWN_COLUMNS = (

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import ALL_KINDS, Cells
-from rsiv.facts import Regressors
-from rsiv.messages import Message, note, warnings_in
+from rsiv.findings.facts import Regressors
 from rsiv.sample.groups import Sample
-from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
-from rsiv.wording import counted
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message, note, warnings_in
+from rsiv.wording.phrases import counted
 
 ARRAYS = ("rows", "members", "missing", "observed", "weight", "total", "explained")
 

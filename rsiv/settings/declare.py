@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, Self
 
 from rsiv.errors import RsivError
-from rsiv.wording import suggest
+from rsiv.wording.phrases import suggest
 
 Schema = dict[str, Any]  # JSON Schema
 TEXT: Schema = {"type": "string", "minLength": 1}
@@ -94,12 +94,11 @@ class Settings:
         return cls(**options)
 
     @classmethod
-    def of(cls, settings: "Settings", **changes: Any) -> Self:
+    def of(cls, *settings: "Settings", **changes: Any) -> Self:
         """This class's share of other settings."""
-        values = {
-            key: value for key, value in vars(settings).items() if key in cls.__dataclass_fields__
-        }
-        return cls(**values | changes)
+        values = {key: value for part in settings for key, value in vars(part).items()}
+        own = {key: value for key, value in values.items() if key in cls.__dataclass_fields__}
+        return cls(**own | changes)
 
     def given(self) -> dict[str, Any]:
         """The options that have a value."""

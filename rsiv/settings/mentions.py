@@ -3,16 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import is_at, names_in
-from rsiv.reading.spelling import TOKEN
 from rsiv.settings.data import listed
-
-if TYPE_CHECKING:
-    from rsiv.settings.study import Study
+from rsiv.settings.study import Study
 
 Entry = Mapping[str, Any]  # the options that are written at one place in a study file
 
@@ -36,17 +32,9 @@ class Mention:
         return [name for name in self.names if name not in self.derived]
 
 
-def on_one_line(formula: str) -> str:
-    """Without its comments, which would swallow whatever is written after it."""
-    tokens = TOKEN.finditer(formula)
-    runs = groupby(tokens, lambda token: token.lastgroup == "blank")
-    words = ["".join(token[0] for token in run) for is_blank, run in runs if not is_blank]
-    return " ".join(words)
-
-
-def mentions(study: "Study") -> list[Mention]:
+def mentions(study: Study) -> list[Mention]:
     """Those of the study, and then what each specification and each outcome adds to them."""
-    base = {"keep": study.keep}
+    base = {"keep": study.sample.keep}
     variants: dict[str, tuple[Study, list[Entry]]] = {"": (study, [base])}
     for name, variant in study.variants.items():
         variants[f"specifications: {name}: "] = variant, [base, study.changes_in(name)]
@@ -77,34 +65,37 @@ def _parts_of_keep(entries: Sequence[Entry]) -> list[tuple[str, str | None]]:
     return parts
 
 
-def _mentions(study: "Study", entries: Sequence[Entry]) -> Iterator[Mention]:
-    derived = dict(study.derived or {})
-    columns = {role: [name] for role, name in (study.roles | study.group_labels).items()} | {
+def _mentions(study: Study, entries: Sequence[Entry]) -> Iterator[Mention]:
+    sample = study.sample
+    derived = dict(sample.derived or {})
+    columns = {role: [name] for role, name in (sample.roles | sample.group_labels).items()} | {
         "outcome": study.plain_outcomes,
-        "person": listed(study.person),
-        "group_totals": list((study.group_totals or {}).values()),
-        "sampling_weight": [study.sampling_weight] if study.sampling_weight else [],
+        "person": listed(sample.person),
+        "group_totals": list((sample.group_totals or {}).values()),
+        "sampling_weight": [sample.sampling_weight] if sample.sampling_weight else [],
         "adjust": [
-            name for outcome in study.plain_outcomes for name in study.covariates_of(outcome)
+            name for outcome in study.plain_outcomes for name in sample.covariates_of(outcome)
         ],
-        "fixed_effects": listed(study.fixed_effects),
+        "fixed_effects": listed(sample.fixed_effects),
         "covariates": study.covariates,
         "controls": study.controls,
         "count": study.count,
         "balance": study.baseline if study.balance is not None else _default_balance(study),
         "by": study.by,
-        "value_labels": list(study.labels_by_column),
+        "value_labels": list(sample.labels_by_column),
     }
     places = [
         Mention(key, name if is_at(name) and name not in derived else f"column({name!r})", derived)
         for key, names in columns.items()
         for name in dict.fromkeys(names)
     ]
-    places += [Mention("missing_values", f"column({name!r})", {}) for name in study.codes_by_column]
+    places += [
+        Mention("missing_values", f"column({name!r})", {}) for name in sample.codes_by_column
+    ]
     formulas = [
         *_parts_of_keep(entries),
-        ("eligible", study.eligible),
-        ("subgroup", study.subgroup),
+        ("eligible", sample.eligible),
+        ("subgroup", sample.subgroup),
     ]
     places += [Mention(key, formula, derived) for key, formula in formulas if formula]
     yield from places
@@ -119,7 +110,9 @@ def _mentions(study: "Study", entries: Sequence[Entry]) -> Iterator[Mention]:
             yield mention
 
 
-def _default_balance(study: "Study") -> list[str]:
+def _default_balance(study: Study) -> list[str]:
     """Those that only an outcome under `per_outcome` brings. The others have their own places."""
-    named = [name for outcome in study.plain_outcomes for name in study.covariates_of(outcome)]
+    named = [
+        name for outcome in study.plain_outcomes for name in study.sample.covariates_of(outcome)
+    ]
     return [name for name in study.baseline if name not in [*named, *study.covariates]]

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass
-from typing import Any
+from typing import Any, Self
 
-from rsiv.messages import Message, warning
 from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,
@@ -17,7 +16,9 @@ from rsiv.settings.declare import (
     map_to,
     option,
 )
-from rsiv.wording import percent
+from rsiv.settings.estimators import ESTIMATORS, Estimator
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import percent
 
 BasisFunction = Callable[[Any], Any]
 BasisChoice = str | BasisFunction | Sequence[BasisFunction]
@@ -55,13 +56,9 @@ class Offers(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimator(Offers):
+class Estimation(Offers):
     estimator: str = choice(
-        "The paper's; naive IV; for small groups; for few saturations or two-sided take-up.",
-        "rsiv",
-        "naive",
-        "small_group",
-        "complier_weighted",
+        f"In this order: {'; '.join(one.purpose for one in ESTIMATORS.values())}.", *ESTIMATORS
     )
     basis: BasisChoice = choice(
         "How outcomes depend on the share of treated neighbours.", "linear", "quadratic", "cubic"
@@ -70,9 +67,13 @@ class Estimator(Offers):
         "Use 0% groups through an extra instrument, or drop them.", "gmm", "drop"
     )
 
+    @property
+    def traits(self) -> Estimator:
+        return ESTIMATORS[self.estimator]
+
 
 @dataclass(frozen=True, kw_only=True)
-class Method(Seeded, Estimator):
+class Method(Seeded, Estimation):
     saturation_probs: Mapping[float, float] | None = option(
         "Chance of each saturation, like {0.25: 0.5, 0.75: 0.5}. Default: shares of groups.",
         map_to(POSITIVE) | {"propertyNames": SHARE},
@@ -88,7 +89,7 @@ class Method(Seeded, Estimator):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttMethod(Seeded):
+class IttMethod(Settings):
     weights: str | None = option(
         "What counts equally. Default: groups, or rows if there is a sampling weight.",
         {"enum": ["groups", "people", "rows"]},
@@ -109,6 +110,9 @@ class IttMethod(Seeded):
     complier_spillover: bool = option(
         "Give the complier spillover effects even if no one takes up unoffered.", SWITCH, False
     )
+
+    def weighting_with(self, sampling_weight: str | None) -> str:
+        return self.weights or ("rows" if sampling_weight else "groups")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +142,7 @@ class IttRegression(IttMethod, OutcomeOptions):
 
     @property
     def weighting(self) -> str:
-        return self.weights or ("rows" if self.sampling_weight else "groups")
+        return self.weighting_with(self.sampling_weight)
 
     @property
     def is_plain(self) -> bool:
@@ -148,5 +152,22 @@ class IttRegression(IttMethod, OutcomeOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttOptions(Level, IttRegression):
+class IttOptions(Level, IttRegression, Seeded):
     """Of rsiv.itt."""
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """What to work out from one outcome's people, besides its sums."""
+
+    options: OutcomeOptions
+    itt: IttMethod | None  # for intent-to-treat effects
+    zero_saturation: str | None  # for X′λ̂, which adjusted treatment effects need
+
+    @classmethod
+    def of(cls, options: OutcomeOptions, itt: IttMethod | None, method: Method | None) -> Self:
+        return cls(options, itt, method.zero_saturation if method and options.adjusts else None)
+
+    @property
+    def itt_options(self) -> IttRegression | None:
+        return IttRegression.of(self.options, self.itt) if self.itt else None

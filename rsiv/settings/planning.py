@@ -18,7 +18,8 @@ from rsiv.settings.declare import (
     option,
     validate,
 )
-from rsiv.settings.method import Estimator, Level, Offers, Seeded
+from rsiv.settings.estimators import ESTIMATORS
+from rsiv.settings.method import Estimation, Level, Offers, Seeded
 
 SHARES = list_of(SHARE, 1, unique=True)
 FOUR = list_of({"type": "number"}, 4) | {"maxItems": 4}  # for α, β, γ and δ
@@ -70,12 +71,12 @@ class Pilot(Source):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan(Seeded, Level, Estimator):
+class Plan(Seeded, Level, Estimation):
     """Of rsiv.power."""
 
     estimator: str = choice(
         "The estimator of rsiv.fit to plan for, or itt for intent-to-treat effects.",
-        *Estimator.schema()["properties"]["estimator"]["enum"],
+        *ESTIMATORS,
         "itt",
     )
     groups: int | None = option("Number of groups.", integer_from(4))

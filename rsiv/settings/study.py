@@ -1,22 +1,21 @@
 """A study file: the options of an analysis, and those of its report."""
 
-import hashlib
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import MISSING, dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, Self
 
-from rsiv.errors import RsivError, refusal_of_all
-from rsiv.reading.formula import names_in, resolve
-from rsiv.settings.data import Adjustment, Selection, Source, Variable
+from rsiv.errors import RsivError
+from rsiv.reading.formula import resolve
+from rsiv.reading.spelling import on_one_line
+from rsiv.settings.data import Adjustment, Selection, Source, Variable, listed
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
     SWITCH,
     TEXT,
+    Schema,
+    Settings,
     integer_from,
     list_of,
     map_to,
@@ -24,19 +23,19 @@ from rsiv.settings.declare import (
     option,
     validate,
 )
-from rsiv.settings.mentions import mentions, on_one_line
+from rsiv.settings.estimators import ESTIMATORS, RSIV
+from rsiv.settings.file_names import file_name
 from rsiv.settings.method import (
     VCOVS,
     FitOptions,
     IttMethod,
     IttOptions,
-    IttRegression,
     Level,
     Method,
+    OutcomeOptions,
+    Regressions,
 )
-from rsiv.settings.planning import Plan
-from rsiv.settings.yaml_text import read_yaml
-from rsiv.wording import suggest
+from rsiv.wording.phrases import suggest
 
 WORDS = {"type": "string"}
 COLUMN_LIST = list_of(WORDS, unique=True)
@@ -51,14 +50,6 @@ SAME_FOR_OUTCOMES = {
     "seed",
     "value_labels",
 }
-
-
-def file_name(name: str) -> str:
-    """A name that is safe in a path and in LaTeX, and distinct even where case is ignored."""
-    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,39}", name):
-        return name
-    stem = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")[:30] or "x"
-    return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +78,24 @@ class Look(Level):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
+class Sampling(Selection, Adjustment):
+    """Who is in the sample, for any outcome."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontMatter(Settings):
+    """What only the report shows."""
+
+    title: str | None = option("Title of the report.", WORDS)
+    description: str | None = option("A paragraph for the report.", WORDS)
+    sha256: str | None = option("The data's checksum.", WORDS | {"pattern": "^[0-9a-f]{64}$"})
+    published: str | None = option("A file of published figures to compare with.", WORDS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents(Settings):
+    """What a study reports."""
+
     format: int | None = option("Version of the study file's format.", {"const": 1})
     outcome: Sequence[str] = option("Outcomes.", one_or_more(TEXT, unique=True), MISSING)
     analyses: Sequence[str] = option(
@@ -116,90 +124,63 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     )
     stars: bool = option("Mark significance with stars in the main tables.", SWITCH, False)
     power: Mapping[str, Any] | None = option("Options of rsiv.power.", {"type": "object"})
-    title: str | None = option("Title of the report.", WORDS)
-    description: str | None = option("A paragraph for the report.", WORDS)
-    sha256: str | None = option("The data's checksum.", WORDS | {"pattern": "^[0-9a-f]{64}$"})
-    published: str | None = option("A file of published figures to compare with.", WORDS)
+
+
+PARTS: dict[str, type[Settings]] = {
+    "sample": Sampling,
+    "method": Comparisons,
+    "itt": IttMethod,
+    "tabulation": Tabulation,
+    "look": Look,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Contents):
+    # The other options, by the part of the work that they are for. A study file has them flat.
+    sample: Sampling
+    method: Comparisons
+    itt: IttMethod
+    tabulation: Tabulation
+    look: Look
 
     @classmethod
-    def load(cls, path: Path | str) -> "Study":
-        given = read_yaml(path)
-        if not isinstance(given, dict):
-            raise RsivError(f"{path}: a study file is a list of `key: value` lines.")
-        given = {key: value for key, value in given.items() if value is not None}  # as `labels:`
-        if "also_keep" in given:
-            raise RsivError(
-                f"{path}: `also_keep` narrows the study's `keep` under `specifications` or "
-                "`per_outcome`. Here, write one `keep`, and join its conditions with &."
-            )
-        study = cls.checked(given, str(path))
-        if isinstance(study.outcome, str):
-            study = replace(study, outcome=[study.outcome])
-        try:
-            mistakes = study._bad_formulas()
-            if not mistakes:
-                study._check()
-        except RsivError as error:
-            raise RsivError(f"{path}: {error}") from None
-        if mistakes:
-            raise refusal_of_all(str(path), mistakes)
-        return study
+    @cache
+    def schema(cls) -> Schema:
+        own = Contents.schema()
+        parts = [*(part.schema() for part in PARTS.values()), own]
+        properties = {key: rule for part in parts for key, rule in part["properties"].items()}
+        required = [key for part in parts for key in part["required"]]
+        return own | {"properties": properties, "required": required}
 
-    def _bad_formulas(self) -> list[str]:
-        """If there are any, the columns that the data lack are listed with them."""
-        mistakes = []
-        for mention in mentions(self):
-            try:
-                names_in(mention.formula)
-            except RsivError as error:
-                mistakes.append(f"{mention.place}: {error}")
-        if mistakes:
-            from rsiv.study.mistakes import mistakes_in_file  # slow to import, and seldom needed
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], origin: str = "") -> Self:
+        validate(given, cls.schema(), origin)
 
-            with suppress(RsivError):  # the data cannot be opened
-                return mistakes_in_file(self, mentions(self))
-        return mistakes
+        def share_of(kind: type[Settings]) -> Any:
+            keys = kind.schema()["properties"]
+            return kind.checked({key: given[key] for key in given if key in keys}, origin)
 
-    def _check(self) -> None:
-        if self.takeup is None and self.wants("rsiv"):
-            raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
-        if self.takeup is None and self.regressors:
-            raise RsivError(
-                "`covariates` and `controls` are regressors of take-up, so they need `takeup`. "
-                "To adjust the outcomes for baseline columns, list them under `adjust`."
-            )
-        if self.estimator in ("small_group", "complier_weighted") and self.basis != "linear":
-            raise RsivError(f"the {self.estimator} estimator needs the linear basis.")
-        self.check_against(self.plain_outcomes, self.outcome)
-        self.check_baseline("by", self.by, self.outcome)
-        self.check_baseline("balance", self.balance or [], self.outcome)
-        if self.takeup in self.regressors:
-            raise RsivError(f"take-up ({self.takeup!r}) cannot be a regressor of take-up.")
-        members = [outcome for family in (self.families or {}).values() for outcome in family]
-        for name in members:
-            if name not in self.outcome:
-                raise RsivError(f"families: {name!r} is no outcome. {suggest(name, self.outcome)}")
-            if members.count(name) > 1:
-                raise RsivError(f"families: {name!r} is in two families.")
-        for name, variant in self.variants.items():
-            try:
-                variant._check()
-            except RsivError as error:
-                raise RsivError(f"specifications: {name}: {error}") from None
-        for outcome, own in self.outcome_variants.items():
-            try:
-                own._check()
-                for variant in [own, *own.variants.values()]:
-                    variant.check_against([outcome], self.outcome)
-            except RsivError as error:
-                raise RsivError(f"per_outcome: {outcome}: {error}") from None
-        if max(self.dbar or [0]) + self.delta > 1 + 1e-12:
-            raise RsivError(f"dbar plus delta ({self.delta}) must be at most 1.")
-        Plan.checked(self.power or {}, "power")
-        self.used_by(self.variables)  # refuses names that differ only in case
+        contents = share_of(Contents)
+        parts = {name: share_of(kind) for name, kind in PARTS.items()}
+        return cls.of(contents, outcome=listed(contents.outcome), **parts)
 
-    def wants(self, analysis: str) -> bool:
-        return analysis in self.analyses
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options.items() if value not in (None, ())}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """All, by their keys in a study file."""
+        parts = [*(getattr(self, name) for name in PARTS), Contents.of(self)]
+        return {key: value for part in parts for key, value in vars(part).items()}
+
+    @property
+    def wants_itt(self) -> bool:
+        return "itt" in self.analyses
+
+    @property
+    def wants_treatment(self) -> bool:
+        return "rsiv" in self.analyses
 
     @cached_property
     def outcomes(self) -> dict[str, str]:
@@ -220,8 +201,8 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
             for outcome in self.outcome
             if not {"adjust", "derived"} & self.changes_for(outcome).keys()
         ]
-        names = [name for outcome in outcomes for name in self.covariates_of(outcome)]
-        moved = [*self.outcome, *self.roles.values()]
+        names = [name for outcome in outcomes for name in self.sample.covariates_of(outcome)]
+        moved = [*self.outcome, *self.sample.roles.values()]
         return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
 
     @cached_property
@@ -264,13 +245,15 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         changes = dict(given)
         also_keep = changes.pop("also_keep", None)
         for key in map(str, changes.keys() - allowed):
-            hint = "" if key in self.__dataclass_fields__ else suggest(key, [*allowed, "also_keep"])
+            hint = (
+                "" if key in file_schema()["properties"] else suggest(key, [*allowed, "also_keep"])
+            )
             if key in SAME_FOR_OUTCOMES:
                 hint = "Use a specification, or another study file."
             raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
         for key in ("derived", "missing_values", "value_labels"):  # these add to the study's
-            if isinstance(changes.get(key), dict) and isinstance(getattr(self, key), dict):
-                changes[key] = getattr(self, key) | changes[key]
+            if isinstance(changes.get(key), dict) and isinstance(getattr(self.sample, key), dict):
+                changes[key] = getattr(self.sample, key) | changes[key]
         shared = self.given()
         del shared["analyses"]
         merged = {key: value for key, value in (shared | changes).items() if value is not None}
@@ -278,9 +261,9 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         if also_keep is None:
             return changed
         validate({"also_keep": also_keep}, map_to(TEXT), origin)
-        if changed.keep is None:
-            return replace(changed, keep=also_keep)
-        return replace(changed, keep=f"({on_one_line(changed.keep)}) & ({on_one_line(also_keep)})")
+        if keep := changed.sample.keep:
+            also_keep = f"({on_one_line(keep)}) & ({on_one_line(also_keep)})"
+        return replace(changed, sample=replace(changed.sample, keep=also_keep))
 
     def changes_in(self, specification: str) -> Mapping[str, Any]:
         by_name = {str(name): given for name, given in (self.specifications or {}).items()}
@@ -297,7 +280,7 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     @property
     def outcome_variables(self) -> list[Variable]:
         outcomes = self.plain_outcomes
-        return [variable for outcome in outcomes for variable in self.variables_of(outcome)]
+        return [variable for outcome in outcomes for variable in self.sample.variables_of(outcome)]
 
     @property
     def variables(self) -> list[Variable]:
@@ -313,11 +296,11 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
         """The `derived` and `value_labels` that the design and these variables use. A step is given
         no others, so that adding one for a new outcome reruns nothing else."""
         names = [name for variable in variables for name in variable.columns]
-        columns, formulas = resolve([*self.columns, *names], self.derived or {})
-        folded = {name.casefold() for name in columns if name not in (self.derived or {})}
+        columns, formulas = resolve([*self.sample.columns, *names], self.sample.derived or {})
+        folded = {name.casefold() for name in columns if name not in (self.sample.derived or {})}
         labels = {
             name: labels
-            for name, labels in (self.value_labels or {}).items()
+            for name, labels in (self.sample.value_labels or {}).items()
             if name in formulas or str(name).casefold() in folded
         }
         return {"derived": formulas, "value_labels": labels or None}
@@ -326,27 +309,42 @@ class Study(Look, Tabulation, IttMethod, Comparisons, Selection, Adjustment):
     def people_key(self) -> str:
         """Equal for variants with the same cleaned people. As text, since the order of `derived`
         and of labels counts."""
-        return repr(Source.of(self))
+        return repr(Source.of(self.sample))
 
     def source(self, *columns: str) -> Source:
         """The design's options, with the formulas that they and these columns use."""
-        return Source.of(self, **self.used_by([Variable(name, "either") for name in columns]))
+        return Source.of(
+            self.sample, **self.used_by([Variable(name, "either") for name in columns])
+        )
 
-    def regression_of(self, outcome: str, *columns: str) -> IttRegression:
-        variables = [*self.variables_of(outcome), *(Variable(name, "either") for name in columns)]
-        return IttRegression.of(self, outcome=outcome, **self.used_by(variables))
+    def regressions(self, outcome: str, *columns: str) -> Regressions:
+        """With the formulas of these further `columns` too."""
+        variables = self.sample.variables_of(outcome)
+        variables += [Variable(name, "either") for name in columns]
+        options = OutcomeOptions.of(self.sample, outcome=outcome, **self.used_by(variables))
+        itt = self.itt if self.wants_itt else None
+        return Regressions.of(options, itt, self.method if self.wants_treatment else None)
 
     @property
     def is_by_rows(self) -> bool:
         """Whether its only analysis is a regression on rows, which asks least of the groups."""
-        return not self.wants("rsiv") and IttRegression.of(self, outcome="").weighting == "rows"
+        weighting = self.itt.weighting_with(self.sample.sampling_weight)
+        return not self.wants_treatment and weighting == "rows"
 
     @property
     def fits(self) -> list[str]:
         """The four parts of RS-IV, and the other estimators."""
-        names = ["joint", "treated", "never_takers", "population", "naive"]
-        if self.basis == "linear":
-            names.append("small_group")
-        if self.estimator == "complier_weighted":
-            names.append("complier_weighted")
-        return names
+        others = [
+            one.name
+            for one in ESTIMATORS.values()
+            if one.is_compared or one.name == self.method.estimator
+            if self.method.basis == "linear" or not one.linear_only
+        ]
+        others.remove(RSIV.name)
+        return ["joint", "treated", "never_takers", "population", *others]
+
+
+def file_schema() -> Schema:
+    """Of a whole study file."""
+    schema = Study.schema()
+    return schema | {"properties": schema["properties"] | FrontMatter.schema()["properties"]}

@@ -2,12 +2,13 @@
 
 from itertools import product
 
-from rsiv.messages import Message, warning
 from rsiv.reading.formula import names_in
-from rsiv.settings.mentions import mentions, on_one_line
+from rsiv.reading.spelling import on_one_line
+from rsiv.settings.mentions import mentions
 from rsiv.settings.study import Study
 from rsiv.settings.variants import MAIN, Place
-from rsiv.wording import suggest
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import suggest
 
 HOW_TO_NARROW = {
     "keep": "write `also_keep` in the place of the new `keep`",
@@ -17,7 +18,7 @@ HOW_TO_NARROW = {
 
 def study_warnings(study: Study) -> list[Message]:
     replaced = [message for _, message in replaced_samples(study)]
-    return study.level_warnings + _unused_labels(study) + replaced
+    return study.look.level_warnings + _unused_labels(study) + replaced
 
 
 def _unused_labels(study: Study) -> list[Message]:
@@ -28,7 +29,7 @@ def _unused_labels(study: Study) -> list[Message]:
             f"`labels` names {name!r}, which is no column that this study uses. "
             f"{suggest(str(name), columns)} The codes of a column are named under `value_labels`.",
         )
-        for name in study.labels or {}
+        for name in study.look.labels or {}
         if name not in columns
     ]
 
@@ -45,9 +46,9 @@ def replaced_samples(study: Study) -> list[tuple[Place, Message]]:
         ]
         own_keys = {key.removeprefix("also_") for key in study.changes_for(outcome)}
         for (name, who, below, above), key in product(steps, HOW_TO_NARROW):
-            replaced = getattr(below, key)
+            replaced = getattr(below.sample, key)
             is_own = below is study or key in own_keys
-            if is_own and set(names_in(replaced)) - set(names_in(getattr(above, key))):
+            if is_own and set(names_in(replaced)) - set(names_in(getattr(above.sample, key))):
                 text = (
                     f"{who} replaces `{key}`, so {on_one_line(replaced)} no longer holds there. "
                     f"If it should, {HOW_TO_NARROW[key]}."

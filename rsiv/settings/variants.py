@@ -3,12 +3,12 @@ done once."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rsiv.settings.data import Adjustment, Selection, Source, Variable
-from rsiv.settings.method import IttRegression, OutcomeOptions
-from rsiv.settings.study import Study, file_name
+from rsiv.settings.data import Selection, Source, Variable
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
 
 MAIN = ""  # in the place of a specification's name: the study itself
 
@@ -47,14 +47,6 @@ class Cleaning:
     one_sided: bool  # whether take-up without an offer is refused
 
 
-@dataclass(frozen=True)
-class Regressions:
-    """All that decides one outcome's sums and intent-to-treat effects."""
-
-    options: OutcomeOptions
-    zero_saturation: str | None  # None unless treatment effects need X′λ̂
-
-
 def variant(study: Study, specification: str = MAIN, outcome: str = "") -> Study:
     """The specification applies on top of what the outcome changes."""
     study = study.outcome_variants.get(outcome, study)
@@ -72,12 +64,12 @@ def as_typed(value: Any) -> str:
 
 def changes_of(study: Study, specification: str) -> dict[str, Any]:
     """What it sets to another value than the study has, or than one of its outcomes has."""
-    below = [study, *study.outcome_variants.values()]
+    below = [one.options for one in [study, *study.outcome_variants.values()]]
     return {
         key: value
         for key, value in study.changes_in(specification).items()
         # No study has an `also_keep` of its own.
-        if any(as_typed(value) != as_typed(getattr(options, key, None)) for options in below)
+        if any(as_typed(value) != as_typed(options.get(key)) for options in below)
     }
 
 
@@ -102,8 +94,8 @@ def has_own_sample(study: Study, outcome: str) -> bool:
     """Whether `per_outcome` gives it other groups or head counts than the study's."""
 
     def choice(settings: Study) -> tuple[object, ...]:
-        selection = Selection.of(settings)
-        return settings.people_key, selection, settings.is_by_rows, settings.zero_saturation
+        selection = Selection.of(settings.sample)
+        return settings.people_key, selection, settings.is_by_rows, settings.method.zero_saturation
 
     return outcome in study.outcome_variants and choice(variant(study, MAIN, outcome)) != choice(
         study
@@ -117,11 +109,13 @@ def cleanings(study: Study) -> list[Cleaning]:
         settings = variant(study, *place)
         needed = settings.variables if place.specification == MAIN else settings.outcome_variables
         variables.setdefault(first_with_same_people(study, *place), []).extend(needed)
-    one_sided = study.wants("rsiv") and study.estimator != "complier_weighted"
+    one_sided = study.wants_treatment and not study.method.traits.two_sided
     return [
         Cleaning(
             place=place,
-            source=Source.of(variant(study, *place), **variant(study, *place).used_by(needed)),
+            source=Source.of(
+                variant(study, *place).sample, **variant(study, *place).used_by(needed)
+            ),
             variables=list(dict.fromkeys(needed)),
             # A specification that needs it is left out.
             one_sided=one_sided and place.specification == MAIN,
@@ -130,41 +124,16 @@ def cleanings(study: Study) -> list[Cleaning]:
     ]
 
 
-def regressions(study: Study, outcome: str, *columns: str) -> Regressions:
-    """Of a variant. With the formulas of these further `columns` too."""
-    options: OutcomeOptions = study.regression_of(outcome, *columns)
-    if not study.wants("itt"):
-        options = OutcomeOptions.of(options)
-    needs_lambda = study.wants("rsiv") and study.adjusts
-    return Regressions(options, study.zero_saturation if needs_lambda else None)
-
-
 def regression_owners(study: Study, outcome: str) -> dict[str, dict[str, str]]:
     """By specification, and then for the steps `sums` and `itt`, the first specification that has
     the same. A step that the study's analyses do not need is left to the study itself."""
     first: dict[tuple[str, str], str] = {}
     owners = {}
     for name in [MAIN, *study.variants]:
-        wanted = regressions(variant(study, name, outcome), outcome)
-        keys = {"sums": "", "itt": ""}
-        if study.wants("rsiv"):
-            keys["sums"] = repr((OutcomeOptions.of(wanted.options), wanted.zero_saturation))
-        if isinstance(wanted.options, IttRegression):
-            # The seed is only for the joint tests, which specifications do not have.
-            keys["itt"] = repr(replace(wanted.options, seed=0))
+        wanted = variant(study, name, outcome).regressions(outcome)
+        keys = {
+            "sums": repr((wanted.options, wanted.zero_saturation)) if study.wants_treatment else "",
+            "itt": repr(wanted.itt_options),
+        }
         owners[name] = {step: first.setdefault((step, key), name) for step, key in keys.items()}
     return owners
-
-
-def regression_jobs(study: Study, outcome: str) -> dict[str, list[str]]:
-    """The specifications that own a step, each with the earlier ones that have the same rows to
-    regress. Its errors, its contrasts and its choice of groups may differ from theirs."""
-    jobs = {}
-    by_rows: dict[str, list[str]] = {}
-    for name, owners in regression_owners(study, outcome).items():
-        if name in owners.values():
-            unclustered = replace(variant(study, name, outcome), cluster=None)
-            rows = repr(Adjustment.of(unclustered.regression_of(outcome)))
-            jobs[name] = by_rows.get(rows, [])
-            by_rows[rows] = [*jobs[name], name]
-    return jobs

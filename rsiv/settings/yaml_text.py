@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from rsiv.errors import RsivError
-from rsiv.messages import Message, warning
 from rsiv.settings.yaml_quotes import with_quotes
+from rsiv.wording.messages import Message, warning
 
 MAX_YAML_DEPTH = 30
 PLAIN_TYPES = ("str", "int", "float", "bool", "null", "seq", "map")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.conditions import Side
 from rsiv.estimation.saturations import offer_count
 from rsiv.simulation.candidate import Candidate
+from rsiv.storage.arrays import Array
 
 EXACT_DECIMALS = 12  # of the chance of being kept; the rest is noise from inclusion and exclusion
 # Integrals over u > 0 are sums over an even grid of log u, at whose ends the integrands vanish.

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import RsivError
 from rsiv.estimation.model import Model
 from rsiv.settings.planning import Plan
 from rsiv.simulation.process import allocate
-from rsiv.wording import suggest
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import suggest
 
 DEFAULT_EFFECT = 0.2  # standard deviations
 FEWEST_GROUPS = 30  # below this, clustered errors are unsound

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.cells import (
     DECLINED,
     ONE_SIDED_KINDS,
@@ -18,6 +17,7 @@ from rsiv.estimation.cells import (
 from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_share
 from rsiv.simulation.process import COMPLIER, NEVER_TAKER, Process
+from rsiv.storage.arrays import Array
 
 BLOCK_GROUPS = 12_000  # simulated groups in memory at once; fixed, because it shapes the draws
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.special import nctdtr
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import Side, by_assignment
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.critical import critical_value
-from rsiv.messages import Message, warning
 from rsiv.simulation.attrition import kept_group
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import percent
 
 EFFECTS = (
     "direct",

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.cautions import SMALL_SIZE
 from rsiv.diagnostics.rank import check_design
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.critical import critical_value
 from rsiv.estimation.model import BatchFit
-from rsiv.messages import Message, warning
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
 
 MOST_SIMULATED = 500  # groups; beyond that, errors are scaled by 1/√G
 SIMULATED_GROUPS = (FEWEST_GROUPS, 120, MOST_SIMULATED)  # tried in finding how many are needed
@@ -117,7 +117,7 @@ class IvPower:
         failure_rate = max((errors.failed.mean() for errors in simulated), default=0)
         false_rejections = max((errors.rejection_rate(0) for errors in simulated), default=0)
         warnings = []
-        if plan.estimator == "rsiv" and plan.sizes.mean() < SMALL_SIZE:
+        if plan.traits.uses_q and plan.sizes.mean() < SMALL_SIZE:
             text = (
                 "In groups this small RS-IV can be biased, which these figures leave out. Plan "
                 "with the estimator small_group."

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rsiv.errors import RsivError
 from rsiv.estimation.saturations import offer_count
-from rsiv.files import atomic_write
 from rsiv.simulation.process import Process, allocate
+from rsiv.storage.files import atomic_write
 
 EXAMPLE = Process(
     group_size=80,

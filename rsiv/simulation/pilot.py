@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.messages import Message, note, warning, with_prefix
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
 from rsiv.sample.columns import ColumnReader
@@ -16,7 +15,8 @@ from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import Source, Variable
 from rsiv.settings.planning import Pilot
-from rsiv.wording import counted
+from rsiv.wording.messages import Message, note, warning, with_prefix
+from rsiv.wording.phrases import counted
 
 NONE = "(not assigned)"  # a column of zeros, for the saturation and the offer of a baseline
 SMALL_PILOT = 20

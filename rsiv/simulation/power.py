@@ -8,14 +8,15 @@ import pandas as pd
 
 from rsiv.diagnostics.rank import RankConditionError
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.messages import Message, note, notes_in, warning, warnings_in, with_prefix
+from rsiv.settings.estimators import COMPLIER_WEIGHTED
 from rsiv.settings.planning import Pilot, Plan
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import IttPower
 from rsiv.simulation.iv_power import IvPower
 from rsiv.simulation.pilot import Assumptions, read_pilot
 from rsiv.simulation.search import Forecast, even_design, forecast, search
-from rsiv.wording import percent
+from rsiv.wording.messages import Message, note, notes_in, warning, warnings_in, with_prefix
+from rsiv.wording.phrases import percent
 
 POWER_COLUMNS = [
     "design",
@@ -145,15 +146,12 @@ def _with_alternatives(error: NotIdentifiedError, plan: Candidate) -> str:
     """The reason for a refusal, and the other estimators that could serve this design."""
     bare = replace(plan, basis="linear", effect=None, search=())
     able = []
-    if plan.estimator not in ("itt", "complier_weighted"):
+    name = COMPLIER_WEIGHTED.name
+    if plan.estimator not in ("itt", name):
         with suppress(RsivError):
-            other = IvPower(replace(bare, estimator="complier_weighted"))
+            other = IvPower(replace(bare, estimator=name))
             terms = other.identified(plan.allocation()[0])
-            able.append(
-                "complier_weighted (for alpha and gamma)"
-                if len(terms) == 2
-                else "complier_weighted"
-            )
+            able.append(f"{name} (for alpha and gamma)" if len(terms) == 2 else name)
     if plan.estimator != "itt":
         with suppress(RsivError):
             IttPower(replace(bare, estimator="itt")).evaluate()

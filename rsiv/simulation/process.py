@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.estimation.saturations import exact_share
 from rsiv.settings.planning import Population
+from rsiv.storage.arrays import Array
 
 NEVER_TAKER, COMPLIER = range(2)  # the rows of the arrays that are (2, group types)
 FLOAT_NOISE = 1e-9

@@ -7,14 +7,14 @@ from itertools import combinations, product
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.saturations import exact_share
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import FROM_SATURATION, IttPower
 from rsiv.simulation.iv_power import IvPower
 from rsiv.simulation.process import allocate
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import percent
 
 Forecast = IttPower | IvPower
 Loss = Callable[[Array, Array], Array]  # of J saturations and (batch, J) counts; inf if unusable

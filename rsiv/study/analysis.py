@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 from rsiv.errors import LeftOut, attempt, required
-from rsiv.facts import FitFacts
-from rsiv.findings import Findings
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.findings import Findings
 from rsiv.sample.outcome import Category
 from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
-from rsiv.settings.method import Method, OutcomeOptions
+from rsiv.settings.method import Method, Regressions
 from rsiv.study.itt_result import IttEffects
-from rsiv.study.regression_runner import RegressionRunner
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
 from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare
@@ -25,19 +24,19 @@ class Analysis:
 
 
 def analyse(
-    people: People, options: OutcomeOptions, method: Method | None, category: Category | None = None
+    people: People,
+    regressions: Regressions,
+    method: Method | None,
+    test_seed: int | None = None,
+    category: Category | None = None,
 ) -> Analysis:
-    """Treatment effects come with a `method`, and those of the offer if the options are theirs.
-    A category gets no joint tests or complier effects of the offer, which are for everyone."""
-    zero_saturation = method.zero_saturation if method else None
-    runner = RegressionRunner(None if category else options.takeup)
-    regressed = regress_outcome(
-        people, options, zero_saturation, runner, category, with_tests=category is None
-    )
+    """Treatment effects come with a `method`."""
+    regressed = regress_outcome(people, regressions, test_seed, category)
     if method is None:
         return Analysis(LeftOut("Treatment effects were not asked for."), regressed.itt)
     sums = required(regressed.sums)
-    treatment = attempt(fit_treatment, people, sums, options, method, test_ior=category is None)
+    selection = regressions.options
+    treatment = attempt(fit_treatment, people, sums, selection, method, test_ior=category is None)
     return Analysis(treatment, regressed.itt)
 
 

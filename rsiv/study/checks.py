@@ -8,8 +8,7 @@ import numpy as np
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.estimation.cells import ALL_KINDS
-from rsiv.facts import BalanceFacts
-from rsiv.messages import note
+from rsiv.findings.facts import BalanceFacts
 from rsiv.reading.formats import naming_file
 from rsiv.sample.columns import MAX_CATEGORIES, Column, dummies
 from rsiv.sample.groups import Sample
@@ -17,6 +16,7 @@ from rsiv.sample.people import People, distinct_numbers
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Source, Variable
 from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
+from rsiv.wording.messages import note
 
 
 def check_balance(

@@ -11,11 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv import store
 from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
-from rsiv.files import atomic_write, sha256_of
-from rsiv.findings import Findings
-from rsiv.messages import Message
+from rsiv.findings.findings import Findings
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import (
     naming_file,
@@ -34,7 +31,10 @@ from rsiv.sample.stored_people import StoredPeople, store_people
 from rsiv.settings.data import Variable
 from rsiv.settings.mentions import Mention
 from rsiv.settings.variants import Cleaning, Place
+from rsiv.storage import store
+from rsiv.storage.files import atomic_write, sha256_of
 from rsiv.study.mistakes import first_rows, mistakes_in
+from rsiv.wording.messages import Message
 
 SMALL_FILE_BYTES = 50e6  # for a second look, keeping its columns is quicker than parsing again
 CHECKSUM = "source_sha256.txt"
@@ -43,8 +43,7 @@ PERSONAL DATA: DO NOT SHARE THIS FOLDER.
 
 cleaned/people.parquet has a row for each person in the study's data file, as rsiv cleaned it. Merge
 it with people_groups.parquet on _group_number = group_number. A specification or an outcome with
-other people has files of its own. steps/ has the regressions, with a row for each category of a
-fixed effect. Everything here is made again by the next run if you delete it.
+other people has files of its own. Everything here is made again by the next run if you delete it.
 """
 
 
@@ -62,7 +61,6 @@ def clean(
     source = cleanings[0].source
     with atomic_write(folder) as partial:
         partial.mkdir()
-        # One level up, so that they cover the regressions too.
         partial.with_name("README.txt").write_text(WARNING)
         partial.with_name(".gitignore").write_text("*\n")
         with naming_file(source.origin):

@@ -8,19 +8,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.effect_kinds import TREATMENT_EFFECTS
-from rsiv.effects import Effects, with_intervals
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.basis import Basis
-from rsiv.wording import suggest
-
-# Blocks of terms: the names of the intercept and of the slope, and their suffix.
-POPULATION = ("alpha", "gamma", "")
-NEVER_TAKERS = ("alpha", "gamma", "_n")
-ALWAYS_TAKERS = ("alpha", "gamma", "_a")
-COMPLIERS = ("alpha", "gamma", "_c")
-DIRECT = ("beta", "delta", "_c")
+from rsiv.estimation.terms import ALWAYS_TAKERS, COMPLIERS, DIRECT, NEVER_TAKERS, POPULATION, Block
+from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
+from rsiv.findings.effects import Effects, with_intervals
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import suggest
 
 # Each curve in d̄ is f(d̄)′ times the sum of these blocks. A spillover is a curve's rise.
 CURVES = {
@@ -132,8 +126,7 @@ class Coefficients:
     def _span(self, name: str) -> Range | None:
         if not self.spans:
             return None
-        *_, suffix = _blocks(name)[0]
-        span = self.spans[suffix]
+        span = self.spans[_blocks(name)[0].suffix]
         return span if np.isfinite(span).all() else None
 
     def _identified(self, name: str) -> Array:
@@ -162,7 +155,7 @@ class Coefficients:
 
     def _selector(self, name: str) -> Array | None:
         """(K, terms): what gives a curve's K coefficients. None if a term is absent."""
-        blocks = [self.basis.terms(*block) for block in _blocks(name)]
+        blocks = [block.terms(self.basis) for block in _blocks(name)]
         if any(block[0] not in self.terms for block in blocks):
             return None
         return np.sum([np.equal.outer(block, self.terms) for block in blocks], axis=0)
@@ -174,7 +167,7 @@ class Coefficients:
         return pd.DataFrame({**keys, **numbers})
 
 
-def _blocks(name: str) -> tuple[tuple[str, str, str], ...]:
+def _blocks(name: str) -> tuple[Block, ...]:
     """Of a curve, or of the effect that it gives."""
     return CURVES[name.removeprefix("spillover_")]
 

@@ -5,21 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.estimation.basis import Basis
-from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
-
-
-def terms_of(estimand: str, basis: Basis) -> list[str]:
-    """What each of a fit's coefficients estimates."""
-    suffix = {"never_takers": "_n", "always_takers": "_a", "population": "", "joint": ""}
-    untreated = basis.terms("alpha", "gamma", suffix.get(estimand, "_c"))
-    direct = basis.terms("beta", "delta", "_c")
-    if estimand == "joint":
-        return untreated + direct
-    if estimand in ("treated", "treated_compliers"):
-        return [f"{first} + {second}" for first, second in zip(untreated, direct, strict=True)]
-    return untreated
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.effects import with_intervals, with_key_columns
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
+from rsiv.findings.effects import with_intervals, with_key_columns
+from rsiv.storage.arrays import Array
 from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.treatment_result import TreatmentEffects
 

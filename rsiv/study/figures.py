@@ -1,7 +1,7 @@
 """Steps that draw a study's figures."""
 
 from rsiv.errors import LeftOut
-from rsiv.findings import Findings
+from rsiv.findings.findings import Findings
 from rsiv.render.figures.study import Overview, design_figures, outcome_figures, overview_figures
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
@@ -19,7 +19,7 @@ def draw_outcome(
     treatment: TreatmentEffects | LeftOut | None = None,
     **stored: str,
 ) -> None:
-    results = StudyResults.load(stored, look)
+    results = StudyResults.load(stored, look, look)
     if isinstance(itt, IttEffects):
         results.add("itt", itt.effects.tidy(look.level))
     if isinstance(treatment, TreatmentEffects):
@@ -29,7 +29,7 @@ def draw_outcome(
 
 
 def draw_design(figures: str, look: Look, **stored: str) -> None:
-    results = StudyResults.load(stored, look)
+    results = StudyResults.load(stored, look, look)
     write_figures(design_figures(results), figures, results.stamp)
 
 
@@ -42,5 +42,5 @@ def draw_overview(
     **stored: str,
 ) -> None:
     overview = Overview.of(look, outcome=outcome, estimators=estimators, with_main=with_main)
-    results = StudyResults.load(stored, overview)
+    results = StudyResults.load(stored, overview, look)
     write_figures(overview_figures(results), figures, results.stamp)

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rsiv.effects import with_intervals, with_key_columns
 from rsiv.errors import LeftOut, NotIdentifiedError
-from rsiv.facts import FitFacts
-from rsiv.findings import Findings
-from rsiv.messages import Message
+from rsiv.findings.effects import with_intervals, with_key_columns
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.findings import Findings
 from rsiv.study.itt_result import IttEffects, tests_table
 from rsiv.study.published import (
     Reported,
@@ -19,6 +18,7 @@ from rsiv.study.published import (
     with_attrs,
     with_specifications_attrs,
 )
+from rsiv.wording.messages import Message
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rsiv.effects import with_intervals
 from rsiv.errors import LeftOut
-from rsiv.facts import FitFacts
-from rsiv.findings import Findings
+from rsiv.findings.effects import with_intervals
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.findings import Findings
 from rsiv.study.gather import in_order, of_outcomes, omissions, with_outcome_column
 from rsiv.study.published import effects_attrs, with_attrs
 from rsiv.study.treatment_result import TreatmentEffects

@@ -6,10 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array, ratio
 from rsiv.diagnostics import design
-from rsiv.effect_kinds import ITT_EFFECTS
-from rsiv.effects import FIRST_STAGE, Effects
 from rsiv.errors import NotIdentifiedError, RsivError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, by_side, collapsed
@@ -24,17 +21,19 @@ from rsiv.estimation.itt import (
 )
 from rsiv.estimation.means import Means
 from rsiv.estimation.regression import Regression
-from rsiv.facts import FitFacts
-from rsiv.messages import Message, about_outcome, warning
+from rsiv.findings.effect_kinds import ITT_EFFECTS
+from rsiv.findings.effects import FIRST_STAGE, Effects
+from rsiv.findings.facts import FitFacts
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
+from rsiv.storage.arrays import Array, ratio
 from rsiv.study import itt_warnings
 from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.itt_tests import joint_tests
-from rsiv.study.regression_runner import RegressionRunner
 from rsiv.study.row_weights import RowWeights
-from rsiv.wording import collinear_notes, suggest
+from rsiv.wording.messages import Message, about_outcome, warning
+from rsiv.wording.phrases import collinear_notes, suggest
 
 COMPLIER_SPILLOVERS = ["spillover_unoffered", "spillover_offered"]
 
@@ -53,18 +52,12 @@ class IttFit:
     """The regression of an outcome on a dummy for each arm × saturation × side of the offer."""
 
     def __init__(
-        self,
-        outcome: Outcome,
-        sample: Sample,
-        options: IttRegression,
-        runner: RegressionRunner,
-        main_only: bool,
+        self, outcome: Outcome, sample: Sample, options: IttRegression, main_only: bool
     ) -> None:
         """With `main_only`, just the effects that sum up all saturations are wanted."""
         self._outcome = outcome
         self._sample = sample
         self._options = options
-        self._runner = runner
         self._main_only = main_only
         sums = outcome.sums
         self._cells = sums.cells(sample, two_sided=True)
@@ -83,15 +76,16 @@ class IttFit:
         else:
             data = outcome.regression_data(sample)
         self._data = data
-        self._with_takeup = bool(runner.further_outcomes)
-        self._regression = self._regress("itt", self._layout)
+        self._with_takeup = options.takeup is not None and not main_only
+        self._regression = self._regress(self._layout)
         self._notes = collinear_notes(
             data.covariates, self._regression.left_out, f"For {options.outcome!r}"
         )
         is_used = self._weights.scale > 0
         self._people = by_side(sample.select(sums.observed)) * is_used  # (sides, G)
 
-    def effects(self, with_tests: bool, seed: int) -> IttEffects:
+    def effects(self, test_seed: int | None) -> IttEffects:
+        """Without a seed for them, there are no joint tests."""
         comparisons = [self._compare(self._layout, self._regression)]
         warnings = list(self._weights.warnings)
         if self._options.pooled == "regression":
@@ -124,9 +118,9 @@ class IttFit:
             warnings += design.uneven_clusters(size, "the default `correction`")
 
         tests = []
-        if with_tests:
+        if test_seed is not None:
             for comparison in comparisons:
-                tests += joint_tests(comparison.means, comparison.contrasts, seed)
+                tests += joint_tests(comparison.means, comparison.contrasts, test_seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
         return IttEffects(
@@ -136,10 +130,8 @@ class IttFit:
             messages=messages + about_outcome(self._options.outcome, warnings),
         )
 
-    def _regress(self, name: str, layout: Layout) -> Regression:
-        return self._runner.regress(
-            name, self._outcome, self._sample, layout, self._data, self._weights.scale
-        )
+    def _regress(self, layout: Layout) -> Regression:
+        return layout.regress(self._data, self._weights.scale, self._with_takeup)
 
     def _compare(self, layout: Layout, regression: Regression) -> Comparison:
         mass = layout.by_condition(self._weights.observed * self._weights.scale)
@@ -158,7 +150,7 @@ class IttFit:
         if not replaced:
             return [full]
         layout = self._layout.pooled(self._control_arm())
-        pooled = self._compare(layout, self._regress("pooled", layout))
+        pooled = self._compare(layout, self._regress(layout))
         weights = {
             (contrast.effect, contrast.arm): contrast.weights for contrast in pooled.contrasts
         }
@@ -191,9 +183,9 @@ class IttFit:
         table = self._sample.table
         if options.control_arm is None:
             return None
-        if "arm" not in table:
+        if table.arm is None or table.arm_code is None:
             raise RsivError("`control_arm` needs `arm`, the column of each group's treatment.")
-        names = dict(zip(table["arm_code"], table["arm"], strict=True))
+        names = dict(zip(table.arm_code, table.arm, strict=True))
         names |= {name: name for name in names.values()}
         for spelling in (str(options.control_arm), str(options.control_arm).removesuffix(".0")):
             if spelling in names:

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rsiv.effect_kinds import itt_effects_of
-from rsiv.effects import Effects
-from rsiv.facts import FitFacts
-from rsiv.messages import Message
-from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.findings.effect_kinds import itt_effects_of
+from rsiv.findings.effects import Effects
+from rsiv.findings.facts import FitFacts
+from rsiv.storage.store import StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message
 
 MEANS = itt_effects_of("mean")  # the rows of its table that compare nothing
 

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from rsiv.arrays import Array
-from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
+from rsiv.findings.effect_kinds import ITT_EFFECTS
+from rsiv.storage.arrays import Array
 from rsiv.study.itt_result import JointTest
 
 ALL_ZERO = {

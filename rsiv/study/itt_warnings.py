@@ -3,17 +3,17 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from rsiv.arrays import Array
 from rsiv.diagnostics import design
 from rsiv.diagnostics.strata import unequal_strata
-from rsiv.effect_kinds import ITT_EFFECTS
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.itt import WEAK
 from rsiv.estimation.means import Means
-from rsiv.messages import Message, warning
+from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.sample.groups import Sample
+from rsiv.storage.arrays import Array
 from rsiv.study.row_weights import named_assignment
-from rsiv.wording import examples, percent
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import examples, percent
 
 
 def of_design(sample: Sample, has_outcome: Array, clusters: int) -> list[Message]:

@@ -1,6 +1,6 @@
 """The step that plans another experiment."""
 
-from rsiv.findings import Findings
+from rsiv.findings.findings import Findings
 from rsiv.settings.planning import Plan
 from rsiv.simulation.power import compare_designs
 from rsiv.study.published import Reported, sentences, with_attrs

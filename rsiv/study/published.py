@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts
-from rsiv.findings import Findings
-from rsiv.messages import Message, notes_in, omissions_in, warnings_in
-from rsiv.method_words import method_in_words
+from rsiv.findings.facts import BalanceFacts, ComplianceFacts, FitFacts
+from rsiv.findings.findings import Findings
+from rsiv.findings.method_words import method_in_words
+from rsiv.wording.messages import Message, notes_in, omissions_in, warnings_in
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,9 @@
 """Steps that write a study's tables and its report."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from rsiv.files import atomic_write
-from rsiv.messages import Message, each_once, omissions_in, warnings_in
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.formats import write_tables
@@ -14,10 +11,13 @@ from rsiv.render.tables.study import study_tables
 from rsiv.settings.study import Study
 from rsiv.settings.study_warnings import study_warnings
 from rsiv.settings.yaml_text import read_yaml
+from rsiv.storage.files import atomic_write
+from rsiv.study.loading import StudyFile
+from rsiv.wording.messages import each_once, omissions_in, warnings_in
 
 
 def render_tables(tables: str, study: Study, **stored: str) -> None:
-    write_tables(study_tables(StudyResults.load(stored, study)), tables)
+    write_tables(study_tables(StudyResults.load(stored, study, study.look)), tables)
 
 
 def write_report(
@@ -25,18 +25,19 @@ def write_report(
     warnings: str,
     tables: str,
     figures: str,
-    study: Study,
+    study_file: StudyFile,
     data_seed: int | None,
-    comment_warnings: Sequence[Message],
     published: str | None = None,
     **stored: str,
 ) -> None:
     """`warnings` is for the terminal."""
-    results = StudyResults.load(stored, study)
+    study = study_file.study
+    results = StudyResults.load(stored, study, study.look)
     compared = read_yaml(published) if published else None
-    of_study_file = [*study_warnings(study), *comment_warnings]
+    of_study_file = [*study_warnings(study), *study_file.comment_warnings]
     name = Path(report).parent.name
-    write_study_report(results, name, data_seed, compared, figures, report, of_study_file)
+    front = study_file.front.given() | ({} if data_seed is None else {"data_seed": data_seed})
+    write_study_report(results, name, front, compared, figures, report, of_study_file)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rsiv.arrays import Array
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side
-from rsiv.messages import Message, warning
-from rsiv.wording import counted, percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import counted, percent
 
 
 def named_assignment(arm: str, saturation: float) -> str:

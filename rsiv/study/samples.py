@@ -6,17 +6,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
 from rsiv.diagnostics.ior import rejected_sides, rejection, run_ior_test, tests_by_side
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.cells import CROSSOVER, KINDS
 from rsiv.estimation.shares import complier_share, treated_share
-from rsiv.facts import IorFacts
-from rsiv.findings import Findings
-from rsiv.messages import Message, note
+from rsiv.findings.facts import IorFacts
+from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
 from rsiv.sample.selection import treatment_sample
-from rsiv.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables
+from rsiv.wording.messages import Message, note
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Shares:
     def of(cls, sample: Sample) -> Self:
         cells = sample.cells()
         compliers = None if len(cells.count) > CROSSOVER else complier_share(cells)
-        return cls(sample.table["group"], treated_share(cells), compliers)
+        return cls(sample.table.group, treated_share(cells), compliers)
 
     def tables(self) -> Tables:
         kinds = np.array(KINDS[: len(self.treated)], object)

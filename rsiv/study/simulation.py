@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from rsiv.settings.estimators import NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.planning import Population
 from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate, share_of_job
@@ -14,7 +15,7 @@ def simulate(
     process: Population, groups: int, seed: int, replications: int, job: int, jobs: int
 ) -> pd.DataFrame:
     its_share = share_of_job(replications, job, jobs)
-    return replicate(Process.of(process), groups, ["rsiv", "naive"], seed, its_share, print)
+    return replicate(Process.of(process), groups, [RSIV.name, NAIVE.name], seed, its_share, print)
 
 
 def summarise_simulation(
@@ -27,5 +28,7 @@ def simulate_small_groups(
     process: Population, groups: int, seed: int, replications: int, level: float
 ) -> pd.DataFrame:
     drawn = Process.of(process)
-    draws = replicate(drawn, groups, ["rsiv", "small_group"], seed, range(replications), print)
+    draws = replicate(
+        drawn, groups, [RSIV.name, SMALL_GROUP.name], seed, range(replications), print
+    )
     return summarise_against_both(draws, drawn, level)

@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.effects import Effects
 from rsiv.errors import LeftOut
 from rsiv.estimation.wald import wald_test
-from rsiv.facts import FitFacts
-from rsiv.findings import Findings
-from rsiv.messages import Message, note, warnings_in
+from rsiv.findings.effects import Effects
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
 from rsiv.sample.outcome import Category
 from rsiv.sample.people import People, distinct_numbers
 from rsiv.settings.data import Variable
-from rsiv.settings.method import IttRegression, Method, OutcomeOptions
+from rsiv.settings.method import Method, Regressions
 from rsiv.settings.study import Tabulation
+from rsiv.storage.arrays import Array
 from rsiv.study.analysis import analyse
 from rsiv.study.itt_result import IttEffects
 from rsiv.study.treatment import TreatmentFit
-from rsiv.wording import counted
+from rsiv.wording.messages import Message, note, warnings_in
+from rsiv.wording.phrases import counted
 
 SUBGROUP_KEYS = ["analysis", "effect", "arm", "saturation", "dbar", "delta"]
 NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
@@ -30,21 +30,22 @@ HEAD_COUNTS = ["people", "groups"]  # of the category's whole fit
 
 def fit_subgroups(
     people: People,
-    options: OutcomeOptions,
+    regressions: Regressions,
     method: Method | None,
     tabulation: Tabulation,
     column: str,
 ) -> Findings[FitFacts]:
     """Each category is fitted by itself."""
+    options = regressions.options
     with naming_file(options.origin):
         categories, messages = _categories(people, column)
     parts = []
     labels = []  # of each effect
     facts = []
     for name, value in categories.items():
-        analysis = analyse(people, options, method, Category(column, value))
+        analysis = analyse(people, regressions, method, category=Category(column, value))
         results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
-        if isinstance(options, IttRegression):
+        if regressions.itt:
             results.append(analysis.itt)
         for result in results:
             if isinstance(result, LeftOut):

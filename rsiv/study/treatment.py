@@ -18,14 +18,16 @@ from rsiv.estimation.covariance import covariance_root, replicates
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
 from rsiv.estimation.solution import Solution
-from rsiv.facts import FitFacts
-from rsiv.messages import Message, about_outcome, note, warning
+from rsiv.estimation.terms import terms_of
+from rsiv.findings.facts import FitFacts
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
+from rsiv.settings.estimators import RSIV
 from rsiv.settings.method import Method
 from rsiv.study.coefficients import Coefficients
-from rsiv.study.estimand_fits import EstimandFit, EstimandFits, terms_of
+from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.samples import Shares
+from rsiv.wording.messages import Message, about_outcome, note, warning
 
 # Estimands that the others can do without: the kind of person that each rests on, and whose it is.
 OPTIONAL = {
@@ -80,7 +82,7 @@ def fit_estimand(
     """`name` is one of the four fits of RS-IV, or the whole of an estimator."""
     if sums.facts.failure:
         return EstimandFits({name: EstimandFit(failure=sums.facts.failure, fatal=True)})
-    prepared = prepare(treatment_sample, sums, method, "rsiv" if name in ESTIMANDS else name)
+    prepared = prepare(treatment_sample, sums, method, RSIV.name if name in ESTIMANDS else name)
     cells = prepared.cells
     model = prepared.model
     try:

@@ -8,20 +8,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsiv.arrays import Array
-from rsiv.effects import Effects
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model
-from rsiv.facts import IorFacts
-from rsiv.findings import Findings
-from rsiv.messages import about_outcome, warning, warnings_in
+from rsiv.findings.effects import Effects
+from rsiv.findings.facts import IorFacts
+from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
+from rsiv.settings.estimators import RSIV
 from rsiv.settings.study import Comparisons, Tabulation
+from rsiv.storage.arrays import Array
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.treatment import combine, join, prepare
 from rsiv.study.treatment_result import TreatmentEffects
+from rsiv.wording.messages import about_outcome, warning, warnings_in
 
 
 def combine_fits(
@@ -36,7 +37,7 @@ def combine_fits(
     """`names` are those of the `fits`."""
     by_estimator: dict[str, dict[str, EstimandFit]] = defaultdict(dict)
     for name, fit in zip(names, fits, strict=True):
-        by_estimator["rsiv" if name in ESTIMANDS else name] |= fit.by_estimand
+        by_estimator[RSIV.name if name in ESTIMANDS else name] |= fit.by_estimand
     prepared = prepare(treatment_sample, sums, method, method.estimator)
     main_fits = EstimandFits(by_estimator[method.estimator])
     main = attempt(
@@ -55,7 +56,7 @@ def combine_fits(
         if not isinstance(joined, LeftOut):
             estimates.append(joined.coefficients.table.assign(estimator=estimator, vcov=vcov))
         # The complier-weighted estimator is chosen because the others fail, so that is no news.
-        elif estimator == method.estimator or method.estimator != "complier_weighted":
+        elif estimator == method.estimator or method.traits.is_compared:
             text = f"{estimator} with {vcov} errors is left out. {joined.reason}"
             warnings.append(warning("comparison_left_out", text))
 
@@ -78,6 +79,6 @@ def _columns(sample: Sample, method: Comparisons) -> Array:
     """The ids of the influences' columns. Two bootstraps draw alike only from the same groups."""
     if method.vcov != "bootstrap":
         return sample.cluster_ids
-    groups = [sample.table[name].tolist() for name in ("group", "saturation")]
+    groups = [sample.table.group.tolist(), sample.table.saturation.tolist()]
     digest = hashlib.sha256(repr(groups).encode()).hexdigest()[:8]
     return np.array([f"draw {draw} of {digest}" for draw in range(method.bootstrap_draws)], object)

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rsiv.effects import Effects
-from rsiv.facts import FitFacts
-from rsiv.messages import Message
-from rsiv.store import StepFiles, Tables, as_columns
+from rsiv.findings.effects import Effects
+from rsiv.findings.facts import FitFacts
+from rsiv.storage.store import StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 from helpers import FLAGS, experiment, fit
 
 from rsiv.cli.main import main
-from rsiv.console import printable
+from rsiv.wording.console import printable
 
 
 def console(monkeypatch, name, encoding):

@@ -14,7 +14,7 @@ from helpers import ROLES, ROOT, command, experiment
 
 from rsiv.cli import ending
 from rsiv.cli.events import Run
-from rsiv.messages import Message
+from rsiv.wording.messages import Message
 
 # As far as Linux can imitate Windows: no file locks, no `which`, and an encoding that is not UTF-8.
 ON_WINDOWS = """

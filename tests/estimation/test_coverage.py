@@ -79,7 +79,7 @@ def treatment_effects(rng, method, **design):
     sample = replace(sample, for_treatment=True)
     strata = sample.strata
     if strata is not None and spans_enough(len(strata), strata.max() + 1, len(strata)):
-        layout = Layout.of(sample.table["saturation"], None, sample.cluster)
+        layout = Layout.of(sample.table.saturation, None, sample.cluster)
         data = collapsed(sums.weight, sums.total, strata)
         explained = explain(layout.regress(data, np.ones((3, len(sample)))), data, layout.cluster)
         facts = replace(sums.facts, absorbed_df=explained.absorbed_df)
@@ -93,7 +93,7 @@ def treatment_effects(rng, method, **design):
 def offer_effects(rng, **design):
     """The unoffered and the offered at 50% against control, with CR2 errors."""
     sample, sums = as_read(rng, **design)
-    layout = Layout.of(sample.table["saturation"], None, sample.cluster)
+    layout = Layout.of(sample.table.saturation, None, sample.cluster)
     seen, table = (
         by_side(sums.weight),
         collapsed(sums.weight, sums.total, sample.strata),

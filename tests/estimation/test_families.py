@@ -16,7 +16,6 @@ from rsiv.settings.method import IttOptions, Method
 from rsiv.settings.study import Comparisons, Tabulation
 from rsiv.study.families import correct_p_values
 from rsiv.study.itt import IttFit
-from rsiv.study.regression_runner import RegressionRunner
 from rsiv.study.samples import check_ior, estimate_shares
 from rsiv.study.treatment import fit_estimand
 from rsiv.study.treatment_effects import combine_fits
@@ -94,9 +93,8 @@ class Steps:
             sums = replace(self.sums, total=total, facts=replace(self.sums.facts, outcome=name))
             self.outcome.sums = sums
             options = replace(self.options, outcome=name)
-            runner = RegressionRunner(options.takeup)
-            offer_fit = IttFit(self.outcome, self.sample, options, runner, main_only=False)
-            itt.append(offer_fit.effects(with_tests=False, seed=seed))
+            offer_fit = IttFit(self.outcome, self.sample, options, main_only=False)
+            itt.append(offer_fit.effects(test_seed=None))
             parts = [fit_estimand(sample, shares, sums, Method.of(method), [vcov], "rsiv")]
             fits.append(
                 combine_fits(sample, sums, self.takeup, parts, ["rsiv"], method, Tabulation())

@@ -10,9 +10,9 @@ from steps import compliance
 from surveys import EVERYTHING, ONE_ARM, Published, survey
 
 import rsiv
-from rsiv import spool
 from rsiv.reading import columns, delimited
 from rsiv.settings.data import Source
+from rsiv.storage import spool
 
 TESTED = {
     "no direct effect": r"direct_\d",

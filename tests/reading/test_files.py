@@ -248,7 +248,7 @@ def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name, monkeypatch):
-    monkeypatch.setattr("rsiv.spool.MEMORY_BYTES", 0)
+    monkeypatch.setattr("rsiv.storage.spool.MEMORY_BYTES", 0)
     path = tmp_path / name
     WRITERS[name](people.assign(wave=1), path)
     sheet = open_sheet(path, list("gszd"))

@@ -13,13 +13,13 @@ from helpers import ROLES, command, experiment, fit
 from project import visible_text
 
 import rsiv
-from rsiv.messages import warning
 from rsiv.render.figures.study import Overview, overview_figures
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
 from rsiv.sample.data_file import DataFile
-from rsiv.settings.study import Study
 from rsiv.simulation.people import example_experiment
+from rsiv.study.loading import read_study_file
+from rsiv.wording.messages import warning
 
 
 def overview(estimators=("rsiv",), with_main=True, **tables):
@@ -120,7 +120,7 @@ def stored_results(folder):
     steps = ["data_file", "cells", "sample", "treatment_sample", "takeup"]
     steps += ["estimates", "itt", "attrition"]
     paths |= {name: results / f"steps/{name}.parquet" for name in steps}
-    return StudyResults.load(paths, Study.load(folder / "study.yaml"))
+    return StudyResults.load(paths, read_study_file(folder / "study.yaml").study)
 
 
 def rewritten(folder, page):

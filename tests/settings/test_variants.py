@@ -8,9 +8,9 @@ from rsiv import RsivError
 from rsiv.cli.main import main
 from rsiv.reading.formula import names_in
 from rsiv.settings.mentions import mentions
-from rsiv.settings.study import Study
 from rsiv.settings.study_warnings import study_warnings
 from rsiv.settings.variants import repeats_main, variant
+from rsiv.study.loading import read_study_file
 from rsiv.study.mistakes import mistakes_in_file
 
 
@@ -21,7 +21,7 @@ def load(tmp_path):
     def loaded(**options):
         study = {"data": str(tmp_path / "people.csv"), **ROLES, **options}
         (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
-        return Study.load(tmp_path / "study.yaml")
+        return read_study_file(tmp_path / "study.yaml").study
 
     return loaded
 

@@ -6,8 +6,8 @@ import pytest
 from helpers import ROOT
 
 from rsiv import RsivError
-from rsiv.settings.study import Study
 from rsiv.settings.yaml_text import doubtful_comments, parse_yaml
+from rsiv.study.loading import read_study_file
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_fuzzing_ends_in_a_study_or_a_refusal(tmp_path):
             text[position : position + draw.choice([0, 0, 1, 8])] = draw.choice(pieces)
         path.write_text("".join(text))
         try:
-            Study.load(path)
+            read_study_file(path)
         except RsivError:
             continue
         doubtful_comments(path)

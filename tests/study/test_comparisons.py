@@ -13,13 +13,13 @@ import rsiv
 from rsiv import RsivError
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.sample.people import PeopleStream
-from rsiv.settings.data import Selection, Source
-from rsiv.settings.method import IttOptions, Method, OutcomeOptions
-from rsiv.settings.study import Study, Tabulation
-from rsiv.settings.variants import regressions
+from rsiv.settings.data import Source
+from rsiv.settings.method import IttOptions, Method, OutcomeOptions, Regressions
+from rsiv.settings.study import Tabulation
 from rsiv.study.analysis import fit_specification
 from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.gather import gather_specifications
+from rsiv.study.loading import read_study_file
 from rsiv.study.regressions import sum_outcome
 from rsiv.study.subgroups import fit_subgroups
 
@@ -104,7 +104,9 @@ def test_subgroups_and_their_equality(people, tmp_path):
     people["y"] += 0.2 * people.old * people.z
     options = IttOptions(data=people, **ROLES, weights="rows", correction="stata")
     stored = cleaned(tmp_path, options, [*options.variables, *either(["old"])])
-    table = fit_subgroups(stored, options, Method(), Tabulation(), "old").table
+    table = fit_subgroups(
+        stored, Regressions.of(options, options, Method()), Method(), Tabulation(), "old"
+    ).table
     own = table.query("category == '1' and analysis == 'rsiv'")
     np.testing.assert_allclose(own.estimate, fit(people, subgroup="old == 1").effects().estimate)
     rows = people[(people.z == 1) | (people.s == 0)]
@@ -120,7 +122,7 @@ def study(tmp_path, people, **settings):
     people.to_csv(tmp_path / "a.csv")
     given = {"data": str(tmp_path / "a.csv"), **ROLES, **settings}
     (tmp_path / "a.yaml").write_text(yaml.safe_dump({k: v for k, v in given.items() if v}))
-    return Study.load(tmp_path / "a.yaml")
+    return read_study_file(tmp_path / "a.yaml").study
 
 
 def test_a_variant_is_the_call_with_its_options(tmp_path, people):
@@ -132,21 +134,11 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
     treatment = []
     itt = []
-    for name, variant in loaded.variants.items():
+    for variant in loaded.variants.values():
         stored = cleaned(tmp_path, variant.source(), variant.variables)
-        wanted = regressions(variant, "y")
-        regressed = sum_outcome(
-            stored,
-            **vars(wanted),
-            with_tests=False,
-            shared=(),
-            earlier=(),
-            regressions=tmp_path / name,
-        )
+        regressed = sum_outcome(stored, variant.regressions("y"), test_seed=None)
         itt.append(regressed.itt)
-        treatment.append(
-            fit_specification(stored, regressed.sums, Selection.of(variant), Method.of(variant))
-        )
+        treatment.append(fit_specification(stored, regressed.sums, variant.sample, variant.method))
     fits = gather_specifications(list(loaded.variants), ["y"], 0.95, treatment=treatment).result
     offers = gather_specifications(list(loaded.variants), ["y"], 0.95, itt=itt).result
     for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):

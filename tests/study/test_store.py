@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rsiv import store
+from rsiv.storage import store
 
 
 def saved(path, value):

@@ -14,8 +14,8 @@ from project import Folder, assert_same_results, visible_text
 
 import rsiv
 from rsiv import RsivError
-from rsiv.settings.study import Study
 from rsiv.settings.study_warnings import study_warnings
+from rsiv.study.loading import read_study_file
 
 DESIGN = {"group": "g", "saturation": "s", "offer": "z"}
 STATA = {**DESIGN, "weights": "rows", "correction": "stata", "arm": "transfer"}
@@ -136,7 +136,7 @@ def test_what_an_outcome_replaces_and_what_it_adds_to(tmp_path):
     own = {"y": {"keep": "late == 0", "missing_values": {"x0": [9]}}, "enrolled": {"keep": "g > 3"}}
     changes = {"keep": "late == 1", "missing_values": {"y": [8]}, "per_outcome": own, "labels": {}}
     write_study(tmp_path, PEOPLE, STUDY | changes | {"specifications": {"S": {"keep": "late < 2"}}})
-    study = Study.load(tmp_path / "study.yaml")
+    study = read_study_file(tmp_path / "study.yaml").study
     assert study.outcome_variants["y"].missing_values == {"y": [8], "x0": [9]}
     assert [doubt.text.partition(" no longer")[0] for doubt in study_warnings(study)] == [
         "`per_outcome` for 'enrolled' replaces `keep`, so late == 1",
@@ -337,4 +337,4 @@ def test_a_warning_that_undermines_a_table_is_in_its_note(tmp_path):
 def test_mistakes(tmp_path, changes, message):
     write_study(tmp_path, PEOPLE, STUDY | changes)
     with pytest.raises(RsivError, match=re.escape(message)):
-        Study.load(tmp_path / "study.yaml")
+        read_study_file(tmp_path / "study.yaml")

@@ -95,7 +95,7 @@ def test_a_lost_record_and_edited_results(folder, tmp_path):
     assert_same_results(folder.results(), clean_build(folder, tmp_path / "clean"))
 
 
-def test_a_slow_files_copy_that_failed_is_made_again(folder):
+def test_a_damaged_workbook_fails_every_run(folder):
     experiment().to_excel(book := folder.folder / "data.xlsx")
     write_study(folder, data=book.name)
     folder.run()

@@ -13,8 +13,8 @@ from helpers import ROLES, ROOT, command, experiment, fit
 from project import Folder, Project, visible_text
 
 from rsiv import RsivError, itt
-from rsiv.files import sha256_of
-from rsiv.settings.study import Study
+from rsiv.storage.files import sha256_of
+from rsiv.study.loading import read_study_file
 
 LABEL = r"job_6m & 50% <b> $x$ \input{a} [é] ~^#|"
 COLUMN = "../../{up} $(x)"
@@ -221,12 +221,12 @@ def test_a_folder_without_a_study_or_its_data(tmp_path, people):
 def test_mistakes_in_a_study_file(tmp_path, line, message):
     (path := tmp_path / "a.yaml").write_text(yaml.safe_dump({"data": "a.csv", **ROLES}) + line)
     with pytest.raises(RsivError, match=rf"a\.yaml.*{message}"):
-        Study.load(path)
+        read_study_file(path)
 
 
 def test_a_study_file_of_format_1_still_opens():
     """reference/study_format_1.yaml uses every key of that format. Never edit it."""
-    settings = Study.load(ROOT / "tests/reference/study_format_1.yaml")
+    settings = read_study_file(ROOT / "tests/reference/study_format_1.yaml").study
     assert settings.offer_codes == {"yes": 1, "no": 0}
     assert settings.outcome == ["wage", "employed"]
 

@@ -292,41 +292,10 @@ def test_clusters_that_split_groups_share_the_regression(tmp_path):
     homes = {"homes": {"cluster": "household"}}
     folder = study_folder(tmp_path, people, **options, analyses=["itt"], specifications=homes)
     folder.run("results/study/specifications.parquet")
-    assert folder.calls("regress") == {"y/sum_outcome": 1}
     stored = pd.read_parquet(tmp_path / "results/study/specifications.parquet")
     expected = rsiv.itt(people, **ROLES, **options, cluster="household").tidy()
     for column in ("estimate", "std_error"):
         np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
-
-
-def test_a_stored_regression_is_that_of_statsmodels(tmp_path):
-    people = survey().dropna().assign(block=lambda people: people.index % 7)
-    options = {"adjust": ["x"], "fixed_effects": ["region", "block"], "weights": "rows"}
-    study_folder(tmp_path, people, **options).run("results/study/itt.parquet")
-    [path] = tmp_path.glob("personal_data/study/steps/y/regressions/*.parquet")
-    stored = pd.read_parquet(path).set_index("term")
-    reference = smf.ols("y ~ C(s + 10 * z) + x + region + C(block)", people).fit().params
-    coefficient = stored.coefficient
-    assert coefficient["x"] == pytest.approx(reference["x"])
-    gap = coefficient["region: West"] - coefficient["region: East"]
-    assert gap == pytest.approx(reference["region[T.West]"])
-    gap = coefficient["block: 3"] - coefficient["block: 0"]
-    assert gap == pytest.approx(reference["C(block)[T.3]"])
-
-    assert set(stored.rows) == {len(people)}
-    x = people.x - stored.centre["x"]
-    with_x = stored.filter(regex=r"^\d+\. x$").squeeze()
-    assert with_x["y"] == pytest.approx(x @ people.y)
-    offered = (people.z == 1) & (people.s == 0.5)
-    assert with_x["offered at saturation 50%"] == pytest.approx(x[offered].sum())
-
-
-def test_when_rows_count_equally_one_regression_serves_both_analyses(built):
-    regressions = built.calls("regress")
-    for outcome in STUDY["outcome"]:
-        assert regressions[f"{outcome}/sum_outcome"] == 1
-        assert regressions[f"{outcome}/specification_later/sum_outcome"] == 1
-        assert regressions[f"{outcome}/by_region"] == 2  # one for each category
 
 
 def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build(built, tmp_path):

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rsiv.files import parquet_files
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held
+from rsiv.storage.files import parquet_files
 
 START_MINUTES = 5  # imports from a cold network file system
 OUTCOMES_TOGETHER = 5  # in one submission

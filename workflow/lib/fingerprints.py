@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import rsiv
-from rsiv.files import atomic_write, parquet_files, sha256_of, signature
+from rsiv.storage.files import atomic_write, parquet_files, sha256_of, signature
 
 PACKAGE = Path(rsiv.__file__).parent
 REPORT_CODE = PACKAGE / "render" / "report"
@@ -86,7 +86,7 @@ def code_of(module: str) -> str:
     """A digest of a module, of all of rsiv that it imports, and of its libraries' versions."""
     files: set[Path] = set()
     libraries: set[str] = set()
-    waiting = [*_files_of(module), *_files_of("rsiv.store")]
+    waiting = [*_files_of(module), *_files_of("rsiv.storage.store")]
     while waiting:
         file = waiting.pop()
         if file not in files:

@@ -13,7 +13,9 @@ from fingerprints import changed_inputs, users_fingerprint
 from snakemake.exceptions import WorkflowError
 
 from rsiv.errors import RsivError
-from rsiv.settings.study import Study, file_name
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.study.loading import StudyFile, read_study_file
 
 
 @contextmanager
@@ -44,14 +46,14 @@ def confirm(jobs: Iterable[Any]) -> None:
         raise WorkflowError(refusal)
 
 
-def load_studies(paths: Iterable[Path | str]) -> dict[str, Study]:
-    studies: dict[str, Study] = {}
+def load_studies(paths: Iterable[Path | str]) -> dict[str, StudyFile]:
+    studies: dict[str, StudyFile] = {}
     for path in paths:
         users_fingerprint(str(path))
         name = file_name(Path(path).stem)
         if name in studies:
             raise RsivError(f"two study files are named {name}. Rename one.")
-        studies[name] = Study.load(path)
+        studies[name] = read_study_file(path)
     if not studies:
         raise RsivError(f"{Path.cwd()} has no study file (*.yaml). `rsiv init` writes one.")
     return studies

@@ -1,19 +1,24 @@
 """Which files a study has, and removing those that it no longer has."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from receipts import OUTDATED, REPORT
 
-from rsiv.files import PARTIAL, remove
-from rsiv.settings.study import Study, file_name
-from rsiv.settings.variants import has_own_sample, regression_jobs
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.settings.variants import has_own_sample
+from rsiv.storage.files import PARTIAL, remove
 
 PERSONAL_DATA = "personal_data/{study}"  # not in results/, as it holds every person's row
 CLEANED = PERSONAL_DATA + "/cleaned"
-# They hold sums by the categories of fixed effects, and a category may be one person.
-REGRESSIONS = PERSONAL_DATA + "/steps/{outcome}/{specification}regressions"
+# Personal data that would go stale.
+OF_EARLIER_RELEASES = (
+    f"{PERSONAL_DATA}/steps",
+    f"{PERSONAL_DATA}/people*.parquet",
+    ".snakemake/rsiv/copies",
+)
 # What tables, figures and the report read: results as they are, and the findings behind the others.
 PLAIN_RESULTS = ("std_errors", "effects", "itt_tests", "families")
 UNSHOWN_RESULTS = ("covariance", "curves")
@@ -21,8 +26,8 @@ UNSHOWN_RESULTS = ("covariance", "curves")
 
 def results(study: Study) -> dict[str, bool]:
     """Every result table, and whether the study asks for it."""
-    treatment = study.wants("rsiv")
-    itt = study.wants("itt")
+    treatment = study.wants_treatment
+    itt = study.wants_itt
     return {
         **dict.fromkeys(("estimates", "covariance", "std_errors", "effects", "curves"), treatment),
         **dict.fromkeys(("itt", "itt_tests"), itt),
@@ -40,7 +45,7 @@ def results(study: Study) -> dict[str, bool]:
 def rendered_from(name: str, study: Study) -> dict[str, str]:
     """The files that a study's tables, figures and report are made from."""
     steps = ["preparation", "data_file", "cells", "sample"]
-    if study.wants("rsiv"):
+    if study.wants_treatment:
         steps += ["treatment_sample", "takeup"]
     wanted = [
         table for table, has in results(study).items() if has and table not in UNSHOWN_RESULTS
@@ -73,69 +78,26 @@ def may_replace(name: str, study: Study, path: Path) -> bool:
     return any(path.resolve().is_relative_to(place.resolve()) for place in places)
 
 
-def remove_leftovers(studies: Mapping[str, Study], config: Mapping[str, Any]) -> None:
-    """Delete the workflow's own files that a clean build would no longer make."""
+def remove_leftovers(studies: Mapping[str, Study], jobs: Iterable[Any]) -> None:
+    """Delete the workflow's own files that a clean build would no longer make. The jobs show
+    which steps those are wherever they lead up to a report."""
+    outputs = {Path(path) for job in jobs for path in job.output}
+    wanted = outputs | {folder for path in outputs for folder in path.parents}
+    leftovers = [
+        path
+        for report in outputs
+        if report.name == REPORT
+        for path in report.parent.glob("steps/**/*")
+        if path not in wanted
+    ]
     for name, study in studies.items():
-        _remove_from_study(name, study)
-    if "simulation" in config:
-        main = config["simulation"]
-        draws = [f"{groups}_{job + 1}" for groups in main["groups"] for job in range(main["jobs"])]
-        _keep_only(Path("results/simulation/steps"), draws)
-        small = config["small_groups"]
-        cases = [
-            f"{size}_{kappa}"
-            for size in small["group_sizes"]
-            for kappa in range(len(small["kappas"]))
-        ]
-        _keep_only(Path("results/small_groups/steps"), cases)
-    for report in Path("results").glob(f"*/{REPORT}"):
-        remove(report.with_name(OUTDATED))
+        unwanted = [table for table, has in results(study).items() if not has]
+        leftovers += [Path("results", name, f"{table}.parquet") for table in unwanted]
+    leftovers += [report.with_name(OUTDATED) for report in Path("results").glob(f"*/{REPORT}")]
     for folder in ("results/**", "resources", "personal_data/**"):
-        for partial in list(Path().glob(f"{folder}/{PARTIAL}*")):
-            remove(partial)
-    remove(Path(".snakemake/rsiv/copies"))  # earlier releases kept personal data there
-
-
-def _remove_from_study(name: str, study: Study) -> None:
-    folder = Path("results", name)
-    for table, has in results(study).items():
-        if not has:
-            remove(folder / f"{table}.parquet")
-    steps = [step for step in rendered_from(name, study) if step not in PLAIN_RESULTS]
-    sample_steps = ["data_file", "cells", "sample"]
-    treatment_steps = []
-    if study.wants("rsiv"):
-        steps.append("shares")
-        sample_steps += ["treatment_sample", "takeup", "shares"]
-        treatment_steps = ["treatment", *(f"fit_{fit}" for fit in study.fits)]
-    _keep_only(folder / "steps", steps, study.outcomes)
-    personal = Path(PERSONAL_DATA.format(study=name))
-    for path in personal.glob("people*.parquet"):  # they belong in cleaned/, and would go stale
+        leftovers += Path().glob(f"{folder}/{PARTIAL}*")
+    for pattern in OF_EARLIER_RELEASES:
+        for name in studies:
+            leftovers += Path().glob(pattern.format(study=name))
+    for path in leftovers:
         remove(path)
-    _keep_only(personal / "steps", [], study.outcomes)
-    subgroups = [f"by_{file_name(column)}" for column in study.by]
-    for outcome_folder, outcome in study.outcomes.items():
-        specifications = {}
-        jobs = regression_jobs(study, outcome)
-        job_folders = [specification_folder(job).rstrip("/") for job in jobs]
-        _keep_only(personal / "steps" / outcome_folder, [], ["regressions", *job_folders])
-        for specification in study.variants:
-            wanted = ["coefficients"] if study.wants("rsiv") else []
-            if specification in jobs:
-                wanted += ["sums", "itt"]
-            if wanted:
-                specifications[specification_folder(specification).rstrip("/")] = wanted
-        place = folder / "steps" / outcome_folder
-        own_sample = sample_steps if has_own_sample(study, outcome) else []
-        own_steps = ["sums", "itt", *treatment_steps, *subgroups, *own_sample]
-        _keep_only(place, own_steps, specifications)
-        for subfolder, wanted in specifications.items():
-            _keep_only(place / subfolder, wanted)
-
-
-def _keep_only(folder: Path, steps: Collection[str], subfolders: Collection[str] = ()) -> None:
-    """A step's files are STEP.parquet and STEP.PART.parquet."""
-    for path in folder.glob("*"):
-        wanted = path.name in subfolders if path.is_dir() else path.name.partition(".")[0] in steps
-        if not wanted:
-            remove(path)

@@ -14,7 +14,7 @@ from typing import Any
 
 from fingerprints import fingerprint
 
-from rsiv.files import atomic_write, remove
+from rsiv.storage.files import atomic_write, remove
 
 FOLDER = Path(".snakemake/rsiv/receipts")
 REPORT = "report.html"

@@ -34,7 +34,7 @@ class Job:
 
 
 def _call(job: Job) -> None:
-    from rsiv import store
+    from rsiv.storage import store
 
     module, _, name = job.step["function"].rpartition(".")
     function = getattr(importlib.import_module(module), name)
@@ -67,7 +67,7 @@ def _stored_type(annotation: Any) -> Any:
 
 
 def _load(path: str | list[str], kind: Any) -> Any:
-    from rsiv import store
+    from rsiv.storage import store
 
     if kind is None:
         return path

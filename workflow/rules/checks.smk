@@ -23,7 +23,7 @@ rule check_balance:
                 source=study(w).source(*study(w).baseline),
                 names=study(w).baseline,
                 stated=study(w).balance is not None,
-                seed=study(w).seed,
+                seed=study(w).method.seed,
             ),
             uses_data=True,
         ),

@@ -8,15 +8,16 @@ from workers import run_step
 from rsiv.settings import variants
 from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import Method
+from rsiv.settings.method import Method, Regressions
 from rsiv.settings.planning import Plan, Population
-from rsiv.settings.study import Comparisons, Look, Study, Tabulation, file_name
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Look
 
 # Data files that the workflow makes, each with what decides its content.
 MADE = {}
 DATA_SEEDS = {}
 
-# The further tables of each kind of step file; see rsiv/store.py.
+# The further tables of each kind of step file; see rsiv/storage/store.py.
 SAMPLE = ("steps", "messages", "about")
 FINDINGS = ("facts", "messages")
 
@@ -70,7 +71,7 @@ def for_each_outcome(name, analysis=None):
     return lambda w: [
         f"results/{w.study}/steps/{folder}/{name}"
         for folder in study(w).outcomes
-        if analysis is None or study(w).wants(analysis)
+        if analysis is None or analysis in study(w).analyses
     ]
 
 
@@ -105,10 +106,10 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
             "settings": settings(wildcards),
             "also": also(wildcards),
             "code": code_of(home),
-            "synthetic": study(wildcards).synthetic if wildcards.get("study") else True,
+            "synthetic": study(wildcards).look.synthetic if wildcards.get("study") else True,
         }
         if uses_data:
-            path = study(wildcards).data
+            path = study(wildcards).sample.data
             place = specification(wildcards), outcome(wildcards)
             step["people"] = variants.first_with_same_people(study(wildcards), *place).people_file
             step["source"] = variant(wildcards).source()
@@ -125,7 +126,7 @@ def submission(stage):
 
     def name(wildcards):
         outcomes = list(study(wildcards).outcomes)
-        count = demands.outcome_submissions(study(wildcards).data, len(outcomes))
+        count = demands.outcome_submissions(study(wildcards).sample.data, len(outcomes))
         if count == 1:
             return "study"
         if stage != "outcomes":
@@ -136,8 +137,8 @@ def submission(stage):
 
 
 def memory(wildcards, attempt):
-    return demands.memory(study(wildcards).data, attempt)
+    return demands.memory(study(wildcards).sample.data, attempt)
 
 
 def minutes(wildcards, attempt):
-    return demands.minutes(study(wildcards).data, attempt)
+    return demands.minutes(study(wildcards).sample.data, attempt)

@@ -5,7 +5,7 @@
 rule clean:
     """Check the file and its columns, and store the people. No other rule opens the file."""
     input:
-        raw=lambda w: users_file(w, study(w).data),
+        raw=lambda w: users_file(w, study(w).sample.data),
     output:
         folder=directory(products.CLEANED),
         preparation=with_parts("results/{study}/steps/preparation.parquet", *FINDINGS),
@@ -14,8 +14,10 @@ rule clean:
     group:
         submission("before")
     resources:
-        mem_mb=lambda w, attempt: demands.cleaning_memory(study(w).data, attempt),
-        runtime=lambda w, attempt: demands.minutes(study(w).data, attempt, demands.START_MINUTES),
+        mem_mb=lambda w, attempt: demands.cleaning_memory(study(w).sample.data, attempt),
+        runtime=lambda w, attempt: demands.minutes(
+            study(w).sample.data, attempt, demands.START_MINUTES
+        ),
     params:
         step=step(
             "study.cleaning.clean",
@@ -67,7 +69,9 @@ rule filter_groups:
     params:
         step=step(
             "sample.selection.filter_groups",
-            lambda w: dict(selection=Selection.of(variant(w)), by_rows=variant(w).is_by_rows),
+            lambda w: dict(
+                selection=Selection.of(variant(w).sample), by_rows=variant(w).is_by_rows
+            ),
         ),
     run:
         run_step(params, input, output, log)
@@ -87,7 +91,7 @@ rule check_ior:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.samples.check_ior", lambda w: dict(seed=variant(w).seed)),
+        step=step("study.samples.check_ior", lambda w: dict(seed=variant(w).method.seed)),
     run:
         run_step(params, input, output, log)
 
@@ -110,7 +114,8 @@ rule estimate_shares:
         step=step(
             "study.samples.estimate_shares",
             lambda w: dict(
-                zero_saturation=variant(w).zero_saturation, saturation_column=variant(w).saturation
+                zero_saturation=variant(w).method.zero_saturation,
+                saturation_column=variant(w).sample.saturation,
             ),
         ),
     run:

@@ -9,7 +9,6 @@ rule sum_outcome:
     """One outcome's sums in each cell, and its regression, which gives the effects of the offer."""
     input:
         people=cleaned_people,
-        earlier=earlier_regressions,
     output:
         sums=with_parts(
             "results/{study}/steps/{outcome}/{specification}sums.parquet", "about", "messages"
@@ -20,7 +19,6 @@ rule sum_outcome:
             "tests",
             *FINDINGS,
         ),
-        regressions=directory(products.REGRESSIONS),
     log:
         "logs/{study}/{outcome}/{specification}sum_outcome.log",
     group:
@@ -85,8 +83,8 @@ rule combine_fits:
             "study.treatment_effects.combine_fits",
             lambda w: dict(
                 names=study(w).fits,
-                method=Comparisons.of(variant(w)),
-                tabulation=Tabulation.of(study(w)),
+                method=variant(w).method,
+                tabulation=study(w).tabulation,
             ),
         ),
     run:
@@ -146,7 +144,9 @@ rule correct_p_values:
         step=step(
             "study.families.correct_p_values",
             lambda w: dict(
-                outcomes=study(w).outcome, families=study(w).families or {}, seed=study(w).seed
+                outcomes=study(w).outcome,
+                families=study(w).families or {},
+                seed=study(w).method.seed,
             ),
         ),
     run:

@@ -9,45 +9,34 @@ def regression_owners(name, outcome):
     return variants.regression_owners(STUDIES[name], outcome)
 
 
-@cache
-def regression_jobs(name, outcome):
-    return variants.regression_jobs(STUDIES[name], outcome)
-
-
-def earlier_regressions(wildcards):
-    names = regression_jobs(wildcards.study, outcome(wildcards))[specification(wildcards)]
-    folders = [products.specification_folder(name) for name in names]
-    return expand(
-        products.REGRESSIONS,
-        study=wildcards.study,
-        outcome=wildcards.outcome,
-        specification=folders,
-    )
-
-
 def regression_settings(wildcards):
+    """A specification leaves out what another has, and the joint tests."""
     name = specification(wildcards)
     owners = regression_owners(wildcards.study, outcome(wildcards))[name]
-    return dict(
-        vars(variants.regressions(variant(wildcards), outcome(wildcards))),
-        with_tests=name == variants.MAIN,
-        shared=[step for step, owner in owners.items() if owner != name],
+    wanted = variant(wildcards).regressions(outcome(wildcards))
+    regressions = Regressions(
+        wanted.options,
+        itt=wanted.itt if owners["itt"] == name else None,
+        zero_saturation=wanted.zero_saturation if owners["sums"] == name else None,
     )
+    has_tests = name == variants.MAIN and wanted.itt
+    seed = variant(wildcards).method.seed
+    return dict(regressions=regressions, test_seed=seed if has_tests else None)
 
 
 def fit_settings(wildcards):
     """Every option but those that no fit sees, so that a change of those repeats none."""
     # Two choose among the fits, and the third acts through the sample.
     unseen = ["estimator", "vcov", "zero_saturation"]
-    if "bootstrap" not in study(wildcards).vcovs:
+    if "bootstrap" not in study(wildcards).method.vcovs:
         unseen += ["bootstrap_draws", "seed"]
     defaults = {option: getattr(Method, option) for option in unseen}
-    method = Method.of(variant(wildcards), **defaults)
-    return dict(method=method, vcovs=sorted(study(wildcards).vcovs), name=wildcards.estimand)
+    method = Method.of(variant(wildcards).method, **defaults)
+    return dict(method=method, vcovs=sorted(study(wildcards).method.vcovs), name=wildcards.estimand)
 
 
 def outcomes_and_level(wildcards):
-    return dict(outcomes=study(wildcards).outcome, level=study(wildcards).level)
+    return dict(outcomes=study(wildcards).outcome, level=study(wildcards).look.level)
 
 
 # For checks.smk.
@@ -67,7 +56,9 @@ def outcome_samples(wildcards):
 def attrition_settings(wildcards):
     paths = outcome_samples(wildcards)
     distinct = list(dict.fromkeys(paths))
-    return dict(sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).seed)
+    return dict(
+        sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).method.seed
+    )
 
 
 # For robustness.smk.
@@ -77,9 +68,9 @@ def subgroup_settings(wildcards):
     settings = variant(wildcards)
     column = next(name for name in settings.by if file_name(name) == wildcards.column)
     return dict(
-        options=variants.regressions(settings, outcome(wildcards), column).options,
-        method=Method.of(settings) if settings.wants("rsiv") else None,
-        tabulation=Tabulation.of(settings),
+        regressions=settings.regressions(outcome(wildcards), column),
+        method=Method.of(settings.method) if settings.wants_treatment else None,
+        tabulation=settings.tabulation,
         column=column,
     )
 
@@ -95,7 +86,7 @@ def specification_results(wildcards):
     """Treatment effects go in `specifications`, or else the effects of the offer."""
     settings = study(wildcards)
     pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
-    if wildcards.table == "specifications" and settings.wants("rsiv"):
+    if wildcards.table == "specifications" and settings.wants_treatment:
         steps = f"results/{wildcards.study}/steps"
         folders = [
             f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
@@ -120,16 +111,16 @@ def outcome_results(wildcards):
     folder = f"results/{wildcards.study}/steps/{wildcards.outcome}"
     steps = {"itt": "itt", "rsiv": "treatment"}
     paths = {steps[name]: f"{folder}/{steps[name]}.parquet" for name in study(wildcards).analyses}
-    if study(wildcards).wants("rsiv"):
+    if study(wildcards).wants_treatment:
         paths["treatment_sample"] = sample_step("treatment_sample")(wildcards)
     return paths
 
 
 def look(wildcards, *columns):
     """With only these columns' labels, so that a new label redraws only its own figures."""
-    labels = study(wildcards).labels or {}
+    labels = study(wildcards).look.labels or {}
     return Look.of(
-        study(wildcards), labels={name: labels[name] for name in columns if name in labels}
+        study(wildcards).look, labels={name: labels[name] for name in columns if name in labels}
     )
 
 
@@ -138,6 +129,8 @@ def overview_settings(wildcards):
     return dict(
         look=look(wildcards, *settings.outcome),
         outcome=settings.outcome,
-        estimators=[options.estimator for options in [settings, *settings.variants.values()]],
+        estimators=[
+            options.method.estimator for options in [settings, *settings.variants.values()]
+        ],
         with_main=not variants.repeats_main(settings),
     )

@@ -36,7 +36,7 @@ rule draw_outcome:
         step=step(
             "study.figures.draw_outcome",
             lambda w: dict(
-                look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).estimator
+                look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).method.estimator
             ),
         ),
     run:
@@ -73,7 +73,7 @@ rule render_figures:
     log:
         "logs/{study}/render_figures.log",
     params:
-        step=step("files.merge_folders"),
+        step=step("storage.files.merge_folders"),
     run:
         run_step(params, input, output, log)
 
@@ -89,7 +89,7 @@ rule render_tables:
     params:
         step=step(
             "study.report.render_tables",
-            lambda w: dict(study=Study.of(study(w), title=None, description=None)),
+            lambda w: dict(study=study(w)),
         ),
     run:
         run_step(params, input, output, log)
@@ -101,7 +101,7 @@ rule write_report:
         unpack(rendered_from()),
         tables="results/{study}/tables",
         figures="results/{study}/figures",
-        published=lambda w: os.path.expanduser(study(w).published or "") or [],
+        published=lambda w: os.path.expanduser(LOADED[w.study].front.published or "") or [],
     output:
         report="results/{study}/report.html",
         warnings=".snakemake/rsiv/warnings/{study}.json",
@@ -110,11 +110,7 @@ rule write_report:
     params:
         step=step(
             "study.report.write_report",
-            lambda w: dict(
-                study=study(w),
-                data_seed=DATA_SEEDS.get(w.study),
-                comment_warnings=COMMENT_WARNINGS[w.study],
-            ),
+            lambda w: dict(study_file=LOADED[w.study], data_seed=DATA_SEEDS.get(w.study)),
         ),
     run:
         run_step(params, input, output, log)

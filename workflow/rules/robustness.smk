@@ -61,7 +61,9 @@ rule fit_specification:
     params:
         step=step(
             "study.analysis.fit_specification",
-            lambda w: dict(selection=Selection.of(variant(w)), method=Method.of(variant(w))),
+            lambda w: dict(
+                selection=Selection.of(variant(w).sample), method=Method.of(variant(w).method)
+            ),
             uses_data=True,
         ),
     run:

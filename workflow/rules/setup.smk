@@ -19,7 +19,6 @@ import workers
 
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
-from rsiv.settings.yaml_text import doubtful_comments
 
 patches.record_params_without_pandas()
 patches.allow_spaces_in_python_path()
@@ -34,8 +33,8 @@ if workflow.is_main_process:
     ]
 
 with housekeeping.refusing(workflow):
-    STUDIES = housekeeping.load_studies(STUDY_FILES)
-COMMENT_WARNINGS = dict(zip(STUDIES, map(doubtful_comments, STUDY_FILES)))
+    LOADED = housekeeping.load_studies(STUDY_FILES)
+STUDIES = {name: study_file.study for name, study_file in LOADED.items()}
 
 
 conda: "../../envs/environment.yaml"
@@ -52,7 +51,7 @@ onstart:
             Path(path).unlink(missing_ok=True)
     if not workflow.touch:
         receipts.discard(patches.jobs_to_run(workflow))
-        products.remove_leftovers(STUDIES, config)
+        products.remove_leftovers(STUDIES, patches.all_jobs(workflow))
 
 
 onerror:
@@ -64,4 +63,4 @@ onerror:
 onsuccess:
     if not workflow.touch and not workflow.remote_execution_settings.immediate_submit:
         housekeeping.confirm(patches.all_jobs(workflow))
-    products.remove_leftovers(STUDIES, config)
+    products.remove_leftovers(STUDIES, patches.all_jobs(workflow))

@@ -6,14 +6,14 @@ with housekeeping.refusing(workflow):
     validate(config, read_yaml(WORKFLOW / "schemas" / "config.yaml"), "config")
     PROCESS = Population.checked(config["simulation"]["process"], "config: simulation.process")
 
-PUBLIC_FILE = STUDIES["crepon"].data
+PUBLIC_FILE = STUDIES["crepon"].sample.data
 HAVE_PUBLIC_FILE = os.path.lexists(PUBLIC_FILE)
 EXAMPLE_FILE = "results/example/synthetic.csv"
 
 MADE[EXAMPLE_FILE] = [config["example"]["seed"], code_of("rsiv.simulation.people")]
 DATA_SEEDS["example"] = config["example"]["seed"]
 if not HAVE_PUBLIC_FILE:
-    MADE[PUBLIC_FILE] = STUDIES["crepon"].sha256
+    MADE[PUBLIC_FILE] = LOADED["crepon"].front.sha256
 
 
 def say_if_not_replicated(path):

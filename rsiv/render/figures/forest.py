@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rsiv.arrays import Array
 from rsiv.render.figures.layout import POINTS_PER_INCH
 from rsiv.render.figures.style import (
     BLUE,
@@ -29,6 +28,7 @@ from rsiv.render.figures.style import (
     wrapped,
 )
 from rsiv.render.text import digits_for, level_text, number
+from rsiv.storage.arrays import Array
 
 # In inches.
 LABELS_WIDTH = 1.5

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
+from rsiv.findings.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
 from rsiv.render.tables.names import arms_of, has_pooled
 from rsiv.render.tables.records import ResultRow, records
 from rsiv.render.text import term_parts
-from rsiv.wording import percent
+from rsiv.wording.phrases import percent
 
 SLOPE_TITLES = {  # by a term's letter, and whom it is for
     ("gamma", ""): "Spillover on\nanyone untreated",

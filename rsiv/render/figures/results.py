@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, PercentFormatter
 
-from rsiv.arrays import Array
-from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
 from rsiv.estimation.cells import Cells
+from rsiv.findings.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
 from rsiv.render.figures.style import (
     BLUE,
     COLOURS,
@@ -36,7 +35,8 @@ from rsiv.render.tables.names import arms_of, estimator_caveats
 from rsiv.render.tables.power import term_label
 from rsiv.render.tables.records import arms_in_order, distinct, records
 from rsiv.render.text import level_text
-from rsiv.wording import percent
+from rsiv.storage.arrays import Array
+from rsiv.wording.phrases import percent
 
 CURVE_FIGURES = {  # the curves that share a figure in a report, in the order of their panels
     "compliers": ["untreated_compliers", "treated_compliers"],

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, add_legend, panels
-from rsiv.render.text import ESTIMATORS, symbol
+from rsiv.render.text import symbol
+from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV
 
 SPILLOVER_TERMS = {
     "gamma": "everyone",
@@ -36,8 +37,8 @@ def distribution_figure(draws: pd.DataFrame, summary: pd.DataFrame) -> Figure:
             for estimator, estimates in rows.groupby("estimator", sort=False)["estimate"]:
                 counts, _ = np.histogram(estimates, edges)
                 density = counts / len(estimates) / (edges[1] - edges[0])
-                style = OUTLINED if estimator == "naive" else FILLED
-                ax.stairs(density, edges, label=ESTIMATORS[estimator], **style)
+                style = OUTLINED if estimator == NAIVE.name else FILLED
+                ax.stairs(density, edges, label=ESTIMATORS[estimator].label, **style)
             ax.axvline(truth[term], color=GREEN, ls="--", lw=1.3, label="True value")
         handles, labels = axes[0].get_legend_handles_labels()
         add_legend(figure, handles, labels, ncols=3, title=f"{draws['groups'].iloc[0]:,} groups")
@@ -69,12 +70,12 @@ def small_groups_figure(summary: pd.DataFrame, level: float) -> Figure:
 
 
 def _line_style(estimator: str, target: str) -> Style:
-    colour = ORANGE if estimator == "rsiv" else BLUE
+    colour = ORANGE if estimator == RSIV.name else BLUE
     return {
         "color": colour,
-        "marker": "o" if estimator == "rsiv" else "s",
+        "marker": "o" if estimator == RSIV.name else "s",
         "ls": "-" if target == "plain" else "--",
         "mfc": colour if target == "plain" else "white",
         "ms": 4,
-        "label": f"{ESTIMATORS[estimator]}, {target} average",
+        "label": f"{ESTIMATORS[estimator].label}, {target} average",
     }

@@ -13,7 +13,8 @@ from rsiv.render.figures.forest import forest_figure
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.names import arm_name, main_title, with_details
 from rsiv.render.tables.records import distinct, records
-from rsiv.settings.study import Look, file_name
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Look
 
 NamedFigures = Iterator[tuple[str, Figure]]
 MOST_COLUMNS = 5  # of an overview
@@ -27,10 +28,10 @@ class Overview(Look):
 
 
 def design_figures(results: StudyResults[Look]) -> NamedFigures:
-    kept = np.isin(results["cells"]["position"], results.final_sample.table["position"])
+    kept = np.isin(results["cells"]["position"], results.final_sample.table.position)
     yield "design", draw.design_figure(results["cells"], kept)
     if "takeup" in results:
-        yield "ior", draw.ior_figure(results["takeup"], results.settings.level)
+        yield "ior", draw.ior_figure(results["takeup"], results.look.level)
     if "power" in results:
         yield "power", draw.power_figure(results["power"])
 
@@ -38,7 +39,7 @@ def design_figures(results: StudyResults[Look]) -> NamedFigures:
 def outcome_figures(results: StudyResults[Look], outcome: str, estimator: str) -> NamedFigures:
     name = file_name(outcome)
     label = results.label(outcome)
-    level = results.settings.level
+    level = results.look.level
     if "curves" in results:
         curves = results["curves"]
         cells = results.final_sample.cells()
@@ -110,7 +111,7 @@ def _forest(
     bands = sorted(distinct(keys), key=lambda key: results.settings.outcome.index(key[0]))
     labels = [with_details(results.label(outcome), arm) for outcome, arm in bands]
     rows = rows.assign(band=[bands.index(key) for key in keys])
-    level = results.settings.level
+    level = results.look.level
     yield name, forest_figure(rows, labels, level, f"Scales differ by {scales}.", footnote)
 
 

@@ -1,6 +1,7 @@
 """The style that all figures share, and how they are saved."""
 
 import math
+import sys
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -17,10 +18,10 @@ from matplotlib.font_manager import fontManager
 from PIL import Image
 from pypdfium2 import PdfDocument
 
-from rsiv.arrays import Array
-from rsiv.files import atomic_write
 from rsiv.render.figures.layout import POINTS_PER_INCH, arrange
 from rsiv.render.text import one_line
+from rsiv.storage.arrays import Array
+from rsiv.storage.files import atomic_write
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -118,11 +119,28 @@ def add_footnote(figure: Figure, note: str) -> None:
 
 
 def to_pyplot(figure: Figure) -> Figure:
-    """Hand a figure to pyplot, for `plt.show()` and notebooks."""
+    """Hand a figure to pyplot, for `plt.show()`."""
     import matplotlib.pyplot as plt
 
     adopt: Any = lambda **_: figure  # noqa: E731
-    return plt.figure(FigureClass=adopt)
+    plt.figure(FigureClass=adopt)
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if shell and "inline" in plt.get_backend():
+        _show_once(figure, shell)
+    return figure
+
+
+def _show_once(figure: Figure, shell: Any) -> None:
+    """A notebook shows a cell's value, and then all of pyplot's figures. So the figure leaves
+    pyplot as it becomes the value."""
+    import matplotlib.pyplot as plt
+
+    def show() -> None:
+        del vars(figure)["_ipython_display_"]
+        plt.close(figure)
+        shell.display_pub.publish(*shell.display_formatter.format(figure))
+
+    vars(figure)["_ipython_display_"] = show
 
 
 def save_figure(figure: Figure, path: Path, kind: str) -> None:

@@ -13,11 +13,11 @@ import jinja2
 import markupsafe
 import yaml
 
-from rsiv.files import atomic_write
-from rsiv.messages import Message, by_code
 from rsiv.render.tables.formats import as_html
 from rsiv.render.text import level_text, to_html
-from rsiv.wording import counted
+from rsiv.storage.files import atomic_write
+from rsiv.wording.messages import Message, by_code
+from rsiv.wording.phrases import counted
 
 PACKAGES = ("rsiv", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib")
 MOST_UNFOLDED = 3  # warnings

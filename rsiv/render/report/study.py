@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsiv.effect_kinds import TREATMENT_EFFECTS
-from rsiv.messages import Message, each_once, notes_in, omissions_in, warnings_in
+from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
@@ -16,9 +15,11 @@ from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.tables.variants import SPECIFICATIONS, subgroups_name
-from rsiv.render.text import ESTIMATORS, level_text, number
-from rsiv.settings.study import Study, file_name
-from rsiv.wording import counted, percent
+from rsiv.render.text import level_text, number
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.wording.messages import Message, each_once, notes_in, omissions_in, warnings_in
+from rsiv.wording.phrases import counted, percent
 
 MAIN_RESULTS = ("estimates", "itt")
 MOST_LEVELS_LISTED = 6
@@ -27,16 +28,14 @@ MOST_LEVELS_LISTED = 6
 def write_study_report(
     results: StudyResults[Study],
     name: str,
-    data_seed: int | None,
+    front: Mapping[str, Any],
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
     study_warnings: Sequence[Message],
 ) -> None:
     study = results.settings
-    settings = study.given()
-    if data_seed is not None:
-        settings = settings | {"data_seed": data_seed}
+    settings = study.given() | dict(front)
     tables = study_tables(results)
     changed = []
     if published and "estimates" in results:
@@ -49,14 +48,14 @@ def write_study_report(
         path,
         figures,
         settings,
-        title=study.title or name,
+        title=front.get("title") or name,
         results=results,
         tables=tables,
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         design=" ".join([_design(results), *outcome_samples(results)]),
         with_means=_with_means(results),
-        estimator=ESTIMATORS[study.estimator],
+        estimator=study.method.traits,
         two_sided=any(fit.two_sided for fit in results.fits("estimates")),
         findings=_findings(results),
         ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
@@ -109,10 +108,10 @@ def _design(results: StudyResults[Study]) -> str:
     else:
         line += f"saturation {levels[0]}"
     if "arm" in groups:
-        line += f", in {counted(len(set(results.final_sample.table['arm'])), 'arm')}"
+        line += f", in {counted(len(set(results.final_sample.table.columns()['arm'])), 'arm')}"
     if "ineligible" in groups and groups["ineligible"].any():
         line += f", and {groups['ineligible'].sum():,} more who were not eligible"
-    if results.settings.takeup and offered:
+    if results.settings.sample.takeup and offered:
         line += f"; {groups['treated'].sum() / offered:.0%} of the offered took up"
         if groups["crossover"].any():
             line += f", and {groups['crossover'].sum() / unoffered:.0%} of the rest"
@@ -140,7 +139,7 @@ def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:
                 stated = [row for row in rows if itt_contrast(row) == "average_direct"]
                 sentence = _offer_sentence
             findings[file_name(outcome)] += [
-                sentence(row, _amount(row, digits, results.settings.level)) for row in stated
+                sentence(row, _amount(row, digits, results.look.level)) for row in stated
             ]
     return findings
 

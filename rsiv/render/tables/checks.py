@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rsiv.estimation.conditions import SIDES
-from rsiv.messages import notes_in, warnings_in
+from rsiv.reading.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import arm_name, scoped_notes
@@ -12,10 +12,10 @@ from rsiv.render.tables.records import ResultRow, arms_in_order, grouped, record
 from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
 from rsiv.settings.data import Selection, Source
-from rsiv.settings.mentions import on_one_line
 from rsiv.settings.study import Study
 from rsiv.settings.variants import MAIN, Place, variant
-from rsiv.wording import percent
+from rsiv.wording.messages import notes_in, warnings_in
+from rsiv.wording.phrases import percent
 
 P_VALUE = Heading("", "p-value")
 UNWEIGHTED = "Each person counts once."
@@ -31,7 +31,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
 
 
 def _balance(results: StudyResults[Study]) -> Table:
-    notes = [UNWEIGHTED] if results.settings.sampling_weight else []
+    notes = [UNWEIGHTED] if results.settings.sample.sampling_weight else []
     notes += study_sample_notes(results)
     return _means(results, "balance", "Balance at baseline", "Variable", "Means", notes)
 
@@ -41,9 +41,11 @@ def _attrition(results: StudyResults[Study]) -> Table:
     study = results.settings
     places = [Place(MAIN, outcome) for outcome in results["attrition"]["variable"].unique()]
     options = {place: variant(study, *place) for place in places}
-    notes = [UNWEIGHTED] if any(own.sampling_weight for own in options.values()) else []
+    notes = [UNWEIGHTED] if any(own.sample.sampling_weight for own in options.values()) else []
     subgroups = {
-        place: [f"Only people with {on_one_line(own.subgroup)} count."] if own.subgroup else []
+        place: [f"Only people with {on_one_line(own.sample.subgroup)} count."]
+        if own.sample.subgroup
+        else []
         for place, own in options.items()
     }
     notes += scoped_notes(subgroups, results.label)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rsiv.files import atomic_write
 from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.table import Table, is_panel_title
 from rsiv.render.text import to_html, to_markdown, to_spreadsheet, to_text
+from rsiv.storage.files import atomic_write
 
 TEXT_GAP = "  "  # between columns of text
 NOTE_WIDTH = 100

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rsiv.facts import FitFacts
+from rsiv.findings.facts import FitFacts
 from rsiv.render.tables.records import ResultRow
 from rsiv.render.tables.table import Table
 from rsiv.render.text import DIGITS, Entry, Markup, number, starred

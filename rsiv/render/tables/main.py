@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import pandas as pd
 
-from rsiv.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
-from rsiv.facts import FitFacts
+from rsiv.findings.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
+from rsiv.findings.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.grid import EntryOrNumber, EstimateGrid, Heading
@@ -19,7 +19,8 @@ from rsiv.render.tables.records import (
     records,
 )
 from rsiv.render.tables.table import Table
-from rsiv.render.text import ESTIMATORS, p_value
+from rsiv.render.text import p_value
+from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.study import Study
 
 CONTROL_MEAN = Heading("", "Control mean")
@@ -219,10 +220,12 @@ def _treatment(results: StudyResults[Study]) -> Table:
         _add_outcomes(grid, results, fits, panel, heading)
 
     notes = [] if several else [f"{_shares(rows)}."]
-    notes += names.treatment_notes(study.estimator, rows)
+    notes += names.treatment_notes(study.method.estimator, rows)
     notes += [*names.method_notes(fits, results.label), names.errors_note(study.stars)]
     data = _with_counts(results["effects"], {fit.outcome: fit for fit in fits})
-    return grid.table(f"Effects of treatment, by {ESTIMATORS[study.estimator]}", data, notes)
+    return grid.table(
+        f"Effects of treatment, by {ESTIMATORS[study.method.estimator].label}", data, notes
+    )
 
 
 def _count_columns(effect_columns: int, fits: Sequence[FitFacts]) -> list[Heading]:
@@ -305,7 +308,7 @@ def _families(
         sentences.append("Effects of treatment:")
         if not several_shares:
             sentences.append(f"{_shares(treatment)}.")
-        sentences += names.treatment_notes(results.settings.estimator, treatment)
+        sentences += names.treatment_notes(results.settings.method.estimator, treatment)
         sentences += names.method_notes(results.fits("estimates"), results.label)
     data = results["families"].iloc[[row.index for row in stored]]
     notes = [FAMILIES_NOTE, " ".join(sentences)]

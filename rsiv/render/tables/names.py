@@ -7,29 +7,24 @@ from typing import Protocol, TypeVar
 
 import pandas as pd
 
-from rsiv.effect_kinds import (
+from rsiv.findings.effect_kinds import (
     ITT_EFFECTS,
     TREATMENT_EFFECTS,
     ContrastType,
     EffectKind,
     itt_effects_of,
 )
-from rsiv.facts import FitFacts
-from rsiv.method_words import WEIGHTINGS, Label, in_a_row, method_sentences
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.method_words import WEIGHTINGS, Label, in_a_row, method_sentences
+from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import STARS, Entry, symbol, term_parts
-from rsiv.settings.mentions import on_one_line
-from rsiv.wording import percent
+from rsiv.settings.estimators import ESTIMATORS
+from rsiv.wording.phrases import percent
 
 EXTRAPOLATED = "†"
 MOST_TITLES = 3  # in a note, before it names the exceptions instead
-ESTIMATOR_CAVEATS = {
-    "small_group": "Small-group RS-IV is not peer reviewed; its slopes give less weight to people "
-    "with few complier neighbours.",
-    "complier_weighted": "Complier-weighted IV is this software's own and is not peer reviewed; "
-    "its slopes are averages weighted by a person's share of complier neighbours.",
-}
 MARKS = {
     "c": "for compliers if marked c",
     "n": "for never-takers if marked n",
@@ -267,7 +262,7 @@ def itt_notes(rows: Sequence[ResultRow]) -> list[str]:
 
 
 def estimator_caveats(estimators: Collection[str]) -> list[str]:
-    return [caveat for name, caveat in ESTIMATOR_CAVEATS.items() if name in estimators]
+    return [one.caveat for name, one in ESTIMATORS.items() if name in estimators and one.caveat]
 
 
 def treatment_notes(estimator: str, rows: Sequence[ResultRow]) -> list[str]:

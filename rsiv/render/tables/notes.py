@@ -3,18 +3,18 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from rsiv.facts import FitFacts
-from rsiv.messages import Message, each_once, warnings_in
+from rsiv.findings.facts import FitFacts
+from rsiv.reading.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.records import distinct
 from rsiv.render.tables.table import Table
 from rsiv.settings.data import Selection
-from rsiv.settings.mentions import on_one_line
 from rsiv.settings.method import FitOptions, IttOptions
 from rsiv.settings.study import Study
 from rsiv.settings.study_warnings import replaced_samples
 from rsiv.settings.variants import MAIN, Place, as_typed, variant
+from rsiv.wording.messages import Message, each_once, warnings_in
 
 # The note on the method speaks of these options already.
 IN_METHOD = {
@@ -41,11 +41,11 @@ def options_used(
     `per_outcome` gives it. `columns` has the title of each specification's column."""
     study = results.settings
     phrases = {place: _own_options(results, place, keys) for place in places}
-    keeps = {place: variant(study, *place).keep for place in places}
-    if any(keep != study.keep for keep in keeps.values()):
+    keeps = {place: variant(study, *place).sample.keep for place in places}
+    if any(keep != study.sample.keep for keep in keeps.values()):
         for place, keep in keeps.items():
             # All rows go without saying, unless a `keep` was lifted.
-            if keep or study.keep or variant(study, MAIN, place.outcome).keep:
+            if keep or study.sample.keep or variant(study, MAIN, place.outcome).sample.keep:
                 phrases[place].insert(0, names.sample_phrase(keep))
     return names.option_notes(phrases, results.label, columns)
 
@@ -58,14 +58,14 @@ def _own_options(results: StudyResults[Study], place: Place, keys: Collection[st
     phrases = []
     for key in study.changes_for(place.outcome):
         if key in keys and key not in ("keep", "derived"):
-            value = as_typed(getattr(own, key))
-            if value != as_typed(getattr(shared, key)):
+            value = as_typed(own.options[key])
+            if value != as_typed(shared.options[key]):
                 phrases.append(f"{key} is {value}")
     # A new column is only a name. One that is defined anew changes what a name means.
     return phrases + [
         f"{results.label(name)} is {on_one_line(formula)}"
-        for name, formula in (own.derived or {}).items()
-        if (shared.derived or {}).get(name, formula) != formula
+        for name, formula in (own.sample.derived or {}).items()
+        if (shared.sample.derived or {}).get(name, formula) != formula
     ]
 
 
@@ -73,8 +73,8 @@ def with_other_design(study: Study) -> list[str]:
     """The outcomes whose people and groups `per_outcome` reads or chooses in another way."""
 
     def design(options: Study) -> tuple[object, ...]:
-        zero_saturation = options.zero_saturation if study.wants("rsiv") else None
-        return options.source(), Selection.of(options), zero_saturation
+        zero_saturation = options.method.zero_saturation if study.wants_treatment else None
+        return options.source(), Selection.of(options.sample), zero_saturation
 
     return [name for name, own in study.outcome_variants.items() if design(own) != design(study)]
 

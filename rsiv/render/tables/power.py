@@ -1,16 +1,17 @@
 """The table of a plan's candidate designs."""
 
+from typing import Any
+
 import pandas as pd
 
-from rsiv.effect_kinds import ITT_EFFECTS
+from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.render.tables.names import estimator_caveats
-from rsiv.render.tables.records import ResultRow
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Entry, digits_for, level_text, number, numeric_text, symbol
-from rsiv.wording import percent
+from rsiv.wording.phrases import percent
 
 
-def term_label(row: ResultRow) -> Entry:
+def term_label(row: Any) -> Entry:
     if row.estimator != "itt":
         return symbol(row.term)
     kind = ITT_EFFECTS[row.term]

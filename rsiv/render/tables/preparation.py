@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rsiv.reading.dates import as_written
-from rsiv.render.tables.records import ResultRow, grouped, records
+from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Entry, numeric_text
-from rsiv.settings.mentions import on_one_line
-from rsiv.wording import counted
+from rsiv.sample.preparation import Prepared
+from rsiv.wording.phrases import counted
 
 HEADER = ["Step", "Rows", "Missing", "Dropped", "True", "Mean", "Min", "Max"]
 NOTE = (
@@ -20,20 +20,21 @@ NOTE = (
 
 def preparation_table(steps: pd.DataFrame, derived: Mapping[str, str]) -> Table:
     rows: list[list[Entry]] = []
-    by_place = grouped(records(steps), lambda step: (step.specification, step.outcome))
-    for (specification, outcome), panel in by_place.items():
+    place = ["specification", "outcome"]
+    for (specification, outcome), panel in steps.groupby(place, sort=False):
         if specification or outcome:
             rows.append([f"For {', '.join(filter(None, [specification, outcome]))}"])
-        for step in panel:
+        for fields in panel.drop(columns=place).to_dict("records"):
+            step = Prepared(**fields)
             counts = [step.rows, step.missing, step.dropped, step.true]
-            printed = ["" if pd.isna(count) else f"{int(count):,}" for count in counts]
+            printed = ["" if pd.isna(count) else f"{count:,.0f}" for count in counts]
             rows.append([_title(step), *printed, *_entries(step)])
     unused = [name for name in derived if name not in set(steps["name"])]
     notes = [NOTE, f"Not used, and so not worked out: {', '.join(unused)}."] if unused else [NOTE]
     return Table("What preparation did", HEADER, rows, steps, notes)
 
 
-def in_brief(steps: Sequence[ResultRow]) -> list[str]:
+def in_brief(steps: Sequence[Prepared]) -> list[str]:
     """A line for each."""
     lines = []
     for step in steps:
@@ -48,19 +49,19 @@ def in_brief(steps: Sequence[ResultRow]) -> list[str]:
     return lines
 
 
-def _title(step: ResultRow) -> str:
+def _title(step: Prepared) -> str:
     formula = on_one_line(step.formula)
     if step.option != "derived":
         return f"{step.option}: {formula}"
     return formula if step.name == step.formula else f"{step.name} = {formula}"
 
 
-def _entries(step: ResultRow) -> list[Entry]:
+def _entries(step: Prepared) -> list[Entry]:
     """The hyphens of a date are no minus signs."""
     return [text if step.is_date else numeric_text(text) for text in _mean_and_range(step)]
 
 
-def _mean_and_range(step: ResultRow) -> list[str]:
+def _mean_and_range(step: Prepared) -> list[str]:
     def spelt(value: float) -> str:
         if pd.isna(value):
             return ""

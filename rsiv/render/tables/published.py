@@ -11,8 +11,9 @@ from rsiv.estimation.cells import KINDS
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ROUNDING_ERROR, Entry, Markup, number, numeric_text, symbol, to_html
+from rsiv.settings.estimators import RSIV
 from rsiv.settings.study import Study
-from rsiv.wording import percent
+from rsiv.wording.phrases import percent
 
 AGREES = Markup("agrees", '<span class="agrees">agrees</span>', "agrees")
 DIFFERS = Markup("differs", '<span class="differs">differs</span>', r"\textbf{differs}")
@@ -129,7 +130,7 @@ def changed_conclusions(results: StudyResults[Study], published: Mapping[str, An
     least_estimate = estimate.astype(float).abs() - estimate.map(rounding)
     greatest_error = error.astype(float) + error.map(rounding)
     significant = least_estimate / greatest_error > CRITICAL_VALUE
-    our_p = results.rows("estimates", estimator="rsiv").set_index(keys)["p_value"]
+    our_p = results.rows("estimates", estimator=RSIV.name).set_index(keys)["p_value"]
     changed = significant & (our_p.reindex(estimate.index) > SIGNIFICANCE)
     return [_term_of(results.label(outcome), term) for outcome, term in changed[changed].index]
 
@@ -188,7 +189,7 @@ def _our_values(results: StudyResults[Study]) -> Iterator[OurValue]:
     if "takeup" in results:
         yield from _takeup_values(results)
     if "estimates" in results:
-        for row in results.rows("estimates", estimator="rsiv").itertuples():
+        for row in results.rows("estimates", estimator=RSIV.name).itertuples():
             label = _term_of(results.label(row.outcome), row.term)
             yield OurValue(f"estimate/{row.outcome}/{row.term}", label, row.estimate)
             yield OurValue(f"std_error/{row.outcome}/{row.term}", label, row.std_error)
@@ -204,7 +205,7 @@ def _our_values(results: StudyResults[Study]) -> Iterator[OurValue]:
 
 def _sample_values(results: StudyResults[Study]) -> Iterator[OurValue]:
     all_groups = results["cells"]
-    sample = results.final_sample.table
+    sample = results.final_sample.table.columns()
     everyone = all_groups[list(KINDS)].to_numpy().sum()
     yield OurValue("people", "People before groups are dropped", everyone)
     yield OurValue("groups", "Groups before any are dropped", len(all_groups))

@@ -1,31 +1,73 @@
 """A result's rows as plain records, because pandas costs too much for each of many outcomes."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable
-from types import SimpleNamespace
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import dataclass
+from math import nan
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-ResultRow: TypeAlias = Any  # an attribute for each column, and the row's position as `index`
 Member = TypeVar("Member")
 GroupKey = TypeVar("GroupKey", bound=Hashable)
-BLANKS = {
-    **dict.fromkeys(["arm", "baseline_arm", "control_arm", "fieller", "term", "effect"], ""),
-    **dict.fromkeys(["saturation", "baseline", "dbar", "delta"], math.nan),
-    "extrapolated": False,
-}
+
+
+@dataclass(kw_only=True)
+class ResultRow:
+    """A row of any result. What its table does not have is blank."""
+
+    index: int  # its position there
+    # Whose it is.
+    outcome: str = ""
+    analysis: str = ""
+    estimator: str = ""
+    vcov: str = ""
+    specification: str = ""
+    family: str = ""
+    category: str = ""
+    variable: str = ""  # of a balance table, with its `column`
+    column: str = ""
+    # What it is.
+    term: str = ""
+    effect: str = ""
+    hypothesis: str = ""
+    equal_across: str = ""
+    side: str = ""
+    arm: str = ""
+    baseline_arm: str = ""
+    control_arm: str = ""
+    saturation: float = nan
+    baseline: float = nan
+    dbar: float = nan
+    delta: float = nan
+    extrapolated: bool = False
+    # Its numbers.
+    estimate: float = nan
+    std_error: float = nan
+    ci_low: float = nan
+    ci_high: float = nan
+    fieller: str = ""
+    fieller_low: float = nan
+    fieller_high: float = nan
+    statistic: float = nan
+    df_num: int = 0
+    df_denom: float = nan
+    p_value: float = nan
+    permutation_pvalue: float = nan
+    equality_pvalue: float = nan
+    q_value: float = nan
+    romano_wolf: float = nan
+    people: int = 0
+    groups: int = 0
 
 
 def records(table: pd.DataFrame) -> list[ResultRow]:
-    """Each has every key of an effect, which is blank where it does not apply."""
-    names = list(table)
-    values = table.to_numpy(object, copy=True)
-    for column, name in enumerate(names):
-        if name in BLANKS:
-            values[pd.isna(values[:, column]), column] = BLANKS[name]
+    names = [name for name in table if name in ResultRow.__dataclass_fields__]
+    values = table.to_numpy(object, copy=True)[:, [list(table).index(name) for name in names]]
+    blanks = [getattr(ResultRow, name) for name in names]
+    values = np.where(pd.isna(values), np.array(blanks, object), values)
     return [
-        SimpleNamespace(**BLANKS | dict(zip(names, row, strict=True)), index=index)
+        ResultRow(index=index, **dict(zip(names, row, strict=True)))
         for index, row in enumerate(values.tolist())
     ]
 

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from rsiv.effect_kinds import ITT_EFFECTS, EffectKind
-from rsiv.facts import FitFacts
-from rsiv.method_words import head_counts_in_words, method_sentences
+from rsiv.findings.effect_kinds import ITT_EFFECTS, EffectKind
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.method_words import head_counts_in_words, method_sentences
 from rsiv.render.tables import names
 from rsiv.render.tables.records import ResultRow, grouped, records
 from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     DIGITS,
-    ESTIMATORS,
     Entry,
     digits_for,
     level_text,
@@ -22,6 +21,7 @@ from rsiv.render.text import (
     p_value,
     symbol,
 )
+from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.method import FitOptions
 
 FIELLER_NOTE = (
@@ -66,7 +66,7 @@ def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: Fit
         f"{head_counts_in_words(facts)}; {basis} basis; {settings.design} design. {method}",
         names.model_note({facts: basis}, [settings.estimator], list(tidy["term"])),
     ]
-    caption = f"{ESTIMATORS[settings.estimator]} estimates for {facts.outcome}"
+    caption = f"{ESTIMATORS[settings.estimator].label} estimates for {facts.outcome}"
     header = ["Term", *estimate_header(settings.level), "p-value"]
     return Table(caption, header, rows, tidy, notes)
 

@@ -10,7 +10,8 @@ import pandas as pd
 from rsiv.render.tables.published import agrees, verdict
 from rsiv.render.tables.results import across_terms
 from rsiv.render.tables.table import Table
-from rsiv.render.text import ESTIMATORS, ROUNDING_ERROR, Entry, level_text, symbol
+from rsiv.render.text import ROUNDING_ERROR, Entry, level_text, symbol
+from rsiv.settings.estimators import ESTIMATORS, SMALL_GROUP
 
 STATISTICS = {"mean": "Mean", "sd": "Std. dev.", "coverage": "Coverage"}
 PUBLISHED_DIGITS = 2
@@ -38,7 +39,7 @@ def simulation_table(summary: pd.DataFrame, level: float) -> Table:
     rows = [across_terms("True value", truth, terms)]
     cases = summary.set_index("term").groupby(["groups", "estimator"], sort=False)
     for (groups, estimator), case in cases:
-        rows.append([f"{groups:,} groups, {ESTIMATORS[estimator]}"])
+        rows.append([f"{groups:,} groups, {ESTIMATORS[estimator].label}"])
         for statistic, title in STATISTICS.items():
             errors = case[f"{statistic}_se"]
             rows.append(across_terms(title, case[statistic], terms))
@@ -58,7 +59,7 @@ def _failures(summary: pd.DataFrame, scenario: str) -> str:
     if not failed.any():
         return "Every replication could be estimated."
     cases = [
-        f"{count:,} for {ESTIMATORS[estimator]} with {scenario.replace('_', ' ')} {value}"
+        f"{count:,} for {ESTIMATORS[estimator].label} with {scenario.replace('_', ' ')} {value}"
         for (value, estimator), count in failed[failed > 0].items()
     ]
     return f"Replications that could not be estimated, and are left out: {'; '.join(cases)}."
@@ -113,7 +114,7 @@ def published_tables(compared: pd.DataFrame) -> list[Table]:
         cases = data.set_index("term").groupby(["groups", "estimator"], sort=False)
         for (groups, estimator), case in cases:
             if estimator:
-                rows.append([f"{groups:,} groups, {ESTIMATORS[estimator]}"])
+                rows.append([f"{groups:,} groups, {ESTIMATORS[estimator].label}"])
             verdicts = {term: verdict(agreement) for term, agreement in case["agrees"].items()}
             rows += [
                 across_terms("Published", case["published"], terms, PUBLISHED_DIGITS),
@@ -135,7 +136,7 @@ def small_groups_tables(summary: pd.DataFrame, level: float) -> dict[str, Table]
         cases = data.set_index("term").groupby(["group_size", "estimator"], sort=False)
         for (size, estimator), case in cases:
             targets = dict(list(case.groupby("target")))
-            rows.append([f"Groups of {size}, {ESTIMATORS[estimator]}"])
+            rows.append([f"Groups of {size}, {ESTIMATORS[estimator].label}"])
             rows.append(across_terms("Std. dev.", targets["plain"]["sd"], terms))
             rows += [
                 across_terms(f"{statistic.capitalize()}, {target}", values[statistic], terms)
@@ -156,6 +157,6 @@ def small_groups_tables(summary: pd.DataFrame, level: float) -> dict[str, Table]
 
 def weighted_coverage(summary: pd.DataFrame, level: float) -> pd.DataFrame:
     """The small-group estimator's coverage of its own target, and whether that is near nominal."""
-    rows = summary[(summary["estimator"] == "small_group") & (summary["target"] == "weighted")]
+    rows = summary[(summary["estimator"] == SMALL_GROUP.name) & (summary["target"] == "weighted")]
     distance = (rows["coverage"] - level).abs()
     return rows.assign(sound=distance <= SOUND_COVERAGE + ROUNDING_ERROR)

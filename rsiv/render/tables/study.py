@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rsiv.effect_kinds import TREATMENT_EFFECTS
-from rsiv.facts import IorFacts
-from rsiv.messages import notes_in
-from rsiv.method_words import head_counts_in_words, method_in_words
+from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
+from rsiv.findings.facts import IorFacts
+from rsiv.findings.method_words import head_counts_in_words, method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, main, names, variants
 from rsiv.render.tables.grid import EstimateGrid, Heading
@@ -32,7 +31,6 @@ from rsiv.render.tables.results import (
 from rsiv.render.tables.table import Table
 from rsiv.render.text import (
     DIGITS,
-    ESTIMATORS,
     Entry,
     digits_for,
     level_text,
@@ -41,8 +39,11 @@ from rsiv.render.text import (
     p_value,
     symbol,
 )
-from rsiv.settings.study import Study, file_name
-from rsiv.wording import percent
+from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.wording.messages import notes_in
+from rsiv.wording.phrases import percent
 
 VCOV_LABELS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
 RESAMPLING = {
@@ -65,7 +66,7 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
     tables |= main.tables(results) | checks.tables(results) | variants.tables(results)
     if "preparation" in results:
-        table = preparation_table(results["preparation"], results.settings.derived or {})
+        table = preparation_table(results["preparation"], results.settings.sample.derived or {})
         tables["preparation"] = table.with_messages(results.messages("preparation"))
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
@@ -89,7 +90,7 @@ def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
     if "power" in results:
         on_power = notes_in(results.messages("power"))
         tables["power"] = power_table(results["power"]).with_messages(notes=on_power)
-    if results.settings.synthetic:
+    if results.look.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
 
@@ -112,7 +113,7 @@ def _with_all_warnings(table: Table, results: StudyResults[Study]) -> Table:
 
 def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
     tables = {}
-    level = results.settings.level
+    level = results.look.level
     messages = results.messages("itt")
     for fit in results.fits("itt"):
         name = file_name(fit.outcome)
@@ -148,7 +149,7 @@ def _sample(results: StudyResults[Study]) -> Table:
 
 
 def _saturations(results: StudyResults[Study]) -> Table:
-    sample = pd.DataFrame(results.final_sample.table)
+    sample = pd.DataFrame(results.final_sample.table.columns())
     keys = ["arm", "saturation"] if "arm" in sample else ["saturation"]
     sample["groups"] = ~sample.duplicated([*keys, "group"])  # a split group counts in each arm
     titles = {"groups": "Groups"}
@@ -158,7 +159,7 @@ def _saturations(results: StudyResults[Study]) -> Table:
         sample["clusters"] = ~sample.duplicated([*keys, "cluster"])
         titles["clusters"] = "Clusters"
     titles["unoffered"] = "Unoffered"
-    if results.settings.takeup is None:
+    if results.settings.sample.takeup is None:
         sample = sample.rename(columns={"treated": "offered"})
         titles["offered"] = "Offered"
     else:
@@ -174,11 +175,12 @@ def _saturations(results: StudyResults[Study]) -> Table:
     if "clusters" in titles:  # one may have groups at several saturations
         overall["clusters"] = clusters
     rows: list[list[Entry]] = []
+    counts = totals[list(titles)].to_numpy()
     for arm, panel in grouped(records(totals), lambda row: row.arm).items():
         if arm:
             rows.append([names.arm_name(arm)])
         for row in panel:
-            rows.append([percent(row.saturation), *_counts(getattr(row, name) for name in titles)])
+            rows.append([percent(row.saturation), *_counts(counts[row.index])])
     rows.append(["All arms" if "arm" in sample else "All", *_counts(overall)])
     return Table("Groups and people in the sample", ["Saturation", *titles.values()], rows, totals)
 
@@ -199,7 +201,7 @@ def _takeup(results: StudyResults[Study]) -> Table:
         notes.append(f"Among the unoffered: {_takeup_test(tests['unoffered'])}")
     notes.append(f"Errors are clustered by {tests['offered'].clustered_by}.")
     notes += _notes(results, "takeup")
-    interval = f"{level_text(results.settings.level)} interval"
+    interval = f"{level_text(results.look.level)} interval"
     header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", interval]
     return Table("Take-up by saturation", header, rows, takeup.drop(columns="half_width_95"), notes)
 
@@ -217,9 +219,9 @@ def _estimates_table(
 ) -> Table:
     data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
     rows = records(data)
-    if len(estimators) == 1 and estimators[0] != "naive":
+    if len(estimators) == 1 and ESTIMATORS[estimators[0]].uses_design:
         rows = results.without_duplicates(rows)
-    naive_last = sorted(rows, key=lambda row: row.estimator == "naive")
+    naive_last = sorted(rows, key=lambda row: not ESTIMATORS[row.estimator].uses_design)
     terms = distinct(row.term for row in naive_last)
     columns = {term: Heading("", symbol(term)) for term in terms}
 
@@ -230,10 +232,10 @@ def _estimates_table(
         for estimator, coefficients in grouped(panel, lambda row: row.estimator).items():
             estimates = {columns[row.term]: row for row in coefficients}
             if len(estimators) > 1:
-                grid.add_estimates(ESTIMATORS[estimator], estimates)
+                grid.add_estimates(ESTIMATORS[estimator].label, estimates)
             else:
                 grid.add_estimates("Estimate", estimates, error_label="Std. error")
-    bases = dict.fromkeys(results.fits("estimates"), results.settings.basis)
+    bases = dict.fromkeys(results.fits("estimates"), results.settings.method.basis)
     notes = [
         names.model_note(bases, {row.estimator for row in rows}, terms, results.label),
         names.errors_note(stars=False),
@@ -243,8 +245,8 @@ def _estimates_table(
 
 
 def _coefficients(results: StudyResults[Study]) -> Table:
-    estimator = results.settings.estimator
-    table = _estimates_table(results, f"{ESTIMATORS[estimator]} estimates", [estimator])
+    estimator = results.settings.method.estimator
+    table = _estimates_table(results, f"{ESTIMATORS[estimator].label} estimates", [estimator])
     notes = notes_in(results.messages("estimates"))
     missing = [str(note) for note in notes if note.code == "missing_outcomes"]
     return replace(table, notes=[*table.notes, *_people_notes(results), *missing])
@@ -262,7 +264,7 @@ def _people_notes(results: StudyResults[Study]) -> list[str]:
 
 
 def _kinds_of_people(results: StudyResults[Study]) -> str:
-    sample = results.final_sample.table
+    sample = results.final_sample.table.columns()
     crossover = sample["crossover"].sum()
     unoffered = sample["unoffered"].sum() + crossover
     opening = f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people"
@@ -273,9 +275,9 @@ def _kinds_of_people(results: StudyResults[Study]) -> str:
 
 
 def _estimators(results: StudyResults[Study]) -> Table:
-    estimators = ["rsiv", "naive", results.settings.estimator]
+    estimators = [RSIV.name, NAIVE.name, results.settings.method.estimator]
     if results.fits("estimates")[0].small_groups:
-        estimators.append("small_group")
+        estimators.append(SMALL_GROUP.name)
     table = _estimates_table(results, "The estimators side by side", estimators)
     return _with_all_warnings(table, results)
 
@@ -310,8 +312,8 @@ def _effects(results: StudyResults[Study]) -> Table:
             label = TREATMENT_EFFECTS[row.effect].label
             share = names.with_dagger(names.share_of(row), row.extrapolated)
             rows.append([label, share, *estimate_entries(row, digits), p_value(row.p_value)])
-    notes = [*names.treatment_notes(results.settings.estimator, effects), *_methods(results)]
-    header = ["", "Share treated", *estimate_header(results.settings.level), "p-value"]
+    notes = [*names.treatment_notes(results.settings.method.estimator, effects), *_methods(results)]
+    header = ["", "Share treated", *estimate_header(results.look.level), "p-value"]
     return Table("Direct and spillover effects", header, rows, results["effects"], notes)
 
 

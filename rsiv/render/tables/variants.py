@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rsiv.facts import FitFacts
-from rsiv.messages import Message, notes_in
+from rsiv.findings.facts import FitFacts
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.grid import EstimateGrid, Heading
@@ -14,8 +13,10 @@ from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, witho
 from rsiv.render.tables.records import by_outcome, grouped, records
 from rsiv.render.tables.table import Table
 from rsiv.render.text import p_value
-from rsiv.settings.study import Study, file_name
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
 from rsiv.settings.variants import MAIN, as_typed, changes_of, repeats_main, variant
+from rsiv.wording.messages import Message, notes_in
 
 SPECIFICATIONS = ("specifications", "specifications_itt")
 SHOWN = IN_METHOD | {"keep", "also_keep"}  # in other sentences of the note
@@ -28,7 +29,7 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     wanted = [name for name in SPECIFICATIONS if results.asked_for(name)]
     for name in wanted:
         by_name[name] = _specifications(results, name, names.overall_effects)
-    if wanted and results.settings.wants("itt"):
+    if wanted and results.settings.wants_itt:
         table = _specifications(results, wanted[-1], names.effects_by_saturation)
         if len(table.data):
             caption = f"{table.caption} and saturation"
@@ -48,7 +49,7 @@ def _specifications(
 ) -> Table:
     """`chosen` picks among intent-to-treat effects."""
     study = results.settings
-    treatment = name == "specifications" and study.wants("rsiv")
+    treatment = name == "specifications" and study.wants_treatment
     main = "estimates" if treatment else "itt"
     titles = {title: title for title in study.variants}
     data = results[name]
@@ -57,7 +58,9 @@ def _specifications(
     if not repeats_main(study):  # so that comes first
         title = names.main_title(titles)
         titles = {MAIN: title} | titles
-        main_rows = results.rows(main, estimator=study.estimator) if treatment else results[main]
+        main_rows = (
+            results.rows(main, estimator=study.method.estimator) if treatment else results[main]
+        )
         data = _with_main(data, main_rows.assign(specification=title))
         fits = results.fits(main) + fits
         of_main = [replace(message, specification=title) for message in results.messages(main)]
@@ -72,7 +75,7 @@ def _specifications(
     numbers = {key: f"({number})" for number, key in enumerate(titles, 1)}
     columns = {title: Heading(title, numbers[key]) for key, title in titles.items()}
     grid = EstimateGrid("", list(columns.values()), study.stars)
-    fits_by_outcome = by_outcome(fits)
+    fits_by_outcome = grouped(fits, lambda fit: fit.outcome)
     for outcome, panel in by_outcome(rows).items():
         grid.add_panel(results.label(outcome))
         grid.set_digits(results.digits(row.std_error for row in panel))
@@ -84,7 +87,7 @@ def _specifications(
 
     if treatment:
         estimators = {fit.estimator for fit in fits}
-        bases = {fit: variant(study, fit.specification, fit.outcome).basis for fit in fits}
+        bases = {fit: variant(study, fit.specification, fit.outcome).method.basis for fit in fits}
         terms = {row.term for row in rows}
         notes = [names.model_note(bases, estimators, terms, results.label, numbers)]
     else:
@@ -126,7 +129,7 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
     label = results.label(column)
     categories = {row.category: Heading(label, row.category) for row in rows}
     fits = [fit for fit in results.fits("subgroups") if fit.by == column]
-    fits_by_outcome = by_outcome(fits)
+    fits_by_outcome = grouped(fits, lambda fit: fit.outcome)
 
     grid = EstimateGrid("", [*categories.values(), EQUALITY], study.stars)
     for outcome, panel in by_outcome(rows).items():
@@ -153,7 +156,7 @@ def _subgroups(results: StudyResults[Study], column: str) -> Table:
         methods = names.method_notes(shown, results.label, titles)
         notes.append(" ".join(["Intent-to-treat effects:", *names.itt_notes(rows), *methods]))
     if "rsiv" in analyses:
-        meaning = names.treatment_notes(study.estimator, analyses["rsiv"])
+        meaning = names.treatment_notes(study.method.estimator, analyses["rsiv"])
         methods = names.method_notes(as_columns["rsiv"], results.label, titles)
         notes.append(" ".join(["Effects of treatment:", *meaning, *methods]))
     if any(fit.has_other_clusters for fit in fits):

@@ -5,9 +5,9 @@ from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
-from rsiv.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
-from rsiv.messages import Message
-from rsiv.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.findings.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message
 
 Facts = TypeVar("Facts")
 FACTS_BY_COLUMNS: dict[tuple[str, ...], Any] = {

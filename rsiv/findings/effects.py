@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from rsiv.arrays import Array
 from rsiv.estimation.critical import critical_value
-from rsiv.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.arrays import Array
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables
 
 FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; NaN if it is strong
 

@@ -17,9 +17,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from cachetools import LRUCache, cached
 
-from rsiv.arrays import Array
 from rsiv.errors import LeftOut
-from rsiv.files import atomic_write, signature
+from rsiv.storage.arrays import Array
+from rsiv.storage.files import atomic_write, signature
 
 FORMAT = 1
 FIRST_PART = ""  # the part that has the plain name

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Sequence
 
-from rsiv.messages import Message, note
+from rsiv.wording.messages import Message, note
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from rsiv.facts import FitFacts
+from rsiv.findings.facts import FitFacts
 
 Label = Callable[[str], str]  # from a column's name to the text that stands for it
 MOST_LISTED = 4  # columns; of more, a note gives the number

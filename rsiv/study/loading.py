@@ -1,0 +1,101 @@
+"""Reading a study file, and refusing what is wrong with it before anything runs."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rsiv.errors import RsivError, refusal_of_all
+from rsiv.reading.formula import names_in
+from rsiv.settings.declare import validate
+from rsiv.settings.mentions import mentions
+from rsiv.settings.planning import Plan
+from rsiv.settings.study import FrontMatter, Study, file_schema
+from rsiv.settings.yaml_text import doubtful_comments, read_yaml
+from rsiv.wording.messages import Message
+from rsiv.wording.phrases import suggest
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    study: Study
+    front: FrontMatter
+    comment_warnings: list[Message]
+
+
+def read_study_file(path: Path | str) -> StudyFile:
+    given = read_yaml(path)
+    if not isinstance(given, dict):
+        raise RsivError(f"{path}: a study file is a list of `key: value` lines.")
+    given = {key: value for key, value in given.items() if value is not None}  # as `labels:`
+    if "also_keep" in given:
+        raise RsivError(
+            f"{path}: `also_keep` narrows the study's `keep` under `specifications` or "
+            "`per_outcome`. Here, write one `keep`, and join its conditions with &."
+        )
+    validate(given, file_schema(), str(path))
+    front = {key: given.pop(key) for key in FrontMatter.schema()["properties"] if key in given}
+    study = Study.checked(given, str(path))
+    try:
+        mistakes = _bad_formulas(study)
+        if not mistakes:
+            _check(study)
+    except RsivError as error:
+        raise RsivError(f"{path}: {error}") from None
+    if mistakes:
+        raise refusal_of_all(str(path), mistakes)
+    return StudyFile(study, FrontMatter(**front), doubtful_comments(path))
+
+
+def _bad_formulas(study: Study) -> list[str]:
+    """If there are any, the columns that the data lack are listed with them."""
+    mistakes = []
+    for mention in mentions(study):
+        try:
+            names_in(mention.formula)
+        except RsivError as error:
+            mistakes.append(f"{mention.place}: {error}")
+    if mistakes:
+        from rsiv.study.mistakes import mistakes_in_file  # slow to import, and seldom needed
+
+        with suppress(RsivError):  # the data cannot be opened
+            return mistakes_in_file(study.sample, mentions(study))
+    return mistakes
+
+
+def _check(study: Study) -> None:
+    if study.sample.takeup is None and study.wants_treatment:
+        raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
+    if study.sample.takeup is None and study.regressors:
+        raise RsivError(
+            "`covariates` and `controls` are regressors of take-up, so they need `takeup`. "
+            "To adjust the outcomes for baseline columns, list them under `adjust`."
+        )
+    if study.method.traits.linear_only and study.method.basis != "linear":
+        raise RsivError(f"the {study.method.estimator} estimator needs the linear basis.")
+    study.sample.check_against(study.plain_outcomes, study.outcome)
+    study.sample.check_baseline("by", study.by, study.outcome)
+    study.sample.check_baseline("balance", study.balance or [], study.outcome)
+    if study.sample.takeup in study.regressors:
+        raise RsivError(f"take-up ({study.sample.takeup!r}) cannot be a regressor of take-up.")
+    members = [outcome for family in (study.families or {}).values() for outcome in family]
+    for name in members:
+        if name not in study.outcome:
+            raise RsivError(f"families: {name!r} is no outcome. {suggest(name, study.outcome)}")
+        if members.count(name) > 1:
+            raise RsivError(f"families: {name!r} is in two families.")
+    for name, variant in study.variants.items():
+        try:
+            _check(variant)
+        except RsivError as error:
+            raise RsivError(f"specifications: {name}: {error}") from None
+    for outcome, own in study.outcome_variants.items():
+        try:
+            _check(own)
+            for variant in [own, *own.variants.values()]:
+                variant.sample.check_against([outcome], study.outcome)
+        except RsivError as error:
+            raise RsivError(f"per_outcome: {outcome}: {error}") from None
+    if max(study.tabulation.dbar or [0]) + study.tabulation.delta > 1 + 1e-12:
+        raise RsivError(f"dbar plus delta ({study.tabulation.delta}) must be at most 1.")
+    Plan.checked(study.power or {}, "power")
+    study.used_by(study.variables)  # refuses names that differ only in case

@@ -1,0 +1,1 @@
+"""What rsiv says besides its numbers."""
