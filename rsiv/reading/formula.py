@@ -100,7 +100,7 @@ def needs_passes(formula: str) -> bool:
 
 def is_at(name: str) -> bool:
     """at(y, wave == 0) may stand where a column's name does."""
-    return bool(re.fullmatch(r"at\s*\(.*,.*\)", name, re.DOTALL))
+    return name.startswith("at") and bool(re.fullmatch(r"at\s*\(.*,.*\)", name, re.DOTALL))
 
 
 def resolve(

@@ -90,7 +90,7 @@ def _is_complete_numbers(values: object) -> bool:
         return False
     if values.dtype == np.float64:
         return not np.isnan(values).any()
-    return values.dtype.kind == "i"
+    return values.dtype.kind in "ib"
 
 
 def _as_text(value: Any) -> str | None:

@@ -21,6 +21,7 @@ from rsiv.storage.arrays import Array
 
 FIRST_COLUMNS = 30  # ids mostly come first,
 LAST_COLUMNS = 10  # and a wave that was added on stacking comes last
+FEW_COLUMNS = 2  # of a DataFrame, that are quicker to read than to screen
 SAMPLE_GROUPS = 40
 SAMPLE_ROWS = 30_000
 SEARCHED_ROWS = 1_000_000
@@ -153,7 +154,7 @@ class PanelSearch:
 
     def _read(self, positions: list[int], with_measures: bool = False) -> list[Candidate]:
         is_frame = isinstance(self._source.data, pd.DataFrame)
-        if positions and self._batches and is_frame and not with_measures:
+        if len(positions) > FEW_COLUMNS and is_frame and self._batches and not with_measures:
             measures = _measures_in(self._source.data)
             positions = [at for at in positions if self._sheet.columns[at].name not in measures]
         if not positions or not self._batches:
