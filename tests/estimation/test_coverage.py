@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 
 from rsiv.estimation.adjustment import explain
-from rsiv.estimation.cells import KINDS
 from rsiv.estimation.conditions import Layout, by_side, collapsed
 from rsiv.estimation.means import Means
-from rsiv.sample.groups import Sample, spans_enough
+from rsiv.sample.groups import Groups, Sample, spans_enough
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.method import Method
 from rsiv.study.samples import Shares
@@ -57,9 +56,15 @@ def as_read(rng, totals=True, **design):
     s, *cells = draw(rng, **design)
     count, seen, weight, total = (np.pad(one, ((0, 2), (0, 0))) for one in cells)
     count, ids = count if totals else seen, np.arange(len(s))
-    table = {"group": ids, "position": ids, "saturation": s} | dict(zip(KINDS, count, strict=False))
-    if design.get("stratum"):
-        table["strata"] = ids // design["stratum"]
+    table = Groups(
+        group=ids,
+        group_number=ids,
+        position=ids,
+        saturation=s,
+        count=count,
+        people=count.sum(axis=0),
+        strata=ids // design["stratum"] if design.get("stratum") else None,
+    )
     sums = Sums(
         group=ids,
         rows=count,

@@ -26,7 +26,7 @@ def overview(estimators=("rsiv",), with_main=True, **tables):
     """`tables` has each table's rows by outcome."""
     outcomes = list(next(iter(tables.values())))
     shown = Overview(outcome=outcomes, estimators=estimators, with_main=with_main)
-    results = StudyResults(shown, DataFile(sha256="", labels={}, counts={}))
+    results = StudyResults(shown, shown, DataFile(sha256="", labels={}, counts={}))
     for name, parts in tables.items():
         results.add(name, pd.concat(parts, names=["outcome"]).reset_index("outcome"))
     return dict(overview_figures(results))
@@ -120,12 +120,13 @@ def stored_results(folder):
     steps = ["data_file", "cells", "sample", "treatment_sample", "takeup"]
     steps += ["estimates", "itt", "attrition"]
     paths |= {name: results / f"steps/{name}.parquet" for name in steps}
-    return StudyResults.load(paths, read_study_file(folder / "study.yaml").study)
+    study = read_study_file(folder / "study.yaml").study
+    return StudyResults.load(paths, study, study.look)
 
 
 def rewritten(folder, page):
     figures = folder / "results/study/figures"
-    write_study_report(stored_results(folder), "study", None, None, figures, page, [])
+    write_study_report(stored_results(folder), "study", {}, None, figures, page, [])
     return page
 
 

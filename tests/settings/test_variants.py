@@ -43,7 +43,7 @@ def load(tmp_path):
 )
 def test_also_keep_narrows_the_keep_in_force(load, keep, own, specification, expected):
     study = load(keep=keep, per_outcome={"y": own}, specifications={1: specification})
-    narrowed = variant(study, "1", "y").keep
+    narrowed = variant(study, "1", "y").sample.keep
     assert narrowed == expected
     assert {name for mention in mentions(study) for name in mention.names} >= {*names_in(narrowed)}
 
@@ -68,7 +68,7 @@ def test_slips_in_also_keep(load, options, message):
 
 def test_a_misspelt_column_is_reported_once_where_it_was_typed(load):
     study = load(keep="gg > 0", specifications={"S": {"also_keep": "ss > 0"}})
-    mistakes = mistakes_in_file(study, mentions(study))
+    mistakes = mistakes_in_file(study.sample, mentions(study))
     assert [mistake.partition(": there")[0] for mistake in mistakes] == [
         "keep",
         "specifications: S: also_keep",

@@ -63,7 +63,7 @@ def test_each_argument_is_passed_on_under_its_name(name, monkeypatch):
 
 def test_results_can_be_pickled(people):
     plan = {"groups": 40, "group_size": 10, "saturations": [0, 0.5], "estimator": "itt"}
-    results = [fit(people, basis=basis) for basis in ("linear", "cubic", [np.sqrt])]
+    results = [fit(people, basis=basis) for basis in ("linear", "quadratic", [np.sqrt])]
     results += [rsiv.itt(people, **ROLES, keep="g > 1"), rsiv.power(**plan)]
     for result in results:
         assert str(pickle.loads(pickle.dumps(result))) == str(result)

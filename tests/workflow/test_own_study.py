@@ -227,7 +227,7 @@ def test_mistakes_in_a_study_file(tmp_path, line, message):
 def test_a_study_file_of_format_1_still_opens():
     """reference/study_format_1.yaml uses every key of that format. Never edit it."""
     settings = read_study_file(ROOT / "tests/reference/study_format_1.yaml").study
-    assert settings.offer_codes == {"yes": 1, "no": 0}
+    assert settings.sample.offer_codes == {"yes": 1, "no": 0}
     assert settings.outcome == ["wage", "employed"]
 
 
