@@ -91,6 +91,11 @@ def resource(name):
     return path
 
 
+def thorough(*values):
+    """A case of a parametrised test that runs only with --thorough."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def command(*arguments, cwd=None):
     line = [sys.executable, "-m", "rsiv", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, cwd=cwd, timeout=600)

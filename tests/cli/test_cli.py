@@ -27,10 +27,10 @@ def test_csv_is_tidy_at_full_precision_and_nothing_else(path):
     assert "warning: The offer counts contradict" in done.stderr
 
 
-def test_errors_have_no_traceback(path):
-    done = command("fit", path, *FLAGS, "--outcome", "yy")
-    assert (done.returncode, done.stdout) == (1, "")
-    assert done.stderr == f"error: {path}: there is no column 'yy'. Did you mean 'y'?\n"
+def test_errors_have_no_traceback(path, capsys):
+    assert main(["fit", path, *FLAGS, "--outcome", "yy"]) == 1
+    refusal = f"error: {path}: there is no column 'yy'. Did you mean 'y'?\n"
+    assert capsys.readouterr() == ("", refusal)
 
 
 def test_flags_take_maps_lists_and_numbers(people, path, capsys):

@@ -14,6 +14,7 @@ from steps import cleaned, either
 
 import rsiv
 from rsiv import RsivError
+from rsiv.cli.main import main
 from rsiv.settings.data import Source
 from rsiv.study.checks import check_balance
 
@@ -224,10 +225,10 @@ def test_a_code_that_blanks_nothing_is_noted():
     assert "`missing_values` blanked 0 values of column 'hours'." in result.notes
 
 
-def test_a_map_of_codes_as_a_flag():
+def test_a_map_of_codes_as_a_flag(capsys):
     flags = [f"--{key}={value}" for key, value in (OPTIONS | {"outcome": "hours"}).items()]
-    done = command("itt", STATA, *flags, "--missing-values", "{hours: [99]}", "--format=csv")
-    assert "offered_vs_control,0.5,0.0,4.64689" in done.stdout
+    main(["itt", str(STATA), *flags, "--missing-values", "{hours: [99]}", "--format=csv"])
+    assert "offered_vs_control,0.5,0.0,4.64689" in capsys.readouterr().out
 
 
 def test_a_level_that_was_meant_as_a_test_size():

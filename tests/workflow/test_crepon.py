@@ -1,5 +1,8 @@
 """The French experiment. reference/crepon.csv is from a separate person-level implementation."""
 
+import re
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,10 +61,26 @@ def test_direct_effects_of_the_offer_match_rct2():
     )
 
 
-def test_the_workflow_and_its_verdicts(tmp_path):
-    data, project = resource(FILE), Project.copy(tmp_path)
-    project.write(f"resources/{FILE}", data.read_bytes())
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    project = Project.copy(tmp_path_factory.mktemp("built"))
+    project.write(f"resources/{FILE}", resource(FILE).read_bytes())
     project.run("results/crepon/report.html")
+    return project
+
+
+def test_the_manuals_gamma_follows_from_the_step_files(built, monkeypatch, capsys):
+    monkeypatch.chdir(built.folder)
+    page, names = (ROOT / "docs/steps.md").read_text(), {}
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1], names)
+    assert capsys.readouterr().out == "-0.091\n"
+    stored = pd.read_parquet("results/crepon/estimates.parquet")
+    gamma = stored.query("outcome == 'emploidur' and estimator == 'rsiv' and term == 'gamma'")
+    assert names["gamma"] == pytest.approx(gamma.estimate.item(), abs=1e-9)
+
+
+def test_the_workflow_and_its_verdicts(built, tmp_path):
+    project = Project(shutil.copytree(built.folder, tmp_path, dirs_exist_ok=True))
     estimates = pd.read_parquet(tmp_path / "results/crepon/estimates.parquet")
     for key, table in estimates.groupby(["outcome", "estimator"]):
         assert_reference(table, (*key, "bernoulli", "gmm"))
@@ -95,7 +114,7 @@ def test_the_workflow_and_its_verdicts(tmp_path):
         assert verdict in report
     assert "differs from the public file" not in report
 
-    edited = pd.read_stata(data, convert_categoricals=False)
+    edited = pd.read_stata(resource(FILE), convert_categoricals=False)
     edited.assign(emploi=1 - edited.emploi).to_stata(
         tmp_path / "resources" / FILE, write_index=False
     )

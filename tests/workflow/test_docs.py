@@ -7,14 +7,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import yaml
-from helpers import ROOT, command, resource
-from project import Project
+from helpers import ROOT, command
 
 import rsiv
+from rsiv.cli.main import main
 from rsiv.settings.planning import Plan
 from rsiv.settings.study import Study
 from rsiv.simulation.people import example_experiment
@@ -34,10 +33,14 @@ def page(name):
         ("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
     ],
 )
-def test_examples_run(tmp_path, name, made):
+def test_examples_run(tmp_path, monkeypatch, name, made):
+    monkeypatch.chdir(tmp_path)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
         if language == "stata" or "results/crepon" in code:
+            continue
+        if language == "python":
+            exec(code, {})
             continue
         if language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
             template = (ROOT / "rsiv/cli/study_template.yaml").read_text()
@@ -46,14 +49,13 @@ def test_examples_run(tmp_path, name, made):
             study["outcome"] = list(study["derived"])
             del study["families"]
             (tmp_path / "demo/lines.yaml").write_text(yaml.safe_dump(study))
-            language, code = "sh", "rsiv run demo results/lines/itt.parquet && rm demo/lines.yaml"
-        if language == "yaml":
-            command("init", tmp_path)
+            code = "rsiv run demo results/lines/itt.parquet && rm demo/lines.yaml"
+        elif language == "yaml":
+            main(["init", str(tmp_path)])
             (tmp_path / "study.yaml").write_text(code)
-            language, code = "sh", "rsiv run ."
-        line = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+            code = "rsiv run ."
         done = subprocess.run(
-            line, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+            ["bash", "-ec", code], env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, code + done.stderr
     assert all((tmp_path / file).exists() for file in made)
@@ -65,7 +67,7 @@ def test_the_study_with_two_arms_gives_the_table_shown(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks["python"], {})
     (tmp_path / "transfers.yaml").write_text(blocks["yaml"])
-    assert command("run", tmp_path).returncode == 0
+    assert command("run", tmp_path, "results/transfers/tables").returncode == 0
     assert text.endswith((tmp_path / "results/transfers/tables/main.md").read_text())
 
 
@@ -75,19 +77,6 @@ def test_files_that_the_manual_cites_exist():
     cited = set(re.findall(r"`((?:tests|rsiv|workflow|benchmarks|config)/[\w./-]+)`", text))
     assert len(cited) > 20
     assert [name for name in cited if not (ROOT / name).exists()] == []
-
-
-def test_the_french_gamma_follows_from_the_step_files(tmp_path, monkeypatch, capsys):
-    project = Project.copy(tmp_path)
-    project.write("resources/JD_publicdata_12.dta", resource("JD_publicdata_12.dta").read_bytes())
-    project.run("results/crepon/estimates.parquet")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(re.findall(r"```python\n(.*?)```", page("steps"), re.DOTALL)[-1], names)
-    assert capsys.readouterr().out == "-0.091\n"
-    stored = pd.read_parquet("results/crepon/estimates.parquet")
-    gamma = stored.query("outcome == 'emploidur' and estimator == 'rsiv' and term == 'gamma'")
-    assert names["gamma"] == pytest.approx(gamma.estimate.item(), abs=1e-9)
 
 
 @pytest.mark.parametrize(("file", "name"), [(Study, "reference"), (Plan, "planning")])

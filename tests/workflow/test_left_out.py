@@ -113,7 +113,7 @@ def test_data_in_the_home_folder(tmp_path, people, monkeypatch, name):
     people.to_csv(home / "data.csv")
     people.to_excel(home / "data.xlsx")
     folder = study(tmp_path, people[:0], data=f"~/{name}", analyses=["itt"])
-    folder.run()
+    folder.run("results/study/itt.parquet")
     expected = rsiv.itt(people, **ROLES).tidy().estimate
     assert list(stored(folder, "itt").estimate) == pytest.approx(list(expected))
 
@@ -124,7 +124,7 @@ def test_the_ineligible_have_their_own_control_mean_and_subgroups(tmp_path):
     people = pd.concat([people.assign(poor=1), others.assign(poor=0)], ignore_index=True)
     people["x"] = people.index % 2
     folder = study(tmp_path, people, eligible="poor == 1", by=["x"], analyses=["itt"])
-    folder.run()
+    folder.run("results/study/tables")
     means = people[people.s == 0].groupby(["poor", "g"]).y.mean().groupby("poor").mean()
     main = pd.read_csv(tmp_path / "results/study/tables/main.csv").set_index("effect")
     assert main.control_mean["offered_pooled"] == pytest.approx(means[1])

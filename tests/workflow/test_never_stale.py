@@ -7,7 +7,7 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
-from helpers import ROLES, experiment
+from helpers import ROLES, experiment, thorough
 from project import (
     Folder,
     PlainFolder,
@@ -127,8 +127,8 @@ def test_a_killed_worker_fails_its_own_job_which_is_then_repeated(built, folder,
     assert alpha(folder) == pytest.approx(alpha(built) + 10)
 
 
-@pytest.mark.parametrize("kind", [Folder, PlainFolder])
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("kind", [Folder, thorough(PlainFolder)])
+@pytest.mark.parametrize("how", [signal.SIGKILL, thorough(signal.SIGTERM), thorough(signal.SIGINT)])
 def test_workers_end_with_the_run(built, folder, kind, how):
     folder = kind(folder.folder)
     write_study(folder, **SLOW)
@@ -155,8 +155,8 @@ def test_workers_end_with_the_run(built, folder, kind, how):
     assert alpha(folder) == pytest.approx(alpha(built) + 5)
 
 
-@pytest.mark.parametrize("name", ["data.csv", "study.yaml"])
-@pytest.mark.parametrize("put_back", [False, True])
+@pytest.mark.parametrize("name", ["data.csv", thorough("study.yaml")])
+@pytest.mark.parametrize("put_back", [thorough(False), True])
 def test_a_file_saved_during_a_run_fails_it(folder, tmp_path, name, put_back):
     write_study(folder, **SLOW)
     before = (folder.folder / name).read_text()

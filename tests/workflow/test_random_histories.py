@@ -1,6 +1,6 @@
 """Random sequences of edits to any declared option, mistakes, kills and changes of data. Every run
 that succeeds must equal a clean build. RSIV_TEST_STEPS and RSIV_TEST_SEED choose a longer or
-another sequence."""
+another sequence for --thorough."""
 
 import contextlib
 import os
@@ -13,6 +13,7 @@ from collections import Counter
 import psutil
 import pytest
 import yaml
+from helpers import thorough
 from project import Folder, PlainFolder, assert_same_results, busy_worker
 from study_edits import BASE, OPTIONS, Editor, values_of, write_data
 
@@ -139,9 +140,10 @@ def test_every_option_can_be_edited(editor, key):
     assert editor.with_new_value(BASE, key), f"{key} takes none of {values_of(key)}"
 
 
-def test_every_success_equals_a_clean_build(tmp_path):
+@pytest.mark.parametrize("steps", [1, thorough(STEPS)])
+def test_every_success_equals_a_clean_build(tmp_path, steps):
     history = History(tmp_path)
-    for _ in range(STEPS):
+    for _ in range(steps):
         history.step()
     history.folder.write("study.yaml", yaml.safe_dump(history.study))
     history.run(None)

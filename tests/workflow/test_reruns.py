@@ -6,6 +6,7 @@ import signal
 import time
 
 import pytest
+from helpers import thorough
 from project import Project, assert_same_results, data_file
 
 FITS = ("joint", "treated", "never_takers", "population", "naive", "small_group")
@@ -151,7 +152,7 @@ def test_after_all_the_changes_the_results_are_those_of_a_clean_build_on_one_cor
     assert_same_results(updated, project.results())
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, thorough(signal.SIGKILL)])
 def test_a_second_run_is_refused_and_an_ended_one_carries_on(built, project, how):
     shutil.rmtree(project.folder / "results/crepon")
     shutil.rmtree(project.folder / "logs")

@@ -148,7 +148,7 @@ def test_a_text_file_is_parsed_at_most_twice(built):
 @pytest.mark.parametrize("data", ["data.dta", "data.xlsx"])
 def test_other_files_are_parsed_at_most_twice(tmp_path, data):
     folder = study_folder(tmp_path, survey(), data, **STUDY)
-    folder.run()
+    folder.run("results/study/tables")
     assert_parsed_at_most_twice(folder)
 
 
