@@ -8,6 +8,7 @@ import re
 import shutil
 import signal
 import sys
+import tempfile
 from contextlib import redirect_stderr
 from pathlib import Path
 
@@ -29,10 +30,16 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     """Run the workflow with the user's Snakemake arguments, and give the exit status."""
     command = ["--snakefile", str(snakefile), "--directory", str(folder.resolve())]
     command += ["--scheduler", "greedy", "--force-use-threads", "--rerun-incomplete"]
+    command += ["--nolock"]  # ours stands in, and needs no --unlock after a killed run
+    if sys.platform == "win32":
+        # Or each output gets a record named by its whole path, and Windows allows 260 characters.
+        command += ["--persistence-backend", "db"]
     command += _with_profile(arguments)  # the user's come last, so that they win
     sys.path.insert(0, str(WORKFLOW / "lib"))
     import workers
 
+    if not _can_write_cache():
+        _keep_cache_in(folder)
     workers.stop_on_signals()
     if not {"-n", "--dry-run"} & set(arguments):
         workers.warm_up()
@@ -55,6 +62,25 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     elif RUN.started:
         ending.say_why_it_failed(RUN, folder, RUN.errors)
     return 0 if succeeded else 1
+
+
+def _can_write_cache() -> bool:
+    """Snakemake does not start without its cache, which is in the home folder."""
+    if sys.platform != "linux":
+        return True
+    cache = Path(os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "snakemake")
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()  # a full quota shows only on writing
+    except OSError:
+        return False
+    return True
+
+
+def _keep_cache_in(folder: Path) -> None:
+    cache = folder.resolve() / ".snakemake" / "cache"
+    os.environ["XDG_CACHE_HOME"] = str(cache)
+    os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
 
 
 def _with_profile(arguments: list[str]) -> list[str]:
@@ -107,17 +133,14 @@ def _import_snakemake(with_slurm: bool) -> None:
 
 def _run_snakemake(command: list[str], folder: Path) -> bool:
     """As Snakemake's `main` does, but with our lock, defaults and logger."""
-    import patches
     from snakemake.cli import args_to_api
     from snakemake.exceptions import print_exception
 
     try:
         parser, options = _parse(command)
-        _fit_to_executor(options, command)
+        _fit_to_executor(options, command, folder)
         _choose_output(options)
-        with only_run_in(folder, unlock=options.unlock) as last_run_was_killed:
-            if last_run_was_killed:
-                patches.clear_locks(folder)
+        with only_run_in(folder, unlock=options.unlock):
             return args_to_api(options, parser)
     except (RsivError, OSError):
         raise
@@ -160,12 +183,14 @@ def _choose_output(options: argparse.Namespace) -> None:
         options.quiet = None  # --quiet hides the bar, but must not thin out the log file
 
 
-def _fit_to_executor(options: argparse.Namespace, command: list[str]) -> None:
+def _fit_to_executor(options: argparse.Namespace, command: list[str], folder: Path) -> None:
     from snakemake.utils import available_cpu_count
 
     if options.executor not in (None, "local", "dryrun", "touch"):
         # Without a cap, a grouped job asks for a core for each outcome.
         options.cores = options.cores or CORES_OF_A_CLUSTER_JOB
+        if not os.getenv("XDG_CACHE_HOME"):  # compute nodes often cannot write to the home folder
+            _keep_cache_in(folder)
         return
     options.cores = options.cores or options.jobs or available_cpu_count()
     if not any(flag.startswith("--max-jobs-per") for flag in command):

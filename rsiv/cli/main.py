@@ -3,7 +3,8 @@
 import argparse
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -50,13 +51,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             case "run":
                 return _run(given["folder"], given["snakemake"])
             case command:
-                _estimate(command, given)
+                with _sigterm_as_ctrl_c():
+                    _estimate(command, given)
     except (RsivError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT  # as a shell reports it
     return 0
+
+
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Python then ends in order, and deletes an unpacked copy of the data."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -10,6 +10,7 @@ from rsiv.simulation.people import write_example
 from rsiv.storage.files import atomic_write
 
 EXAMPLE_SEED = 2
+NOT_FOR_GIT = (b"personal_data/", b"logs/", b".snakemake/")
 
 
 def write_study_folder(folder: Path) -> None:
@@ -21,5 +22,16 @@ def write_study_folder(folder: Path) -> None:
     write_example(data, seed=EXAMPLE_SEED)
     with atomic_write(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
+    _keep_out_of_git(folder / ".gitignore")
     quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
     print(f"Wrote {study} and {data}. Next: rsiv run {quoted}")
+
+
+def _keep_out_of_git(gitignore: Path) -> None:
+    """The user's own lines stay as they are, in whatever encoding."""
+    own = gitignore.read_bytes() if gitignore.exists() else b""
+    missing = [line for line in NOT_FOR_GIT if line not in own.splitlines()]
+    with open(gitignore, "ab") as file:
+        if own and not own.endswith(b"\n"):
+            file.write(b"\n")
+        file.writelines(line + b"\n" for line in missing)

@@ -153,7 +153,11 @@ def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> p
 
 
 def open_sheet(
-    data: object, hint: list[str], encoding: str | None = None, sheet: str | None = None
+    data: object,
+    hint: list[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    unpack_in: Path | None = None,
 ) -> Sheet:
     """`hint` names columns by which to find the header. Each library is imported only for its
     own files."""
@@ -185,7 +189,7 @@ def open_sheet(
         from rsiv.reading.excel import read_excel
 
         return read_excel(path, hint, sheet)
-    path = on_disk(path)
+    path = on_disk(path, unpack_in)
     if kind == "Parquet":
         from rsiv.reading.parquet import read_parquet
 

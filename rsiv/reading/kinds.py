@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from rsiv.errors import RsivError
+from rsiv.storage.files import PARTIAL, remove
 from rsiv.wording.phrases import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
@@ -83,14 +84,15 @@ class _Temporary(type(Path())):  # type: ignore[misc]
     """A path that a finalizer can watch."""
 
 
-def on_disk(path: Path) -> Path:
-    """For libraries that jump about in a file. An unpacked copy lasts as long as its path."""
+def on_disk(path: Path, folder: Path | None = None) -> Path:
+    """For libraries that jump about in a file. An unpacked copy lasts as long as its path, in
+    `folder` or else in the temporary one."""
     with unpacked(path) as stream:
         if isinstance(stream, io.BufferedReader):
             return path
-        with tempfile.NamedTemporaryFile(prefix="rsiv-", delete=False) as target:
+        with tempfile.NamedTemporaryFile(prefix=PARTIAL, dir=folder, delete=False) as target:
             copy = _Temporary(target.name)
-            weakref.finalize(copy, os.unlink, target.name)
+            weakref.finalize(copy, remove, Path(target.name))
             shutil.copyfileobj(stream, target)
     return copy
 

@@ -2,11 +2,13 @@
 
 import hashlib
 import os
+import secrets
 import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from rsiv.errors import RsivError
 
 BLOCK_BYTES = 1 << 18
 PARTIAL = ".partial-"
@@ -17,12 +19,28 @@ def atomic_write(target: Path | str) -> Iterator[Path]:
     """A path to write to, which becomes `target` only if the block succeeds."""
     target = Path(target)
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(PARTIAL + uuid.uuid4().hex)
+    partial = target.with_name(PARTIAL + secrets.token_hex(6))
     try:
         yield partial
+        refuse_if_open(target)
         os.replace(partial, target)
     finally:
         remove(partial)
+
+
+def refuse_if_open(path: Path) -> None:
+    """Windows neither replaces nor deletes a file that a program has open. Nor does it rename one,
+    so giving a file its own name is a harmless test. Of a folder, every file is tested."""
+    for file in path.iterdir() if path.is_dir() else [path]:
+        try:
+            os.rename(file, file)
+        except FileNotFoundError:
+            pass
+        except PermissionError:
+            raise RsivError(
+                f"{file} is open in another program, or is protected. Close it, and run the same "
+                "command again."
+            ) from None
 
 
 def remove(path: Path) -> None:

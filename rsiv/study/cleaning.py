@@ -59,21 +59,23 @@ def clean(
     """The study's own people come first among `cleanings`. The file is parsed once for them all.
     Returns what the formulas did."""
     source = cleanings[0].source
+    # Copies of the data wait here, so that a killed job leaves none in the temporary folder.
+    personal = Path(folder).parent
     with atomic_write(folder) as partial:
         partial.mkdir()
-        partial.with_name("README.txt").write_text(WARNING)
-        partial.with_name(".gitignore").write_text("*\n")
+        (personal / "README.txt").write_text(WARNING)
+        (personal / ".gitignore").write_text("*\n")
         with naming_file(source.origin):
             # By the design's columns alone, so that a new outcome cannot change the sheet.
             hint = resolve(source.columns, source.derived or {})[0]
-            sheet = open_sheet(raw, hint, source.encoding, source.sheet)
+            sheet = open_sheet(raw, hint, source.encoding, source.sheet, unpack_in=personal)
             first = first_rows(sheet, mentions)
             mistakes = mistakes_in(sheet, mentions, first)
             is_small = os.path.isfile(raw) and os.path.getsize(raw) < SMALL_FILE_BYTES
             if not mistakes and (is_small or _needs_passes(cleanings, mentions, first.values())):
                 names = [name for mention in mentions for name in mention.raw_names]
                 positions = [*positions_of(sheet, names).values(), *candidates(sheet)]
-                sheet = parsed_once(sheet, positions, partial)
+                sheet = parsed_once(sheet, positions, personal)
             del first
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)

@@ -28,11 +28,11 @@ def run(*line, folder=None, **environment):
 
 @pytest.fixture
 def snakemake(tmp_path):
-    def run_workflow(rules, *flags, patch="", python=sys.executable, start=("-m", "snakemake")):
+    def run_workflow(rules, *flags, patch="", python=sys.executable):
         if python == sys.executable:  # this environment may lie in a folder with a space
             patch = f"patches.allow_spaces_in_python_path()\n{patch}"
         (tmp_path / "Snakefile").write_text(f"import os, sys, patches\n{patch}\n{rules}")
-        return run(python, *start, "--cores=1", *flags, folder=tmp_path)
+        return run(python, "-m", "snakemake", "--cores=1", *flags, folder=tmp_path)
 
     return run_workflow
 
@@ -43,12 +43,6 @@ def test_import_without_slurm_plugin(tmp_path):
     (tmp_path / "bash").symlink_to("/bin/bash")
     assert "'which'" in run(sys.executable, "-c", start, PATH=str(tmp_path))
     assert run(sys.executable, "-c", patch + start, PATH=str(tmp_path)) == "started\n"
-
-
-def test_clear_locks(snakemake):
-    snakemake(ONE_RULE + "onstart: os._exit(1)")
-    assert "LockException" in snakemake(ONE_RULE)
-    assert "(100%) done" in snakemake(ONE_RULE, patch="patches.clear_locks(Path())")
 
 
 def test_all_jobs(snakemake, tmp_path):
@@ -124,17 +118,6 @@ rule a:
 
     assert count_processes(patch="") == 2
     assert count_processes("if workflow.remote_exec: patches.use_threads_in_grouped_jobs()") == 1
-
-
-def test_record_params_without_pandas(snakemake):
-    # Without the SLURM plugin, which imports pandas too.
-    main = "import patches; patches.import_without_slurm_plugin()"
-    start = ["-c", f"{main}; import snakemake.cli; snakemake.cli.main()"]
-    rules = ONE_RULE + "onsuccess: print('pandas:', 'pandas' in sys.modules)"
-    flags = ["--force-use-threads", "--forceall"]
-    assert "pandas: True" in snakemake(rules, *flags, start=start)
-    patch = "patches.record_params_without_pandas()"
-    assert "pandas: False" in snakemake(rules, *flags, start=start, patch=patch)
 
 
 def test_allow_spaces_in_python_path(snakemake, tmp_path):

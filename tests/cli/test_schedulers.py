@@ -1,5 +1,7 @@
 """No ended job may hang a run. Small scripts stand in for the scheduler's programs."""
 
+import re
+
 import pytest
 import yaml
 from cli.fake_slurm import DOWN, FORGOTTEN, fate_of_a_job, says
@@ -55,6 +57,12 @@ def test_a_cancelled_job_ends_the_run_and_no_old_log_is_blamed(study, programs):
     assert "of an earlier run" not in done.stderr
     assert "Exiting because" not in done.stderr
     assert "At least one job" not in done.stderr
+
+
+def test_a_short_submission_asks_for_ten_minutes(study, programs):
+    programs(sbatch=f"echo \"$@\" > '{study}/asked'; exit 1", squeue=FORGOTTEN, sacct=DOWN)
+    command("run", study, "--profile", "slurm", "--account", "ours", *QUICKLY)
+    assert re.findall(r" -t (\d+)", (study / "asked").read_text())[-1] == "10"
 
 
 def test_a_wrong_account_ends_the_run(study, programs):

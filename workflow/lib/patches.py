@@ -7,11 +7,10 @@ Snakemake is imported inside the functions, as the first must run before it is.
 import importlib
 import os
 import pkgutil
-import shutil
 import sys
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import receipts
 
@@ -20,7 +19,7 @@ SLURM_PLUGIN = "snakemake_executor_plugin_slurm"
 
 def import_without_slurm_plugin() -> None:
     """Snakemake imports every installed plugin. This one takes 0.3 s, and fails without the
-    program `which`."""
+    program `which`. No setting leaves a plugin out."""
     all_modules = pkgutil.iter_modules
 
     def other_modules(*arguments: Any, **options: Any) -> Iterator[pkgutil.ModuleInfo]:
@@ -32,12 +31,6 @@ def import_without_slurm_plugin() -> None:
         importlib.import_module("snakemake.cli")
     finally:
         pkgutil.iter_modules = all_modules
-
-
-def clear_locks(folder: Path) -> None:
-    """Those of a killed run. Snakemake's `--unlock` is a run of its own: it reads the workflow,
-    and so fails on a mistake in a study file."""
-    shutil.rmtree(folder / ".snakemake" / "locks", ignore_errors=True)
 
 
 def all_jobs(workflow: Any) -> list[Any]:
@@ -52,11 +45,7 @@ def jobs_to_run(workflow: Any) -> list[Any]:
 
 def plan_by_receipts() -> None:
     """Rerun every job whose receipt does not hold. No hook runs between the making of the graph
-    of jobs and the choice of those to run.
-
-    Snakemake does not look at the jobs that follow one which must run, and then does not run those
-    that take its output as `ancient`. So such links are hidden from it while it chooses.
-    """
+    of jobs and the choice of those to run."""
     from snakemake.dag import DAG
 
     choose_jobs = DAG.update_needrun
@@ -64,23 +53,50 @@ def plan_by_receipts() -> None:
     async def update_needrun(dag: Any, *arguments: Any, **options: Any) -> None:
         for job in receipts.outdated(dag.jobs):
             dag.forcefiles.update(job.output)
-        ancient_links = {
-            (earlier, later): files
-            for earlier, followers in dag.depending.items()
-            for later, files in followers.items()
-            if all(path.is_ancient for path in files)
-        }
-        for earlier, later in ancient_links:
-            del dag.depending[earlier][later]
-        await choose_jobs(dag, *arguments, **options)
-        awaited = {earlier for earlier, later in ancient_links if dag.needrun(later)}
-        for (earlier, later), files in ancient_links.items():
-            if dag.needrun(later) or earlier not in awaited:
-                dag.depending[earlier][later] = files
-            else:  # a cluster's group of jobs is refused if a finished job lies between two of them
-                del dag._dependencies[later][earlier]
+        with _waits_hidden(dag):
+            await choose_jobs(dag, *arguments, **options)
+        _drop_idle_waits(dag)
 
     DAG.update_needrun = update_needrun
+
+
+class _Wait(NamedTuple):
+    """`later` takes `files` from `earlier` as `ancient`. So it waits for that job, but does not run
+    because of it, as a fit waits for the cleaning."""
+
+    earlier: Any
+    later: Any
+    files: set[Any]
+
+
+def _waits(dag: Any) -> list[_Wait]:
+    waits = []
+    for earlier, followers in dag.depending.items():
+        for later, files in followers.items():
+            if all(path.is_ancient for path in files):
+                waits.append(_Wait(earlier, later, files))
+    return waits
+
+
+@contextmanager
+def _waits_hidden(dag: Any) -> Iterator[None]:
+    """Snakemake does not examine the jobs that follow one which must run, as it expects to run them
+    all. Then it skips those that only wait, even if they are out of date."""
+    waits = _waits(dag)
+    for wait in waits:
+        del dag.depending[wait.earlier][wait.later]
+    yield
+    for wait in waits:
+        dag.depending[wait.earlier][wait.later] = wait.files
+
+
+def _drop_idle_waits(dag: Any) -> None:
+    """A job that will not run need not wait. Snakemake refuses a cluster's group of jobs if such a
+    job lies between two of them."""
+    for wait in _waits(dag):
+        if dag.needrun(wait.earlier) and not dag.needrun(wait.later):
+            del dag.depending[wait.earlier][wait.later]
+            del dag.dependencies[wait.later][wait.earlier]
 
 
 def repair_slurm_plugin() -> None:
@@ -104,18 +120,11 @@ def use_threads_in_grouped_jobs() -> None:
     ExecutionSettings.use_threads = property(fget=lambda _: True, fset=lambda *_: None)
 
 
-def record_params_without_pandas() -> None:
-    """Snakemake would spend 0.3 s importing pandas, to see that no parameter is a DataFrame."""
-    from snakemake.persistence import PersistenceBase
-
-    if hasattr(PersistenceBase, "_serialize_param_builtin"):
-        PersistenceBase._serialize_param_pandas = PersistenceBase._serialize_param_builtin
-
-
 def allow_spaces_in_python_path() -> None:
     """Snakemake writes the interpreter's path into shell commands without quotes. So it is given
-    the bare name, and the folder goes first on the PATH."""
-    if " " in sys.executable:
+    the bare name, and the folder goes first on the PATH. Windows runs no such command, and needs
+    the whole path to start a worker in a virtual environment."""
+    if " " in sys.executable and sys.platform != "win32":
         folder, name = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, os.getenv("PATH", "")])
         sys.executable = name

@@ -14,7 +14,7 @@ from typing import Any
 
 from fingerprints import fingerprint
 
-from rsiv.storage.files import atomic_write, remove
+from rsiv.storage.files import atomic_write, refuse_if_open, remove
 
 FOLDER = Path(".snakemake/rsiv/receipts")
 REPORT = "report.html"
@@ -40,16 +40,17 @@ def is_current(job: Any) -> bool:
     """Whether the job's outputs are those that its settings and its inputs, in order, give."""
     try:
         receipt = json.loads(_path(job.output).read_text())
-    except (OSError, ValueError):
+        # What counts of an `ancient` input is among the step's settings.
+        inputs = fingerprints(path for path in job.input if not path.is_ancient)
+        outputs = fingerprints(job.output)
+    except (OSError, ValueError):  # no receipt, or a file that another program keeps to itself
         return False
-    # What counts of an `ancient` input is among the step's settings.
     ancient = {str(path) for path in job.input if path.is_ancient}
-    inputs = fingerprints(path for path in job.input if not path.is_ancient)
     recorded = [pair for pair in receipt["inputs"].items() if pair[0] not in ancient]
     return (
         receipt["step"] == _digest(job.params.step)
         and recorded == list(inputs.items())
-        and receipt["outputs"] == fingerprints(job.output)
+        and receipt["outputs"] == outputs
     )
 
 
@@ -64,11 +65,14 @@ def discard(jobs: Iterable[Any]) -> None:
         if any(Path(path).is_relative_to(report.parent) for path in outputs):
             set_aside(report)
     for path in outputs:
+        refuse_if_open(Path(path))
+    for path in outputs:
         remove(Path(path))
 
 
 def set_aside(report: Path) -> None:
     """Kept under another name, since the data that it came from may be gone."""
+    refuse_if_open(report)
     page = report.read_bytes()
     with atomic_write(report.with_name(OUTDATED)) as partial:
         partial.write_bytes(page.replace(b"<main>", BANNER.encode(), 1))

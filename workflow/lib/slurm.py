@@ -2,7 +2,7 @@
 
 The plugin's own can wait for ever on a job that has ended. It misses `CANCELLED by 1000`, takes
 PREEMPTED for a pause, waits for jobs that SLURM has forgotten, and loses a grouped job whose
-submission fails.
+submission fails. It also has no least time for a submission.
 """
 
 import asyncio
@@ -14,6 +14,7 @@ from typing import Any
 
 import snakemake_executor_plugin_slurm as plugin
 from snakemake_executor_plugin_slurm import job_status_query as queries
+from snakemake_executor_plugin_slurm.submit_string import get_submit_command
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 ENDS_TAKEN_FOR_PAUSES = ("PREEMPTED", "NODE_FAIL")
@@ -22,13 +23,25 @@ PERHAPS_REQUEUED = (*ENDS_TAKEN_FOR_PAUSES, "REQUEUED")
 CHECKS_UNTIL_FORGOTTEN = 3
 PLUGINS_BACKOFF = 10  # seconds that it adds to its wait after each check without news
 LINES_OF_SLURM_LOG = 3
+LEAST_MINUTES = 10
 
 States = dict[str, str]  # by SLURM's job id
+
+
+def submit_command(job: Any, *arguments: Any, **options: Any) -> str:
+    """Any job may be submitted alone, and must then outlast a slow start. The rules cannot allow
+    for that, as a group asks for the sum of its jobs' times."""
+    command: str = get_submit_command(job, *arguments, **options)
+    least = LEAST_MINUTES * job.attempt
+    if job.resources.get("runtime", least) < least:
+        command += f" -t {least}"  # sbatch takes the last
+    return command
 
 
 class Executor(plugin.Executor):
     def __post_init__(self, test_mode: bool = False) -> None:
         self._times_unlisted: Counter[str] = Counter()
+        plugin.get_submit_command = submit_command
         super().__post_init__(test_mode)
         if not self.workflow.remote_execution_settings.immediate_submit:
             # However this process ends, the pipe closes, and no job outlives the run.

@@ -17,6 +17,7 @@ import threading
 import time
 import traceback
 import typing
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,28 +35,43 @@ class Job:
 
 
 def _call(job: Job) -> None:
+    module, _, name = job.step["function"].rpartition(".")
+    step = getattr(importlib.import_module(module), name)
+    parameters = inspect.signature(step, eval_str=True).parameters
+    inputs = _loaded_inputs(job, parameters)
+    written_by_step = {name: path for name, path in job.outputs.items() if name in parameters}
+    returned = step(**inputs, **written_by_step, **job.step["settings"])
+    to_save = [name for name in job.outputs if name not in written_by_step]
+    if len(to_save) == 1:
+        _save(job, to_save[0], returned)
+    else:  # each is a field of what came back
+        for name in to_save:
+            _save(job, name, getattr(returned, name))
+
+
+def _loaded_inputs(job: Job, parameters: Mapping[str, inspect.Parameter]) -> dict[str, Any]:
+    """Without those that the step does not take: the job only waits for them."""
+    from rsiv.sample.stored_people import StoredPeople
+
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    inputs: dict[str, Any] = {}
+    for name, path in job.inputs.items():
+        if name == "people":  # a folder, in which the step's settings name a file
+            inputs[name] = StoredPeople.open(Path(str(path), job.step["people"]))
+        elif name in parameters:
+            inputs[name] = _load(path, _stored_type(parameters[name].annotation))
+        elif takes_any:
+            inputs[name] = path
+    return inputs
+
+
+def _save(job: Job, output: str, value: Any) -> None:
     from rsiv.storage import store
 
-    module, _, name = job.step["function"].rpartition(".")
-    function = getattr(importlib.import_module(module), name)
-    parameters = inspect.signature(function, eval_str=True).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    arguments: dict[str, Any] = {}
-    for name, path in job.inputs.items():
-        if name == "people":
-            from rsiv.sample.stored_people import StoredPeople
-
-            arguments[name] = StoredPeople.open(Path(str(path), job.step["people"]))
-        elif name in parameters:
-            arguments[name] = _load(path, _stored_type(parameters[name].annotation))
-        elif takes_any:
-            arguments[name] = path
-    arguments |= {name: path for name, path in job.outputs.items() if name in parameters}
-    returned = function(**arguments, **job.step["settings"])
-    to_save = {name: path for name, path in job.outputs.items() if name not in parameters}
-    for name, paths in to_save.items():
-        value = getattr(returned, name) if len(to_save) > 1 else returned
-        store.save(value, [paths] if isinstance(paths, str) else paths, job.step["synthetic"])
+    paths = job.outputs[output]
+    if isinstance(paths, str):
+        paths = [paths]
+    store.save(value, paths, job.step["synthetic"])
 
 
 def _stored_type(annotation: Any) -> Any:
@@ -63,7 +79,10 @@ def _stored_type(annotation: Any) -> Any:
     kind = typing.get_origin(annotation) or annotation
     if hasattr(kind, "from_tables") or hasattr(kind, "to_parquet"):
         return kind
-    return next(filter(None, map(_stored_type, typing.get_args(annotation))), None)
+    for member in typing.get_args(annotation):
+        if stored := _stored_type(member):
+            return stored
+    return None
 
 
 def _load(path: str | list[str], kind: Any) -> Any:

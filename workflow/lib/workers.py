@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -20,7 +21,9 @@ import worker
 from fingerprints import changed_inputs
 
 MOST_WORKERS = 8  # each holds about 200 MB
-CAN_FORK = sys.platform == "linux"
+# Forking needs a socket in the temporary folder, and a socket's whole path has at most 107 bytes.
+LONGEST_TMPDIR = 70
+CAN_FORK = sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TMPDIR
 _context = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
 _turns = threading.Semaphore(MOST_WORKERS)
 _free_workers: list[ProcessPoolExecutor] = []

@@ -100,7 +100,9 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
     """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
     home = f"rsiv.{function}".rpartition(".")[0]
 
-    def parameter(wildcards):
+    # Snakemake keeps no record of a parameter that takes `output`. The receipts have one, and
+    # Snakemake would spend 0.3 s on importing pandas for its own.
+    def parameter(wildcards, output):
         step = {
             "function": f"rsiv.{function}",
             "settings": settings(wildcards),

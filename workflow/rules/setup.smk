@@ -14,13 +14,12 @@ sys.path.insert(0, str(WORKFLOW / "lib"))
 import housekeeping
 import patches
 import products
-import receipts
 import workers
 
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
 
-patches.record_params_without_pandas()
+housekeeping.refuse_conda(workflow)
 patches.allow_spaces_in_python_path()
 if workflow.remote_exec:
     patches.use_threads_in_grouped_jobs()
@@ -37,20 +36,18 @@ with housekeeping.refusing(workflow):
 STUDIES = {name: study_file.study for name, study_file in LOADED.items()}
 
 
-conda: "../../envs/environment.yaml"
-
-
 onstart:
     # Snakemake has just set its own handler of SIGTERM, which can wait for ever on its own lock.
     workers.stop_on_signals()
     if not terminal.is_registered():
         terminal.listen_to(logger)
+        housekeeping.hold_lock()
     # Or a job that is cancelled before it starts would be blamed for an earlier run's error.
     for job in patches.jobs_to_run(workflow):
         for path in job.log:
             Path(path).unlink(missing_ok=True)
     if not workflow.touch:
-        receipts.discard(patches.jobs_to_run(workflow))
+        housekeeping.make_way_for(patches.jobs_to_run(workflow))
         products.remove_leftovers(STUDIES, patches.all_jobs(workflow))
 
 
