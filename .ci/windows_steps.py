@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 BASE_PYTHON = sys.argv[1]
-PYTHON = ["wine", "env/Scripts/python.exe"]
+PYTHON = ["env", "-u", "PYTHONPATH", "wine", "env/Scripts/python.exe"]
 WINDOWS = Path("demo")
 LINUX = Path(sys.argv[2], "demo")
 COLUMNS = ["--outcome=earnings", "--group=village", "--saturation=saturation", "--offer=offer"]
