@@ -81,7 +81,7 @@ def check_open_file() -> None:
 def check_long_path() -> None:
     deep = Path("x" * 150)
     deep.mkdir()
-    for name in ("study.yaml", "synthetic.csv"):
+    for name in ("study.yaml", "données.dta.zip"):
         shutil.copy(WINDOWS / name, deep)
     assert "shorter path" in on_windows("run", deep, status=1).stderr
 
