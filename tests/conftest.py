@@ -14,6 +14,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "thorough: slow by nature, so run only with --thorough")
+    if config.getoption("thorough"):
+        os.environ["RSIV_TEST_WHOLE_PROCESSES"] = "1"  # see forking.py
     # Under PYTHONDONTWRITEBYTECODE, every process that a test starts would compile these anew.
     for folder in ("rsiv", "workflow"):
         compileall.compile_dir(config.rootpath / folder, quiet=2)

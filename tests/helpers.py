@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from forking import can_fork, forked
 
 import rsiv
 
@@ -96,6 +97,9 @@ def thorough(*values):
     return pytest.param(*values, marks=pytest.mark.thorough)
 
 
-def command(*arguments, cwd=None):
-    line = [sys.executable, "-m", "rsiv", *map(str, arguments)]
+def command(*arguments, cwd=None, new_process=False):
+    arguments = list(map(str, arguments))
+    if can_fork(arguments) and not new_process:
+        return forked(arguments, cwd)
+    line = [sys.executable, "-m", "rsiv", *arguments]
     return subprocess.run(line, capture_output=True, text=True, cwd=cwd, timeout=600)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import yaml
-from helpers import ROLES, ROOT, experiment
+from helpers import ROLES, ROOT, command, experiment
 
 LAUNCH = [sys.executable, "-m", "rsiv.cli.launch"]
 
@@ -81,10 +81,14 @@ class Project:
     def run(self, *arguments, succeeds=True):
         """The jobs that ran, by the names of their logs. What was printed is in `output`."""
         before = self._logs()
-        with self.start(*arguments) as process:
-            self.output = process.communicate()[0]
-        assert (process.returncode == 0) == succeeds, self.output
+        status, self.output = self._run_to_its_end(arguments)
+        assert (status == 0) == succeeds, self.output
         return {job for job, written in self._logs().items() if written != before.get(job)}
+
+    def _run_to_its_end(self, arguments):
+        with self.start(*arguments) as process:
+            output = process.communicate()[0]
+        return process.returncode, output
 
     def plan(self):
         """The jobs that would run, named likewise."""
@@ -110,6 +114,10 @@ class Folder(Project):
     """A user's own folder."""
 
     launch = (sys.executable, "-m", "rsiv", "run", ".")
+
+    def _run_to_its_end(self, arguments):
+        done = command("run", ".", *arguments, cwd=self.folder)
+        return done.returncode, done.stdout + done.stderr
 
 
 class PlainFolder(Project):

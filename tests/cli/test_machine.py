@@ -75,7 +75,7 @@ def built(tmp_path_factory):
         patch.setenv("HOME", str(folder / "study.yaml" / "home"))
         for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"):
             patch.delenv(name, raising=False)
-        return SimpleNamespace(folder=folder, done=command("run", folder))
+        return SimpleNamespace(folder=folder, done=command("run", folder, new_process=True))
 
 
 def test_a_long_tmpdir_and_a_home_that_cannot_be_written(built):

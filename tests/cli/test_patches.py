@@ -10,6 +10,8 @@ import pytest
 from cli.fake_slurm import DOWN, FORGOTTEN, fate_of_a_job, says
 from helpers import ROOT
 
+pytestmark = pytest.mark.thorough  # Snakemake is pinned, and each test starts it twice
+
 ENVIRONMENT = {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "workflow/lib")])}
 ONE_RULE = """
 rule a:

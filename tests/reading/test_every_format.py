@@ -8,6 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import rdata
+from helpers import thorough
 
 from rsiv.sample.people import PeopleStream
 from rsiv.settings.data import Source, Variable
@@ -86,7 +87,7 @@ def prepared(data, derived):
     return pd.DataFrame({one.name: batch.values[one] for one in variables})
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, thorough(1), thorough(2)])
 def test_random_formulas(seed, tmp_path):
     table = random_table(np.random.default_rng(seed))
     rng = random.Random(seed)

@@ -15,7 +15,7 @@ from helpers import ROOT, command
 import rsiv
 from rsiv.cli.main import main
 from rsiv.settings.planning import Plan
-from rsiv.settings.study import Study
+from rsiv.settings.study import file_schema
 from rsiv.simulation.people import example_experiment
 
 
@@ -79,9 +79,11 @@ def test_files_that_the_manual_cites_exist():
     assert [name for name in cited if not (ROOT / name).exists()] == []
 
 
-@pytest.mark.parametrize(("file", "name"), [(Study, "reference"), (Plan, "planning")])
-def test_every_option_is_documented(file, name):
-    assert [key for key in file.schema()["properties"] if f"`{key}`" not in page(name)] == []
+@pytest.mark.parametrize(
+    ("schema", "name"), [(file_schema, "reference"), (Plan.schema, "planning")]
+)
+def test_every_option_is_documented(schema, name):
+    assert [key for key in schema()["properties"] if f"`{key}`" not in page(name)] == []
 
 
 def test_the_rule_graph_has_every_rule():

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import pytest
 from helpers import ROOT
 
 BACKEND = """
@@ -23,6 +24,7 @@ def build_editable(folder, config_settings=None, metadata_directory=None):
 """
 
 
+@pytest.mark.thorough
 def test_a_changed_pin_updates_the_environment(tmp_path):
     folder = tmp_path / "with space"
     shutil.copytree(ROOT / "envs", folder / "envs")

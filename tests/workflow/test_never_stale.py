@@ -62,7 +62,7 @@ def folder(built, tmp_path):
     return Folder(shutil.copytree(built.folder, tmp_path / "study"))
 
 
-@pytest.mark.parametrize("kind", [Folder, PlainFolder])
+@pytest.mark.parametrize("kind", [Folder, thorough(PlainFolder)])
 @pytest.mark.parametrize("formula", ["yy > 3", "word > 3"])  # fails the check; fails in its job
 def test_a_failed_run_fails_again_and_leaves_no_current_report(built, folder, kind, formula):
     folder = kind(folder.folder)
@@ -104,6 +104,7 @@ def test_a_damaged_workbook_fails_every_run(folder):
         folder.run(succeeds=False)
 
 
+@pytest.mark.thorough
 def test_a_simulation_that_failed_fails_again(tmp_path):
     project, target = Project.small(tmp_path), "results/simulation/summary.parquet"
     project.run(target)
@@ -112,6 +113,7 @@ def test_a_simulation_that_failed_fails_again(tmp_path):
         project.run(target, "--keep-going", succeeds=False)
 
 
+@pytest.mark.thorough
 def test_a_killed_worker_fails_its_own_job_which_is_then_repeated(built, folder, tmp_path):
     folder.write("data.csv", data(shift=10))
     write_study(folder, **SLOW)

@@ -139,6 +139,7 @@ def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, pro
     assert_same_results(project.results(), built.results())
 
 
+@pytest.mark.thorough
 def test_after_all_the_changes_the_results_are_those_of_a_clean_build_on_one_core(project):
     for change, _ in CHANGES.values():
         change(project)
