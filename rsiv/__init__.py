@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from rsiv.errors import RsivError
 
 if TYPE_CHECKING:
-    from rsiv.api import fit, ior_test, itt, power, simulate, table
+    from rsiv.api import assign, fit, ior_test, itt, power, simulate, table
 
-__all__ = ["RsivError", "fit", "ior_test", "itt", "power", "simulate", "table"]
+__all__ = ["RsivError", "assign", "fit", "ior_test", "itt", "power", "simulate", "table"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,13 @@
 """The public functions. docs/reference.md describes each option."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rsiv.assignment.draw import draw_experiment
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
@@ -19,14 +21,15 @@ from rsiv.settings.method import (
     FitOptions,
     IorOptions,
     IttOptions,
-    OutcomeOptions,
     Regressions,
 )
-from rsiv.settings.planning import Experiment, Plan
+from rsiv.settings.planning import Draw, Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
-from rsiv.study.analysis import analyse
+from rsiv.study.analysis import analyse, people_for
+from rsiv.study.itt_result import with_randomization_pvalues
+from rsiv.study.redraws import redraw
 from rsiv.wording.messages import notes_in, warnings_in
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -131,7 +134,7 @@ def fit(
     options = FitOptions.checked(given)
     if options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
-    people = _people(options, one_sided=not ESTIMATORS[estimator].two_sided)
+    people = people_for(options, one_sided=not ESTIMATORS[estimator].two_sided)
     regressions = Regressions.of(options, itt=None, method=options)
     treatment = required(analyse(people, regressions, method=options).treatment)
     return FitResult.of(treatment, options, people.prepared())
@@ -160,6 +163,8 @@ def itt(
     correction: str | None = None,
     pooled: str = "average",
     complier_spillover: bool = False,
+    randomization_draws: int = 0,
+    design: str | None = None,
     seed: int = 0,
     **reading: Any,
 ) -> IttResult:
@@ -190,12 +195,19 @@ def itt(
         "correction": correction,
         "pooled": pooled,
         "complier_spillover": complier_spillover,
+        "randomization_draws": randomization_draws,
+        "design": design,
         "seed": seed,
     }
     options = IttOptions.checked(given | _checked_reading(reading))
-    people = _people(options, one_sided=False)
+    people = people_for(options)
     regressions = Regressions.of(options, itt=options, method=None)
     effects = required(analyse(people, regressions, method=None, test_seed=options.seed).itt)
+    if options.randomization_draws:
+        redrawn = redraw(people_for(options), [options], options)
+        table = with_randomization_pvalues(effects.effects.table, redrawn.table)
+        messages = effects.messages + redrawn.messages
+        effects = replace(effects, effects=replace(effects.effects, table=table), messages=messages)
     return IttResult.of(effects, options, people.prepared())
 
 
@@ -251,8 +263,8 @@ def power(
     variance: float = Plan.variance,
     icc: float = Plan.icc,
     attrition: float = 0.0,
-    explained_within: float = 0.0,
-    explained_between: float = 0.0,
+    explained_within: float = Plan.explained_within,
+    explained_between: float = Plan.explained_between,
     pilot: Mapping[str, Any] | None = None,
     effect: float | Mapping[str, float] | None = None,
     target_power: float = 0.8,
@@ -303,6 +315,43 @@ def power(
     return PowerResult.of(compare_designs(Plan.checked(given)))
 
 
+def assign(
+    roster: Data,
+    *,
+    group: str,
+    person: str | Sequence[str],
+    saturations: Sequence[float],
+    seed: int,
+    shares: Sequence[float] | None = None,
+    strata: str | None = None,
+    arms: Sequence[str] | None = None,
+    design: str = "complete",
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Draw an experiment: a copy of the roster, with `saturation`, `offer` and any `arm`.
+
+    The draw depends on the seed, the ids and the design alone, and is the same in every release.
+    `attrs["warnings"]` has any reasons to doubt it. `rsiv assign --help` describes every option.
+    """
+    given = {
+        "data": roster,
+        "group": group,
+        "person": person,
+        "saturations": saturations,
+        "seed": seed,
+        "shares": shares,
+        "strata": strata,
+        "arms": arms,
+        "design": design,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
+    experiment = draw_experiment(Draw.checked(given))
+    experiment.people.attrs["warnings"] = experiment.warnings
+    return experiment.people
+
+
 def simulate(
     *,
     groups: int = 235,
@@ -336,11 +385,6 @@ def simulate(
     }
     options = Experiment.checked(given)
     return draw_people(Process.of(options), options.groups, options.seed, options.always_takers)
-
-
-def _people(options: OutcomeOptions, one_sided: bool) -> PeopleStream:
-    options.check_against([options.outcome], [options.outcome])
-    return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
 
 
 def _checked_reading(reading: dict[str, Any]) -> dict[str, Any]:

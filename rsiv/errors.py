@@ -22,6 +22,7 @@ class LeftOut:
     """In the place of what is not identified."""
 
     reason: str
+    is_pending: bool = False  # the outcome has yet to be measured
 
 
 def attempt(

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rsiv.findings.effects import Effects
+from rsiv.errors import NotIdentifiedError, RsivError, required
+from rsiv.findings.curve import NO_CURVE, Curve, caveats, curves_at
+from rsiv.findings.effects import Effects, with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import method_in_words
 from rsiv.render.tables import results as result_tables
@@ -20,10 +22,13 @@ from rsiv.render.tables.preparation import in_brief
 from rsiv.render.tables.table import Table
 from rsiv.render.text import digits_for
 from rsiv.sample.preparation import Prepared
-from rsiv.settings.method import FitOptions, IttOptions
+from rsiv.settings.method import FitOptions, IttOptions, Regressions
+from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.simulation.power import ComparedDesigns
+from rsiv.study.analysis import analyse, people_for
+from rsiv.study.bounds import bound_effects
 from rsiv.study.coefficients import Coefficients
-from rsiv.study.itt_result import IttEffects, tests_table
+from rsiv.study.itt_result import IttEffects, bounds_table, tests_table
 from rsiv.study.treatment import TreatmentFit
 from rsiv.wording.console import printable
 from rsiv.wording.messages import Message, notes_in, warnings_in
@@ -173,6 +178,7 @@ class IttResult(_Displayed):
     warnings: list[str]
     notes: list[str]
     _effects: Effects
+    _curves: list[Curve]
     _settings: IttOptions
     _facts: FitFacts
     _prepared: list[Prepared]
@@ -185,6 +191,7 @@ class IttResult(_Displayed):
             warnings=_texts(warnings_in(options.level_warnings + itt.messages)),
             notes=_texts(notes_in(itt.messages)),
             _effects=itt.effects,
+            _curves=itt.curves,
             _settings=options,
             _facts=itt.facts,
             _prepared=prepared,
@@ -225,6 +232,31 @@ class IttResult(_Displayed):
         """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value, and more."""
         return self._effects.tidy(self._settings.level).copy()
 
+    def scale_up(self, saturations: float | Sequence[float] = SCALE_UP_SHARES) -> pd.DataFrame:
+        """How a group's mean outcome changes if these shares of it get an offer, and the slope of
+        that curve. It takes each side's mean to be a line in the saturation; see `lines fit` in
+        `tests`."""
+        if not self._curves:
+            raise NotIdentifiedError(NO_CURVE)
+        shares = np.ravel(saturations)
+        if shares.dtype.kind not in "fiu" or not np.all((shares >= 0) & (shares <= 1)):
+            raise RsivError(f"saturations must be shares from 0 to 1, not {saturations!r}.")
+        table = with_intervals(curves_at(self._curves, shares), self._settings.level)
+        table.attrs["notes"] = caveats(self._curves)
+        return table
+
+    def bounds(self) -> pd.DataFrame:
+        """Lee's bounds on the pooled effects, without covariates. It reads the data again."""
+        options = self._settings
+        regressions = Regressions.of(options, itt=options, method=None)
+        again = required(analyse(people_for(options), regressions, method=None).itt)
+        now, then = again.effects.influence, self._effects.influence
+        if now.shape != then.shape or np.abs(now - then).max() > 1e-9 * np.abs(then).max():
+            raise RsivError(f"{options.origin} has changed since the fit. Call rsiv.itt again.")
+        return bounds_table(
+            bound_effects(people_for(options), options, options.seed), options.level
+        )
+
     def summary(self) -> Summary:
         method = method_in_words(self._facts, in_full=True)
         tidy = self.tidy()
@@ -233,7 +265,7 @@ class IttResult(_Displayed):
             tidy, self.outcome, self._settings.level, method, digits, self._facts.control_arm
         )
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
-        tests = tests.with_notes(in_brief(self._prepared))
+        tests = tests.with_notes([*caveats(self._curves), *in_brief(self._prepared)])
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:

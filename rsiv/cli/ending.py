@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rsiv.cli.events import Run, StartedJob
-from rsiv.wording.messages import Message, by_code
+from rsiv.wording.messages import Message, by_code, notes_in, warnings_in
 
 WARNINGS = ".snakemake/rsiv/warnings/{study}.json"
 MOST_WARNINGS = 16  # of all studies together
@@ -33,7 +33,8 @@ def say_what_was_built(run: Run, folder: Path) -> None:
     outputs = {folder / path for path in run.list_outputs()}
     reports = sorted(path for path in outputs if path.name == "report.html" and path.exists())
     studies = [report.parent.name for report in reports]
-    warnings = {study: _read_warnings(folder, study) for study in studies}
+    messages = {study: _read_messages(folder, study) for study in studies}
+    warnings = {study: warnings_in(messages[study]) for study in studies}
     warned_studies = [study for study in studies if warnings[study]]
     if not run.total_jobs:
         _say("Everything is up to date.")
@@ -41,11 +42,14 @@ def say_what_was_built(run: Run, folder: Path) -> None:
         room = max(1, MOST_WARNINGS // len(warned_studies))
         for line in _warning_lines(warnings[study], room):
             _say(f"warning ({study}): {line}")
+    for study in studies:
+        for note in notes_in(messages[study]):
+            _say(f"note ({study}): {_on_one_line(note)}")
     for report in reports:
         _say(f"Report: {report}")
 
 
-def _read_warnings(folder: Path, study: str) -> list[Message]:
+def _read_messages(folder: Path, study: str) -> list[Message]:
     path = folder / WARNINGS.format(study=study)
     if not path.exists():  # a simulation's report has none
         return []

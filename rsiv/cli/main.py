@@ -1,4 +1,4 @@
-"""The commands: fit, itt, power, init and run."""
+"""The commands."""
 
 import argparse
 import signal
@@ -15,7 +15,7 @@ from rsiv.errors import RsivError
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.declare import Settings
 from rsiv.settings.method import FitOptions, IttOptions
-from rsiv.settings.planning import Plan
+from rsiv.settings.planning import Draw, Plan
 from rsiv.storage.files import atomic_write
 from rsiv.wording.console import spell_what_cannot_be_shown
 
@@ -27,6 +27,7 @@ PURPOSES = {
     "fit": "Estimate direct and spillover effects of treatment.",
     "itt": "Estimate effects of the offer; allows two-sided non-compliance.",
     "power": "Compare candidate designs before an experiment is run.",
+    "assign": "Draw saturations and offers from a roster.",
     "init": "Make a folder with a commented study file and data to try it on.",
     "run": "Build tables, figures and a report for each study file in a folder.",
 }
@@ -34,6 +35,8 @@ EXAMPLES = {
     "fit": "fit data.dta --outcome y --group g --saturation s --offer z --takeup d",
     "itt": "itt data.csv --outcome y --group g --saturation s --offer z",
     "power": "power --groups 200 --group-size 40 --saturations 0 0.25 0.5 0.75 --takeup 0.5",
+    "assign": "assign roster.dta --group village --person id --saturations 0 0.25 0.75 --seed 42 "
+    "--out trial",
     "init": "init demo && rsiv run demo",
     "run": "run demo --profile slurm --account ACCOUNT --partition PARTITION",
 }
@@ -48,6 +51,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 from rsiv.cli.scaffold import write_study_folder
 
                 write_study_folder(given["folder"])
+            case "assign":
+                from rsiv.cli.draw_folder import write_draw
+
+                folder = given.pop("out")
+                with _sigterm_as_ctrl_c():
+                    write_draw(Draw.checked(options_from(given, Draw)), folder)
             case "run":
                 return _run(given["folder"], given["snakemake"])
             case command:
@@ -89,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     for command, required_roles in REQUIRED_ROLES.items():
         _add_estimation_flags(parsers[command], OPTIONS[command], required_roles)
     add_flags(parsers["power"], Plan, Plan.schema()["properties"])
+    _add_draw_flags(parsers["assign"])
     for command in OPTIONS:
         _add_output_flags(parsers[command])
     for command in ("init", "run"):
@@ -114,6 +124,15 @@ def _add_estimation_flags(
     data_keys = [key for key in keys if key in about_data]
     add_flags(parser.add_argument_group("method"), settings, method_keys)
     add_flags(parser.add_argument_group("the data"), settings, data_keys)
+
+
+def _add_draw_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="ROSTER", help=FILE_HELP)
+    schema = Draw.schema()
+    for key in schema["properties"]:
+        if key != "data":
+            add_flags(parser, Draw, [key], required=key in schema["required"])
+    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="A new folder.")
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:

@@ -22,12 +22,16 @@ def write_study_folder(folder: Path) -> None:
     write_example(data, seed=EXAMPLE_SEED)
     with atomic_write(study) as partial:
         shutil.copyfile(Path(__file__).with_name("study_template.yaml"), partial)
-    _keep_out_of_git(folder / ".gitignore")
-    quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
-    print(f"Wrote {study} and {data}. Next: rsiv run {quoted}")
+    keep_out_of_git(folder / ".gitignore")
+    print(f"Wrote {study} and {data}. Next: rsiv run {quoted(folder)}")
 
 
-def _keep_out_of_git(gitignore: Path) -> None:
+def quoted(path: Path) -> str:
+    """For this machine's shell."""
+    return f'"{path}"' if sys.platform == "win32" else shlex.quote(str(path))
+
+
+def keep_out_of_git(gitignore: Path) -> None:
     """The user's own lines stay as they are, in whatever encoding."""
     own = gitignore.read_bytes() if gitignore.exists() else b""
     missing = [line for line in NOT_FOR_GIT if line not in own.splitlines()]

@@ -10,7 +10,7 @@ from rsiv.estimation.complier_weighted import first_stage, line_weights
 from rsiv.estimation.design import make_design
 from rsiv.estimation.itt import WEAK
 from rsiv.estimation.model import Model
-from rsiv.estimation.saturations import offer_count
+from rsiv.estimation.saturations import is_rounded, offer_count
 from rsiv.estimation.shares import complier_share
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
@@ -114,11 +114,11 @@ def _contradicted_design(cells: Cells, model: Model) -> list[Message]:
     if model.design == "bernoulli":
         return _not_bernoulli(saturation, size, offered)
     messages = []
-    if wrong := (offered != offer_count(size, saturation)).sum():
+    if wrong := np.sum(~is_rounded(size, saturation, offered)):
         text = (
             f'The offer counts contradict design="complete": {wrong:,} of '
             f"{counted(len(size), 'group')} at interior saturations do not have "
-            "⌊size × saturation⌋ offers."
+            "size × saturation offers, rounded up or down."
         )
         messages.append(warning("contradicted_design", text))
     if small := too_small_to_vary(cells.saturation, cells.size, model).sum():
@@ -138,8 +138,8 @@ def _not_bernoulli(saturation: Array, size: Array, offered: Array) -> list[Messa
 
     messages = []
     floor = offer_count(size, saturation)
-    ceiling = size - offer_count(size, 1 - saturation)
-    all_rounded = ((offered >= floor) & (offered <= ceiling)).all()
+    ceiling = offer_count(size, saturation, "up")
+    all_rounded = is_rounded(size, saturation, offered).all()
     if all_rounded and np.prod(at_least(floor) - at_least(ceiling + 1)) < IMPLAUSIBLE:
         text = (
             'The offer counts contradict design="bernoulli": every group has size × saturation '

@@ -120,7 +120,7 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
     needed = len(model.functions)
     if model.traits.uses_saturation:
         levels = np.unique(saturation)
-        offers = offer_count(sizes, levels[:, None])  # (levels, sizes)
+        offers = offer_count(sizes, levels[:, None], model.rounding)  # (levels, sizes)
         is_new = np.diff(offers, axis=0, prepend=-1) > 0
         too_small = np.zeros(len(sizes), bool)
         # On each side of the offer that the design itself would identify.
@@ -128,7 +128,7 @@ def too_small_to_vary(saturation: Array, size: Array, model: Model) -> Array:
             if in_design.sum() >= needed:
                 too_small |= (is_new & in_group).sum(axis=0) < needed
         return too_small[size_of_group]
-    offers = offer_count(sizes, interior(saturation)[:, None])
+    offers = offer_count(sizes, interior(saturation)[:, None], model.rounding)
     too_small = (np.diff(offers, axis=0, prepend=0) > 0).sum(axis=0) < needed
     if model.traits.needs_smallest_offer:  # its weight ω is zero without an offer at s₀
         too_small |= offers[0] == 0

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsiv.estimation.cells import OFFER_OF_KIND, TAKEUP_OF_KIND, Cells
-from rsiv.estimation.design import Design, by_size, complete_offer_rate
+from rsiv.estimation.design import Design, by_size
 from rsiv.estimation.inverse import invert
-from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 from rsiv.storage.arrays import Array
 
@@ -35,7 +34,7 @@ def instruments(cells: Cells, design: Design, both_sides: bool = False) -> Array
     inverse_m = by_size(lambda size: design.inverse_m(size, both_sides), cells.size)
     by_offer = []
     for z in (0, 1):
-        rate = complete_offer_rate(cells.size, cells.saturation, z)
+        rate = design.complete_offer_rate(cells.size, cells.saturation, z)
         by_offer.append(np.stack([row[0] + row[1] * rate for row in inverse_m[z]], axis=-2))
     return np.stack([by_offer[z] for z in OFFER_OF_KIND[: len(cells.count)]])
 
@@ -43,7 +42,7 @@ def instruments(cells: Cells, design: Design, both_sides: bool = False) -> Array
 def line_weights(cells: Cells, design: Design) -> dict[str, Array]:
     """The m that picks out each line's people under two-sided take-up, (4, *batch, 1, G)."""
     if design.complete:
-        offer_chance = offer_count(cells.size, cells.saturation) / cells.size
+        offer_chance = design.offer_count(cells.size, cells.saturation) / cells.size
     else:
         offer_chance = np.broadcast_to(cells.saturation, cells.size.shape)
     offer_chance = offer_chance[..., None, :]

@@ -94,6 +94,17 @@ class Contrasts:
         yield from self._against_control(arm)
         yield from self._overall(arm)
 
+    @property
+    def arms(self) -> list[str]:
+        return list(self._means)
+
+    def with_control(self, arm: str) -> list[BySaturation]:
+        """The arm's unoffered and its offered. The control groups stand for its own at 0%."""
+        unoffered, offered = (self._outside_control(arm, side) for side in ELIGIBLE_SIDES)
+        if self.control is not None and self._baseline == 0:
+            unoffered[0.0] = self.control
+        return [unoffered, offered]
+
     def _plain_means(self, arm: str) -> Iterator[Contrast]:
         """μ(side, s)."""
         for name, means in zip(SIDES, self._means[arm], strict=True):

@@ -17,17 +17,26 @@ LEVELS_LISTED = 20  # in an error message
 @dataclass(frozen=True)
 class Design:
     """A group gets one of J saturations. Its people then get offers independently, or with
-    `complete` exactly ⌊ns⌋ of them do. The methods take N group sizes n."""
+    `complete` exactly ns of them do, rounded. The methods take N group sizes n."""
 
     complete: bool
     saturations: Array  # (J,) ascending
     probabilities: Array  # (J,)
+    rounding: str = "down"
+
+    def offer_count(self, size: Array | int, saturation: Array) -> Array:
+        """m, under complete randomization. In the paper it is ⌊ns⌋."""
+        return offer_count(size, saturation, self.rounding)
+
+    def complete_offer_rate(self, size: Array, saturation: Array, z: int) -> Array:
+        """Z̄ = (m − z) / (n − 1). The bounds only bite for an offer z that s rules out."""
+        return np.clip((self.offer_count(size, saturation) - z) / (size - 1), 0, 1)
 
     def offer_chance(self, size: Array, z: int) -> Array:
         """P(Z = z | S = s), (J, N)."""
         saturation = self.saturations[:, None]
         if self.complete:
-            offered = offer_count(size, saturation) / size
+            offered = self.offer_count(size, saturation) / size
         else:
             offered = np.tile(saturation, len(size))
         return offered if z == 1 else 1 - offered
@@ -36,7 +45,7 @@ class Design:
         """r = E[Z̄ | S = s, Z = z], (J, N)."""
         saturation = self.saturations[:, None]
         if self.complete:
-            return complete_offer_rate(size, saturation, z)
+            return self.complete_offer_rate(size, saturation, z)
         return np.tile(saturation, len(size))
 
     def joint_chance(self, size: Array, z: int, both_sides: bool = False) -> Array:
@@ -66,14 +75,6 @@ class Design:
         unusable_size = (singular & has_side).any(axis=1, keepdims=True)
         inverse[singular | unusable_size] = 0
         return np.moveaxis(inverse, 0, -1)
-
-
-def complete_offer_rate(size: Array, saturation: Array, z: int) -> Array:
-    """Z̄ = (⌊ns⌋ − z) / (n − 1) under complete randomization.
-
-    The bounds only bite for an offer z that the saturation rules out.
-    """
-    return np.clip((offer_count(size, saturation) - z) / (size - 1), 0, 1)
 
 
 def make_design(

@@ -1,7 +1,7 @@
 """The choices that define a fit, and how its parts make up the named coefficients."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -44,6 +44,7 @@ class Model(Method):
     """
 
     two_sided: bool = False
+    rounding: str = "down"  # of n·s, under complete randomization
 
     @cached_property
     def functions(self) -> Basis:
@@ -57,7 +58,8 @@ class Model(Method):
 
     def randomization(self, saturation: Array) -> Design:
         with_zero = self.traits.uses_saturation and self.traits.uses_design
-        return make_design(self.design, saturation, self.saturation_probs, with_zero)
+        design = make_design(self.design, saturation, self.saturation_probs, with_zero)
+        return replace(design, rounding=self.rounding)
 
     def equations(self, cells: Cells, share: Array | None = None) -> Equations:
         """Each cell's regressors and instruments. `share` is Ĉ, if an earlier step has it."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
 from rsiv.estimation.design import Design, by_size
-from rsiv.estimation.saturations import offer_count
 from rsiv.estimation.shares import treated_neighbours
 from rsiv.storage.arrays import Array
 
@@ -28,9 +27,9 @@ def small_group_instruments(cells: Cells, design: Design) -> Array:
     for kind, treated in zip(ONE_SIDED_KINDS, treated_neighbours(cells), strict=True):
         z = OFFER_OF_KIND[kind]
         if design.complete:
-            offers = np.maximum(offer_count(size, saturation) - z, 0)
+            offers = np.maximum(design.offer_count(size, saturation) - z, 0)
             rate = offers / (size - 1)
-            reached = any_drawn(offers + 1, treated + 1, offer_count(size, smallest))
+            reached = any_drawn(offers + 1, treated + 1, design.offer_count(size, smallest))
             g = (offers + 1) / (treated + 1) * reached
         else:
             rate = saturation
@@ -45,7 +44,7 @@ def slope_weight(design: Design, compliers: Array, size: int) -> Array:
     """ω: the chance that a complier neighbour would be offered at the smallest saturation."""
     smallest = design.saturations[0]
     if design.complete:
-        return any_drawn(size - 1, compliers, offer_count(size, smallest))
+        return any_drawn(size - 1, compliers, design.offer_count(size, smallest))
     return 1 - (1 - smallest) ** compliers
 
 

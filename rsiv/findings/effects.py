@@ -12,6 +12,7 @@ from rsiv.estimation.critical import critical_value
 from rsiv.storage.arrays import Array
 from rsiv.storage.store import FIRST_PART, StepFiles, Tables
 
+ESTIMATE_COLUMNS = ["estimate", "std_error", "df"]
 FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; NaN if it is strong
 
 

@@ -25,18 +25,25 @@ def method_sentences(facts: FitFacts, label: Label = str, in_full: bool = False)
         sentences.append(f"The control arm is {facts.control_arm}.")
     if facts.pooled_regression:
         sentences.append("Pooled effects come from one regression with a dummy for each.")
-    if facts.subgroup:
-        sentences.append(f"Only the outcomes of people with {facts.subgroup} count.")
-    if facts.weighting in WEIGHTINGS:
-        sentences.append(WEIGHTINGS[facts.weighting])
-    if facts.sampling_weight:
-        sentences.append(f"Weighted by {label(facts.sampling_weight)}.")
+    sentences += weighting_sentences(facts, label)
     terms = _covariates(facts, label, in_full) + _fixed_effects(facts, label, in_full)
     if terms:
         sentences.append(f"Adjusted for {in_a_row(terms)}.")
     if facts.reweighted:
         sentences.append("Outcomes are reweighted for non-response.")
     return [*sentences, _errors(facts, label)]
+
+
+def weighting_sentences(facts: FitFacts, label: Label = str) -> list[str]:
+    """Who counts, and for how much."""
+    sentences = []
+    if facts.subgroup:
+        sentences.append(f"Only the outcomes of people with {facts.subgroup} count.")
+    if facts.weighting in WEIGHTINGS:
+        sentences.append(WEIGHTINGS[facts.weighting])
+    if facts.sampling_weight:
+        sentences.append(f"Weighted by {label(facts.sampling_weight)}.")
+    return sentences
 
 
 def method_in_words(facts: FitFacts, label: Label = str, in_full: bool = False) -> str:

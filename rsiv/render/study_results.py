@@ -18,7 +18,7 @@ from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Look
 from rsiv.storage import store
-from rsiv.wording.messages import Message
+from rsiv.wording.messages import AWAITING_OUTCOMES, Message
 
 Shown = TypeVar("Shown", covariant=True)  # the settings that a table or a figure needs
 Loaded = TypeVar("Loaded")
@@ -27,6 +27,7 @@ STORED_TYPES: dict[str, type] = {
     "data_file": DataFile,
     **dict.fromkeys(("cells", "sample", "treatment_sample"), Sample),
     **dict.fromkeys(("std_errors", "effects", "curves", "itt_tests", "families"), pd.DataFrame),
+    **dict.fromkeys(("bounds", "scale_up_curves"), pd.DataFrame),
 }
 
 
@@ -92,6 +93,9 @@ class StudyResults(Generic[Shown]):
     def main_messages(self) -> list[Message]:
         """Those of the main results, and the warnings on formulas that only others use."""
         messages = self.messages("estimates", "itt")
+        if not self.asked_for("estimates") and not self.asked_for("itt"):
+            sample = self.final_sample
+            messages = [AWAITING_OUTCOMES, *sample.messages, *sample.notes_on_steps()]
         said = {message.text for message in messages}
         return messages + [one for one in self.messages("preparation") if one.text not in said]
 

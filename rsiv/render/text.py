@@ -129,6 +129,11 @@ def number(value: float, digits: int = DIGITS, pattern: str = "{}") -> Markup:
     return numeric_text("" if math.isnan(value) else pattern.format(f"{value:z,.{digits}f}"))
 
 
+def interval(low: float, high: float, digits: int) -> Markup:
+    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
+    return numeric_text("" if math.isnan(low) else f"[{low:,.{digits}f}, {high:,.{digits}f}]")
+
+
 def numeric_text(text: str) -> Markup:
     """Text made of numbers, whose hyphens are minus signs."""
     in_html = html.escape(text).replace("-", "−")

@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rsiv.errors import RsivError
 from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, Cells
 from rsiv.estimation.conditions import Layout
 from rsiv.storage.arrays import Array
 from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
 from rsiv.wording.messages import Message, note
-from rsiv.wording.phrases import counted
+from rsiv.wording.phrases import counted, suggest
 
 FEWEST_STRATA = 12  # to be the default clusters
 SMALL_STRATUM = 10  # groups
@@ -194,6 +195,22 @@ class Sample:
     def clusters_in_words(self) -> str:
         column = self.cluster_column or "group"
         return f"stratum, {column}" if self.clustered_by == "strata" else column
+
+    def arm_named(self, wanted: str | float | None, origin: str) -> str | None:
+        """The name of the control arm, which the user may give by its code."""
+        if wanted is None:
+            return None
+        if self.table.arm is None or self.table.arm_code is None:
+            raise RsivError("`control_arm` needs `arm`, the column of each group's treatment.")
+        names = dict(zip(self.table.arm_code, self.table.arm, strict=True))
+        names |= {name: name for name in names.values()}
+        for spelling in (str(wanted), str(wanted).removesuffix(".0")):
+            if spelling in names:
+                return str(names[spelling])
+        raise RsivError(
+            f"{origin}: column {self.names['arm']!r} has no arm {spelling!r}. "
+            f"{suggest(spelling, names)}"
+        )
 
     def layout(self) -> Layout:
         """Of a regression on every arm and saturation."""

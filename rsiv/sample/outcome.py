@@ -193,6 +193,10 @@ class Outcome:
                 "missing": is_member & ~has_outcome,
                 "unusable": ~usable,
             }
+            if name := self._options.sampling_weight:
+                lost = exceptions["missing"]
+                self._accumulate("lost_weight", batch.group[lost], batch.kind[lost], weight[lost])
+                exceptions["unsampled"] = lost & np.isnan(batch.values[Variable(name, "number")])
             for name, among in exceptions.items():
                 self._accumulate(name, batch.group[among], batch.kind[among], 1.0)
         self._add_pairs(rows)
@@ -301,6 +305,8 @@ class Outcome:
             rows=rows,
             members=rows - total("outside"),
             missing=total("missing"),
+            unsampled=total("unsampled"),
+            lost_weight=total("lost_weight" if options.sampling_weight else "missing"),
             observed=observed,
             weight=total("weight") if options.sampling_weight else observed,
             total=total("total"),

@@ -71,8 +71,10 @@ class PeopleStream:
         one_sided: bool = False,
         sheet: Sheet | None = None,
         not_waves: Sequence[str] = (),
+        notes: Sequence[Message] = (),
     ) -> None:
-        """With `one_sided`, take-up without an offer is refused."""
+        """With `one_sided`, take-up without an offer is refused. The groups carry the `notes`."""
+        self._notes = notes
         self._origin = source.origin
         names = [name for variable in variables for name in variable.columns]
         with naming_file(source.origin):
@@ -98,7 +100,7 @@ class PeopleStream:
             self._repeats.check()
             groups = table.finish(self._rows.finish())
         panel = self._repeats.warnings(groups.whole.rows.T, groups.whole.table.saturation)
-        self._groups = replace(groups, messages=groups.messages + panel)
+        self._groups = replace(groups, messages=[*groups.messages, *panel, *self._notes])
 
     @property
     def groups(self) -> Sample:

@@ -13,8 +13,6 @@ from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
 from rsiv.wording.messages import Message, note, warnings_in
 from rsiv.wording.phrases import counted
 
-ARRAYS = ("rows", "members", "missing", "observed", "weight", "total", "explained")
-
 
 @dataclass(frozen=True)
 class SumsFacts(Regressors):
@@ -34,12 +32,27 @@ class Sums:
     rows: Array  # people in the file
     members: Array  # those in the subgroup
     missing: Array  # members without an outcome
+    unsampled: Array  # those among them whose weight is blank, and who were thus never lost
+    lost_weight: Array  # the weights of the others
     observed: Array  # members with an outcome, every covariate and a weight above zero
     weight: Array  # their weights
     total: Array  # their weighted outcomes, less the offset
     facts: SumsFacts
     messages: list[Message]
     explained: Array | None = None  # their weighted X′λ̂
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether nobody has the outcome, as before the survey."""
+        return np.array_equal(self.missing, self.members) and bool(self.members.any())
+
+    @property
+    def lost(self) -> Array:
+        return self.missing - self.unsampled
+
+    @property
+    def sampled(self) -> Array:
+        return self.members - self.unsampled
 
     def cells(self, sample: Sample, two_sided: bool = False) -> Cells:
         """The sample's head counts, with these sums net of X′λ̂."""
@@ -93,8 +106,8 @@ class Sums:
             "group": np.tile(self.group, len(kinds)),
             "kind": np.repeat(np.array(ALL_KINDS, object)[kinds], len(self.group)),
         }
-        for name in ARRAYS:
-            if (values := getattr(self, name)) is not None:
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray) and name != "group":
                 table[name] = values[kinds].ravel()
         return {
             FIRST_PART: table,
@@ -108,7 +121,7 @@ class Sums:
         kinds = [ALL_KINDS.index(kind) for kind in table["kind"].unique().to_pylist()]
         groups = len(table) // len(kinds)
         arrays = {}
-        for name in set(ARRAYS) & set(table.column_names):
+        for name in set(table.column_names) - {"group", "kind"}:
             arrays[name] = np.zeros((len(ALL_KINDS), groups))
             arrays[name][kinds] = table[name].to_numpy().reshape(len(kinds), groups)
         return cls(

@@ -64,17 +64,9 @@ class Variable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Roles(Settings):
+class Grouped(Settings):
     data: Any = option("The data file, relative to the study's folder.", TEXT, MISSING)
     group: str = option("Column of the group's id.", TEXT, MISSING)
-    saturation: str = option("Column of the group's assigned share of offers.", TEXT, MISSING)
-    offer: str = option("Column of the offer.", TEXT, MISSING)
-    takeup: str | None = option("Column of take-up.", TEXT)
-
-    @property
-    def roles(self) -> dict[str, str]:
-        named = {"group": self.group, "saturation": self.saturation, "offer": self.offer}
-        return named if self.takeup is None else {**named, "takeup": self.takeup}
 
     @property
     def origin(self) -> str:
@@ -84,6 +76,18 @@ class Roles(Settings):
     @property
     def is_file(self) -> bool:
         return isinstance(self.data, str | PathLike)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roles(Grouped):
+    saturation: str = option("Column of the group's assigned share of offers.", TEXT, MISSING)
+    offer: str = option("Column of the offer.", TEXT, MISSING)
+    takeup: str | None = option("Column of take-up.", TEXT)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        named = {"group": self.group, "saturation": self.saturation, "offer": self.offer}
+        return named if self.takeup is None else {**named, "takeup": self.takeup}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -111,7 +111,7 @@ def _mentions(study: Study, entries: Sequence[Entry]) -> Iterator[Mention]:
 
 
 def _default_balance(study: Study) -> list[str]:
-    """Those that only an outcome under `per_outcome` brings. The others have their own places."""
+    """Those that no plain outcome brings. The others have their own places."""
     named = [
         name for outcome in study.plain_outcomes for name in study.sample.covariates_of(outcome)
     ]

@@ -116,6 +116,18 @@ class IttMethod(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Redraws(Seeded):
+    randomization_draws: int = option(
+        "Redraws of the experiment, like 1999, for randomization p-values.", integer_from(0), 0
+    )
+    design: str | None = option(
+        "How to redraw the offers: person by person, or a fixed number in each group. Default: as "
+        "their counts show.",
+        {"enum": ["bernoulli", "complete"]},
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class IorOptions(Seeded, Selection, Source):
     """Of rsiv.ior_test."""
 
@@ -152,7 +164,7 @@ class IttRegression(IttMethod, OutcomeOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttOptions(Level, IttRegression, Seeded):
+class IttOptions(Level, Redraws, IttRegression):
     """Of rsiv.itt."""
 
 

@@ -1,11 +1,11 @@
-"""Options of made-up experiments: those that are planned, and those that are simulated."""
+"""Options of experiments that have yet to be run: planned, drawn or simulated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.settings.data import Source
+from rsiv.settings.data import NAMES, Adjustment, Grouped, Source
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -32,6 +32,8 @@ PILOT_KEYS = (
     "offer",
     "takeup",
     "person",
+    "strata",
+    "adjust",
     "keep",
     "derived",
     "saturation_codes",
@@ -56,6 +58,7 @@ class Pilot(Source):
     outcome: str | None = option("Column of the outcome.", TEXT)
     saturation: str = option("Column of the saturation.", TEXT, "")
     offer: str = option("Column of the offer.", TEXT, "")
+    adjust: str | Sequence[str] = option("Covariates of the outcome.", NAMES, ())
 
     @classmethod
     def named_by(cls, given: Mapping[str, Any]) -> "Pilot":
@@ -67,6 +70,10 @@ class Pilot(Source):
             raise RsivError(f"pilot: {error}") from None
         if pilot.takeup and not pilot.offer:
             raise RsivError("pilot: `takeup` needs `offer`, as take-up is that of the offered.")
+        if (pilot.adjust or pilot.strata) and not pilot.outcome:
+            raise RsivError("pilot: `adjust` and `strata` need the `outcome` that they explain.")
+        if pilot.outcome:
+            Adjustment.of(pilot).check_against([pilot.outcome], [pilot.outcome])
         return pilot
 
 
@@ -97,11 +104,13 @@ class Plan(Seeded, Level, Estimation):
     icc: float = option("Correlation of the outcome within a group.", SHARE, Unstated(0))
     attrition: float = option("Share of people whose outcome will be missing.", PART, 0.0)
     explained_within: float = option(
-        "Share of the variance within groups that covariates explain.", PART, 0.0
+        "Share of the variance within groups that covariates explain.", PART, Unstated(0)
     )
-    explained_between: float = option("The same for the variance between groups.", PART, 0.0)
+    explained_between: float = option(
+        "The same for the variance between groups.", PART, Unstated(0)
+    )
     pilot: Mapping[str, Any] | None = option(
-        "A pilot or baseline file that gives sizes, variance, icc and take-up, like "
+        "A pilot or baseline file that gives sizes, variances and take-up, like "
         "{data: baseline.dta, group: village, outcome: income}.",
         {"type": "object"},
     )
@@ -143,6 +152,37 @@ class Plan(Seeded, Level, Estimation):
     def pilot_files(self) -> list[str]:
         pilots = [plan.pilot for plan in self.candidates().values() if plan.pilot is not None]
         return sorted({str(Pilot.named_by(pilot).data) for pilot in pilots})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draw(Grouped):
+    """Of rsiv.assign."""
+
+    person: str | Sequence[str] = option(
+        "Columns that identify a person within a group.", one_or_more(TEXT, unique=True), MISSING
+    )
+    saturations: Sequence[float] = option("The saturations, as shares.", SHARES, MISSING)
+    seed: int = option("Any whole number, chosen beforehand.", integer_from(0), MISSING)
+    shares: Sequence[float] | None = option(
+        "Relative number of groups at each saturation. Default: equal.", list_of(POSITIVE)
+    )
+    strata: str | None = option("Column of the blocks within which to draw saturations.", TEXT)
+    arms: Sequence[str | int] = option(
+        "Treatments, which share each saturation above 0% equally.",
+        list_of({"type": ["string", "integer"], "minLength": 1}, 2, unique=True),
+        (),
+    )
+    design: str = choice(
+        "A fixed number of offers in each group, or offers drawn person by person.",
+        "complete",
+        "bernoulli",
+    )
+    encoding: str | None = option("Encoding of a text file, like cp1250.", TEXT)
+    sheet: str | None = option("The Excel sheet, or the data frame in an R file.", TEXT)
+
+    @property
+    def added_columns(self) -> list[str]:
+        return ["saturation", "arm", "offer"] if self.arms else ["saturation", "offer"]
 
 
 @dataclass(frozen=True, kw_only=True)

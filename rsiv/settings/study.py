@@ -1,14 +1,14 @@
 """A study file: the options of an analysis, and those of its report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, Self
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import resolve
 from rsiv.reading.spelling import on_one_line
-from rsiv.settings.data import Adjustment, Selection, Source, Variable, listed
+from rsiv.settings.data import NAMES, Adjustment, Selection, Source, Variable, listed
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -19,7 +19,6 @@ from rsiv.settings.declare import (
     integer_from,
     list_of,
     map_to,
-    one_or_more,
     option,
     validate,
 )
@@ -33,13 +32,15 @@ from rsiv.settings.method import (
     Level,
     Method,
     OutcomeOptions,
+    Redraws,
     Regressions,
 )
 from rsiv.wording.phrases import suggest
 
 WORDS = {"type": "string"}
 COLUMN_LIST = list_of(WORDS, unique=True)
-SAME_IN_SPECIFICATIONS = {"data", "outcome", "sheet", "encoding", "level"}
+SCALE_UP_SHARES = (0.25, 0.5, 0.75, 1)
+SAME_IN_SPECIFICATIONS = {"data", "outcome", "sheet", "encoding", "level", "randomization_draws"}
 # A column of a table, and a correction for many outcomes, must mean one thing in every row.
 SAME_FOR_OUTCOMES = {
     "group",
@@ -97,7 +98,7 @@ class Contents(Settings):
     """What a study reports."""
 
     format: int | None = option("Version of the study file's format.", {"const": 1})
-    outcome: Sequence[str] = option("Outcomes.", one_or_more(TEXT, unique=True), MISSING)
+    outcome: Sequence[str] = option("Outcomes. Before the survey, leave it out.", NAMES, ())
     analyses: Sequence[str] = option(
         "What to estimate.", list_of({"enum": ["rsiv", "itt"]}, 1), ("rsiv", "itt")
     )
@@ -109,6 +110,10 @@ class Contents(Settings):
     )
     by: Sequence[str] = option(
         "Baseline columns by whose categories to give effects.", COLUMN_LIST, ()
+    )
+    scale_up: Sequence[float] | bool | None = option(
+        "The shares at which to tabulate the scale-up curve, or false for none.",
+        list_of(SHARE, 1, unique=True) | {"type": ["boolean", "array"]},
     )
     families: Mapping[str, Sequence[str]] | None = option(
         "Outcomes that are tested together, by name. Default: all.", map_to(list_of(TEXT, 1, True))
@@ -128,6 +133,7 @@ class Contents(Settings):
 
 PARTS: dict[str, type[Settings]] = {
     "sample": Sampling,
+    "redraws": Redraws,  # before the method, whose `design` has a default
     "method": Comparisons,
     "itt": IttMethod,
     "tabulation": Tabulation,
@@ -139,6 +145,7 @@ PARTS: dict[str, type[Settings]] = {
 class Study(Contents):
     # The other options, by the part of the work that they are for. A study file has them flat.
     sample: Sampling
+    redraws: Redraws
     method: Comparisons
     itt: IttMethod
     tabulation: Tabulation
@@ -163,7 +170,21 @@ class Study(Contents):
 
         contents = share_of(Contents)
         parts = {name: share_of(kind) for name, kind in PARTS.items()}
-        return cls.of(contents, outcome=listed(contents.outcome), **parts)
+        study = cls.of(contents, outcome=listed(contents.outcome), **parts)
+        return study if study.outcome else study.before_outcomes()
+
+    def before_outcomes(self) -> Self:
+        """With only what describes the sample."""
+        return replace(
+            self,
+            outcome=[],
+            analyses=(),
+            balance=self.balance if self.balance is not None or not self.outcome else self.baseline,
+            by=(),
+            families=None,
+            specifications=None,
+            per_outcome=None,
+        )
 
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self.options.items() if value not in (None, ())}
@@ -181,6 +202,10 @@ class Study(Contents):
     @property
     def wants_treatment(self) -> bool:
         return "rsiv" in self.analyses
+
+    @property
+    def wants_redraws(self) -> bool:
+        return self.wants_itt and self.redraws.randomization_draws > 0
 
     @cached_property
     def outcomes(self) -> dict[str, str]:
@@ -202,6 +227,8 @@ class Study(Contents):
             if not {"adjust", "derived"} & self.changes_for(outcome).keys()
         ]
         names = [name for outcome in outcomes for name in self.sample.covariates_of(outcome)]
+        if not self.outcome:
+            names = [name for name in listed(self.sample.adjust) if "{outcome}" not in name]
         moved = [*self.outcome, *self.sample.roles.values()]
         return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
 
@@ -256,6 +283,7 @@ class Study(Contents):
                 changes[key] = getattr(self.sample, key) | changes[key]
         shared = self.given()
         del shared["analyses"]
+        shared["design"] = self.redraws.design  # none, unless it was stated
         merged = {key: value for key, value in (shared | changes).items() if value is not None}
         changed = replace(Study.checked(merged, origin), analyses=self.analyses)
         if also_keep is None:

@@ -44,6 +44,7 @@ class Cleaning:
     place: Place  # the first that needs it
     source: Source
     variables: list[Variable]
+    outcomes: list[Variable]
     one_sided: bool  # whether take-up without an offer is refused
 
 
@@ -117,6 +118,7 @@ def cleanings(study: Study) -> list[Cleaning]:
                 variant(study, *place).sample, **variant(study, *place).used_by(needed)
             ),
             variables=list(dict.fromkeys(needed)),
+            outcomes=[one for one in dict.fromkeys(needed) if one.name in study.outcome],
             # A specification that needs it is left out.
             one_sided=one_sided and place.specification == MAIN,
         )

@@ -1,6 +1,6 @@
 """A plan's assumptions, from a pilot experiment or a baseline survey."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +13,20 @@ from rsiv.reading.formula import resolve
 from rsiv.sample.columns import ColumnReader
 from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
-from rsiv.settings.data import Source, Variable
+from rsiv.settings.data import Source, Variable, listed
 from rsiv.settings.planning import Pilot
+from rsiv.simulation.pilot_variance import (
+    GROUP_AND_OFFER,
+    PilotRows,
+    components,
+    explained_shares,
+    sums_by_offer,
+)
 from rsiv.wording.messages import Message, note, warning, with_prefix
 from rsiv.wording.phrases import counted
 
 NONE = "(not assigned)"  # a column of zeros, for the saturation and the offer of a baseline
 SMALL_PILOT = 20
-GROUP_AND_OFFER = ["group", "saturation", "offer"]
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,14 @@ class Assumptions:
         return f"{taken} Stated options replace its {unused}." if unused else taken
 
 
-def read_pilot(pilot: Pilot) -> Assumptions:
+def read_pilot(pilot: Pilot, for_treatment: bool) -> Assumptions:
     messages: list[Message] = []
     with naming_file(pilot.origin):
-        sums = _sums(pilot, messages)
+        adjusts = bool(pilot.adjust or pilot.strata)
+        batches = (
+            list(_read(pilot, messages)) if adjusts else []
+        )  # only a regression holds the rows
+        sums = sums_by_offer(batch.people for batch in batches or _read(pilot, messages))
         size = sums.groupby("group")["people"].sum()
         if singles := (size < 2).sum():
             messages.append(
@@ -60,6 +70,8 @@ def read_pilot(pilot: Pilot) -> Assumptions:
         values: dict[str, Any] = {"group_size": sorted(size.tolist())}
         if pilot.outcome:
             values |= _of_outcome(sums, pilot.outcome, messages)
+        if adjusts:
+            values |= explained_shares(batches, str(pilot.outcome), for_treatment, messages)
         if pilot.takeup:
             values |= _of_takeup(sums, pilot.takeup, messages)
     if len(size) < SMALL_PILOT:
@@ -70,7 +82,7 @@ def read_pilot(pilot: Pilot) -> Assumptions:
 
 
 def _of_outcome(sums: pd.DataFrame, outcome: str, messages: list[Message]) -> dict[str, float]:
-    between, within = _components(sums[sums["seen"] > 0], outcome)
+    between, within = components(sums[sums["seen"] > 0], outcome)
     if not between + within > 0:
         raise RsivError(f"the outcome {outcome!r} does not vary.")
     if missing := sums["people"].sum() - sums["seen"].sum():
@@ -86,7 +98,7 @@ def _of_takeup(sums: pd.DataFrame, takeup: str, messages: list[Message]) -> dict
     offered = sums[sums["offer"] == 1]
     takers = offered["takers"]
     as_outcome = offered.assign(saturation=0, seen=offered["people"], sum=takers, squares=takers)
-    between, _ = _components(as_outcome, takeup)
+    between, _ = components(as_outcome, takeup)
     mean = float(takers.sum() / offered["people"].sum())
     if unoffered := sums["takers"].sum() - takers.sum():
         text = (
@@ -98,64 +110,36 @@ def _of_takeup(sums: pd.DataFrame, takeup: str, messages: list[Message]) -> dict
     return {"takeup": mean, "takeup_sd": min(between, 0.98 * mean * (1 - mean)) ** 0.5}
 
 
-def _sums(pilot: Pilot, messages: list[Message]) -> pd.DataFrame:
-    """Counts and sums by group and offer. A pilot's saturations are only labels, so its rows are
-    checked as a study's are, but not its groups."""
+def _read(pilot: Pilot, messages: list[Message]) -> Iterator[PilotRows]:
+    """A pilot's saturations are only labels, so its rows are checked as a study's are, but not its
+    groups."""
     derived = {NONE: "0", **(pilot.derived or {})}
     source = Source.of(
         pilot, saturation=pilot.saturation or NONE, offer=pilot.offer or NONE, derived=derived
     )
     outcomes = [pilot.outcome] if pilot.outcome else []
-    hint = resolve([*source.columns, *outcomes], derived)[0]
-    variables = [Variable(name, "number") for name in outcomes]
+    regressors = [Variable(name, "either") for name in listed(pilot.adjust)]
+    regressors += [Variable(pilot.strata, "category")] if pilot.strata else []
+    variables = [*(Variable(name, "number") for name in outcomes), *regressors]
+    hint = resolve([*source.columns, *(one.name for one in variables)], derived)[0]
     sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
     reader = RowReader(sheet, source, variables)
-    outcome = ColumnReader(reader, variables[0]) if variables else None
+    columns = [ColumnReader(reader, variable) for variable in variables]
     repeats = Repeats(reader, outcomes)
-    parts = []
+    counts = []
     offset = np.nan  # squares about a far origin would lose their digits
     for rows in reader:
         repeats.add(rows)
-        y = outcome.read(rows) if outcome else np.full(len(rows.group), np.nan)
-        seen = np.isfinite(y)
-        if np.isnan(offset) and seen.any():
-            offset = y[seen][0]
-        y = np.where(seen, y - offset, 0)
-        columns = {key: getattr(rows, key) for key in GROUP_AND_OFFER}
-        columns |= {
-            "takers": rows.takeup.astype(int),
-            "people": 1,
-            "seen": seen,
-            "sum": y,
-            "squares": y**2,
-        }
-        parts.append(pd.DataFrame(columns).groupby(GROUP_AND_OFFER).sum())
+        values = [column.read(rows) for column in columns]
+        y = values.pop(0) if outcomes else np.full(len(rows.group), np.nan)
+        if np.isnan(offset) and np.isfinite(y).any():
+            offset = y[np.isfinite(y)][0]
+        people = pd.DataFrame({key: getattr(rows, key) for key in GROUP_AND_OFFER})
+        counts.append(people.value_counts())
+        yield PilotRows(people.assign(takers=rows.takeup.astype(int), y=y - offset), values)
     repeats.check()
     messages += reader.finish()
-    if outcome:
-        messages += outcome.finish().messages
-    sums = pd.concat(parts).groupby(GROUP_AND_OFFER).sum().reset_index()
-    counts = sums.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
-    messages += repeats.warnings(counts, sums["saturation"].to_numpy())
-    return sums
-
-
-def _components(sums: pd.DataFrame, column: str) -> tuple[float, float]:
-    """Variance between and within groups, by the analysis of variance for unequal sizes, net of
-    the mean at each saturation and offer. For a 0/1 column, the first is net of binomial noise."""
-    seen = sums["seen"]
-    total = sums["sum"]
-    means = sums.groupby(["saturation", "offer"])[["sum", "seen"]].transform("sum")
-    sums = sums.assign(residual=total - seen * means["sum"] / means["seen"])
-    groups = sums.groupby(["saturation", "group"])[["seen", "residual"]].sum()
-    size = groups["seen"]
-    by_saturation = size.groupby("saturation")
-    if len(groups) <= by_saturation.ngroups or seen.sum() <= len(sums):
-        raise RsivError(
-            f"column {column!r} has too few values to tell what varies between groups from what "
-            "varies within them."
-        )
-    within = max((sums["squares"] - total**2 / seen).sum(), 0) / (seen.sum() - len(sums))
-    excess = (groups["residual"] ** 2 / size).sum() - within * (len(groups) - by_saturation.ngroups)
-    between = max(excess, 0) / (size - size**2 / by_saturation.transform("sum")).sum()
-    return float(between), float(within)
+    messages += [message for column in columns for message in column.finish().messages]
+    people = pd.concat(counts).rename("people").reset_index()
+    by_offer = people.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
+    messages += repeats.warnings(by_offer, people["saturation"].to_numpy())

@@ -100,9 +100,10 @@ def _forecasts(name: str, candidate: Plan, pilots: Pilots, several: bool) -> For
     notes = []
     warnings = []
     if candidate.pilot is not None:
-        key = (id(candidate.pilot.get("data")), repr({**candidate.pilot, "data": None}))
+        for_treatment = candidate.estimator != "itt"
+        key = (id(candidate.pilot.get("data")), repr({**candidate.pilot, "data": for_treatment}))
         if key not in pilots:
-            pilots[key] = read_pilot(Pilot.named_by(candidate.pilot))
+            pilots[key] = read_pilot(Pilot.named_by(candidate.pilot), for_treatment)
         pilot = pilots[key]
         notes += [pilot.what_is_taken(given), *map(str, notes_in(pilot.messages))]
         warnings += warnings_in(pilot.messages)

@@ -23,7 +23,7 @@ from rsiv.storage.files import atomic_write, signature
 
 FORMAT = 1
 FIRST_PART = ""  # the part that has the plain name
-LEFT_OUT = "left_out"  # the only column of a table that could not be made
+LEFT_OUT = "left_out"  # the first column of a table that could not be made
 CACHE_BYTES = 24 << 20
 Record = TypeVar("Record")
 Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
@@ -74,9 +74,9 @@ class StepFiles:
         return self.read().schema if self.is_small else pq.read_schema(self.path)
 
     def left_out(self) -> LeftOut | None:
-        if self.schema().names != [LEFT_OUT]:
+        if self.schema().names != [LEFT_OUT, "is_pending"]:
             return None
-        return LeftOut(self.read()[LEFT_OUT][0].as_py())
+        return LeftOut(*self.read().to_pylist()[0].values())
 
 
 def as_columns(kind: Any, records: Sequence[Any]) -> dict[str, list[Any]]:
@@ -105,7 +105,7 @@ def save(value: Any, paths: Sequence[Path | str], synthetic: bool) -> None:
             result.to_parquet(partial, index=False)
     elif isinstance(value, LeftOut):
         for path in paths:
-            _write({LEFT_OUT: [value.reason]}, Path(path), attrs)
+            _write({LEFT_OUT: [value.reason], "is_pending": [value.is_pending]}, Path(path), attrs)
     else:
         save_tables(value.tables(), files, attrs)
 

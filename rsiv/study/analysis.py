@@ -6,11 +6,11 @@ from rsiv.errors import LeftOut, attempt, required
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.outcome import Category
-from rsiv.sample.people import People
+from rsiv.sample.people import People, PeopleStream
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
-from rsiv.settings.method import Method, Regressions
+from rsiv.settings.method import Method, OutcomeOptions, Regressions
 from rsiv.study.itt_result import IttEffects
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
@@ -21,6 +21,11 @@ from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare
 class Analysis:
     treatment: TreatmentFit | LeftOut
     itt: IttEffects | LeftOut
+
+
+def people_for(options: OutcomeOptions, one_sided: bool = False) -> PeopleStream:
+    options.check_against([options.outcome], [options.outcome])
+    return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
 
 
 def analyse(

@@ -86,10 +86,10 @@ def check_attrition(
     for outcome, place in zip(sums, sample_of, strict=True):
         sample = samples[place]
         name = outcome.facts.outcome
-        missing = sample.select(outcome.missing)
-        if missing.any():
-            members = sample.select(outcome.members)
-            tests.append(compare_conditions(sample, name, name, members, missing, seed))
+        lost = sample.select(outcome.lost)
+        if lost.any() and not outcome.is_blank:
+            sampled = sample.select(outcome.sampled)
+            tests.append(compare_conditions(sample, name, name, sampled, lost, seed))
             tested.append(sample)
     first = (tested or samples)[0]
     findings = joined(first, tests)

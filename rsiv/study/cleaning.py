@@ -15,6 +15,7 @@ from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, 
 from rsiv.findings.findings import Findings
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import (
+    RawTable,
     naming_file,
     open_sheet,
     parsed_once,
@@ -28,13 +29,13 @@ from rsiv.sample.panel import candidates
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.preparation import Prepared
 from rsiv.sample.stored_people import StoredPeople, store_people
-from rsiv.settings.data import Variable
+from rsiv.settings.data import Source, Variable
 from rsiv.settings.mentions import Mention
 from rsiv.settings.variants import Cleaning, Place
 from rsiv.storage import store
 from rsiv.storage.files import atomic_write, sha256_of
 from rsiv.study.mistakes import first_rows, mistakes_in
-from rsiv.wording.messages import Message
+from rsiv.wording.messages import AWAITING_TAKEUP, Message
 
 SMALL_FILE_BYTES = 50e6  # for a second look, keeping its columns is quicker than parsing again
 CHECKSUM = "source_sha256.txt"
@@ -76,11 +77,14 @@ def clean(
                 names = [name for mention in mentions for name in mention.raw_names]
                 positions = [*positions_of(sheet, names).values(), *candidates(sheet)]
                 sheet = parsed_once(sheet, positions, personal)
+            lacks_takeup = not mistakes and _lacks_takeup(source, sheet, first)
             del first
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
         streams = {
-            cleaning.place: _store(cleaning, sheet, partial / cleaning.place.people_file)
+            cleaning.place: _store(
+                cleaning, sheet, partial / cleaning.place.people_file, lacks_takeup
+            )
             for cleaning in cleanings
         }
         (partial / CHECKSUM).write_text(sha256_of(raw))
@@ -92,21 +96,15 @@ def _needs_passes(
 ) -> bool:
     """Text that starts blank is read ahead, to see whether it holds words or numbers."""
     source = cleanings[0].source
-    reader = ValueReader(None, False, source.codes_of_all)
-
-    def is_blank(cells: pa.Array) -> bool:
-        text = reader.text(pc.unique(cells))
-        return bool(text.null_count == len(text))
-
-    # The first cell settles it for most columns.
-    texts = filter(is_text, first)
-    starts_blank = any(is_blank(column[:1]) and is_blank(column) for column in texts)
+    starts_blank = any(_is_blank(column, source) for column in filter(is_text, first))
     summarises = any(needs_passes(mention.formula) for mention in mentions)
     return len(cleanings) > 1 or source.saturation_from_group or starts_blank or summarises
 
 
-def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> PeopleStream | None:
+def _store(cleaning: Cleaning, sheet: Sheet, path: Path, lacks_takeup: bool) -> PeopleStream | None:
     try:
+        if lacks_takeup and (people := _store_without_takeup(cleaning, sheet, path)):
+            return people
         people = PeopleStream(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
         store_people(people, cleaning.variables, path)
     except RsivError as error:
@@ -115,6 +113,34 @@ def _store(cleaning: Cleaning, sheet: Sheet, path: Path) -> PeopleStream | None:
         store.save(LeftOut(str(error)), [path], synthetic=False)
         return None
     return people
+
+
+def _lacks_takeup(source: Source, sheet: Sheet, first: Mapping[str, pa.Array]) -> bool:
+    """Whether a column that take-up rests on is wholly blank."""
+    for name in resolve([source.takeup] if source.takeup else [], source.derived or {})[0]:
+        if name in first and _is_blank(first[name], source):
+            table = RawTable(sheet, [source.group], [name], source.encoding)
+            if all(_is_blank(batch[name], source) for batch in table):
+                return True
+    return False
+
+
+def _is_blank(cells: pa.Array, source: Source) -> bool:
+    reader = ValueReader(None, False, source.codes_of_all)
+    if len(cells) > 1 and not _is_blank(cells[:1], source):  # which settles it for most columns
+        return False
+    text = reader.text(pc.unique(cells))
+    return bool(text.null_count == len(text))
+
+
+def _store_without_takeup(cleaning: Cleaning, sheet: Sheet, path: Path) -> PeopleStream | None:
+    """None if an outcome has a value: take-up may be blank only before the survey."""
+    source = replace(cleaning.source, takeup=None)
+    people = PeopleStream(source, cleaning.variables, sheet=sheet, notes=[AWAITING_TAKEUP])
+    store_people(people, cleaning.variables, path)
+    batches = StoredPeople(path).batches(cleaning.outcomes)
+    has_outcome = any(np.isfinite(y).any() for batch in batches for y in batch.values.values())
+    return None if has_outcome else people
 
 
 def _preparation(streams: Mapping[Place, PeopleStream]) -> Findings[None]:

@@ -2,7 +2,13 @@
 
 from rsiv.errors import LeftOut
 from rsiv.findings.findings import Findings
-from rsiv.render.figures.study import Overview, design_figures, outcome_figures, overview_figures
+from rsiv.render.figures.study import (
+    Overview,
+    design_figures,
+    outcome_figures,
+    overview_figures,
+    scale_up_figures,
+)
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
@@ -31,6 +37,11 @@ def draw_outcome(
 def draw_design(figures: str, look: Look, **stored: str) -> None:
     results = StudyResults.load(stored, look, look)
     write_figures(design_figures(results), figures, results.stamp)
+
+
+def draw_scale_up(figures: str, look: Look, outcome: list[str], **stored: str) -> None:
+    results = StudyResults.load(stored, Overview.of(look, outcome=outcome), look)
+    write_figures(scale_up_figures(results), figures, results.stamp)
 
 
 def draw_overview(

@@ -7,10 +7,16 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from rsiv.errors import LeftOut, NotIdentifiedError
-from rsiv.findings.effects import with_intervals, with_key_columns
+from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
-from rsiv.study.itt_result import IttEffects, tests_table
+from rsiv.study.itt_result import (
+    BOUNDS_COLUMNS,
+    IttEffects,
+    bounds_table,
+    tests_table,
+    with_randomization_pvalues,
+)
 from rsiv.study.published import (
     Reported,
     effects_attrs,
@@ -18,7 +24,7 @@ from rsiv.study.published import (
     with_attrs,
     with_specifications_attrs,
 )
-from rsiv.wording.messages import Message
+from rsiv.wording.messages import AWAITING_OUTCOMES, Message
 
 
 @dataclass(frozen=True)
@@ -26,10 +32,14 @@ class IttTables:
     findings: Findings[FitFacts]
     itt: pd.DataFrame
     itt_tests: pd.DataFrame
+    bounds: pd.DataFrame
 
 
 def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> list[Message]:
-    """An outcome that cannot be estimated is left out, unless none can."""
+    """An outcome that cannot be estimated is left out, unless none can. A study whose outcomes are
+    all blank has only to wait for them."""
+    if all(isinstance(result, LeftOut) and result.is_pending for result in results):
+        return [AWAITING_OUTCOMES]
     reasons = {
         outcome: result.reason
         for outcome, result in zip(outcomes, results, strict=True)
@@ -48,7 +58,12 @@ def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> 
     ]
 
 
-def with_outcome_column(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def with_outcome_column(
+    tables: Mapping[str, pd.DataFrame], columns: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Without any table, it has these `columns` and no rows."""
+    if not tables:
+        return pd.DataFrame(columns=["outcome", *columns])
     return with_key_columns(tables, ["outcome"])
 
 
@@ -73,22 +88,33 @@ def in_order(messages: Sequence[Message]) -> list[Message]:
 
 
 def gather_itt(
-    results: Sequence[IttEffects | LeftOut], outcomes: Sequence[str], level: float
+    results: Sequence[IttEffects | LeftOut],
+    outcomes: Sequence[str],
+    level: float,
+    redrawn: Sequence[Findings[None]] = (),
 ) -> IttTables:
     """Intervals are added here, so that a change of level repeats no fit."""
     messages = omissions(results, outcomes, "intent-to-treat effects")
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
     messages += of_outcomes({outcome: result.messages for outcome, result in fitted.items()})
     effects = with_outcome_column(
-        {outcome: result.effects.table for outcome, result in fitted.items()}
+        {outcome: result.effects.table for outcome, result in fitted.items()},
+        ["effect", *ESTIMATE_COLUMNS],
     )
     tests = with_outcome_column(
         {outcome: tests_table(result.tests) for outcome, result in fitted.items()}
     )
+    bounds = with_outcome_column(
+        {outcome: bounds_table(one.bounds, level) for outcome, one in fitted.items() if one.bounds},
+        BOUNDS_COLUMNS,
+    )
+    if redrawn:
+        effects = with_randomization_pvalues(effects, pd.concat(one.table for one in redrawn))
+        messages += [message for one in redrawn for message in one.messages]
     facts = [result.facts for result in fitted.values()]
     findings = Findings(with_intervals(effects, level), facts, in_order(messages))
     attrs = effects_attrs(findings)
-    return IttTables(findings, with_attrs(findings.table, attrs), with_attrs(tests, attrs))
+    return IttTables(findings, *(with_attrs(one, attrs) for one in (findings.table, tests, bounds)))
 
 
 def gather_subgroups(subgroups: Sequence[Findings[FitFacts]]) -> Reported:

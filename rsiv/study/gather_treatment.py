@@ -10,7 +10,7 @@ from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.study.gather import in_order, of_outcomes, omissions, with_outcome_column
-from rsiv.study.published import effects_attrs, with_attrs
+from rsiv.study.published import effects_attrs, sentences, with_attrs
 from rsiv.study.treatment_result import TreatmentEffects
 
 
@@ -33,6 +33,9 @@ def gather_treatment(
     }
     messages += of_outcomes({outcome: result.messages for outcome, result in results.items()})
     facts = [result.facts for result in results.values()]
+    if not results:
+        empty = with_attrs(with_outcome_column({}), sentences(messages))
+        return TreatmentTables(Findings(empty, [], messages), empty, empty, empty, empty, empty)
 
     compared = with_outcome_column(
         {outcome: result.estimates for outcome, result in results.items()}

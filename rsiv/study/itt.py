@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rsiv.diagnostics import design
-from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.diagnostics.attrition import unequal_response
+from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
@@ -21,6 +22,8 @@ from rsiv.estimation.itt import (
 )
 from rsiv.estimation.means import Means
 from rsiv.estimation.regression import Regression
+from rsiv.estimation.scale_up import lines_of
+from rsiv.findings.curve import Curve
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.effects import FIRST_STAGE, Effects
 from rsiv.findings.facts import FitFacts
@@ -33,7 +36,7 @@ from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.itt_tests import joint_tests
 from rsiv.study.row_weights import RowWeights
 from rsiv.wording.messages import Message, about_outcome, warning
-from rsiv.wording.phrases import collinear_notes, suggest
+from rsiv.wording.phrases import collinear_notes
 
 COMPLIER_SPILLOVERS = ["spillover_unoffered", "spillover_offered"]
 
@@ -65,10 +68,8 @@ class IttFit:
         self._correction = options.correction or ("by_condition" if options.is_plain else "cr2")
 
         weight = sample.select(sums.weight)
-        head_counts = np.vstack([self._cells.target_count, sample.select(sums.members[INELIGIBLE])])
-        self._weights = RowWeights(
-            self._layout, by_side(weight), by_side(head_counts), options.weighting
-        )
+        self._control_arm = sample.arm_named(options.control_arm, options.origin)
+        self._weights = RowWeights.of(self._layout, sample, sums, options.weighting)
         if not self._cells.varies() and not weight[INELIGIBLE].any():
             raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
         if options.is_plain:
@@ -85,7 +86,7 @@ class IttFit:
         self._people = by_side(sample.select(sums.observed)) * is_used  # (sides, G)
 
     def effects(self, test_seed: int | None) -> IttEffects:
-        """Without a seed for them, there are no joint tests."""
+        """Without a seed, the joint tests have no permutation p-values, and there is no curve."""
         comparisons = [self._compare(self._layout, self._regression)]
         warnings = list(self._weights.warnings)
         if self._options.pooled == "regression":
@@ -93,7 +94,8 @@ class IttFit:
             if len(comparisons) == 1:
                 text = "`pooled` changes nothing: without control groups there is no pooled effect."
                 warnings.append(warning("nothing_pooled", text))
-        comparisons = self._estimable(comparisons, warnings)
+        testable = self._estimable(comparisons, warnings)
+        comparisons = [replace(one, contrasts=self._wanted(one.contrasts)) for one in testable]
         full = comparisons[0]
 
         estimates = [
@@ -117,10 +119,13 @@ class IttFit:
             size = np.bincount(self._layout.cluster, self._weights.observed.sum(axis=0))
             warnings += design.uneven_clusters(size, "the default `correction`")
 
-        tests = []
-        if test_seed is not None:
-            for comparison in comparisons:
-                tests += joint_tests(comparison.means, comparison.contrasts, test_seed)
+        shown = [contrast for comparison in comparisons for contrast in comparison.contrasts]
+        warnings += unequal_response(self._outcome.sums, self._sample, self._layout, shown)
+
+        lines = list(lines_of(full.means, full.possible))
+        tests = joint_tests(full.means, testable[0].contrasts, lines, test_seed)
+        for pooled in testable[1:]:
+            tests += joint_tests(pooled.means, pooled.contrasts, [], test_seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
         return IttEffects(
@@ -128,7 +133,11 @@ class IttFit:
             tests=tests,
             facts=self._facts(full, pooled_regression=len(comparisons) > 1),
             messages=messages + about_outcome(self._options.outcome, warnings),
+            curves=[] if test_seed is None else [Curve.of(one, full.means) for one in lines],
         )
+
+    def _wanted(self, contrasts: Sequence[Contrast]) -> list[Contrast]:
+        return [one for one in contrasts if ITT_EFFECTS[one.effect].main or not self._main_only]
 
     def _regress(self, layout: Layout) -> Regression:
         return layout.regress(self._data, self._weights.scale, self._with_takeup)
@@ -139,9 +148,7 @@ class IttFit:
         share = offered_share(means, self._counts_for_share())
         groups = layout.by_condition(self._people > 0).sum(axis=1)
         size = means.weight if self._options.weighting == "rows" else groups
-        possible = Contrasts(
-            layout.assignments, means.weight, size, share.value, self._control_arm()
-        )
+        possible = Contrasts(layout.assignments, means.weight, size, share.value, self._control_arm)
         return Comparison(means, share, possible, list(possible))
 
     def _with_pooled_regression(self, full: Comparison) -> list[Comparison]:
@@ -149,7 +156,7 @@ class IttFit:
         replaced = [contrast for contrast in full.contrasts if _is_pooled(contrast)]
         if not replaced:
             return [full]
-        layout = self._layout.pooled(self._control_arm())
+        layout = self._layout.pooled(self._control_arm)
         pooled = self._compare(layout, self._regress(layout))
         weights = {
             (contrast.effect, contrast.arm): contrast.weights for contrast in pooled.contrasts
@@ -177,24 +184,6 @@ class IttFit:
             counts = counts * self._people[ELIGIBLE_SIDES].any(axis=0)
         return counts
 
-    def _control_arm(self) -> str | None:
-        """By its name or its code."""
-        options = self._options
-        table = self._sample.table
-        if options.control_arm is None:
-            return None
-        if table.arm is None or table.arm_code is None:
-            raise RsivError("`control_arm` needs `arm`, the column of each group's treatment.")
-        names = dict(zip(table.arm_code, table.arm, strict=True))
-        names |= {name: name for name in names.values()}
-        for spelling in (str(options.control_arm), str(options.control_arm).removesuffix(".0")):
-            if spelling in names:
-                return str(names[spelling])
-        raise RsivError(
-            f"{options.origin}: column {options.arm!r} has no arm {spelling!r}. "
-            f"{suggest(spelling, names)}"
-        )
-
     def _estimable(
         self, comparisons: Sequence[Comparison], warnings: list[Message]
     ) -> list[Comparison]:
@@ -203,15 +192,13 @@ class IttFit:
         for comparison in comparisons:
             contrasts = []
             for contrast in comparison.contrasts:
-                if self._main_only and not ITT_EFFECTS[contrast.effect].main:
-                    continue
                 if comparison.means.estimable(contrast.weights):
                     contrasts.append(contrast)
                 else:
                     absorbed.append(contrast)
             kept.append(replace(comparison, contrasts=contrasts))
-        warnings += itt_warnings.absorbed_effects(absorbed)
-        effects = {contrast.effect for comparison in kept for contrast in comparison.contrasts}
+        warnings += itt_warnings.absorbed_effects(self._wanted(absorbed))
+        effects = {contrast.effect for one in kept for contrast in self._wanted(one.contrasts)}
         if effects.issubset(MEANS):
             reasons = [message.text for message in warnings]
             raise NotIdentifiedError(" ".join(["There is nothing to compare.", *reasons]))
@@ -282,7 +269,7 @@ class IttFit:
             label=sums.facts.label,
             weighting=self._options.weighting,
             pooled_regression=pooled_regression,
-            control_arm=self._control_arm() or "",
+            control_arm=self._control_arm or "",
             control_mean=mean_of(full.possible.control),
             control_mean_ineligible=mean_of(full.possible.ineligible_control),
             **sums.facts.regressors(),

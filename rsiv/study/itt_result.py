@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rsiv.estimation.lee import LeeBounds, imbens_manski
+from rsiv.findings.curve import Curve
 from rsiv.findings.effect_kinds import itt_effects_of
 from rsiv.findings.effects import Effects
 from rsiv.findings.facts import FitFacts
@@ -14,6 +16,8 @@ from rsiv.storage.store import StepFiles, Tables, as_columns
 from rsiv.wording.messages import Message
 
 MEANS = itt_effects_of("mean")  # the rows of its table that compare nothing
+BOUNDS_COLUMNS = ["effect", "arm", "lower", "upper", "ci_low", "ci_high", "trimmed"]
+REDRAWN_COLUMNS = ["outcome", "effect", "arm", "baseline_arm", "saturation", "randomization_pvalue"]
 
 
 @dataclass(frozen=True)
@@ -41,22 +45,56 @@ def tests_table(tests: Sequence[JointTest]) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
+class BoundedEffect(LeeBounds):
+    effect: str
+    arm: str | None
+    df: int
+
+
+def bounds_table(effects: Sequence[BoundedEffect], level: float) -> pd.DataFrame:
+    rows = [
+        (one.effect, one.arm, one.lower, one.upper, *imbens_manski(one, one.df, level), one.trimmed)
+        for one in effects
+    ]
+    return pd.DataFrame(rows, columns=BOUNDS_COLUMNS)
+
+
+def with_randomization_pvalues(effects: pd.DataFrame, redrawn: pd.DataFrame) -> pd.DataFrame:
+    """Means and complier effects get none."""
+
+    def keys(table: pd.DataFrame) -> list[tuple[object, ...]]:
+        columns = table[[name for name in REDRAWN_COLUMNS[:-1] if name in effects]]
+        return list(columns.astype(object).where(columns.notna(), "").itertuples(index=False))
+
+    pvalues = dict(zip(keys(redrawn), redrawn["randomization_pvalue"], strict=True))
+    return effects.assign(randomization_pvalue=[pvalues.get(key, np.nan) for key in keys(effects)])
+
+
+@dataclass(frozen=True)
 class IttEffects:
     effects: Effects
     tests: list[JointTest]
     facts: FitFacts
     messages: list[Message]
+    curves: list[Curve]  # of the arms whose design identifies one
+    bounds: Sequence[BoundedEffect] = ()  # in a study, if anyone was lost
 
     def tables(self) -> Tables:
         return self.effects.tables() | {
             "tests": as_columns(JointTest, self.tests),
+            "curves": as_columns(Curve, self.curves),
+            "bounds": as_columns(BoundedEffect, self.bounds),
             "facts": as_columns(FitFacts, [self.facts]),
             "messages": as_columns(Message, self.messages),
         }
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
-        [facts] = files.records(FitFacts, "facts")
-        messages = files.records(Message, "messages")
-        tests = files.records(JointTest, "tests")
-        return cls(Effects.from_tables(files), tests, facts, messages)
+        return cls(
+            effects=Effects.from_tables(files),
+            tests=files.records(JointTest, "tests"),
+            facts=files.records(FitFacts, "facts")[0],
+            messages=files.records(Message, "messages"),
+            curves=files.records(Curve, "curves"),
+            bounds=files.records(BoundedEffect, "bounds"),
+        )

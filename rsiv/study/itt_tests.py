@@ -7,6 +7,7 @@ import numpy as np
 
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
+from rsiv.estimation.scale_up import Lines
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.storage.arrays import Array
 from rsiv.study.itt_result import JointTest
@@ -31,13 +32,17 @@ class Hypothesis:
     arm: str = ""
 
 
-def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> list[JointTest]:
-    """Of those hypotheses that these contrasts, of one regression, are enough for."""
+def joint_tests(
+    means: Means, contrasts: Sequence[Contrast], lines: Sequence[Lines], seed: int | None
+) -> list[JointTest]:
+    """Of those hypotheses that these contrasts, of one regression, are enough for. Without a seed,
+    they have no permutation p-values."""
     hypotheses = [
         *_no_effects(contrasts),
         *_no_differences(contrasts),
         *_equal_across_saturations(contrasts),
         *_equal_across_arms(contrasts),
+        *_lines_fit(lines),
     ]
     tests = []
     for hypothesis in hypotheses:
@@ -46,7 +51,9 @@ def joint_tests(means: Means, contrasts: Sequence[Contrast], seed: int) -> list[
             JointTest(
                 hypothesis=hypothesis.name,
                 **asdict(means.wald(restrictions)),
-                permutation_pvalue=means.flip_pvalue(restrictions, seed),
+                permutation_pvalue=np.nan
+                if seed is None
+                else means.flip_pvalue(restrictions, seed),
                 equal_across=hypothesis.equal_across,
                 side=hypothesis.side,
                 arm=hypothesis.arm,
@@ -105,3 +112,11 @@ def _equal_across_arms(contrasts: Sequence[Contrast]) -> Iterator[Hypothesis]:
             what = f"pooled effects on the {kind.side}" if kind.side else "average direct effects"
             differences = list(np.diff(effects, axis=0))
             yield Hypothesis(f"equal {what} in all arms", differences, "arms", kind.side)
+
+
+def _lines_fit(lines: Sequence[Lines]) -> Iterator[Hypothesis]:
+    """Within each arm, each side's means lie on a line in the saturation."""
+    for of_arm in lines:
+        if len(of_arm.misfit):
+            name = f"lines fit, arm {of_arm.arm}" if of_arm.arm else "lines fit"
+            yield Hypothesis(name, list(of_arm.misfit), arm=of_arm.arm)

@@ -65,6 +65,10 @@ def _bad_formulas(study: Study) -> list[str]:
 def _check(study: Study) -> None:
     if study.sample.takeup is None and study.wants_treatment:
         raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
+    if study.redraws.randomization_draws and study.outcome and not study.wants_itt:
+        raise RsivError(
+            "`randomization_draws` is for intent-to-treat effects: add itt to `analyses`."
+        )
     if study.sample.takeup is None and study.regressors:
         raise RsivError(
             "`covariates` and `controls` are regressors of take-up, so they need `takeup`. "

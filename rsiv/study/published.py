@@ -44,9 +44,9 @@ def about(facts: FitFacts) -> dict[str, Any]:
 def effects_attrs(findings: Findings[FitFacts]) -> dict[str, Any]:
     attrs: dict[str, Any] = sentences(findings.messages)
     attrs["outcomes"] = {facts.outcome: about(facts) for facts in findings.facts}
-    first = findings.facts[0]
-    if first.estimator != "itt":
-        attrs |= {"small_groups": first.small_groups, "two_sided": first.two_sided}
+    for first in findings.facts[:1]:
+        if first.estimator != "itt":
+            attrs |= {"small_groups": first.small_groups, "two_sided": first.two_sided}
     return attrs
 
 

@@ -1,5 +1,6 @@
 """All that one outcome needs of the people: its sums, λ̂, and the effects of the offer."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,14 @@ from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.method import Regressions
+from rsiv.study.bounds import bound_effects
 from rsiv.study.itt import IttFit
 from rsiv.study.itt_result import IttEffects
 from rsiv.wording.messages import Message, note
 from rsiv.wording.phrases import collinear_notes
 
 NOT_WANTED = LeftOut("Not asked for, or the same as in the study or an earlier specification.")
+MOST_BOUNDED = 2_000_000  # people; trimming holds them all in memory
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def regress_outcome(
                 fit = IttFit(outcome, sample, itt_options, main_only=category is not None)
                 itt = fit.effects(test_seed)
         except NotIdentifiedError as error:
-            itt = LeftOut(outcome.with_likely_cause(str(error)))
+            itt = LeftOut(outcome.with_likely_cause(str(error)), outcome.sums.is_blank)
     if zero_saturation is None:
         return Regressed(outcome.sums, itt)
     sample = treatment_sample(
@@ -59,11 +62,24 @@ def regress_outcome(
 def sum_outcome(
     people: People | LeftOut, regressions: Regressions, test_seed: int | None
 ) -> Regressed:
-    """For a study, which goes on without a specification that keeps nobody."""
+    """For a study, which goes on without a specification that keeps nobody. Its own analysis has a
+    seed, and gets the bounds too."""
     try:
-        return regress_outcome(required(people), regressions, test_seed)
+        regressed = regress_outcome(required(people), regressions, test_seed)
     except NotIdentifiedError as error:
         return Regressed(LeftOut(str(error)), LeftOut(str(error)))
+    itt = regressed.itt
+    options = regressions.itt_options
+    sums = required(regressed.sums)
+    if isinstance(itt, LeftOut) or not options or test_seed is None or not sums.lost.any():
+        return regressed
+    if sums.observed.sum() > MOST_BOUNDED:
+        text = f"For over {MOST_BOUNDED:,} people a study gives no bounds. `itt.bounds()` does."
+        itt = replace(itt, messages=[*itt.messages, note("no_bounds", text)])
+    else:
+        with suppress(NotIdentifiedError):  # there is no pooled effect
+            itt = replace(itt, bounds=bound_effects(required(people), options, test_seed))
+    return replace(regressed, itt=itt)
 
 
 def _with_explained(outcome: Outcome, sample: Sample) -> Sums:

@@ -1,7 +1,8 @@
 """Steps that write a study's tables and its report."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from rsiv.render.report.study import write_study_report
@@ -13,11 +14,43 @@ from rsiv.settings.study_warnings import study_warnings
 from rsiv.settings.yaml_text import read_yaml
 from rsiv.storage.files import atomic_write
 from rsiv.study.loading import StudyFile
-from rsiv.wording.messages import each_once, omissions_in, warnings_in
+from rsiv.wording.messages import (
+    AWAITING_OUTCOMES,
+    AWAITING_TAKEUP,
+    each_once,
+    omissions_in,
+    warnings_in,
+)
+
+# The results that need no outcome, and those of them that need take-up.
+OF_SAMPLE: tuple[str, ...] = (
+    "preparation",
+    "data_file",
+    "cells",
+    "sample",
+    "balance",
+    "balance_by_arm",
+    "power",
+)
+OF_TAKEUP = ("takeup", "compliance")
+
+
+def load_results(study: Study, stored: Mapping[str, str]) -> StudyResults[Study]:
+    """A study whose outcomes are all blank is shown as one that has none."""
+    results = StudyResults.load(stored, study, study.look)
+    if AWAITING_OUTCOMES not in results.main_messages():
+        return results
+    study = study.before_outcomes()
+    shown = OF_SAMPLE + OF_TAKEUP
+    if AWAITING_TAKEUP in results.final_sample.messages:
+        study = replace(study, sample=replace(study.sample, takeup=None))
+        shown = OF_SAMPLE
+    stored = {name: path for name, path in stored.items() if name in shown}
+    return StudyResults.load(stored, study, study.look)
 
 
 def render_tables(tables: str, study: Study, **stored: str) -> None:
-    write_tables(study_tables(StudyResults.load(stored, study, study.look)), tables)
+    write_tables(study_tables(load_results(study, stored)), tables)
 
 
 def write_report(
@@ -32,7 +65,7 @@ def write_report(
 ) -> None:
     """`warnings` is for the terminal."""
     study = study_file.study
-    results = StudyResults.load(stored, study, study.look)
+    results = load_results(study, stored)
     compared = read_yaml(published) if published else None
     of_study_file = [*study_warnings(study), *study_file.comment_warnings]
     name = Path(report).parent.name
@@ -42,5 +75,7 @@ def write_report(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
     messages = each_once(warnings_in([*omissions, *of_study_file, *results.main_messages()]))
+    if not results.settings.outcome:
+        messages.append(AWAITING_OUTCOMES)
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))

@@ -1,9 +1,14 @@
 """What makes groups, people or rows count equally in the regression."""
 
+from typing import Self
+
 import numpy as np
 
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side
+from rsiv.estimation.cells import INELIGIBLE
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side, by_side
+from rsiv.sample.groups import Sample
+from rsiv.sample.sums import Sums
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import counted, percent
@@ -24,6 +29,7 @@ class RowWeights:
         self._layout = layout
         self.observed = observed  # Σw of the people with an outcome
         self.head_counts = head_counts
+        self.side_weight: Array | None = None  # 1 for `groups`, and n for `people`
         self.warnings: list[Message] = []
         used = observed > 0
         expected = self._sides_with_outcomes(used)
@@ -41,7 +47,14 @@ class RowWeights:
         if weighting == "people":
             size[ELIGIBLE_SIDES] = head_counts[ELIGIBLE_SIDES].sum(axis=0)
             size[Side.INELIGIBLE] = head_counts[Side.INELIGIBLE]
+        self.side_weight = size
         self.scale = np.divide(size, observed, out=np.zeros(observed.shape), where=used)
+
+    @classmethod
+    def of(cls, layout: Layout, sample: Sample, sums: Sums, weighting: str) -> Self:
+        eligible = sums.cells(sample, two_sided=True).target_count
+        head_counts = np.vstack([eligible, sample.select(sums.members[INELIGIBLE])])
+        return cls(layout, by_side(sample.select(sums.weight)), by_side(head_counts), weighting)
 
     def _groups_by_assignment(self, used: Array) -> Array:
         """(sides, assignments)."""

@@ -1,7 +1,7 @@
 """From one outcome's cells to the effects of treatment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from rsiv.estimation.complier_weighted import spans
 from rsiv.estimation.covariance import covariance_root, replicates
 from rsiv.estimation.iv import ESTIMANDS
 from rsiv.estimation.model import Model, assemble
+from rsiv.estimation.saturations import rounding_of
 from rsiv.estimation.solution import Solution
 from rsiv.estimation.terms import terms_of
 from rsiv.findings.facts import FitFacts
@@ -63,6 +64,8 @@ class TreatmentFit:
 def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepared:
     cells = sums.cells(sample)
     model = Model.of(method, estimator=estimator, two_sided=len(cells.count) > CROSSOVER)
+    if model.design == "complete":
+        model = replace(model, rounding=rounding_of(cells.size, cells.saturation, cells.offered))
     weighted = bool(sums.facts.sampling_weight)
     heads = sample.select(sums.observed[: len(cells.count)]) if weighted else None
     uneven = uneven_response(cells, model, heads)

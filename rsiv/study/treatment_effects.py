@@ -44,7 +44,7 @@ def combine_fits(
         combine, treatment_sample, sums, main_fits, prepared, warnings_in(takeup.messages)
     )
     if isinstance(main, LeftOut):
-        return main
+        return replace(main, is_pending=sums.is_blank)
 
     pairs = [(estimator, method.vcov) for estimator in by_estimator]
     pairs += [(method.estimator, vcov) for vcov in method.vcovs[1:]]

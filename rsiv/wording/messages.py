@@ -36,6 +36,13 @@ def warning(code: str, text: str) -> Message:
     return Message(code, "warning", text)
 
 
+AWAITING_OUTCOMES = note(
+    "awaiting_outcomes",
+    "No outcome has a value yet, so nothing is estimated. The report describes the sample.",
+)
+AWAITING_TAKEUP = note("awaiting_takeup", "Take-up has no value yet, so it is not shown.")
+
+
 def about_outcome(outcome: str, messages: Iterable[Message]) -> list[Message]:
     return [replace(message, outcome=outcome) for message in messages]
 

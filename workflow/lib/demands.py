@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held
+from rsiv.settings.study import Study
 from rsiv.storage.files import parquet_files
 
 START_MINUTES = 5  # imports from a cold network file system
 OUTCOMES_TOGETHER = 5  # in one submission
 MOST_SUBMISSIONS = 8  # for a study's outcomes; the default profiles name each
 LARGE_FILE = 100  # MB, from which each outcome is worth a submission
+MEMORY_PER_REDRAWN_MB = 20  # of the file
+REDRAWN_MB_PER_MINUTE = 4000  # of the file, times the draws
 
 
 def cleaning_memory(path: str, attempt: int) -> int:
@@ -30,6 +33,17 @@ def memory(path: str, attempt: int) -> int:
 def minutes(path: str, attempt: int, start: int = 1) -> int:
     """A submission's times are summed, so most jobs allow just a minute for starting."""
     return math.floor(start + _contents(path)[1] / 100) * attempt
+
+
+def redraw_memory(study: Study, attempt: int) -> int:
+    """It holds every outcome's residuals."""
+    size = _contents(study.sample.data)[1]
+    return memory(study.sample.data, attempt) + math.ceil(MEMORY_PER_REDRAWN_MB * size) * attempt
+
+
+def redraw_minutes(study: Study, attempt: int) -> int:
+    work = _contents(study.sample.data)[1] * study.redraws.randomization_draws
+    return math.ceil(1 + work / REDRAWN_MB_PER_MINUTE) * attempt
 
 
 def outcome_submissions(path: str, outcomes: int) -> int:

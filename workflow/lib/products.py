@@ -20,7 +20,7 @@ OF_EARLIER_RELEASES = (
     ".snakemake/rsiv/copies",
 )
 # What tables, figures and the report read: results as they are, and the findings behind the others.
-PLAIN_RESULTS = ("std_errors", "effects", "itt_tests", "families")
+PLAIN_RESULTS = ("std_errors", "effects", "itt_tests", "families", "bounds")
 UNSHOWN_RESULTS = ("covariance", "curves")
 
 
@@ -30,10 +30,11 @@ def results(study: Study) -> dict[str, bool]:
     itt = study.wants_itt
     return {
         **dict.fromkeys(("estimates", "covariance", "std_errors", "effects", "curves"), treatment),
-        **dict.fromkeys(("itt", "itt_tests"), itt),
+        **dict.fromkeys(("itt", "itt_tests", "bounds"), itt),
+        "scale_up": itt and study.scale_up is not False,
         "compliance": bool(study.regressors),
         "balance": bool(study.baseline),
-        "attrition": True,
+        "attrition": bool(study.outcome),
         "subgroups": bool(study.by),
         "specifications": bool(study.variants),
         "specifications_itt": bool(study.variants) and treatment and itt,
@@ -46,7 +47,11 @@ def rendered_from(name: str, study: Study) -> dict[str, str]:
     """The files that a study's tables, figures and report are made from."""
     steps = ["preparation", "data_file", "cells", "sample"]
     if study.wants_treatment:
-        steps += ["treatment_sample", "takeup"]
+        steps.append("treatment_sample")
+    if study.wants_treatment or (study.sample.takeup and not study.outcome):
+        steps.append("takeup")
+    if results(study)["scale_up"]:
+        steps.append("scale_up_curves")
     wanted = [
         table for table, has in results(study).items() if has and table not in UNSHOWN_RESULTS
     ]

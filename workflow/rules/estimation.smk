@@ -3,6 +3,7 @@
 localrules:
     combine,
     combine_itt,
+    combine_scale_up,
 
 
 rule sum_outcome:
@@ -17,6 +18,8 @@ rule sum_outcome:
             "results/{study}/steps/{outcome}/{specification}itt.parquet",
             "influence",
             "tests",
+            "curves",
+            "bounds",
             *FINDINGS,
         ),
     log:
@@ -110,18 +113,58 @@ rule combine:
         run_step(params, input, output, log)
 
 
+rule redraw:
+    """Randomization inference. The outcomes of one sample share the draws."""
+    input:
+        people=cleaned_people,
+    output:
+        redrawn=with_parts("results/{study}/steps/{own}redrawn.parquet", *FINDINGS),
+    log:
+        "logs/{study}/{own}redraw.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=lambda w, attempt: demands.redraw_memory(study(w), attempt),
+        runtime=lambda w, attempt: demands.redraw_minutes(study(w), attempt),
+    params:
+        step=step("study.redraws.redraw", redraw_settings, uses_data=True),
+    run:
+        run_step(params, input, output, log)
+
+
 rule combine_itt:
     """Intent-to-treat effects of all outcomes."""
     input:
         results=for_each_outcome("itt.parquet"),
+        redrawn=redrawn_samples,
     output:
         findings=with_parts("results/{study}/steps/itt.parquet", *FINDINGS),
         itt="results/{study}/itt.parquet",
         itt_tests="results/{study}/itt_tests.parquet",
+        bounds="results/{study}/bounds.parquet",
     log:
         "logs/{study}/combine_itt.log",
     params:
         step=step("study.gather.gather_itt", outcomes_and_level),
+    run:
+        run_step(params, input, output, log)
+
+
+rule combine_scale_up:
+    """What offering to any share of a group would do, from the regressions' means."""
+    input:
+        results=for_each_outcome("itt.parquet"),
+    output:
+        findings=with_parts("results/{study}/steps/scale_up.parquet", *FINDINGS),
+        result="results/{study}/scale_up.parquet",
+        drawn="results/{study}/steps/scale_up_curves.parquet",
+    log:
+        "logs/{study}/combine_scale_up.log",
+    params:
+        step=step(
+            "study.scale_up.gather_scale_up",
+            lambda w: dict(shares=study(w).scale_up, level=study(w).look.level),
+        ),
     run:
         run_step(params, input, output, log)
 

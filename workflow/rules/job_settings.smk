@@ -10,7 +10,7 @@ def regression_owners(name, outcome):
 
 
 def regression_settings(wildcards):
-    """A specification leaves out what another has, and the joint tests."""
+    """A specification leaves out what another has, and the permutation tests."""
     name = specification(wildcards)
     owners = regression_owners(wildcards.study, outcome(wildcards))[name]
     wanted = variant(wildcards).regressions(outcome(wildcards))
@@ -35,6 +35,22 @@ def fit_settings(wildcards):
     return dict(method=method, vcovs=sorted(study(wildcards).method.vcovs), name=wildcards.estimand)
 
 
+def redrawn_samples(wildcards):
+    paths = outcome_samples(wildcards, "redrawn") if study(wildcards).wants_redraws else []
+    return list(dict.fromkeys(paths))
+
+
+def redraw_settings(wildcards):
+    settings = study(wildcards)
+    own = outcome(wildcards)
+    shared = [name for name in settings.outcome if not variants.has_own_sample(settings, name)]
+    options = [
+        variants.variant(settings, variants.MAIN, name).regressions(name).itt_options
+        for name in ([own] if own else shared)
+    ]
+    return dict(options=options, redraws=variant(wildcards).redraws)
+
+
 def outcomes_and_level(wildcards):
     return dict(outcomes=study(wildcards).outcome, level=study(wildcards).look.level)
 
@@ -47,10 +63,10 @@ def pilot_paths(wildcards):
         return Plan.checked(study(wildcards).power).pilot_files()
 
 
-def outcome_samples(wildcards):
+def outcome_samples(wildcards, step="sample"):
     settings = study(wildcards)
     folders = [products.sample_folder(wildcards.study, settings, name) for name in settings.outcome]
-    return [f"{folder}/sample.parquet" for folder in folders]
+    return [f"{folder}/{step}.parquet" for folder in folders]
 
 
 def attrition_settings(wildcards):

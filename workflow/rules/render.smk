@@ -3,6 +3,7 @@ localrules:
     draw_design,
     draw_outcome,
     draw_overview,
+    draw_scale_up,
     render_figures,
     render_tables,
     write_report,
@@ -57,6 +58,23 @@ rule draw_overview:
         run_step(params, input, output, log)
 
 
+rule draw_scale_up:
+    """The outcomes' scale-up curves."""
+    input:
+        unpack(rendered_from("data_file", "itt", "scale_up_curves")),
+    output:
+        figures=directory(".snakemake/rsiv/figures/{study}/scale_up"),
+    log:
+        "logs/{study}/draw_scale_up.log",
+    params:
+        step=step(
+            "study.figures.draw_scale_up",
+            lambda w: dict(look=look(w, *study(w).outcome), outcome=study(w).outcome),
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
 rule render_figures:
     """Every figure, as PDF and PNG."""
     input:
@@ -65,6 +83,7 @@ rule render_figures:
             for folder in [
                 "design",
                 "overview",
+                *(["scale_up"] if products.results(study(w))["scale_up"] else []),
                 *(f"outcomes/{name}" for name in study(w).outcomes),
             ]
         ],

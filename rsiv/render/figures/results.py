@@ -136,7 +136,9 @@ def ior_figure(takeup: pd.DataFrame, level: float) -> Figure:
     with panels(1, width=SINGLE_WIDTH, height=3.1) as (figure, (ax,)):
         overall = np.average(takeup["estimate"], weights=takeup["offered"])
         ax.axhline(overall, label="All saturations", **REFERENCE_LINE)
-        rate = _points(ax, takeup["saturation"].to_numpy(), takeup[INTERVAL].to_numpy(), BLUE, "o")
+        rate = draw_points(
+            ax, takeup["saturation"].to_numpy(), takeup[INTERVAL].to_numpy(), BLUE, "o"
+        )
         rate.set_label(f"Rate, with {level_text(level)} interval")
         _saturation_axis(ax, takeup["saturation"])
         ax.set(ylabel="Take-up among the offered", ylim=(0, 1.02))
@@ -189,11 +191,11 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
         keys = {}
         for ax, panel in zip(axes, shown, strict=True):
             series = _itt_series(panel, arms, effect, arm)
-            places = _moved_apart([saturation[points.rows] for points in series])
+            places = moved_apart([saturation[points.rows] for points in series])
             for points, x in zip(series, places, strict=True):
                 colour = SIDE_COLOURS[points.side]
                 marker = SIDE_MARKERS[points.side]
-                _points(ax, x, values[points.rows], arm_colours.get(points.arm, colour), marker)
+                draw_points(ax, x, values[points.rows], arm_colours.get(points.arm, colour), marker)
                 keys[points.side.capitalize()] = _key(marker, "black" if arm_colours else colour)
             if panel.kinds[0].contrast != "mean":
                 ax.axhline(0, **REFERENCE_LINE)
@@ -256,7 +258,7 @@ def _itt_series(panel: IttPanel, arms: list[str], effect: Array, arm: Array) -> 
     return [points for points in series if points.rows.any()]
 
 
-def _moved_apart(series: list[Array]) -> list[Array]:
+def moved_apart(series: list[Array]) -> list[Array]:
     """Each series' saturations, shifted so that points at one saturation stand side by side."""
     saturations = np.concatenate(series)
     levels, level_of, counts = np.unique(saturations, return_inverse=True, return_counts=True)
@@ -311,7 +313,7 @@ def power_figure(power: pd.DataFrame) -> Figure:
     return figure
 
 
-def _points(ax: Axes, x: Array, values: Array, colour: Any, marker: str) -> Line2D:
+def draw_points(ax: Axes, x: Array, values: Array, colour: Any, marker: str) -> Line2D:
     """`values` is (points, 3): each estimate and its interval."""
     y, low, high = values.T
     breaks = np.full(len(x), np.nan)  # one broken line is far quicker than many

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from rsiv.render.figures import headline
 from rsiv.render.figures import results as draw
 from rsiv.render.figures.forest import forest_figure
+from rsiv.render.figures.scale_up import scale_up_figure
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.names import arm_name, main_title, with_details
 from rsiv.render.tables.records import distinct, records
@@ -23,8 +24,8 @@ MOST_COLUMNS = 5  # of an overview
 @dataclass(frozen=True, kw_only=True)
 class Overview(Look):
     outcome: Sequence[str]
-    estimators: Sequence[str]  # the study's, and then those of its specifications
-    with_main: bool  # no specification is the study itself
+    estimators: Sequence[str] = ()  # the study's, and then those of its specifications
+    with_main: bool = True  # no specification is the study itself
 
 
 def design_figures(results: StudyResults[Look]) -> NamedFigures:
@@ -53,6 +54,14 @@ def outcome_figures(results: StudyResults[Look], outcome: str, estimator: str) -
                 yield f"{prefix}_{name}", figure
     if "itt" in results:
         yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)
+
+
+def scale_up_figures(results: StudyResults[Overview]) -> NamedFigures:
+    if "scale_up_curves" in results:
+        curves = results["scale_up_curves"]
+        labels = {outcome: results.label(outcome) for outcome in curves["outcome"].unique()}
+        points = results.rows("itt", effect="overall")
+        yield "scale_up", scale_up_figure(curves, points, labels, results.look.level)
 
 
 def overview_figures(results: StudyResults[Overview]) -> NamedFigures:

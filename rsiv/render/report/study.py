@@ -18,7 +18,14 @@ from rsiv.render.tables.variants import SPECIFICATIONS, subgroups_name
 from rsiv.render.text import level_text, number
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
-from rsiv.wording.messages import Message, each_once, notes_in, omissions_in, warnings_in
+from rsiv.wording.messages import (
+    AWAITING_OUTCOMES,
+    Message,
+    each_once,
+    notes_in,
+    omissions_in,
+    warnings_in,
+)
 from rsiv.wording.phrases import counted, percent
 
 MAIN_RESULTS = ("estimates", "itt")
@@ -64,6 +71,8 @@ def write_study_report(
         warnings=each_once(warnings),
         subgroup_warnings=each_once(warnings_in(results.messages("subgroups"))),
         specification_warnings=each_once(_specification_warnings(results, warnings)),
+        awaiting="" if study.outcome else AWAITING_OUTCOMES,
+        scale_up_warnings=each_once(warnings_in(results.messages("scale_up"))),
         power_warnings=warnings_in(results.messages("power")),
         notes=_notes(results),
         published=published,
@@ -88,10 +97,10 @@ def _specification_warnings(
 
 
 def _notes(results: StudyResults[Study]) -> list[Message]:
-    names = list(MAIN_RESULTS)
-    if results.asked_for("balance") and "balance" not in results:
-        names.append("balance")  # there is no table to carry its notes
-    return notes_in(results.messages(*names))
+    messages = [message for message in results.main_messages() if message != AWAITING_OUTCOMES]
+    if "balance" not in results:  # there is no table to carry its notes
+        messages += results.messages("balance")
+    return notes_in(messages)
 
 
 def _design(results: StudyResults[Study]) -> str:

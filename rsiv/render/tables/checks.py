@@ -3,14 +3,24 @@
 from collections.abc import Sequence
 
 from rsiv.estimation.conditions import SIDES
+from rsiv.findings.method_words import weighting_sentences
 from rsiv.reading.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.names import arm_name, scoped_notes
-from rsiv.render.tables.notes import options_used, replacements, study_sample_notes
-from rsiv.render.tables.records import ResultRow, arms_in_order, grouped, records
+from rsiv.render.tables.names import arm_name, effect_label, scoped_notes
+from rsiv.render.tables.notes import completed, options_used, replacements, study_sample_notes
+from rsiv.render.tables.records import ResultRow, arms_in_order, by_outcome, grouped, records
 from rsiv.render.tables.table import Table
-from rsiv.render.text import DIGITS, digits_for, p_statement, p_value
+from rsiv.render.text import (
+    DIGITS,
+    Entry,
+    digits_for,
+    interval,
+    level_text,
+    number,
+    p_statement,
+    p_value,
+)
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.study import Study
 from rsiv.settings.variants import MAIN, Place, variant
@@ -19,6 +29,13 @@ from rsiv.wording.phrases import percent
 
 P_VALUE = Heading("", "p-value")
 UNWEIGHTED = "Each person counts once."
+NEVER_SAMPLED = "People with a blank weight were never sampled, and are not counted."
+BOUNDS_NOTE = (
+    "Lee's bounds are on the effect for people who would respond either way, if the assignment "
+    "moves everyone's response in one direction. The side that responds more is trimmed by the "
+    "share shown. Covariates, fixed effects and strata are not used. The interval is Imbens and "
+    "Manski's, from a bootstrap of clusters."
+)
 
 
 def tables(results: StudyResults[Study]) -> dict[str, Table]:
@@ -27,6 +44,8 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
         by_name["balance"] = _balance(results)
     if "attrition" in results:
         by_name["attrition"] = _attrition(results)
+    if "bounds" in results:
+        by_name["bounds"] = _bounds(results)
     return by_name
 
 
@@ -41,7 +60,8 @@ def _attrition(results: StudyResults[Study]) -> Table:
     study = results.settings
     places = [Place(MAIN, outcome) for outcome in results["attrition"]["variable"].unique()]
     options = {place: variant(study, *place) for place in places}
-    notes = [UNWEIGHTED] if any(own.sample.sampling_weight for own in options.values()) else []
+    is_weighted = any(own.sample.sampling_weight for own in options.values())
+    notes = [UNWEIGHTED, NEVER_SAMPLED] if is_weighted else []
     subgroups = {
         place: [f"Only people with {on_one_line(own.sample.subgroup)} count."]
         if own.sample.subgroup
@@ -54,6 +74,26 @@ def _attrition(results: StudyResults[Study]) -> Table:
     meaning = "Shares of people whose outcome is missing"
     table = _means(results, "attrition", "Attrition", "Outcome", meaning, notes)
     return table.with_messages(replacements(study, places))
+
+
+def _bounds(results: StudyResults[Study]) -> Table:
+    data = results["bounds"]
+    rows: list[list[Entry]] = []
+    for outcome, panel in by_outcome(records(data)).items():
+        rows.append([results.label(outcome)])
+        digits = results.digits(results.rows("itt", outcome=outcome)["std_error"])
+        for row in panel:
+            bounds = [number(row.lower, digits), number(row.upper, digits)]
+            trimmed = f"{row.trimmed:.1%}"
+            rows.append(
+                [effect_label(row), *bounds, interval(row.ci_low, row.ci_high, digits), trimmed]
+            )
+    header = ["", "Lower", "Upper", f"{level_text(results.look.level)} interval", "Trimmed"]
+    fits = [fit for fit in results.fits("itt") if fit.outcome in set(data["outcome"])]
+    weights = {fit: weighting_sentences(fit, results.label) for fit in fits}
+    notes = [BOUNDS_NOTE, *scoped_notes(weights, results.label)]
+    table = Table("Bounds on the pooled effects, under attrition", header, rows, data, notes)
+    return completed(table, results, fits, [])
 
 
 def _heading(row: ResultRow) -> Heading:

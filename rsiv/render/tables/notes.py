@@ -27,8 +27,9 @@ OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out"}
 
 def options_behind(fits: Iterable[FitFacts]) -> set[str]:
     """The keys of those that can change these fits."""
-    kinds = {IttOptions if fit.estimator == "itt" else FitOptions for fit in fits}
-    return {key for kind in kinds for key in kind.schema()["properties"]}
+    of_itt = IttOptions.schema()["properties"].keys() - {"design"}  # which only redraws use
+    of_treatment = FitOptions.schema()["properties"].keys()
+    return {key for fit in fits for key in (of_itt if fit.estimator == "itt" else of_treatment)}
 
 
 def options_used(

@@ -49,11 +49,15 @@ class ResultRow:
     fieller: str = ""
     fieller_low: float = nan
     fieller_high: float = nan
+    lower: float = nan
+    upper: float = nan
+    trimmed: float = nan
     statistic: float = nan
     df_num: int = 0
     df_denom: float = nan
     p_value: float = nan
     permutation_pvalue: float = nan
+    randomization_pvalue: float = nan
     equality_pvalue: float = nan
     q_value: float = nan
     romano_wolf: float = nan

@@ -15,6 +15,7 @@ from rsiv.render.text import (
     DIGITS,
     Entry,
     digits_for,
+    interval,
     level_text,
     number,
     numeric_text,
@@ -35,13 +36,8 @@ def estimate_header(level: float) -> list[Entry]:
 
 
 def estimate_entries(row: ResultRow, digits: int) -> list[Entry]:
-    interval = "" if math.isnan(row.ci_low) else _interval(row.ci_low, row.ci_high, digits)
-    return [number(row.estimate, digits), number(row.std_error, digits), numeric_text(interval)]
-
-
-def _interval(low: float, high: float, digits: int) -> str:
-    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
-    return f"[{low:,.{digits}f}, {high:,.{digits}f}]"
+    bounds = interval(row.ci_low, row.ci_high, digits)
+    return [number(row.estimate, digits), number(row.std_error, digits), bounds]
 
 
 def across_terms(
@@ -75,22 +71,26 @@ def itt_table(
     effects: pd.DataFrame, label: str, level: float, method: str, digits: int, control_arm: str
 ) -> Table:
     estimates = records(effects.assign(control_arm=control_arm))
+    tests = {"p_value": "p-value", "randomization_pvalue": "Randomization p"}
+    tests = {column: title for column, title in tests.items() if column in effects}
     rows: list[list[Entry]] = []
     for kind, alike in grouped(estimates, _panel_kind).items():
         for arms, panel in grouped(alike, names.arms_of).items():
             rows.append([names.with_details(names.itt_label(kind, panel[0]), arms)])
             for row in panel:
-                test = "" if kind.contrast == "mean" else p_value(row.p_value)
+                is_mean = kind.contrast == "mean"
+                p_values = ["" if is_mean else p_value(getattr(row, test)) for test in tests]
                 counts = [f"{row.people:,}", f"{row.groups:,}"]
                 rows.append(
-                    [names.saturation_of(row), *estimate_entries(row, digits), test, *counts]
+                    [names.saturation_of(row), *estimate_entries(row, digits), *p_values, *counts]
                 )
                 if row.fieller:
-                    rows.append(["Fieller's set", "", "", _fieller(row, digits), "", "", ""])
+                    blanks = [""] * len([*tests, *counts])
+                    rows.append(["Fieller's set", "", "", _fieller(row, digits), *blanks])
     notes = [method, *names.itt_notes(estimates)]
     if any(row.fieller for row in estimates):
         notes.append(FIELLER_NOTE)
-    header = ["Saturation", *estimate_header(level), "p-value", "People", "Groups"]
+    header = ["Saturation", *estimate_header(level), *tests.values(), "People", "Groups"]
     return Table(f"Intent-to-treat effects: {label}", header, rows, effects, notes)
 
 
@@ -103,7 +103,7 @@ def _panel_kind(row: ResultRow) -> EffectKind:
 def _fieller(row: ResultRow, digits: int) -> Entry:
     if row.fieller == "everything":
         return "any value"
-    bounds = _interval(row.fieller_low, row.fieller_high, digits)
+    bounds = interval(row.fieller_low, row.fieller_high, digits).text
     return numeric_text(bounds if row.fieller == "interval" else f"not in {bounds}")
 
 

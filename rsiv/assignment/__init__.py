@@ -1,0 +1,1 @@
+"""Drawing an experiment: for real from a roster, and again for randomization inference."""

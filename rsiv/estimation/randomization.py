@@ -1,0 +1,155 @@
+"""Randomization inference: each effect over its clustered error, in redraws of the experiment.
+
+D draws are worked on at once. Sums have the shape (D, sides, G).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rsiv.assignment.lottery import Lottery
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side
+from rsiv.estimation.contrasts import Contrast, Contrasts
+from rsiv.estimation.means import TIE
+from rsiv.storage.arrays import Array, ratio
+
+NUMBERS_AT_ONCE = 1 << 21
+LEAST_WEIGHT = 1e-100  # of a condition that a draw leaves empty, so that it keeps its contrasts
+NOISE_IN_WEIGHT = 1e-12  # of a group's weight, that subtracting the offered may leave
+
+
+@dataclass(frozen=True, kw_only=True)
+class Residuals:
+    """One outcome, net of covariates. Under the hypothesis, no draw would have changed it."""
+
+    layout: Layout  # as drawn
+    weight: Array  # (sides, G) Σ w, as drawn
+    total: Array  # (sides, G) Σ w·residual, as drawn
+    # The eligible who have an outcome. The lottery's other people count for nothing.
+    place: Array  # (n,) among the lottery's people
+    group: Array  # (n,)
+    values: Array  # (2, n) w, and w·residual
+    side_weight: Array | None  # (sides, G) what each side is scaled to, unless rows count equally
+    is_used: Array  # (conditions,) in the regression
+    control_arm: str | None
+    corrects_by_condition: bool
+
+    def redrawn(self, offer: Array) -> tuple[Array, Array]:
+        """`weight` and `total`, if the offers had been these, (people, D)."""
+        groups = self.weight.shape[1]
+        offered = (self._to_groups @ offer[: self._to_groups.shape[1]]).reshape(2, groups, -1).mT
+        as_drawn = np.array([self.weight, self.total])
+        sums = np.repeat(as_drawn[:, None], offer.shape[1], axis=1)
+        eligible = as_drawn[:, ELIGIBLE_SIDES].sum(axis=1, keepdims=True)
+        unoffered = eligible - offered
+        sums[:, :, Side.OFFERED] = offered
+        sums[:, :, Side.UNOFFERED] = unoffered * (unoffered[0] > NOISE_IN_WEIGHT * eligible[0])
+        return sums[0], sums[1]
+
+    @cached_property
+    def _to_groups(self) -> sparse.csr_array:
+        """(2G, people). A product with it is several times quicker than a sum for each draw."""
+        groups = self.weight.shape[1]
+        rows = np.concatenate([self.group, self.group + groups])
+        shape = (2 * groups, self.place.max(initial=0) + 1)
+        return sparse.csr_array((self.values.ravel(), (rows, np.tile(self.place, 2))), shape)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    contrasts: list[Contrast]
+    values: Array  # (contrasts, D); NaN where a draw leaves a condition empty
+
+
+def randomization_pvalues(
+    lottery: Lottery, outcomes: Sequence[Residuals], draws: int, seed: int
+) -> Iterator[list[tuple[Contrast, float]]]:
+    """(1 + the draws whose |t| is at least as large) / (1 + the draws), for each outcome's effects.
+
+    All outcomes share the draws, which depend on the lottery and the seed alone. A t that is
+    undefined counts as large.
+    """
+    observed = [
+        _statistics(one, one.layout.assignment[None], one.weight[None], one.total[None])
+        for one in outcomes
+    ]
+    as_large = [np.zeros(len(statistics.contrasts)) for statistics in observed]
+    people = lottery.size.sum()
+    step = max(1, NUMBERS_AT_ONCE // (people + len(lottery.saturations) * len(lottery.size)))
+    unit_rng, person_rng = np.random.default_rng(seed).spawn(2)
+    for start in range(0, draws, step):
+        count = min(step, draws - start)
+        drawn = lottery.draw(
+            unit_rng.random((count, len(lottery.stratum))), person_rng.random((count, people))
+        )
+        offer = np.ascontiguousarray(drawn.offer.T, float)
+        for outcome, actual, counts in zip(outcomes, observed, as_large, strict=True):
+            redrawn = _statistics(outcome, drawn.assignment, *outcome.redrawn(offer))
+            counts += np.sum(~(redrawn.values < actual.values * (1 - TIE)), axis=1)
+    for actual, counts in zip(observed, as_large, strict=True):
+        pvalues = np.where(np.isnan(actual.values[:, 0]), np.nan, (1 + counts) / (1 + draws))
+        yield list(zip(actual.contrasts, pvalues.tolist(), strict=True))
+
+
+def _statistics(outcome: Residuals, assignment: Array, weight: Array, total: Array) -> Statistics:
+    """|c′μ| / √(c′ΨΨ′c), where a condition has the mean μ = Σ total / Σ weight, and a cluster's
+    influence on it is its sum of (total − μ·weight) / Σ weight. `assignment` is (D, G)."""
+    layout = outcome.layout
+    draws = len(assignment)
+    conditions = len(layout.conditions)
+    condition = len(Side) * assignment[:, None] + np.arange(len(Side))[:, None]
+    scale = _scale(outcome, weight, is_used=outcome.is_used[condition])
+    weight = weight * scale
+    total = total * scale
+    cell = condition + conditions * np.arange(draws)[:, None, None]
+
+    def by_condition(values: Array) -> Array:
+        return np.bincount(cell.ravel(), values.ravel(), draws * conditions).reshape(draws, -1)
+
+    mass = by_condition(weight)
+    mean = ratio(by_condition(total), mass)
+    groups = by_condition(weight > 0)
+    scores = total - weight * mean.take(cell)
+    clusters = layout.cluster.max() + 1
+    in_cluster = cell * clusters + layout.cluster
+    sums = np.bincount(in_cluster.ravel(), scores.ravel(), draws * conditions * clusters)
+    sums = sums.reshape(draws, conditions, clusters)
+    factor = ratio(1.0, mass)
+    if outcome.corrects_by_condition:
+        factor *= np.sqrt(groups / np.maximum(groups - 1, 1))
+    covariance = (sums @ sums.mT) * factor[:, :, None] * factor[:, None, :]
+
+    contrasts = _contrasts(outcome, mass, size=mass if outcome.side_weight is None else groups)
+    c = np.stack([np.broadcast_to(one.weights, mass.shape) for one in contrasts], axis=1)
+    estimate = np.vecdot(c, mean[:, None])
+    variance = np.vecdot(c @ covariance, c)
+    rests_on_empty = np.any((np.abs(c) > np.sqrt(LEAST_WEIGHT)) & (mass == 0)[:, None], axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.abs(estimate) / np.sqrt(np.maximum(variance, 0))
+    return Statistics(contrasts, np.where(rests_on_empty, np.nan, t).T)
+
+
+def _scale(outcome: Residuals, weight: Array, is_used: Array) -> Array:
+    """As the regression scales its rows. If groups count, one that lacks a side is left out."""
+    if outcome.side_weight is None:
+        return is_used
+    scale = ratio(outcome.side_weight, weight) * is_used
+    is_lacking = (is_used & (weight == 0))[:, ELIGIBLE_SIDES].any(axis=1, keepdims=True)
+    scale[:, ELIGIBLE_SIDES] *= ~is_lacking
+    return scale
+
+
+def _contrasts(outcome: Residuals, mass: Array, size: Array) -> list[Contrast]:
+    """Those that compare two means. `mass` and `size` are (D, conditions)."""
+    assignments = outcome.layout.assignments
+    contrasts = Contrasts(
+        assignments,
+        weight=np.maximum(mass, LEAST_WEIGHT) * outcome.is_used,
+        size=np.maximum(size, LEAST_WEIGHT) * outcome.is_used,
+        offered=np.array([saturation for _, saturation in assignments]),
+        control_arm=outcome.control_arm,
+    )
+    return [one for one in contrasts if not one.effect.startswith("mean")]

@@ -1,0 +1,61 @@
+"""Bounds on one outcome's pooled effects, whoever it was that was lost."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from rsiv.errors import NotIdentifiedError
+from rsiv.estimation.conditions import SIDE_OF_KIND, by_side
+from rsiv.estimation.contrasts import Contrasts
+from rsiv.estimation.lee import Respondents, lee_bounds
+from rsiv.sample.outcome import Outcome
+from rsiv.sample.people import People
+from rsiv.sample.selection import filter_groups
+from rsiv.settings.method import IttRegression
+from rsiv.storage.arrays import Array
+from rsiv.study.itt_result import BoundedEffect
+from rsiv.study.row_weights import RowWeights
+
+BOUNDED = ("offered_pooled", "unoffered_pooled")
+
+
+def bound_effects(people: People, options: IttRegression, seed: int) -> list[BoundedEffect]:
+    """Without covariates, and under the row weights that held before anyone was lost."""
+    unadjusted = replace(options, adjust=(), fixed_effects=(), strata=None)
+    outcome = Outcome(people, unadjusted, keep_rows=True)
+    sums = outcome.sums
+    sample = filter_groups(people.groups, options, by_rows=options.weighting == "rows")
+    layout = sample.layout()
+    before = replace(sums, weight=sums.weight + sums.lost_weight)
+    weights = RowWeights.of(layout, sample, before, options.weighting)
+    sampled = layout.by_condition(weights.observed * weights.scale)  # (conditions, clusters)
+    answered = layout.by_condition(by_side(sample.select(sums.weight)) * weights.scale)
+
+    batches = list(outcome.regression_data(sample).rows())
+    y = np.concatenate([rows.y for rows in batches])
+    order = np.argsort(y)
+    group = np.concatenate([rows.group for rows in batches])[order]
+    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in batches])[order]
+    weight = np.concatenate([rows.weight for rows in batches])[order] * weights.scale[side, group]
+
+    def respondents(conditions: Array) -> Respondents:
+        among = conditions[layout.condition[side, group]]
+        cluster = layout.cluster[group[among]]
+        return Respondents(y[order][among], weight[among], cluster, sampled[conditions].sum(axis=0))
+
+    mass = sampled.sum(axis=1)
+    saturations = np.array([saturation for _, saturation in layout.assignments])
+    control_arm = sample.arm_named(options.control_arm, options.origin)
+    bounded = []
+    for contrast in Contrasts(layout.assignments, mass, mass, saturations, control_arm):
+        sides = [contrast.weights > 0, contrast.weights < 0]
+        if contrast.effect in BOUNDED and all(answered[one].any() for one in sides):
+            bounds = lee_bounds(respondents(sides[0]), respondents(sides[1]), seed)
+            clusters = int(sampled[contrast.weights != 0].any(axis=0).sum())
+            arm = contrast.arm or None
+            bounded.append(
+                BoundedEffect(**asdict(bounds), effect=contrast.effect, arm=arm, df=clusters - 1)
+            )
+    if not bounded:
+        raise NotIdentifiedError("Bounds are for the pooled effects, which need control groups.")
+    return sorted(bounded, key=lambda one: BOUNDED.index(one.effect))

@@ -1,0 +1,139 @@
+"""The step that redraws the experiment, for the p-values of randomization inference."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsiv.assignment.lottery import Lottery
+from rsiv.errors import LeftOut, RsivError, attempt
+from rsiv.estimation.cells import INELIGIBLE, UNOFFERED
+from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, Side
+from rsiv.estimation.randomization import Residuals, randomization_pvalues
+from rsiv.estimation.saturations import is_rounded, rounding_of
+from rsiv.findings.findings import Findings
+from rsiv.sample.groups import Sample
+from rsiv.sample.outcome import Outcome
+from rsiv.sample.people import People
+from rsiv.sample.selection import filter_groups
+from rsiv.settings.method import IttRegression, Redraws
+from rsiv.study.itt_result import REDRAWN_COLUMNS
+from rsiv.study.row_weights import RowWeights
+from rsiv.wording.messages import Message, note, warning
+
+
+def redraw(people: People, options: Sequence[IttRegression], redraws: Redraws) -> Findings[None]:
+    """The outcomes, which `options` name, have one sample."""
+    shared = options[0]
+    outcomes = []
+    for own in options:
+        outcome = attempt(Outcome, people, own, keep_rows=True)
+        sample = filter_groups(people.groups, shared, by_rows=shared.weighting == "rows")
+        if sample.not_nested:
+            raise RsivError(
+                f"{shared.origin}: `randomization_draws` redraws whole groups, and some are split "
+                "between arms or clusters."
+            )
+        # The regression says why an outcome is left out.
+        residuals = (
+            outcome if isinstance(outcome, LeftOut) else attempt(_residuals, outcome, sample, own)
+        )
+        if not isinstance(residuals, LeftOut):
+            outcomes.append((own.outcome, residuals))
+    lottery = _lottery(sample, redraws.design)
+    pvalues = randomization_pvalues(
+        lottery, [residuals for _, residuals in outcomes], redraws.randomization_draws, redraws.seed
+    )
+    rows = [
+        (name, effect.effect, effect.arm, effect.baseline_arm, effect.saturation, pvalue)
+        for (name, _), own in zip(outcomes, pvalues, strict=True)
+        for effect, pvalue in own
+    ]
+    messages = _messages(lottery, sample, options, redraws.randomization_draws)
+    return Findings(pd.DataFrame(rows, columns=REDRAWN_COLUMNS), [], messages)
+
+
+def _lottery(sample: Sample, design: str | None) -> Lottery:
+    """Each stratum hands out the assignments that it has: to whole clusters, if each has one."""
+    cells = sample.cells(two_sided=True)
+    layout = sample.layout()
+    stratum = np.zeros(len(sample), int) if sample.strata is None else sample.strata
+    unit = np.arange(len(sample))
+    if sample.clustered_by == "cluster":
+        kinds = np.unique([layout.cluster, stratum, layout.assignment], axis=1).shape[1]
+        if kinds == len(sample.cluster_ids):
+            unit = layout.cluster
+    first = np.unique(unit, return_index=True)[1]
+    has_fixed_offers = is_rounded(cells.size, cells.saturation, cells.offered).all()
+    return Lottery(
+        unit=unit,
+        size=cells.size.astype(int),
+        stratum=stratum[first],
+        tickets=layout.assignment[first][np.argsort(stratum[first], kind="stable")],
+        saturations=np.array([saturation for _, saturation in layout.assignments]),
+        complete=design == "complete" if design else bool(has_fixed_offers),
+        rounding=rounding_of(cells.size, cells.saturation, cells.offered),
+    )
+
+
+def _messages(
+    lottery: Lottery, sample: Sample, options: Sequence[IttRegression], draws: int
+) -> list[Message]:
+    units = "groups" if len(lottery.stratum) == len(sample) else "clusters"
+    within = "" if sample.strata is None else " within strata"
+    offers = "in fixed numbers" if lottery.complete else "person by person"
+    text = (
+        f"Randomization p-values come from {draws:,} redraws: of the {units}' saturations{within}, "
+        f"and of the offers, {offers}."
+    )
+    if any(own.group_totals or own.sampling_weight for own in options):
+        text += " They are approximate, as the file holds a sample of each group."
+    messages = [note("redraws", text)]
+    cells = sample.cells(two_sided=True)
+    if lottery.complete and not is_rounded(cells.size, cells.saturation, cells.offered).all():
+        text = (
+            "The redraws have size × saturation offers in each group, and the data do not. So the "
+            "randomization p-values are approximate. If the file holds a sample of each group, "
+            "state `group_totals`. If offers were drawn person by person, set `design: bernoulli`."
+        )
+        messages.append(warning("contradicted_redraws", text))
+    return messages
+
+
+def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Residuals:
+    layout = sample.layout()
+    weights = RowWeights.of(layout, sample, outcome.sums, options.weighting)
+    data = outcome.regression_data(sample)
+
+    def without_offers() -> Iterator[Observations]:
+        for rows in data.rows():
+            yield replace(rows, kind=np.where(rows.kind == INELIGIBLE, INELIGIBLE, UNOFFERED))
+
+    unassigned = Layout.of(np.zeros(len(sample)), None, None)
+    everyone = np.ones((len(Side), len(sample)))
+    regression = unassigned.regress(replace(data, rows=without_offers), everyone)
+    residual = np.concatenate([regression.residuals(batch)[0] for batch in regression.batches()])
+    group = np.concatenate([rows.group for rows in data.rows()])
+    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in data.rows()])
+    weight = np.concatenate([rows.weight for rows in data.rows()])
+    total = np.zeros(everyone.shape)
+    np.add.at(total, (side, group), weight * residual)
+
+    # By their values, so that the order of the file's rows cannot reach the p-values.
+    in_order = np.lexsort([weight, residual.round(9), group])
+    eligible = in_order[side[in_order] != Side.INELIGIBLE]
+    size = sample.cells(two_sided=True).size.astype(int)
+    place_in_group = np.arange(len(eligible)) - np.searchsorted(group[eligible], group[eligible])
+    return Residuals(
+        layout=layout,
+        weight=weights.observed,
+        total=total,
+        place=(np.cumsum(size) - size)[group[eligible]] + place_in_group,
+        group=group[eligible],
+        values=np.array([weight, weight * residual])[:, eligible],
+        side_weight=weights.side_weight,
+        is_used=layout.by_condition(weights.scale).sum(axis=1) > 0,
+        control_arm=sample.arm_named(options.control_arm, options.origin),
+        corrects_by_condition=options.correction is None,
+    )

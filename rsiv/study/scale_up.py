@@ -1,0 +1,56 @@
+"""The step that gathers the outcomes' scale-up curves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rsiv.errors import LeftOut
+from rsiv.findings.curve import CURVE_COLUMNS, NO_CURVE, caveats, curves_at
+from rsiv.findings.effects import with_intervals
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.findings import Findings
+from rsiv.settings.study import SCALE_UP_SHARES
+from rsiv.storage.arrays import Array
+from rsiv.study.gather import with_outcome_column
+from rsiv.study.itt_result import IttEffects
+from rsiv.study.published import sentences, with_attrs
+from rsiv.wording.messages import Message
+
+DRAWN_SHARES = np.linspace(0, 1, 41)
+
+
+@dataclass(frozen=True)
+class ScaleUp:
+    findings: Findings[FitFacts]
+    result: pd.DataFrame
+    drawn: pd.DataFrame  # the curves, finely enough for a figure
+
+
+def gather_scale_up(
+    results: Sequence[IttEffects | LeftOut], shares: Sequence[float] | bool | None, level: float
+) -> ScaleUp:
+    """A curve that the design does not identify is a warning only if the study asked for one."""
+    fitted = [result for result in results if not isinstance(result, LeftOut)]
+    messages = []
+    for result in fitted:
+        outcome = result.facts.outcome
+        messages += [Message("scale_up", "note", text, outcome) for text in caveats(result.curves)]
+        if not result.curves:
+            messages.append(Message("no_curve", "warning" if shares else "note", NO_CURVE, outcome))
+    with_curves = [result for result in fitted if result.curves]
+
+    def table(at: Sequence[float] | Array) -> pd.DataFrame:
+        tables = {result.facts.outcome: curves_at(result.curves, at) for result in with_curves}
+        return with_intervals(with_outcome_column(tables, CURVE_COLUMNS), level)
+
+    tabulated = table(shares if isinstance(shares, Sequence) else SCALE_UP_SHARES)
+    drawn = table(
+        np.union1d(DRAWN_SHARES, [curve.highest for one in fitted for curve in one.curves])
+    )
+    return ScaleUp(
+        findings=Findings(tabulated, [result.facts for result in with_curves], messages),
+        result=with_attrs(tabulated, sentences(messages)),
+        drawn=drawn[drawn["effect"] == "scale_up"],
+    )
