@@ -12,6 +12,7 @@ from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
 from rsiv.results import FitResult, IttResult, PowerResult
+from rsiv.sample.column_settings import with_matches
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.data import Codes, MissingValues
@@ -131,10 +132,10 @@ def fit(
         "decimal": decimal,
         "sheet": sheet,
     }
-    options = FitOptions.checked(given)
+    options, notes = with_matches(FitOptions.checked(given))
     if options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
-    people = people_for(options, one_sided=not ESTIMATORS[estimator].two_sided)
+    people = people_for(options, one_sided=not ESTIMATORS[estimator].two_sided, notes=notes)
     regressions = Regressions.of(options, itt=None, method=options)
     treatment = required(analyse(people, regressions, method=options).treatment)
     return FitResult.of(treatment, options, people.prepared())
@@ -199,8 +200,8 @@ def itt(
         "design": design,
         "seed": seed,
     }
-    options = IttOptions.checked(given | _checked_reading(reading))
-    people = people_for(options)
+    options, notes = with_matches(IttOptions.checked(given | _checked_reading(reading)))
+    people = people_for(options, notes=notes)
     regressions = Regressions.of(options, itt=options, method=None)
     effects = required(analyse(people, regressions, method=None, test_seed=options.seed).itt)
     if options.randomization_draws:
@@ -241,10 +242,10 @@ def ior_test(
         "person": person,
         "seed": seed,
     }
-    options = IorOptions.checked(given | _checked_reading(reading))
+    options, notes = with_matches(IorOptions.checked(given | _checked_reading(reading)))
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
-    sample = filter_groups(PeopleStream(options).groups, options)
+    sample = filter_groups(PeopleStream(options, notes=notes).groups, options)
     messages = warnings_in(sample.messages) + notes_in(sample.messages) + sample.notes_on_steps()
     with naming_column(options.origin, takeup):
         return run_ior_test(

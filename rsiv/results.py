@@ -262,7 +262,7 @@ class IttResult(_Displayed):
         tidy = self.tidy()
         digits = digits_for(tidy["std_error"])
         effects = result_tables.itt_table(
-            tidy, self.outcome, self._settings.level, method, digits, self._facts.control_arm
+            tidy, self.outcome, self._settings.level, method, digits, self._facts
         )
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
         tests = tests.with_notes([*caveats(self._curves), *in_brief(self._prepared)])
@@ -272,7 +272,10 @@ class IttResult(_Displayed):
         from rsiv.render.figures.results import itt_figure
         from rsiv.render.figures.style import to_pyplot
 
-        return to_pyplot(itt_figure(self.tidy(), self.outcome, self._settings.level))
+        figure = itt_figure(
+            self.tidy(), self.outcome, self._settings.level, self._facts.is_adjusted
+        )
+        return to_pyplot(figure)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -17,7 +17,6 @@ NO_CURVE = (
     "The scale-up curve needs the offered at two saturations, and the unoffered too, and no fixed "
     "effects that absorb their comparison."
 )
-UNTESTED_SHAPE = "The curve's shape cannot be tested: the design has no cell to spare."
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,11 @@ def curves_at(curves: Sequence[Curve], shares: Sequence[float] | Array) -> pd.Da
 
 
 def caveats(curves: Sequence[Curve]) -> list[str]:
-    sentences = [UNTESTED_SHAPE] if any(not curve.spare_cells for curve in curves) else []
+    sentences = []
+    for curve in curves:
+        if not curve.spare_cells:
+            of_arm = f" in arm {curve.arm}" if curve.arm else ""
+            sentences.append(f"The curve's shape cannot be tested{of_arm}: no cell is to spare.")
     if any(curve.lowest > 0 for curve in curves):
         sentences.append("With no 0% groups, the mean under no offers is itself an extrapolation.")
     return sentences

@@ -14,6 +14,7 @@ ContrastType = Literal[
     "between_arms",
     "complier_direct",
     "complier_spillover",
+    "scale_up",
 ]
 
 
@@ -100,7 +101,10 @@ ITT_EFFECTS = _by_name(
         "complier_spillover",
         "offered",
     ),
+    EffectKind("scale_up", "Effect of offering to a share", "scale_up"),
+    EffectKind("scale_up_slope", "Slope at that share", "scale_up"),
 )
+SCALE_UP_EFFECTS = ("scale_up", "scale_up_slope")
 TREATMENT_EFFECTS = _by_name(
     TreatmentEffectKind(
         "direct_compliers",

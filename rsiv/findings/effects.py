@@ -71,8 +71,13 @@ class Effects:
         return cls(files.frame(), np.array(list(columns.values())), clusters)
 
 
-def with_key_columns(tables: Mapping[Any, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
-    """One table of them all, whose first columns, `keys`, say which a row came from."""
+def with_key_columns(
+    tables: Mapping[Any, pd.DataFrame], keys: list[str], if_none: Sequence[str] = ()
+) -> pd.DataFrame:
+    """One table of them all, whose first columns, `keys`, say which a row came from. Without any
+    table, its other columns are `if_none`."""
+    if not tables:
+        return pd.DataFrame(columns=[*keys, *if_none])
     return pd.concat(tables, names=keys).reset_index(keys).reset_index(drop=True)
 
 

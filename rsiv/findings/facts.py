@@ -15,6 +15,10 @@ class Regressors:
     fixed_effects: str = ""
     strata: str = ""
 
+    @property
+    def is_adjusted(self) -> bool:
+        return bool(self.covariates or self.fixed_effects or self.strata)
+
     def regressors(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Regressors)}
 
@@ -31,6 +35,7 @@ class FitFacts(Regressors):
     errors: str  # the `vcov` or the correction
     clustered_by: str  # the column; blank for the groups
     clusters_are_strata: bool
+    alone: int = 0  # people whose outcome is the only one in their cell
     label: str | None = None  # the data file's own, for the outcome
     specification: str = ""
     by: str = ""  # a column under `by`
@@ -41,6 +46,10 @@ class FitFacts(Regressors):
     control_arm: str = ""  # if one was named
     control_mean: float | None = None
     control_mean_ineligible: float | None = None
+    control_sd: float | None = None
+    control_sd_ineligible: float | None = None
+    r_squared: float | None = None
+    pooled_r_squared: float | None = None  # of the pooled regression
     # Of treatment effects.
     reweighted: bool = False  # for non-response
     absorbed_df: int = 0  # by regressors that are constant within clusters

@@ -21,6 +21,7 @@ class Findings(Generic[Facts]):
     table: pd.DataFrame
     facts: list[Facts]
     messages: list[Message]
+    tests: pd.DataFrame | None = None  # the joint tests of specifications or subgroups
 
     def tables(self) -> Tables:
         kind = type(self.facts[0]) if self.facts else FitFacts
@@ -28,11 +29,12 @@ class Findings(Generic[Facts]):
             FIRST_PART: self.table,
             "facts": as_columns(kind, self.facts),
             "messages": as_columns(Message, self.messages),
-        }
+        } | ({} if self.tests is None else {"tests": self.tests})
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
         stored = files.read("facts")
         kind = FACTS_BY_COLUMNS[tuple(stored.column_names)]
         facts = [kind(**row) for row in stored.to_pylist()]
-        return cls(files.frame(), facts, files.records(Message, "messages"))
+        tests = files.frame("tests") if files.of_part("tests").exists() else None
+        return cls(files.frame(), facts, files.records(Message, "messages"), tests)

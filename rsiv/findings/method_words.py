@@ -7,6 +7,9 @@ from rsiv.findings.facts import FitFacts
 Label = Callable[[str], str]  # from a column's name to the text that stands for it
 MOST_LISTED = 4  # columns; of more, a note gives the number
 WEIGHTINGS = {"groups": "Groups count equally.", "people": "People count equally."}
+ADJUSTED_MEANS = (
+    "Means are adjusted: they hold covariates and fixed effects at their overall means."
+)
 ERRORS = {
     "cluster": "are clustered by {}",
     "jackknife": "come from a jackknife by {}",

@@ -90,6 +90,13 @@ class RawTable:
             }
 
 
+def header_of(
+    data: object, hint: list[str], encoding: str | None = None, sheet: str | None = None
+) -> list[str]:
+    columns = open_sheet(data, hint, encoding, sheet).columns
+    return [column.name.strip() for column in columns if column.name.strip()]
+
+
 def positions_of(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
     """Refuses a column that is absent, repeated or unreadable."""
     try:

@@ -103,6 +103,12 @@ class StudyResults(Generic[Shown]):
         """Of "estimates", "itt", "subgroups", "specifications" or "specifications_itt"."""
         return self._facts(name)
 
+    def tests(self, name: str) -> pd.DataFrame:
+        """Of "subgroups", or of the specifications' intent-to-treat effects."""
+        tests = self._findings[name].tests
+        assert tests is not None
+        return tests
+
     def balance_facts(self, name: str) -> BalanceFacts:
         """Of "balance" or "attrition"."""
         return self._facts(name)[0]

@@ -3,6 +3,7 @@
 import html
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -15,6 +16,9 @@ DIGITS = 3  # decimals, where nothing suggests another number
 SMALLEST_P = 0.001  # that is printed
 ROUNDING_ERROR = 1e-12
 CACHED_TEXTS = 10_000  # labels recur in every table, and escaping them is slow
+LACKING_LETTERS = "Warning"  # the key of a PNG's text that holds the letters that no font had
+# What pdflatex can set with no further package, or with T1. Other letters are left as they are.
+PDFLATEX_LETTERS = " -~\xa0-ňŊ-ſȘ-țΆΈ-ΊΌΎΏΑ-ΡΣ-ώ‐-—‘’‚“”„†‡•…‰′″₡₦₩₫€₱₹№™←-↓↔⇒∆∑−√∞≈≠≤≥"
 LATEX_LETTERS = {
     # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
     "[": "{[}",
@@ -102,7 +106,8 @@ def to_latex(entry: Entry) -> str:
 @lru_cache(maxsize=CACHED_TEXTS)
 def _latex_text(text: str) -> str:
     encode = _latex_encoder()
-    return encode(one_line(text))
+    composed = unicodedata.normalize("NFC", one_line(text))
+    return re.sub(f"[{PDFLATEX_LETTERS}]+", lambda run: encode(run[0]), composed)
 
 
 @cache
@@ -116,6 +121,19 @@ def _latex_encoder() -> Callable[[str], str]:
         conversion_rules=[rule, "defaults"], unknown_char_warning=False
     )
     return encoder.unicode_to_latex
+
+
+def undrawn(label: str) -> str:
+    return (
+        f"The figures cannot show the label {label!r}. Install a font that has its letters, such "
+        "as Google's Noto for that script, and matplotlib 3.11 or later; then draw them again, in "
+        "a study with --forceall. Or give it another text under `labels`."
+    )
+
+
+def indented(text: str) -> Markup:
+    """The label of a row that belongs to the one above."""
+    return Markup(f"  {text}", f"&emsp;{to_html(text)}", rf"\quad {to_latex(text)}")
 
 
 def to_spreadsheet(value: object) -> object:

@@ -1,14 +1,36 @@
 """Matching the settings that are given by column to the columns of a file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import positions_of
+from rsiv.reading.formats import header_of, naming_file, positions_of
+from rsiv.reading.formula import resolve
 from rsiv.settings.data import Source
+from rsiv.settings.patterns import Patterns
+from rsiv.wording.messages import Message
 
 Setting = TypeVar("Setting")
+Options = TypeVar("Options", bound=Source)
+
+
+def with_matches(options: Options) -> tuple[Options, list[Message]]:
+    """With the columns that its patterns stand for, and notes that list them."""
+
+    def header() -> list[str]:
+        hint = resolve(list(filter(None, options.roles.values())), options.derived or {})[0]
+        with naming_file(options.origin):
+            return header_of(options.data, hint, options.encoding, options.sheet)
+
+    patterns = Patterns(header)
+    lists = {
+        key: getattr(options, key, None) for key in ("derived", "adjust", "fixed_effects", "person")
+    }
+    expanded = patterns.in_options(lists)
+    changes = {key: value for key, value in expanded.items() if value is not lists[key]}
+    return replace(options, **changes), patterns.notes
 
 
 def missing_codes(

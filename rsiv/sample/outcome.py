@@ -24,7 +24,7 @@ from rsiv.sample.people import People, PeopleBatch
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.data import Variable, listed
 from rsiv.settings.method import OutcomeOptions
-from rsiv.storage.arrays import Array, grown
+from rsiv.storage.arrays import Array, grown, ratio
 from rsiv.storage.spool import Spool
 from rsiv.wording.messages import note
 
@@ -58,7 +58,10 @@ class Outcome:
         options: OutcomeOptions,
         keep_rows: bool,
         category: Category | None = None,
+        with_squares: bool = False,
     ) -> None:
+        self._with_squares = with_squares
+        self._origin_of_squares = 0.0
         self._options = options
         self._category = category
         self._log = ReadingLog()
@@ -104,6 +107,12 @@ class Outcome:
             name: categories for name, categories in self._categories.items() if name not in without
         }
         return RegressionData(batches, fixed_effects, self._covariates)
+
+    @property
+    def squares(self) -> Array:
+        """(kinds, G): Σ w·(Y − its cell's mean)², if they were asked for."""
+        deviation = self.sums.total - self._origin_of_squares * self.sums.weight
+        return np.maximum(self._total("squares") - ratio(deviation**2, self.sums.weight), 0)
 
     def with_likely_cause(self, refusal: str) -> str:
         """A regression sees only dummies, and cannot say which column gave it so many."""
@@ -186,6 +195,11 @@ class Outcome:
             self._accumulate("total", rows.group, rows.kind, rows.y * rows.weight)
         else:
             self._accumulate("total", rows.group, rows.kind, rows.y)
+        if self._with_squares and len(rows.y):
+            if "squares" not in self._totals:  # about a far origin they would lose their digits
+                self._origin_of_squares = float(rows.y[0])
+            squares = rows.weight * (rows.y - self._origin_of_squares) ** 2
+            self._accumulate("squares", rows.group, rows.kind, squares)
         # Everyone is counted already, so only the exceptions are, which are mostly few.
         if len(rows.y) < len(y):
             exceptions = {
@@ -268,14 +282,15 @@ class Outcome:
             distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
             self._pairs[name] = np.union1d(self._pairs.get(name, distinct), distinct)
 
+    def _total(self, name: str) -> Array:
+        """(kinds, G)."""
+        numbers = self.groups.table.group_number
+        return grown(self._totals[name], numbers.max() + 1)[numbers].T
+
     def _sums(self, people: People) -> Sums:
         options = self._options
         groups = self.groups
-        numbers = groups.table.group_number
-
-        def total(name: str) -> Array:
-            return grown(self._totals[name], numbers.max() + 1)[numbers].T
-
+        total = self._total
         messages = [
             message
             for variable in options.variables

@@ -47,6 +47,11 @@ class Sums:
         return np.array_equal(self.missing, self.members) and bool(self.members.any())
 
     @property
+    def alone(self) -> int:
+        """The cells whose total is one person's outcome."""
+        return int(np.sum(self.observed == 1))
+
+    @property
     def lost(self) -> Array:
         return self.missing - self.unsampled
 

@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.settings.data import NAMES, Adjustment, Grouped, Source
+from rsiv.settings.data import NAMES, Grouped, Source
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -72,8 +72,6 @@ class Pilot(Source):
             raise RsivError("pilot: `takeup` needs `offer`, as take-up is that of the offered.")
         if (pilot.adjust or pilot.strata) and not pilot.outcome:
             raise RsivError("pilot: `adjust` and `strata` need the `outcome` that they explain.")
-        if pilot.outcome:
-            Adjustment.of(pilot).check_against([pilot.outcome], [pilot.outcome])
         return pilot
 
 

@@ -34,6 +34,7 @@ from rsiv.settings.method import (
     OutcomeOptions,
     Redraws,
     Regressions,
+    Seeded,
 )
 from rsiv.wording.phrases import suggest
 
@@ -84,6 +85,15 @@ class Sampling(Selection, Adjustment):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Balance(Level, Seeded, Source):
+    """What the balance tables take from the study's options."""
+
+    sampling_weight: str | None = None
+    correction: str | None = None
+    control_arm: str | float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class FrontMatter(Settings):
     """What only the report shows."""
 
@@ -123,6 +133,9 @@ class Contents(Settings):
     )
     per_outcome: Mapping[str, Mapping[str, Any] | None] | None = option(
         "For an outcome, the options it changes.", map_to({"type": ["object", "null"]})
+    )
+    tables: Mapping[str, Mapping[str, Any] | None] | None = option(
+        "Your own tables of effects, by name.", map_to({"type": ["object", "null"]})
     )
     digits: int | None = option(
         "Decimals of estimates and errors in tables.", integer_from(0) | {"maximum": 12}
@@ -184,6 +197,7 @@ class Study(Contents):
             families=None,
             specifications=None,
             per_outcome=None,
+            tables=None,
         )
 
     def given(self) -> dict[str, Any]:
@@ -213,6 +227,16 @@ class Study(Contents):
         return {file_name(column): column for column in self.outcome}
 
     @property
+    def family_of(self) -> dict[str, str]:
+        """By outcome. Those in no family form one more."""
+        families = self.families or {}
+        named = {outcome: name for name, members in families.items() for outcome in members}
+        rest = "Other outcomes" if families else "All outcomes"
+        while rest in families:
+            rest += " (in no family)"
+        return named | {outcome: rest for outcome in self.outcome if outcome not in named}
+
+    @property
     def regressors(self) -> list[str]:
         return list(dict.fromkeys([*self.covariates, *self.controls]))
 
@@ -231,6 +255,17 @@ class Study(Contents):
             names = [name for name in listed(self.sample.adjust) if "{outcome}" not in name]
         moved = [*self.outcome, *self.sample.roles.values()]
         return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
+
+    @property
+    def balance_weight(self) -> list[str]:
+        """Its column, if there is one."""
+        weight = self.sample.sampling_weight
+        return [weight] if weight and self.baseline else []
+
+    @property
+    def balance_options(self) -> Balance:
+        source = self.source(*self.baseline, *self.balance_weight)
+        return Balance.of(self.sample, source, self.itt, self.method, self.look)
 
     @cached_property
     def variants(self) -> dict[str, "Study"]:
@@ -316,6 +351,7 @@ class Study(Contents):
         baseline = [*self.baseline, *self.regressors, *self.by]
         return [
             *self.outcome_variables,
+            *(Variable(name, "number") for name in self.balance_weight),
             *(Variable(name, "either") for name in baseline),
             *(Variable(name, "number") for name in self.count),
         ]

@@ -25,6 +25,7 @@ NAMING_KEYS = (
     "missing_values",
     "per_outcome",
     "specifications",
+    "tables",
     "value_labels",
 )
 TAG = "tag:yaml.org,2002:"
@@ -103,6 +104,24 @@ def read_yaml(path: Path | str) -> Any:
         return parse_yaml(Path(path).read_bytes(), str(path))
     except OSError as error:
         raise RsivError(f"{path}: {error.strerror}.") from None
+
+
+def line_of(path: Path | str, keys: Sequence[str | int]) -> int:
+    """In a file that can be read: where the last of these nested keys or items stands, as far as
+    they can be followed."""
+    node: Any = yaml.compose(_decoded(Path(path).read_bytes(), str(path)), _Loader)
+    line = 0
+    for key in keys:
+        if isinstance(node, yaml.ScalarNode):
+            break
+        pairs = (
+            node.value if isinstance(node, yaml.MappingNode) else [(one, one) for one in node.value]
+        )
+        for name, value in pairs:
+            if name.value == str(key):
+                line = name.start_mark.line
+                node = value
+    return line + 1
 
 
 def doubtful_comments(path: Path | str) -> list[Message]:

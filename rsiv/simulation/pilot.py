@@ -10,10 +10,11 @@ import pandas as pd
 from rsiv.errors import RsivError
 from rsiv.reading.formats import naming_file, open_sheet
 from rsiv.reading.formula import resolve
+from rsiv.sample.column_settings import with_matches
 from rsiv.sample.columns import ColumnReader
 from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
-from rsiv.settings.data import Source, Variable, listed
+from rsiv.settings.data import Adjustment, Source, Variable, listed
 from rsiv.settings.planning import Pilot
 from rsiv.simulation.pilot_variance import (
     GROUP_AND_OFFER,
@@ -49,7 +50,9 @@ class Assumptions:
 
 
 def read_pilot(pilot: Pilot, for_treatment: bool) -> Assumptions:
-    messages: list[Message] = []
+    pilot, messages = with_matches(pilot)
+    if pilot.outcome:
+        Adjustment.of(pilot).check_against([pilot.outcome], [pilot.outcome])
     with naming_file(pilot.origin):
         adjusts = bool(pilot.adjust or pilot.strata)
         batches = (

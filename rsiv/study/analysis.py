@@ -1,8 +1,9 @@
 """One outcome under one set of options: for the API, subgroups and specifications."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rsiv.errors import LeftOut, attempt, required
+from rsiv.errors import LeftOut, NotIdentifiedError, attempt, required
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.outcome import Category
@@ -15,6 +16,7 @@ from rsiv.study.itt_result import IttEffects
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
 from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare
+from rsiv.wording.messages import Message
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,19 @@ class Analysis:
     itt: IttEffects | LeftOut
 
 
-def people_for(options: OutcomeOptions, one_sided: bool = False) -> PeopleStream:
+def people_for(
+    options: OutcomeOptions, one_sided: bool = False, notes: Sequence[Message] = ()
+) -> PeopleStream:
     options.check_against([options.outcome], [options.outcome])
-    return PeopleStream(options, options.variables, one_sided, not_waves=[options.outcome])
+    return PeopleStream(
+        options, options.variables, one_sided, not_waves=[options.outcome], notes=notes
+    )
+
+
+@dataclass(frozen=True)
+class Specified:
+    coefficients: Findings[FitFacts] | LeftOut
+    effects: Findings[FitFacts] | LeftOut
 
 
 def analyse(
@@ -58,13 +70,19 @@ def fit_treatment(
 
 
 def fit_specification(
-    people: People | LeftOut, sums: Sums | LeftOut, selection: Selection, method: Method
-) -> Findings[FitFacts] | LeftOut:
-    if isinstance(people, LeftOut):
-        return people
-    if isinstance(sums, LeftOut):
-        return sums
-    fit = attempt(fit_treatment, people, sums, selection, method)
-    if isinstance(fit, LeftOut):
-        return fit
-    return Findings(fit.coefficients.table, [fit.facts], fit.messages)
+    people: People | LeftOut,
+    sums: Sums | LeftOut,
+    selection: Selection,
+    method: Method,
+    dbar: Sequence[float] | None,
+    delta: float,
+) -> Specified:
+    try:
+        fit = fit_treatment(required(people), required(sums), selection, method)
+    except NotIdentifiedError as error:
+        return Specified(LeftOut(str(error)), LeftOut(str(error)))
+    effects = fit.coefficients.effects(dbar, delta)
+    return Specified(
+        Findings(fit.coefficients.table, [fit.facts], fit.messages),
+        Findings(effects.table, [fit.facts], fit.messages),
+    )

@@ -1,27 +1,42 @@
 """Steps that check the experiment: balance at baseline, attrition, and who takes up."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.estimation.cells import ALL_KINDS
+from rsiv.estimation.conditions import Observations
+from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts
+from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
 from rsiv.sample.columns import MAX_CATEGORIES, Column, dummies
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import People, distinct_numbers
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Source, Variable
+from rsiv.settings.study import Balance
+from rsiv.study.balance_by_arm import compare_arms
 from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
 from rsiv.wording.messages import note
 
 
+@dataclass(frozen=True)
+class BalanceTables:
+    findings: Findings[BalanceFacts]
+    result: pd.DataFrame
+    findings_by_arm: Findings[BalanceFacts]
+    result_by_arm: pd.DataFrame
+
+
 def check_balance(
-    people: People, sample: Sample, source: Source, names: Sequence[str], stated: bool, seed: int
-) -> Reported:
+    people: People, sample: Sample, options: Balance, names: Sequence[str], stated: bool
+) -> BalanceTables:
     """Unless the study has `stated` the columns, one with too many categories is left out."""
     columns = [people.column(Variable(name, "either")) for name in names]
     labelled = {column.name: _values_if_all_labelled(people, column) for column in columns}
@@ -36,7 +51,7 @@ def check_balance(
             )
             messages.append(note("too_many_categories", text))
         columns = [column for column in columns if not column.is_too_fine]
-    with naming_file(source.origin):
+    with naming_file(options.origin):
         variables = {
             name: column.name
             for column in columns
@@ -59,13 +74,51 @@ def check_balance(
     shape = (len(ALL_KINDS), len(sample))
     tests = [
         compare_conditions(
-            sample, name, column, counts[name].reshape(shape), totals[name].reshape(shape), seed
+            sample,
+            name,
+            column,
+            counts[name].reshape(shape),
+            totals[name].reshape(shape),
+            options.seed,
         )
         for name, column in variables.items()
     ]
-    return with_balance_attrs(
+    by_condition = with_balance_attrs(
         replace(joined(sample, tests), messages=list(dict.fromkeys(messages)))
     )
+    rows = {
+        (name, column.name): partial(
+            _rows, people, sample, options, column, name, labelled[column.name]
+        )
+        for column in columns
+        for name in variables
+        if variables[name] == column.name
+    }
+    compared = compare_arms(rows, sample, options)
+    by_arm = with_balance_attrs(
+        replace(compared, table=with_intervals(compared.table, options.level))
+    )
+    return BalanceTables(by_condition.findings, by_condition.result, by_arm.findings, by_arm.result)
+
+
+def _rows(
+    people: People,
+    sample: Sample,
+    options: Balance,
+    column: Column,
+    name: str,
+    labelled: Sequence[float],
+) -> Iterator[Observations]:
+    """Of the column, or of its dummy of this name. A blank weight is that of someone not sampled."""
+    variable = Variable(column.name, "either")
+    weights = [Variable(options.sampling_weight, "number")] if options.sampling_weight else []
+    for batch in people.batches([variable, *weights]):
+        group = sample.places(batch.group)
+        values = dummies(column, batch.values[variable], labelled)[name].astype(float)
+        weight = batch.values[weights[0]] if weights else np.ones(len(group))
+        strata = [] if sample.strata is None else [sample.strata[group]]
+        rows = Observations(group, batch.kind, values, weight, np.zeros((0, len(group))), strata)
+        yield rows.where((group >= 0) & np.isfinite(values) & (weight > 0))
 
 
 def _values_if_all_labelled(people: People, column: Column) -> list[float]:

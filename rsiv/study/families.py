@@ -26,8 +26,7 @@ EFFECT_KEYS = (
 
 
 def correct_p_values(
-    outcomes: Sequence[str],
-    families: Mapping[str, Sequence[str]],
+    family_of: Mapping[str, str],
     seed: int,
     itt: Sequence[IttEffects | LeftOut] = (),
     treatment: Sequence[TreatmentEffects | LeftOut] = (),
@@ -45,7 +44,6 @@ def correct_p_values(
     table = with_key_columns(tables, ["analysis", "outcome"])
     table = with_intervals(table, level=0.95)  # for the p-values
     table = table[~table["effect"].isin(MEANS) & ~table["effect"].str.startswith("alpha")]
-    family_of = _family_of(outcomes, families)
     rank = {outcome: position for position, outcome in enumerate(family_of)}
     table = table.sort_values("outcome", key=lambda column: column.map(rank), kind="stable")
     table = table.assign(family=table["outcome"].map(family_of))
@@ -95,11 +93,3 @@ def _same_clusters(
     return one.facts.clustered_by == other.facts.clustered_by and np.array_equal(
         np.asarray(one.effects.clusters), np.asarray(other.effects.clusters)
     )
-
-
-def _family_of(outcomes: Sequence[str], families: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    named = {outcome: name for name, members in families.items() for outcome in members}
-    rest = "Other outcomes" if families else "All outcomes"
-    while rest in families:
-        rest += " (in no family)"
-    return named | {outcome: rest for outcome in outcomes if outcome not in named}

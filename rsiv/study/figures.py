@@ -27,7 +27,7 @@ def draw_outcome(
 ) -> None:
     results = StudyResults.load(stored, look, look)
     if isinstance(itt, IttEffects):
-        results.add("itt", itt.effects.tidy(look.level))
+        results.add("itt", Findings(itt.effects.tidy(look.level), [itt.facts], []))
     if isinstance(treatment, TreatmentEffects):
         results.add("estimates", Findings(treatment.estimates, [treatment.facts], []))
         results.add("curves", treatment.curves)

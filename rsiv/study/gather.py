@@ -59,12 +59,9 @@ def omissions(results: Sequence[object], outcomes: Sequence[str], what: str) -> 
 
 
 def with_outcome_column(
-    tables: Mapping[str, pd.DataFrame], columns: Sequence[str] = ()
+    tables: Mapping[str, pd.DataFrame], if_none: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Without any table, it has these `columns` and no rows."""
-    if not tables:
-        return pd.DataFrame(columns=["outcome", *columns])
-    return with_key_columns(tables, ["outcome"])
+    return with_key_columns(tables, ["outcome"], if_none)
 
 
 def of_outcomes(messages: Mapping[str, Sequence[Message]]) -> list[Message]:
@@ -118,11 +115,16 @@ def gather_itt(
 
 
 def gather_subgroups(subgroups: Sequence[Findings[FitFacts]]) -> Reported:
-    tables = [findings.table for findings in subgroups if len(findings.table)]
-    table = pd.concat(tables, ignore_index=True) if tables else subgroups[0].table
+    table = _stacked([findings.table for findings in subgroups])
+    tests = _stacked([findings.tests for findings in subgroups if findings.tests is not None])
     messages = in_order([message for findings in subgroups for message in findings.messages])
     facts = [fit for findings in subgroups for fit in findings.facts]
-    return Reported(Findings(table, facts, messages), with_attrs(table, sentences(messages)))
+    return Reported(Findings(table, facts, messages, tests), with_attrs(table, sentences(messages)))
+
+
+def _stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """An empty one would spoil the columns' types."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def gather_specifications(
@@ -135,6 +137,7 @@ def gather_specifications(
     """Of one analysis, whose results are by specification and then by outcome."""
     results = iter([*treatment, *map(_as_findings, itt)])
     tables = {}
+    tests = {}
     facts = []
     messages = []
     for name in names:
@@ -146,6 +149,8 @@ def gather_specifications(
                 left_out[result.reason].append(repr(outcome))
                 continue
             tables[name, outcome] = result.table
+            if result.tests is not None:
+                tests[name, outcome] = result.tests
             facts.append(replace(result.facts[0], specification=name))
             own_messages[outcome] = result.messages
         messages += [replace(message, specification=name) for message in of_outcomes(own_messages)]
@@ -153,14 +158,17 @@ def gather_specifications(
             text = f"Specification {name!r} is left out for {', '.join(lacking)}. {reason}"
             messages.append(Message("specification_left_out", "omission", text, specification=name))
     keys = ["specification", "outcome"]
-    table = pd.DataFrame(columns=keys)
+    table = with_key_columns(tables, keys)
     if tables:
-        table = with_intervals(with_key_columns(tables, keys), level)
+        table = with_intervals(table, level)
     messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
-    return with_specifications_attrs(Findings(table, facts, messages), names)
+    findings = Findings(table, facts, messages, with_key_columns(tests, keys))
+    return with_specifications_attrs(findings, names)
 
 
 def _as_findings(result: IttEffects | LeftOut) -> Findings[FitFacts] | LeftOut:
     if isinstance(result, LeftOut):
         return result
-    return Findings(result.effects.table, [result.facts], result.messages)
+    return Findings(
+        result.effects.table, [result.facts], result.messages, tests_table(result.tests)
+    )

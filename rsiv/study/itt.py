@@ -10,7 +10,7 @@ from rsiv.diagnostics import design
 from rsiv.diagnostics.attrition import unequal_response
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
-from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, by_side, collapsed
+from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDE_OF_KIND, Layout, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     Estimate,
@@ -77,6 +77,7 @@ class IttFit:
         else:
             data = outcome.regression_data(sample)
         self._data = data
+        self._within_cells = sample.select(outcome.squares)
         self._with_takeup = options.takeup is not None and not main_only
         self._regression = self._regress(self._layout)
         self._notes = collinear_notes(
@@ -131,7 +132,7 @@ class IttFit:
         return IttEffects(
             effects=self._tabulated(estimates),
             tests=tests,
-            facts=self._facts(full, pooled_regression=len(comparisons) > 1),
+            facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),
             curves=[] if test_seed is None else [Curve.of(one, full.means) for one in lines],
         )
@@ -245,7 +246,7 @@ class IttFit:
         influence = np.array([estimate.influence for _, estimate in estimates])
         return Effects(table, influence, self._sample.cluster_ids)
 
-    def _facts(self, full: Comparison, pooled_regression: bool) -> FitFacts:
+    def _facts(self, full: Comparison, pooled: Comparison | None = None) -> FitFacts:
         sums = self._outcome.sums
         totals = by_side(self._sample.select(sums.total)) * self._weights.scale
         # As observed, without covariates.
@@ -268,12 +269,42 @@ class IttFit:
             clusters_are_strata=self._sample.clustered_by == "strata",
             label=sums.facts.label,
             weighting=self._options.weighting,
-            pooled_regression=pooled_regression,
+            pooled_regression=pooled is not None,
             control_arm=self._control_arm or "",
             control_mean=mean_of(full.possible.control),
             control_mean_ineligible=mean_of(full.possible.ineligible_control),
+            control_sd=self._standard_deviation(full.possible.control),
+            control_sd_ineligible=self._standard_deviation(full.possible.ineligible_control),
+            r_squared=self._r_squared(full.means.regression),
+            pooled_r_squared=self._r_squared(pooled.means.regression) if pooled else None,
+            alone=sums.alone,
             **sums.facts.regressors(),
         )
+
+    def _squares(self, scale: Array) -> float:
+        """Σ w·(Y − Ȳ)², with the rows' weights multiplied by `scale`, (sides, G)."""
+        of_kind = scale[SIDE_OF_KIND]
+        weight = self._sample.select(self._outcome.sums.weight) * of_kind
+        total = self._sample.select(self._outcome.sums.total) * of_kind
+        between_cells = weight * (ratio(total, weight) - total.sum() / weight.sum()) ** 2
+        return float(np.sum(between_cells + self._within_cells * of_kind))
+
+    def _standard_deviation(self, control: Array | None) -> float | None:
+        """√(Σ w·(Y − Ȳ)² / Σ w · n/(n − 1)), as Stata's summarize has it."""
+        if control is None:
+            return None
+        scale = self._weights.scale * (control != 0)[self._layout.condition]
+        n = self._people[scale > 0].sum()
+        variance = self._squares(scale) / np.sum(self._weights.observed * scale)
+        return float(np.sqrt(variance * n / (n - 1))) if n > 1 else None
+
+    def _r_squared(self, regression: Regression) -> float | None:
+        """1 − Σ w·e² / Σ w·(Y − Ȳ)²."""
+        residual = regression.residual_squares[0]
+        if self._options.is_plain:  # its rows are the cells' means
+            residual += np.sum(self._within_cells * self._weights.scale[SIDE_OF_KIND])
+        total = self._squares(self._weights.scale)
+        return float(1 - residual / total) if total > 0 else None
 
     def _design_warnings(self, means: Means) -> list[Message]:
         has_outcome = np.bincount(self._sample.whole_group, self._weights.observed.any(axis=0)) > 0

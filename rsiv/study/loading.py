@@ -1,16 +1,21 @@
 """Reading a study file, and refusing what is wrong with it before anything runs."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rsiv.errors import RsivError, refusal_of_all
-from rsiv.reading.formula import names_in
+from rsiv.reading.formula import names_in, resolve
 from rsiv.settings.declare import validate
 from rsiv.settings.mentions import mentions
+from rsiv.settings.patterns import Patterns
 from rsiv.settings.planning import Plan
 from rsiv.settings.study import FrontMatter, Study, file_schema
-from rsiv.settings.yaml_text import doubtful_comments, read_yaml
+from rsiv.settings.table_checks import check_tables
+from rsiv.settings.tables import Slip
+from rsiv.settings.yaml_text import doubtful_comments, line_of, read_yaml
 from rsiv.wording.messages import Message
 from rsiv.wording.phrases import suggest
 
@@ -19,7 +24,7 @@ from rsiv.wording.phrases import suggest
 class StudyFile:
     study: Study
     front: FrontMatter
-    comment_warnings: list[Message]
+    messages: list[Message]  # about its comments and its patterns
 
 
 def read_study_file(path: Path | str) -> StudyFile:
@@ -34,16 +39,33 @@ def read_study_file(path: Path | str) -> StudyFile:
         )
     validate(given, file_schema(), str(path))
     front = {key: given.pop(key) for key in FrontMatter.schema()["properties"] if key in given}
+    patterns = Patterns(lambda: _header(given))
+    try:
+        given = patterns.in_study(given)
+    except RsivError as error:
+        raise RsivError(f"{path}: {error}") from None
     study = Study.checked(given, str(path))
     try:
         mistakes = _bad_formulas(study)
         if not mistakes:
             _check(study)
+            check_tables(study)
+    except Slip as slip:
+        raise RsivError(f"{path}, line {line_of(path, slip.keys)}: {slip}") from None
     except RsivError as error:
         raise RsivError(f"{path}: {error}") from None
     if mistakes:
         raise refusal_of_all(str(path), mistakes)
-    return StudyFile(study, FrontMatter(**front), doubtful_comments(path))
+    return StudyFile(study, FrontMatter(**front), doubtful_comments(path) + patterns.notes)
+
+
+def _header(given: Mapping[str, Any]) -> list[str]:
+    from rsiv.reading.formats import header_of, naming_file  # slow to import, and seldom needed
+
+    design = [given[role] for role in ("group", "saturation", "offer")]
+    with naming_file(given["data"]):
+        hint = resolve(design, given.get("derived", {}))[0]
+        return header_of(given["data"], hint, given.get("encoding"), given.get("sheet"))
 
 
 def _bad_formulas(study: Study) -> list[str]:

@@ -41,7 +41,7 @@ def regress_outcome(
     itt_options = regressions.itt_options
     zero_saturation = regressions.zero_saturation
     needs_rows = zero_saturation or (itt_options and not itt_options.is_plain)
-    outcome = Outcome(people, options, bool(needs_rows), category)
+    outcome = Outcome(people, options, bool(needs_rows), category, with_squares=bool(itt_options))
     itt: IttEffects | LeftOut = NOT_WANTED
     if itt_options:
         sample = filter_groups(people.groups, options, by_rows=itt_options.weighting == "rows")

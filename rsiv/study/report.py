@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from rsiv.render.report.study import write_study_report
+from rsiv.render.report.study import undrawn_labels, write_study_report
 from rsiv.render.study_results import StudyResults
+from rsiv.render.tables.effects.built_in import effects_tables
 from rsiv.render.tables.formats import write_tables
 from rsiv.render.tables.study import study_tables
 from rsiv.settings.study import Study
@@ -67,10 +68,12 @@ def write_report(
     study = study_file.study
     results = load_results(study, stored)
     compared = read_yaml(published) if published else None
-    of_study_file = [*study_warnings(study), *study_file.comment_warnings]
+    effects = effects_tables(results)
+    of_study_file = [*study_warnings(study), *study_file.messages, *effects.warnings]
+    of_study_file += undrawn_labels(results, figures)
     name = Path(report).parent.name
     front = study_file.front.given() | ({} if data_seed is None else {"data_seed": data_seed})
-    write_study_report(results, name, front, compared, figures, report, of_study_file)
+    write_study_report(results, effects, name, front, compared, figures, report, of_study_file)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )

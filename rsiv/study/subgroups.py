@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.errors import LeftOut
 from rsiv.estimation.wald import wald_test
-from rsiv.findings.effects import Effects
+from rsiv.findings.effects import Effects, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
@@ -18,7 +18,7 @@ from rsiv.settings.method import Method, Regressions
 from rsiv.settings.study import Tabulation
 from rsiv.storage.arrays import Array
 from rsiv.study.analysis import analyse
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt_result import IttEffects, tests_table
 from rsiv.study.treatment import TreatmentFit
 from rsiv.wording.messages import Message, note, warnings_in
 from rsiv.wording.phrases import counted
@@ -42,6 +42,7 @@ def fit_subgroups(
     parts = []
     labels = []  # of each effect
     facts = []
+    tests = {}
     for name, value in categories.items():
         analysis = analyse(people, regressions, method, category=Category(column, value))
         results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
@@ -59,6 +60,7 @@ def fit_subgroups(
             else:
                 kind = "itt"
                 effects = result.effects
+                tests[column, name, options.outcome] = tests_table(result.tests)
             counts = {count: getattr(result.facts, count) for count in HEAD_COUNTS}
             parts.append(effects)
             facts.append(replace(result.facts, by=column, category=name))
@@ -69,15 +71,16 @@ def fit_subgroups(
 
     keys = [key for key in SUBGROUP_KEYS if key != "arm" or options.arm]
     columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *HEAD_COUNTS]
+    tested = with_key_columns(tests, ["column", "category", "outcome"])
     if not parts:
-        return Findings(pd.DataFrame(columns=columns), [], messages)
+        return Findings(pd.DataFrame(columns=columns), [], messages, tested)
     effects = Effects.stacked(parts)
     table = effects.tidy(tabulation.level).assign(**pd.DataFrame(labels))
     table = table.assign(column=column, outcome=options.outcome).reindex(columns=columns)
     equality = np.full(len(table), np.nan)
     for rows in table.groupby(keys, dropna=False, sort=False).indices.values():
         equality[rows] = _equality(effects, rows)
-    return Findings(table.assign(equality_pvalue=equality), facts, messages)
+    return Findings(table.assign(equality_pvalue=equality), facts, messages, tested)
 
 
 def _categories(people: People, name: str) -> tuple[dict[str, float], list[Message]]:

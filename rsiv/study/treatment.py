@@ -191,6 +191,7 @@ def combine(
         reweighted=prepared.reweight,
         absorbed_df=cells.absorbed_df,
         full_compliance=not (model.two_sided or cells.count[DECLINED].any()),
+        alone=sums.alone,
         label=sums.facts.label,
         two_sided=model.two_sided,
         small_groups=groups_are_small(cells),

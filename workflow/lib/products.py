@@ -33,11 +33,12 @@ def results(study: Study) -> dict[str, bool]:
         **dict.fromkeys(("itt", "itt_tests", "bounds"), itt),
         "scale_up": itt and study.scale_up is not False,
         "compliance": bool(study.regressors),
-        "balance": bool(study.baseline),
+        **dict.fromkeys(("balance", "balance_by_arm"), bool(study.baseline)),
         "attrition": bool(study.outcome),
         "subgroups": bool(study.by),
         "specifications": bool(study.variants),
         "specifications_itt": bool(study.variants) and treatment and itt,
+        "specifications_effects": bool(study.variants) and treatment,
         "power": study.power is not None,
         "families": len(study.outcome) > 1,
     }

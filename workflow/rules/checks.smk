@@ -9,6 +9,8 @@ rule check_balance:
     output:
         findings=with_parts("results/{study}/steps/balance.parquet", *FINDINGS),
         result="results/{study}/balance.parquet",
+        findings_by_arm=with_parts("results/{study}/steps/balance_by_arm.parquet", *FINDINGS),
+        result_by_arm="results/{study}/balance_by_arm.parquet",
     log:
         "logs/{study}/check_balance.log",
     group:
@@ -20,10 +22,9 @@ rule check_balance:
         step=step(
             "study.checks.check_balance",
             lambda w: dict(
-                source=study(w).source(*study(w).baseline),
+                options=study(w).balance_options,
                 names=study(w).baseline,
                 stated=study(w).balance is not None,
-                seed=study(w).method.seed,
             ),
             uses_data=True,
         ),

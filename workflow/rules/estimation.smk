@@ -186,11 +186,7 @@ rule correct_p_values:
     params:
         step=step(
             "study.families.correct_p_values",
-            lambda w: dict(
-                outcomes=study(w).outcome,
-                families=study(w).families or {},
-                seed=study(w).method.seed,
-            ),
+            lambda w: dict(family_of=study(w).family_of, seed=study(w).method.seed),
         ),
     run:
         run_step(params, input, output, log)

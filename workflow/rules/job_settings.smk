@@ -99,15 +99,16 @@ def regression_file(step, name, specification, outcome):
 
 
 def specification_results(wildcards):
-    """Treatment effects go in `specifications`, or else the effects of the offer."""
+    """`specifications` has the coefficients, or without any the effects of the offer."""
     settings = study(wildcards)
     pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
-    if wildcards.table == "specifications" and settings.wants_treatment:
+    if wildcards.table != "specifications_itt" and settings.wants_treatment:
+        step = "coefficients" if wildcards.table == "specifications" else "effects"
         steps = f"results/{wildcards.study}/steps"
         folders = [
             f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
         ]
-        return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
+        return {"treatment": [f"{folder}{step}.parquet" for folder in folders]}
     return {"itt": [regression_file("itt", wildcards.study, *pair) for pair in pairs]}
 
 

@@ -9,7 +9,9 @@ rule fit_subgroups:
     input:
         people=cleaned_people,
     output:
-        subgroups=with_parts("results/{study}/steps/{outcome}/by_{column}.parquet", *FINDINGS),
+        subgroups=with_parts(
+            "results/{study}/steps/{outcome}/by_{column}.parquet", "tests", *FINDINGS
+        ),
     log:
         "logs/{study}/{outcome}/by_{column}.log",
     group:
@@ -32,7 +34,7 @@ rule combine_subgroups:
             for path in for_each_outcome(f"by_{file_name(name)}.parquet")(w)
         ],
     output:
-        findings=with_parts("results/{study}/steps/subgroups.parquet", *FINDINGS),
+        findings=with_parts("results/{study}/steps/subgroups.parquet", "tests", *FINDINGS),
         result="results/{study}/subgroups.parquet",
     log:
         "logs/{study}/combine_subgroups.log",
@@ -51,6 +53,9 @@ rule fit_specification:
         coefficients=with_parts(
             "results/{study}/steps/{outcome}/{specification}coefficients.parquet", *FINDINGS
         ),
+        effects=with_parts(
+            "results/{study}/steps/{outcome}/{specification}effects.parquet", *FINDINGS
+        ),
     log:
         "logs/{study}/{outcome}/{specification}fit.log",
     group:
@@ -62,7 +67,10 @@ rule fit_specification:
         step=step(
             "study.analysis.fit_specification",
             lambda w: dict(
-                selection=Selection.of(variant(w).sample), method=Method.of(variant(w).method)
+                selection=Selection.of(variant(w).sample),
+                method=Method.of(variant(w).method),
+                dbar=study(w).tabulation.dbar,
+                delta=study(w).tabulation.delta,
             ),
             uses_data=True,
         ),
@@ -75,12 +83,12 @@ rule combine_specifications:
     input:
         unpack(specification_results),
     output:
-        findings=with_parts("results/{study}/steps/{table}.parquet", *FINDINGS),
+        findings=with_parts("results/{study}/steps/{table}.parquet", "tests", *FINDINGS),
         result="results/{study}/{table}.parquet",
     log:
         "logs/{study}/combine_{table}.log",
     wildcard_constraints:
-        table="specifications|specifications_itt",
+        table="specifications|specifications_itt|specifications_effects",
     params:
         step=step(
             "study.gather.gather_specifications",

@@ -17,6 +17,8 @@ from matplotlib.markers import TICKDOWN, TICKLEFT
 from matplotlib.text import Text
 from matplotlib.transforms import Transform, offset_copy
 
+from rsiv.render.figures.fonts import set_fonts
+
 POINTS_PER_INCH = 72
 # In points, for text of size 10.
 EDGE = 4  # left of the figure, and above a row of panels
@@ -52,11 +54,6 @@ class PanelMargins:
 
 def arrange(figure: Figure, renderer: RendererBase) -> None:
     figure.set_layout_engine(None)
-    texts = [*figure.texts, *figure.legends[0].texts]
-    for ax in figure.axes:
-        texts += [*ax.texts, ax.title]
-    for text in texts:
-        _skip_fallback_fonts(text)
 
     width, height = figure.get_size_inches() * POINTS_PER_INCH
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
@@ -97,7 +94,7 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
 
     def put(x: float, y: float, words: str, frame: Transform, **style: Any) -> Text:
         text = Text(x, y, words, transform=frame, **style)
-        _skip_fallback_fonts(text)
+        set_fonts(text)
         figure.add_artist(text)  # a panel would work out a frame to clip it to
         return text
 
@@ -141,12 +138,6 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
     if ax.get_title():
         above += TITLE
     return PanelMargins(left, above, label_length)
-
-
-def _skip_fallback_fonts(text: Text) -> None:
-    """ASCII needs none, and each is a search at each pass."""
-    if text.get_text().isascii():
-        text.set_fontfamily(text.get_fontfamily()[0])
 
 
 def _ticks(axis: Axis) -> AxisTicks:

@@ -172,14 +172,16 @@ def design_figure(groups: pd.DataFrame, kept: Array) -> Figure:
     return figure
 
 
-def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
+def itt_figure(
+    effects: pd.DataFrame, label: str, level: float, is_adjusted: bool = False
+) -> Figure:
     """Colours tell the sides of the offer apart, or the arms if there are several."""
     effects = effects[effects["saturation"].notna()]
     effect = effects["effect"].to_numpy()
     saturation = effects["saturation"].to_numpy(float)
     values = effects[INTERVAL].to_numpy(float)
     arm = np.array([arms_of(row) for row in records(effects)], object)
-    shown = _itt_panels(set(effect), label)
+    shown = _itt_panels(set(effect), label, is_adjusted)
     drawn = np.isin(effect, [kind.name for panel in shown for kind in panel.kinds])
     arms = arms_in_order(effect[drawn], arm[drawn])
     arm_colours = dict(zip(arms, palette(len(arms)), strict=True)) if len(arms) > 1 else {}
@@ -218,7 +220,7 @@ def itt_figure(effects: pd.DataFrame, label: str, level: float) -> Figure:
     return figure
 
 
-def _itt_panels(estimated: set[str], label: str) -> list[IttPanel]:
+def _itt_panels(estimated: set[str], label: str, is_adjusted: bool) -> list[IttPanel]:
     def kinds_of(contrast: ContrastType) -> list[EffectKind]:
         return [
             kind
@@ -228,7 +230,8 @@ def _itt_panels(estimated: set[str], label: str) -> list[IttPanel]:
 
     shown = []
     if kinds_of("mean"):  # fixed effects can absorb them
-        shown.append(IttPanel("Mean outcome", wrapped(label), kinds_of("mean")))
+        title = "Adjusted mean outcome" if is_adjusted else "Mean outcome"
+        shown.append(IttPanel(title, wrapped(label), kinds_of("mean")))
     direct = kinds_of("direct")
     if direct:
         shown.append(IttPanel(direct[0].label, "Offered minus unoffered", direct))

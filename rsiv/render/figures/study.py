@@ -53,7 +53,8 @@ def outcome_figures(results: StudyResults[Look], outcome: str, estimator: str) -
                 figure = draw.curves_figure(curves, shown, takeup, label, level, caveat)
                 yield f"{prefix}_{name}", figure
     if "itt" in results:
-        yield f"itt_{name}", draw.itt_figure(results["itt"], label, level)
+        [fit] = results.fits("itt")
+        yield f"itt_{name}", draw.itt_figure(results["itt"], label, level, fit.is_adjusted)
 
 
 def scale_up_figures(results: StudyResults[Overview]) -> NamedFigures:

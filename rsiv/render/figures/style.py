@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from functools import cache
@@ -14,12 +15,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 from pypdfium2 import PdfDocument
 
+from rsiv.render.figures.fonts import FAMILIES, fonts_for, set_fonts, texts_of
 from rsiv.render.figures.layout import POINTS_PER_INCH, arrange
-from rsiv.render.text import one_line
+from rsiv.render.text import LACKING_LETTERS, one_line, undrawn
 from rsiv.storage.arrays import Array
 from rsiv.storage.files import atomic_write
 
@@ -47,12 +49,8 @@ FOOTNOTE_LINE = 0.155
 LEGEND_MARGIN = 0.1
 FOOTNOTE_LETTERS_PER_INCH = 18
 UNDATED = {"CreationDate": None}  # two builds give one file
-# STIXGeneral's commonest letters. Cutting a font from the whole takes each PDF 0.08 s longer, and a
-# study with 20 outcomes has over 80.
-FONT = "rsiv Serif"
-fontManager.addfont(Path(__file__).with_name("serif.ttf"))
 STYLE: Style = {
-    "font.family": [FONT, "STIXGeneral", "DejaVu Serif"],  # the last two come with matplotlib
+    "font.family": FAMILIES,
     "mathtext.fontset": "stix",
     "font.size": 10,
     "text.hinting": "no_hinting",  # slow, and of no use at this resolution
@@ -76,6 +74,8 @@ def panels(
         figure = Figure((width, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, min(count, columns))
         yield figure, [figure.add_subplot(grid[index]) for index in range(count)]
+        for text in texts_of(figure):
+            set_fonts(text)
 
 
 def palette(count: int) -> list[Any]:
@@ -98,6 +98,7 @@ def add_legend(figure: Figure, handles: list[Any], labels: list[str], **style: A
     legend = figure.legend(handles, [""] * len(labels), loc="outside lower center", **style)
     for text, label in zip(legend.texts, labels, strict=True):
         text.set_text(label)
+        set_fonts(text)
 
 
 def legend_height(figure: Figure) -> float:
@@ -122,6 +123,9 @@ def to_pyplot(figure: Figure) -> Figure:
     """Hand a figure to pyplot, for `plt.show()`."""
     import matplotlib.pyplot as plt
 
+    for words in dict.fromkeys(text.get_text() for text in texts_of(figure)):
+        if fonts_for(words).lacking:
+            warnings.warn(undrawn(one_line(words)), stacklevel=3)
     adopt: Any = lambda **_: figure  # noqa: E731
     plt.figure(FigureClass=adopt)
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
@@ -156,11 +160,18 @@ def write_figures(
         for name, figure in figures:
             if stamp:
                 figure.suptitle(stamp, x=0.995, y=0.99, ha="right", color=ORANGE, size=9)
+            # The report reads these from the PNG, and so knows what was not drawn.
+            lacking = "".join(fonts_for(text.get_text()).lacking for text in texts_of(figure))
+            notes = PngInfo()
+            if lacking:
+                notes.add_text(LACKING_LETTERS, lacking)
             figure.set_dpi(DPI)
             arrange(figure, _measurer(DPI))
             pdf = partial / f"{name}.pdf"
             figure.savefig(pdf, metadata=UNDATED)
-            _with_few_colours(_pixels(pdf)).save(partial / f"{name}.png", dpi=(DPI, DPI))
+            _with_few_colours(_pixels(pdf)).save(
+                partial / f"{name}.png", dpi=(DPI, DPI), pnginfo=notes
+            )
 
 
 @cache

@@ -5,17 +5,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from PIL import Image
 
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.render.report.page import write_page
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
+from rsiv.render.tables.effects.built_in import EffectsTables, subgroups_name
 from rsiv.render.tables.names import itt_contrast
 from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
-from rsiv.render.tables.variants import SPECIFICATIONS, subgroups_name
-from rsiv.render.text import level_text, number
+from rsiv.render.text import LACKING_LETTERS, level_text, number, undrawn
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
 from rsiv.wording.messages import (
@@ -29,27 +30,29 @@ from rsiv.wording.messages import (
 from rsiv.wording.phrases import counted, percent
 
 MAIN_RESULTS = ("estimates", "itt")
+SPECIFICATIONS = ("specifications", "specifications_itt")
 MOST_LEVELS_LISTED = 6
 
 
 def write_study_report(
     results: StudyResults[Study],
+    effects: EffectsTables,
     name: str,
     front: Mapping[str, Any],
     published: Mapping[str, Any] | None,
     figures: Path | str,
     path: Path | str,
-    study_warnings: Sequence[Message],
+    of_study_file: Sequence[Message],
 ) -> None:
     study = results.settings
     settings = study.given() | dict(front)
-    tables = study_tables(results)
+    tables = study_tables(results, effects)
     changed = []
     if published and "estimates" in results:
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = standard_errors(results, printed)
-    warnings = [*study_warnings, *_without_omissions(results.main_messages())]
+    warnings = [*warnings_in(of_study_file), *_without_omissions(results.main_messages())]
     write_page(
         "study.html",
         path,
@@ -58,6 +61,7 @@ def write_study_report(
         title=front.get("title") or name,
         results=results,
         tables=tables,
+        authors_tables=effects.authors,
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         design=" ".join([_design(results), *outcome_samples(results)]),
@@ -74,12 +78,24 @@ def write_study_report(
         awaiting="" if study.outcome else AWAITING_OUTCOMES,
         scale_up_warnings=each_once(warnings_in(results.messages("scale_up"))),
         power_warnings=warnings_in(results.messages("power")),
-        notes=_notes(results),
+        notes=notes_in(of_study_file) + _notes(results),
         published=published,
         sections=comparison.compare(results, published) if published else [],
         specifications=comparison.compare_specifications(results, published) if published else [],
         changed=changed,
     )
+
+
+def undrawn_labels(results: StudyResults[Study], figures: Path | str) -> list[Message]:
+    lacking: set[str] = set()
+    for png in Path(figures).glob("*.png"):
+        with Image.open(png) as image:
+            lacking.update(image.info.get(LACKING_LETTERS, ""))
+    study = results.settings
+    arms = results["sample"].get("arm", ())
+    designs = results["power"]["design"] if "power" in results else ()
+    labels = dict.fromkeys([*map(results.label, study.outcome), *study.variants, *arms, *designs])
+    return [warning("no_font", undrawn(label)) for label in labels if lacking & set(label)]
 
 
 def _without_omissions(messages: Sequence[Message]) -> list[Message]:
@@ -127,10 +143,15 @@ def _design(results: StudyResults[Study]) -> str:
     return line + "."
 
 
-def _with_means(results: StudyResults[Study]) -> set[str]:
-    """The outcomes, by file name, whose means the fixed effects do not absorb."""
+def _with_means(results: StudyResults[Study]) -> dict[str, str]:
+    """What to call the means that the fixed effects do not absorb, by the outcome's file name."""
     rows = records(results["itt"]) if "itt" in results else []
-    return {file_name(row.outcome) for row in rows if itt_contrast(row) == "mean"}
+    with_means = {row.outcome for row in rows if itt_contrast(row) == "mean"}
+    return {
+        file_name(fit.outcome): "adjusted mean outcomes" if fit.is_adjusted else "mean outcomes"
+        for fit in results.fits("itt")
+        if fit.outcome in with_means
+    }
 
 
 def _findings(results: StudyResults[Study]) -> dict[str, list[str]]:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from rsiv.estimation.conditions import SIDES
+from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.method_words import weighting_sentences
 from rsiv.reading.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
-from rsiv.render.tables.names import arm_name, effect_label, scoped_notes
+from rsiv.render.tables.names import arm_name, effect_label, errors_note, scoped_notes
 from rsiv.render.tables.notes import completed, options_used, replacements, study_sample_notes
 from rsiv.render.tables.records import ResultRow, arms_in_order, by_outcome, grouped, records
 from rsiv.render.tables.table import Table
@@ -28,6 +29,9 @@ from rsiv.wording.messages import notes_in, warnings_in
 from rsiv.wording.phrases import percent
 
 P_VALUE = Heading("", "p-value")
+CONTROL = Heading("Control", "Mean [SD]")
+JOINT = Heading("", "Joint p-value")
+PEOPLE = Heading("", "People")
 UNWEIGHTED = "Each person counts once."
 NEVER_SAMPLED = "People with a blank weight were never sampled, and are not counted."
 BOUNDS_NOTE = (
@@ -42,6 +46,8 @@ def tables(results: StudyResults[Study]) -> dict[str, Table]:
     by_name = {}
     if "balance" in results:
         by_name["balance"] = _balance(results)
+    if "balance_by_arm" in results:
+        by_name["balance_by_arm"] = _balance_by_arm(results)
     if "attrition" in results:
         by_name["attrition"] = _attrition(results)
     if "bounds" in results:
@@ -53,6 +59,45 @@ def _balance(results: StudyResults[Study]) -> Table:
     notes = [UNWEIGHTED] if results.settings.sample.sampling_weight else []
     notes += study_sample_notes(results)
     return _means(results, "balance", "Balance at baseline", "Variable", "Means", notes)
+
+
+def _balance_by_arm(results: StudyResults[Study]) -> Table:
+    def heading(row: ResultRow) -> Heading:
+        return Heading(arm_name(row.arm) or "Difference", ITT_EFFECTS[row.effect].side.capitalize())
+
+    rows = records(results["balance_by_arm"])
+    columns = grouped(rows, heading)
+    grid = EstimateGrid("Variable", [CONTROL, *columns, JOINT, PEOPLE], results.settings.stars)
+    for (variable, column), alike in grouped(rows, lambda row: (row.variable, row.column)).items():
+        first = alike[0]
+        digits = results.digits(row.std_error for row in alike)
+        grid.set_digits(digits)
+        people = first.control_people + sum(row.people for row in alike)
+        grid.add_estimates(
+            results.term_label(variable, column),
+            {heading(row): row for row in alike},
+            beside={
+                CONTROL: first.control_mean,
+                JOINT: p_value(first.joint_pvalue),
+                PEOPLE: f"{people:,}",
+            },
+            beside_errors={CONTROL: number(first.control_sd, digits, "[{}]")},
+        )
+    most = {column: max(row.people for row in alike) for column, alike in columns.items()}
+    most[CONTROL] = max(row.control_people for row in rows)
+    grid.add_row("People", {column: f"{people:,}" for column, people in most.items()})
+
+    facts = results.balance_facts("balance_by_arm")
+    notes = [
+        "The control groups' unadjusted mean, with its standard deviation in brackets, and each "
+        f"side's difference from them. {errors_note(results.settings.stars)} Each p-value tests "
+        f"that its row's differences are all zero. {facts.method} Joint test of all rows, by "
+        f"flipping the clusters' signs: {p_statement(facts.joint_pvalue)}. The last line counts "
+        "the people of the most complete row.",
+        *study_sample_notes(results),
+    ]
+    table = grid.table("Balance by arm", results["balance_by_arm"], notes)
+    return table.with_messages(warnings_in(results.messages("balance")))
 
 
 def _attrition(results: StudyResults[Study]) -> Table:

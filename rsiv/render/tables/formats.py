@@ -80,6 +80,7 @@ def as_html(table: Table) -> str:
             *(line(row, "td") for row in rows),
             "</tbody></table>",
             *(f'<p class="note">{to_html(note)}</p>' for note in table.notes),
+            *(f'<p class="warning">{to_html(text)}</p>' for text in table.comments or ()),
             "</div>",
         ]
     )

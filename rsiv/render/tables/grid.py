@@ -41,6 +41,9 @@ class EstimateGrid:
         """The decimals from here on, in one column or in all."""
         self._digits |= dict.fromkeys([column] if column else self._columns, digits)
 
+    def digits(self, column: Heading) -> int:
+        return self._digits[column]
+
     def add_panel(self, title: str) -> None:
         self._rows.append([title])
 
@@ -68,13 +71,13 @@ class EstimateGrid:
         self.add_row(label, upper)
         self.add_row(error_label, lower)
 
-    def add_head_counts(self, fits: Mapping[Heading, FitFacts], suffix: str = "") -> None:
+    def add_head_counts(self, fits: Mapping[Heading, FitFacts]) -> None:
         counts = ["people", "groups"]
         if any(fit.has_other_clusters for fit in fits.values()):
             counts.append("clusters")
         for count in counts:
             entries = {column: f"{getattr(fit, count):,}" for column, fit in fits.items()}
-            self.add_row(count.capitalize() + suffix, entries)
+            self.add_row(count.capitalize(), entries)
 
     def table(
         self, caption: str, data: pd.DataFrame, notes: Sequence[str], centred: bool = True

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from rsiv.render.tables.table import Table, is_panel_title
-from rsiv.render.text import CACHED_TEXTS, Entry, Markup, to_latex, to_text
+from rsiv.render.text import CACHED_TEXTS, PDFLATEX_LETTERS, Entry, Markup, to_latex, to_text
 
 PAGE = 77  # in \footnotesize
 PAGE_IN_SMALL = 70
@@ -41,6 +41,7 @@ LETTER_WIDTHS = {  # in Computer Modern
     }.items()
     for letter in letters
 }
+T1_LETTERS = re.compile(r"\\(k|dh|DH|dj|DJ|ng|NG|th|TH)(?![A-Za-z])")  # as in ą, ð, đ, ŋ and þ
 LINE_BREAKS = re.compile(r"(?<=\w\w-)|(?<= )")
 
 
@@ -86,9 +87,22 @@ def as_latex(table: Table) -> str:
     size = r"\small" if fits_in_small else r"\footnotesize"
     size += rf"\setlength{{\tabcolsep}}{{{tabcolsep}em}}"
     caption = rf"\caption{{{to_latex(table.caption)}}}"
+    if table.label:
+        caption += rf"\label{{{table.label}}}"
     notes = " ".join(map(to_latex, table.notes))
     write = _across_pages if height > PAGE_LINES and not table.unsplit else _floating
-    return "\n".join(write(tabulars, size, caption, notes)) + "\n"
+    packages, *body = write(tabulars, size, caption, notes)
+    comments = [f"% {to_text(comment)}" for comment in table.comments or ()]
+    return "\n".join([*_further_needs("".join(body)), packages, *comments, *body]) + "\n"
+
+
+def _further_needs(latex: str) -> list[str]:
+    if letters := dict.fromkeys(re.findall(f"[^{PDFLATEX_LETTERS}]", latex)):
+        return [
+            r"% Needs XeLaTeX or LuaLaTeX, not pdflatex, with \usepackage{fontspec} and a font "
+            f"that has: {' '.join(letters)}"
+        ]
+    return [r"% Needs \usepackage[T1]{fontenc}."] if T1_LETTERS.search(latex) else []
 
 
 def _floating(tabulars: list[Tabular], size: str, caption: str, notes: str) -> list[str]:

@@ -38,6 +38,8 @@ MEANINGS: dict[ContrastType, str] = {
     "the same saturation.",
     "complier_spillover": "A complier spillover is the change in the mean outcome between two "
     "saturations over the change in mean take-up.",
+    "scale_up": "The effect of offering to a share is the change in the mean outcome of a group's "
+    "eligible, against no offers. It takes each side's mean to be a line in the saturation.",
 }
 TWO_SIDED = (
     "Take-up without an offer keeps the share of treated neighbours above zero, so the intercepts "
@@ -66,9 +68,9 @@ def overall_effects(itt: pd.DataFrame) -> pd.DataFrame:
 def has_pooled(itt: pd.DataFrame) -> pd.Series:
     """For each row, whether its fit has pooled effects. Its sample may have no control groups, or
     its fixed effects may absorb the comparison with them."""
-    is_pooled = itt["effect"].isin(itt_effects_of("pooled"))
-    fit = [itt[key].to_numpy() for key in ("specification", "outcome") if key in itt]
-    return is_pooled.groupby(fit).transform("any").astype(bool)
+    pooled = itt["effect"].isin(itt_effects_of("pooled"))
+    fit = [itt[key].to_numpy() for key in ("specification", "category", "outcome") if key in itt]
+    return pooled.groupby(fit).transform("any").astype(bool)
 
 
 def effects_by_saturation(itt: pd.DataFrame) -> pd.DataFrame:
@@ -81,6 +83,11 @@ def effects_by_saturation(itt: pd.DataFrame) -> pd.DataFrame:
 def itt_contrast(row: ResultRow) -> ContrastType | None:
     """None for a coefficient or an effect of treatment."""
     return ITT_EFFECTS[row.effect].contrast if row.effect in ITT_EFFECTS else None
+
+
+def is_pooled(row: ResultRow) -> bool:
+    """Whether `pooled: regression` would give it."""
+    return itt_contrast(row) in ("pooled", "between_arms") and math.isnan(row.saturation)
 
 
 def is_of_everyone(row: ResultRow) -> bool:
@@ -107,7 +114,7 @@ def saturation_of(row: ResultRow) -> str:
         return "Average" if contrast == "average_direct" else "Pooled"
     if contrast in ("spillover", "complier_spillover"):
         return f"{percent(row.saturation)} against {percent(row.baseline)}"
-    return percent(row.saturation)
+    return with_dagger(percent(row.saturation), row.extrapolated)
 
 
 def share_of(row: ResultRow) -> str:
@@ -169,7 +176,7 @@ def errors_note(stars: bool) -> str:
 
 def as_shown(fits: Sequence[FitFacts], rows: Sequence[ResultRow]) -> list[FitFacts]:
     """A table with no pooled effect need not say where they come from."""
-    if any(itt_contrast(row) != "average_direct" and math.isnan(row.saturation) for row in rows):
+    if any(map(is_pooled, rows)):
         return list(fits)
     return [replace(fit, pooled_regression=False) for fit in fits]
 

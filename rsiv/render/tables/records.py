@@ -61,6 +61,10 @@ class ResultRow:
     equality_pvalue: float = nan
     q_value: float = nan
     romano_wolf: float = nan
+    control_mean: float = nan
+    control_sd: float = nan
+    control_people: int = 0
+    joint_pvalue: float = nan
     people: int = 0
     groups: int = 0
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.findings.effect_kinds import ITT_EFFECTS, EffectKind
 from rsiv.findings.facts import FitFacts
-from rsiv.findings.method_words import head_counts_in_words, method_sentences
+from rsiv.findings.method_words import ADJUSTED_MEANS, head_counts_in_words, method_sentences
 from rsiv.render.tables import names
 from rsiv.render.tables.records import ResultRow, grouped, records
 from rsiv.render.tables.table import Table
@@ -68,9 +68,9 @@ def fit_summary(tidy: pd.DataFrame, basis: str, settings: FitOptions, facts: Fit
 
 
 def itt_table(
-    effects: pd.DataFrame, label: str, level: float, method: str, digits: int, control_arm: str
+    effects: pd.DataFrame, label: str, level: float, method: str, digits: int, facts: FitFacts
 ) -> Table:
-    estimates = records(effects.assign(control_arm=control_arm))
+    estimates = records(effects.assign(control_arm=facts.control_arm))
     tests = {"p_value": "p-value", "randomization_pvalue": "Randomization p"}
     tests = {column: title for column, title in tests.items() if column in effects}
     rows: list[list[Entry]] = []
@@ -88,6 +88,8 @@ def itt_table(
                     blanks = [""] * len([*tests, *counts])
                     rows.append(["Fieller's set", "", "", _fieller(row, digits), *blanks])
     notes = [method, *names.itt_notes(estimates)]
+    if facts.is_adjusted and any(names.itt_contrast(row) == "mean" for row in estimates):
+        notes.append(ADJUSTED_MEANS)
     if any(row.fieller for row in estimates):
         notes.append(FIELLER_NOTE)
     header = ["Saturation", *estimate_header(level), *tests.values(), "People", "Groups"]

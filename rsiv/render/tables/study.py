@@ -9,7 +9,9 @@ from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.findings.facts import IorFacts
 from rsiv.findings.method_words import head_counts_in_words, method_in_words
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables import checks, main, names, variants
+from rsiv.render.tables import checks, names
+from rsiv.render.tables.effects.built_in import EffectsTables, effects_tables
+from rsiv.render.tables.families import families_table
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.notes import (
     completed,
@@ -50,21 +52,22 @@ RESAMPLING = {
     "jackknife": "The jackknife leaves out one cluster at a time.",
     "bootstrap": "The bootstrap draws whole clusters.",
 }
-# The results behind each table of effects, whose warnings go in its note.
+# The results behind some tables, whose warnings go in its note.
 SOURCES = {
-    "main": ["itt"],
-    "main_by_saturation": ["itt"],
-    "main_treatment": ["estimates"],
     "coefficients": ["estimates"],
     "effects": ["estimates"],
     "families": ["itt", "estimates"],
 }
 
 
-def study_tables(results: StudyResults[Study]) -> dict[str, Table]:
-    """By file name."""
+def study_tables(
+    results: StudyResults[Study], effects: EffectsTables | None = None
+) -> dict[str, Table]:
+    """By file name. `effects` may be at hand already."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
-    tables |= main.tables(results) | checks.tables(results) | variants.tables(results)
+    tables |= (effects or effects_tables(results)).tables | checks.tables(results)
+    if "families" in results and len((families := families_table(results)).data):
+        tables["families"] = families
     if "preparation" in results:
         table = preparation_table(results["preparation"], results.settings.sample.derived or {})
         tables["preparation"] = table.with_messages(results.messages("preparation"))
@@ -123,9 +126,7 @@ def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
         method = method_in_words(fit, results.label)
         digits = results.digits(effects["std_error"])
         own = {
-            f"itt_effects_{name}": itt_table(
-                effects, label, level, method, digits, fit.control_arm
-            ),
+            f"itt_effects_{name}": itt_table(effects, label, level, method, digits, fit),
             f"itt_tests_{name}": itt_tests_table(tests, label, method),
         }
         own_messages = [message for message in messages if message.outcome in ("", fit.outcome)]

@@ -28,6 +28,8 @@ class Table:
     over: Sequence[str] = ()  # a heading above each of `header`; equal neighbours share one
     centred: bool = False  # in LaTeX, for estimates that stand over their errors
     unsplit: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
+    label: str = ""  # in LaTeX
+    comments: Sequence[str] | None = None  # under an author's own note, the warnings go here
 
     def spans(self, columns: Iterable[int]) -> list[HeadingSpan]:
         over = self.over or [""] * len(self.header)
@@ -38,7 +40,13 @@ class Table:
         """Each is a Message, or its text."""
         added = [f"Warning: {warning}" for warning in warnings]
         added += [f"Note: {note}" for note in notes]
+        if self.comments is not None:
+            return replace(self, comments=[*self.comments, *added])
         return self.with_notes(added)
+
+    def with_own_note(self, note: str) -> Self:
+        """In the place of the first. The messages that follow it become comments."""
+        return replace(self, notes=[note] if note else [], comments=self.notes[1:])
 
     def with_notes(self, notes: Iterable[str]) -> Self:
         return replace(self, notes=[*self.notes, *notes])

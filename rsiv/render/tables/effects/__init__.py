@@ -1,0 +1,1 @@
+"""The one builder of the tables of effects, whether an author or rsiv declared them."""

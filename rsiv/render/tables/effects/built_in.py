@@ -1,0 +1,177 @@
+"""Which tables of effects a study has: rsiv's own declarations, and then its author's."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, itt_effects_of
+from rsiv.render.study_results import StudyResults
+from rsiv.render.tables import names
+from rsiv.render.tables.effects.builder import effects_table
+from rsiv.render.tables.effects.chosen import Pick, Request
+from rsiv.render.tables.table import Table
+from rsiv.settings.estimators import ESTIMATORS
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.settings.tables import EFFECTS, LABEL, Declaration, declaration_of
+from rsiv.settings.variants import MAIN, repeats_main
+from rsiv.wording.messages import Message, warning
+from rsiv.wording.phrases import examples
+
+FEW_OUTCOMES = 5  # that fit side by side
+ITT = "Intent-to-treat effects"
+LEADING_EFFECTS = itt_effects_of("pooled", "average_direct", "between_arms")
+DETAILED_EFFECTS = itt_effects_of("control", "direct", "spillover", "between_arms")
+
+
+@dataclass(frozen=True)
+class EffectsTables:
+    tables: dict[str, Table]  # by file name
+    authors: list[str]  # those of them that only the author declared
+    warnings: list[Message]  # about what the author asked for, and the results lack
+
+
+def effects_tables(results: StudyResults[Study]) -> EffectsTables:
+    """The author's declaration replaces rsiv's of the same name."""
+    study = results.settings
+    built_in = dict(_built_in(results))
+    declared = {
+        file_name(name): _settled(name, declaration_of(given or {}), study)
+        for name, given in (study.tables or {}).items()
+    }
+    tables = {}
+    warnings = []
+    for name, request in (built_in | declared).items():
+        table = effects_table(results, request)
+        lacking = _lacking(name, request, table.data) if name in declared else []
+        warnings += lacking
+        if len(table.data):
+            tables[name] = table.with_messages(lacking)
+    return EffectsTables(tables, [name for name in declared if name not in built_in], warnings)
+
+
+def subgroups_name(column: str) -> str:
+    return f"subgroups_{file_name(column)}"
+
+
+def leading_effects(itt: pd.DataFrame) -> pd.DataFrame:
+    """Over all saturations: the pooled effects of a fit that has any, and else the direct ones."""
+    is_pooled = itt["effect"].isin(itt_effects_of("pooled"))
+    is_overall = itt["effect"].isin(LEADING_EFFECTS) & itt["saturation"].isna()
+    return itt[is_overall & (is_pooled == names.has_pooled(itt))]
+
+
+def _all(table: pd.DataFrame) -> pd.DataFrame:
+    return table
+
+
+def _named(effects: Sequence[str], table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["term" if "term" in table else "effect"].isin(effects)]
+
+
+def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
+    study = results.settings
+    if "itt" in results:
+        yield "main", Request(caption=ITT, picks={"itt": leading_effects}, order=LEADING_EFFECTS)
+        by_saturation = Request(
+            caption=f"{ITT} by saturation",
+            picks={"itt": names.effects_by_saturation},
+            order=DETAILED_EFFECTS,
+            equal_across="saturations",
+        )
+        yield "main_by_saturation", by_saturation
+    if "effects" in results:
+        caption = f"Effects of treatment, by {ESTIMATORS[study.method.estimator].label}"
+        yield "main_treatment", Request(caption=caption, picks={"effects": _all})
+    if "scale_up" in results:
+        hypotheses = results["itt_tests"]["hypothesis"].unique()
+        scale_up = Request(
+            caption="Effects of a scale-up",
+            columns="outcomes" if len(study.outcome) <= FEW_OUTCOMES else "effects",
+            statistics=[name for name in hypotheses if name.startswith("lines fit")],
+            picks={"scale_up": _all},
+            order=SCALE_UP_EFFECTS,
+        )
+        yield "scale_up", scale_up
+    if results.asked_for("specifications"):
+        yield from _by_specification(study)
+    for column in study.by if "subgroups" in results else ():
+        subgroups = Request(
+            caption=f"Effects by subgroup: {results.label(column)}",
+            by=column,
+            columns="subgroups",
+            picks={"itt": _all, "effects": _all},
+            equal_across="",
+        )
+        yield subgroups_name(column), subgroups
+
+
+def _by_specification(study: Study) -> Iterator[tuple[str, Request]]:
+    def request(caption: str, picks: Mapping[str, Pick]) -> Request:
+        return Request(
+            caption=caption,
+            specifications=_all_specifications(study),
+            columns="specifications",
+            picks=picks,
+            equal_across="",
+            keeps_effects_counts=True,
+        )
+
+    if study.wants_treatment:
+        yield "specifications", request("Coefficients by specification", {"estimates": _all})
+    if study.wants_itt:
+        name = "specifications_itt" if study.wants_treatment else "specifications"
+        caption = f"{ITT} by specification"
+        yield name, request(caption, {"itt": names.overall_effects})
+        picks = {"itt": names.effects_by_saturation}
+        yield "specifications_by_saturation", request(f"{caption} and saturation", picks)
+
+
+def _all_specifications(study: Study) -> list[str]:
+    """The study's own results come first, unless a specification repeats them."""
+    return list(study.variants) if repeats_main(study) else [MAIN, *study.variants]
+
+
+def _settled(name: str, declaration: Declaration, study: Study) -> Request:
+    effects = declaration.effects
+    picks: dict[str, Pick] = {
+        result: partial(_named, effects)
+        for result, held in EFFECTS.items()
+        if set(held) & set(effects)
+    }
+    if not effects:
+        picks = {"itt": leading_effects} if study.wants_itt else {"effects": _all}
+        effects = LEADING_EFFECTS if study.wants_itt else ()
+    specifications = declaration.specifications
+    if declaration.columns == "specifications" and not specifications:
+        specifications = _all_specifications(study)
+    return Request.of(
+        declaration,
+        caption=declaration.caption or name,
+        label=declaration.label or f"tab:{name if re.fullmatch(LABEL, name) else file_name(name)}",
+        specifications=specifications if study.variants else (),
+        picks=picks,
+        order=effects,
+    )
+
+
+def _lacking(name: str, request: Request, data: pd.DataFrame) -> list[Message]:
+    """Only the data can say whether the design has an effect, or an arm."""
+    shown = {*data.get("effect", ()), *data.get("term", ())}
+    lacking = [effect for effect in request.effects if effect not in shown]
+    for statistic in request.statistics or ():
+        if statistic != "interval" and (statistic not in data or data[statistic].isna().all()):
+            lacking.append(statistic)
+    if not len(data):
+        text = f"Table {name!r} is left out: the results have none of its effects."
+    elif lacking:
+        text = (
+            f"Table {name!r} lacks {examples(map(repr, lacking))}, which the results do not have. "
+            "Correct the name, or take it out."
+        )
+    else:
+        return []
+    return [warning("table_lacks", text)]

@@ -1,0 +1,158 @@
+"""The automatic note of a table of effects."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
+from rsiv.findings.facts import FitFacts
+from rsiv.findings.method_words import ADJUSTED_MEANS
+from rsiv.render.study_results import StudyResults
+from rsiv.render.tables import names
+from rsiv.render.tables.effects.chosen import Chosen, Request, part_of
+from rsiv.render.tables.effects.headings import shares_of
+from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, without_details
+from rsiv.render.tables.records import ResultRow, grouped
+from rsiv.render.tables.table import Table
+from rsiv.settings.study import Study
+from rsiv.settings.variants import as_typed, changes_of, variant
+from rsiv.wording.messages import each_once, notes_in
+
+SHOWN = IN_METHOD | {"keep", "also_keep"}  # in other sentences of the note
+LEAD_INS = {"itt": "Intent-to-treat effects:", "rsiv": "Effects of treatment:"}
+OF_SUBGROUPS = (
+    "Only a category's own outcomes count, and everyone stays a neighbour. The p-value tests "
+    "that the effect is the same in all categories."
+)
+MEANINGS = {  # of statistics
+    "p_equal_arms": "Each p-value tests that the effect is the same in all arms.",
+    "p_equal_saturations": "Each p-value tests that the mean is the same at all saturations "
+    "above 0%.",
+    "q_value": "Sharpened q-values control the false discovery rate within a family of outcomes.",
+    "romano_wolf": "Romano-Wolf p-values control the family-wise error rate.",
+    "lines fit": "The test that the lines fit has little power.",
+}
+
+
+def explained(
+    table: Table,
+    results: StudyResults[Study],
+    request: Request,
+    chosen: Chosen,
+    statistics: Collection[str],
+    stars: bool,
+) -> Table:
+    """With its note, and then the warnings about its numbers."""
+    titles = _titles(results, request, chosen)
+    fits = [fit for of_analysis in chosen.fits.values() for fit in of_analysis.values()]
+    shared = [meaning for name, meaning in MEANINGS.items() if name in statistics]
+    if "randomization_pvalue" in statistics:
+        shared += [message.text for message in results.messages("itt") if message.code == "redraws"]
+    if request.specifications and {"randomization_pvalue", "romano_wolf"} & set(statistics):
+        shared.append("Specifications have no Romano-Wolf or randomization p-values.")
+    errors = [names.errors_note(stars)]
+    changes = [
+        note
+        for name in filter(None, chosen.variants if request.specifications else ())
+        for note in _changes(results.settings, name, titles[name], fits)
+    ]
+
+    meanings = {
+        one: _meanings(results, request, chosen, one, titles) for one in sorted(chosen.fits)
+    }
+    methods = {one: _methods(results, chosen, one, titles) for one in meanings}
+    if request.by or len(meanings) != 1:
+        notes = [OF_SUBGROUPS] if request.by else []
+        notes += shared + errors + changes
+        notes += [
+            sentence
+            for one in meanings
+            for sentence in [LEAD_INS[one], *meanings[one], *methods[one]]
+        ]
+    else:
+        [analysis] = meanings
+        rest = (
+            errors + changes + methods[analysis]
+            if request.specifications
+            else methods[analysis] + errors
+        )
+        notes = meanings[analysis] + shared + rest
+
+    messages = chosen.messages if request.effects else without_details(chosen.messages)
+    table = completed(replace(table, notes=notes), results, fits, messages, titles)
+    own_notes = [
+        note for note in notes_in(messages) if note.code == "scale_up" or note.by == request.by
+    ]
+    return table.with_messages(notes=each_once(own_notes, results.label))
+
+
+def _titles(results: StudyResults[Study], request: Request, chosen: Chosen) -> dict[str, str]:
+    """What the note calls each variant."""
+    if request.by:
+        return {name: f"{results.label(request.by)} = {name}" for name in chosen.variants}
+    if request.columns == "specifications":
+        return {name: f"({number})" for number, name in enumerate(chosen.variants, 1)}
+    return chosen.variants
+
+
+def _meanings(
+    results: StudyResults[Study],
+    request: Request,
+    chosen: Chosen,
+    analysis: str,
+    titles: Mapping[str, str],
+) -> list[str]:
+    """What the estimates of one analysis are."""
+    study = results.settings
+    rows = [row for row in chosen.rows if row.analysis == analysis]
+    fits = list(chosen.fits[analysis].values())
+    if analysis == "itt":
+        return _of_offer(rows, fits, has_labels=request.columns != "effects")
+    notes = []
+    effects = [row for row in rows if row.effect in TREATMENT_EFFECTS]
+    if request.columns == "effects" and len(grouped(effects, lambda row: row.dbar)) == 1:
+        notes.append(f"{shares_of(effects)}.")
+    if effects:
+        notes += names.treatment_notes(study.method.estimator, effects)
+    if terms := {row.term for row in rows if row.term}:
+        bases = {fit: variant(study, fit.specification, fit.outcome).method.basis for fit in fits}
+        estimators = {fit.estimator for fit in fits}
+        notes.append(names.model_note(bases, estimators, terms, results.label, titles))
+    else:
+        notes += names.estimator_caveats({fit.estimator for fit in fits} - {study.method.estimator})
+    return notes
+
+
+def _of_offer(rows: Sequence[ResultRow], fits: Sequence[FitFacts], has_labels: bool) -> list[str]:
+    contrasts = set(map(names.itt_contrast, rows))
+    notes = names.itt_notes(rows)
+    if "control" in contrasts and not notes and not has_labels:
+        subject = (
+            "Each effect"
+            if contrasts <= {"control", "between_arms", "direct", "spillover"}
+            else "An effect on the offered or the unoffered"
+        )
+        notes.append(f"{subject} is the difference from the control groups.")
+    if "mean" in contrasts and any(fit.is_adjusted for fit in fits):
+        notes.append(ADJUSTED_MEANS)
+    if any(row.extrapolated for row in rows):
+        notes.append(f"{names.EXTRAPOLATED} Above the highest saturation tried: an extrapolation.")
+    return notes
+
+
+def _methods(
+    results: StudyResults[Study], chosen: Chosen, analysis: str, titles: Mapping[str, str]
+) -> list[str]:
+    fits = [
+        replace(fit, specification=part_of(fit).variant) for fit in chosen.fits[analysis].values()
+    ]
+    return names.method_notes(names.as_shown(fits, chosen.rows), results.label, titles)
+
+
+def _changes(study: Study, specification: str, title: str, fits: Sequence[FitFacts]) -> list[str]:
+    """Of those that its method does not show, which leaves out any long list of covariates."""
+    changes = changes_of(study, specification)
+    used = options_behind(fits) | {"also_keep"}
+    if fits and changes and not changes.keys() & used:
+        return [f"{title} changes no option of these estimates."]
+    phrases = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key in used - SHOWN]
+    return [f"{title} sets {'; '.join(phrases)}."] if phrases else []
