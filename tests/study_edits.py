@@ -49,6 +49,8 @@ EXAMPLES = {
     "missing_values": [[-99], {"age": [20]}],
     "value_labels": [{"x": {1: "Women", 0: "Men"}}],
     "group_totals": [{"size": "size", "offered": "offered", "treated": "treated"}],
+    "randomization_draws": [19, 39],
+    "tables": [{"own": {"caption": caption, "statistics": ["people"]}} for caption in "AB"],
     "power": [
         {"groups": groups, "group_size": 10, "saturations": [0, 0.5], "estimator": "itt"}
         for groups in (20, 40)

@@ -1,7 +1,7 @@
 # What `rsiv run` builds: every study file in the working folder, and nothing else.
-from pathlib import Path
+from rsiv.study.products import study_files
 
-STUDY_FILES = sorted(Path().glob("[!.]*.yaml")) + sorted(Path().glob("[!.]*.yml"))
+STUDY_FILES = study_files()
 
 
 include: "rules/setup.smk"

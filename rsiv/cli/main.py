@@ -30,6 +30,7 @@ PURPOSES = {
     "assign": "Draw saturations and offers from a roster.",
     "init": "Make a folder with a commented study file and data to try it on.",
     "run": "Build tables, figures and a report for each study file in a folder.",
+    "export": "Write a folder's studies and results as a journal's replication package.",
 }
 EXAMPLES = {
     "fit": "fit data.dta --outcome y --group g --saturation s --offer z --takeup d",
@@ -39,6 +40,7 @@ EXAMPLES = {
     "--out trial",
     "init": "init demo && rsiv run demo",
     "run": "run demo --profile slurm --account ACCOUNT --partition PARTITION",
+    "export": "export demo --out package",
 }
 
 
@@ -57,6 +59,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 folder = given.pop("out")
                 with _sigterm_as_ctrl_c():
                     write_draw(Draw.checked(options_from(given, Draw)), folder)
+            case "export":
+                from rsiv.export.folder import export
+
+                with _sigterm_as_ctrl_c():
+                    export(given["folder"], given["out"], given["with_data"])
             case "run":
                 return _run(given["folder"], given["snakemake"])
             case command:
@@ -101,8 +108,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_draw_flags(parsers["assign"])
     for command in OPTIONS:
         _add_output_flags(parsers[command])
-    for command in ("init", "run"):
+    for command in ("init", "run", "export"):
         parsers[command].add_argument("folder", type=Path, metavar="DIR")
+    for command in ("assign", "export"):
+        parsers[command].add_argument("--out", type=Path, required=True, help="A new folder.")
+    parsers["export"].add_argument(
+        "--with-data", action="store_true", help="Add the data, and a check in R and Stata."
+    )
     parsers["run"].add_argument(
         "snakemake",
         nargs=argparse.REMAINDER,
@@ -132,7 +144,6 @@ def _add_draw_flags(parser: argparse.ArgumentParser) -> None:
     for key in schema["properties"]:
         if key != "data":
             add_flags(parser, Draw, [key], required=key in schema["required"])
-    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="A new folder.")
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:

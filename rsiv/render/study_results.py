@@ -1,7 +1,8 @@
 """A study's stored results, as the tables, figures and report see them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -68,6 +69,18 @@ class StudyResults(Generic[Shown]):
             )
             value = with_intervals(value, self.look.level).drop(columns="p_value")
         self._tables[name] = value
+
+    def edit(
+        self,
+        table: Callable[[str, pd.DataFrame], pd.DataFrame],
+        message: Callable[[Message], Message],
+    ) -> None:
+        """Pass every table, with its name, and every message through these."""
+        self._tables = {name: table(name, own) for name, own in self._tables.items()}
+        for name, findings in self._findings.items():
+            self._findings[name] = replace(findings, messages=list(map(message, findings.messages)))
+        for name, sample in self._samples.items():
+            self._samples[name] = replace(sample, messages=list(map(message, sample.messages)))
 
     def __contains__(self, name: str) -> bool:
         return name in self._tables and not self._tables[name].empty

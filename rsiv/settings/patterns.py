@@ -77,8 +77,8 @@ class Patterns:
             matches = [one for one in dict.fromkeys(known) if re.fullmatch(regex, one, re.I | re.S)]
             if not matches:
                 raise RsivError(f"{place}: no {noun} matches {name!r}. {suggest(name, known)}")
-            text = f"Under {place}, {name} stands for {counted(len(matches), noun)}: {', '.join(matches)}."
-            self.notes.append(note("pattern", text))
+            listed = f"{counted(len(matches), noun)}: {', '.join(matches)}"
+            self.notes.append(note("pattern", f"Under {place}, {name} stands for {listed}."))
             expanded += matches
         return list(dict.fromkeys(expanded))
 

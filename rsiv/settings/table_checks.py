@@ -45,7 +45,7 @@ def _check_parts(table: Declaration, study: Study) -> None:
     variants = [OWN_RESULTS, *study.variants]
     refuse_unknown("specifications", table.specifications, variants, "specification")
     refuse_unknown("by", filter(None, [table.by]), study.by, "column under the study's `by`")
-    if table.by and (table.specifications or table.columns == "specifications"):
+    if table.by and table.has_specifications:
         raise Slip(["by"], "subgroups are fitted for the study itself, and not for specifications.")
     if table.columns == "subgroups" and not table.by:
         raise Slip(["columns"], "`columns: subgroups` needs `by`, the column of the subgroups.")
@@ -64,7 +64,7 @@ def _check_effects(table: Declaration, study: Study) -> None:
             fault = "is not estimated in subgroups, which have the pooled and average effects"
         elif name in EFFECTS["scale_up"] and study.scale_up is False:
             fault = "is turned off by `scale_up: false`"
-        elif name in EFFECTS["scale_up"] and _has_specifications(table):
+        elif name in EFFECTS["scale_up"] and table.has_specifications:
             fault = "is estimated for the study itself, and not for specifications"
         if fault:
             raise Slip(["effects", name], f"effects: {name!r} {fault}.")
@@ -84,7 +84,3 @@ def _check_statistics(table: Declaration, study: Study) -> None:
             fault = "is worked out for the study itself, and not in subgroups"
         if fault:
             raise Slip(["statistics", name], f"statistics: {name!r} {fault}.")
-
-
-def _has_specifications(table: Declaration) -> bool:
-    return bool(table.specifications) or table.columns == "specifications"

@@ -89,6 +89,10 @@ class Declaration(Settings):
         "In place of the automatic one.", {"type": ["string", "boolean"]}
     )
 
+    @property
+    def has_specifications(self) -> bool:
+        return bool(self.specifications) or self.columns == "specifications"
+
 
 def declaration_of(given: Mapping[str, Any]) -> Declaration:
     """As far as it can be checked without its study."""

@@ -106,10 +106,14 @@ def read_yaml(path: Path | str) -> Any:
         raise RsivError(f"{path}: {error.strerror}.") from None
 
 
+def text_of(path: Path | str) -> str:
+    return _decoded(Path(path).read_bytes(), str(path))
+
+
 def line_of(path: Path | str, keys: Sequence[str | int]) -> int:
     """In a file that can be read: where the last of these nested keys or items stands, as far as
     they can be followed."""
-    node: Any = yaml.compose(_decoded(Path(path).read_bytes(), str(path)), _Loader)
+    node: Any = yaml.compose(text_of(path), _Loader)
     line = 0
     for key in keys:
         if isinstance(node, yaml.ScalarNode):
@@ -126,7 +130,7 @@ def line_of(path: Path | str, keys: Sequence[str | int]) -> int:
 
 def doubtful_comments(path: Path | str) -> list[Message]:
     """In a file that can be read. A # with no space after it may be meant as text: Study #2."""
-    text = _decoded(Path(path).read_bytes(), str(path))
+    text = text_of(path)
     warnings = []
     for token, following in pairwise(_tokens(text)):
         is_plain = isinstance(token, yaml.ScalarToken) and token.plain

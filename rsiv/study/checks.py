@@ -109,7 +109,7 @@ def _rows(
     name: str,
     labelled: Sequence[float],
 ) -> Iterator[Observations]:
-    """Of the column, or of its dummy of this name. A blank weight is that of someone not sampled."""
+    """Of the column, or of its dummy of this name. People with a blank weight were not sampled."""
     variable = Variable(column.name, "either")
     weights = [Variable(options.sampling_weight, "number")] if options.sampling_weight else []
     for batch in people.batches([variable, *weights]):

@@ -86,16 +86,25 @@ class IttFit:
         is_used = self._weights.scale > 0
         self._people = by_side(sample.select(sums.observed)) * is_used  # (sides, G)
 
-    def effects(self, test_seed: int | None) -> IttEffects:
-        """Without a seed, the joint tests have no permutation p-values, and there is no curve."""
+    @property
+    def scale(self) -> Array:
+        """(sides, G): what multiplies the rows' weights."""
+        return self._weights.scale
+
+    def comparisons(self, warnings: list[Message]) -> list[Comparison]:
+        """The regression on every condition, and then any pooled one, with what each identifies."""
         comparisons = [self._compare(self._layout, self._regression)]
-        warnings = list(self._weights.warnings)
         if self._options.pooled == "regression":
             comparisons = self._with_pooled_regression(comparisons[0])
             if len(comparisons) == 1:
                 text = "`pooled` changes nothing: without control groups there is no pooled effect."
                 warnings.append(warning("nothing_pooled", text))
-        testable = self._estimable(comparisons, warnings)
+        return self._estimable(comparisons, warnings)
+
+    def effects(self, test_seed: int | None) -> IttEffects:
+        """Without a seed, the joint tests have no permutation p-values, and there is no curve."""
+        warnings = list(self._weights.warnings)
+        testable = self.comparisons(warnings)
         comparisons = [replace(one, contrasts=self._wanted(one.contrasts)) for one in testable]
         full = comparisons[0]
 

@@ -18,10 +18,13 @@ from rsiv.study.loading import StudyFile
 from rsiv.wording.messages import (
     AWAITING_OUTCOMES,
     AWAITING_TAKEUP,
+    Message,
     each_once,
+    note,
     omissions_in,
     warnings_in,
 )
+from rsiv.wording.phrases import counted
 
 # The results that need no outcome, and those of them that need take-up.
 OF_SAMPLE: tuple[str, ...] = (
@@ -65,20 +68,43 @@ def write_report(
     **stored: str,
 ) -> None:
     """`warnings` is for the terminal."""
-    study = study_file.study
-    results = load_results(study, stored)
-    compared = read_yaml(published) if published else None
-    effects = effects_tables(results)
-    of_study_file = [*study_warnings(study), *study_file.messages, *effects.warnings]
-    of_study_file += undrawn_labels(results, figures)
-    name = Path(report).parent.name
-    front = study_file.front.given() | ({} if data_seed is None else {"data_seed": data_seed})
-    write_study_report(results, effects, name, front, compared, figures, report, of_study_file)
+    results = load_results(study_file.study, stored)
+    of_study_file = report_on(results, study_file, figures, report, published, data_seed)
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
-    messages = each_once(warnings_in([*omissions, *of_study_file, *results.main_messages()]))
-    if not results.settings.outcome:
-        messages.append(AWAITING_OUTCOMES)
+    messages = [*omissions, *of_study_file, *results.main_messages(), *results.messages("scale_up")]
+    messages = each_once(warnings_in(messages)) + _last_notes(results, Path(report).parent)
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))
+
+
+def report_on(
+    results: StudyResults[Study],
+    study_file: StudyFile,
+    figures: Path | str,
+    report: Path | str,
+    published: str | None,
+    data_seed: int | None = None,
+) -> list[Message]:
+    """Returns the messages that are about the study file, and no result."""
+    effects = effects_tables(results)
+    messages = [*study_warnings(study_file.study), *study_file.messages, *effects.warnings]
+    messages += undrawn_labels(results, figures)
+    compared = read_yaml(published) if published else None
+    name = Path(report).parent.name
+    front = study_file.front.given() | ({} if data_seed is None else {"data_seed": data_seed})
+    write_study_report(results, effects, name, front, compared, figures, report, messages)
+    return messages
+
+
+def _last_notes(results: StudyResults[Study], folder: Path) -> list[Message]:
+    """The few that the terminal shows."""
+    if not results.settings.outcome:
+        return [AWAITING_OUTCOMES]
+    alone = max(fit.alone for name in ("itt", "estimates") for fit in results.fits(name))
+    text = (
+        f"{(folder / 'steps').as_posix()} holds {counted(alone, 'cell')} of one person, and so "
+        "her outcome. To share the results without it, use `rsiv export`."
+    )
+    return [note("cells_of_one", text)] if alone else []

@@ -12,6 +12,8 @@ from rsiv.settings.method import Method, Regressions
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Look
+from rsiv.study import products as study_products
+from rsiv.study.products import CLEANED, result_tables
 
 # Data files that the workflow makes, each with what decides its content.
 MADE = {}
@@ -93,7 +95,7 @@ def fingerprint_of(wildcards, path):
 def cleaned_people(wildcards):
     """They are cleaned anew for any new column, which must rerun no other. So a job waits for them,
     but runs again only if the data or its own settings have changed."""
-    return ancient(products.CLEANED.format(study=wildcards.study))
+    return ancient(CLEANED.format(study=wildcards.study))
 
 
 def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda wildcards: None):

@@ -7,7 +7,7 @@ rule clean:
     input:
         raw=lambda w: users_file(w, study(w).sample.data),
     output:
-        folder=directory(products.CLEANED),
+        folder=directory(CLEANED),
         preparation=with_parts("results/{study}/steps/preparation.parquet", *FINDINGS),
     log:
         "logs/{study}/clean.log",

@@ -119,7 +119,7 @@ def rendered_from(*names):
     """An input function: those of the named files that the study has, or else all."""
     return lambda w: {
         name: path
-        for name, path in products.rendered_from(w.study, study(w)).items()
+        for name, path in study_products.rendered_from(w.study, study(w)).items()
         if name in names or not names
     }
 

@@ -83,7 +83,7 @@ rule render_figures:
             for folder in [
                 "design",
                 "overview",
-                *(["scale_up"] if products.results(study(w))["scale_up"] else []),
+                *(["scale_up"] if result_tables(study(w))["scale_up"] else []),
                 *(f"outcomes/{name}" for name in study(w).outcomes),
             ]
         ],

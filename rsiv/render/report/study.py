@@ -25,6 +25,7 @@ from rsiv.wording.messages import (
     each_once,
     notes_in,
     omissions_in,
+    warning,
     warnings_in,
 )
 from rsiv.wording.phrases import counted, percent

@@ -1,0 +1,1 @@
+"""`rsiv export`: the folder that a journal's data editor asks for."""

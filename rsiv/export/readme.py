@@ -1,0 +1,127 @@
+"""The export's README. Its headings follow the Social Science Data Editors' template."""
+
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from rsiv.export.results import Shared
+from rsiv.export.studies import Exported
+from rsiv.render.text import to_markdown
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import Study
+from rsiv.settings.tables import EFFECTS, declaration_of
+from rsiv.storage.files import sha256_of
+
+USAGE = re.compile(r"Done, with ([\d.]+) s of processor time(?:.* (\d+) MB)?")  # a job's last words
+# For the exhibits whose names start so: the rules that work out their numbers. The first counts.
+RULES = {
+    "main_treatment|coefficients|effects|estimators|standard_errors|compliers_|direct_effect_"
+    "|untreated_|estimates": "fit, combine_fits, combine",
+    "main|itt|bounds": "sum_outcome, combine_itt",
+    "scale_up": "sum_outcome, combine_scale_up",
+    "specifications": "sum_outcome, fit_specification, combine_specifications",
+    "subgroups": "fit_subgroups, combine_subgroups",
+    "families": "correct_p_values",
+    "balance": "check_balance",
+    "attrition": "check_attrition",
+    "compliance": "regress_compliance",
+    "takeup|ior": "check_ior",
+    "power": "plan",
+    "preparation": "clean",
+    "sample|saturations|design": "count_cells, filter_groups",
+}
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    file: str
+    written_by: str  # a rule
+    numbers_from: str  # rules
+
+
+def write_readme(
+    folder: Path,
+    studies: Sequence[Exported],
+    shared: Mapping[str, Shared],
+    places: Mapping[str, str],
+    **facts: object,
+) -> None:
+    data = dict.fromkeys(path for study in studies for path in study.data_files)
+    logs = [log for study in studies for log in Path("logs", study.name).rglob("*.log")]
+    usage = [found for log in logs for found in USAGE.findall(log.read_text("utf-8", "replace"))]
+    environment = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["text"] = to_markdown
+    template = environment.from_string(
+        Path(__file__).with_name("README.md.jinja").read_text("utf-8")
+    )
+    page = template.render(
+        studies=studies,
+        checksums={places[path]: sha256_of(Path(path).expanduser()) for path in data},
+        seeds={study.name: _seeds(study.file.study) for study in studies},
+        exhibits=[one for study in studies for one in _exhibits(study, shared[study.name])],
+        numbered=sorted({name for one in shared.values() for name in one.numbered_columns}),
+        seconds=sum(float(seconds) for seconds, _ in usage),
+        megabytes=max((int(peak) for _, peak in usage if peak), default=0),
+        python=".".join(platform.python_version_tuple()[:2]),
+        system=platform.system(),
+        **facts,
+    )
+    (folder / "README.md").write_text(page, "utf-8")
+
+
+def _seeds(study: Study) -> str:
+    seeds = [f"{study.method.seed}"]
+    for name, variant in study.variants.items():
+        if variant.method.seed != study.method.seed:
+            seeds.append(f"{variant.method.seed} for {name}")
+    if study.power is not None:
+        seeds.append(f"{study.power.get('seed', 0)} for power")
+    return "; ".join(seeds)
+
+
+def _exhibits(exported: Exported, shared: Shared) -> list[Exhibit]:
+    study = exported.file.study
+    folder = f"results/{exported.name}"
+    sources = {name: [name] for name in [*shared.captions, *shared.figures]}
+    of_tables = sources | {
+        file_name(name): _sources(given or {}, study)
+        for name, given in (study.tables or {}).items()
+    }
+    sources["main"] = ["itt" if analysis == "itt" else "estimates" for analysis in study.analyses]
+    tables = [
+        Exhibit(caption, f"{folder}/tables/{name}.tex", "render_tables", _rules(of_tables[name]))
+        for name, caption in shared.captions.items()
+    ]
+    return tables + [
+        Exhibit(
+            f"Figure {name}",
+            f"{folder}/figures/{name}.pdf",
+            "render_figures",
+            _rules(sources[name]),
+        )
+        for name in shared.figures
+    ]
+
+
+def _sources(given: Mapping[str, object], study: Study) -> list[str]:
+    """The results behind a declared table."""
+    table = declaration_of(given)
+    if table.by:
+        return ["subgroups"]
+    sources = [name for name, effects in EFFECTS.items() if set(effects) & set(table.effects)]
+    sources = sources or ["itt" if study.wants_itt else "effects"]
+    return [*sources, "specifications"] if table.has_specifications else sources
+
+
+def _rules(names: Sequence[str]) -> str:
+    found = [
+        next(rules for start, rules in RULES.items() if re.match(start, name)) for name in names
+    ]
+    return ", ".join(dict.fromkeys(rule for rules in found for rule in rules.split(", ")))
