@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import NotIdentifiedError, RsivError, required
-from rsiv.findings.curve import NO_CURVE, Curve, caveats, curves_at
 from rsiv.findings.effects import Effects, with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import method_in_words
+from rsiv.findings.scale_up import NO_CURVE, caveats, curves_at
 from rsiv.render.tables import results as result_tables
 from rsiv.render.tables.formats import as_html, as_markdown, as_text
 from rsiv.render.tables.latex import as_latex
@@ -178,7 +178,7 @@ class IttResult(_Displayed):
     warnings: list[str]
     notes: list[str]
     _effects: Effects
-    _curves: list[Curve]
+    _slopes: Effects
     _settings: IttOptions
     _facts: FitFacts
     _prepared: list[Prepared]
@@ -191,7 +191,7 @@ class IttResult(_Displayed):
             warnings=_texts(warnings_in(options.level_warnings + itt.messages)),
             notes=_texts(notes_in(itt.messages)),
             _effects=itt.effects,
-            _curves=itt.curves,
+            _slopes=itt.slopes,
             _settings=options,
             _facts=itt.facts,
             _prepared=prepared,
@@ -236,13 +236,13 @@ class IttResult(_Displayed):
         """How a group's mean outcome changes if these shares of it get an offer, and the slope of
         that curve. It takes each side's mean to be a line in the saturation; see `lines fit` in
         `tests`."""
-        if not self._curves:
+        if self._slopes.table.empty:
             raise NotIdentifiedError(NO_CURVE)
         shares = np.ravel(saturations)
         if shares.dtype.kind not in "fiu" or not np.all((shares >= 0) & (shares <= 1)):
             raise RsivError(f"saturations must be shares from 0 to 1, not {saturations!r}.")
-        table = with_intervals(curves_at(self._curves, shares), self._settings.level)
-        table.attrs["notes"] = caveats(self._curves)
+        table = with_intervals(curves_at(self._slopes, shares), self._settings.level)
+        table.attrs["notes"] = caveats(self._slopes)
         return table
 
     def bounds(self) -> pd.DataFrame:
@@ -265,7 +265,7 @@ class IttResult(_Displayed):
             tidy, self.outcome, self._settings.level, method, digits, self._facts
         )
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
-        tests = tests.with_notes([*caveats(self._curves), *in_brief(self._prepared)])
+        tests = tests.with_notes([*caveats(self._slopes), *in_brief(self._prepared)])
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])
 
     def plot(self) -> Figure:

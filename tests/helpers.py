@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from forking import can_fork, forked
 
 import rsiv
@@ -103,3 +104,25 @@ def command(*arguments, cwd=None, new_process=False):
         return forked(arguments, cwd)
     line = [sys.executable, "-m", "rsiv", *arguments]
     return subprocess.run(line, capture_output=True, text=True, cwd=cwd, timeout=600)
+
+
+HOUSEHOLDS = ROOT / "tests/sample/files/households.csv"
+AS_STATA = {"weights": "rows", "correction": "stata"}
+OFFER_ROLES = {role: name for role, name in ROLES.items() if role != "takeup"}
+
+
+def itt(data, **options):
+    return rsiv.itt(data, **(OFFER_ROLES | options))
+
+
+def clustered(model, clusters):
+    """A statsmodels fit with Stata's errors."""
+    return model.fit(cov_type="cluster", cov_kwds={"groups": clusters}, use_t=True)
+
+
+def run_study(folder, study, *targets, name="study"):
+    """The run's output. It must succeed."""
+    (folder / f"{name}.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    done = command("run", folder, *targets)
+    assert done.returncode == 0, done.stderr
+    return done.stderr

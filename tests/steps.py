@@ -24,7 +24,7 @@ def cleaned(folder, source, variables):
 def outcome_of(options):
     """The groups, and the outcome among them."""
     people = PeopleStream(options, options.variables)
-    outcome = Outcome(people, options, keep_rows=False)
+    outcome = Outcome(people, options, keep_rows=False, with_squares=True)
     return people.groups, outcome
 
 

@@ -138,10 +138,10 @@ def _as_frame(
 
 def _as_numbers(text: pa.Array, name: str, reader: ValueReader, only_whole: bool) -> pa.Array:
     """It stays text unless all of it is plainly numbers."""
-    keeps_text = CODE_NOT_NUMBER + (r"|\D" if only_whole else "")
+    keeps_text = CODE_NOT_NUMBER + (r"|[^\d.]|\.\d*[1-9]" if only_whole else "")
     if not mask(pc.match_substring_regex(text, keeps_text)).any():
         with suppress(RsivError):  # its decimal mark is in doubt
             numbers, unreadable = reader.numbers(text, name)
-            if unreadable is None:
+            if unreadable is None or not unreadable.any():
                 return pa.array(numbers, from_pandas=True)
     return text

@@ -1,6 +1,6 @@
 """Whether the two sides of a main effect lost different shares of their people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,7 +18,7 @@ SIGNIFICANT = 0.004  # shared by an outcome's comparisons, so that twenty seldom
 
 
 def unequal_response(
-    sums: Sums, sample: Sample, layout: Layout, contrasts: Sequence[Contrast]
+    sums: Sums, sample: Sample, layout: Layout, contrasts: Iterable[Contrast]
 ) -> list[Message]:
     """For the pooled effects, or without any for the average direct ones."""
     if not sums.lost.any():

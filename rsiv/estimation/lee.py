@@ -42,14 +42,13 @@ class Ladder:
 
     def trimmed_means(self, response: Array) -> tuple[Array, Array]:
         """Of its lowest outcomes and of its highest, when it is cut down to this response. The step
-        at the cut is split."""
-        kept = (response * self.sampled)[..., None]
+        at the cut is split. Both are NaN for a sample in which a side has no respondent."""
+        kept = np.where(response > 0, response * self.sampled, np.nan)[..., None]
         below = np.cumsum(self.weight, axis=-1) - self.weight
         above = self.weight.sum(axis=-1, keepdims=True) - below - self.weight
         values = ratio(self.total, self.weight)
-        with np.errstate(invalid="ignore"):  # a sample without respondents
-            lowest = np.vecdot(np.clip(kept - below, 0, self.weight) / kept, values)
-            highest = np.vecdot(np.clip(kept - above, 0, self.weight) / kept, values)
+        lowest = np.vecdot(np.clip(kept - below, 0, self.weight) / kept, values)
+        highest = np.vecdot(np.clip(kept - above, 0, self.weight) / kept, values)
         return lowest, highest
 
 

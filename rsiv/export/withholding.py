@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from rsiv.export.studies import Exported, relocated
+from rsiv.export.studies import Exported, relocated, study_text
 from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.mentions import mentions
-from rsiv.settings.yaml_text import text_of
 from rsiv.wording.messages import Message
 
 WITHHELD = "(withheld)"
@@ -33,7 +32,7 @@ class Withholding:
     def __init__(self, study: Exported, places: Mapping[str, str]) -> None:
         self._study = study.file.study
         self._places = places
-        self._text = text_of(study.path)
+        self._text = study_text(study.path, places)
         self._names = {name for mention in mentions(self._study) for name in mention.names}
         # Those whose categories stand in a table, without their names and with them.
         self.numbered_columns: set[str] = set()
@@ -46,7 +45,9 @@ class Withholding:
         )
 
     def _is_known(self, word: str) -> bool:
-        is_written = re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self._text)
+        is_written = not word.isdigit() and re.search(
+            rf"(?<!\w){re.escape(word)}(?!\w)", self._text
+        )
         return bool(is_written) or word in self._names or word in OWN_WORDS
 
     def message(self, message: Message) -> Message:

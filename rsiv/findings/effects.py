@@ -55,20 +55,24 @@ class Effects:
     def tidy(self, level: float) -> pd.DataFrame:
         return with_intervals(self.table, level)
 
-    def tables(self) -> Tables:
+    def tables(self, part: str = FIRST_PART) -> Tables:
         """The influences have a row for each cluster, and a column for each effect."""
         columns = {"cluster": self.clusters}
         for name, influence in zip(self.names, self.influence, strict=True):
             while name in columns:  # as when a share is listed twice under `dbar`
                 name += "'"
             columns[name] = influence
-        return {FIRST_PART: self.table, "influence": columns}
+        return {part: self.table, _influence_part(part): columns}
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        columns = files.arrays("influence")
+    def from_tables(cls, files: StepFiles, part: str = FIRST_PART) -> Self:
+        columns = files.arrays(_influence_part(part))
         clusters = columns.pop("cluster")
-        return cls(files.frame(), np.array(list(columns.values())), clusters)
+        return cls(files.frame(part), np.array(list(columns.values())), clusters)
+
+
+def _influence_part(part: str) -> str:
+    return f"{part}_influence".lstrip("_")
 
 
 def with_key_columns(

@@ -28,7 +28,7 @@ STORED_TYPES: dict[str, type] = {
     "data_file": DataFile,
     **dict.fromkeys(("cells", "sample", "treatment_sample"), Sample),
     **dict.fromkeys(("std_errors", "effects", "curves", "itt_tests", "families"), pd.DataFrame),
-    **dict.fromkeys(("bounds", "scale_up_curves"), pd.DataFrame),
+    "bounds": pd.DataFrame,
 }
 
 

@@ -18,7 +18,7 @@ ROUNDING_ERROR = 1e-12
 CACHED_TEXTS = 10_000  # labels recur in every table, and escaping them is slow
 LACKING_LETTERS = "Warning"  # the key of a PNG's text that holds the letters that no font had
 # What pdflatex can set with no further package, or with T1. Other letters are left as they are.
-PDFLATEX_LETTERS = " -~\xa0-ňŊ-ſȘ-țΆΈ-ΊΌΎΏΑ-ΡΣ-ώ‐-—‘’‚“”„†‡•…‰′″₡₦₩₫€₱₹№™←-↓↔⇒∆∑−√∞≈≠≤≥"
+PDFLATEX_LETTERS = " -~\xa0-ňŊ-žȘ-țΆΈ-ΊΌΎΏΑ-ΡΣ-ώ‐-—‘’“”„†‡•…‰′″₡₦₩₫€₱₹№™←-↓↔⇒∆∑−√∞≈≠≤≥"
 LATEX_LETTERS = {
     # Braces keep [ and * at the start of a row from being read as part of the \\ before it.
     "[": "{[}",

@@ -85,7 +85,7 @@ class Sampling(Selection, Adjustment):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Balance(Level, Seeded, Source):
+class Balance(Seeded, Source):
     """What the balance tables take from the study's options."""
 
     sampling_weight: str | None = None
@@ -265,7 +265,7 @@ class Study(Contents):
     @property
     def balance_options(self) -> Balance:
         source = self.source(*self.baseline, *self.balance_weight)
-        return Balance.of(self.sample, source, self.itt, self.method, self.look)
+        return Balance.of(self.sample, source, self.itt, self.method)
 
     @cached_property
     def variants(self) -> dict[str, "Study"]:

@@ -49,7 +49,7 @@ class Assumptions:
         return f"{taken} Stated options replace its {unused}." if unused else taken
 
 
-def read_pilot(pilot: Pilot, for_treatment: bool) -> Assumptions:
+def read_pilot(pilot: Pilot, for_treatment: bool = False) -> Assumptions:
     pilot, messages = with_matches(pilot)
     if pilot.outcome:
         Adjustment.of(pilot).check_against([pilot.outcome], [pilot.outcome])

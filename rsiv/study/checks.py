@@ -95,9 +95,8 @@ def check_balance(
         if variables[name] == column.name
     }
     compared = compare_arms(rows, sample, options)
-    by_arm = with_balance_attrs(
-        replace(compared, table=with_intervals(compared.table, options.level))
-    )
+    table = with_intervals(compared.table, level=0.95).drop(columns=["ci_low", "ci_high"])
+    by_arm = with_balance_attrs(replace(compared, table=table))
     return BalanceTables(by_condition.findings, by_condition.result, by_arm.findings, by_arm.result)
 
 

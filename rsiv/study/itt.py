@@ -23,10 +23,10 @@ from rsiv.estimation.itt import (
 from rsiv.estimation.means import Means
 from rsiv.estimation.regression import Regression
 from rsiv.estimation.scale_up import lines_of
-from rsiv.findings.curve import Curve
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.effects import FIRST_STAGE, Effects
 from rsiv.findings.facts import FitFacts
+from rsiv.findings.scale_up import slopes_of
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
@@ -129,8 +129,9 @@ class IttFit:
             size = np.bincount(self._layout.cluster, self._weights.observed.sum(axis=0))
             warnings += design.uneven_clusters(size, "the default `correction`")
 
-        shown = [contrast for comparison in comparisons for contrast in comparison.contrasts]
-        warnings += unequal_response(self._outcome.sums, self._sample, self._layout, shown)
+        shown = {contrast.effect for comparison in comparisons for contrast in comparison.contrasts}
+        compared = (contrast for contrast in full.possible if contrast.effect in shown)
+        warnings += unequal_response(self._outcome.sums, self._sample, self._layout, compared)
 
         lines = list(lines_of(full.means, full.possible))
         tests = joint_tests(full.means, testable[0].contrasts, lines, test_seed)
@@ -143,7 +144,9 @@ class IttFit:
             tests=tests,
             facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),
-            curves=[] if test_seed is None else [Curve.of(one, full.means) for one in lines],
+            slopes=slopes_of(
+                [] if test_seed is None else lines, full.means, self._sample.cluster_ids
+            ),
         )
 
     def _wanted(self, contrasts: Sequence[Contrast]) -> list[Contrast]:

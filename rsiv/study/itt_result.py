@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from rsiv.estimation.lee import LeeBounds, imbens_manski
-from rsiv.findings.curve import Curve
 from rsiv.findings.effect_kinds import itt_effects_of
 from rsiv.findings.effects import Effects
 from rsiv.findings.facts import FitFacts
@@ -76,17 +75,20 @@ class IttEffects:
     tests: list[JointTest]
     facts: FitFacts
     messages: list[Message]
-    curves: list[Curve]  # of the arms whose design identifies one
+    slopes: Effects  # of the scale-up curve, in the arms whose design identifies it
     bounds: Sequence[BoundedEffect] = ()  # in a study, if anyone was lost
 
     def tables(self) -> Tables:
-        return self.effects.tables() | {
-            "tests": as_columns(JointTest, self.tests),
-            "curves": as_columns(Curve, self.curves),
-            "bounds": as_columns(BoundedEffect, self.bounds),
-            "facts": as_columns(FitFacts, [self.facts]),
-            "messages": as_columns(Message, self.messages),
-        }
+        return (
+            self.effects.tables()
+            | self.slopes.tables("slopes")
+            | {
+                "tests": as_columns(JointTest, self.tests),
+                "bounds": as_columns(BoundedEffect, self.bounds),
+                "facts": as_columns(FitFacts, [self.facts]),
+                "messages": as_columns(Message, self.messages),
+            }
+        )
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
@@ -95,6 +97,6 @@ class IttEffects:
             tests=files.records(JointTest, "tests"),
             facts=files.records(FitFacts, "facts")[0],
             messages=files.records(Message, "messages"),
-            curves=files.records(Curve, "curves"),
+            slopes=Effects.from_tables(files, "slopes"),
             bounds=files.records(BoundedEffect, "bounds"),
         )

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import LeftOut
-from rsiv.findings.curve import CURVE_COLUMNS, NO_CURVE, caveats, curves_at
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
+from rsiv.findings.scale_up import CURVE_COLUMNS, NO_CURVE, caveats, curves_at
 from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.storage.arrays import Array
 from rsiv.study.gather import with_outcome_column
@@ -25,7 +25,7 @@ DRAWN_SHARES = np.linspace(0, 1, 41)
 class ScaleUp:
     findings: Findings[FitFacts]
     result: pd.DataFrame
-    drawn: pd.DataFrame  # the curves, finely enough for a figure
+    drawn: Findings[None]  # the curves, finely enough for a figure
 
 
 def gather_scale_up(
@@ -36,21 +36,20 @@ def gather_scale_up(
     messages = []
     for result in fitted:
         outcome = result.facts.outcome
-        messages += [Message("scale_up", "note", text, outcome) for text in caveats(result.curves)]
-        if not result.curves:
+        messages += [Message("scale_up", "note", text, outcome) for text in caveats(result.slopes)]
+        if result.slopes.table.empty:
             messages.append(Message("no_curve", "warning" if shares else "note", NO_CURVE, outcome))
-    with_curves = [result for result in fitted if result.curves]
+    with_curves = [result for result in fitted if len(result.slopes.table)]
 
     def table(at: Sequence[float] | Array) -> pd.DataFrame:
-        tables = {result.facts.outcome: curves_at(result.curves, at) for result in with_curves}
+        tables = {result.facts.outcome: curves_at(result.slopes, at) for result in with_curves}
         return with_intervals(with_outcome_column(tables, CURVE_COLUMNS), level)
 
     tabulated = table(shares if isinstance(shares, Sequence) else SCALE_UP_SHARES)
-    drawn = table(
-        np.union1d(DRAWN_SHARES, [curve.highest for one in fitted for curve in one.curves])
-    )
+    highest = [share for result in with_curves for share in result.slopes.table["highest"]]
+    drawn = table(np.union1d(DRAWN_SHARES, highest))
     return ScaleUp(
         findings=Findings(tabulated, [result.facts for result in with_curves], messages),
         result=with_attrs(tabulated, sentences(messages)),
-        drawn=drawn[drawn["effect"] == "scale_up"],
+        drawn=Findings(drawn[drawn["effect"] == "scale_up"], [], []),
     )

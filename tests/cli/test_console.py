@@ -36,7 +36,7 @@ def test_the_command_spells_on_both_streams(monkeypatch, tmp_path):
     assert "alpha and gamma are the intercept" in out()
     assert main(["fit", str(path), *FLAGS, "--design", "complete", "--format", "csv"]) == 0
     assert "C-hat = 0" in err()
-    assert "floor(size x saturation)" in err()
+    assert "size x saturation" in err()
     assert not set("?\\") & set(out() + err())
 
 

@@ -51,8 +51,8 @@ def test_a_terminal_gets_one_bar_then_warnings_then_reports(built):
     folder, (bar, *warnings, other, study) = built
     assert bar.startswith("\r[----")
     assert bar.rpartition("\r")[2].startswith(f"[{'#' * 40}] ")
-    assert all(line.startswith("warning (") for line in warnings)
-    assert any("floor(size x saturation)" in line for line in warnings)
+    assert all(line.startswith(("warning (", "note (")) for line in warnings)
+    assert any("size x saturation" in line for line in warnings)
     assert other == f"Report: {folder}/results/other/report.html"
     assert study == f"Report: {folder}/results/study/report.html"
     assert "rule write_report" in min(folder.glob(".snakemake/log/*")).read_text()
@@ -64,7 +64,8 @@ def test_with_nothing_to_do_the_studies_asked_for_are_still_reported(built):
     assert first == "Everything is up to date."
     stored = json.loads((folder / ".snakemake/rsiv/warnings/study.json").read_text())
     assert stored
-    assert warnings == [f"warning (study): {Message(**fields)}" for fields in stored]
+    messages = [Message(**fields) for fields in stored]
+    assert warnings == [f"{message.severity} (study): {message}" for message in messages]
     assert last == f"Report: {folder}/results/study/report.html"
 
 

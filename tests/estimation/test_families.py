@@ -13,7 +13,7 @@ from steps import outcome_of
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.method import IttOptions, Method
-from rsiv.settings.study import Comparisons, Tabulation
+from rsiv.settings.study import Comparisons, Study, Tabulation
 from rsiv.study.families import correct_p_values
 from rsiv.study.itt import IttFit
 from rsiv.study.samples import check_ior, estimate_shares
@@ -99,7 +99,9 @@ class Steps:
             fits.append(
                 combine_fits(sample, sums, self.takeup, parts, ["rsiv"], method, Tabulation())
             )
-        return correct_p_values(list(totals), dict(families), seed, itt, fits)
+        study = Study.checked({**ROLES, "data": "unread", "outcome": list(totals)})
+        family_of = replace(study, families=dict(families)).family_of
+        return correct_p_values(family_of, seed, itt, fits)
 
 
 @pytest.mark.parametrize("vcov", ["cluster", "jackknife", "bootstrap"])

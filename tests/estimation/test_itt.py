@@ -71,7 +71,7 @@ def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
         total += np.sqrt(count) * rng.normal(size=count.shape)
         fit = layout.regress(collapsed(count, total), scale)
         means = Means(layout, fit, mass, "by_condition")
-        tests = joint_tests(means, contrasts, seed)
+        tests = joint_tests(means, contrasts, [], seed)
         p_values.append([[t.p_value for t in tests], [t.permutation_pvalue for t in tests]])
     by_f, by_flips = (np.array(p_values) <= 0.05).mean(axis=0)
     assert len(by_f) == 5

@@ -16,6 +16,7 @@ import rsiv
 from rsiv import RsivError
 from rsiv.cli.main import main
 from rsiv.settings.data import Source
+from rsiv.settings.study import Balance
 from rsiv.study.checks import check_balance
 
 FILES = ROOT / "tests/reading/files"
@@ -86,7 +87,7 @@ def test_a_labelled_covariate_is_linear_and_says_so():
 def test_balance_has_a_row_for_each_label(tmp_path):
     source = Source(data=STATA, **DESIGN)
     people = cleaned(tmp_path, source, either(["region", "age"]))
-    checked = check_balance(people, people.groups, source, ["region", "age"], True, 0)
+    checked = check_balance(people, people.groups, Balance.of(source), ["region", "age"], True)
     labels = pd.read_stata(STATA).region
     assert list(checked.result.variable.unique()) == [
         *(f"region: {label}" for label in labels.cat.categories),

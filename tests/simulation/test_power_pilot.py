@@ -87,3 +87,54 @@ def test_a_study_follows_its_pilot_file(tmp_path, people):
         assert done.returncode == 0, done.stderr
         notes = pd.read_parquet(tmp_path / "results/study/power.parquet").attrs["notes"]
         assert f"Taken from pilot.csv, with {groups} groups" in notes[0]
+
+
+def adjusted_pilot(groups, stratum_size, seed=0):
+    """Between groups, strata give 2 of 3. Within them, x gives 3 of 4."""
+    rng = np.random.default_rng(seed)
+    g = np.repeat(np.arange(groups), 20)
+    block = g // stratum_size
+    x = rng.normal(0, 3**0.5, len(g))
+    y = (
+        rng.normal(0, 2**0.5, groups)[block]
+        + rng.normal(size=groups)[g]
+        + x
+        + rng.normal(size=len(g))
+    )
+    return pd.DataFrame({"g": g, "block": block, "x": x, "y": y, "id": np.arange(len(g))})
+
+
+def test_strata_and_covariates_give_the_explained_shares():
+    pilot = COLUMNS | {"data": adjusted_pilot(4000, 4), "strata": "block", "adjust": ["x*"]}
+    found = read_pilot(Pilot.named_by(pilot)).values
+    assert (found["explained_between"], found["explained_within"]) == pytest.approx(
+        (2 / 3, 3 / 4), abs=0.03
+    )
+    for_treatment = read_pilot(Pilot.named_by(pilot), for_treatment=True)
+    assert for_treatment.values["explained_between"] == pytest.approx(0, abs=0.03)
+    assert "treatment effects leave them out" in str(for_treatment.messages)
+
+
+def test_the_planned_error_is_that_of_the_adjusted_study():
+    people = adjusted_pilot(400, 10)
+    adjusting = {"strata": "block", "adjust": "x"}
+    plan = PLAN | {
+        "groups": 400,
+        "design": "complete",
+        "pilot": COLUMNS | adjusting | {"data": people},
+    }
+    planned = rsiv.power(**plan)
+    drawn = rsiv.assign(
+        people, group="g", person="id", saturations=[0, 0.5], strata="block", seed=1
+    )
+    actual = rsiv.itt(
+        drawn, **COLUMNS, saturation="saturation", offer="offer", cluster="g", **adjusting
+    )
+    errors = planned.tidy().set_index("term").std_error
+    for effect in ("offered_pooled", "direct_average"):
+        assert errors[effect] == pytest.approx(actual.bse[effect], rel=0.1)
+    assert "explained_within 0.7" in planned.notes[0]
+    stated = rsiv.power(**plan, explained_within=0, explained_between=0).tidy().set_index("term")
+    assert stated.std_error["offered_pooled"] > 1.5 * errors["offered_pooled"]
+    with pytest.raises(rsiv.RsivError, match="is an outcome"):
+        rsiv.power(**PLAN, pilot=COLUMNS | {"data": people, "adjust": "y"})

@@ -15,7 +15,7 @@ from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.sample.people import PeopleStream
 from rsiv.settings.data import Source
 from rsiv.settings.method import IttOptions, Method, OutcomeOptions, Regressions
-from rsiv.settings.study import Tabulation
+from rsiv.settings.study import Balance, Tabulation
 from rsiv.study.analysis import fit_specification
 from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.gather import gather_specifications
@@ -38,7 +38,7 @@ def people():
 def balance(folder, people, columns):
     source = Source(data=people, **COLUMNS)
     stored = cleaned(folder, source, either(columns))
-    return check_balance(stored, stored.groups, source, columns, stated=True, seed=0).result
+    return check_balance(stored, stored.groups, Balance.of(source), columns, stated=True).result
 
 
 def test_balance_is_a_clustered_regression_on_the_cells(people, tmp_path):
@@ -138,7 +138,10 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
         stored = cleaned(tmp_path, variant.source(), variant.variables)
         regressed = sum_outcome(stored, variant.regressions("y"), test_seed=None)
         itt.append(regressed.itt)
-        treatment.append(fit_specification(stored, regressed.sums, variant.sample, variant.method))
+        fitted = fit_specification(
+            stored, regressed.sums, variant.sample, variant.method, None, 0.1
+        )
+        treatment.append(fitted.coefficients)
     fits = gather_specifications(list(loaded.variants), ["y"], 0.95, treatment=treatment).result
     offers = gather_specifications(list(loaded.variants), ["y"], 0.95, itt=itt).result
     for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):

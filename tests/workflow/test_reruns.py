@@ -33,8 +33,9 @@ def of_outcome(name):
     )
 
 
-SPECIFICATIONS = jobs("crepon", "combine_specifications", "combine_specifications_itt")
-COMBINING = jobs("crepon", "combine", "combine_itt") | SPECIFICATIONS
+SPECIFICATIONS = jobs("crepon", *(f"combine_specifications{of}" for of in ("", "_itt", "_effects")))
+SCALE_UP = jobs("crepon", "combine_scale_up", "draw_scale_up")
+COMBINING = jobs("crepon", "combine", "combine_itt") | SPECIFICATIONS | SCALE_UP
 GATHERING = COMBINING | jobs("crepon", "check_attrition") | rendering("crepon")
 CLEAN = jobs("crepon", "clean")
 REPORTING = jobs("crepon", "render_tables", "write_report")
@@ -81,7 +82,7 @@ CHANGES = {
     ),
     "label": (
         lambda p: p.edit("crepon", lambda s: s.update(labels={"y": "Wage"})),
-        rendering("crepon", "y"),
+        rendering("crepon", "y") | {"crepon/draw_scale_up"},
     ),
     "level": (
         lambda p: p.edit("crepon", lambda s: s.update(level=0.9)),
@@ -96,7 +97,7 @@ CHANGES = {
         lambda p: change_code(p, "rsiv/estimation/iv.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
         | jobs("crepon/y", "combine_fits", "specification_later/fit")
-        | COMBINING - {"crepon/combine_itt", "crepon/combine_specifications_itt"}
+        | COMBINING - SCALE_UP - {"crepon/combine_itt", "crepon/combine_specifications_itt"}
         | rendering("crepon", "y")
         | SIMULATION,
     ),
@@ -104,7 +105,8 @@ CHANGES = {
         lambda p: change_code(p, "rsiv/render/text.py"),
         rendering("crepon", "y")
         | rendering("example", "earnings")
-        | {"simulation/render_simulation", "crepon/draw_design", "example/draw_design"},
+        | {"simulation/render_simulation", "crepon/draw_design", "example/draw_design"}
+        | {"crepon/draw_scale_up", "example/draw_scale_up"},
     ),
 }
 

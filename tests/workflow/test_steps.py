@@ -17,7 +17,7 @@ import pytest
 import statsmodels.formula.api as smf
 import yaml
 from helpers import ROLES, ROOT, experiment
-from project import Folder, assert_same_results
+from project import Folder, Project, assert_same_results
 
 import rsiv
 
@@ -88,6 +88,8 @@ importlib.machinery.SourceFileLoader.exec_module = exec_module
 
 class WatchedFolder(Folder):
     """Its runs read in small batches, and note each parse of a file."""
+
+    _run_to_its_end = Project._run_to_its_end  # a fork would not import the spy
 
     def run(self, *arguments, **options):
         self.write("spy/sitecustomize.py", SPY)

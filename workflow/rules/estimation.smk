@@ -18,7 +18,8 @@ rule sum_outcome:
             "results/{study}/steps/{outcome}/{specification}itt.parquet",
             "influence",
             "tests",
-            "curves",
+            "slopes",
+            "slopes_influence",
             "bounds",
             *FINDINGS,
         ),
@@ -157,7 +158,7 @@ rule combine_scale_up:
     output:
         findings=with_parts("results/{study}/steps/scale_up.parquet", *FINDINGS),
         result="results/{study}/scale_up.parquet",
-        drawn="results/{study}/steps/scale_up_curves.parquet",
+        drawn=with_parts("results/{study}/steps/scale_up_curves.parquet", *FINDINGS),
     log:
         "logs/{study}/combine_scale_up.log",
     params:

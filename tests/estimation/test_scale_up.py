@@ -1,0 +1,63 @@
+"""The scale-up curve."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from helpers import AS_STATA, HOUSEHOLDS, clustered, experiment, itt
+
+from rsiv import RsivError
+
+
+def test_the_reference_values():
+    result = itt(HOUSEHOLDS, **AS_STATA)
+    curve = result.scale_up([0.5, 1]).set_index(["effect", "saturation"])
+    shown = curve.loc[[("scale_up", 0.5), ("scale_up", 1), ("scale_up_slope", 1)]]
+    expected = [[1.692358, 0.157518], [3.640437, 0.374448], [4.151877, 1.039976]]
+    np.testing.assert_allclose(shown[["estimate", "std_error"]], expected, atol=1e-6)
+    assert list(shown.extrapolated) == [False, True, True]
+    test = result.tests.set_index("hypothesis").loc["lines fit"]
+    assert (test.statistic, test.df_num, test.df_denom) == pytest.approx(
+        (1.641483, 3, 39), abs=1e-6
+    )
+
+
+def test_each_arm_is_the_regression_on_its_own_people_and_the_controls():
+    people = experiment(groups=80, saturations=(0, 0.25, 0.5, 0.75))
+    people = people.assign(w=1 + people.index % 3, arm=np.where(people.g % 8 < 4, "A", "B"))
+    result = itt(people, arm="arm", sampling_weight="w")
+    curve = result.scale_up(0.6).query("effect == 'scale_up'").set_index("arm")
+    for arm in "AB":
+        own = people[(people.arm == arm) | (people.s == 0)]
+        b = smf.wls("y ~ s * z", own, weights=own.w).fit().params
+        assert curve.estimate[arm] == pytest.approx((b.s + b.z) * 0.6 + b["s:z"] * 0.6**2)
+    assert {"lines fit, arm A", "lines fit, arm B"} <= set(result.tests.hypothesis)
+
+
+def test_the_test_of_shape_is_that_of_the_spare_dummies():
+    people = experiment(saturations=(0, 0.25, 0.5, 1))
+    people = people.assign(u=(people.s == 0.25) & (people.z == 0), o=(people.s == 0.25) & people.z)
+    fitted = clustered(smf.ols("y ~ s * z + u + o", people.astype(float)), people.g)
+    test = itt(people, **AS_STATA).tests.set_index("hypothesis").loc["lines fit"]
+    assert test.p_value == pytest.approx(fitted.f_test("u = 0, o = 0").pvalue)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "rows"}])
+def test_with_no_cell_to_spare_it_goes_through_the_points(options):
+    result = itt(experiment(saturations=(0, 0.5, 1)), **options)
+    columns = ["estimate", "std_error", "ci_low", "p_value"]
+    tried = result.tidy().query("effect == 'offered_vs_control' and saturation == 1")
+    np.testing.assert_allclose(result.scale_up(1)[columns][:1], tried[columns])
+    assert "lines fit" not in set(result.tests.hypothesis)
+    assert "cannot be tested" in result.summary()
+
+
+def test_what_is_refused(people):
+    with pytest.raises(RsivError, match="two saturations"):
+        itt(experiment(saturations=(0, 0.5))).scale_up()
+    with pytest.raises(RsivError, match="fixed effects"):
+        itt(people, fixed_effects="g").scale_up()
+    for wrong in (50, [-0.1], "half", np.nan):
+        with pytest.raises(RsivError, match="shares from 0 to 1"):
+            itt(people).scale_up(wrong)
+    assert isinstance(itt(people).scale_up(), pd.DataFrame)
