@@ -43,6 +43,10 @@ class Markup:
     latex: str
 
 
+class Indented(Markup):
+    """The label of a row that belongs to the one above."""
+
+
 Entry = str | Markup
 
 
@@ -131,9 +135,8 @@ def undrawn(label: str) -> str:
     )
 
 
-def indented(text: str) -> Markup:
-    """The label of a row that belongs to the one above."""
-    return Markup(f"  {text}", f"&emsp;{to_html(text)}", rf"\quad {to_latex(text)}")
+def indented(text: str) -> Indented:
+    return Indented(f"  {text}", f"&emsp;{to_html(text)}", rf"\quad {to_latex(text)}")
 
 
 def to_spreadsheet(value: object) -> object:

@@ -43,6 +43,7 @@ EFFECTS: dict[str, Collection[str]] = {
 OF_ESTIMATES = ("p_value", "interval", "q_value", "romano_wolf", "randomization_pvalue")
 OF_FITS = ("people", "groups", "clusters", "covariates", "fixed_effects")
 OF_REGRESSION = ("control_mean", "control_sd", "r_squared")
+LINES_FIT = "lines fit"
 HYPOTHESES = (
     "no direct effect",
     "no spillover",
@@ -53,7 +54,7 @@ HYPOTHESES = (
         for side in ("unoffered", "offered", "ineligible")
     ),
     "equal average direct effects in all arms",
-    "lines fit",
+    LINES_FIT,
 )
 OF_NAMED_ARMS = (  # only the data can say whether there are such arms
     r"(equal spillovers on the unoffered|no spillover on the offered|lines fit), arm .+"

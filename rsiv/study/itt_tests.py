@@ -9,6 +9,7 @@ from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
 from rsiv.estimation.scale_up import Lines
 from rsiv.findings.effect_kinds import ITT_EFFECTS
+from rsiv.settings.tables import LINES_FIT
 from rsiv.storage.arrays import Array
 from rsiv.study.itt_result import JointTest
 
@@ -118,5 +119,5 @@ def _lines_fit(lines: Sequence[Lines]) -> Iterator[Hypothesis]:
     """Within each arm, each side's means lie on a line in the saturation."""
     for of_arm in lines:
         if len(of_arm.misfit):
-            name = f"lines fit, arm {of_arm.arm}" if of_arm.arm else "lines fit"
+            name = f"{LINES_FIT}, arm {of_arm.arm}" if of_arm.arm else LINES_FIT
             yield Hypothesis(name, list(of_arm.misfit), arm=of_arm.arm)

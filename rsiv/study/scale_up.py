@@ -12,6 +12,7 @@ from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.findings.scale_up import CURVE_COLUMNS, NO_CURVE, caveats, curves_at
 from rsiv.settings.study import SCALE_UP_SHARES
+from rsiv.settings.tables import LINES_FIT
 from rsiv.storage.arrays import Array
 from rsiv.study.gather import with_outcome_column
 from rsiv.study.itt_result import IttEffects
@@ -19,6 +20,7 @@ from rsiv.study.published import sentences, with_attrs
 from rsiv.wording.messages import Message
 
 DRAWN_SHARES = np.linspace(0, 1, 41)
+SIGNIFICANT = 0.01  # shared by all of a study's tests of shape
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ def gather_scale_up(
         messages += [Message("scale_up", "note", text, outcome) for text in caveats(result.slopes)]
         if result.slopes.table.empty:
             messages.append(Message("no_curve", "warning" if shares else "note", NO_CURVE, outcome))
+    messages += _bends(fitted)
     with_curves = [result for result in fitted if len(result.slopes.table)]
 
     def table(at: Sequence[float] | Array) -> pd.DataFrame:
@@ -53,3 +56,22 @@ def gather_scale_up(
         result=with_attrs(tabulated, sentences(messages)),
         drawn=Findings(drawn[drawn["effect"] == "scale_up"], [], []),
     )
+
+
+def _bends(results: Sequence[IttEffects]) -> list[Message]:
+    tests = [
+        (result.facts.outcome, test)
+        for result in results
+        for test in result.tests
+        if test.hypothesis.startswith(LINES_FIT)
+    ]
+    warnings = []
+    for outcome, test in tests:
+        if test.p_value < SIGNIFICANT / len(tests):
+            in_arm = f" in arm {test.arm}" if test.arm else ""
+            text = (
+                f"The means{in_arm} do not lie on lines, so the scale-up curve is biased. Go by the "
+                "`overall` effects at the saturations that were tried, and set `scale_up: false`."
+            )
+            warnings.append(Message("bent_lines", "warning", text, outcome))
+    return warnings

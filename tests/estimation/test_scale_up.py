@@ -1,10 +1,12 @@
 """The scale-up curve."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import AS_STATA, HOUSEHOLDS, clustered, experiment, itt
+from helpers import AS_STATA, HOUSEHOLDS, OFFER_ROLES, clustered, experiment, itt, run_study
 
 from rsiv import RsivError
 
@@ -61,3 +63,19 @@ def test_what_is_refused(people):
         with pytest.raises(RsivError, match="shares from 0 to 1"):
             itt(people).scale_up(wrong)
     assert isinstance(itt(people).scale_up(), pd.DataFrame)
+
+
+def test_a_study_tabulates_draws_and_warns_of_a_bend(tmp_path):
+    people = experiment(groups=80, saturations=(0, 0.25, 0.5, 0.75))
+    people.assign(bent=people.y + 9 * (people.s == 0.25)).to_csv(tmp_path / "data.csv")
+    study = OFFER_ROLES | {"data": "data.csv", "analyses": ["itt"], "outcome": ["y", "bent"]}
+    said = run_study(tmp_path, study | {"scale_up": [0.1, 0.9]})
+    assert re.findall(r"(\w+): The means do not lie on lines", said) == ["bent"]
+    results = tmp_path / "results/study"
+    stored = pd.read_parquet(results / "scale_up.parquet").query("outcome == 'y'")
+    numbers = ["saturation", "estimate", "ci_low", "extrapolated"]
+    pd.testing.assert_frame_equal(stored[numbers], itt(people).scale_up([0.1, 0.9])[numbers])
+    assert "90%†" in (results / "tables/scale_up.md").read_text()
+    assert (results / "figures/scale_up.pdf").exists()
+    assert "lie on lines" not in run_study(tmp_path, study | {"scale_up": False})
+    assert not list(results.rglob("scale_up*"))

@@ -9,9 +9,18 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
 from rsiv.render.tables.table import Table, is_panel_title
-from rsiv.render.text import CACHED_TEXTS, PDFLATEX_LETTERS, Entry, Markup, to_latex, to_text
+from rsiv.render.text import (
+    CACHED_TEXTS,
+    PDFLATEX_LETTERS,
+    Entry,
+    Indented,
+    Markup,
+    to_latex,
+    to_text,
+)
 
 PAGE = 77  # in \footnotesize
 PAGE_IN_SMALL = 70
@@ -266,16 +275,18 @@ def _body(
                 lines.append(r"\addlinespace")
             (title,) = rows.pop(0)
             lines += [rf"{across}{{\textit{{{line}}}}} \\*" for line in _wrap(title, title_width)]
+        if rows and rows[0][0] == table.foot:
+            lines.append(r"\midrule")
         if rows:
             lines += _labelled_lines(rows, columns, label_width)
     return lines
 
 
 def _under_one_label(table: Table) -> list[list[Sequence[Entry]]]:
-    """A row with no label continues the one above."""
+    """A row with no label, or an indented one, continues the one above."""
     runs: list[list[Sequence[Entry]]] = []
     for row in table.rows:
-        if row[0] or not runs:
+        if not runs or (row[0] and not isinstance(row[0], Indented)):
             runs.append([])
         runs[-1].append(row)
     return runs
@@ -285,13 +296,17 @@ def _labelled_lines(
     rows: Sequence[Sequence[Entry]], columns: Sequence[int], label_width: float
 ) -> list[str]:
     """The label runs on beside the rows, and no page parts them."""
-    labels = _wrap(rows[0][0], label_width)
-    height = max(len(labels), len(rows))
-    last_ending = r" \\[2pt]" if height > 1 else r" \\"
-    lines = []
-    for line in range(height):
-        label = labels[line] if line < len(labels) else ""
-        entries = [to_latex(rows[line][column]) if line < len(rows) else "" for column in columns]
-        ending = last_ending if line == height - 1 else r" \\*"
-        lines.append(" & ".join([label, *entries]) + ending)
-    return lines
+    own: list[list[str]] = []
+    under = []
+    for row in rows:
+        entries = [to_latex(row[column]) for column in columns]
+        if not isinstance(row[0], Indented):
+            own.append(entries)
+        elif any(entries):
+            under.append([to_latex(row[0]), *entries])
+    labelled = zip_longest(_wrap(rows[0][0], label_width), own)
+    lines = [
+        [label or "", *(entries or [""] * len(columns))] for label, entries in labelled
+    ] + under
+    endings = [r" \\*"] * (len(lines) - 1) + [r" \\[2pt]" if len(lines) > 1 else r" \\"]
+    return [" & ".join(line) + ending for line, ending in zip(lines, endings, strict=True)]

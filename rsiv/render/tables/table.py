@@ -29,6 +29,7 @@ class Table:
     centred: bool = False  # in LaTeX, for estimates that stand over their errors
     unsplit: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
     label: str = ""  # in LaTeX
+    foot: str | None = None  # in LaTeX, the label of the rows that get a rule above them
     comments: Sequence[str] | None = None  # under an author's own note, the warnings go here
 
     def spans(self, columns: Iterable[int]) -> list[HeadingSpan]:

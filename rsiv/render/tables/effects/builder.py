@@ -58,7 +58,9 @@ class _Builder:
         table = explained(table, self._results, request, self._chosen, shown, self._stars)
         if isinstance(request.note, str) or request.note is False:
             table = table.with_own_note(request.note or "")
-        return replace(table, label=request.label or "")
+        has_foot = request.columns != "effects" and request.statistics and self._statistics
+        foot = self._statistics[0].label if has_foot else None
+        return replace(table, label=request.label or "", foot=foot)
 
     def _effects_across(self) -> EstimateGrid:
         """A row for each outcome, in a panel for each variant and share of treated neighbours."""

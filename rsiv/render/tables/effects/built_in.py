@@ -16,7 +16,7 @@ from rsiv.render.tables.table import Table
 from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
-from rsiv.settings.tables import EFFECTS, LABEL, Declaration, declaration_of
+from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, Declaration, declaration_of
 from rsiv.settings.variants import MAIN, repeats_main
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import examples
@@ -91,7 +91,7 @@ def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
         scale_up = Request(
             caption="Effects of a scale-up",
             columns="outcomes" if len(study.outcome) <= FEW_OUTCOMES else "effects",
-            statistics=[name for name in hypotheses if name.startswith("lines fit")],
+            statistics=[name for name in hypotheses if name.startswith(LINES_FIT)],
             picks={"scale_up": _all},
             order=SCALE_UP_EFFECTS,
         )

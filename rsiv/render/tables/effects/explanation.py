@@ -14,6 +14,7 @@ from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, witho
 from rsiv.render.tables.records import ResultRow, grouped
 from rsiv.render.tables.table import Table
 from rsiv.settings.study import Study
+from rsiv.settings.tables import LINES_FIT
 from rsiv.settings.variants import as_typed, changes_of, variant
 from rsiv.wording.messages import each_once, notes_in
 
@@ -29,7 +30,6 @@ MEANINGS = {  # of statistics
     "above 0%.",
     "q_value": "Sharpened q-values control the false discovery rate within a family of outcomes.",
     "romano_wolf": "Romano-Wolf p-values control the family-wise error rate.",
-    "lines fit": "The test that the lines fit has little power.",
 }
 
 
@@ -45,6 +45,8 @@ def explained(
     titles = _titles(results, request, chosen)
     fits = [fit for of_analysis in chosen.fits.values() for fit in of_analysis.values()]
     shared = [meaning for name, meaning in MEANINGS.items() if name in statistics]
+    if any(name.startswith(LINES_FIT) for name in statistics):
+        shared.append("The test that the lines fit has little power.")
     if "randomization_pvalue" in statistics:
         shared += [message.text for message in results.messages("itt") if message.code == "redraws"]
     if request.specifications and {"randomization_pvalue", "romano_wolf"} & set(statistics):
