@@ -70,8 +70,8 @@ def _bends(results: Sequence[IttEffects]) -> list[Message]:
         if test.p_value < SIGNIFICANT / len(tests):
             in_arm = f" in arm {test.arm}" if test.arm else ""
             text = (
-                f"The means{in_arm} do not lie on lines, so the scale-up curve is biased. Go by the "
-                "`overall` effects at the saturations that were tried, and set `scale_up: false`."
+                f"The means{in_arm} do not lie on lines, so the scale-up curve is biased. Go by "
+                "the `overall` effects at the saturations tried, and set `scale_up: false`."
             )
             warnings.append(Message("bent_lines", "warning", text, outcome))
     return warnings
