@@ -1,5 +1,6 @@
 """What check-windows does once Wine is ready: the same commands on Windows and on Linux."""
 
+import filecmp
 import io
 import shutil
 import subprocess
@@ -78,6 +79,23 @@ def check_open_file() -> None:
     assert set(WINDOWS.glob("results/study/*/*")) == before
 
 
+def check_draw() -> None:
+    people = pd.read_csv(LINUX / "synthetic.csv")
+    people[["village", "region"]].to_csv("roster.csv", index_label="id")
+    flags = ["--group=village", "--person=id", "--strata=region", "--seed=1"]
+    draw = ["assign", "roster.csv", *flags, "--saturations", 0, 0.25, 0.75]
+    on_windows(*draw, "--out=trial")
+    on_linux(*draw, f"--out={LINUX.with_name('trial')}")
+    assert filecmp.cmp("trial/assignment.csv", LINUX.with_name("trial") / "assignment.csv", False)
+    on_windows("run", "trial")
+
+
+def check_export() -> None:
+    on_windows("export", WINDOWS, "--out=package", "--with-data")
+    for name in ("README.md", "données.dta.zip", "check/check.R", "results/study/report.html"):
+        assert Path("package", name).stat().st_size
+
+
 def check_long_path() -> None:
     deep = Path("x" * 150)
     deep.mkdir()
@@ -105,5 +123,7 @@ assert not list(WINDOWS.glob("personal_data/**/.partial-*"))
 
 check_command("fit", "--takeup=takeup")
 check_command("itt", "--adjust=base_earnings")
+check_draw()
+check_export()
 check_long_path()
 print("Under Wine, rsiv gave the results of Linux.")

@@ -8,6 +8,7 @@ from benchmarks.measure import in_another_process, released
 BENCHMARKS = {
     "real_study": real_study.main,
     "outcomes": whole_runs.outcomes,
+    "redraws": whole_runs.redraws,
     "paper": whole_runs.paper,
     "test": whole_runs.test,
     "large_file": large_file.main,

@@ -23,6 +23,7 @@ GROUPS = 200
 GROUP_SIZE = 100
 OUTCOMES = 20
 ROUNDS = 5
+DRAWS = 1999
 
 
 def write_people(path: Path, outcomes: list[str]) -> None:
@@ -58,6 +59,23 @@ def outcomes(release: Path, scale: float) -> None:
     title = f"{count} outcomes, {GROUPS * GROUP_SIZE:,} people"
     report_costs(title, typical(full[ROOT]), typical(full[release]))
     report_costs("After adding one outcome", typical(added[ROOT]), typical(added[release]))
+
+
+def redraws(release: Path, scale: float) -> None:
+    """What randomization inference adds to that study. The release has none."""
+    names = [f"y{number}" for number in range(scaled(OUTCOMES, scale))]
+    costs: dict[int | None, list[Cost]] = {None: [], DRAWS: [], 4 * DRAWS: []}
+    with tempfile.TemporaryDirectory() as scratch:
+        in_another_process(write_people, Path(scratch, "people.csv"), names)
+        for _ in range(scaled(ROUNDS, scale)):
+            for draws, runs in costs.items():
+                study = study_of(names) | ({"randomization_draws": draws} if draws else {})
+                runs.append(run_study(study, Path(tempfile.mkdtemp(dir=scratch)), ROOT))
+    plain = typical(costs[None])
+    for draws, runs in costs.items():
+        cost = typical(runs)
+        seconds = f"{cost.seconds:.1f} s (×{cost.seconds / plain.seconds:.2f})"
+        print(f"{draws or 0:,} redraws: {seconds}; {cost.megabytes:.0f} MB", flush=True)
 
 
 def build_paper(checkout: Path) -> Cost:

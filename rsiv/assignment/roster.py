@@ -22,7 +22,7 @@ from rsiv.settings.planning import Draw
 from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import counted, examples
 
-CODE_NOT_NUMBER = r"^\s*(\+|0\d)|\d{16}"  # a number would lose its sign or its digits
+CODE_NOT_NUMBER = r"^\s*(\+|0\d|-?\d{16})"  # a number would lose its sign or its digits
 LARGEST_WHOLE = 2**53  # that a float holds exactly
 
 

@@ -14,6 +14,7 @@ from rsiv.assignment.draw import DrawnExperiment, draw_experiment
 from rsiv.cli.scaffold import keep_out_of_git, quoted
 from rsiv.errors import RsivError
 from rsiv.render.tables.formats import as_csv
+from rsiv.render.text import to_spreadsheet
 from rsiv.settings.file_names import file_name
 from rsiv.settings.planning import Draw
 from rsiv.storage.files import atomic_write, remove, sha256_of
@@ -51,7 +52,7 @@ def write_draw(draw: Draw, folder: Path) -> None:
             remove(folder / name)
         raise
     keep_out_of_git(folder / ".gitignore")
-    for warning in experiment.warnings:
+    for warning in experiment.warnings + _guarded_columns(experiment):
         print(f"warning: {warning}", file=sys.stderr)
     for row in _counts(experiment):
         arm = f", {row['arm']}" if row.get("arm") else ""
@@ -87,6 +88,15 @@ def _write_files(experiment: DrawnExperiment, draw: Draw, folder: Path) -> None:
     }
     with atomic_write(folder / RECORD) as partial:
         partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _guarded_columns(experiment: DrawnExperiment) -> list[str]:
+    return [
+        f"In the CSV files, text in {name!r} that starts with =, +, - or @ got an apostrophe in "
+        "front, so that no spreadsheet runs it. Mind that in a merge, or take the sign out."
+        for name, column in experiment.people.items()
+        if any(isinstance(one, str) and to_spreadsheet(one) != one for one in column.unique())
+    ]
 
 
 def _counts(experiment: DrawnExperiment) -> list[dict[str, Any]]:

@@ -120,10 +120,14 @@ def test_warnings():
 
 def test_the_command_writes_a_draw_once(tmp_path, capsys):
     people = roster(sizes=[8]).assign(name="=Zoë", phone="0123", code=-99)
+    people["score"] = np.random.default_rng(0).normal(size=len(people))
+    people["answer"] = np.resize(["-1.5", "refused"], len(people))
     people.to_csv(tmp_path / "roster.csv", index=False)
     out = tmp_path / "trial"
     line = ["assign", str(tmp_path / "roster.csv"), *FLAGS, f"--out={out}"]
     assert main(line) == 0
+    [warning] = capsys.readouterr().err.splitlines()
+    assert "text in 'name' that starts with =" in warning
     written = pd.read_csv(out / "assignment.csv", dtype={"phone": str})
     expected = rsiv.assign(people, **IDS, saturations=[0, 0.25, 0.75], seed=7)
     pd.testing.assert_frame_equal(written, expected.assign(name="'=Zoë"), check_dtype=False)

@@ -1,21 +1,25 @@
 """The manual's examples run, and its lists are complete."""
 
+import io
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import yaml
-from helpers import ROOT, command
+from helpers import ROOT, command, thorough
 
 import rsiv
 from rsiv.cli.main import main
 from rsiv.settings.planning import Plan
 from rsiv.settings.study import file_schema
+from rsiv.settings.tables import Declaration
 from rsiv.simulation.people import example_experiment
 
 
@@ -23,26 +27,36 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text()
 
 
+def examples(name):
+    return re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL)
+
+
 @pytest.mark.parametrize(
     ("name", "made"),
     [
         ("your-own-experiment", ["demo/results/study/report.html", "effects.pdf"]),
-        ("reference", ["results/study/report.html"]),
-        ("planning", ["power.png"]),
-        ("tables", ["table.tex"]),
-        ("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
+        thorough("reference", ["results/study/report.html"]),
+        thorough("power", ["power.png"]),
+        thorough("tables", ["table.tex", "results/study/tables/work.tex"]),
+        thorough("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
+        thorough("export", ["package/README.md", "with-data/check/check.R"]),
     ],
 )
 def test_examples_run(tmp_path, monkeypatch, name, made):
     monkeypatch.chdir(tmp_path)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL):
+    for language, code in examples(name):
         if language == "stata" or "results/crepon" in code:
             continue
         if language == "python":
             exec(code, {})
             continue
-        if language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
+        if code.startswith("tables:"):
+            main(["init", str(tmp_path)])
+            with open("study.yaml", "a") as study_file:
+                study_file.write(code)
+            code = "rsiv run ."
+        elif language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
             template = (ROOT / "rsiv/cli/study_template.yaml").read_text()
             study = yaml.safe_load(template)
             study["derived"] |= yaml.safe_load(code)["derived"]
@@ -61,9 +75,45 @@ def test_examples_run(tmp_path, monkeypatch, name, made):
     assert all((tmp_path / file).exists() for file in made)
 
 
+def test_an_experiment_goes_from_its_roster_to_its_package(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = Path("trial/study.yaml")
+    results = Path("trial/results/study")
+    variables = {}
+    tables_after_each_run = []
+    for language, code in examples("planning"):
+        if language == "python":
+            exec(code, variables)
+        elif language == "yaml":
+            study.write_text(
+                yaml.safe_dump(yaml.safe_load(study.read_text()) | yaml.safe_load(code))
+            )
+        else:
+            _, *arguments = shlex.split(code.replace("\\\n", ""))
+            done = command(*arguments, *(["--format=csv"] if arguments[0] == "power" else []))
+            assert done.returncode == 0 and "warning" not in done.stderr.lower(), done.stderr
+            if arguments[0] == "power":
+                plan = pd.read_csv(io.StringIO(done.stdout)).set_index("term")
+            if arguments[0] == "run":
+                tables_after_each_run.append({path.stem for path in results.glob("tables/*.md")})
+
+    baseline, final = tables_after_each_run
+    assert baseline == {"sample", "saturations", "balance", "balance_by_arm"}
+    assert {"main", "main_treatment", "scale_up", "attrition", "bounds"} <= final
+    offered = pd.read_parquet(results / "itt.parquet").set_index("effect").loc["offered_pooled"]
+    assert offered.ci_low < 0.25 < offered.ci_high
+    assert offered.randomization_pvalue < 0.05
+    # What varies between villages in earnings is 0.6 times that in `base`.
+    assert 0.6 < offered.std_error / plan.std_error["offered_pooled"] < 0.9
+    scale_up = pd.read_parquet(results / "scale_up.parquet").query("effect == 'scale_up'")
+    truth = 0.25 * scale_up.saturation
+    assert ((scale_up.ci_low < truth) & (truth < scale_up.ci_high)).all()
+    assert Path("package/results/study/tables/bounds.tex").exists()
+
+
 def test_the_study_with_two_arms_gives_the_table_shown(tmp_path, monkeypatch):
     text = page("two-arms")
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL))
+    blocks = dict(examples("two-arms"))
     monkeypatch.chdir(tmp_path)
     exec(blocks["python"], {})
     (tmp_path / "transfers.yaml").write_text(blocks["yaml"])
@@ -80,7 +130,8 @@ def test_files_that_the_manual_cites_exist():
 
 
 @pytest.mark.parametrize(
-    ("schema", "name"), [(file_schema, "reference"), (Plan.schema, "planning")]
+    ("schema", "name"),
+    [(file_schema, "reference"), (Plan.schema, "power"), (Declaration.schema, "tables")],
 )
 def test_every_option_is_documented(schema, name):
     assert [key for key in schema()["properties"] if f"`{key}`" not in page(name)] == []
