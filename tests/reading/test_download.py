@@ -42,6 +42,7 @@ def test_a_bad_download_leaves_nothing_and_says_what_to_do(server, tmp_path, pat
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.thorough
 def test_only_paper_downloads_and_only_once(server, tmp_path):
     project, data = Project.small(tmp_path), tmp_path / "resources/a.csv"
     data.unlink()

@@ -231,6 +231,7 @@ def test_a_study_file_of_format_1_still_opens():
     assert settings.outcome == ["wage", "employed"]
 
 
+@pytest.mark.thorough
 def test_the_example_is_marked_as_synthetic_everywhere(tmp_path):
     project = Project.copy(tmp_path)
     project.run("results/example/report.html")

@@ -130,6 +130,7 @@ def test_what_runs(project, name):
     assert project.plan() == expected
 
 
+@pytest.mark.thorough
 def test_families_refit_nothing_and_a_removed_outcome_leaves_no_trace(built, project):
     add_outcome(project)
     project.run()

@@ -245,6 +245,7 @@ def assert_specifications_are_the_calls(folder, people, options, specifications)
                 np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_specifications_of_other_errors_and_contrasts_come_and_go(tmp_path):
     people = survey().assign(pair=lambda people: people.g // 2)
     options = {"adjust": ["x"], "fixed_effects": ["old", "region"], "derived": {"two": "pair"}}
@@ -315,6 +316,7 @@ def test_words_that_begin_after_the_first_batch_are_categories(tmp_path, data):
     assert "'region' is missing: 1,501 rows" in str(table.attrs["notes"])
 
 
+@pytest.mark.thorough
 def test_a_folder_of_an_earlier_release_reruns_to_the_results_of_a_clean_build(built, tmp_path):
     if not shutil.which("git"):
         pytest.skip("git is not installed")
