@@ -5,10 +5,11 @@ order of the rows nor on NumPy's version. tests/assignment/ holds it to a stored
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ Assignment = tuple[float, str]  # a saturation and an arm
 class DrawnExperiment:
     people: pd.DataFrame  # the roster, with what was drawn
     group: Array  # each row's id
+    value_labels: dict[str, Mapping[Any, str]]  # the roster's, by column
     warnings: list[str]
 
 
@@ -67,9 +69,8 @@ def draw_experiment(draw: Draw) -> DrawnExperiment:
     }
     experiment = roster.people.assign(**{name: added[name] for name in draw.added_columns})
     group = roster.ids["group"].to_numpy()
-    return DrawnExperiment(
-        experiment, group, roster.warnings + _warnings(experiment, group, chances)
-    )
+    warnings = roster.warnings + _warnings(experiment, group, chances)
+    return DrawnExperiment(experiment, group, roster.value_labels, warnings)
 
 
 def _number(seed: int, *purpose: str) -> float:

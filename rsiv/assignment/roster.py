@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,7 @@ LARGEST_WHOLE = 2**53  # that a float holds exactly
 class Roster:
     people: pd.DataFrame  # with all its columns
     ids: pd.DataFrame  # stratum, group and person, spelt as every format spells them
+    value_labels: dict[str, Mapping[Any, str]]  # by column
     warnings: list[str]
 
 
@@ -74,7 +77,7 @@ def read_roster(draw: Draw) -> Roster:
     warnings = table.notes
     for name in filter(None, [draw.group, draw.strata]):
         warnings += indexes[name].look_alikes() + indexes[name].warnings()
-    return Roster(people, ids, warnings)
+    return Roster(people, ids, table.value_labels, warnings)
 
 
 def _refuse_earlier_draw(header: list[str], draw: Draw) -> None:
@@ -92,7 +95,8 @@ def _spelt(index: GroupIndex, column: pa.Array, rows: Array) -> Array:
     if np.any(numbers < 0):
         raise RsivError(
             f"column {index.name!r} is missing in {counted(int(np.sum(numbers < 0)), 'row')}: "
-            f"{examples(rows[numbers < 0])}. Fill it in, or take these rows out."
+            f"{examples(rows[numbers < 0])}. Fill it in, or take these rows out. In a file, "
+            "NA and NULL are missing too."
         )
     ids = [re.sub(r"^(-?\d+)\.0+$", r"\1", text) for text in index.ids.to_pylist()]
     return np.array([unicodedata.normalize("NFC", text) for text in ids], object)[numbers]

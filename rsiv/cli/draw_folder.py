@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
 
 from rsiv.assignment.draw import DrawnExperiment, draw_experiment
@@ -69,7 +70,7 @@ def _write_files(experiment: DrawnExperiment, draw: Draw, folder: Path) -> None:
         partial.write_bytes(as_csv(people).encode(CSV_ENCODING))
     with atomic_write(folder / OFFERED) as partial:
         partial.mkdir()
-        for group, members in people.groupby(experiment.group):
+        for group, members in _with_labels(experiment).groupby(experiment.group):
             if members["saturation"].iloc[0] > 0:
                 offered = as_csv(members[members["offer"] == 1])
                 (partial / f"{file_name(str(group))}.csv").write_bytes(offered.encode(CSV_ENCODING))
@@ -88,6 +89,17 @@ def _write_files(experiment: DrawnExperiment, draw: Draw, folder: Path) -> None:
     }
     with atomic_write(folder / RECORD) as partial:
         partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _with_labels(experiment: DrawnExperiment) -> pd.DataFrame:
+    """A field team needs a village's name beside its code."""
+    people = experiment.people
+    labelled = {
+        f"{name} (label)": people[name].map(labels)
+        for name, labels in experiment.value_labels.items()
+        if labels and name in people
+    }
+    return people.assign(**labelled)
 
 
 def _guarded_columns(experiment: DrawnExperiment) -> list[str]:

@@ -26,6 +26,7 @@ class Problem:
     cause: Cause | None  # a likelier one than the advice supposes
     count: int = 0
     shown: list[str] = field(default_factory=list)
+    last_rows: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def remedy(self) -> str:
@@ -76,6 +77,9 @@ class ReadingLog:
             cause = self.table.stray_rows.cause(column, first, last) if self.table else None
             self.problems[what] = Problem(column, advice, cause)
         problem = self.problems[what]
+        is_new = ~np.isin(rows[faulty], problem.last_rows)  # two formulas may read one column
+        problem.last_rows = rows[faulty]
+        faulty = faulty[is_new]
         problem.count += len(faulty)
         for index in faulty[: ROWS_SHOWN - len(problem.shown)]:
             shown = str(rows[index])

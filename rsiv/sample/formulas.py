@@ -26,6 +26,7 @@ Pass = Callable[[], Iterable[Batch]]
 class Filtered:
     early: Batch  # every row, with the derived columns that the group and `keep` need
     keep: Array | None  # None without `keep`
+    unknown: Array | None  # where its condition is missing
     raw: Batch  # the rows that are kept, with the file's columns alone
     known: Batch  # the same rows, with those derived columns alone
 
@@ -89,7 +90,7 @@ class Formulas:
         early = self._derive(raw, self._before_keep, known=raw.only([]))
         known = early.only(step.name for step in self._before_keep)
         if not self._keep:
-            return Filtered(early, None, raw, known)
+            return Filtered(early, None, None, raw, known)
         condition = self._keep[0].run(early, self._is_last_pass).numbers
         unknown = np.isnan(condition)
         raw.log.note("Dropped because `keep` depends on a missing value", unknown.sum())
@@ -97,7 +98,7 @@ class Formulas:
         for step in self._steps if self._is_last_pass else ():
             for search in step.searches:
                 search.add_before_keep(early)
-        return Filtered(early, keep, raw.where(keep), known.where(keep))
+        return Filtered(early, keep, unknown, raw.where(keep), known.where(keep))
 
     def with_design(self, filtered: Filtered) -> Batch:
         return self._derive(filtered.raw, self._of_design, filtered.known)

@@ -1,6 +1,8 @@
 """Checking each row's group, saturation, offer and take-up, in one pass over the data."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -116,6 +118,8 @@ class RowReader:
         self.remaining: dict[str, Remaining] = {}  # by the rule
         self._recoded_takers = 0
         self._unoffered = 0
+        self._keeps_controls = False
+        self._drops_controls_as_missing = False
         check_labels("offer", source.offer, self.log.labels(source.offer), source.offer_codes)
         if source.takeup:
             check_labels(
@@ -164,6 +168,13 @@ class RowReader:
                 'estimator="complier_weighted", which allows two-sided take-up.'
             )
             messages.append(warning("many_recoded", text))
+        if self._drops_controls_as_missing and not self._keeps_controls:
+            keep = self.source.keep
+            text = (
+                f"No control group is left, as {keep} is missing in their rows. Write "
+                f"fill({keep}, 1) to keep such rows, or fill({keep}, 0) if they are to go."
+            )
+            messages.append(warning("controls_dropped", text))
         return messages
 
     def _another_pass(self) -> Iterator[Batch]:
@@ -201,12 +212,26 @@ class RowReader:
             self._record(f"Keep rows where {source.keep}", group)
         batch = self.formulas.with_design(filtered)
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
+        if filtered.unknown is not None and not self._keeps_controls:
+            self._keeps_controls = bool(np.any(saturation == 0))
+            self._drops_controls_as_missing |= self._has_controls(
+                filtered.early.where(filtered.unknown)
+            )
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
         takeup = offer
         if source.takeup is not None:
             takeup = read_flag(batch, "takeup", source.takeup, source.takeup_codes)
         rows = CheckedRows(batch, filtered.raw, group, saturation, offer, takeup)
         return self._mark_eligible(rows, source.eligible) if source.eligible else rows
+
+    def _has_controls(self, dropped: Batch) -> bool:
+        """A bad value in these rows is no fault, and teaches the reader nothing."""
+        source = self.source
+        dropped = replace(dropped, reader=copy(self._values), log=ReadingLog(self.table))
+        if source.saturation in dropped.columns:
+            with suppress(RsivError):
+                return 0 in read_saturation(dropped, source.saturation, source.saturation_codes)
+        return False
 
     def _mark_eligible(self, rows: CheckedRows, formula: str) -> CheckedRows:
         condition = self.formulas.eligible(rows.batch)

@@ -94,6 +94,13 @@ class Sums:
                     "still count in group sizes and in their neighbours' shares."
                 )
                 messages.append(note("missing_outcomes", text))
+        if unsampled := sample.select(self.unsampled).sum():
+            text = (
+                f"Outcome {self.facts.outcome!r} and the weight are both blank for "
+                f"{counted(unsampled, 'person')}. They count as never sampled, and not in "
+                "attrition or bounds. Give a weight to any who were sampled and then lost."
+            )
+            messages.append(note("missing_outcomes", text))
         return list(dict.fromkeys(messages))
 
     def with_warnings(self, refusal: str) -> str:
@@ -102,6 +109,9 @@ class Sums:
         if not self.observed.any():
             refusal = f"Nobody has the outcome and all covariates. {refusal}"
             causes = self.messages
+        if self.is_blank:
+            column = f"{self.facts.origin}, column {self.facts.outcome!r}"
+            refusal = f"Nobody has the outcome: {column} is blank."
         return " ".join([refusal, *(message.text for message in causes)])
 
     def tables(self) -> Tables:

@@ -88,7 +88,7 @@ def _messages(
         f"and of the offers, {offers}."
     )
     if any(own.group_totals or own.sampling_weight for own in options):
-        text += " They are approximate, as the file holds a sample of each group."
+        text += " They are approximate, as only a sample of each group was surveyed."
     messages = [note("redraws", text)]
     cells = sample.cells(two_sided=True)
     if lottery.complete and not is_rounded(cells.size, cells.saturation, cells.offered).all():

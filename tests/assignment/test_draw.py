@@ -141,3 +141,11 @@ def test_the_command_writes_a_draw_once(tmp_path, capsys):
     assert main([*line, "--seed=8"]) == 1
     assert "never replaces" in capsys.readouterr().err
     assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
+
+
+def test_field_lists_have_a_stata_files_labels(tmp_path):
+    names = {g: f"Village {g}" for g in range(13)}
+    roster(sizes=[8]).to_stata(tmp_path / "roster.dta", value_labels={"g": names})
+    assert main(["assign", str(tmp_path / "roster.dta"), *FLAGS, f"--out={tmp_path}"]) == 0
+    offered = pd.concat(map(pd.read_csv, tmp_path.glob("offered/*.csv")))
+    assert offered["g (label)"].tolist() == offered.g.map(names).tolist()

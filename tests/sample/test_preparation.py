@@ -303,3 +303,25 @@ def test_clean_studies_with_formulas_are_silent():
             people, outcome="new", derived=derived, keep="s != 100", subgroup="female == 1"
         )
         assert not [code for code in codes if code in doubts(result)], seed
+
+
+def test_control_groups_that_a_blank_arm_drops():
+    people = pd.read_csv(FILES / "households.csv")
+    people["arm"] = np.where(people.s == 0, None, np.where(people.g % 2, "cash", "loan"))
+    assert 'Write fill(arm != "loan", 1)' in doubts(itt(people, keep='arm != "loan"'))
+    for keep in ('fill(arm != "loan", 0)', 'fill(arm != "loan", 1)', 's == 0 | arm == "cash"'):
+        assert "No control group" not in doubts(itt(people, keep=keep))
+
+
+def test_a_bad_cell_that_two_formulas_read_counts_once():
+    people = pd.read_csv(FILES / "households.csv")
+    people.loc[3, "began"] = "soon"
+    with pytest.raises(RsivError, match="is not a date in 1 row"):
+        itt(people, "days(began, ended)", subgroup=EARLY)
+
+
+def test_blank_weights_are_said_to_be_no_attrition():
+    people = pd.read_csv(FILES / "households.csv")
+    people.loc[:6, ["y", "w"]] = np.nan
+    notes = " ".join(itt(people, sampling_weight="w").notes)
+    assert "both blank for 7 people. They count as never sampled" in notes

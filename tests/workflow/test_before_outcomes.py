@@ -48,3 +48,10 @@ def test_blank_takeup_beside_an_outcome_is_still_refused(tmp_path):
     (tmp_path / "study.yaml").write_text(str({"data": "data.csv", **ROLES}))
     done = command("run", tmp_path)
     assert done.returncode == 1 and "'d' is missing for an offered person" in done.stderr
+
+
+def test_a_blank_outcome_beside_a_measured_one_is_called_blank(tmp_path):
+    write(tmp_path, later=np.nan)
+    said = run_study(tmp_path, {"data": "data.csv", **ROLES, "outcome": ["y", "later"]})
+    assert "column 'later' is blank" in said
+    assert "need a saturation" not in said and "does not vary" not in said

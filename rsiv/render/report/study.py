@@ -134,7 +134,8 @@ def _design(results: StudyResults[Study]) -> str:
     else:
         line += f"saturation {levels[0]}"
     if "arm" in groups:
-        line += f", in {counted(len(set(results.final_sample.table.columns()['arm'])), 'arm')}"
+        arms = groups["arm"][groups["saturation"] > 0]
+        line += f", in {counted(arms.nunique(), 'arm')}"
     if "ineligible" in groups and groups["ineligible"].any():
         line += f", and {groups['ineligible'].sum():,} more who were not eligible"
     if results.settings.sample.takeup and offered:

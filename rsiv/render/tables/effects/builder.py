@@ -187,7 +187,7 @@ class _Builder:
         self, grid: EstimateGrid, lines: Mapping[Entry, Mapping[Heading, ResultRow]]
     ) -> None:
         """For subgroups that stand in panels."""
-        if self._request.by:
+        if any(not math.isnan(row.equality_pvalue) for row in self._chosen.rows):
             grid.add_panel("p-value, equal in all categories")
             for label, rows in lines.items():
                 grid.add_row(

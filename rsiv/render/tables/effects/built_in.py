@@ -42,11 +42,12 @@ def effects_tables(results: StudyResults[Study]) -> EffectsTables:
         file_name(name): _settled(name, declaration_of(given or {}), study)
         for name, given in (study.tables or {}).items()
     }
+    as_written = {file_name(name): name for name in study.tables or {}}
     tables = {}
     warnings = []
     for name, request in (built_in | declared).items():
         table = effects_table(results, request)
-        lacking = _lacking(name, request, table.data) if name in declared else []
+        lacking = _lacking(as_written[name], request, table.data) if name in declared else []
         warnings += lacking
         if len(table.data):
             tables[name] = table.with_messages(lacking)
@@ -170,7 +171,7 @@ def _lacking(name: str, request: Request, data: pd.DataFrame) -> list[Message]:
     elif lacking:
         text = (
             f"Table {name!r} lacks {examples(map(repr, lacking))}, which the results do not have. "
-            "Correct the name, or take it out."
+            "See that the design and the sample allow them, or take them out."
         )
     else:
         return []
