@@ -58,7 +58,7 @@ def read_roster(draw: Draw) -> Roster:
             people = draw.data
         else:
             filled = np.any([mask(reader.text(one).is_valid()) for one in columns.values()], axis=0)
-            columns = {name: column.filter(filled) for name, column in columns.items()}
+            columns = {name: column.filter(pa.array(filled)) for name, column in columns.items()}
             rows = rows[filled]
             people = _as_frame(table, columns, reader, names)
 

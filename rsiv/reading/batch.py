@@ -111,7 +111,7 @@ class Batch:
             "Write dates like 2019-01-31 or 31jan2019, which can be read in one way only, and "
             "durations like 1:30:00. If such values mean missing, list them under `missing_values`."
         )
-        if unreadable.any() and BEFORE_FIRST_DAY in text.filter(unreadable).to_pylist():
+        if unreadable.any() and BEFORE_FIRST_DAY in text.filter(pa.array(unreadable)).to_pylist():
             advice += f" A spreadsheet gives {BEFORE_FIRST_DAY} for a code such as -99 among dates."
         self.log.problem(what, advice, unreadable[positions], self.rows, name, column)
         if clock.first:

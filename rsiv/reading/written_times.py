@@ -72,7 +72,7 @@ def written_days(text: pa.Array, clock: Clock) -> Array:
     milliseconds = np.full(len(text), np.nan)
     for form in [YEAR_LAST[clock.first]] if clock.first else DATE_FORMS:
         unread = np.isnan(milliseconds)
-        milliseconds[unread] = _moment(_fields(text.filter(unread), f"^{form}$"))
+        milliseconds[unread] = _moment(_fields(text.filter(pa.array(unread)), f"^{form}$"))
     return milliseconds / DAY
 
 
