@@ -19,11 +19,17 @@ pytestmark = pytest.mark.skipif(
 )
 
 BEFORE = {"clean", "count_cells", "filter_groups", "check_ior", "estimate_shares"}
-BEFORE |= {"check_balance", "regress_compliance"}
+BEFORE |= {"check_balance", "regress_compliance", "redraw"}
 OF_OUTCOMES = {"sum_outcome", "fit", "combine_fits", "fit_subgroups", "fit_specification"}
 AFTER = {"check_attrition", "correct_p_values"}
 ON_LOGIN_NODE = {"combine", "combine_itt", "combine_subgroups", "combine_specifications"}
-ON_LOGIN_NODE |= {"draw_design", "draw_outcome", "draw_overview"}
+ON_LOGIN_NODE |= {
+    "combine_scale_up",
+    "draw_design",
+    "draw_outcome",
+    "draw_overview",
+    "draw_scale_up",
+}
 ON_LOGIN_NODE |= {"render_figures", "render_tables", "write_report"}
 
 
@@ -129,6 +135,7 @@ def study_of_outcomes(path, count):
     outcomes = {f"y{number}": people.y + number * people.d for number in range(count)}
     settings = {"data": "data.csv", **ROLES, "outcome": list(outcomes), "by": ["x"]}
     settings |= {"covariates": ["x"], "specifications": {"later": {"keep": "g > 4"}}}
+    settings |= {"randomization_draws": 19}
     folder = Folder(path)
     folder.write("data.csv", people.assign(**outcomes).to_csv())
     folder.write("study.yaml", yaml.safe_dump(settings))
