@@ -6,11 +6,13 @@ That spares two seconds for each run. Under --thorough, each is a new process af
 import importlib
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import traceback
 import warnings
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -34,7 +36,11 @@ def forked(arguments, folder):
             pid = os.fork()
         if not pid:
             _be_rsiv(arguments, folder, out, err)
-        status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        try:
+            status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        finally:  # a worker that outlived the fork would hold pytest's output open
+            with suppress(ProcessLookupError):
+                os.killpg(pid, signal.SIGKILL)
         out.seek(0)
         err.seek(0)
         return subprocess.CompletedProcess(arguments, status, out.read(), err.read())
@@ -51,6 +57,7 @@ def _import_everything():
 def _be_rsiv(arguments, folder, out, err):
     status = 1
     try:
+        os.setpgid(0, 0)
         os.chdir(folder or Path.cwd())
         os.dup2(out.fileno(), 1)
         os.dup2(err.fileno(), 2)
