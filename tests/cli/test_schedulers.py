@@ -46,6 +46,7 @@ def study(tmp_path, people):
     return tmp_path
 
 
+@pytest.mark.thorough
 def test_a_cancelled_job_ends_the_run_and_no_old_log_is_blamed(study, programs):
     (study / "logs/study").mkdir(parents=True)
     (study / "logs/study/clean.log").write_text("error: of an earlier run")
@@ -65,6 +66,7 @@ def test_a_short_submission_asks_for_ten_minutes(study, programs):
     assert re.findall(r" -t (\d+)", (study / "asked").read_text())[-1] == "10"
 
 
+@pytest.mark.thorough
 def test_a_wrong_account_ends_the_run(study, programs):
     programs(sbatch="echo 7", squeue=FORGOTTEN, sacct=DOWN)
     done = command("run", study, "--profile", "slurm", "--account", "theirs", *QUICKLY)
@@ -72,6 +74,7 @@ def test_a_wrong_account_ends_the_run(study, programs):
     assert done.stderr.count("account theirs appears to be invalid") == 1
 
 
+@pytest.mark.thorough
 def test_a_grouped_job_asks_another_scheduler_for_little(study, programs):
     programs(qsub=f"echo $1 $2 $3 > '{study}/asked'; exit 1")
     submit = "qsub {threads} {resources.mem_mb} {resources.runtime}"

@@ -92,6 +92,7 @@ def test_snakemakes_own_error_is_shown(built):
     assert "No rule to produce nothing" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_refusal_by_twenty_jobs_comes_last_and_once(tmp_path, people, plain):
     outcomes = {f"y{number:02}": people.y for number in range(20)}

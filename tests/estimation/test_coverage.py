@@ -139,6 +139,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", DESIGNS)
 def test_treatment_effects_cover(name):
     true = truth(DESIGNS[name].get("weight", 1))

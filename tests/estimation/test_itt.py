@@ -56,6 +56,7 @@ def test_complier_effect_on_two_sided_data_equals_weighted_iv():
     assert row.std_error == pytest.approx(reference.std_errors["d"] * np.sqrt(12 / 11))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("thin_arm", "at_most"), [(20, 0.07), (5, 0.1)])
 def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
     monkeypatch.setattr("rsiv.estimation.means.FLIPS", 99)

@@ -280,6 +280,7 @@ def test_counting_a_category_leaves_the_effects_as_a_clean_build_has_them(tmp_pa
     assert f"x: {(people.x == 1).sum()} people" in sample
 
 
+@pytest.mark.thorough
 def test_clean_studies_with_formulas_are_silent():
     codes = ("No row has", "is taken over", "looks like", "as it is stored", "same value", "counts")
     for seed in range(200):

@@ -59,6 +59,7 @@ def test_balance_is_a_clustered_regression_on_the_cells(people, tmp_path):
     assert tilted.attrs["joint_pvalue"] < 0.05
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("strata", [None, "block"])
 def test_the_joint_test_of_balance_holds_its_size(people, strata, monkeypatch):
     """Correlated columns, and without strata an arm of five groups."""

@@ -271,6 +271,7 @@ def test_the_tables_compile(built, tmp_path):
     assert done.returncode == 0, done.stdout[-2000:]
 
 
+@pytest.mark.thorough
 def test_treatment_effects_on_an_own_sample_and_their_reruns(tmp_path):
     people = PEOPLE.assign(again=PEOPLE.y.mask(PEOPLE.index % 9 == 0))
     roles = {**DESIGN, "takeup": "d"}

@@ -79,6 +79,7 @@ def test_the_manuals_gamma_follows_from_the_step_files(built, monkeypatch, capsy
     assert names["gamma"] == pytest.approx(gamma.estimate.item(), abs=1e-9)
 
 
+@pytest.mark.thorough
 def test_the_workflow_and_its_verdicts(built, tmp_path):
     project = Project(shutil.copytree(built.folder, tmp_path, dirs_exist_ok=True))
     estimates = pd.read_parquet(tmp_path / "results/crepon/estimates.parquet")

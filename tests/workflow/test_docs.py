@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import yaml
-from helpers import ROOT, command, thorough
+from helpers import ROOT, command
 
 import rsiv
 from rsiv.cli.main import main
@@ -31,15 +31,16 @@ def examples(name):
     return re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "made"),
     [
         ("your-own-experiment", ["demo/results/study/report.html", "effects.pdf"]),
-        thorough("reference", ["results/study/report.html"]),
-        thorough("power", ["power.png"]),
-        thorough("tables", ["table.tex", "results/study/tables/work.tex"]),
-        thorough("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
-        thorough("export", ["package/README.md", "with-data/check/check.R"]),
+        ("reference", ["results/study/report.html"]),
+        ("power", ["power.png"]),
+        ("tables", ["table.tex", "results/study/tables/work.tex"]),
+        ("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
+        ("export", ["package/README.md", "with-data/check/check.R"]),
     ],
 )
 def test_examples_run(tmp_path, monkeypatch, name, made):

@@ -85,6 +85,7 @@ def test_a_study_that_cannot_be_loaded_leaves_no_current_report(folder, mistake)
     assert not has_report(folder)
 
 
+@pytest.mark.thorough
 def test_a_lost_record_and_edited_results(folder, tmp_path):
     (folder.folder / "results/study/tables/main.tex").write_text("edited by hand")
     assert "study/render_tables" in folder.run()
@@ -95,6 +96,7 @@ def test_a_lost_record_and_edited_results(folder, tmp_path):
     assert_same_results(folder.results(), clean_build(folder, tmp_path / "clean"))
 
 
+@pytest.mark.thorough
 def test_a_damaged_workbook_fails_every_run(folder):
     experiment().to_excel(book := folder.folder / "data.xlsx")
     write_study(folder, data=book.name)
@@ -129,8 +131,9 @@ def test_a_killed_worker_fails_its_own_job_which_is_then_repeated(built, folder,
     assert alpha(folder) == pytest.approx(alpha(built) + 10)
 
 
-@pytest.mark.parametrize("kind", [Folder, thorough(PlainFolder)])
-@pytest.mark.parametrize("how", [signal.SIGKILL, thorough(signal.SIGTERM), thorough(signal.SIGINT)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("kind", [Folder, PlainFolder])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_workers_end_with_the_run(built, folder, kind, how):
     folder = kind(folder.folder)
     write_study(folder, **SLOW)
@@ -157,8 +160,9 @@ def test_workers_end_with_the_run(built, folder, kind, how):
     assert alpha(folder) == pytest.approx(alpha(built) + 5)
 
 
-@pytest.mark.parametrize("name", ["data.csv", thorough("study.yaml")])
-@pytest.mark.parametrize("put_back", [thorough(False), True])
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["data.csv", "study.yaml"])
+@pytest.mark.parametrize("put_back", [False, True])
 def test_a_file_saved_during_a_run_fails_it(folder, tmp_path, name, put_back):
     write_study(folder, **SLOW)
     before = (folder.folder / name).read_text()

@@ -161,6 +161,7 @@ def stored_itt(folder, outcome):
     return list(table[table.outcome == outcome].estimate)
 
 
+@pytest.mark.thorough
 def test_a_workbook_keeps_its_name_and_its_row_numbers(tmp_path, people):
     people = people.assign(twice=2 * people.y, words="high")
     people.to_excel(book := tmp_path / "my book.xlsx", startrow=2, index=False)
@@ -181,6 +182,7 @@ def test_a_workbook_keeps_its_name_and_its_row_numbers(tmp_path, people):
     assert re.search(r"error: my book\.xlsx: .*'words'.*rows? 4", project.output)
 
 
+@pytest.mark.thorough
 def test_a_folder_of_parquet_files_is_judged_by_its_content(tmp_path, people):
     (parts := tmp_path / "parts").mkdir()
     (copy := tmp_path / ".snakemake/rsiv/copies/study.parquet").parent.mkdir(parents=True)

@@ -6,7 +6,6 @@ import signal
 import time
 
 import pytest
-from helpers import thorough
 from project import Project, assert_same_results, data_file
 
 FITS = ("joint", "treated", "never_takers", "population", "naive", "small_group")
@@ -123,6 +122,7 @@ def project(built, tmp_path):
     return Project(shutil.copytree(built.folder, tmp_path / "a copy"))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CHANGES)
 def test_what_runs(project, name):
     change, expected = CHANGES[name]
@@ -156,7 +156,8 @@ def test_after_all_the_changes_the_results_are_those_of_a_clean_build_on_one_cor
     assert_same_results(updated, project.results())
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, thorough(signal.SIGKILL)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_second_run_is_refused_and_an_ended_one_carries_on(built, project, how):
     shutil.rmtree(project.folder / "results/crepon")
     shutil.rmtree(project.folder / "logs")
@@ -178,6 +179,7 @@ def test_a_second_run_is_refused_and_an_ended_one_carries_on(built, project, how
     assert_same_results(project.results(), built.results())
 
 
+@pytest.mark.thorough
 def test_a_file_in_place_survives_forceall_and_is_reported_as_different(project):
     before = (project.folder / "resources/a.csv").read_bytes()
     project.edit("config", lambda c: c.update(data_url="file:///nowhere"))

@@ -147,6 +147,7 @@ def test_a_text_file_is_parsed_at_most_twice(built):
     assert_parsed_at_most_twice(built)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("data", ["data.dta", "data.xlsx"])
 def test_other_files_are_parsed_at_most_twice(tmp_path, data):
     folder = study_folder(tmp_path, survey(), data, **STUDY)
@@ -286,6 +287,7 @@ def test_a_specification_may_have_clusters_that_split_groups(tmp_path):
         np.testing.assert_allclose(stored[column], expected[column], rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build(built, tmp_path):
     folder = study_folder(tmp_path, survey(), **(STUDY | {"outcome": ["y", "positive"]}))
     folder.run()
@@ -298,6 +300,7 @@ def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build
     assert_same_results(folder.results(), built.results())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("data", ["data.csv", "data.dta"])
 def test_words_that_begin_after_the_first_batch_are_categories(tmp_path, data):
     people = survey().sample(frac=1, random_state=0).reset_index(drop=True)
