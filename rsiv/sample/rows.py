@@ -214,9 +214,9 @@ class RowReader:
         saturation = read_saturation(batch, source.saturation, source.saturation_codes)
         if filtered.unknown is not None and not self._keeps_controls:
             self._keeps_controls = bool(np.any(saturation == 0))
-            self._drops_controls_as_missing |= self._has_controls(
-                filtered.early.where(filtered.unknown)
-            )
+            if filtered.unknown.any() and not self._drops_controls_as_missing:
+                dropped = filtered.early.where(filtered.unknown)
+                self._drops_controls_as_missing = self._has_controls(dropped)
         offer = read_flag(batch, "offer", source.offer, source.offer_codes)
         takeup = offer
         if source.takeup is not None:
