@@ -20,7 +20,6 @@ from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.preparation import in_brief
 from rsiv.render.tables.table import Table
-from rsiv.render.text import digits_for
 from rsiv.sample.preparation import Prepared
 from rsiv.settings.method import FitOptions, IttOptions, Regressions
 from rsiv.settings.study import SCALE_UP_SHARES
@@ -259,11 +258,7 @@ class IttResult(_Displayed):
 
     def summary(self) -> Summary:
         method = method_in_words(self._facts, in_full=True)
-        tidy = self.tidy()
-        digits = digits_for(tidy["std_error"])
-        effects = result_tables.itt_table(
-            tidy, self.outcome, self._settings.level, method, digits, self._facts
-        )
+        effects = result_tables.itt_summary(self.tidy(), self._settings.level, method, self._facts)
         tests = result_tables.itt_tests_table(self.tests, self.outcome, method)
         tests = tests.with_notes([*caveats(self._slopes), *in_brief(self._prepared)])
         return Summary([effects, tests.with_messages(self.warnings, self.notes)])

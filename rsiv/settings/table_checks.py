@@ -17,7 +17,7 @@ from rsiv.settings.tables import (
     refuse_unknown,
 )
 
-# The built-in tables that are no declarations, and so cannot be declared anew.
+# The built-in tables that the report explains, so that an author's cannot take their place.
 OTHER_TABLES = (
     *("sample", "saturations", "preparation", "takeup", "compliance", "power", "families"),
     *("balance", "balance_by_arm", "attrition", "bounds"),

@@ -15,7 +15,7 @@ from rsiv.findings.effect_kinds import (
     itt_effects_of,
 )
 from rsiv.findings.facts import FitFacts
-from rsiv.findings.method_words import WEIGHTINGS, Label, in_a_row, method_sentences
+from rsiv.findings.method_words import ADJUSTED_MEANS, WEIGHTINGS, Label, in_a_row, method_sentences
 from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
@@ -41,6 +41,16 @@ MEANINGS: dict[ContrastType, str] = {
     "scale_up": "The effect of offering to a share is the change in the mean outcome of a group's "
     "eligible, against no offers. It takes each side's mean to be a line in the saturation.",
 }
+P_VALUES = {
+    "p_value": "p-value",
+    "q_value": "q-value",
+    "romano_wolf": "Romano-Wolf p",
+    "randomization_pvalue": "Randomization p",
+}
+FIELLER = (
+    "Where take-up barely moves, use Fieller's set in place of the interval above it: it holds "
+    "every value that the data do not reject, and need not be bounded."
+)
 TWO_SIDED = (
     "Take-up without an offer keeps the share of treated neighbours above zero, so the intercepts "
     "are extrapolations."
@@ -266,6 +276,16 @@ def _titles(
 def itt_notes(rows: Sequence[ResultRow]) -> list[str]:
     shown = {itt_contrast(row) for row in rows}
     return [meaning for contrast, meaning in MEANINGS.items() if contrast in shown]
+
+
+def detail_notes(rows: Sequence[ResultRow], is_adjusted: bool, shows_sets: bool) -> list[str]:
+    """On the means among these intent-to-treat effects, and on Fieller's sets."""
+    notes = []
+    if is_adjusted and any(itt_contrast(row) == "mean" for row in rows):
+        notes.append(ADJUSTED_MEANS)
+    if shows_sets and any(row.fieller for row in rows):
+        notes.append(FIELLER)
+    return notes
 
 
 def estimator_caveats(estimators: Collection[str]) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rsiv.findings.facts import FitFacts
+from rsiv.findings.method_words import head_counts_in_words
 from rsiv.reading.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
@@ -90,6 +91,28 @@ def study_sample_notes(results: StudyResults[Study]) -> list[str]:
     """For what is worked out once, and so need not describe every outcome's sample."""
     others = ", ".join(map(results.label, with_other_design(results.settings)))
     return [f"This is the study's sample. Other options hold for {others}."] if others else []
+
+
+def people_notes(results: StudyResults[Study]) -> list[str]:
+    """The study's sample, for the outcomes that use it, and the counts that it does not give."""
+    others = with_other_design(results.settings)
+    sentences = {}
+    for fit in results.fits("estimates"):
+        sentences[fit] = [] if fit.outcome in others else [_kinds_of_people(results)]
+        if fit.outcome in others or fit.has_other_clusters:
+            sentences[fit].append(f"The fit has {head_counts_in_words(fit)}.")
+    return names.scoped_notes(sentences, results.label)
+
+
+def _kinds_of_people(results: StudyResults[Study]) -> str:
+    sample = results.final_sample.table.columns()
+    crossover = sample["crossover"].sum()
+    unoffered = sample["unoffered"].sum() + crossover
+    opening = f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people"
+    offered = f"{sample['declined'].sum():,} offered never-takers and {sample['treated'].sum():,}"
+    if crossover:
+        return f"{opening}, of whom {crossover:,} are treated, {offered} offered and treated."
+    return f"{opening}, {offered} treated."
 
 
 def replacements(study: Study, places: Sequence[Place]) -> list[Message]:

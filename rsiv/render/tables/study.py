@@ -1,33 +1,25 @@
 """The tables of a study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
 
-from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.findings.facts import IorFacts
-from rsiv.findings.method_words import head_counts_in_words, method_in_words
+from rsiv.findings.method_words import method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, names
 from rsiv.render.tables.effects.built_in import EffectsTables, effects_tables
-from rsiv.render.tables.families import families_table
-from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.notes import (
     completed,
     outcome_samples,
     study_sample_notes,
-    with_other_design,
-    without_details,
 )
 from rsiv.render.tables.power import power_table
 from rsiv.render.tables.preparation import preparation_table
-from rsiv.render.tables.records import by_outcome, distinct, grouped, records
+from rsiv.render.tables.records import by_outcome, grouped, records
 from rsiv.render.tables.results import (
     across_terms,
-    estimate_entries,
-    estimate_header,
-    itt_table,
     itt_tests_table,
 )
 from rsiv.render.tables.table import Table
@@ -35,13 +27,12 @@ from rsiv.render.text import (
     DIGITS,
     Entry,
     digits_for,
+    interval,
     level_text,
     number,
     p_statement,
-    p_value,
     symbol,
 )
-from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
 from rsiv.wording.messages import notes_in
@@ -52,12 +43,6 @@ RESAMPLING = {
     "jackknife": "The jackknife leaves out one cluster at a time.",
     "bootstrap": "The bootstrap draws whole clusters.",
 }
-# The results behind some tables, whose warnings go in its note.
-SOURCES = {
-    "coefficients": ["estimates"],
-    "effects": ["estimates"],
-    "families": ["itt", "estimates"],
-}
 
 
 def study_tables(
@@ -66,30 +51,20 @@ def study_tables(
     """By file name. `effects` may be at hand already."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
     tables |= (effects or effects_tables(results)).tables | checks.tables(results)
-    if "families" in results and len((families := families_table(results)).data):
-        tables["families"] = families
     if "preparation" in results:
         table = preparation_table(results["preparation"], results.settings.sample.derived or {})
         tables["preparation"] = table.with_messages(results.messages("preparation"))
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
-    if "estimates" in results:
-        tables["coefficients"] = _coefficients(results)
-        tables["estimators"] = _estimators(results)
-        tables["effects"] = _effects(results)
-        if results["std_errors"]["vcov"].nunique() > 1:
-            tables["standard_errors"] = standard_errors(results)
+    if "estimates" in results and results["std_errors"]["vcov"].nunique() > 1:
+        tables["standard_errors"] = standard_errors(results)
     if "compliance" in results:
         tables["compliance"] = _compliance(results)
-    for name in tables.keys() & SOURCES.keys():
-        fits = [fit for source in SOURCES[name] for fit in results.fits(source)]
-        messages = without_details(results.messages(*SOURCES[name]))
-        tables[name] = completed(tables[name], results, fits, messages)
     for name in tables.keys() & {"saturations", "takeup", "compliance"}:
         notes = [*tables[name].notes, *study_sample_notes(results)]
         tables[name] = replace(tables[name], notes=notes)
     if "itt" in results:
-        tables |= _itt_by_outcome(results)
+        tables |= _itt_tests(results)
     if "power" in results:
         on_power = notes_in(results.messages("power"))
         tables["power"] = power_table(results["power"]).with_messages(notes=on_power)
@@ -106,32 +81,15 @@ def _notes(results: StudyResults[Study], name: str) -> list[str]:
     return [str(note) for note in notes_in(results.messages(name))]
 
 
-def _methods(results: StudyResults[Study]) -> list[str]:
-    return names.method_notes(results.fits("estimates"), results.label)
-
-
-def _with_all_warnings(table: Table, results: StudyResults[Study]) -> Table:
-    return completed(table, results, results.fits("estimates"), results.messages("estimates"))
-
-
-def _itt_by_outcome(results: StudyResults[Study]) -> dict[str, Table]:
+def _itt_tests(results: StudyResults[Study]) -> dict[str, Table]:
     tables = {}
-    level = results.look.level
     messages = results.messages("itt")
     for fit in results.fits("itt"):
-        name = file_name(fit.outcome)
-        label = results.label(fit.outcome)
-        effects = results.rows("itt", outcome=fit.outcome)
         tests = results.rows("itt_tests", outcome=fit.outcome)
         method = method_in_words(fit, results.label)
-        digits = results.digits(effects["std_error"])
-        own = {
-            f"itt_effects_{name}": itt_table(effects, label, level, method, digits, fit),
-            f"itt_tests_{name}": itt_tests_table(tests, label, method),
-        }
-        own_messages = [message for message in messages if message.outcome in ("", fit.outcome)]
-        for file, table in own.items():
-            tables[file] = completed(table, results, [fit], own_messages)
+        table = itt_tests_table(tests, results.label(fit.outcome), method)
+        own = [message for message in messages if message.outcome in ("", fit.outcome)]
+        tables[f"itt_tests_{file_name(fit.outcome)}"] = completed(table, results, [fit], own)
     return tables
 
 
@@ -192,7 +150,9 @@ def _takeup(results: StudyResults[Study]) -> Table:
         [
             percent(row.saturation),
             *_counts([row.groups, row.offered]),
-            *estimate_entries(row, DIGITS),
+            number(row.estimate),
+            number(row.std_error),
+            interval(row.ci_low, row.ci_high, DIGITS),
         ]
         for row in takeup.itertuples()
     ]
@@ -202,8 +162,8 @@ def _takeup(results: StudyResults[Study]) -> Table:
         notes.append(f"Among the unoffered: {_takeup_test(tests['unoffered'])}")
     notes.append(f"Errors are clustered by {tests['offered'].clustered_by}.")
     notes += _notes(results, "takeup")
-    interval = f"{level_text(results.look.level)} interval"
-    header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", interval]
+    level = level_text(results.look.level)
+    header = ["Saturation", "Groups", "Offered", "Take-up", "Std. error", f"{level} interval"]
     return Table("Take-up by saturation", header, rows, takeup.drop(columns="half_width_95"), notes)
 
 
@@ -213,74 +173,6 @@ def _takeup_test(test: IorFacts) -> str:
         return f"no F test; {by_permutation}"
     statistic = f"F({test.df_num}, {test.df_denom}) = {test.statistic:.3f}"
     return f"{statistic}, {p_statement(test.pvalue)}; {by_permutation}"
-
-
-def _estimates_table(
-    results: StudyResults[Study], caption: str, estimators: Sequence[str]
-) -> Table:
-    data = results["estimates"][results["estimates"]["estimator"].isin(estimators)]
-    rows = records(data)
-    if len(estimators) == 1 and ESTIMATORS[estimators[0]].uses_design:
-        rows = results.without_duplicates(rows)
-    naive_last = sorted(rows, key=lambda row: not ESTIMATORS[row.estimator].uses_design)
-    terms = distinct(row.term for row in naive_last)
-    columns = {term: Heading("", symbol(term)) for term in terms}
-
-    grid = EstimateGrid("", list(columns.values()))
-    for outcome, panel in by_outcome(rows).items():
-        grid.add_panel(results.label(outcome))
-        grid.set_digits(results.digits(row.std_error for row in panel))
-        for estimator, coefficients in grouped(panel, lambda row: row.estimator).items():
-            estimates = {columns[row.term]: row for row in coefficients}
-            if len(estimators) > 1:
-                grid.add_estimates(ESTIMATORS[estimator].label, estimates)
-            else:
-                grid.add_estimates("Estimate", estimates, error_label="Std. error")
-    bases = dict.fromkeys(results.fits("estimates"), results.settings.method.basis)
-    notes = [
-        names.model_note(bases, {row.estimator for row in rows}, terms, results.label),
-        names.errors_note(stars=False),
-        *_methods(results),
-    ]
-    return grid.table(caption, data, notes, centred=False)
-
-
-def _coefficients(results: StudyResults[Study]) -> Table:
-    estimator = results.settings.method.estimator
-    table = _estimates_table(results, f"{ESTIMATORS[estimator].label} estimates", [estimator])
-    notes = notes_in(results.messages("estimates"))
-    missing = [str(note) for note in notes if note.code == "missing_outcomes"]
-    return replace(table, notes=[*table.notes, *_people_notes(results), *missing])
-
-
-def _people_notes(results: StudyResults[Study]) -> list[str]:
-    """The study's sample, for the outcomes that use it, and the counts that it does not give."""
-    others = with_other_design(results.settings)
-    sentences = {}
-    for fit in results.fits("estimates"):
-        sentences[fit] = [] if fit.outcome in others else [_kinds_of_people(results)]
-        if fit.outcome in others or fit.has_other_clusters:
-            sentences[fit].append(f"The fit has {head_counts_in_words(fit)}.")
-    return names.scoped_notes(sentences, results.label)
-
-
-def _kinds_of_people(results: StudyResults[Study]) -> str:
-    sample = results.final_sample.table.columns()
-    crossover = sample["crossover"].sum()
-    unoffered = sample["unoffered"].sum() + crossover
-    opening = f"The {len(sample['group']):,} groups hold {unoffered:,} unoffered people"
-    offered = f"{sample['declined'].sum():,} offered never-takers and {sample['treated'].sum():,}"
-    if crossover:
-        return f"{opening}, of whom {crossover:,} are treated, {offered} offered and treated."
-    return f"{opening}, {offered} treated."
-
-
-def _estimators(results: StudyResults[Study]) -> Table:
-    estimators = [RSIV.name, NAIVE.name, results.settings.method.estimator]
-    if results.fits("estimates")[0].small_groups:
-        estimators.append(SMALL_GROUP.name)
-    table = _estimates_table(results, "The estimators side by side", estimators)
-    return _with_all_warnings(table, results)
 
 
 def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None = None) -> Table:
@@ -297,25 +189,11 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
         for vcov, coefficients in grouped(panel, lambda row: row.vcov).items():
             by_term = {row.term: row.std_error for row in coefficients}
             rows.append(across_terms(VCOV_LABELS[vcov], by_term, terms, digits))
-    notes = [f"The first of our rows is the main result. {' '.join(_methods(results))}"]
+    fits = results.fits("estimates")
+    notes = ["The first of our rows is the main result.", *names.method_notes(fits, results.label)]
     notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
     table = Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
-    return _with_all_warnings(table, results)
-
-
-def _effects(results: StudyResults[Study]) -> Table:
-    effects = results.without_duplicates(records(results["effects"]))
-    rows: list[list[Entry]] = []
-    for outcome, panel in by_outcome(effects).items():
-        rows.append([results.label(outcome)])
-        digits = results.digits(row.std_error for row in panel)
-        for row in panel:
-            label = TREATMENT_EFFECTS[row.effect].label
-            share = names.with_dagger(names.share_of(row), row.extrapolated)
-            rows.append([label, share, *estimate_entries(row, digits), p_value(row.p_value)])
-    notes = [*names.treatment_notes(results.settings.method.estimator, effects), *_methods(results)]
-    header = ["", "Share treated", *estimate_header(results.look.level), "p-value"]
-    return Table("Direct and spillover effects", header, rows, results["effects"], notes)
+    return completed(table, results, fits, results.messages("estimates"))
 
 
 def _compliance(results: StudyResults[Study]) -> Table:

@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
 
-from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, itt_effects_of
+from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.builder import effects_table
 from rsiv.render.tables.effects.chosen import Pick, Request
+from rsiv.render.tables.notes import people_notes
+from rsiv.render.tables.records import records
 from rsiv.render.tables.table import Table
-from rsiv.settings.estimators import ESTIMATORS
+from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
 from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, Declaration, declaration_of
 from rsiv.settings.variants import MAIN, repeats_main
-from rsiv.wording.messages import Message, warning
+from rsiv.wording.messages import Message, notes_in, warning
 from rsiv.wording.phrases import examples
 
 FEW_OUTCOMES = 5  # that fit side by side
@@ -73,6 +75,14 @@ def _named(effects: Sequence[str], table: pd.DataFrame) -> pd.DataFrame:
     return table[table["term" if "term" in table else "effect"].isin(effects)]
 
 
+def _of_main_tables(results: StudyResults[Study], families: pd.DataFrame) -> pd.DataFrame:
+    """The effects of `main` and `main_treatment`."""
+    leading = leading_effects(families).index if "itt" in results else ()
+    rows = results.without_duplicates(records(families))
+    shown = [row.index for row in rows if row.effect in TREATMENT_EFFECTS or row.index in leading]
+    return families.iloc[shown]
+
+
 def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
     study = results.settings
     if "itt" in results:
@@ -84,9 +94,22 @@ def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
             equal_across="saturations",
         )
         yield "main_by_saturation", by_saturation
+        yield from _by_outcome(results)
     if "effects" in results:
         caption = f"Effects of treatment, by {ESTIMATORS[study.method.estimator].label}"
         yield "main_treatment", Request(caption=caption, picks={"effects": _all})
+    if "estimates" in results:
+        yield from _of_treatment(results)
+    if "families" in results:
+        families = Request(
+            caption="Tests corrected for many outcomes",
+            statistics=(),
+            picks={"families": partial(_of_main_tables, results)},
+            order=LEADING_EFFECTS,
+            panels="families",
+            shows_only_p_values=True,
+        )
+        yield "families", families
     if "scale_up" in results:
         hypotheses = results["itt_tests"]["hypothesis"].unique()
         scale_up = Request(
@@ -110,6 +133,53 @@ def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
         yield subgroups_name(column), subgroups
 
 
+def _by_outcome(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
+    for fit in results.fits("itt"):
+        every_effect = Request(
+            caption=f"{ITT}: {results.label(fit.outcome)}",
+            outcomes=[fit.outcome],
+            columns="statistics",
+            statistics=(),
+            picks={"itt": _all},
+            warns_of_details=True,
+        )
+        yield f"itt_effects_{file_name(fit.outcome)}", every_effect
+
+
+def _of_treatment(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
+    own = results.settings.method.traits
+    messages = notes_in(results.messages("estimates"))
+    missing = [str(note) for note in messages if note.code == "missing_outcomes"]
+    coefficients = Request(
+        caption=f"{own.label} estimates",
+        statistics=(),
+        stars=False,
+        picks={"estimates": _all},
+        keeps_repeats=not own.uses_design,
+        remarks=[*people_notes(results), *missing],
+        panels="outcomes",
+        estimators=[own.name],
+    )
+    yield "coefficients", coefficients
+    small_group = [SMALL_GROUP.name] if results.fits("estimates")[0].small_groups else []
+    estimators = replace(
+        coefficients,
+        caption="The estimators side by side",
+        keeps_repeats=True,
+        warns_of_details=True,
+        remarks=(),
+        estimators=[RSIV.name, NAIVE.name, own.name, *small_group],
+    )
+    yield "estimators", estimators
+    effects = Request(
+        caption="Direct and spillover effects",
+        columns="statistics",
+        statistics=(),
+        picks={"effects": _all},
+    )
+    yield "effects", effects
+
+
 def _by_specification(study: Study) -> Iterator[tuple[str, Request]]:
     def request(caption: str, picks: Mapping[str, Pick]) -> Request:
         return Request(
@@ -119,6 +189,7 @@ def _by_specification(study: Study) -> Iterator[tuple[str, Request]]:
             picks=picks,
             equal_across="",
             keeps_effects_counts=True,
+            keeps_repeats="estimates" in picks,
         )
 
     if study.wants_treatment:
@@ -156,6 +227,8 @@ def _settled(name: str, declaration: Declaration, study: Study) -> Request:
         specifications=specifications if study.variants else (),
         picks=picks,
         order=effects,
+        keeps_repeats=bool(declaration.effects),
+        warns_of_details=bool(declaration.effects),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -18,10 +18,8 @@ from rsiv.wording.messages import Message
 
 Pick = Callable[[pd.DataFrame], pd.DataFrame]  # some of a result's rows
 ANALYSIS_OF = {"itt": "itt", "scale_up": "itt", "effects": "rsiv", "estimates": "rsiv"}
-FITTED_IN = {
-    "itt": "itt",
-    "rsiv": "estimates",
-}  # the result with each analysis's facts and messages
+# The result that has each analysis's facts and messages.
+FITTED_IN = {"itt": "itt", "rsiv": "estimates"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +30,13 @@ class Request(Declaration):
     order: Sequence[str] = ()  # of the effects, within each arm; by default as they are stored
     equal_across: str = "arms"  # which tests the default statistics have, if any
     keeps_effects_counts: bool = False  # the CSV counts the people behind each effect, not each fit
+    keeps_repeats: bool = False  # terms for everyone, where all are compliers
+    warns_of_details: bool = False  # of numbers that the main tables do not show
+    remarks: Sequence[str] = ()  # for the note
+    # Layouts that only rsiv's own tables have, as they have `columns: statistics`.
+    panels: Literal["variants", "families", "outcomes"] = "variants"  # if the columns are effects
+    estimators: Sequence[str] = ()  # for panels of outcomes
+    shows_only_p_values: bool = False  # the corrected ones too
 
 
 class Part(NamedTuple):
@@ -81,17 +86,18 @@ def choose(results: StudyResults[Study], request: Request) -> Chosen:
         row.analysis = "itt" if names.itt_contrast(row) else "rsiv"
         if row.analysis == "itt":
             row.control_arm = regressions[part_of(row)].control_arm
-    if not request.effects and "estimates" not in request.picks:
+    if not request.keeps_repeats:
         rows = results.without_duplicates(rows)
-    analyses = distinct(ANALYSIS_OF[name] for name in request.picks)
-    if request.by:
+    if request.by or "families" in request.picks:
         analyses = distinct(row.analysis for row in rows)
+    else:
+        analyses = distinct(ANALYSIS_OF[name] for name in request.picks)
     if request.specifications:
         data = data.assign(specification=data["specification"].map(titles))
     return Chosen(
         data=data,
         stored=stored,
-        rows=in_order(rows, request.order, outcomes),
+        rows=_in_order(rows, request.order, outcomes),
         variants=variants,
         outcomes=outcomes,
         fits={analysis: fits_of(analysis) for analysis in analyses},
@@ -143,6 +149,8 @@ def _stored(
     if request.by:
         return results.rows("subgroups", column=request.by, analysis=ANALYSIS_OF[name])
     main = results[name]
+    if request.estimators:
+        return main[main["estimator"].isin(request.estimators)]
     if name == "estimates":
         main = results.rows(name, estimator=results.settings.method.estimator)
         main = main.drop(columns="estimator")
@@ -155,13 +163,16 @@ def _stored(
     return table[table["specification"].isin(list(titles))]
 
 
-def in_order(
+def _in_order(
     rows: list[ResultRow], order: Sequence[str], outcomes: Sequence[str]
 ) -> list[ResultRow]:
-    """By arm, and then by effect. Those of treatment follow those of the offer."""
+    """By arm, and then by effect. Those of treatment follow those of the offer, and last come
+    those that `order` lacks, as they are stored."""
     if not order:
         return rows
-    of_offer = [row for row in rows if row.analysis == "itt"]
+    listed = [row for row in rows if (row.term or row.effect) in order]
+    others = [row for row in rows if (row.term or row.effect) not in order]
+    of_offer = [row for row in listed if row.analysis == "itt"]
     arms = arms_in_order((row.effect for row in of_offer), map(names.arms_of, of_offer))
 
     def place(row: ResultRow) -> tuple[int, int, float, int]:
@@ -170,11 +181,11 @@ def in_order(
         effect = order.index(row.term or row.effect)
         return arm if len(arms) > 1 else 0, effect, saturation, outcomes.index(row.outcome)
 
-    return sorted(rows, key=place)
+    return sorted(listed, key=place) + others
 
 
 def _tests(results: StudyResults[Study], request: Request) -> list[ResultRow]:
-    if not results.settings.wants_itt:
+    if not results.settings.wants_itt or request.statistics == ():
         return []
     if request.by:
         return [test for test in records(results.tests("subgroups")) if test.column == request.by]

@@ -1,14 +1,15 @@
 """The automatic note of a table of effects."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.findings.facts import FitFacts
-from rsiv.findings.method_words import ADJUSTED_MEANS
+from rsiv.findings.method_words import method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.chosen import Chosen, Request, part_of
+from rsiv.render.tables.effects.draft import Draft
 from rsiv.render.tables.effects.headings import shares_of
 from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, without_details
 from rsiv.render.tables.records import ResultRow, grouped
@@ -24,6 +25,12 @@ OF_SUBGROUPS = (
     "Only a category's own outcomes count, and everyone stays a neighbour. The p-value tests "
     "that the effect is the same in all categories."
 )
+P_VALUES_ONLY = (
+    "Each entry is the unadjusted p-value, then [Anderson's sharpened q-value], which controls the "
+    "false discovery rate and can be below the p-value, then {the Romano-Wolf step-down p-value}, "
+    "which controls the family-wise error rate. Both correct for testing one column's effect on "
+    "all the outcomes of a family, and not for testing several effects."
+)
 MEANINGS = {  # of statistics
     "p_equal_arms": "Each p-value tests that the effect is the same in all arms.",
     "p_equal_saturations": "Each p-value tests that the mean is the same at all saturations "
@@ -33,58 +40,56 @@ MEANINGS = {  # of statistics
 }
 
 
-def explained(
-    table: Table,
-    results: StudyResults[Study],
-    request: Request,
-    chosen: Chosen,
-    statistics: Collection[str],
-    stars: bool,
-) -> Table:
+def explained(table: Table, draft: Draft) -> Table:
     """With its note, and then the warnings about its numbers."""
+    results, request, chosen = draft.results, draft.request, draft.chosen
     titles = _titles(results, request, chosen)
     fits = [fit for of_analysis in chosen.fits.values() for fit in of_analysis.values()]
-    shared = [meaning for name, meaning in MEANINGS.items() if name in statistics]
-    if any(name.startswith(LINES_FIT) for name in statistics):
-        shared.append("The test that the lines fit has little power.")
-    if "randomization_pvalue" in statistics:
-        shared += [message.text for message in results.messages("itt") if message.code == "redraws"]
-    if request.specifications and {"randomization_pvalue", "romano_wolf"} & set(statistics):
-        shared.append("Specifications have no Romano-Wolf or randomization p-values.")
-    errors = [names.errors_note(stars)]
-    changes = [
-        note
-        for name in filter(None, chosen.variants if request.specifications else ())
-        for note in _changes(results.settings, name, titles[name], fits)
-    ]
-
-    meanings = {
-        one: _meanings(results, request, chosen, one, titles) for one in sorted(chosen.fits)
-    }
-    methods = {one: _methods(results, chosen, one, titles) for one in meanings}
-    if request.by or len(meanings) != 1:
-        notes = [OF_SUBGROUPS] if request.by else []
-        notes += shared + errors + changes
-        notes += [
-            sentence
-            for one in meanings
-            for sentence in [LEAD_INS[one], *meanings[one], *methods[one]]
-        ]
-    else:
-        [analysis] = meanings
-        rest = (
-            errors + changes + methods[analysis]
-            if request.specifications
-            else methods[analysis] + errors
-        )
-        notes = meanings[analysis] + shared + rest
-
-    messages = chosen.messages if request.effects else without_details(chosen.messages)
-    table = completed(replace(table, notes=notes), results, fits, messages, titles)
+    table = replace(table, notes=[*_sentences(draft, titles, fits), *request.remarks])
+    messages = chosen.messages if request.warns_of_details else without_details(chosen.messages)
+    table = completed(table, results, fits, messages, titles)
     own_notes = [
         note for note in notes_in(messages) if note.code == "scale_up" or note.by == request.by
     ]
     return table.with_messages(notes=each_once(own_notes, results.label))
+
+
+def _sentences(draft: Draft, titles: Mapping[str, str], fits: Sequence[FitFacts]) -> list[str]:
+    results, request, chosen = draft.results, draft.request, draft.chosen
+    statistics = _of_statistics(draft)
+    legend = [P_VALUES_ONLY] if request.shows_only_p_values else [names.errors_note(draft.stars)]
+    for name in filter(None, chosen.variants if request.specifications else ()):
+        legend += _changes(results.settings, name, titles[name], fits)
+    analyses = sorted(chosen.fits)
+    meanings = {one: _meanings(results, request, chosen, one, titles) for one in analyses}
+    methods = {one: _methods(results, chosen, one, titles) for one in analyses}
+
+    if request.by or request.shows_only_p_values or len(analyses) != 1:
+        notes = [OF_SUBGROUPS] if request.by else []
+        notes += statistics + legend
+        for one in analyses:
+            notes += [LEAD_INS[one], *meanings[one], *methods[one]]
+        return notes
+    [analysis] = analyses
+    if request.columns == "statistics" and analysis == "itt":
+        return [*(method_in_words(fit, results.label) for fit in fits), *meanings[analysis]]
+    if request.columns == "statistics":
+        return meanings[analysis] + methods[analysis]
+    if request.specifications or request.estimators:
+        return meanings[analysis] + statistics + legend + methods[analysis]
+    return meanings[analysis] + statistics + methods[analysis] + legend
+
+
+def _of_statistics(draft: Draft) -> list[str]:
+    shown = {*draft.under, *(statistic.name for statistic in draft.statistics)}
+    notes = [meaning for name, meaning in MEANINGS.items() if name in shown]
+    if any(name.startswith(LINES_FIT) for name in shown):
+        notes.append("The test that the lines fit has little power.")
+    if "randomization_pvalue" in shown:
+        notes += [one.text for one in draft.results.messages("itt") if one.code == "redraws"]
+    if draft.request.specifications and {"randomization_pvalue", "romano_wolf"} & shown:
+        notes.append("Specifications have no Romano-Wolf or randomization p-values.")
+    return notes
 
 
 def _titles(results: StudyResults[Study], request: Request, chosen: Chosen) -> dict[str, str]:
@@ -108,7 +113,7 @@ def _meanings(
     rows = [row for row in chosen.rows if row.analysis == analysis]
     fits = list(chosen.fits[analysis].values())
     if analysis == "itt":
-        return _of_offer(rows, fits, has_labels=request.columns != "effects")
+        return _of_offer(rows, fits, request.columns)
     notes = []
     effects = [row for row in rows if row.effect in TREATMENT_EFFECTS]
     if request.columns == "effects" and len(grouped(effects, lambda row: row.dbar)) == 1:
@@ -117,25 +122,25 @@ def _meanings(
         notes += names.treatment_notes(study.method.estimator, effects)
     if terms := {row.term for row in rows if row.term}:
         bases = {fit: variant(study, fit.specification, fit.outcome).method.basis for fit in fits}
-        estimators = {fit.estimator for fit in fits}
+        estimators = {fit.estimator for fit in fits} | {row.estimator for row in rows}
         notes.append(names.model_note(bases, estimators, terms, results.label, titles))
     else:
         notes += names.estimator_caveats({fit.estimator for fit in fits} - {study.method.estimator})
     return notes
 
 
-def _of_offer(rows: Sequence[ResultRow], fits: Sequence[FitFacts], has_labels: bool) -> list[str]:
+def _of_offer(rows: Sequence[ResultRow], fits: Sequence[FitFacts], columns: str) -> list[str]:
     contrasts = set(map(names.itt_contrast, rows))
     notes = names.itt_notes(rows)
-    if "control" in contrasts and not notes and not has_labels:
+    if "control" in contrasts and not notes and columns == "effects":
         subject = (
             "Each effect"
             if contrasts <= {"control", "between_arms", "direct", "spillover"}
             else "An effect on the offered or the unoffered"
         )
         notes.append(f"{subject} is the difference from the control groups.")
-    if "mean" in contrasts and any(fit.is_adjusted for fit in fits):
-        notes.append(ADJUSTED_MEANS)
+    is_adjusted = any(fit.is_adjusted for fit in fits)
+    notes += names.detail_notes(rows, is_adjusted, shows_sets=columns == "statistics")
     if any(row.extrapolated for row in rows):
         notes.append(f"{names.EXTRAPOLATED} Above the highest saturation tried: an extrapolation.")
     return notes
