@@ -2,6 +2,9 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
+
+PANELS_ON_A_PAGE = 9
 
 WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"  # no file or folder may have these names
 
@@ -12,3 +15,12 @@ def file_name(name: str) -> str:
         return name
     stem = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")[:30] or "x"
     return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def scale_up_pages(outcomes: Sequence[str]) -> dict[str, Sequence[str]]:
+    """The outcomes of each figure of scale-up curves, so that it fits a journal's page."""
+    pages = {}
+    for number, start in enumerate(range(0, len(outcomes), PANELS_ON_A_PAGE), 1):
+        name = "scale_up" if number == 1 else f"scale_up_{number}"
+        pages[name] = outcomes[start : start + PANELS_ON_A_PAGE]
+    return pages

@@ -1,6 +1,11 @@
 """Steps that draw a study's figures."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from rsiv.errors import LeftOut
+from rsiv.findings.effects import with_intervals
 from rsiv.findings.findings import Findings
 from rsiv.render.figures.study import (
     Overview,
@@ -12,8 +17,12 @@ from rsiv.render.figures.study import (
 from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
+from rsiv.study.gather import with_outcome_column
 from rsiv.study.itt_result import IttEffects
+from rsiv.study.scale_up import tabulated_curves
 from rsiv.study.treatment_result import TreatmentEffects
+
+DRAWN_SHARES = np.linspace(0, 1, 41)
 
 
 def draw_outcome(
@@ -39,9 +48,23 @@ def draw_design(figures: str, look: Look, **stored: str) -> None:
     write_figures(design_figures(results), figures, results.stamp)
 
 
-def draw_scale_up(figures: str, look: Look, outcome: list[str], **stored: str) -> None:
+def draw_scale_up(
+    figures: str,
+    look: Look,
+    outcome: list[str],
+    name: str,
+    itt: Sequence[IttEffects | LeftOut],
+    **stored: str,
+) -> None:
     results = StudyResults.load(stored, Overview.of(look, outcome=outcome), look)
-    write_figures(scale_up_figures(results), figures, results.stamp)
+    fitted = [result for result in itt if isinstance(result, IttEffects)]
+    highest = [share for result in fitted for share in result.slopes.table["highest"]]
+    if highest:
+        shares = np.union1d(DRAWN_SHARES, highest)
+        results.add("scale_up", tabulated_curves(fitted, shares, look.level))
+        effects = {result.facts.outcome: result.effects.table for result in fitted}
+        results.add("itt", with_intervals(with_outcome_column(effects), look.level))
+    write_figures(scale_up_figures(results, name), figures, results.stamp)
 
 
 def draw_overview(

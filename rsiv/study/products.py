@@ -43,8 +43,6 @@ def rendered_from(name: str, study: Study) -> dict[str, str]:
         steps.append("treatment_sample")
     if study.wants_treatment or (study.sample.takeup and not study.outcome):
         steps.append("takeup")
-    if result_tables(study)["scale_up"]:
-        steps.append("scale_up_curves")
     wanted = [
         table for table, has in result_tables(study).items() if has and table not in UNSHOWN_RESULTS
     ]

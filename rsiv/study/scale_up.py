@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from rsiv.errors import LeftOut
@@ -19,7 +18,6 @@ from rsiv.study.itt_result import IttEffects
 from rsiv.study.published import sentences, with_attrs
 from rsiv.wording.messages import Message
 
-DRAWN_SHARES = np.linspace(0, 1, 41)
 SIGNIFICANT = 0.01  # shared by all of a study's tests of shape
 
 
@@ -27,7 +25,6 @@ SIGNIFICANT = 0.01  # shared by all of a study's tests of shape
 class ScaleUp:
     findings: Findings[FitFacts]
     result: pd.DataFrame
-    drawn: Findings[None]  # the curves, finely enough for a figure
 
 
 def gather_scale_up(
@@ -42,20 +39,22 @@ def gather_scale_up(
         if result.slopes.table.empty:
             messages.append(Message("no_curve", "warning" if shares else "note", NO_CURVE, outcome))
     messages += _bends(fitted)
-    with_curves = [result for result in fitted if len(result.slopes.table)]
+    at = shares if isinstance(shares, Sequence) else SCALE_UP_SHARES
+    table = tabulated_curves(fitted, at, level)
+    facts = [result.facts for result in fitted if len(result.slopes.table)]
+    return ScaleUp(Findings(table, facts, messages), with_attrs(table, sentences(messages)))
 
-    def table(at: Sequence[float] | Array) -> pd.DataFrame:
-        tables = {result.facts.outcome: curves_at(result.slopes, at) for result in with_curves}
-        return with_intervals(with_outcome_column(tables, CURVE_COLUMNS), level)
 
-    tabulated = table(shares if isinstance(shares, Sequence) else SCALE_UP_SHARES)
-    highest = [share for result in with_curves for share in result.slopes.table["highest"]]
-    drawn = table(np.union1d(DRAWN_SHARES, highest))
-    return ScaleUp(
-        findings=Findings(tabulated, [result.facts for result in with_curves], messages),
-        result=with_attrs(tabulated, sentences(messages)),
-        drawn=Findings(drawn[drawn["effect"] == "scale_up"], [], []),
-    )
+def tabulated_curves(
+    results: Sequence[IttEffects], shares: Sequence[float] | Array, level: float
+) -> pd.DataFrame:
+    """Of the outcomes that have any."""
+    tables = {
+        result.facts.outcome: curves_at(result.slopes, shares)
+        for result in results
+        if len(result.slopes.table)
+    }
+    return with_intervals(with_outcome_column(tables, CURVE_COLUMNS), level)
 
 
 def _bends(results: Sequence[IttEffects]) -> list[Message]:

@@ -10,7 +10,7 @@ from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
 from rsiv.settings.method import Method, Regressions
 from rsiv.settings.planning import Plan, Population
-from rsiv.settings.file_names import file_name
+from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Look
 from rsiv.study import products as study_products
 from rsiv.study.products import CLEANED, result_tables

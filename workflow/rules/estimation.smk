@@ -158,7 +158,6 @@ rule combine_scale_up:
     output:
         findings=with_parts("results/{study}/steps/scale_up.parquet", *FINDINGS),
         result="results/{study}/scale_up.parquet",
-        drawn=with_parts("results/{study}/steps/scale_up_curves.parquet", *FINDINGS),
     log:
         "logs/{study}/combine_scale_up.log",
     params:

@@ -133,6 +133,10 @@ def outcome_results(wildcards):
     return paths
 
 
+def on_page(wildcards):
+    return scale_up_pages(study(wildcards).outcome)[wildcards.page]
+
+
 def look(wildcards, *columns):
     """With only these columns' labels, so that a new label redraws only its own figures."""
     labels = study(wildcards).look.labels or {}

@@ -59,17 +59,22 @@ rule draw_overview:
 
 
 rule draw_scale_up:
-    """The outcomes' scale-up curves."""
+    """One page of the outcomes' scale-up curves."""
     input:
-        unpack(rendered_from("data_file", "itt", "scale_up_curves")),
+        unpack(rendered_from("data_file")),
+        itt=lambda w: [
+            f"results/{w.study}/steps/{file_name(name)}/itt.parquet" for name in on_page(w)
+        ],
     output:
-        figures=directory(".snakemake/rsiv/figures/{study}/scale_up"),
+        figures=directory(".snakemake/rsiv/figures/{study}/{page}"),
     log:
-        "logs/{study}/draw_scale_up.log",
+        "logs/{study}/draw_{page}.log",
+    wildcard_constraints:
+        page=r"scale_up(_\d+)?",
     params:
         step=step(
             "study.figures.draw_scale_up",
-            lambda w: dict(look=look(w, *study(w).outcome), outcome=study(w).outcome),
+            lambda w: dict(look=look(w, *on_page(w)), outcome=on_page(w), name=w.page),
         ),
     run:
         run_step(params, input, output, log)
@@ -83,7 +88,7 @@ rule render_figures:
             for folder in [
                 "design",
                 "overview",
-                *(["scale_up"] if result_tables(study(w))["scale_up"] else []),
+                *(scale_up_pages(study(w).outcome) if result_tables(study(w))["scale_up"] else []),
                 *(f"outcomes/{name}" for name in study(w).outcomes),
             ]
         ],

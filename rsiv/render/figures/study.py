@@ -57,12 +57,12 @@ def outcome_figures(results: StudyResults[Look], outcome: str, estimator: str) -
         yield f"itt_{name}", draw.itt_figure(results["itt"], label, level, fit.is_adjusted)
 
 
-def scale_up_figures(results: StudyResults[Overview]) -> NamedFigures:
-    if "scale_up_curves" in results:
-        curves = results["scale_up_curves"]
+def scale_up_figures(results: StudyResults[Overview], name: str) -> NamedFigures:
+    if "scale_up" in results:
+        curves = results.rows("scale_up", effect="scale_up")
         labels = {outcome: results.label(outcome) for outcome in curves["outcome"].unique()}
         points = results.rows("itt", effect="overall")
-        yield "scale_up", scale_up_figure(curves, points, labels, results.look.level)
+        yield name, scale_up_figure(curves, points, labels, results.look.level)
 
 
 def overview_figures(results: StudyResults[Overview]) -> NamedFigures:

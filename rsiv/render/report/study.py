@@ -17,7 +17,7 @@ from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors, study_tables
 from rsiv.render.text import LACKING_LETTERS, level_text, number, undrawn
-from rsiv.settings.file_names import file_name
+from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
 from rsiv.wording.messages import (
     AWAITING_OUTCOMES,
@@ -77,6 +77,7 @@ def write_study_report(
         subgroup_warnings=each_once(warnings_in(results.messages("subgroups"))),
         specification_warnings=each_once(_specification_warnings(results, warnings)),
         awaiting="" if study.outcome else AWAITING_OUTCOMES,
+        scale_up_pages=scale_up_pages(study.outcome),
         scale_up_warnings=each_once(warnings_in(results.messages("scale_up"))),
         power_warnings=warnings_in(results.messages("power")),
         notes=notes_in(of_study_file) + _notes(results),

@@ -70,8 +70,10 @@ class ResultRow:
 
 
 def records(table: pd.DataFrame) -> list[ResultRow]:
-    names = [name for name in table if name in ResultRow.__dataclass_fields__]
-    values = table.to_numpy(object, copy=True)[:, [list(table).index(name) for name in names]]
+    columns = list(table)
+    # The class's own strings, which Python matches with its arguments several times faster.
+    names = [name for name in ResultRow.__dataclass_fields__ if name in columns]
+    values = table.to_numpy(object, copy=True)[:, [columns.index(name) for name in names]]
     blanks = [getattr(ResultRow, name) for name in names]
     values = np.where(pd.isna(values), np.array(blanks, object), values)
     return [
