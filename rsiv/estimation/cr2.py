@@ -18,18 +18,17 @@ import numpy as np
 from cachetools import LRUCache
 
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cluster_sums import PIECE, ClusterColumns, used_dummies
+from rsiv.estimation.cluster_sums import ClusterColumns, used_dummies
+from rsiv.estimation.cr2_root import adjust
 from rsiv.estimation.regression import Regression
 from rsiv.storage.arrays import Array, digest_of
 from rsiv.wording.phrases import how_to_set
 
 MAX_COLUMNS = 3000
 MAX_NUMBERS = 6e7  # in the clusters' cross-products
+IN_CACHE = 1 << 16  # numbers of those that are adjusted at once, to stay in the processor's cache
 LINKED_CLUSTERS = 400  # the heaviest, whose links through shared coefficients count in the df
-# Eigenvalues up to these are rounding noise.
-NOISE_IN_GRAM = 1e-13  # of U_g′U_g, scaled to a unit diagonal
-NOISE_IN_B = 1e-9
-NOISE_IN_COVARIANCE = 1e-12  # as a share of the largest
+NOISE_IN_COVARIANCE = 1e-12  # an eigenvalue up to this share of the largest
 CACHE_BYTES = 64 << 20
 KEPT_DF = 1000  # for each adjustment
 BYTES_PER_DF = 200  # with its key
@@ -55,33 +54,15 @@ class Cr2Adjustment:
         self._variances = np.empty((clusters, p, p))  # a_g′B_g a_g
         self._df: dict[str, float] = {}
         solved = self._m[:, :-1] @ contrasts
-        step = max(1, PIECE // gram[0].size)
+        step = max(1, IN_CACHE // gram[0].size)
         for start in range(0, clusters, step):
             piece = slice(start, start + step)
-            self._adjust(piece, gram[piece], solved)
-
-    def _adjust(self, piece: slice, gram: Array, solved: Array) -> None:
-        """Works in an orthonormal basis Q of U_g's span, where B_g is only 2k × 2k."""
-        columns = self._columns[piece]
-        norms = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, :, None]
-        unit = np.where(norms > 0, norms, 1)  # so that rank does not depend on units
-        values, vectors = np.linalg.eigh(gram / unit / unit.mT)
-        roots = np.sqrt(np.where(values > NOISE_IN_GRAM, values, 0))[:, None, :]
-        uq = unit * vectors * roots  # U′Q
-        basis = vectors / np.where(roots > 0, roots, np.inf) / unit  # Q = U·basis
-        x, wx = np.split(uq.mT, 2, axis=-1)  # Q′X and Q′WX
-
-        block = (columns[:, :, None], columns[:, None, :])
-        hat = x @ self._m[block] @ wx.mT
-        b = np.eye(gram.shape[1]) + x @ self._omega[block] @ x.mT - hat - hat.mT
-        values, vectors = np.linalg.eigh(b)
-        # A fixed effect within the cluster leaves no residual in its direction.
-        roots = np.sqrt(np.where(values > NOISE_IN_B, values, np.inf))[:, None, :]
-        a = (vectors / roots) @ (vectors.mT @ (wx @ solved[columns]))  # Q′a_g
-
-        self._coordinates[piece] = basis @ a
-        self._loads[piece] = uq @ a
-        self._variances[piece] = a.mT @ b @ a
+            own = columns[piece]
+            block = (own[:, :, None], own[:, None, :])
+            adjusted = adjust(gram[piece], self._m[block], self._omega[block], solved[own])
+            self._coordinates[piece] = adjusted.coordinates
+            self._loads[piece] = adjusted.loads
+            self._variances[piece] = adjusted.variances
 
     @property
     def nbytes(self) -> int:

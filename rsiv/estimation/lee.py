@@ -44,12 +44,21 @@ class Ladder:
         """Of its lowest outcomes and of its highest, when it is cut down to this response. The step
         at the cut is split. Both are NaN for a sample in which a side has no respondent."""
         kept = np.where(response > 0, response * self.sampled, np.nan)[..., None]
-        below = np.cumsum(self.weight, axis=-1) - self.weight
-        above = self.weight.sum(axis=-1, keepdims=True) - below - self.weight
-        values = ratio(self.total, self.weight)
-        lowest = np.vecdot(np.clip(kept - below, 0, self.weight) / kept, values)
-        highest = np.vecdot(np.clip(kept - above, 0, self.weight) / kept, values)
-        return lowest, highest
+        weight_up_to = np.cumsum(self.weight, axis=-1)
+        total_up_to = np.cumsum(self.total, axis=-1)
+
+        def total_of_lowest(weight: Array) -> Array:
+            step = np.count_nonzero(weight_up_to[..., :-1] < weight, axis=-1, keepdims=True)
+
+            def at_cut(values: Array) -> Array:
+                return np.take_along_axis(values, step, axis=-1)
+
+            excess = at_cut(weight_up_to) - weight
+            return at_cut(total_up_to) - excess * ratio(at_cut(self.total), at_cut(self.weight))
+
+        lowest = total_of_lowest(kept) / kept
+        highest = (total_up_to[..., -1:] - total_of_lowest(weight_up_to[..., -1:] - kept)) / kept
+        return lowest[..., 0], highest[..., 0]
 
 
 @dataclass(frozen=True)

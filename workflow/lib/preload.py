@@ -10,5 +10,5 @@ with contextlib.suppress(Exception):  # the job that needs the module will say w
         importlib.import_module(f"rsiv.study.{name}")
     importlib.import_module("matplotlib.backends.backend_pdf")
 gc.freeze()  # or each collection of a figure's garbage would walk every module
-gc.set_threshold(10_000)  # new objects between collections; at 700 they take a tenth of a figure
+gc.set_threshold(100_000)  # new objects between collections; each job ends with one anyway
 gc.enable()

@@ -6,6 +6,7 @@ path too, and the others are saved from what the step returns.
 """
 
 import contextlib
+import gc
 import importlib
 import inspect
 import multiprocessing
@@ -107,6 +108,7 @@ def _release_memory() -> None:
     """Arrow keeps what a job has freed, and the next job's NumPy arrays cannot use that."""
     import pyarrow
 
+    gc.collect(0)  # a figure is cheapest to collect while it is young
     pyarrow.default_memory_pool().release_unused()
 
 
