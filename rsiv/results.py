@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -110,7 +111,7 @@ class FitResult(_Displayed):
 
     @property
     def _terms(self) -> pd.Index:
-        return pd.Index(self._estimates.terms, dtype=str)
+        return _index_of(tuple(self._estimates.terms)).copy()
 
     @property
     def params(self) -> pd.Series:
@@ -298,6 +299,12 @@ class PowerResult(_Displayed):
         from rsiv.render.figures.style import to_pyplot
 
         return to_pyplot(power_figure(self._table))
+
+
+@lru_cache
+def _index_of(terms: tuple[str, ...]) -> pd.Index:
+    """Making one takes a fortieth of a small fit."""
+    return pd.Index(terms, dtype=str)
 
 
 def _texts(messages: Sequence[Message]) -> list[str]:

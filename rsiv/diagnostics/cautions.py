@@ -147,7 +147,13 @@ def _not_bernoulli(saturation: Array, size: Array, offered: Array) -> list[Messa
         )
         messages.append(warning("fixed_offers", text))
 
-    tail = np.minimum(bdtr(offered, size, saturation), at_least(offered))
+    # The tail on the count's side of the mean. Many offers are as rare as few people without one.
+    is_low = offered <= size * saturation
+    tail = bdtr(
+        np.where(is_low, offered, size - offered),
+        size,
+        np.where(is_low, saturation, 1 - saturation),
+    )
     worst_group = tail.min() * len(tail)  # Bonferroni's bound
     level = np.unique(saturation, return_inverse=True)[1]
     excess = np.bincount(level, offered - size * saturation)

@@ -32,6 +32,7 @@ SPACINGS = {  # from a whole number to the next that each storage can hold
 SAMPLE_IDS = 5000
 MIN_ROUNDED_IDS = 10  # fewer could fit a storage's spacing by chance
 MAX_EXAMPLES = 6
+NO_IDS = pa.array([], pa.string())
 
 
 class GroupIndex:
@@ -44,12 +45,12 @@ class GroupIndex:
         self.name = name
         self.reader = reader
         self.words_are_missing = words_are_missing
-        self.ids = pa.array([], pa.string())
+        self.ids = NO_IDS
         self._limit = limit or MAX_GROUPS
         # The numbers of stored values already met, so that each is turned into text only once.
         self._by_integer = np.zeros(0, np.int32)
         self._by_text = TextLookup()
-        self._other_values = pa.array([], pa.string())
+        self._other_values = NO_IDS
         self._other_numbers = np.zeros(0, np.int32)
         self._only_small_integers = not reader.missing_numbers
         self._has_text = False
@@ -146,7 +147,9 @@ class GroupIndex:
         self._by_integer = grown(self._by_integer, largest + 1, NO_GROUP)
         numbers = self._by_integer.take(values)
         if numbers.min() == NO_GROUP:
-            new = pc.unique(pa.array(values[numbers == NO_GROUP]))
+            is_new = numbers == NO_GROUP
+            is_new[1:] &= values[1:] != values[:-1]  # in a sorted file, this leaves one row of each
+            new = pc.unique(pa.array(values[is_new]))
             if self._only_small_integers:  # then one that the table lacks is certainly a new id
                 self._by_integer[new.to_numpy()] = self._append(new.cast(pa.string()))
             else:

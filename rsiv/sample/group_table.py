@@ -52,6 +52,7 @@ class GroupValue:
         if np.array_equal(expected, values):
             return
         is_new = np.isnan(expected) & ~np.isnan(values)
+        is_new[1:] &= (rows.group[1:] != rows.group[:-1]) | ~is_new[:-1]  # the first of each run
         # Backwards, so that a group's first row is written last.
         self.values[rows.group[is_new][::-1]] = values[is_new][::-1]
         expected = self.values.take(rows.group)

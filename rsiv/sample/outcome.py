@@ -285,6 +285,8 @@ class Outcome:
     def _total(self, name: str) -> Array:
         """(kinds, G)."""
         numbers = self.groups.table.group_number
+        if name not in self._totals:
+            return np.zeros((len(numbers), len(ALL_KINDS))).T
         return grown(self._totals[name], numbers.max() + 1)[numbers].T
 
     def _sums(self, people: People) -> Sums:

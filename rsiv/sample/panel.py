@@ -71,7 +71,6 @@ class PanelSearch:
         self._source = reader.source
         self._sheet = reader.table.sheet
         self._not_waves = not_waves
-        self._values = ValueReader(None, False, reader.source.codes_of_all)
         self._batches: list[SampledRows] = []
 
     def add(self, rows: CheckedRows) -> None:
@@ -83,9 +82,12 @@ class PanelSearch:
                 SampledRows(row, Assignment(group, rows.offer[:end], rows.kind[:end]))
             )
 
-    def sign(self) -> str | None:
-        """In words, the clearest that there is."""
-        columns = self._read(self._positions(listed(self._source.person)))
+    def sign(self, sizes: Array) -> str | None:
+        """In words, the clearest that there is. `sizes` has each group's rows."""
+        # Among equal groups, a wave shows only beside an id.
+        columns = self._read(
+            self._positions(listed(self._source.person)), needs_id=not np.ptp(sizes)
+        )
         if not columns:
             return None
         rows = self.sample.assignment
@@ -134,6 +136,10 @@ class PanelSearch:
         renumbered = place.take(group[kept])
         return SampledRows(row[kept], Assignment(renumbered, offer[kept], kind[kept]))
 
+    @cached_property
+    def _values(self) -> ValueReader:
+        return ValueReader(None, False, self._source.codes_of_all)
+
     def _are_copies(self, ids: Array) -> bool:
         """Whether the rows of an id agree in every column, as after a file is appended twice."""
         known = ids != BLANK
@@ -152,7 +158,10 @@ class PanelSearch:
         exempt = set(map(plain, [*self._source.roles.values(), *self._not_waves]))
         return [position for position in candidates(self._sheet) if header[position] not in exempt]
 
-    def _read(self, positions: list[int], with_measures: bool = False) -> list[Candidate]:
+    def _read(
+        self, positions: list[int], with_measures: bool = False, needs_id: bool = False
+    ) -> list[Candidate]:
+        """With `needs_id`, none if all are true or false."""
         is_frame = isinstance(self._source.data, pd.DataFrame)
         if len(positions) > FEW_COLUMNS and is_frame and self._batches and not with_measures:
             measures = _measures_in(self._source.data)
@@ -160,7 +169,7 @@ class PanelSearch:
         if not positions or not self._batches:
             return []
         try:
-            pieces = self._sampled_pieces(positions, with_measures)
+            pieces = self._sampled_pieces(positions, with_measures, needs_id)
         except Exception:  # readers raise all manner of types, and nobody asked for these columns
             return []
         columns = []
@@ -170,7 +179,7 @@ class PanelSearch:
         return columns
 
     def _sampled_pieces(
-        self, positions: list[int], with_measures: bool
+        self, positions: list[int], with_measures: bool, needs_id: bool
     ) -> dict[int, list[pa.Array]]:
         """Each column's sampled rows, batch by batch."""
         pieces: dict[int, list[pa.Array]] = {position: [] for position in positions}
@@ -179,8 +188,8 @@ class PanelSearch:
             columns = dict(zip(positions, batch, strict=True))
             if not with_measures:
                 pieces = {at: pieces[at] for at in pieces if not _is_measure(columns[at])}
-            if not pieces:
-                break
+            if all(needs_id and pa.types.is_boolean(columns[at].type) for at in pieces):
+                return {}
             end = start + len(batch[0])
             row = self.sample.row
             wanted = pa.array(row[(row >= start) & (row < end)].astype(np.int64) - start)

@@ -57,7 +57,7 @@ class Repeats:
         """`counts`, (G, kinds), has each group's rows of each kind."""
         if len(self._person) == 1:  # of several columns, one may be the wave
             return []
-        sign = self._panel.sign()
+        sign = self._panel.sign(sizes=counts.sum(axis=1))
         if not sign and not self._person and (factor := common_factor(counts, saturation)) > 1:
             sign = f"every head count is a multiple of {factor}"
         if not sign:
