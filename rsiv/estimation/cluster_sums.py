@@ -22,9 +22,11 @@ def used_dummies(regression: Regression, batch: RegressionBatch) -> list[Array]:
 
 
 class ClusterColumns:
-    """`used` has the distinct values of `used_dummies` over all rows, rising."""
+    """`used` has the distinct values of `used_dummies` over all rows, rising. The covariates are
+    multiplied by `mixing`, (covariates, covariates)."""
 
-    def __init__(self, regression: Regression, used: Array) -> None:
+    def __init__(self, regression: Regression, used: Array, mixing: Array) -> None:
+        self._mixing = mixing
         self._regression = regression
         self._used = used
         self._first = np.searchsorted(used, np.arange(regression.clusters + 1) * regression.dummies)
@@ -56,7 +58,7 @@ class ClusterColumns:
             u = np.zeros((len(rows), 2 * k))
             for place in places:
                 u[np.arange(len(rows)), place[rows]] = 1
-            u[:, self.slots : k] = batch.x[:, rows].T
+            u[:, self.slots : k] = batch.x[:, rows].T @ self._mixing
             u[:, k:] = u[:, :k] * batch.weight[rows, None]
             stacked = u.reshape(len(clusters), -1, 2 * k)
             gram[clusters] += stacked.mT @ stacked
@@ -77,7 +79,7 @@ class ClusterColumns:
                 by_cluster = sparse.csc_array(
                     (values, batch.cluster, np.arange(len(x) + 1)), shape=(clusters, len(x))
                 )
-                sums[:, self.slots :] += by_cluster @ x
+                sums[:, self.slots :] += by_cluster @ x @ self._mixing
 
 
 def _equal_runs(cluster: Array, most_rows: int) -> Iterator[tuple[Array, Array]]:

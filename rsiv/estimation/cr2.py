@@ -164,7 +164,9 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
         for dummy in dummies:
             used = np.union1d(used, dummy)
         digests.append(digest_of([*dummies, batch.weight, *batch.x]))
-    layout = ClusterColumns(regression, used)
+    covariates = slice(regression.dummies, size)
+    mixing = _uncorrelating(regression)
+    layout = ClusterColumns(regression, used, mixing)
     width = 2 * layout.k
     if size > MAX_COLUMNS or regression.clusters * (width + outcomes) ** 2 > MAX_NUMBERS:
         raise NotIdentifiedError(
@@ -172,8 +174,11 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
             f"Use{how_to_set('correction', 'stata')}"
         )
     m = regression.solve(np.eye(size))
+    m[covariates] = np.linalg.solve(mixing, m[covariates])
+    m[:, covariates] = np.linalg.solve(mixing, m[:, covariates].T).T
+    contrasts = np.vstack([contrasts[: regression.dummies], mixing.T @ contrasts[covariates]])
     columns = layout.columns()
-    key = "".join([*digests, digest_of([m, contrasts, columns])])
+    key = "".join([*digests, digest_of([m, mixing, contrasts, columns])])
     with CACHE_LOCK:
         adjustment = CACHE.get(key)
 
@@ -191,3 +196,20 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
             with CACHE_LOCK:
                 CACHE[key] = adjustment
     return Cr2(adjustment.influence(scores), adjustment)
+
+
+def _uncorrelating(regression: Regression) -> Array:
+    """T, for which TT′ is the covariates' block of M. With XT for the covariates, T⁻¹MT′⁻¹ for that
+    block and T′c for their contrasts, CR2 is the same. Without T, Ω squares any near collinearity,
+    and rounding can move the errors by a percent under a cubic in the year of birth.
+    """
+    size = len(regression.coefficients)
+    count = size - regression.dummies
+    kept = np.setdiff1d(np.arange(count), regression.left_out)
+    m = regression.solve(np.eye(size, count, -regression.dummies))[regression.dummies :]
+    block = np.ix_(kept, kept)
+    unit = np.sqrt(np.diag(m[block]))[:, None]
+    values, vectors = np.linalg.eigh(m[block] / unit / unit.T)
+    mixing = np.eye(count)
+    mixing[block] = unit * vectors * np.sqrt(np.maximum(values, np.finfo(float).eps))
+    return mixing

@@ -70,8 +70,8 @@ def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 def as_arrow(column: pd.Series | list[Any]) -> pa.Array:
     """A column that mixes kinds of values becomes text."""
     with suppress(pa.ArrowException, OverflowError, TypeError):
-        if isinstance(column, pd.Series) and _is_complete_numbers(values := column.values):
-            return pa.array(values)  # many times quicker than Arrow's search for blanks
+        if isinstance(column, pd.Series) and _is_complete_numbers(column):
+            return pa.array(column.values)  # many times quicker than Arrow's search for blanks
         converted = _unchunked(pa.array(column, from_pandas=True))
         # Arrow would take a -99 among dates for a date, and cut the times that follow a date.
         if not (pa.types.is_temporal(converted.type) and _is_mixed(column)):
@@ -85,12 +85,13 @@ def _is_mixed(column: pd.Series | list[Any]) -> bool:
     return len(set(map(type, pd.Series(column, dtype=object).dropna()))) > 1
 
 
-def _is_complete_numbers(values: object) -> bool:
-    if not isinstance(values, np.ndarray):  # one of pandas' own types
+def _is_complete_numbers(column: pd.Series) -> bool:
+    dtype = column.dtype
+    if not isinstance(dtype, np.dtype):  # one of pandas' own types
         return False
-    if values.dtype == np.float64:
-        return not np.isnan(values).any()
-    return values.dtype.kind in "ib"
+    if dtype == np.float64:
+        return not np.isnan(column.values).any()
+    return dtype.kind in "ib"
 
 
 def _as_text(value: Any) -> str | None:

@@ -187,7 +187,10 @@ def _as_table(batch: PeopleBatch, people: PeopleStream, names: Mapping[Variable,
         columns[names[variable]] = (
             values if index is None else index.ids.take(pa.array(values, mask=values < 0))
         )
-    return pa.table(columns)
+    table = pa.table(columns)
+    # A missing number is NaN. Parquet is several times quicker where it need not look for nulls.
+    fields = [field.with_nullable(pa.types.is_string(field.type)) for field in table.schema]
+    return pa.table(table.columns, schema=pa.schema(fields))
 
 
 def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, pa.Array]:

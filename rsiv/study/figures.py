@@ -18,7 +18,7 @@ from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
 from rsiv.study.gather import with_outcome_column
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt_result import IttEstimates
 from rsiv.study.scale_up import tabulated_curves
 from rsiv.study.treatment_result import TreatmentEffects
 
@@ -30,13 +30,13 @@ def draw_outcome(
     look: Look,
     outcome: str,
     estimator: str,
-    itt: IttEffects | LeftOut | None = None,
+    itt: IttEstimates | LeftOut | None = None,
     treatment: TreatmentEffects | LeftOut | None = None,
     **stored: str,
 ) -> None:
     results = StudyResults.load(stored, look, look)
-    if isinstance(itt, IttEffects):
-        results.add("itt", Findings(itt.effects.tidy(look.level), [itt.facts], []))
+    if isinstance(itt, IttEstimates):
+        results.add("itt", Findings(with_intervals(itt.table, look.level), [itt.facts], []))
     if isinstance(treatment, TreatmentEffects):
         results.add("estimates", Findings(treatment.estimates, [treatment.facts], []))
         results.add("curves", treatment.curves)
@@ -53,16 +53,16 @@ def draw_scale_up(
     look: Look,
     outcome: list[str],
     name: str,
-    itt: Sequence[IttEffects | LeftOut],
+    itt: Sequence[IttEstimates | LeftOut],
     **stored: str,
 ) -> None:
     results = StudyResults.load(stored, Overview.of(look, outcome=outcome), look)
-    fitted = [result for result in itt if isinstance(result, IttEffects)]
+    fitted = [result for result in itt if isinstance(result, IttEstimates)]
     highest = [share for result in fitted for share in result.slopes.table["highest"]]
     if highest:
         shares = np.union1d(DRAWN_SHARES, highest)
         results.add("scale_up", tabulated_curves(fitted, shares, look.level))
-        effects = {result.facts.outcome: result.effects.table for result in fitted}
+        effects = {result.facts.outcome: result.table for result in fitted}
         results.add("itt", with_intervals(with_outcome_column(effects), look.level))
     write_figures(scale_up_figures(results, name), figures, results.stamp)
 

@@ -12,7 +12,7 @@ from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.study.itt_result import (
     BOUNDS_COLUMNS,
-    IttEffects,
+    IttEstimates,
     bounds_table,
     tests_table,
     with_randomization_pvalues,
@@ -85,7 +85,7 @@ def in_order(messages: Sequence[Message]) -> list[Message]:
 
 
 def gather_itt(
-    results: Sequence[IttEffects | LeftOut],
+    results: Sequence[IttEstimates | LeftOut],
     outcomes: Sequence[str],
     level: float,
     redrawn: Sequence[Findings[None]] = (),
@@ -95,7 +95,7 @@ def gather_itt(
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
     messages += of_outcomes({outcome: result.messages for outcome, result in fitted.items()})
     effects = with_outcome_column(
-        {outcome: result.effects.table for outcome, result in fitted.items()},
+        {outcome: result.table for outcome, result in fitted.items()},
         ["effect", *ESTIMATE_COLUMNS],
     )
     tests = with_outcome_column(
@@ -132,7 +132,7 @@ def gather_specifications(
     outcomes: Sequence[str],
     level: float,
     treatment: Sequence[Findings[FitFacts] | LeftOut] = (),
-    itt: Sequence[IttEffects | LeftOut] = (),
+    itt: Sequence[IttEstimates | LeftOut] = (),
 ) -> Reported:
     """Of one analysis, whose results are by specification and then by outcome."""
     results = iter([*treatment, *map(_as_findings, itt)])
@@ -166,9 +166,7 @@ def gather_specifications(
     return with_specifications_attrs(findings, names)
 
 
-def _as_findings(result: IttEffects | LeftOut) -> Findings[FitFacts] | LeftOut:
+def _as_findings(result: IttEstimates | LeftOut) -> Findings[FitFacts] | LeftOut:
     if isinstance(result, LeftOut):
         return result
-    return Findings(
-        result.effects.table, [result.facts], result.messages, tests_table(result.tests)
-    )
+    return Findings(result.table, [result.facts], result.messages, tests_table(result.tests))

@@ -139,8 +139,10 @@ class IttFit:
             tests += joint_tests(pooled.means, pooled.contrasts, [], test_seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
+        effects = self._tabulated(estimates)
         return IttEffects(
-            effects=self._tabulated(estimates),
+            table=effects.table,
+            effects=effects,
             tests=tests,
             facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),

@@ -69,14 +69,32 @@ def with_randomization_pvalues(effects: pd.DataFrame, redrawn: pd.DataFrame) -> 
     return effects.assign(randomization_pvalue=[pvalues.get(key, np.nan) for key in keys(effects)])
 
 
-@dataclass(frozen=True)
-class IttEffects:
-    effects: Effects
+@dataclass(frozen=True, kw_only=True)
+class IttEstimates:
+    """Without the clusters' influences on them, which are large, and which few steps need."""
+
+    table: pd.DataFrame  # as that of Effects
     tests: list[JointTest]
     facts: FitFacts
     messages: list[Message]
     slopes: Effects  # of the scale-up curve, in the arms whose design identifies it
     bounds: Sequence[BoundedEffect] = ()  # in a study, if anyone was lost
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> "IttEstimates":
+        return IttEstimates(
+            table=files.frame(),
+            tests=files.records(JointTest, "tests"),
+            facts=files.records(FitFacts, "facts")[0],
+            messages=files.records(Message, "messages"),
+            slopes=Effects.from_tables(files, "slopes"),
+            bounds=files.records(BoundedEffect, "bounds"),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IttEffects(IttEstimates):
+    effects: Effects  # `table`, with the influences
 
     def tables(self) -> Tables:
         return (
@@ -92,11 +110,4 @@ class IttEffects:
 
     @classmethod
     def from_tables(cls, files: StepFiles) -> Self:
-        return cls(
-            effects=Effects.from_tables(files),
-            tests=files.records(JointTest, "tests"),
-            facts=files.records(FitFacts, "facts")[0],
-            messages=files.records(Message, "messages"),
-            slopes=Effects.from_tables(files, "slopes"),
-            bounds=files.records(BoundedEffect, "bounds"),
-        )
+        return cls(**vars(IttEstimates.from_tables(files)), effects=Effects.from_tables(files))

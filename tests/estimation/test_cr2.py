@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROLES, ROOT
+from helpers import ROLES, ROOT, experiment, itt
 from scipy import stats
 
 import rsiv
-from rsiv.estimation import cr2
+from rsiv.estimation import cr2, cr2_root
 from rsiv.reading import columns
 
 FOLDER = ROOT / "tests/reference/cr2"
@@ -42,6 +42,41 @@ def test_errors_degrees_of_freedom_and_joint_tests(case, monkeypatch):
     tests = EXPECTED.loc[case].drop(effects.index)
     found = result.tests.set_index("hypothesis").loc[tests.index]
     np.testing.assert_allclose(found[["statistic", "df_denom"]], tests[["value", "df"]], 1e-7)
+
+
+@pytest.mark.parametrize("case", ["unweighted", "weighted", "crossed"])
+def test_the_series_and_the_eigenvectors_agree(case, monkeypatch):
+    rng = np.random.default_rng(0)
+    people = experiment(groups=150)
+    people = people.assign(x=rng.normal(size=len(people)), w=rng.uniform(0.5, 2, len(people)))
+    people = people.assign(rain=people.g % 7, block=people.g % 3, job=people.index % 4)
+    by_series = cr2_root.by_series
+    clusters = []
+
+    def counted(gap, *arguments):
+        clusters.append(len(gap))
+        return by_series(gap, *arguments)
+
+    monkeypatch.setattr(cr2_root, "by_series", counted)
+    results = []
+    for limit, expected in [(cr2_root.NEAR_IDENTITY, 150), (0, 0)]:
+        clusters.clear()
+        monkeypatch.setattr(cr2_root, "NEAR_IDENTITY", limit)
+        monkeypatch.setattr(cr2, "CACHE", cr2.adjustment_cache(cr2.CACHE_BYTES))
+        results.append(itt(people, **CASES[case]))
+        assert sum(clusters) == expected
+    pd.testing.assert_frame_equal(*(result.tidy() for result in results), rtol=1e-10)
+    pd.testing.assert_frame_equal(*(result.tests for result in results), rtol=1e-10)
+
+
+def test_a_cubic_in_the_year_of_birth_gives_the_errors_of_one_in_age():
+    people = experiment(groups=40)
+    born = np.random.default_rng(0).integers(1970, 2000, len(people)).astype(float)
+    by_year, by_age = (
+        itt(people.assign(a=x, b=x**2, c=x**3), adjust=["a", "b", "c"]) for x in (born, 2015 - born)
+    )
+    np.testing.assert_allclose(by_year.bse, by_age.bse, rtol=2e-5)
+    np.testing.assert_allclose(by_year.tests.df_denom, by_age.tests.df_denom, rtol=2e-5)
 
 
 @pytest.fixture

@@ -79,3 +79,25 @@ def test_a_study_tabulates_draws_and_warns_of_a_bend(tmp_path):
     assert (results / "figures/scale_up.pdf").exists()
     assert "lie on lines" not in run_study(tmp_path, study | {"scale_up": False})
     assert not list(results.rglob("scale_up*"))
+
+
+@pytest.mark.thorough
+def test_nine_curves_fill_a_page_and_a_tenth_outcome_draws_only_the_next(tmp_path):
+    people = experiment()
+    names = [f"y{number}" for number in range(10)]
+    people.assign(**dict.fromkeys(names, people.y)).to_csv(tmp_path / "data.csv")
+    study = OFFER_ROLES | {"data": "data.csv", "analyses": ["itt"]}
+    results = tmp_path / "results/study"
+
+    def pages():
+        return {pdf.stem: pdf.stat().st_mtime for pdf in results.glob("figures/scale_up*.pdf")}
+
+    run_study(tmp_path, study | {"outcome": names[:9]})
+    before = pages()
+    assert list(before) == ["scale_up"]
+    run_study(tmp_path, study | {"outcome": names})
+    assert pages().keys() == {"scale_up", "scale_up_2"}
+    assert pages()["scale_up"] == before["scale_up"]
+    assert "The scale-up curve of y9," in (results / "report.html").read_text("utf-8")
+    run_study(tmp_path, study | {"outcome": names[:9]})
+    assert pages() == before

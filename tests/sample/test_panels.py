@@ -116,6 +116,14 @@ def test_attrition_and_gaps(stay):
     assert NAMES_WAVE in warned(panel(stay))
 
 
+def test_a_wave_that_is_true_or_false():
+    uneven = panel(stay=(1, 0.9)).drop(columns=["c1", "c3"])
+    assert NAMES_WAVE in warned(uneven.assign(c2=uneven.c2 == 1))
+    equal = experiment(sizes=(20, 21))
+    equal["c1"] = equal.groupby("g").cumcount()
+    assert NAMES_WAVE in warned(pd.concat([equal.assign(c2=False), equal.assign(c2=True)]))
+
+
 def test_an_id_without_a_wave():
     assert "the values of 'c1' recur" in warned(panel().drop(columns="c2"))
 

@@ -37,6 +37,9 @@ os.environ.update(
     # A job has one core.
     OMP_NUM_THREADS="1",
     OPENBLAS_NUM_THREADS="1",
+    # Or glibc would hand each freed array back to the system, and fault in the next one anew.
+    MALLOC_MMAP_THRESHOLD_=str(16 << 20),
+    MALLOC_TRIM_THRESHOLD_=str(32 << 20),
 )
 
 
