@@ -7,9 +7,8 @@ the dummies that it uses, and the rest for the covariates.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import Regression, RegressionBatch, summing
 from rsiv.storage.arrays import Array
 
 PIECE = 1 << 21  # numbers worked on at once
@@ -75,11 +74,7 @@ class ClusterColumns:
                         batch.cluster * self.slots + place, values, clusters * self.slots
                     )
                     sums[:, : self.slots] += flat.reshape(clusters, self.slots)
-                # One sparse product is several times quicker than a sum for each covariate.
-                by_cluster = sparse.csc_array(
-                    (values, batch.cluster, np.arange(len(x) + 1)), shape=(clusters, len(x))
-                )
-                sums[:, self.slots :] += by_cluster @ x @ self._mixing
+                sums[:, self.slots :] += summing(values, batch.cluster, clusters) @ x @ self._mixing
 
 
 def _equal_runs(cluster: Array, most_rows: int) -> Iterator[tuple[Array, Array]]:

@@ -48,6 +48,12 @@ def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
     return np.array([np.bincount(index, row, size) for row in values]).reshape(-1, size).T
 
 
+def summing(weight: Array, index: Array, size: int) -> sparse.csc_array:
+    """(size, n). Its product with values, (n, m), has their weighted sums within the categories
+    `index`. For many columns in C order, that is several times quicker than `sums_by`."""
+    return sparse.csc_array((weight, index, np.arange(len(index) + 1)), shape=(size, len(index)))
+
+
 class Regression:
     """β̂ = (X′WX)⁻ X′WY. `category_counts` has a number for each fixed effect.
 
@@ -174,13 +180,12 @@ class Regression:
         for batch in self.batches():
             rows += len(batch.weight)
             outcomes = len(batch.y)
-            values = np.vstack([batch.x, batch.y])
-            weighted = values * batch.weight
-            vv = vv + weighted @ values.T
+            values = np.ascontiguousarray(np.vstack([batch.x, batch.y]).T)
+            vv = vv + (values.T * batch.weight) @ values
             columns = self.columns_of(batch)
             for column in columns:
                 mass += np.bincount(column, batch.weight, dummies)
-                dv = dv + sums_by(column, weighted, dummies)
+                dv = dv + summing(batch.weight, column, dummies) @ values
             for first, second in combinations(columns, 2):
                 pairs = pairs + _cross_sums(batch.weight, first, second, dummies, dummies).tocsr()
         if not rows:

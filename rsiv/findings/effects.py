@@ -37,9 +37,11 @@ class Effects:
     def names(self) -> list[str]:
         """Like offered_vs_control_0.25 or direct_0.5[arm]."""
         names = []
-        for row in self.table.to_dict("records"):
+        columns = list(self.table)
+        for values in self.table.to_numpy(object):  # many times quicker than to_dict
+            row = dict(zip(columns, values, strict=True))
             name = row["effect"]
-            share = row.get("saturation", row.get("dbar"))
+            share = row["saturation" if "saturation" in row else "dbar"]
             if not np.isnan(share):
                 name += f"_{share:g}"
             arms = [row.get("arm"), row.get("baseline_arm")]
@@ -82,7 +84,10 @@ def with_key_columns(
     table, its other columns are `if_none`."""
     if not tables:
         return pd.DataFrame(columns=[*keys, *if_none])
-    return pd.concat(tables, names=keys).reset_index(keys).reset_index(drop=True)
+    stacked = pd.concat(tables.values(), ignore_index=True)
+    owners = pd.DataFrame(list(tables), columns=keys)
+    rows = np.repeat(owners.index, [len(table) for table in tables.values()])
+    return pd.concat([owners.iloc[rows].reset_index(drop=True), stacked], axis=1)
 
 
 def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:

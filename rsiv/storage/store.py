@@ -25,6 +25,7 @@ FORMAT = 1
 FIRST_PART = ""  # the part that has the plain name
 LEFT_OUT = "left_out"  # the first column of a table that could not be made
 CACHE_BYTES = 24 << 20
+COMPRESSED_BYTES = 1 << 20  # for a smaller table, that nearly doubles the time of writing
 Record = TypeVar("Record")
 Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
 
@@ -129,7 +130,10 @@ def _write(
         stored = pa.table(dict(table))
     stored = stored.replace_schema_metadata({"PANDAS_ATTRS": json.dumps(attrs), **metadata})
     sink = pa.BufferOutputStream()
-    pq.write_table(stored, sink, use_dictionary=False, write_statistics=False)
+    compression = "snappy" if stored.nbytes > COMPRESSED_BYTES else "none"
+    pq.write_table(
+        stored, sink, compression=compression, use_dictionary=False, write_statistics=False
+    )
     content = sink.getvalue()
     with atomic_write(path) as partial:
         partial.write_bytes(content)

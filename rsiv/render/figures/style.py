@@ -40,6 +40,7 @@ Style = dict[str, Any]
 REFERENCE_LINE: Style = {"color": GREY, "lw": 0.7, "ls": "--"}
 DPI = 200
 PNG_COLOURS = 64
+PNG_COMPRESSION = 3  # the default takes twice as long, to save a fifth
 WHITE = 0xFFFFFFFF  # a pixel's four bytes
 CAPITAL_EXCESS = 0.6  # by which a capital is wider than a small letter
 # In inches.
@@ -169,9 +170,9 @@ def write_figures(
             arrange(figure, _measurer(DPI))
             pdf = partial / f"{name}.pdf"
             figure.savefig(pdf, metadata=UNDATED)
-            _with_few_colours(_pixels(pdf)).save(
-                partial / f"{name}.png", dpi=(DPI, DPI), pnginfo=notes
-            )
+            image = _with_few_colours(_pixels(pdf))
+            png = partial / f"{name}.png"
+            image.save(png, dpi=(DPI, DPI), pnginfo=notes, compress_level=PNG_COMPRESSION)
 
 
 @cache

@@ -67,7 +67,7 @@ def choose(results: StudyResults[Study], request: Request) -> Chosen:
     study = results.settings
     titles = _specification_titles(study, request)
     outcomes = list(request.outcomes or study.outcome)
-    data = _picked(results, request, titles, outcomes)
+    data = _picked(results, request, titles)
     variants = {name: name for name in data["category"].unique()} if request.by else titles
 
     def fits_of(analysis: str) -> dict[Part, FitFacts]:
@@ -131,15 +131,18 @@ def _results_with(name: str, study: Study, request: Request) -> list[str]:
 
 
 def _picked(
-    results: StudyResults[Study], request: Request, titles: Mapping[str, str], outcomes: list[str]
+    results: StudyResults[Study], request: Request, titles: Mapping[str, str]
 ) -> pd.DataFrame:
     tables = []
     for name, pick in request.picks.items():
         table = _stored(results, name, request, titles)
         if len(table):
             table = with_corrections(pick(table), results, request.statistics or ())
-        tables.append(table[table["outcome"].isin(outcomes)])
-    data = pd.concat([table for table in tables if len(table)] or tables[:1])
+        if request.outcomes:
+            table = table[table["outcome"].isin(request.outcomes)]
+        tables.append(table)
+    tables = [table for table in tables if len(table)] or tables[:1]
+    data = pd.concat(tables) if len(tables) > 1 else tables[0]
     return (data.sort_index() if request.by else data).reset_index(drop=True)
 
 
