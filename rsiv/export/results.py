@@ -11,12 +11,10 @@ import pandas as pd
 
 from rsiv.export.studies import Exported, relocated
 from rsiv.export.withholding import Withholding
-from rsiv.render.tables.formats import write_tables
-from rsiv.render.tables.study import study_tables
 from rsiv.settings.study import FrontMatter
 from rsiv.study.loading import StudyFile
 from rsiv.study.products import rendered_from, result_tables
-from rsiv.study.report import load_results, report_on
+from rsiv.study.report import load_results, report_on, tabulate
 from rsiv.wording.messages import notes_in
 
 
@@ -41,8 +39,7 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
     results.edit(withholding.table, withholding.message)
 
     shutil.copytree(source / "figures", target / "figures", ignore=shutil.ignore_patterns(".*"))
-    tables = study_tables(results)
-    write_tables(tables, target / "tables")
+    tables = tabulate(results, target / "tables")
     front = exported.file.front
     study_file = StudyFile(
         study,
@@ -50,7 +47,7 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
         messages=notes_in(exported.file.messages),  # a warning would quote a comment
     )
     published = front.published and str(Path(front.published).expanduser())
-    report_on(results, study_file, target / "figures", target / "report.html", published)
+    report_on(results, tables, study_file, target / "figures", target / "report.html", published)
     for name, is_made in result_tables(study).items():
         if is_made:
             stored = pd.read_parquet(source / f"{name}.parquet")
@@ -58,7 +55,7 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
             shared.attrs = withholding.attrs(stored.attrs)
             shared.to_parquet(target / f"{name}.parquet", index=False)
     return Shared(
-        captions={name: table.caption for name, table in tables.items()},
+        captions={name: table.caption for name, table in tables.by_name.items()},
         figures=sorted(pdf.stem for pdf in (target / "figures").glob("*.pdf")),
         numbered_columns=withholding.numbered_columns,
         named_columns=withholding.named_columns,

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from rsiv.render.report.study import undrawn_labels, write_study_report
+from rsiv.render.report.tables import ReportTables
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.effects.built_in import effects_tables
 from rsiv.render.tables.formats import write_tables
@@ -53,14 +54,22 @@ def load_results(study: Study, stored: Mapping[str, str]) -> StudyResults[Study]
     return StudyResults.load(stored, study, study.look)
 
 
-def render_tables(tables: str, study: Study, **stored: str) -> None:
-    write_tables(study_tables(load_results(study, stored)), tables)
+def render_tables(tables: str, study: Study, **stored: str) -> ReportTables:
+    return tabulate(load_results(study, stored), tables)
+
+
+def tabulate(results: StudyResults[Study], folder: Path | str) -> ReportTables:
+    effects = effects_tables(results)
+    tables = study_tables(results, effects)
+    write_tables(tables, folder)
+    return ReportTables.of(tables, effects)
 
 
 def write_report(
     report: str,
     warnings: str,
     tables: str,
+    for_report: ReportTables,
     figures: str,
     study_file: StudyFile,
     data_seed: int | None,
@@ -69,7 +78,9 @@ def write_report(
 ) -> None:
     """`warnings` is for the terminal."""
     results = load_results(study_file.study, stored)
-    of_study_file = report_on(results, study_file, figures, report, published, data_seed)
+    of_study_file = report_on(
+        results, for_report, study_file, figures, report, published, data_seed
+    )
     omissions = omissions_in(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
@@ -81,6 +92,7 @@ def write_report(
 
 def report_on(
     results: StudyResults[Study],
+    tables: ReportTables,
     study_file: StudyFile,
     figures: Path | str,
     report: Path | str,
@@ -88,13 +100,12 @@ def report_on(
     data_seed: int | None = None,
 ) -> list[Message]:
     """Returns the messages that are about the study file, and no result."""
-    effects = effects_tables(results)
-    messages = [*study_warnings(study_file.study), *study_file.messages, *effects.warnings]
+    messages = [*study_warnings(study_file.study), *study_file.messages, *tables.warnings]
     messages += undrawn_labels(results, figures)
     compared = read_yaml(published) if published else None
     name = Path(report).parent.name
     front = study_file.front.given() | ({} if data_seed is None else {"data_seed": data_seed})
-    write_study_report(results, effects, name, front, compared, figures, report, messages)
+    write_study_report(results, tables, name, front, compared, figures, report, messages)
     return messages
 
 

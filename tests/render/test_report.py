@@ -16,10 +16,10 @@ import rsiv
 from rsiv.render.figures.study import Overview, overview_figures
 from rsiv.render.report.study import write_study_report
 from rsiv.render.study_results import StudyResults
-from rsiv.render.tables.effects.built_in import effects_tables
 from rsiv.sample.data_file import DataFile
 from rsiv.simulation.people import example_experiment
 from rsiv.study.loading import read_study_file
+from rsiv.study.report import tabulate
 from rsiv.wording.messages import warning
 
 
@@ -128,7 +128,8 @@ def stored_results(folder):
 def rewritten(folder, page):
     figures = folder / "results/study/figures"
     results = stored_results(folder)
-    write_study_report(results, effects_tables(results), "study", {}, None, figures, page, [])
+    tables = tabulate(results, page.with_suffix(".tables"))
+    write_study_report(results, tables, "study", {}, None, figures, page, [])
     return page
 
 

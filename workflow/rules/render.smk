@@ -103,11 +103,12 @@ rule render_figures:
 
 
 rule render_tables:
-    """Every table, as LaTeX, Markdown and CSV."""
+    """Every table, as LaTeX, Markdown and CSV, and as HTML for the report."""
     input:
         unpack(rendered_from()),
     output:
         tables=directory("results/{study}/tables"),
+        for_report=with_parts(".snakemake/rsiv/tables/{study}.parquet", "authors", "warnings"),
     log:
         "logs/{study}/render_tables.log",
     params:
@@ -124,6 +125,7 @@ rule write_report:
     input:
         unpack(rendered_from()),
         tables="results/{study}/tables",
+        for_report=".snakemake/rsiv/tables/{study}.parquet",
         figures="results/{study}/figures",
         published=lambda w: os.path.expanduser(LOADED[w.study].front.published or "") or [],
     output:

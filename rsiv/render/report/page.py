@@ -13,7 +13,9 @@ import jinja2
 import markupsafe
 import yaml
 
+from rsiv.render.report.tables import HtmlTable
 from rsiv.render.tables.formats import as_html
+from rsiv.render.tables.table import Table
 from rsiv.render.text import level_text, to_html
 from rsiv.storage.files import atomic_write
 from rsiv.wording.messages import Message, by_code
@@ -48,7 +50,7 @@ def write_page(
         trim_blocks=True,
     )
     environment.filters |= {
-        "table": lambda table: markupsafe.Markup(as_html(table)),
+        "table": _as_markup,
         "entry": lambda entry: markupsafe.Markup(to_html(entry)),
         "level": level_text,
         "counted": counted,
@@ -68,6 +70,10 @@ def write_page(
     )
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def _as_markup(table: Table | HtmlTable) -> markupsafe.Markup:
+    return markupsafe.Markup(table.html if isinstance(table, HtmlTable) else as_html(table))
 
 
 def _fold(warnings: Sequence[Message]) -> FoldedWarnings:

@@ -9,13 +9,14 @@ from PIL import Image
 
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.render.report.page import write_page
+from rsiv.render.report.tables import HtmlTable, ReportTables
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
-from rsiv.render.tables.effects.built_in import EffectsTables, subgroups_name
+from rsiv.render.tables.effects.built_in import subgroups_name
 from rsiv.render.tables.names import itt_contrast
 from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
-from rsiv.render.tables.study import standard_errors, study_tables
+from rsiv.render.tables.study import standard_errors
 from rsiv.render.text import LACKING_LETTERS, level_text, number, undrawn
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
@@ -37,7 +38,7 @@ MOST_LEVELS_LISTED = 6
 
 def write_study_report(
     results: StudyResults[Study],
-    effects: EffectsTables,
+    shown: ReportTables,
     name: str,
     front: Mapping[str, Any],
     published: Mapping[str, Any] | None,
@@ -47,12 +48,12 @@ def write_study_report(
 ) -> None:
     study = results.settings
     settings = study.given() | dict(front)
-    tables = study_tables(results, effects)
+    tables = dict(shown.by_name)
     changed = []
     if published and "estimates" in results:
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
-        tables["standard_errors"] = standard_errors(results, printed)
+        tables["standard_errors"] = HtmlTable.of(standard_errors(results, printed))
     warnings = [*warnings_in(of_study_file), *_without_omissions(results.main_messages())]
     write_page(
         "study.html",
@@ -62,13 +63,14 @@ def write_study_report(
         title=front.get("title") or name,
         results=results,
         tables=tables,
-        authors_tables=effects.authors,
+        authors_tables=shown.authors,
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         design=" ".join([_design(results), *outcome_samples(results)]),
         with_means=_with_means(results),
         estimator=study.method.traits,
         two_sided=any(fit.two_sided for fit in results.fits("estimates")),
+        small_groups=any(fit.small_groups for fit in results.fits("estimates")[:1]),
         findings=_findings(results),
         ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
         ior_notes=notes_in(results.messages("takeup")),

@@ -245,7 +245,8 @@ def _by_holders(texts: Mapping[Part, Sequence[str]]) -> dict[tuple[Part, ...], l
 def _scope(
     some: Sequence[Part], parts: Collection[Part], label: Label, columns: Mapping[str, str]
 ) -> str:
-    others = [part for part in parts if part not in some]
+    among = set(some)
+    others = [part for part in parts if part not in among]
     titles = _titles(some, others, label, columns)
     exceptions = _titles(others, some, label, columns)
     if exceptions and len(titles) > max(MOST_TITLES, len(exceptions)):

@@ -9,7 +9,7 @@ from rsiv.findings.facts import IorFacts
 from rsiv.findings.method_words import method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, names
-from rsiv.render.tables.effects.built_in import EffectsTables, effects_tables
+from rsiv.render.tables.effects.built_in import EffectsTables
 from rsiv.render.tables.notes import (
     completed,
     outcome_samples,
@@ -45,12 +45,10 @@ RESAMPLING = {
 }
 
 
-def study_tables(
-    results: StudyResults[Study], effects: EffectsTables | None = None
-) -> dict[str, Table]:
-    """By file name. `effects` may be at hand already."""
+def study_tables(results: StudyResults[Study], effects: EffectsTables) -> dict[str, Table]:
+    """By file name."""
     tables = {"sample": _sample(results), "saturations": _saturations(results)}
-    tables |= (effects or effects_tables(results)).tables | checks.tables(results)
+    tables |= effects.tables | checks.tables(results)
     if "preparation" in results:
         table = preparation_table(results["preparation"], results.settings.sample.derived or {})
         tables["preparation"] = table.with_messages(results.messages("preparation"))

@@ -12,7 +12,7 @@ from rsiv.render.tables import names
 from rsiv.render.tables.effects.corrections import with_corrections
 from rsiv.render.tables.records import ResultRow, arms_in_order, distinct, records
 from rsiv.settings.study import Study
-from rsiv.settings.tables import OWN_RESULTS, Declaration
+from rsiv.settings.tables import OWN_RESULTS, Declaration, is_hypothesis
 from rsiv.settings.variants import MAIN
 from rsiv.wording.messages import Message
 
@@ -188,7 +188,9 @@ def _in_order(
 
 
 def _tests(results: StudyResults[Study], request: Request) -> list[ResultRow]:
-    if not results.settings.wants_itt or request.statistics == ():
+    has_defaults = request.statistics is None and request.equal_across
+    is_wanted = has_defaults or any(map(is_hypothesis, request.statistics or ()))
+    if not (results.settings.wants_itt and is_wanted):
         return []
     if request.by:
         return [test for test in records(results.tests("subgroups")) if test.column == request.by]

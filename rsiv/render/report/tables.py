@@ -1,0 +1,49 @@
+"""A study's tables as its report shows them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from rsiv.render.tables.effects.built_in import EffectsTables
+from rsiv.render.tables.formats import as_html
+from rsiv.render.tables.table import Table
+from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.wording.messages import Message
+
+
+@dataclass(frozen=True)
+class HtmlTable:
+    caption: str
+    html: str
+    rows: int
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        return cls(table.caption, as_html(table), len(table.rows))
+
+
+@dataclass(frozen=True)
+class ReportTables:
+    by_name: dict[str, HtmlTable]
+    authors: list[str]  # as in EffectsTables
+    warnings: list[Message]  # likewise
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Table], effects: EffectsTables) -> Self:
+        by_name = {name: HtmlTable.of(table) for name, table in tables.items()}
+        return cls(by_name, effects.authors, effects.warnings)
+
+    def tables(self) -> Tables:
+        return {
+            FIRST_PART: {"name": list(self.by_name)}
+            | as_columns(HtmlTable, [*self.by_name.values()]),
+            "authors": {"name": self.authors},
+            "warnings": as_columns(Message, self.warnings),
+        }
+
+    @classmethod
+    def from_tables(cls, files: StepFiles) -> Self:
+        rows = {row.pop("name"): row for row in files.read().to_pylist()}
+        by_name = {name: HtmlTable(**row) for name, row in rows.items()}
+        authors = files.read("authors")["name"].to_pylist()
+        return cls(by_name, authors, files.records(Message, "warnings"))
