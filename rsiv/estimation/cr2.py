@@ -15,6 +15,7 @@ from itertools import combinations_with_replacement
 from threading import Lock
 
 import numpy as np
+import pandas as pd
 from cachetools import LRUCache
 
 from rsiv.errors import NotIdentifiedError
@@ -162,7 +163,7 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
     for batch in regression.batches():
         dummies = used_dummies(regression, batch)
         for dummy in dummies:
-            used = np.union1d(used, dummy)
+            used = np.union1d(used, pd.unique(dummy))
         digests.append(digest_of([*dummies, batch.weight, *batch.x]))
     covariates = slice(regression.dummies, size)
     mixing = _uncorrelating(regression)

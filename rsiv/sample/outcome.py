@@ -212,7 +212,8 @@ class Outcome:
                 self._accumulate("lost_weight", batch.group[lost], batch.kind[lost], weight[lost])
                 exceptions["unsampled"] = lost & np.isnan(batch.values[Variable(name, "number")])
             for name, among in exceptions.items():
-                self._accumulate(name, batch.group[among], batch.kind[among], 1.0)
+                at = np.flatnonzero(among)  # far quicker than a mask with no pattern
+                self._accumulate(name, batch.group[at], batch.kind[at], 1.0)
         self._add_pairs(rows)
         return rows
 
@@ -260,7 +261,9 @@ class Outcome:
         for position, name in enumerate(self._covariates):
             values = batch.values[Variable(name, "either")]
             if np.isnan(self._centres[position]):
-                known = values[np.isfinite(values)]
+                known = values[:FIRST_VALUES]
+                if not np.isfinite(known).all():
+                    known = values[np.isfinite(values)]
                 if len(known):
                     self._centres[position] = np.median(known[:FIRST_VALUES])
             np.subtract(values, self._centres[position], out=x[position])

@@ -130,7 +130,7 @@ def _write(
         stored = pa.table(dict(table))
     stored = stored.replace_schema_metadata({"PANDAS_ATTRS": json.dumps(attrs), **metadata})
     sink = pa.BufferOutputStream()
-    compression = "snappy" if stored.nbytes > COMPRESSED_BYTES else "none"
+    compression = "snappy" if stored.get_total_buffer_size() > COMPRESSED_BYTES else "none"
     pq.write_table(
         stored, sink, compression=compression, use_dictionary=False, write_statistics=False
     )

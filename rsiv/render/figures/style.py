@@ -5,7 +5,7 @@ import sys
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -65,13 +65,20 @@ STYLE: Style = {
 }
 
 
+def styled() -> AbstractContextManager[Any]:
+    """Setting a style is slow, so it is not set again inside `write_figures`."""
+    if matplotlib.rcParams["font.family"] == FAMILIES:
+        return nullcontext()
+    return matplotlib.style.context(["default", STYLE])
+
+
 @contextmanager
 def panels(
     count: int, columns: int = 2, width: float = TEXT_WIDTH, height: float = 2.9
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Sizes are in inches, and `height` is a row's."""
     rows = math.ceil(count / columns)
-    with matplotlib.style.context(["default", STYLE]):
+    with styled():
         figure = Figure((width, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, min(count, columns))
         yield figure, [figure.add_subplot(grid[index]) for index in range(count)]
@@ -149,14 +156,14 @@ def _show_once(figure: Figure, shell: Any) -> None:
 
 
 def save_figure(figure: Figure, path: Path, kind: str) -> None:
-    with matplotlib.style.context(["default", STYLE]):
+    with styled():
         figure.savefig(path, format=kind, dpi=DPI, metadata=UNDATED if kind == "pdf" else None)
 
 
 def write_figures(
     figures: Iterable[tuple[str, Figure]], folder: Path | str, stamp: str | None = None
 ) -> None:
-    with atomic_write(folder) as partial, matplotlib.style.context(["default", STYLE]):
+    with atomic_write(folder) as partial, styled():
         partial.mkdir()
         for name, figure in figures:
             if stamp:
