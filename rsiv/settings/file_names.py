@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 
 PANELS_ON_A_PAGE = 9
-
 WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"  # no file or folder may have these names
 
 
