@@ -40,7 +40,6 @@ Style = dict[str, Any]
 REFERENCE_LINE: Style = {"color": GREY, "lw": 0.7, "ls": "--"}
 DPI = 200
 PNG_COLOURS = 64
-PNG_COMPRESSION = 3  # the default takes twice as long, to save a fifth
 WHITE = 0xFFFFFFFF  # a pixel's four bytes
 CAPITAL_EXCESS = 0.6  # by which a capital is wider than a small letter
 # In inches.
@@ -179,7 +178,7 @@ def write_figures(
             figure.savefig(pdf, metadata=UNDATED)
             image = _with_few_colours(_pixels(pdf))
             png = partial / f"{name}.png"
-            image.save(png, dpi=(DPI, DPI), pnginfo=notes, compress_level=PNG_COMPRESSION)
+            image.save(png, dpi=(DPI, DPI), pnginfo=notes)
 
 
 @cache
