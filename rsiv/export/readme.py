@@ -11,7 +11,7 @@ import jinja2
 from rsiv.export.results import Shared
 from rsiv.export.studies import Exported
 from rsiv.render.text import to_markdown
-from rsiv.settings.file_names import file_name
+from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
 from rsiv.settings.tables import EFFECTS, declaration_of
 from rsiv.storage.files import sha256_of
@@ -22,6 +22,7 @@ RULES = {
     "main_treatment|coefficients|effects|estimators|standard_errors|compliers_|direct_effect_"
     "|untreated_|estimates": "fit, combine_fits, combine",
     "main|itt|bounds": "sum_outcome, combine_itt",
+    "scale_up_page": "sum_outcome, draw_scale_up",
     "scale_up": "sum_outcome, combine_scale_up",
     "specifications": "sum_outcome, fit_specification, combine_specifications",
     "subgroups": "fit_subgroups, combine_subgroups",
@@ -95,6 +96,7 @@ def _exhibits(exported: Exported, shared: Shared) -> list[Exhibit]:
         for name, given in (study.tables or {}).items()
     }
     sources["main"] = ["itt" if analysis == "itt" else "estimates" for analysis in study.analyses]
+    sources |= {page: ["scale_up_page"] for page in scale_up_pages(study.outcome)}
     tables = [
         Exhibit(caption, f"{folder}/tables/{name}.tex", "render_tables", _rules(of_tables[name]))
         for name, caption in shared.captions.items()
