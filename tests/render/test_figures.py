@@ -1,15 +1,18 @@
 import itertools
+import re
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROLES, experiment, fit
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 from PIL import Image
+from pypdfium2 import PdfDocument
+from pypdfium2.raw import FPDF_PAGEOBJ_TEXT
 
 import rsiv
 from rsiv.render.figures.results import curves_figure, itt_figure
@@ -47,11 +50,16 @@ def points(ax):
     return np.vstack([line.get_xydata() for line in ax.lines if line.get_marker() in list("so^D")])
 
 
-def drawn_texts(figure):
-    own = [text for ax in figure.axes for text in (ax.title, *ax.texts)]
-    of_axes = [artist for artist in figure.artists if isinstance(artist, Text)]
-    texts = [*own, *of_axes, *figure.texts, *figure.legends[0].findobj(Text)]
-    return [text for text in texts if text.get_text()]
+def texts_in(pdf):
+    """Each piece of text, with its box in points, as a PDF reader finds them."""
+    with closing(PdfDocument(pdf)) as document:
+        page = document[0]
+        letters = page.get_textpage()
+        texts = []
+        for piece in page.get_objects([FPDF_PAGEOBJ_TEXT]):
+            box = piece.get_bounds() if hasattr(piece, "get_bounds") else piece.get_pos()
+            texts.append((letters.get_text_bounded(*box).strip(), Bbox.from_extents(*box)))
+        return texts
 
 
 @pytest.mark.parametrize(
@@ -67,26 +75,50 @@ def drawn_texts(figure):
 @pytest.mark.parametrize("stamp", [None, "Synthetic data"])
 def test_no_text_is_clipped_or_overlaps(draw, stamp, tmp_path):
     write_figures([("one", figure := draw())], tmp_path / "out", stamp)
-    FigureCanvasAgg(figure).draw()  # the legend was last placed for the PDF
-    boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure)]
+    boxes = texts_in(tmp_path / "out/one.pdf")
     assert len(boxes) > 20
+    page = Bbox.from_bounds(0, 0, *figure.get_size_inches() * 72)
     for words, box in boxes:
-        assert all(figure.bbox.contains(*corner) for corner in box.corners()), words
+        assert all(page.contains(*corner) for corner in box.corners()), words
     for (words, box), (others, other) in itertools.combinations(boxes, 2):
         assert not box.overlaps(other), (words, others)
 
 
 def test_saved_tick_labels_stand_at_their_values(tmp_path):
     write_figures([("one", figure := pair(scale=1e6))], tmp_path / "out")
+    figure.set_dpi(72)
     ax = figure.axes[0]
-    texts = drawn_texts(figure)
-    assert "1e6" in [text.get_text() for text in texts]
-    ticks = [text for text in texts if text.get_verticalalignment() == "center_baseline"]
-    assert len(ticks) >= 3
-    for text in ticks:
-        value = float(text.get_text().replace("−", "-")) * 1e6
-        box = text.get_window_extent()
-        assert box.y0 < ax.transData.transform((0, value))[1] < box.y1
+    texts = texts_in(tmp_path / "out/one.pdf")
+    assert "1e6" in dict(texts)
+    numbers = [
+        (float(words.replace("−", "-")), box)
+        for words, box in texts
+        if re.fullmatch(r"−?[\d.]+", words) and box.x0 < ax.bbox.x1
+    ]
+    beside = [(value, box) for value, box in numbers if box.x1 < ax.bbox.x0]
+    under = [(value, box) for value, box in numbers if box.y1 < ax.bbox.y0 - 5]
+    assert len(beside) >= 3
+    assert len(under) >= 3
+    for value, box in beside:
+        assert ax.transData.transform((0, value * 1e6))[1] == pytest.approx(
+            box.intervaly.mean(), abs=1
+        )
+    for value, box in under:
+        assert ax.transData.transform((value, 0))[0] == pytest.approx(box.intervalx.mean(), abs=1)
+
+
+@pytest.mark.parametrize("draw", [pair, lambda: itt_figure(effects(), "Wage", 0.95)])
+def test_axes_without_ticks_are_saved_like_any_others(draw, tmp_path):
+    made = [draw()]
+
+    def figures():
+        yield "ordinary", made[0]
+        made.append(draw())
+        yield "tickless", made[1]
+
+    write_figures(figures(), out := tmp_path / "out")
+    assert [bool(figure.axes[0].xaxis.majorTicks) for figure in made] == [True, False]
+    assert (out / "tickless.pdf").read_bytes() == (out / "ordinary.pdf").read_bytes()
 
 
 def test_files_do_not_depend_on_the_process_or_its_past(tmp_path):

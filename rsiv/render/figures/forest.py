@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rsiv.render.figures.layout import POINTS_PER_INCH
 from rsiv.render.figures.style import (
     BLUE,
     GREY,
@@ -27,6 +26,7 @@ from rsiv.render.figures.style import (
     panels,
     wrapped,
 )
+from rsiv.render.figures.ticks import POINTS_PER_INCH
 from rsiv.render.text import digits_for, level_text, number
 from rsiv.storage.arrays import Array
 

@@ -1,46 +1,33 @@
 """A finished figure, laid out once for saving.
 
-Matplotlib's layout and axes work out every tick again at each pass, which is most of what a figure
-costs. Here ticks become plain lines and texts, in places that are found once.
+Matplotlib's own layout measures every text again at each pass. Here the places are found once.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.markers import TICKDOWN, TICKLEFT
+from matplotlib.offsetbox import OffsetBox
 from matplotlib.text import Text
 from matplotlib.transforms import Transform, offset_copy
 
 from rsiv.render.figures.fonts import set_fonts
+from rsiv.render.figures.ticks import LABEL_DISTANCE, POINTS_PER_INCH, Ticks
 
-POINTS_PER_INCH = 72
 # In points, for text of size 10.
 EDGE = 4  # left of the figure, and above a row of panels
 RIGHT = 10  # right of a panel
 FOOT = 36  # under a panel
 LABEL_GAP = 4  # between the numbers and the upright label
 TEXT_PAD = 3
-TICK = 7
 LINE = 12
 TITLE = 13
 TITLE_PAD = 6
 ROUGH_MARGIN = 4 * LINE  # beside a panel, before its labels are measured
-TICK_STYLE: dict[str, Any] = {"ls": "", "color": "black", "ms": 3.5, "mew": 0.8}
-X_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKDOWN}
-Y_TICK: dict[str, Any] = TICK_STYLE | {"marker": TICKLEFT}
-
-
-@dataclass(frozen=True)
-class AxisTicks:
-    places: np.ndarray
-    labels: list[str]
-    factor: str  # what the labels leave out, such as 1e6
 
 
 @dataclass(frozen=True)
@@ -54,6 +41,9 @@ class PanelMargins:
 
 def arrange(figure: Figure, renderer: RendererBase) -> None:
     figure.set_layout_engine(None)
+    # A legend is boxes within boxes, and each would measure all that it holds.
+    for box in figure.legends[0].findobj(OffsetBox):
+        box.get_bbox = cache(box.get_bbox)  # type: ignore[method-assign]
 
     width, height = figure.get_size_inches() * POINTS_PER_INCH
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
@@ -98,25 +88,13 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
         figure.add_artist(text)  # a panel would work out a frame to clip it to
         return text
 
-    x_ticks = _ticks(ax.xaxis)
-    y_ticks = _ticks(ax.yaxis)
-    along = ax.get_xaxis_transform()
-    up = ax.get_yaxis_transform()
-    xs = x_ticks.places
-    ys = y_ticks.places
-    figure.add_artist(Line2D(xs, np.zeros_like(xs), transform=along, **X_TICK))
-    figure.add_artist(Line2D(np.zeros_like(ys), ys, transform=up, **Y_TICK))
-    under_ticks = moved(along, 0, -TICK)
-    for x, words in zip(xs, x_ticks.labels, strict=True):
-        put(x, 0, words, under_ticks, ha="center", va="top")
-    beside_ticks = moved(up, -TICK, 0)
-    numbers = [
-        put(0, y, words, beside_ticks, ha="right", va="center_baseline", parse_math=True)
-        for y, words in zip(ys, y_ticks.labels, strict=True)
-    ]
-    left = TICK + max((size(text)[0] for text in numbers), default=0)
+    x_ticks = Ticks(ax.xaxis)
+    y_ticks = Ticks(ax.yaxis)
+    figure.add_artist(x_ticks)
+    figure.add_artist(y_ticks)
+    left = LABEL_DISTANCE + max((label.width for label in y_ticks.labels), default=0)
 
-    under_numbers = moved(ax.transAxes, 0, -TICK - LINE - TEXT_PAD)
+    under_numbers = moved(ax.transAxes, 0, -LABEL_DISTANCE - LINE - TEXT_PAD)
     parse_math = ax.xaxis.label.get_parse_math()
     put(0.5, 0, ax.get_xlabel(), under_numbers, ha="center", va="top", parse_math=parse_math)
     if x_ticks.factor:
@@ -138,13 +116,3 @@ def _flatten(figure: Figure, ax: Axes, renderer: RendererBase) -> PanelMargins:
     if ax.get_title():
         above += TITLE
     return PanelMargins(left, above, label_length)
-
-
-def _ticks(axis: Axis) -> AxisTicks:
-    """Those in view, up to rounding."""
-    places = np.array(axis.get_majorticklocs(), float)
-    formatter = axis.get_major_formatter()
-    labels = np.array(formatter.format_ticks(list(places)), str)
-    low, high = sorted(axis.get_view_interval())
-    in_view = np.abs(places - places.clip(low, high)) <= 1e-9 * (high - low)
-    return AxisTicks(places[in_view], labels[in_view].tolist(), formatter.get_offset())

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator, PercentFormatter
 
 from rsiv.render.figures.results import MARKER_SIZE, draw_points, moved_apart
 from rsiv.render.figures.style import (
@@ -50,7 +51,8 @@ def scale_up_figure(
             for arm, curve in grouped(rows, lambda row: row.arm).items():
                 _draw_curve(ax, curve, colours[arm])
             _draw_tried(ax, tried.get(outcome, []), colours)
-            ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+            ax.xaxis.set_major_locator(FixedLocator([0, 0.5, 1]))
+            ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             ax.set_xlim(0, 1.04)
             ax.set_xlabel("Share offered")
             ax.set_ylabel(wrapped(f"Change in: {labels[outcome]}", LABEL_LETTERS))

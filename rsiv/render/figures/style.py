@@ -20,7 +20,8 @@ from PIL.PngImagePlugin import PngInfo
 from pypdfium2 import PdfDocument
 
 from rsiv.render.figures.fonts import FAMILIES, fonts_for, set_fonts, texts_of
-from rsiv.render.figures.layout import POINTS_PER_INCH, arrange
+from rsiv.render.figures.layout import arrange
+from rsiv.render.figures.ticks import POINTS_PER_INCH, TicklessAxes
 from rsiv.render.text import LACKING_LETTERS, one_line, undrawn
 from rsiv.storage.arrays import Array
 from rsiv.storage.files import atomic_write
@@ -65,10 +66,13 @@ STYLE: Style = {
 
 
 def styled() -> AbstractContextManager[Any]:
-    """Setting a style is slow, so it is not set again inside `write_figures`."""
-    if matplotlib.rcParams["font.family"] == FAMILIES:
-        return nullcontext()
-    return matplotlib.style.context(["default", STYLE])
+    """Setting a style is slow, so it is not set twice."""
+    return nullcontext() if _is_writing() else matplotlib.style.context(["default", STYLE])
+
+
+def _is_writing() -> bool:
+    """Whether this is inside `write_figures`, which holds the style from one figure to the next."""
+    return matplotlib.rcParams["font.family"] == FAMILIES
 
 
 @contextmanager
@@ -77,10 +81,11 @@ def panels(
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Sizes are in inches, and `height` is a row's."""
     rows = math.ceil(count / columns)
+    kind = TicklessAxes if _is_writing() else Axes
     with styled():
         figure = Figure((width, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, min(count, columns))
-        yield figure, [figure.add_subplot(grid[index]) for index in range(count)]
+        yield figure, [figure.add_subplot(grid[index], axes_class=kind) for index in range(count)]
         for text in texts_of(figure):
             set_fonts(text)
 
