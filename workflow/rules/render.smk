@@ -9,6 +9,9 @@ localrules:
     write_report,
 
 
+LAST = -1  # a priority, so that one core draws while the other writes the tables
+
+
 rule draw_design:
     """The figures that show no outcome."""
     input:
@@ -17,6 +20,7 @@ rule draw_design:
         figures=directory(".snakemake/rsiv/figures/{study}/design"),
     log:
         "logs/{study}/draw_design.log",
+    priority: LAST
     params:
         step=step("study.figures.draw_design", lambda w: dict(look=look(w))),
     run:
@@ -52,6 +56,7 @@ rule draw_overview:
         figures=directory(".snakemake/rsiv/figures/{study}/overview"),
     log:
         "logs/{study}/draw_overview.log",
+    priority: LAST
     params:
         step=step("study.figures.draw_overview", overview_settings),
     run:
@@ -71,6 +76,7 @@ rule draw_scale_up:
         "logs/{study}/draw_{page}.log",
     wildcard_constraints:
         page=r"scale_up(_\d+)?",
+    priority: LAST
     params:
         step=step(
             "study.figures.draw_scale_up",

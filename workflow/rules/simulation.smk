@@ -18,6 +18,7 @@ rule simulate:
         draws="results/simulation/steps/{groups}_{job}.parquet",
     log:
         "logs/simulation/simulate_{groups}_{job}.log",
+    priority: 1  # or its report would be made last of all, with the other cores idle
     resources:
         mem_mb=lambda w, attempt: demands.simulation_memory(
             int(w.groups), config["simulation"], attempt
