@@ -7,7 +7,7 @@ fixed effects; the covariates. Below, A stands for the absorbed columns and Z fo
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
@@ -172,9 +172,12 @@ class Regression:
         """One pass over the rows. D stands for all dummies, and V for covariates and outcomes."""
         dummies = self.dummies
         absorbed = self.absorbed
+        dense = dummies - absorbed
+        starts = [absorbed, *self._starts]  # of each set of dummies, as in `columns_of`
+        pairs = combinations_with_replacement(np.argsort(starts), 2)
+        crossed = [(first, second) for first, second in pairs if starts[second] >= absorbed]
         rows = 0
-        mass = np.zeros(dummies)  # the diagonal of D′WD
-        pairs = sparse.csr_array((dummies, dummies))  # the rest of it, each pair once
+        dd = np.zeros((dummies, dense))  # D′WD in the columns of Z, at first above the diagonal
         dv = np.zeros(())  # D′WV
         vv = np.zeros(())  # V′WV
         for batch in self.batches():
@@ -184,15 +187,16 @@ class Regression:
             vv = vv + (values.T * batch.weight) @ values
             columns = self.columns_of(batch)
             for column in columns:
-                mass += np.bincount(column, batch.weight, dummies)
                 dv = dv + summing(batch.weight, column, dummies) @ values
-            for first, second in combinations(columns, 2):
-                pairs = pairs + _cross_sums(batch.weight, first, second, dummies, dummies).tocsr()
+            for first, second in crossed:
+                places = np.ravel_multi_index(
+                    (columns[first], columns[second] - absorbed), dd.shape
+                )
+                np.add.at(dd.reshape(-1), places, batch.weight)
         if not rows:
             raise NotIdentifiedError("Nobody has an outcome and every covariate.")
 
-        dd = (pairs + pairs.T).tocsr()[:, absorbed:].toarray()
-        dd[absorbed:] += np.diag(mass[absorbed:])
+        dd[absorbed:] += np.triu(dd[absorbed:], 1).T
         return NormalEquations(rows, outcomes, np.block([[dd, dv], [dv[absorbed:].T, vv]]))
 
 

@@ -255,7 +255,7 @@ class Outcome:
         return np.where(np.isfinite(weight), weight, 0)
 
     def _centred_covariates(self, batch: PeopleBatch) -> Array:
-        """Less the median of their first values, so that large ones lose no digits when squared."""
+        """Less a middle one of their first values, or large ones would lose digits when squared."""
         assert self._centres is not None
         x = np.empty((len(self._covariates), len(batch.group)))
         for position, name in enumerate(self._covariates):
@@ -265,7 +265,8 @@ class Outcome:
                 if not np.isfinite(known).all():
                     known = values[np.isfinite(values)]
                 if len(known):
-                    self._centres[position] = np.median(known[:FIRST_VALUES])
+                    rising = np.sort(known[:FIRST_VALUES])  # several times quicker than np.median
+                    self._centres[position] = rising[len(rising) // 2]
             np.subtract(values, self._centres[position], out=x[position])
         return x
 
