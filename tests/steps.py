@@ -5,6 +5,7 @@ from rsiv.sample.outcome import Outcome
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.stored_people import StoredPeople, store_people
 from rsiv.settings.data import Variable
+from rsiv.storage import store
 from rsiv.study.checks import predict_compliance
 
 
@@ -19,6 +20,11 @@ def either(names):
 def cleaned(folder, source, variables):
     store_people(PeopleStream(source, variables), variables, folder / "people.parquet")
     return StoredPeople(folder / "people.parquet")
+
+
+def as_stored(value, kind, path):
+    store.save(value, [path], synthetic=True)
+    return store.load(kind, path)
 
 
 def outcome_of(options):

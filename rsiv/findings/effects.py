@@ -1,6 +1,6 @@
 """Estimates with each cluster's influence on them. Intervals and joint tests follow from these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -84,9 +84,13 @@ def with_key_columns(
     table, its other columns are `if_none`."""
     if not tables:
         return pd.DataFrame(columns=[*keys, *if_none])
-    stacked = pd.concat(tables.values(), ignore_index=True)
-    owners = pd.DataFrame(list(tables), columns=keys)
-    rows = np.repeat(owners.index, [len(table) for table in tables.values()])
+    return with_keys(pd.concat(tables.values(), ignore_index=True), tables, keys)
+
+
+def with_keys(stacked: pd.DataFrame, parts: Mapping[Any, Sized], keys: list[str]) -> pd.DataFrame:
+    """`stacked` has the rows of the `parts`, in order. Each gains its part's key."""
+    owners = pd.DataFrame(list(parts), columns=keys)
+    rows = np.repeat(owners.index, [len(part) for part in parts.values()])
     return pd.concat([owners.iloc[rows].reset_index(drop=True), stacked], axis=1)
 
 

@@ -124,11 +124,7 @@ def save_tables(tables: Tables, files: StepFiles, attrs: Mapping[str, Any]) -> N
 def _write(
     table: pd.DataFrame | Mapping[str, Any], path: Path, attrs: Mapping[str, Any], **metadata: str
 ) -> pa.Buffer:
-    if isinstance(table, pd.DataFrame):
-        stored = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-    else:
-        stored = pa.table(dict(table))
-    stored = stored.replace_schema_metadata({"PANDAS_ATTRS": json.dumps(attrs), **metadata})
+    stored = pa.table(dict(table.items()), metadata={"PANDAS_ATTRS": json.dumps(attrs), **metadata})
     sink = pa.BufferOutputStream()
     compression = "snappy" if stored.get_total_buffer_size() > COMPRESSED_BYTES else "none"
     pq.write_table(

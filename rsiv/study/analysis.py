@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from rsiv.errors import LeftOut, NotIdentifiedError, attempt, required
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
@@ -12,6 +14,7 @@ from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
 from rsiv.settings.method import Method, OutcomeOptions, Regressions
+from rsiv.storage.store import Tables
 from rsiv.study.itt_result import IttEffects
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
@@ -36,8 +39,11 @@ def people_for(
 
 @dataclass(frozen=True)
 class Specified:
-    coefficients: Findings[FitFacts] | LeftOut
-    effects: Findings[FitFacts] | LeftOut
+    coefficients: Findings[FitFacts]
+    effects: pd.DataFrame
+
+    def tables(self) -> Tables:
+        return self.coefficients.tables() | {"effects": self.effects}
 
 
 def analyse(
@@ -76,13 +82,12 @@ def fit_specification(
     method: Method,
     dbar: Sequence[float] | None,
     delta: float,
-) -> Specified:
+) -> Specified | LeftOut:
     try:
         fit = fit_treatment(required(people), required(sums), selection, method)
     except NotIdentifiedError as error:
-        return Specified(LeftOut(str(error)), LeftOut(str(error)))
-    effects = fit.coefficients.effects(dbar, delta)
+        return LeftOut(str(error))
     return Specified(
         Findings(fit.coefficients.table, [fit.facts], fit.messages),
-        Findings(effects.table, [fit.facts], fit.messages),
+        fit.coefficients.effects(dbar, delta).table,
     )

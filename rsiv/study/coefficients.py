@@ -61,18 +61,19 @@ class Coefficients:
 
     def curves(self, level: float) -> pd.DataFrame:
         """Every curve that the terms allow, over the take-up seen in the data or its own span."""
-        tables = []
+        names = []
+        points = []
+        weights = []
         for curve in CURVES:
             selector = self._selector(curve)
             if selector is not None:
                 low, high = self._span(curve) or (0, self.takeup.max())
                 dbar = np.linspace(low, high, CURVE_POINTS)
-                tables.append(
-                    self._combinations(
-                        {"curve": curve, "dbar": dbar}, self.basis(dbar).T @ selector
-                    )
-                )
-        return with_intervals(pd.concat(tables, ignore_index=True), level)
+                names += [curve] * CURVE_POINTS
+                points.append(dbar)
+                weights.append(self.basis(dbar).T @ selector)
+        keys = {"curve": names, "dbar": np.concatenate(points)}
+        return with_intervals(self._combinations(keys, np.vstack(weights)), level)
 
     def effects(
         self, dbar: float | Sequence[float] | None, delta: float, names: Sequence[str] | None = None
@@ -112,8 +113,7 @@ class Coefficients:
             columns["dbar"] += list(start)
             columns["delta"] += [np.nan if is_direct else rise] * len(start)
             extrapolated += list((start < low - 1e-11) | (end > high + 1e-11))
-        table = self._combinations(columns, np.vstack(weights))
-        table["extrapolated"] = extrapolated
+        table = self._combinations(columns, np.vstack(weights), extrapolated=extrapolated)
         return Effects(table, np.vstack(weights) @ self.influence)
 
     def _shared_span(self, delta: float) -> Range | None:
@@ -160,11 +160,13 @@ class Coefficients:
             return None
         return np.sum([np.equal.outer(block, self.terms) for block in blocks], axis=0)
 
-    def _combinations(self, keys: Mapping[str, object], weights: Array) -> pd.DataFrame:
-        """w′b and its standard error √(w′Vw), for each row w of `weights`."""
+    def _combinations(
+        self, keys: Mapping[str, object], weights: Array, **last: object
+    ) -> pd.DataFrame:
+        """w′b and its standard error √(w′Vw) for each row w of `weights`, between these columns."""
         variance = np.maximum(np.vecdot(weights @ self.covariance, weights), 0)
         numbers = {"estimate": weights @ self.values, "std_error": np.sqrt(variance), "df": self.df}
-        return pd.DataFrame({**keys, **numbers})
+        return pd.DataFrame({**keys, **numbers, **last})
 
 
 def _blocks(name: str) -> tuple[Block, ...]:

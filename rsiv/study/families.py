@@ -10,8 +10,8 @@ from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.findings.effects import with_intervals, with_key_columns
 from rsiv.storage.arrays import Array
-from rsiv.study.itt_result import MEANS, IttEffects
-from rsiv.study.treatment_result import TreatmentEffects
+from rsiv.study.itt_result import MEANS
+from rsiv.study.stored_effects import StoredEffects
 
 EFFECT_KEYS = (
     "analysis",
@@ -28,8 +28,8 @@ EFFECT_KEYS = (
 def correct_p_values(
     family_of: Mapping[str, str],
     seed: int,
-    itt: Sequence[IttEffects | LeftOut] = (),
-    treatment: Sequence[TreatmentEffects | LeftOut] = (),
+    itt: Sequence[StoredEffects | LeftOut] = (),
+    treatment: Sequence[StoredEffects | LeftOut] = (),
 ) -> pd.DataFrame:
     """A row for each outcome and effect. Means and intercepts are no effects, and are left out."""
     tables = {}
@@ -66,7 +66,7 @@ def correct_p_values(
     return shown.assign(q_value=q_value, romano_wolf=step_down, tests=tests)
 
 
-def _aligned(results: Sequence[IttEffects | TreatmentEffects]) -> list[Array]:
+def _aligned(results: Sequence[StoredEffects]) -> list[Array]:
     """Each outcome's influences, with a column for each cluster that any outcome has.
 
     Outcomes that are clustered by different columns share none, and so count as uncorrelated. For
@@ -87,9 +87,7 @@ def _aligned(results: Sequence[IttEffects | TreatmentEffects]) -> list[Array]:
     return aligned
 
 
-def _same_clusters(
-    one: IttEffects | TreatmentEffects, other: IttEffects | TreatmentEffects
-) -> bool:
+def _same_clusters(one: StoredEffects, other: StoredEffects) -> bool:
     return one.facts.clustered_by == other.facts.clustered_by and np.array_equal(
         np.asarray(one.effects.clusters), np.asarray(other.effects.clusters)
     )

@@ -18,9 +18,9 @@ from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
 from rsiv.study.gather import with_outcome_column
-from rsiv.study.itt_result import IttEstimates
+from rsiv.study.itt_result import StoredItt
 from rsiv.study.scale_up import tabulated_curves
-from rsiv.study.treatment_result import TreatmentEffects
+from rsiv.study.treatment_result import StoredTreatment
 
 DRAWN_SHARES = np.linspace(0, 1, 41)
 
@@ -30,14 +30,14 @@ def draw_outcome(
     look: Look,
     outcome: str,
     estimator: str,
-    itt: IttEstimates | LeftOut | None = None,
-    treatment: TreatmentEffects | LeftOut | None = None,
+    itt: StoredItt | LeftOut | None = None,
+    treatment: StoredTreatment | LeftOut | None = None,
     **stored: str,
 ) -> None:
     results = StudyResults.load(stored, look, look)
-    if isinstance(itt, IttEstimates):
+    if isinstance(itt, StoredItt):
         results.add("itt", Findings(with_intervals(itt.table, look.level), [itt.facts], []))
-    if isinstance(treatment, TreatmentEffects):
+    if isinstance(treatment, StoredTreatment):
         results.add("estimates", Findings(treatment.estimates, [treatment.facts], []))
         results.add("curves", treatment.curves)
     write_figures(outcome_figures(results, outcome, estimator), figures, results.stamp)
@@ -53,11 +53,11 @@ def draw_scale_up(
     look: Look,
     outcome: list[str],
     name: str,
-    itt: Sequence[IttEstimates | LeftOut],
+    itt: Sequence[StoredItt | LeftOut],
     **stored: str,
 ) -> None:
     results = StudyResults.load(stored, Overview.of(look, outcome=outcome), look)
-    fitted = [result for result in itt if isinstance(result, IttEstimates)]
+    fitted = [result for result in itt if isinstance(result, StoredItt)]
     highest = [share for result in fitted for share in result.slopes.table["highest"]]
     if highest:
         shares = np.union1d(DRAWN_SHARES, highest)

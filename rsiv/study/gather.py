@@ -10,11 +10,12 @@ from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
+from rsiv.storage.store import FIRST_PART
 from rsiv.study.itt_result import (
     BOUNDS_COLUMNS,
-    IttEstimates,
+    StoredItt,
+    all_tests_table,
     bounds_table,
-    tests_table,
     with_randomization_pvalues,
 )
 from rsiv.study.published import (
@@ -24,6 +25,7 @@ from rsiv.study.published import (
     with_attrs,
     with_specifications_attrs,
 )
+from rsiv.study.stored_effects import StoredEffects
 from rsiv.wording.messages import AWAITING_OUTCOMES, Message
 
 
@@ -85,7 +87,7 @@ def in_order(messages: Sequence[Message]) -> list[Message]:
 
 
 def gather_itt(
-    results: Sequence[IttEstimates | LeftOut],
+    results: Sequence[StoredItt | LeftOut],
     outcomes: Sequence[str],
     level: float,
     redrawn: Sequence[Findings[None]] = (),
@@ -98,9 +100,7 @@ def gather_itt(
         {outcome: result.table for outcome, result in fitted.items()},
         ["effect", *ESTIMATE_COLUMNS],
     )
-    tests = with_outcome_column(
-        {outcome: tests_table(result.tests) for outcome, result in fitted.items()}
-    )
+    tests = all_tests_table({outcome: one.tests for outcome, one in fitted.items()}, ["outcome"])
     bounds = with_outcome_column(
         {outcome: bounds_table(one.bounds, level) for outcome, one in fitted.items() if one.bounds},
         BOUNDS_COLUMNS,
@@ -131,11 +131,13 @@ def gather_specifications(
     names: Sequence[str],
     outcomes: Sequence[str],
     level: float,
-    treatment: Sequence[Findings[FitFacts] | LeftOut] = (),
-    itt: Sequence[IttEstimates | LeftOut] = (),
+    part: str = FIRST_PART,
+    treatment: Sequence[StoredEffects | LeftOut] = (),
+    itt: Sequence[StoredItt | LeftOut] = (),
 ) -> Reported:
-    """Of one analysis, whose results are by specification and then by outcome."""
-    results = iter([*treatment, *map(_as_findings, itt)])
+    """Of one analysis, whose results are by specification and then by outcome. `part` is the
+    table that is wanted of each."""
+    results = iter([*treatment, *itt])
     tables = {}
     tests = {}
     facts = []
@@ -148,10 +150,10 @@ def gather_specifications(
             if isinstance(result, LeftOut):
                 left_out[result.reason].append(repr(outcome))
                 continue
-            tables[name, outcome] = result.table
-            if result.tests is not None:
+            tables[name, outcome] = result.files.frame(part)
+            if isinstance(result, StoredItt):
                 tests[name, outcome] = result.tests
-            facts.append(replace(result.facts[0], specification=name))
+            facts.append(replace(result.facts, specification=name))
             own_messages[outcome] = result.messages
         messages += [replace(message, specification=name) for message in of_outcomes(own_messages)]
         for reason, lacking in left_out.items():
@@ -162,11 +164,5 @@ def gather_specifications(
     if tables:
         table = with_intervals(table, level)
     messages = sorted(in_order(messages), key=lambda message: names.index(message.specification))
-    findings = Findings(table, facts, messages, with_key_columns(tests, keys))
+    findings = Findings(table, facts, messages, all_tests_table(tests, keys))
     return with_specifications_attrs(findings, names)
-
-
-def _as_findings(result: IttEstimates | LeftOut) -> Findings[FitFacts] | LeftOut:
-    if isinstance(result, LeftOut):
-        return result
-    return Findings(result.table, [result.facts], result.messages, tests_table(result.tests))

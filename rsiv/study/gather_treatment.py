@@ -11,7 +11,7 @@ from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.study.gather import in_order, of_outcomes, omissions, with_outcome_column
 from rsiv.study.published import effects_attrs, sentences, with_attrs
-from rsiv.study.treatment_result import TreatmentEffects
+from rsiv.study.treatment_result import StoredTreatment
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class TreatmentTables:
 
 
 def gather_treatment(
-    treatment: Sequence[TreatmentEffects | LeftOut], outcomes: Sequence[str], level: float
+    treatment: Sequence[StoredTreatment | LeftOut], outcomes: Sequence[str], level: float
 ) -> TreatmentTables:
     messages = omissions(treatment, outcomes, "treatment effects")
     results = {
@@ -68,7 +68,7 @@ def gather_treatment(
     )
 
 
-def _covariance(result: TreatmentEffects) -> pd.DataFrame:
+def _covariance(result: StoredTreatment) -> pd.DataFrame:
     terms = result.effects.where(result.is_term)
     names = terms.table["effect"].tolist()
     return pd.DataFrame(

@@ -139,10 +139,8 @@ class IttFit:
             tests += joint_tests(pooled.means, pooled.contrasts, [], test_seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
-        effects = self._tabulated(estimates)
         return IttEffects(
-            table=effects.table,
-            effects=effects,
+            effects=self._tabulated(estimates),
             tests=tests,
             facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),

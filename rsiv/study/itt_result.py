@@ -1,17 +1,19 @@
 """One outcome's intent-to-treat effects, as they pass between steps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rsiv.estimation.lee import LeeBounds, imbens_manski
 from rsiv.findings.effect_kinds import itt_effects_of
-from rsiv.findings.effects import Effects
+from rsiv.findings.effects import Effects, with_keys
 from rsiv.findings.facts import FitFacts
-from rsiv.storage.store import StepFiles, Tables, as_columns
+from rsiv.storage.store import Tables, as_columns
+from rsiv.study.stored_effects import StoredEffects
 from rsiv.wording.messages import Message
 
 MEANS = itt_effects_of("mean")  # the rows of its table that compare nothing
@@ -43,6 +45,12 @@ def tests_table(tests: Sequence[JointTest]) -> pd.DataFrame:
     )
 
 
+def all_tests_table(tests: Mapping[Any, Sequence[JointTest]], keys: list[str]) -> pd.DataFrame:
+    """Of several fits. The first columns, `keys`, say which a test belongs to."""
+    table = tests_table([test for own in tests.values() for test in own])
+    return with_keys(table, tests, keys) if tests else pd.DataFrame(columns=keys)
+
+
 @dataclass(frozen=True)
 class BoundedEffect(LeeBounds):
     effect: str
@@ -70,31 +78,13 @@ def with_randomization_pvalues(effects: pd.DataFrame, redrawn: pd.DataFrame) -> 
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttEstimates:
-    """Without the clusters' influences on them, which are large, and which few steps need."""
-
-    table: pd.DataFrame  # as that of Effects
+class IttEffects:
+    effects: Effects
     tests: list[JointTest]
     facts: FitFacts
     messages: list[Message]
     slopes: Effects  # of the scale-up curve, in the arms whose design identifies it
     bounds: Sequence[BoundedEffect] = ()  # in a study, if anyone was lost
-
-    @classmethod
-    def from_tables(cls, files: StepFiles) -> "IttEstimates":
-        return IttEstimates(
-            table=files.frame(),
-            tests=files.records(JointTest, "tests"),
-            facts=files.records(FitFacts, "facts")[0],
-            messages=files.records(Message, "messages"),
-            slopes=Effects.from_tables(files, "slopes"),
-            bounds=files.records(BoundedEffect, "bounds"),
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class IttEffects(IttEstimates):
-    effects: Effects  # `table`, with the influences
 
     def tables(self) -> Tables:
         return (
@@ -108,6 +98,16 @@ class IttEffects(IttEstimates):
             }
         )
 
-    @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        return cls(**vars(IttEstimates.from_tables(files)), effects=Effects.from_tables(files))
+
+class StoredItt(StoredEffects):
+    @cached_property
+    def tests(self) -> list[JointTest]:
+        return self.files.records(JointTest, "tests")
+
+    @cached_property
+    def slopes(self) -> Effects:
+        return Effects.from_tables(self.files, "slopes")
+
+    @cached_property
+    def bounds(self) -> list[BoundedEffect]:
+        return self.files.records(BoundedEffect, "bounds")

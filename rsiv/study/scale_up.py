@@ -14,7 +14,7 @@ from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.settings.tables import LINES_FIT
 from rsiv.storage.arrays import Array
 from rsiv.study.gather import with_outcome_column
-from rsiv.study.itt_result import IttEstimates
+from rsiv.study.itt_result import StoredItt
 from rsiv.study.published import sentences, with_attrs
 from rsiv.wording.messages import Message
 
@@ -28,7 +28,7 @@ class ScaleUp:
 
 
 def gather_scale_up(
-    results: Sequence[IttEstimates | LeftOut], shares: Sequence[float] | bool | None, level: float
+    results: Sequence[StoredItt | LeftOut], shares: Sequence[float] | bool | None, level: float
 ) -> ScaleUp:
     """A curve that the design does not identify is a warning only if the study asked for one."""
     fitted = [result for result in results if not isinstance(result, LeftOut)]
@@ -46,7 +46,7 @@ def gather_scale_up(
 
 
 def tabulated_curves(
-    results: Sequence[IttEstimates], shares: Sequence[float] | Array, level: float
+    results: Sequence[StoredItt], shares: Sequence[float] | Array, level: float
 ) -> pd.DataFrame:
     """Of the outcomes that have any."""
     tables = {
@@ -57,7 +57,7 @@ def tabulated_curves(
     return with_intervals(with_outcome_column(tables, CURVE_COLUMNS), level)
 
 
-def _bends(results: Sequence[IttEstimates]) -> list[Message]:
+def _bends(results: Sequence[StoredItt]) -> list[Message]:
     tests = [
         (result.facts.outcome, test)
         for result in results

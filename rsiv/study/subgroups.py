@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.errors import LeftOut
 from rsiv.estimation.wald import wald_test
-from rsiv.findings.effects import Effects, with_key_columns
+from rsiv.findings.effects import Effects
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
@@ -18,7 +18,7 @@ from rsiv.settings.method import Method, Regressions
 from rsiv.settings.study import Tabulation
 from rsiv.storage.arrays import Array
 from rsiv.study.analysis import analyse
-from rsiv.study.itt_result import IttEffects, tests_table
+from rsiv.study.itt_result import IttEffects, all_tests_table
 from rsiv.study.treatment import TreatmentFit
 from rsiv.wording.messages import Message, note, warnings_in
 from rsiv.wording.phrases import counted
@@ -60,7 +60,7 @@ def fit_subgroups(
             else:
                 kind = "itt"
                 effects = result.effects
-                tests[column, name, options.outcome] = tests_table(result.tests)
+                tests[column, name, options.outcome] = result.tests
             counts = {count: getattr(result.facts, count) for count in HEAD_COUNTS}
             parts.append(effects)
             facts.append(replace(result.facts, by=column, category=name))
@@ -71,7 +71,7 @@ def fit_subgroups(
 
     keys = [key for key in SUBGROUP_KEYS if key != "arm" or options.arm]
     columns = ["column", "category", "outcome", *keys, *NUMBERS, "equality_pvalue", *HEAD_COUNTS]
-    tested = with_key_columns(tests, ["column", "category", "outcome"])
+    tested = all_tests_table(tests, ["column", "category", "outcome"])
     if not parts:
         return Findings(pd.DataFrame(columns=columns), [], messages, tested)
     effects = Effects.stacked(parts)

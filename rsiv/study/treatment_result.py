@@ -1,14 +1,15 @@
 """One outcome's treatment effects as they are stored."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rsiv.findings.effects import Effects
 from rsiv.findings.facts import FitFacts
-from rsiv.storage.store import StepFiles, Tables, as_columns
+from rsiv.storage.store import Tables, as_columns
+from rsiv.study.stored_effects import StoredEffects
 from rsiv.wording.messages import Message
 
 
@@ -20,10 +21,6 @@ class TreatmentEffects:
     facts: FitFacts
     messages: list[Message]
 
-    @property
-    def is_term(self) -> np.ndarray:
-        return self.effects.table["dbar"].isna().to_numpy()
-
     def tables(self) -> Tables:
         return self.effects.tables() | {
             "estimates": self.estimates,
@@ -32,12 +29,16 @@ class TreatmentEffects:
             "messages": as_columns(Message, self.messages),
         }
 
-    @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        return cls(
-            effects=Effects.from_tables(files),
-            estimates=files.frame("estimates"),
-            curves=files.frame("curves"),
-            facts=files.records(FitFacts, "facts")[0],
-            messages=files.records(Message, "messages"),
-        )
+
+class StoredTreatment(StoredEffects):
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self.files.frame("estimates")
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        return self.files.frame("curves")
+
+    @property
+    def is_term(self) -> np.ndarray:
+        return self.effects.table["dbar"].isna().to_numpy()

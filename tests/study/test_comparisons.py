@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 import yaml
 from helpers import COLUMNS, ROLES, experiment, fit
 from scipy import stats
-from steps import cleaned, compliance, either, outcome_of
+from steps import as_stored, cleaned, compliance, either, outcome_of
 
 import rsiv
 from rsiv import RsivError
@@ -19,8 +19,10 @@ from rsiv.settings.study import Balance, Tabulation
 from rsiv.study.analysis import fit_specification
 from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.gather import gather_specifications
+from rsiv.study.itt_result import StoredItt
 from rsiv.study.loading import read_study_file
 from rsiv.study.regressions import sum_outcome
+from rsiv.study.stored_effects import StoredEffects
 from rsiv.study.subgroups import fit_subgroups
 
 
@@ -135,14 +137,14 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
     treatment = []
     itt = []
-    for variant in loaded.variants.values():
+    for name, variant in loaded.variants.items():
         stored = cleaned(tmp_path, variant.source(), variant.variables)
         regressed = sum_outcome(stored, variant.regressions("y"), test_seed=None)
-        itt.append(regressed.itt)
+        itt.append(as_stored(regressed.itt, StoredItt, tmp_path / f"itt_{name}.parquet"))
         fitted = fit_specification(
             stored, regressed.sums, variant.sample, variant.method, None, 0.1
         )
-        treatment.append(fitted.coefficients)
+        treatment.append(as_stored(fitted, StoredEffects, tmp_path / f"fit_{name}.parquet"))
     fits = gather_specifications(list(loaded.variants), ["y"], 0.95, treatment=treatment).result
     offers = gather_specifications(list(loaded.variants), ["y"], 0.95, itt=itt).result
     for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):

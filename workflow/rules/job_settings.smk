@@ -103,13 +103,17 @@ def specification_results(wildcards):
     settings = study(wildcards)
     pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
     if wildcards.table != "specifications_itt" and settings.wants_treatment:
-        step = "coefficients" if wildcards.table == "specifications" else "effects"
         steps = f"results/{wildcards.study}/steps"
         folders = [
             f"{steps}/{file_name(y)}/{products.specification_folder(name)}" for name, y in pairs
         ]
-        return {"treatment": [f"{folder}{step}.parquet" for folder in folders]}
+        return {"treatment": [f"{folder}coefficients.parquet" for folder in folders]}
     return {"itt": [regression_file("itt", wildcards.study, *pair) for pair in pairs]}
+
+
+def specification_settings(wildcards):
+    part = {"part": "effects"} if wildcards.table == "specifications_effects" else {}
+    return dict(outcomes_and_level(wildcards), names=list(study(wildcards).variants), **part)
 
 
 # For render.smk.

@@ -51,10 +51,9 @@ rule fit_specification:
         sums=lambda w: regression_file("sums", w.study, specification(w), outcome(w)),
     output:
         coefficients=with_parts(
-            "results/{study}/steps/{outcome}/{specification}coefficients.parquet", *FINDINGS
-        ),
-        effects=with_parts(
-            "results/{study}/steps/{outcome}/{specification}effects.parquet", *FINDINGS
+            "results/{study}/steps/{outcome}/{specification}coefficients.parquet",
+            "effects",
+            *FINDINGS,
         ),
     log:
         "logs/{study}/{outcome}/{specification}fit.log",
@@ -90,9 +89,6 @@ rule combine_specifications:
     wildcard_constraints:
         table="specifications|specifications_itt|specifications_effects",
     params:
-        step=step(
-            "study.gather.gather_specifications",
-            lambda w: dict(outcomes_and_level(w), names=list(study(w).variants)),
-        ),
+        step=step("study.gather.gather_specifications", specification_settings),
     run:
         run_step(params, input, output, log)
