@@ -31,6 +31,7 @@ NULL_RUN = "\0" * 8
 SAMPLE_BYTES = 400
 SAMPLE_LINES = 1000
 SHOWN_CHARACTERS = 60
+LINE = r"[^\r\n]*(\r\n|\r|\n)|[^\r\n]+"  # with its break, if it has one
 ESCAPED_QUOTE = r'\\"("[,;\t| \r\n]|\w)'
 END = "\uffff"  # put after the last line, where only an open quote takes it in
 KNOWN_ENDINGS = {
@@ -99,7 +100,8 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
         notes.append("The last line has no line break. Check that the file was not cut off there.")
 
     csv.field_size_limit(max(csv.field_size_limit(), MAX_FIELD_BYTES))
-    lines = io.StringIO(scan.head, newline="").readlines()
+    needed = HEADER_SEARCH_ROWS + SAMPLE_LINES + 1
+    lines = [line[0] for line in islice(re.finditer(LINE, scan.head), needed)]
     header = _find_header(lines[:HEADER_SEARCH_ROWS], hint, scan.encoding)
     *titles, header_line = lines[: header.last_line]
     if any(title.strip("\ufeff \r\n" + header.separator) for title in titles):

@@ -5,6 +5,7 @@ import platform
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,23 @@ class EmbeddedImage:
 def write_page(
     template: str, path: Path | str, figures: Path | str, settings: Any, **context: Any
 ) -> None:
+    versions = {"Python": platform.python_version()}
+    versions |= {package: _version(package) for package in PACKAGES}
+    page = compiled(template).render(
+        images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
+        settings=settings,
+        settings_text=yaml.safe_dump(
+            dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        versions=versions,
+        **context,
+    )
+    with atomic_write(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+@cache
+def compiled(template: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -57,19 +75,7 @@ def write_page(
         "fold": _fold,
         "section_ids": lambda page: re.findall(r'<h2 id="([\w-]+)">', page),
     }
-    versions = {"Python": platform.python_version()}
-    versions |= {package: _version(package) for package in PACKAGES}
-    page = environment.get_template(template).render(
-        images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
-        settings=settings,
-        settings_text=yaml.safe_dump(
-            dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
-        versions=versions,
-        **context,
-    )
-    with atomic_write(path) as partial:
-        partial.write_text(page, encoding="utf-8")
+    return environment.get_template(template)
 
 
 def _as_markup(table: Table | HtmlTable) -> markupsafe.Markup:
