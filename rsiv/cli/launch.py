@@ -44,7 +44,7 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     if not {"-n", "--dry-run"} & set(arguments):
         workers.warm_up()
     try:
-        _import_snakemake(with_slurm=_may_use_slurm(arguments))
+        _import_snakemake(arguments)
         succeeded = _run_snakemake(command, folder)
     except SystemExit as early_exit:  # --help, or a flag that Snakemake does not know
         return int(early_exit.code or 0)
@@ -110,20 +110,23 @@ def _with_profile(arguments: list[str]) -> list[str]:
     return [*profile, *rest[:after_flag], *resources, *rest[after_flag:]]
 
 
-def _may_use_slurm(arguments: list[str]) -> bool:
-    if not shutil.which("which"):  # the plugin could not be imported
-        return False
-    if re.search("slurm|profile|--help", " ".join(arguments)) or os.getenv("SNAKEMAKE_PROFILE"):
+def _may_ask_for(plugin: str, arguments: list[str]) -> bool:
+    typed = " ".join(arguments)
+    if re.search(rf"{plugin}|profile|--help|-h\b", typed) or os.getenv("SNAKEMAKE_PROFILE"):
         return True
-    return any(b"slurm" in path.read_bytes() for path in Path("profiles/default").glob("*.yaml"))
+    profiles = Path("profiles/default").glob("*.yaml")
+    return any(plugin.encode() in path.read_bytes() for path in profiles)
 
 
-def _import_snakemake(with_slurm: bool) -> None:
+def _import_snakemake(arguments: list[str]) -> None:
+    """Without the slow plugins that this run has no use for."""
     import patches
 
     gc.disable()  # imports leave no garbage, and looking for it is slow
-    if not with_slurm:
+    if not (_may_ask_for("slurm", arguments) and shutil.which("which")):  # which its import needs
         patches.import_without_slurm_plugin()
+    if not _may_ask_for("report", arguments):
+        patches.register_no_html_reporter()
     import snakemake.cli  # noqa: F401
 
     gc.freeze()

@@ -33,6 +33,17 @@ def import_without_slurm_plugin() -> None:
         pkgutil.iter_modules = all_modules
 
 
+def register_no_html_reporter() -> None:
+    """Snakemake imports it even without --report. With NumPy and docutils, that takes 0.2 s."""
+    from snakemake_interface_report_plugins.registry import ReportPluginRegistry
+
+    sys.modules["snakemake.report"] = None  # type: ignore[assignment]
+    try:
+        ReportPluginRegistry()  # it is filled once, and passes over what cannot be imported
+    finally:
+        del sys.modules["snakemake.report"]
+
+
 def all_jobs(workflow: Any) -> list[Any]:
     """That the targets need. When they are up to date, no hook or event names them."""
     return list(workflow.dag.jobs)
