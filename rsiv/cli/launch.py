@@ -123,7 +123,8 @@ def _import_snakemake(arguments: list[str]) -> None:
     import patches
 
     gc.disable()  # imports leave no garbage, and looking for it is slow
-    if not (_may_ask_for("slurm", arguments) and shutil.which("which")):  # which its import needs
+    can_import_slurm_plugin = shutil.which("which") is not None
+    if not (can_import_slurm_plugin and _may_ask_for("slurm", arguments)):
         patches.import_without_slurm_plugin()
     if not _may_ask_for("report", arguments):
         patches.register_no_html_reporter()

@@ -9,7 +9,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import receipts
@@ -38,10 +38,9 @@ def register_no_html_reporter() -> None:
     from snakemake_interface_report_plugins.registry import ReportPluginRegistry
 
     sys.modules["snakemake.report"] = None  # type: ignore[assignment]
-    try:
-        ReportPluginRegistry()  # it is filled once, and passes over what cannot be imported
-    finally:
-        del sys.modules["snakemake.report"]
+    with suppress(ImportError):  # another reporter may build on that one
+        ReportPluginRegistry()  # it is filled once, and passes over Snakemake's own if it is absent
+    del sys.modules["snakemake.report"]
 
 
 def all_jobs(workflow: Any) -> list[Any]:
