@@ -189,9 +189,7 @@ class Regression:
             for column in columns:
                 dv = dv + summing(batch.weight, column, dummies) @ values
             for first, second in crossed:
-                places = np.ravel_multi_index(
-                    (columns[first], columns[second] - absorbed), dd.shape
-                )
+                places = columns[first].astype(np.intp) * dense + (columns[second] - absorbed)
                 np.add.at(dd.reshape(-1), places, batch.weight)
         if not rows:
             raise NotIdentifiedError("Nobody has an outcome and every covariate.")

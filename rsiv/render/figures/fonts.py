@@ -52,9 +52,9 @@ def texts_of(figure: Figure) -> Iterator[Text]:
 
 @cache
 def fonts_for(words: str) -> Fonts:
+    if _bundled(FONT).letters.issuperset(map(ord, words.replace("\n", ""))):
+        return Fonts([FONT], "")  # each further font is a search at each pass
     visible = {ord(letter) for letter in words if unicodedata.category(letter)[0] not in "CZ"}
-    if visible <= _bundled(FONT).letters:  # each further font is a search at each pass
-        return Fonts([FONT], "")
     lacking = visible.difference(*(_bundled(family).letters for family in FAMILIES))
     families = list(FAMILIES)
     while lacking:

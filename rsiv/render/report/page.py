@@ -46,7 +46,7 @@ def write_page(
 ) -> None:
     versions = {"Python": platform.python_version()}
     versions |= {package: _version(package) for package in PACKAGES}
-    page = compiled(template).render(
+    page = compiled_template(template).render(
         images={png.stem: _embedded(png) for png in Path(figures).glob("*.png")},
         settings=settings,
         settings_text=yaml.safe_dump(
@@ -60,7 +60,7 @@ def write_page(
 
 
 @cache
-def compiled(template: str) -> jinja2.Template:
+def compiled_template(template: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
