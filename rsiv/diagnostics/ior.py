@@ -79,7 +79,7 @@ def run_ior_test(
     notes: Sequence[str] = (),
     verdict_only: bool = False,
 ) -> IorTest:
-    """`verdict_only` stops shuffling once a test cannot reject."""
+    """`verdict_only` leaves out the F test, and stops shuffling once a test cannot reject."""
     groups = len(cells.saturation)
     offered = Takeup(
         people=cells.offered,
@@ -164,6 +164,14 @@ def _test(takeup: Takeup, side: str, seed: int, verdict_only: bool) -> IorTest:
         raise NotIdentifiedError(
             "The IOR test cannot be computed: within saturations, all groups have one take-up rate."
         )
+
+    if is_at_level.sum() == clusters:  # saturations went to whole clusters, so those are shuffled
+        takeup = _by_cluster(takeup, cluster)
+    shuffled = takeup.where(np.isin(takeup.saturation, levels[tested]))
+    permutation_pvalue = _permutation_pvalue(shuffled, seed, verdict_only)
+    if verdict_only:
+        return IorTest(np.nan, np.nan, len(differences), clusters - 1, [], {}, permutation_pvalue)
+
     notes = [f"The one group at {percent(lone)} is not in the test." for lone in levels[~tested]]
     wald = wald_test(differences, their_influence, clusters - 1, hotelling=False)
     if least <= max(NO_VARIANCE, 1e-14 * most) or np.isnan(wald.statistic):
@@ -171,9 +179,6 @@ def _test(takeup: Takeup, side: str, seed: int, verdict_only: bool) -> IorTest:
         wald = replace(wald, statistic=np.nan, p_value=np.nan)
         notes.append(f"The F test of the {side} cannot be computed: its covariance is singular.")
 
-    if is_at_level.sum() == clusters:  # saturations went to whole clusters, so those are shuffled
-        takeup = _by_cluster(takeup, cluster)
-    shuffled = takeup.where(np.isin(takeup.saturation, levels[tested]))
     rates = {
         "saturation": levels,
         "groups": groups,
@@ -188,7 +193,7 @@ def _test(takeup: Takeup, side: str, seed: int, verdict_only: bool) -> IorTest:
         df_denom=clusters - 1,
         notes=notes,
         _rates=rates,
-        permutation_pvalue=_permutation_pvalue(shuffled, seed, verdict_only),
+        permutation_pvalue=permutation_pvalue,
     )
 
 

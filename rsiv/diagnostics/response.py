@@ -64,7 +64,7 @@ def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
     messages = []
     has_outcome = cells.observed.any(axis=0)
     thin = few_groups(cells.saturation[has_outcome])
-    if thin != few_groups(cells.saturation):
+    if thin and thin != few_groups(cells.saturation):
         prefix = "Counting only groups with an observed outcome. "
         messages += [replace(message, text=prefix + message.text) for message in thin]
     if model.vcov != "jackknife":

@@ -111,6 +111,6 @@ def by_size(compute: Callable[[Array], Array], size: Array) -> Array:
         return compute(np.array([smallest]))
     if largest - smallest < size.size:  # a table of all sizes is cheaper than sorting
         table = compute(np.arange(smallest, largest + 1))
-        return table[..., (size - smallest).astype(int)]
+        return table.take((size - smallest).astype(int), axis=-1)
     distinct, position = np.unique(size, return_inverse=True)
-    return compute(distinct)[..., position]
+    return compute(distinct).take(position, axis=-1)

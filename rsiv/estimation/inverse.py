@@ -53,10 +53,11 @@ def pinv_times_2x2(q: Symmetric2x2, x: Array, wanted: Array, out: Array) -> None
 
     singular &= wanted
     if singular.any():
-        a, b, d, x = (np.broadcast_to(part, singular.shape)[singular] for part in (a, b, d, x))
+        at = np.unravel_index(np.flatnonzero(singular), singular.shape)  # quicker than the mask
+        a, b, d, x = (np.broadcast_to(part, singular.shape)[at] for part in (a, b, d, x))
         squared_trace = np.where(a + d > 0, (a + d) ** 2, np.inf)
-        out[..., 0, :][singular] = (a + b * x) / squared_trace
-        out[..., 1, :][singular] = (b + d * x) / squared_trace
+        out[..., 0, :][at] = (a + b * x) / squared_trace
+        out[..., 1, :][at] = (b + d * x) / squared_trace
 
 
 def pinv_times(q: Array, vector: Array, shift: Array) -> Array:

@@ -63,7 +63,7 @@ def test_it_holds_its_size_where_the_f_test_does_not(blocked):
         took = rng.binomial(offered, rng.beta(3, 6, 32) * 0.8 + 0.1 * strata * blocked)
         count = np.array([size - offered, offered - took, took], float)
         blocks = strata if blocked else None
-        tests.append(run_ior_test(Cells(s, count, count, count), blocks, seed, verdict_only=True))
+        tests.append(run_ior_test(Cells(s, count, count, count), blocks, seed))
     assert np.mean([one.pvalue < 0.05 for one in tests]) > 0.1
     assert 0.03 <= np.mean([bool(rejection(one)) for one in tests]) <= 0.07
 
