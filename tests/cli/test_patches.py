@@ -48,7 +48,8 @@ def test_import_without_slurm_plugin(tmp_path):
 
 
 def test_register_no_html_reporter():
-    start = "import sys, snakemake.cli as c; c.get_argument_parser(); print('numpy' in sys.modules)"
+    start = "import sys, snakemake.cli; snakemake.cli.get_argument_parser(); "
+    start += "print('snakemake.report' in sys.modules)"
     patch = "import patches; patches.register_no_html_reporter(); "
     assert run(sys.executable, "-c", start) == "True\n"
     assert run(sys.executable, "-c", patch + start) == "False\n"
