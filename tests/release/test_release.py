@@ -96,8 +96,14 @@ def without_wording(facts):
     return "sentences" if isinstance(facts, list) and all(" " in str(x) for x in facts) else facts
 
 
+@pytest.fixture
+def bounds_roughly(name, monkeypatch):
+    if "/bounds." in name:  # in 7a7281c, the order of tied outcomes reached their intervals
+        monkeypatch.setitem(globals(), "TOLERANCE", 1e-5)
+
+
 @pytest.mark.parametrize("name", stored("*/*/*.parquet"))
-def test_stored_results(results, name):
+def test_stored_results(results, name, bounds_roughly):
     old, new = pd.read_parquet(RELEASED / name), pd.read_parquet(results / name.partition("/")[2])
     assert old.attrs["rsiv_format"] == 1
     assert_kept(plain(old), plain(new))
@@ -105,7 +111,7 @@ def test_stored_results(results, name):
 
 
 @pytest.mark.parametrize("name", stored("*/*/tables/*.csv"))
-def test_tables(results, name):
+def test_tables(results, name, bounds_roughly):
     old, new = pd.read_csv(RELEASED / name), pd.read_csv(results / name.partition("/")[2])
     if "control_mean" in old:  # 144dcab gave the ineligible the control mean of the eligible
         for table in (old, new):
