@@ -89,6 +89,18 @@ def bounds(extra_response: float, seed: int) -> dict[str, float]:
     return {"coverage": row.ci_low < 0.3 < row.ci_high, "warned": warned}
 
 
+def strata(count: int, groups: int, seed: int) -> dict[str, float]:
+    """Stata's errors, by group, with `count` strata of so many groups of 20."""
+    rng = np.random.default_rng(seed)
+    s, z = map(np.vstack, zip(*(offers(rng, groups, 20) for _ in range(count)), strict=True))
+    y = z + rng.normal(0, 0.5, s.shape) + rng.normal(size=z.shape)
+    people = as_people(s, z, y).eval(f"block = g // {groups}")
+    options: dict[str, Any] = {"weights": "rows", "correction": "stata", "cluster": "g"}
+    result = rsiv.itt(people, **ROLES, **options, strata="block")
+    warned = any("hold only" in warning for warning in result.warnings)
+    return {"rejected": result.pvalues["unoffered_pooled"] <= 0.05, "warned": warned}
+
+
 DESIGNS = {
     "Scale-up, linear": partial(scale_up, linear),
     "Scale-up, stronger where more comply": partial(scale_up, following_takeup),
@@ -96,6 +108,9 @@ DESIGNS = {
     "Redraws, no effect, 12 groups": partial(redraws, 12, 0, 1),
     "Redraws, direct effect, 60 groups": partial(redraws, 60, 3, 1),
     "Redraws, the same with noisier controls": partial(redraws, 60, 3, 2),
+    "Stata's errors, 8 strata of 10": partial(strata, 8, 10),
+    "Stata's errors, 10 strata of 8": partial(strata, 10, 8),
+    "Stata's errors, 20 strata of 4": partial(strata, 20, 4),
     "Bounds, equal response": partial(bounds, 0),
     "Bounds, truth on a bound": partial(bounds, 0.15),
 }

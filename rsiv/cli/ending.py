@@ -1,6 +1,7 @@
 """A run's last words: its warnings and reports, or why it failed."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rsiv.cli.events import Run, StartedJob
+from rsiv.storage.files import WRITING_ERRORS
 from rsiv.wording.messages import Message, by_code, notes_in, warnings_in
 
 WARNINGS = ".snakemake/rsiv/warnings/{study}.json"
@@ -84,9 +86,23 @@ def say_why_it_failed(run: Run, folder: Path, snakemake_errors: Sequence[str] = 
     if causes:
         _say_causes(causes, folder)
         return
+    if failed_write := _failed_write(snakemake_errors, folder):
+        _say(REFUSAL + failed_write)
+        return
     if run.unfinished:
         _say("No job logged an error, so one was perhaps cancelled or killed, or never began.")
     _say_snakemake_errors(snakemake_errors)
+
+
+def _failed_write(errors: Sequence[str], folder: Path) -> str:
+    """On a full disk, a job cannot even log its error. Blank if that is not the cause."""
+    text = "\n".join(errors)
+    if own := re.search(r".* cannot be written: .*", text):
+        return own[0]
+    for number, path in re.findall(r"\[Errno (\d+)\] [\w -]+(?:: '(.*)')?", text):
+        if int(number) in WRITING_ERRORS:
+            return f"{folder / path} cannot be written: {os.strerror(int(number))}."
+    return ""
 
 
 def _distinct_causes(failed_jobs: Iterable[StartedJob], folder: Path) -> list[JobError]:

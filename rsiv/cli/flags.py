@@ -1,6 +1,7 @@
 """Flags made from the settings, so that each has the name and the help text of its option."""
 
 import argparse
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,21 @@ METAVAR_OF_KEY = {
     "designs": "MAP|FILE",
 }
 METAVAR_OF_TYPE = {"string": "COLUMN", "object": "MAP"}
+
+
+class LastValue(argparse.Action):
+    """A flag that is given twice keeps its last value, and says so."""
+
+    def __call__(self, parser: Any, given: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(given, self.dest, self.default)
+        if earlier is not self.default and earlier != value:
+            _warn_of_repeat(str(flag), value)
+        setattr(given, self.dest, value)
+
+
+def _warn_of_repeat(flag: str, last: object) -> None:
+    text = f"{flag} is given more than once, and only the last counts: {last}. Give it once."
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def add_flags(
@@ -44,33 +60,48 @@ def add_flags(
 def _how_to_parse(key: str, schema: Schema) -> dict[str, Any]:
     types = _types(schema)
     if "enum" in schema:
-        return {"choices": schema["enum"], "metavar": "|".join(schema["enum"])}
+        return {"action": LastValue, "choices": schema["enum"], "metavar": "|".join(schema["enum"])}
     if "boolean" in types:
         return {"action": "store_true"}
     if "array" in types:
-        return {"nargs": "+", "metavar": "VALUE"}
-    return {"metavar": METAVAR_OF_KEY.get(key) or METAVAR_OF_TYPE.get(types[0], "NUMBER")}
+        return {"action": "append", "nargs": "+", "metavar": "VALUE"}
+    metavar = METAVAR_OF_KEY.get(key) or METAVAR_OF_TYPE.get(types[0], "NUMBER")
+    return {"action": LastValue, "metavar": metavar}
 
 
 def options_from(given: dict[str, Any], settings: type[Settings]) -> dict[str, Any]:
     """Values are written as in a study file; lists may also be plain words."""
     schemas = settings.schema()["properties"]
-    return {key: _option(key, value, _types(schemas[key])) for key, value in given.items()}
+    return {key: _option(key, value, schemas[key]) for key, value in given.items()}
 
 
-def _option(key: str, value: Any, types: list[str]) -> Any:
-    if "array" in types and "object" in types and value[0].lstrip().startswith("{"):
-        return parse_yaml(" ".join(value), _flag(key))
+def _option(key: str, value: Any, schema: Schema) -> Any:
+    types = _types(schema)
     if "array" in types:
-        items = _list_items(value)
-        if types[0] == "string":  # a column may be called 2019
-            return items
-        return [_number_or_text(item, _flag(key)) for item in items]
+        return _list_or_map(key, value, schema)
     if key == "designs" and not value.lstrip().startswith("{"):
         return read_yaml(Path(value))
     if types[0] in ("string", "boolean"):
         return value
     return parse_yaml(value, _flag(key))
+
+
+def _list_or_map(key: str, uses: list[list[str]], schema: Schema) -> Any:
+    """`uses` has the words after each use of the flag. Those of a list add up."""
+    types = _types(schema)
+    maps = [words for words in uses if "object" in types and words[0].lstrip().startswith("{")]
+    if maps and len(uses) > 1:
+        uses = uses[-1:]
+        _warn_of_repeat(_flag(key), " ".join(uses[0]))
+    if uses[0] in maps:
+        return parse_yaml(" ".join(uses[0]), _flag(key))
+    items: list[str] = []
+    for words in uses:
+        repeated = set(items) if schema.get("uniqueItems") else set()
+        items += [item for item in _list_items(words) if item not in repeated]
+    if types[0] == "string":  # a column may be called 2019
+        return items
+    return [_number_or_text(item, _flag(key)) for item in items]
 
 
 def _list_items(words: list[str]) -> list[str]:

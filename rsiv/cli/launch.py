@@ -14,8 +14,10 @@ from pathlib import Path
 
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
+from rsiv.cli.flags import LastValue
 from rsiv.cli.lock import only_run_in
 from rsiv.errors import RsivError
+from rsiv.storage.files import naming_written
 from rsiv.wording.console import spell_what_cannot_be_shown
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -87,7 +89,7 @@ def _with_profile(arguments: list[str]) -> list[str]:
     """Turn `--profile slurm --account A --partition P` into Snakemake's flags."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     for flag in ("--profile", "--account", "--partition"):
-        parser.add_argument(flag)
+        parser.add_argument(flag, action=LastValue)
     cluster, rest = parser.parse_known_args(arguments)
     if cluster.profile != "slurm":
         if cluster.account or cluster.partition:
@@ -144,7 +146,7 @@ def _run_snakemake(command: list[str], folder: Path) -> bool:
         parser, options = _parse(command)
         _fit_to_executor(options, command, folder)
         _choose_output(options)
-        with only_run_in(folder, unlock=options.unlock):
+        with naming_written(folder), only_run_in(folder, unlock=options.unlock):
             return args_to_api(options, parser)
     except (RsivError, OSError):
         raise

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import rsiv
-from rsiv.cli.flags import add_flags, options_from
+from rsiv.cli.flags import LastValue, add_flags, options_from
 from rsiv.errors import RsivError
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.declare import Settings
@@ -111,7 +111,9 @@ def build_parser() -> argparse.ArgumentParser:
     for command in ("init", "run", "export"):
         parsers[command].add_argument("folder", type=Path, metavar="DIR")
     for command in ("assign", "export"):
-        parsers[command].add_argument("--out", type=Path, required=True, help="A new folder.")
+        parsers[command].add_argument(
+            "--out", action=LastValue, type=Path, required=True, help="A new folder."
+        )
     parsers["export"].add_argument(
         "--with-data", action="store_true", help="Add the data, and a check in R and Stata."
     )
@@ -150,11 +152,14 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     output = parser.add_argument_group("output")
     output.add_argument(
         "--format",
+        action=LastValue,
         choices=["text", "csv", "latex"],
         default="text",
         help="csv prints the numbers alone, at full precision; warnings go to standard error.",
     )
-    output.add_argument("--figure", type=Path, metavar="FILE", help="Save a .png or .pdf too.")
+    output.add_argument(
+        "--figure", action=LastValue, type=Path, metavar="FILE", help="Save a .png or .pdf too."
+    )
 
 
 def _estimate(command: str, given: dict[str, Any]) -> None:

@@ -40,7 +40,7 @@ def unequal_response(
     text = (
         f"Response differs between the sides that are compared: the outcome is known for "
         f"{'; and for '.join(gaps)}. The effects may be biased, so see their bounds. People who "
-        "were never sampled do not count as lost if their `sampling_weight` is blank."
+        "were never sampled do not count as lost if their `sampling_weight` is blank or zero."
     )
     return [warning("unequal_response", text)] if gaps else []
 

@@ -13,7 +13,7 @@ FEW_CLUSTERS = 12
 FEW_EFFECTIVE_CLUSTERS = 70
 UNEVEN_CLUSTERS = 0.6  # their effective number over their number
 MANY_SATURATIONS = 8
-LARGE_STRATUM = 10  # groups or clusters
+SMALL_BLOCK = 8  # clusters; with ten, a 5% test rejects about 6.5%
 PERCENT_ROUNDING = 0.00501  # of a share to whole percents
 TOO_SMALL = "Standard errors may be too small."
 
@@ -57,12 +57,13 @@ def small_blocks(name: str, category: Array, cluster: Array) -> list[Message]:
     clusters share. The arrays pair the fixed effect's categories with their groups' clusters."""
     categories = len(np.unique(category))
     pairs = np.unique([category, cluster], axis=1).shape[1]
-    if not categories < pairs <= LARGE_STRATUM * categories:
+    if not categories < pairs <= SMALL_BLOCK * categories:
         return []
+    or_cluster = f", or cluster by {name!r}" if categories >= FEW_CLUSTERS else ""
     text = (
         f"The strata or fixed effects of {name!r} hold only {pairs / categories:.3g} clusters each "
         "on average. With this `correction` the standard errors are then too small, and tests "
-        f"reject too often. Cluster by {name!r}, or use the default correction."
+        f"reject too often. Use the default correction{or_cluster}."
     )
     return [warning("small_blocks", text)]
 

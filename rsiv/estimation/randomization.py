@@ -18,6 +18,7 @@ from rsiv.storage.arrays import Array, ratio
 
 NUMBERS_AT_ONCE = 1 << 21
 LEAST_WEIGHT = 1e-100  # of a condition that a draw leaves empty, so that it keeps its contrasts
+NOISE_IN_ERROR = 1e-6  # of its estimate, as when each mean rests on one cluster
 NOISE_IN_WEIGHT = 1e-12  # of a group's weight, that subtracting the offered may leave
 
 
@@ -123,13 +124,16 @@ def _statistics(outcome: Residuals, assignment: Array, weight: Array, total: Arr
     covariance = (sums @ sums.mT) * factor[:, :, None] * factor[:, None, :]
 
     contrasts = _contrasts(outcome, mass, size=mass if outcome.side_weight is None else groups)
+    if not contrasts:  # the regression says why
+        return Statistics([], np.zeros((0, draws)))
     c = np.stack([np.broadcast_to(one.weights, mass.shape) for one in contrasts], axis=1)
     estimate = np.vecdot(c, mean[:, None])
     variance = np.vecdot(c @ covariance, c)
     rests_on_empty = np.any((np.abs(c) > np.sqrt(LEAST_WEIGHT)) & (mass == 0)[:, None], axis=-1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.abs(estimate) / np.sqrt(np.maximum(variance, 0))
-    return Statistics(contrasts, np.where(rests_on_empty, np.nan, t).T)
+    error = np.sqrt(np.maximum(variance, 0))
+    is_defined = ~rests_on_empty & (error > NOISE_IN_ERROR * np.abs(estimate))
+    t = np.divide(np.abs(estimate), error, out=np.full(error.shape, np.nan), where=is_defined)
+    return Statistics(contrasts, t.T)
 
 
 def _scale(outcome: Residuals, weight: Array, is_used: Array) -> Array:

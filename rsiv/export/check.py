@@ -12,7 +12,8 @@ from rsiv.export.studies import Exported
 from rsiv.render.tables.formats import as_csv
 from rsiv.render.text import one_line
 from rsiv.sample.stored_people import StoredPeople
-from rsiv.settings.variants import MAIN, first_with_same_people, variant
+from rsiv.settings.study import MAIN
+from rsiv.settings.variants import first_with_same_people, people_file, variant
 from rsiv.study.products import CLEANED
 
 TOLERANCE = 1e-6  # of an estimate's size and its standard error
@@ -61,7 +62,7 @@ def _person_rows(exported: Exported, outcome: str) -> PersonRows | None:
     if effects.empty and estimates.empty:
         return None
     cleaned = Path(CLEANED.format(study=exported.name))
-    people = StoredPeople(cleaned / first_with_same_people(study, MAIN, outcome).people_file)
+    people = StoredPeople(cleaned / people_file(first_with_same_people(study, MAIN, outcome)))
     regressions = own.regressions(outcome)
     rows = PersonRows(people, regressions)
     if regressions.itt_options and len(effects):

@@ -14,6 +14,7 @@ from rsiv.render.text import to_markdown
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
 from rsiv.settings.tables import EFFECTS, declaration_of
+from rsiv.settings.variants import variant
 from rsiv.storage.files import sha256_of
 
 USAGE = re.compile(r"Done, with ([\d.]+) s of processor time(?:.* (\d+) MB)?")  # a job's last words
@@ -79,9 +80,10 @@ def write_readme(
 
 def _seeds(study: Study) -> str:
     seeds = [f"{study.method.seed}"]
-    for name, variant in study.variants.items():
-        if variant.method.seed != study.method.seed:
-            seeds.append(f"{variant.method.seed} for {name}")
+    for name in study.specification_names:
+        seed = variant(study, name).method.seed
+        if seed != study.method.seed:
+            seeds.append(f"{seed} for {name}")
     if study.power is not None:
         seeds.append(f"{study.power.get('seed', 0)} for power")
     return "; ".join(seeds)

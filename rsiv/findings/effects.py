@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -22,12 +23,7 @@ class Effects:
     # Ψ, (effects, clusters), such that the covariance is ΨΨ′. Under resampling its columns are the
     # draws. Where outcomes or subgroups share columns, it gives their covariance too.
     influence: Array
-    clusters: Array | None = None  # the columns' ids, if they may have to be matched with others
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Effects"]) -> Self:
-        table = pd.concat([part.table for part in parts], ignore_index=True)
-        return cls(table, np.vstack([part.influence for part in parts]), parts[0].clusters)
+    clusters: Array  # the columns' ids
 
     @property
     def covariance(self) -> Array:
@@ -71,6 +67,24 @@ class Effects:
         columns = files.arrays(_influence_part(part))
         clusters = columns.pop("cluster")
         return cls(files.frame(part), np.array(list(columns.values())), clusters)
+
+
+def aligned(results: Sequence[Effects], clustered_by: Sequence[str]) -> list[Array]:
+    """Each result's influences, with a column for each cluster that any of them has.
+
+    Results that are `clustered_by` different columns share none, and so count as uncorrelated.
+    """
+    keys = [
+        [(column, cluster) for cluster in result.clusters]
+        for result, column in zip(results, clustered_by, strict=True)
+    ]
+    if all(own == keys[0] for own in keys):
+        return [result.influence for result in results]
+    places = {key: place for place, key in enumerate(dict.fromkeys(chain(*keys)))}
+    influences = [np.zeros((len(result.influence), len(places))) for result in results]
+    for influence, result, own in zip(influences, results, keys, strict=True):
+        influence[:, [places[key] for key in own]] = result.influence
+    return influences
 
 
 def _influence_part(part: str) -> str:

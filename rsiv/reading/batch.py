@@ -116,7 +116,7 @@ class Batch:
         self.log.problem(what, advice, unreadable[positions], self.rows, name, column)
         if clock.first:
             what = f"Dates in column {name!r} were read with the {clock.first} first"
-            self.log.note(what, np.isfinite(days[positions]).sum())
+            self.log.note_rows(what, np.isfinite(days[positions]), self.rows)
         return Values(days[positions], clock)
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from rsiv.errors import RsivError
 from rsiv.reading.dates import Clock
+from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import examples, how_to_set, suggest
 
 BATCH_ROWS = 1 << 19
@@ -26,6 +27,8 @@ class StoredColumn:
     note: str = ""  # shown only if the column is used
     is_categorical: bool = False  # declared so, as a factor is, even if its values are numbers
     clock: Clock | None = None  # if its numbers are dates or durations
+    # Where it is one of .a to .z, counted from 0.
+    lettered_rows: Callable[[], Array] | None = field(default=None, compare=False)
 
 
 @dataclass

@@ -182,9 +182,8 @@ class _Evaluation:
         return np.where(is_undefined, np.nan, result)
 
     def _note(self, what: str, where: Array) -> None:
-        if where.any():
-            counts = np.broadcast_to(where & self.is_used, self.batch.rows.shape)
-            self.batch.log.note(what, counts.sum())
+        rows = self.batch.rows
+        self.batch.log.note_rows(what, np.broadcast_to(where & self.is_used, rows.shape), rows)
 
     def _compare_text(self, term: Term) -> Values:
         other, text = sorted(term.arguments, key=lambda argument: argument.function == "text")

@@ -54,7 +54,7 @@ class Term:
     function: str  # a key of functions.FUNCTIONS, or in SUMMARIES; or column, number, text or date
     place: PlaceInFormula
     arguments: Sequence["Term"] = ()
-    value: Any = None  # a column's name, a constant, or a quantile's share
+    value: Any = None  # a column's name, a constant, a quantile's share, or the == of x == .
     has_by: bool = False  # whether a summary's categories were named by that word
 
     @property
@@ -81,6 +81,14 @@ def names_in(formula: str | None, skip: Collection[str] = ()) -> list[str]:
     if not formula:
         return []
     return [term.value for term in parse(formula).walk(skip) if term.function == "column"]
+
+
+def names_if_readable(formula: str) -> list[str]:
+    """For use before a study's bad formulas are listed, each with its place."""
+    try:
+        return names_in(formula)
+    except RsivError:
+        return []
 
 
 def names_in_own_row(formula: str | None) -> list[str]:
@@ -245,7 +253,7 @@ class _Parser:
             return _Operation(symbol, [left, right])
         if symbol not in TESTS_OF_MISSING:
             raise self._place(node).refusal("Write x == . for missing, or x < . for present.")
-        return _Operation(TESTS_OF_MISSING[symbol], [left])
+        return _Operation(TESTS_OF_MISSING[symbol], [left], symbol if _is_dot(right) else None)
 
     def _call(self, node: ast.Call) -> _Operation:
         from rsiv.reading.functions import FUNCTIONS, OTHER_NAMES  # with NumPy, which is slow
@@ -300,7 +308,7 @@ class _Parser:
             case "quantile", [value, ast.Constant(int(share) | float(share))] if share <= 1:
                 return _Operation(name, [value, *by], share)
             case "count", [value]:
-                present = self._compared(value, value, ast.NotEq(), ast.Constant(...))
+                present = self._compared(value, value, ast.Lt(), ast.Constant(...))
                 return _Operation(name, [present, *by])
             case _, [value] if name in SUMMARIES and name != "quantile":
                 return _Operation(name, [value, *by])

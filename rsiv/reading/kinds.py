@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from rsiv.errors import RsivError
-from rsiv.storage.files import PARTIAL, remove
+from rsiv.storage.files import PARTIAL, naming_written, remove
 from rsiv.wording.phrases import examples
 
 MAX_MEGABYTES = {"Excel": 400, "R": 1000}  # once unpacked; these can only be read whole
@@ -90,7 +90,10 @@ def on_disk(path: Path, folder: Path | None = None) -> Path:
     with unpacked(path) as stream:
         if isinstance(stream, io.BufferedReader):
             return path
-        with tempfile.NamedTemporaryFile(prefix=PARTIAL, dir=folder, delete=False) as target:
+        with (
+            naming_written(f"its unpacked copy in {folder or tempfile.gettempdir()}"),
+            tempfile.NamedTemporaryFile(prefix=PARTIAL, dir=folder, delete=False) as target,
+        ):
             copy = _Temporary(target.name)
             weakref.finalize(copy, remove, Path(target.name))
             shutil.copyfileobj(stream, target)

@@ -4,10 +4,11 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyreadstat
@@ -18,6 +19,7 @@ from rsiv.reading.columns import Sheet, StoredColumn, sliced
 from rsiv.reading.dates import clock_of
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.values import BYTES, as_label, redecoded
+from rsiv.storage.arrays import Array
 
 READERS: dict[str, Any] = {
     "Stata": pyreadstat.read_dta,
@@ -72,14 +74,25 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
         if rows_read < (row_count or 0) or ends_mid_record:
             raise RsivError(f"the file is cut off after {rows_read:,} rows.")
 
+    @cache
+    def lettered_rows(name: str) -> Array:
+        """A read of its own, as few formulas ask. The library gives .r as the text "r"."""
+        found = []
+        for start in range(0, metadata.number_rows or 0, CHUNK_CELLS):
+            options = {"row_offset": start, "row_limit": CHUNK_CELLS, "user_missing": True}
+            chunk, _ = read(encoding=BYTES, usecols=[name], **options)
+            found += [row for row, one in enumerate(chunk[name], start) if isinstance(one, str)]
+        return np.array(found, int)
+
     stored_columns = []
     for name, label in zip(metadata.column_names, metadata.column_labels, strict=True):
         raw_labels = metadata.variable_value_labels.get(name, {})
         value_labels = {text(code): text(word) for code, word in raw_labels.items()}
         clock = clock_of(kind, metadata.original_variable_types.get(name))
-        stored_columns.append(
-            StoredColumn(text(name), text(label or ""), value_labels, clock=clock)
-        )
+        column = StoredColumn(text(name), text(label or ""), value_labels, clock=clock)
+        if kind in ("Stata", "SAS"):
+            column.lettered_rows = partial(lettered_rows, name)
+        stored_columns.append(column)
     return Sheet(stored_columns, batches)
 
 

@@ -47,6 +47,7 @@ class ReadingLog:
         self.blanked: Counter[str] = Counter()  # by `missing_values`, in each of the file's columns
         self.last_numbers: dict[str, Array] = {}  # of each column that a formula has read
         self._recoded: Counter[Message] = Counter()
+        self._noted_rows: dict[str, Array] = {}
         self._told: dict[Message, None] = {}
 
     def with_own_notes(self) -> "ReadingLog":
@@ -93,6 +94,15 @@ class ReadingLog:
         """With a count of rows, which grows from batch to batch."""
         if count:
             self._recoded[note(code, what)] += int(count)
+
+    def note_rows(self, what: str, where: Array, rows: Array, code: str = "data") -> None:
+        """Each row counts once, though a formula may hold one term twice."""
+        if not where.any():
+            return
+        earlier = self._noted_rows.get(what, rows[:0])
+        earlier = earlier[earlier >= rows[0]]  # of this batch
+        self._noted_rows[what] = np.union1d(earlier, rows[where])
+        self.note(what, len(self._noted_rows[what]) - len(earlier), code)
 
     def tell(self, message: Message) -> None:
         self._told[message] = None

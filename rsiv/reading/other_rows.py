@@ -55,6 +55,7 @@ class OtherRow:
         person = self._person_by_row[batch.rows]
         found = self._rows[person]
         text = self._term.text
-        batch.log.note(f"{text} finds no such row, and so is missing", np.sum(found == NO_ROW))
-        batch.log.note(f"{text} is the row's own value", np.sum(found == batch.rows), "own_row")
+        rows = batch.rows
+        batch.log.note_rows(f"{text} finds no such row, and so is missing", found == NO_ROW, rows)
+        batch.log.note_rows(f"{text} is the row's own value", found == rows, rows, "own_row")
         return replace(self._values, numbers=self._values.numbers[person])

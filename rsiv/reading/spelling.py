@@ -161,3 +161,13 @@ def on_one_line(formula: str) -> str:
     runs = groupby(tokens, lambda token: token.lastgroup == "blank")
     words = ["".join(token[0] for token in run) for is_blank, run in runs if not is_blank]
     return " ".join(words)
+
+
+def as_name(column: str) -> str:
+    """As a formula has it."""
+    return column if column.isidentifier() else f'column("{column}")'
+
+
+def as_value(text: str) -> str:
+    """Likewise for one of a column's values."""
+    return text if re.fullmatch(r"-?\d+\.?\d*", text) else f'"{text}"'

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import SYNTHETIC, digits_for
 from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
+from rsiv.settings.data import listed
 from rsiv.settings.study import Look
 from rsiv.storage import store
 from rsiv.wording.messages import AWAITING_OUTCOMES, Message
@@ -44,6 +46,7 @@ class StudyResults(Generic[Shown]):
         self._tables: dict[str, pd.DataFrame] = {}
         self._findings: dict[str, Findings[Any]] = {}
         self._samples: dict[str, Sample] = {}
+        self._told_apart: dict[str, str] = {}
 
     @staticmethod
     def load(paths: Mapping[str, str], settings: Loaded, look: Look) -> "StudyResults[Loaded]":
@@ -53,7 +56,8 @@ class StudyResults(Generic[Shown]):
         results = StudyResults(settings, look, stored.pop("data_file"))
         for name, value in stored.items():
             results.add(name, value)
-        return results
+        outcomes = getattr(settings, "outcome", ())
+        return results.showing(listed(outcomes))
 
     def add(self, name: str, value: pd.DataFrame | Findings[Any] | Sample) -> None:
         if isinstance(value, Sample):
@@ -145,13 +149,28 @@ class StudyResults(Generic[Shown]):
         return SYNTHETIC if self.look.synthetic else None
 
     def label(self, column: str) -> str:
+        """What a table or a note calls it. Outcomes that share a label are told apart."""
+        return self._told_apart.get(column) or self.own_label(column)
+
+    def own_label(self, column: str) -> str:
         """The study's own, or else the file's variable label, or else the name."""
         if column in (self.look.labels or {}):
             return (self.look.labels or {})[column]
         label = label_in(self._file_labels, column)
-        if column in self._outcomes_that_share_a_label:
+        if column in self._outcomes_that_share_a_file_label:
             return f"{label} ({column})"
         return label or column
+
+    def showing(self, outcomes: Sequence[str], by_number: bool = False) -> Self:
+        """For a table of these outcomes. It tells them apart by name, or by column number."""
+        uses = Counter(map(self.own_label, outcomes))
+        results = copy(self)
+        results._told_apart = {
+            name: f"({number})" if by_number else f"{self.own_label(name)} ({name})"
+            for number, name in enumerate(outcomes, 1)
+            if uses[self.own_label(name)] > 1
+        }
+        return results
 
     def digits(self, errors: Iterable[float]) -> int:
         """The study's own choice of decimals, or those that suit these standard errors."""
@@ -168,7 +187,7 @@ class StudyResults(Generic[Shown]):
         return self.label(column) + term.removeprefix(column)
 
     @cached_property
-    def _outcomes_that_share_a_label(self) -> set[str]:
+    def _outcomes_that_share_a_file_label(self) -> set[str]:
         """Survey files often give one label to several waves of a question."""
         labels = {
             name: label_in(self._file_labels, name)

@@ -148,12 +148,17 @@ def to_spreadsheet(value: object) -> object:
 
 def number(value: float, digits: int = DIGITS, pattern: str = "{}") -> Markup:
     """With a true minus sign; blank if missing."""
-    return numeric_text("" if math.isnan(value) else pattern.format(f"{value:z,.{digits}f}"))
+    return numeric_text("" if math.isnan(value) else pattern.format(_rounded(value, digits)))
 
 
 def interval(low: float, high: float, digits: int) -> Markup:
-    # A bound that rounds to zero keeps its sign, which says whether the interval holds zero.
-    return numeric_text("" if math.isnan(low) else f"[{low:,.{digits}f}, {high:,.{digits}f}]")
+    bounds = f"[{_rounded(low, digits)}, {_rounded(high, digits)}]"
+    return numeric_text("" if math.isnan(low) else bounds)
+
+
+def _rounded(value: float, digits: int) -> str:
+    """What rounds to zero keeps its sign, which says whether an interval holds zero."""
+    return f"{0 if abs(value) < ROUNDING_ERROR else value:,.{digits}f}"
 
 
 def numeric_text(text: str) -> Markup:

@@ -1,7 +1,7 @@
 """Watching a variable for missing codes that nobody declared."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -36,8 +36,9 @@ class CodeWatch:
             if name in self._raw_names:
                 self._inputs[name].add(numbers[~np.isnan(values)])
 
-    def messages(self) -> list[Message]:
-        """A code that a formula names has been thought of. A usual one gets at least a note."""
+    def messages(self, labelled: Collection[object] = ()) -> list[Message]:
+        """A code that a formula names has been thought of. A usual one gets at least a note. One of
+        the variable's `labelled` codes is in no doubt where it is shown as a category."""
         named = {term.value for formula in self._formulas for term in parse(formula).walk()}
         raw = self._inputs if self._formulas else {self._name: self._own}
         messages = []
@@ -50,9 +51,11 @@ class CodeWatch:
                     f"{extremes.rest}. If it means missing, set `missing_values` to "
                     f"{{{name}: [{code:.15g}]}}."
                 )
-                messages.append(warning("likely_code", text))
+                is_labelled = not self._formulas and code in labelled
+                messages.append(warning("labelled_number" if is_labelled else "likely_code", text))
                 warned.add(code)
         for code in sorted((self._own.counts.keys() & USUAL_CODES) - warned):
             what = f"{code:g} in {self._name!r} is used as a number (see `missing_values`)"
-            messages.append(note("data", f"{what}: {counted(self._own.counts[code], 'row')}."))
+            text = f"{what}: {counted(self._own.counts[code], 'row')}."
+            messages.append(note("labelled_number" if code in labelled else "data", text))
         return messages

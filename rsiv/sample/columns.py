@@ -138,7 +138,7 @@ class ColumnReader:
                 what = f"The labelled value {code} ({labels[code]!r}) of {name!r}"
                 text = f"{what} is used as a number: {counted(count, 'row')}."
                 messages.append(note("labelled_number", text))
-        return Column(name, None, labels, messages + self._codes.messages())
+        return Column(name, None, labels, messages + self._codes.messages(labels))
 
     def _decide(self, batch: Batch) -> None:
         """Between categories, dates and numbers."""
@@ -202,6 +202,16 @@ def dummies(column: Column, values: Array, numbers: Sequence[float] = ()) -> dic
         f"{column.name}: {label}": np.where(missing, np.nan, values == value)
         for label, value in column.named_values(numbers).items()
     }
+
+
+def balance_rows(column: Column, values: Array, numbers: Sequence[float] = ()) -> dict[str, Array]:
+    """Its dummies, but of two values only the higher, or a joint test would count it twice."""
+    rows = dummies(column, values, numbers)
+    if len(rows) != 2:
+        return rows
+    *_, higher = replace(column, value_labels={}).named_values(numbers).values()
+    name = list(rows)[list(column.named_values(numbers).values()).index(higher)]
+    return {name: rows[name]}
 
 
 def _in_order(categories: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from rsiv.reading.batch import Batch, Values
+from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formula import SUMMARIES, Term, names_in, names_in_own_row, parse, resolve
 from rsiv.reading.ids import GroupIndex
 from rsiv.reading.log import ReadingLog
@@ -99,6 +100,13 @@ class Formulas:
             for search in step.searches:
                 search.add_before_keep(early)
         return Filtered(early, keep, unknown, raw.where(keep), known.where(keep))
+
+    def conditions_of_keep(self, filtered: Filtered) -> dict[Term, Array]:
+        """Each that it joins with &, in every row."""
+        [step] = self._keep
+        unlogged = replace(filtered.early, log=ReadingLog())
+        terms = _joined_by_and(step.term)
+        return {term: evaluate(unlogged, term, step.collected).numbers for term in terms}
 
     def with_design(self, filtered: Filtered) -> Batch:
         return self._derive(filtered.raw, self._of_design, filtered.known)
@@ -288,6 +296,12 @@ def _names_of(variable: Variable) -> list[str]:
 
 def _categories(names: Sequence[str], index: Index) -> Categories:
     return Categories([index(name, MAX_BY_CATEGORIES) for name in names])
+
+
+def _joined_by_and(formula: Term) -> list[Term]:
+    if formula.function != "and":
+        return [formula]
+    return [term for argument in formula.arguments for term in _joined_by_and(argument)]
 
 
 def _terms_of_at(formula: Term) -> list[Term]:

@@ -202,15 +202,16 @@ class Outcome:
             self._accumulate("squares", rows.group, rows.kind, squares)
         # Everyone is counted already, so only the exceptions are, which are mostly few.
         if len(rows.y) < len(y):
+            is_sampled = weight > 0
+            lost = is_member & is_sampled & ~has_outcome
+            self._accumulate("lost_weight", batch.group[lost], batch.kind[lost], weight[lost])
             exceptions = {
                 "outside": ~is_member,
                 "missing": is_member & ~has_outcome,
+                "unsampled": is_member & ~is_sampled,
+                "lost": lost,
                 "unusable": ~usable,
             }
-            if name := self._options.sampling_weight:
-                lost = exceptions["missing"]
-                self._accumulate("lost_weight", batch.group[lost], batch.kind[lost], weight[lost])
-                exceptions["unsampled"] = lost & np.isnan(batch.values[Variable(name, "number")])
             for name, among in exceptions.items():
                 at = np.flatnonzero(among)  # far quicker than a mask with no pattern
                 self._accumulate(name, batch.group[at], batch.kind[at], 1.0)
@@ -327,7 +328,8 @@ class Outcome:
             members=rows - total("outside"),
             missing=total("missing"),
             unsampled=total("unsampled"),
-            lost_weight=total("lost_weight" if options.sampling_weight else "missing"),
+            lost=total("lost"),
+            lost_weight=total("lost_weight"),
             observed=observed,
             weight=total("weight") if options.sampling_weight else observed,
             total=total("total"),

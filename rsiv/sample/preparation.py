@@ -13,6 +13,7 @@ from rsiv.reading.log import ReadingLog
 from rsiv.reading.searches import searches_in
 from rsiv.sample.coding import misread_constants
 from rsiv.sample.second_column import doubts, refuse_extremes_by_id
+from rsiv.sample.unlike_stata import column_ranges, note_lettered_missing
 from rsiv.settings.data import Source
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message
@@ -72,10 +73,14 @@ class Step:
             values = replace(values, numbers=np.where(blanked, np.nan, values.numbers))
         self._is_date |= values.is_date
         self._tally(values.in_days().numbers if values.is_date else values.numbers)
+        note_lettered_missing(self.term, replace(batch, log=self.log))
         for search in self.searches:
             search.add(batch)
         if self._doubts is None and len(batch.rows):
             self._doubts = doubts(self.term, batch, self.collected, self._source)
+            header = self.log.table.header if self.log.table else []
+            columns = [*header, *(self._source.derived or {}), *batch.columns]
+            self._doubts += column_ranges(self.term, list(dict.fromkeys(columns)))
         return values
 
     def messages(self) -> list[Message]:

@@ -1,19 +1,23 @@
 """People who stand in a file more than once, which would make them their own neighbours."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from rsiv.reading.values import NUMBER
+from rsiv.reading.spelling import as_name, as_value
 from rsiv.sample.panel import Candidate, PanelSearch, common_factor
+from rsiv.sample.person_keys import id_column, person_keys
 from rsiv.sample.rows import CheckedRows, RowReader
 from rsiv.settings.data import listed
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import how_to_set
+
+IF_SOME_LACK_IT = (
+    "If some have no row in the outcome's wave, keep a wave that has everyone, and take the "
+    "outcome with at()."
+)
 
 
 class Repeats:
@@ -47,8 +51,8 @@ class Repeats:
         wave = self._panel.wave_of(pd.factorize(keys[sampled])[0])
         how = f", like{how_to_set('keep', _one_value_of(wave))}" if wave else " with `keep`."
         advice = (
-            f"The first of these repeats row {original}. Keep one row for each person{how} If "
-            "they are different people, add a column to `person`."
+            f"The first of these repeats row {original}. Keep one row for each person{how} "
+            f"{IF_SOME_LACK_IT} If the rows are different people, add a column to `person`."
         )
         what = f"`person` ({', '.join(map(repr, self._person))}) is repeated within a group"
         self._reader.log.problem(what, advice, repeated, row_numbers)
@@ -64,37 +68,24 @@ class Repeats:
             return []
         text = (
             f"The file looks like a panel: {sign}. If people have several rows, the results are "
-            "wrong: keep one wave with `keep`. If each row is a different person, end this "
-            "warning by naming one column that identifies them under `person`."
+            "wrong: keep one wave with `keep`, and name their id under `person`. "
+            f"{IF_SOME_LACK_IT} If each row is a different person, end this warning by naming one "
+            "column that identifies them under `person`."
         )
         return [warning("panel", text)]
 
     def _add_keys(self, rows: CheckedRows) -> None:
         """A 64-bit hash and a row number for each person: the one thing that grows with rows."""
         batch = rows.batch
-        key = rows.group.astype(np.uint64)
-        for name in self._person:
-            column = batch.columns[name]
-            if not pa.types.is_integer(column.type):
-                column = batch.reader.text(column)
+        ids = [id_column(batch, name) for name in self._person]
+        for name, column in zip(self._person, ids, strict=True):
             what = f"the person column {name!r} is missing"
             blank = column.is_null().to_numpy(False)
             batch.log.problem(what, "Give everyone an id.", blank, batch.rows, name)
-            key = pd.util.hash_array(key) * np.uint64(3) + _hashed(column)
-        self._keys.append(key)
+        self._keys.append(person_keys(rows.group, ids))
         self._row_numbers.append(batch.rows)
 
 
 def _one_value_of(wave: Candidate) -> str:
     """A formula for the wave that appears last."""
-    name = wave.name if wave.name.isidentifier() else f'column("{wave.name}")'
-    value = str(wave.values[-1].as_py())
-    return f"{name} == {value}" if re.match(NUMBER, value) else f'{name} == "{value}"'
-
-
-def _hashed(column: pa.Array) -> Array:
-    if pa.types.is_integer(column.type):
-        return pd.util.hash_array(column.fill_null(0).to_numpy().astype(np.int64))
-    coded = column.dictionary_encode(null_encoding="encode")
-    words = coded.dictionary.cast(pa.string()).fill_null("").to_numpy(zero_copy_only=False)
-    return pd.util.hash_array(words, categorize=False)[coded.indices.to_numpy()]
+    return f"{as_name(wave.name)} == {as_value(str(wave.values[-1].as_py()))}"

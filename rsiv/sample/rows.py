@@ -21,6 +21,7 @@ from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
+from rsiv.sample.dropouts import Dropouts
 from rsiv.sample.formulas import Formulas
 from rsiv.settings.data import Source, Variable
 from rsiv.storage.arrays import Array
@@ -116,6 +117,7 @@ class RowReader:
         self.groups = self.index(source.group)
         self.rows_in_file = 0
         self.remaining: dict[str, Remaining] = {}  # by the rule
+        self._dropouts = Dropouts(source)
         self._recoded_takers = 0
         self._unoffered = 0
         self._keeps_controls = False
@@ -159,7 +161,7 @@ class RowReader:
                 )
         messages = [note("data", text) for text in self.table.notes + blanked]
         messages += self.log.messages() + self.formulas.messages()
-        messages += messages_of(self.groups)
+        messages += messages_of(self.groups) + self._dropouts.messages()
         if self._recoded_takers > MANY_RECODED * self._unoffered:
             text = (
                 f"`unoffered_takers` counted {self._recoded_takers / self._unoffered:.0%} of the "
@@ -208,6 +210,9 @@ class RowReader:
         filtered = self.formulas.filter(raw)
         group = self.groups.numbers(filtered.early.columns[source.group])
         if filtered.keep is not None:
+            if source.person:
+                conditions = self.formulas.conditions_of_keep(filtered)
+                self._dropouts.add(filtered.early, group, conditions)
             group = group[filtered.keep]
             self._record(f"Keep rows where {source.keep}", group)
         batch = self.formulas.with_design(filtered)

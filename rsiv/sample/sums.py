@@ -32,8 +32,9 @@ class Sums:
     rows: Array  # people in the file
     members: Array  # those in the subgroup
     missing: Array  # members without an outcome
-    unsampled: Array  # those among them whose weight is blank, and who were thus never lost
-    lost_weight: Array  # the weights of the others
+    unsampled: Array  # members whose weight is blank or zero
+    lost: Array  # the other members without an outcome
+    lost_weight: Array  # their weights
     observed: Array  # members with an outcome, every covariate and a weight above zero
     weight: Array  # their weights
     total: Array  # their weighted outcomes, less the offset
@@ -50,10 +51,6 @@ class Sums:
     def alone(self) -> int:
         """The cells whose total is one person's outcome."""
         return int(np.sum(self.observed == 1))
-
-    @property
-    def lost(self) -> Array:
-        return self.missing - self.unsampled
 
     @property
     def sampled(self) -> Array:
@@ -84,11 +81,9 @@ class Sums:
     def all_messages(self, sample: Sample) -> list[Message]:
         """What reading the data showed, and who was dropped or has no outcome."""
         messages = [*sample.messages, *self.messages, *sample.notes_on_steps()]
-        missing = sample.select(self.missing).sum()
-        incomplete = sample.select(self.members - self.observed).sum() - missing
-        reasons = {"lacks a covariate or has no weight": incomplete, "is missing": missing}
-        for reason, people in reasons.items():
-            if people:
+        incomplete = self.sampled - self.lost - self.observed
+        for reason, cells in {"lacks a covariate": incomplete, "is missing": self.lost}.items():
+            if people := sample.select(cells).sum():
                 text = (
                     f"Outcome {self.facts.outcome!r} {reason} for {counted(people, 'person')}, who "
                     "still count in group sizes and in their neighbours' shares."
@@ -96,9 +91,10 @@ class Sums:
                 messages.append(note("missing_outcomes", text))
         if unsampled := sample.select(self.unsampled).sum():
             text = (
-                f"Outcome {self.facts.outcome!r} and the weight are both blank for "
-                f"{counted(unsampled, 'person')}. They count as never sampled, and not in "
-                "attrition or bounds. Give a weight to any who were sampled and then lost."
+                f"For outcome {self.facts.outcome!r}, the weight is blank or zero for "
+                f"{counted(unsampled, 'person')}. They count as neighbours, but as never sampled, "
+                "and so not in attrition or bounds. Give a weight to any who were sampled and "
+                "then lost."
             )
             messages.append(note("missing_outcomes", text))
         return list(dict.fromkeys(messages))

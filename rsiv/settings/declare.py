@@ -14,6 +14,7 @@ TEXT: Schema = {"type": "string", "minLength": 1}
 SWITCH: Schema = {"type": "boolean"}
 SHARE: Schema = {"type": "number", "minimum": 0, "maximum": 1}
 POSITIVE: Schema = {"type": "number", "exclusiveMinimum": 0}
+MOST_DRAWS = 1_000_000
 INSTEAD_OF_A_LIST = {
     "cluster": "Two-way clusters are out of scope. Give one column: the coarser, if one lies "
     "within the other. Otherwise try each in turn.",
@@ -40,6 +41,10 @@ def choice(meaning: str, *values: str) -> Any:
 
 def integer_from(least: int) -> Schema:
     return {"type": "integer", "minimum": least}
+
+
+def draws_from(least: int) -> Schema:
+    return integer_from(least) | {"maximum": MOST_DRAWS}
 
 
 def list_of(item: Schema, least: int = 0, unique: bool = False) -> Schema:
@@ -125,7 +130,7 @@ def validate(options: Any, against: Schema, origin: str = "") -> None:
             message += " Put it in quotes."
         elif error.validator_value == "array":
             message += " Write a list, in square brackets."
-        elif error.validator in ("maximum", "exclusiveMaximum"):
+        elif error.validator in ("maximum", "exclusiveMaximum") and error.validator_value <= 1:
             message += " Write a share, like 0.8 for 80%."
         place = ".".join(map(str, error.absolute_path))
         raise RsivError(": ".join(filter(None, [origin, place, message])))

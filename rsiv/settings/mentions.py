@@ -1,16 +1,13 @@
 """Where a study file names a column or holds a formula, so that a refusal can give the place."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
-from rsiv.errors import RsivError
-from rsiv.reading.formula import is_at, names_in
+from rsiv.reading.formula import is_at, names_if_readable
+from rsiv.settings.changes import Entry
 from rsiv.settings.data import listed
 from rsiv.settings.study import Study
-
-Entry = Mapping[str, Any]  # the options that are written at one place in a study file
+from rsiv.settings.variants import places
 
 
 @dataclass(frozen=True)
@@ -22,9 +19,7 @@ class Mention:
     @property
     def names(self) -> list[str]:
         """Empty, if the formula cannot be read."""
-        with suppress(RsivError):
-            return names_in(self.formula)
-        return []
+        return names_if_readable(self.formula)
 
     @property
     def raw_names(self) -> list[str]:
@@ -34,25 +29,12 @@ class Mention:
 
 def mentions(study: Study) -> list[Mention]:
     """Those of the study, and then what each specification and each outcome adds to them."""
-    base = {"keep": study.sample.keep}
-    variants: dict[str, tuple[Study, list[Entry]]] = {"": (study, [base])}
-    for name, variant in study.variants.items():
-        variants[f"specifications: {name}: "] = variant, [base, study.changes_in(name)]
-    for outcome, own in study.outcome_variants.items():
-        place = f"per_outcome: {outcome}: "
-        entries = [base, study.changes_for(outcome)]
-        variants[place] = own, entries
-        for name, variant in own.variants.items():
-            variants[f"{place}under {name}: "] = variant, [*entries, study.changes_in(name)]
-    places = []
-    seen = set()
-    for prefix, (variant, entries) in variants.items():
-        for mention in _mentions(variant, entries):
+    found: dict[object, Mention] = {}
+    for place in places(study):
+        for mention in _mentions(study.variants[place], study.entries(place)):
             key = (mention.place, mention.formula, tuple(mention.raw_names))
-            if key not in seen:
-                seen.add(key)
-                places.append(replace(mention, place=prefix + mention.place))
-    return places
+            found.setdefault(key, replace(mention, place=f"{place}{mention.place}"))
+    return list(found.values())
 
 
 def _parts_of_keep(entries: Sequence[Entry]) -> list[tuple[str, str | None]]:
@@ -84,23 +66,21 @@ def _mentions(study: Study, entries: Sequence[Entry]) -> Iterator[Mention]:
         "by": study.by,
         "value_labels": list(sample.labels_by_column),
     }
-    places = [
+    named = [
         Mention(key, name if is_at(name) and name not in derived else f"column({name!r})", derived)
         for key, names in columns.items()
         for name in dict.fromkeys(names)
     ]
-    places += [
-        Mention("missing_values", f"column({name!r})", {}) for name in sample.codes_by_column
-    ]
+    named += [Mention("missing_values", f"column({name!r})", {}) for name in sample.codes_by_column]
     formulas = [
         *_parts_of_keep(entries),
         ("eligible", sample.eligible),
         ("subgroup", sample.subgroup),
     ]
-    places += [Mention(key, formula, derived) for key, formula in formulas if formula]
-    yield from places
+    named += [Mention(key, formula, derived) for key, formula in formulas if formula]
+    yield from named
     # A derived column that nothing uses may name columns that the file lacks.
-    needed = {name for mention in places for name in mention.names if name in mention.derived}
+    needed = {name for mention in named for name in mention.names if name in mention.derived}
     while derived:
         *above, (name, formula) = derived.items()
         derived = dict(above)

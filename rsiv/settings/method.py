@@ -12,6 +12,7 @@ from rsiv.settings.declare import (
     TEXT,
     Settings,
     choice,
+    draws_from,
     integer_from,
     map_to,
     option,
@@ -79,7 +80,7 @@ class Method(Seeded, Estimation):
         map_to(POSITIVE) | {"propertyNames": SHARE},
     )
     vcov: str = choice("How standard errors are computed.", *VCOVS)
-    bootstrap_draws: int = option("Number of bootstrap samples.", integer_from(50), 1000)
+    bootstrap_draws: int = option("Number of bootstrap samples.", draws_from(50), 1000)
     missing_outcomes: str = choice(
         "Reweight for missing outcomes: if response is uneven, always, or never.",
         "auto",
@@ -118,7 +119,7 @@ class IttMethod(Settings):
 @dataclass(frozen=True, kw_only=True)
 class Redraws(Seeded):
     randomization_draws: int = option(
-        "Redraws of the experiment, like 1999, for randomization p-values.", integer_from(0), 0
+        "Redraws of the experiment, like 1999, for randomization p-values.", draws_from(0), 0
     )
     design: str | None = option(
         "How to redraw the offers: person by person, or a fixed number in each group. Default: as "

@@ -11,6 +11,7 @@ from rsiv.settings.declare import (
     SHARE,
     TEXT,
     choice,
+    draws_from,
     integer_from,
     list_of,
     map_to,
@@ -119,7 +120,7 @@ class Plan(Seeded, Level, Estimation):
     target_power: float = option(
         "The power to reach.", {"type": "number", "minimum": 0.5, "maximum": 0.99}, 0.8
     )
-    replications: int = option("Simulated experiments for each design.", integer_from(200), 2000)
+    replications: int = option("Simulated experiments for each design.", draws_from(200), 2000)
     designs: Mapping[str, Mapping[str, Any]] | None = option(
         "Candidates by name, each with the options it changes, like {big: {groups: 400}}.",
         map_to({"type": "object"}) | {"minProperties": 1},

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, Self
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 from rsiv.errors import RsivError
 from rsiv.reading.formula import resolve
-from rsiv.reading.spelling import on_one_line
+from rsiv.settings.changes import Entry, changed
 from rsiv.settings.data import NAMES, Adjustment, Selection, Source, Variable, listed
 from rsiv.settings.declare import (
     POSITIVE,
@@ -52,6 +53,21 @@ SAME_FOR_OUTCOMES = {
     "seed",
     "value_labels",
 }
+MAIN = ""  # in the place of a specification's name: the study itself
+
+
+class Place(NamedTuple):
+    """One set of options in the study file."""
+
+    specification: str = MAIN
+    outcome: str = ""  # blank for all that are not under `per_outcome`
+
+    def __str__(self) -> str:
+        """As a refusal starts."""
+        of_outcome = f"per_outcome: {self.outcome}: " if self.outcome else ""
+        return of_outcome + (
+            f"specifications: {self.specification}: " if self.specification else ""
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -267,72 +283,52 @@ class Study(Contents):
         source = self.source(*self.baseline, *self.balance_weight)
         return Balance.of(self.sample, source, self.itt, self.method)
 
-    @cached_property
-    def variants(self) -> dict[str, "Study"]:
-        """The studies that `specifications` describes, for the plain outcomes."""
-        return {
-            str(name): replace(
-                self._changed(given or {}, f"specifications: {name}", SAME_IN_SPECIFICATIONS),
-                outcome=self.plain_outcomes,
-                specifications=None,
-                per_outcome=None,
-            )
-            for name, given in (self.specifications or {}).items()
-        }
+    @property
+    def specification_names(self) -> list[str]:
+        return list(map(str, self.specifications or {}))
 
     @cached_property
-    def outcome_variants(self) -> dict[str, "Study"]:
-        """The studies that `per_outcome` describes. Each has its one outcome, and of the rest of
-        the report only the subgroups and the specifications."""
-        variants = {}
-        for outcome, given in (self.per_outcome or {}).items():
+    def variants(self) -> dict[Place, "Study"]:
+        """The options in force at each place. The study itself comes first."""
+        for outcome in self.per_outcome or {}:
             if outcome not in self.outcome:
                 hint = suggest(str(outcome), self.outcome)
                 raise RsivError(f"per_outcome: {outcome!r} is no outcome. {hint}")
-            fixed = SAME_IN_SPECIFICATIONS | SAME_FOR_OUTCOMES
-            variants[outcome] = replace(
-                self._changed(given or {}, f"per_outcome: {outcome}", fixed),
-                outcome=[outcome],
-                per_outcome=None,
-                families=None,
-                balance=[],
-                covariates=(),
-                controls=(),
-                count=(),
-            )
-        return variants
+        places = product([MAIN, *self.specification_names], ["", *(self.per_outcome or {})])
+        return {Place(*place): self._resolved(Place(*place)) for place in places}
 
-    def _changed(self, given: Mapping[str, Any], origin: str, fixed: set[str]) -> "Study":
-        allowed = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]} - fixed
-        changes = dict(given)
-        also_keep = changes.pop("also_keep", None)
-        for key in map(str, changes.keys() - allowed):
-            hint = (
-                "" if key in file_schema()["properties"] else suggest(key, [*allowed, "also_keep"])
-            )
-            if key in SAME_FOR_OUTCOMES:
-                hint = "Use a specification, or another study file."
-            raise RsivError(f"{origin}: a variant cannot set {key!r}. {hint}".strip())
-        for key in ("derived", "missing_values", "value_labels"):  # these add to the study's
-            if isinstance(changes.get(key), dict) and isinstance(getattr(self.sample, key), dict):
-                changes[key] = getattr(self.sample, key) | changes[key]
-        shared = self.given()
-        del shared["analyses"]
-        shared["design"] = self.redraws.design  # none, unless it was stated
-        merged = {key: value for key, value in (shared | changes).items() if value is not None}
-        changed = replace(Study.checked(merged, origin), analyses=self.analyses)
-        if also_keep is None:
-            return changed
-        validate({"also_keep": also_keep}, map_to(TEXT), origin)
-        if keep := changed.sample.keep:
-            also_keep = f"({on_one_line(keep)}) & ({on_one_line(also_keep)})"
-        return replace(changed, sample=replace(changed.sample, keep=also_keep))
+    def _resolved(self, place: Place) -> "Study":
+        """A specification applies on top of what the outcome changes. Of the report, a variant has
+        only its outcomes and analyses, and outside a specification the subgroups."""
+        if place == Place():
+            return self
+        given, own, specified = self.entries(place)
+        of_report = Contents.schema()["properties"]
+        options = {key: value for key, value in given.items() if key not in of_report}
+        options["design"] = self.redraws.design  # none, unless it was stated
+        try:
+            _refuse_fixed(own, SAME_IN_SPECIFICATIONS | SAME_FOR_OUTCOMES)
+            _refuse_fixed(specified, SAME_IN_SPECIFICATIONS)
+            variant = Study.checked(changed(changed(options, own), specified))
+        except RsivError as error:
+            raise RsivError(f"{place}{error}") from None
+        return replace(
+            variant,
+            outcome=[place.outcome] if place.outcome else self.plain_outcomes,
+            analyses=self.analyses,
+            by=() if place.specification else self.by,
+            balance=[],
+        )
 
-    def changes_in(self, specification: str) -> Mapping[str, Any]:
+    def entries(self, place: Place) -> list[Entry]:
+        """What is written for it, in the order in which that applies."""
+        return [self.given(), self.changes_for(place.outcome), self.changes_in(place.specification)]
+
+    def changes_in(self, specification: str) -> Entry:
         by_name = {str(name): given for name, given in (self.specifications or {}).items()}
         return by_name.get(specification) or {}
 
-    def changes_for(self, outcome: str) -> Mapping[str, Any]:
+    def changes_for(self, outcome: str) -> Entry:
         return (self.per_outcome or {}).get(outcome) or {}
 
     @property
@@ -390,10 +386,14 @@ class Study(Contents):
         return Regressions.of(options, itt, self.method if self.wants_treatment else None)
 
     @property
+    def regresses_rows(self) -> bool:
+        """Whether its intent-to-treat effects do, which keeps groups that other analyses cannot."""
+        return self.itt.weighting_with(self.sample.sampling_weight) == "rows"
+
+    @property
     def is_by_rows(self) -> bool:
-        """Whether its only analysis is a regression on rows, which asks least of the groups."""
-        weighting = self.itt.weighting_with(self.sample.sampling_weight)
-        return not self.wants_treatment and weighting == "rows"
+        """Whether that is its only analysis."""
+        return self.regresses_rows and not self.wants_treatment
 
     @property
     def fits(self) -> list[str]:
@@ -406,6 +406,17 @@ class Study(Contents):
         ]
         others.remove(RSIV.name)
         return ["joint", "treated", "never_takers", "population", *others]
+
+
+def _refuse_fixed(entry: Entry, fixed: set[str]) -> None:
+    of_functions = {*FitOptions.schema()["properties"], *IttOptions.schema()["properties"]}
+    allowed = (of_functions - fixed) | {"also_keep"}
+    for key in map(str, entry):
+        if key not in allowed:
+            hint = "" if key in file_schema()["properties"] else suggest(key, sorted(allowed))
+            if key in SAME_FOR_OUTCOMES:
+                hint = "Use a specification, or another study file."
+            raise RsivError(f"a variant cannot set {key!r}. {hint}".strip())
 
 
 def file_schema() -> Schema:

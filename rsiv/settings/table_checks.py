@@ -42,7 +42,7 @@ def check_tables(study: Study) -> None:
 
 def _check_parts(table: Declaration, study: Study) -> None:
     refuse_unknown("outcomes", table.outcomes, study.outcome, "outcome")
-    variants = [OWN_RESULTS, *study.variants]
+    variants = [OWN_RESULTS, *study.specification_names]
     refuse_unknown("specifications", table.specifications, variants, "specification")
     refuse_unknown("by", filter(None, [table.by]), study.by, "column under the study's `by`")
     if table.by and table.has_specifications:

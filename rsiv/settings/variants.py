@@ -4,37 +4,11 @@ done once."""
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from rsiv.settings.data import Selection, Source, Variable
 from rsiv.settings.file_names import file_name
-from rsiv.settings.study import Study
-
-MAIN = ""  # in the place of a specification's name: the study itself
-
-
-class Place(NamedTuple):
-    """One set of options in the study file."""
-
-    specification: str = MAIN
-    outcome: str = ""  # blank for all that are not under `per_outcome`
-
-    def __str__(self) -> str:
-        """As a refusal starts."""
-        of_outcome = f"per_outcome: {self.outcome}: " if self.outcome else ""
-        return of_outcome + (
-            f"specifications: {self.specification}: " if self.specification else ""
-        )
-
-    @property
-    def people_file(self) -> str:
-        parts = ["people"]
-        for word, name in (("for", self.outcome), ("in", self.specification)):
-            if name:
-                # With a space it gets a hash, so that no name can pass for a file's other parts.
-                is_ambiguous = "_in_" in name or name.endswith("_groups")
-                parts += [word, file_name(name + " " * is_ambiguous)]
-        return "_".join(parts) + ".parquet"
+from rsiv.settings.study import MAIN, Place, Study
 
 
 @dataclass(frozen=True)
@@ -46,12 +20,23 @@ class Cleaning:
     variables: list[Variable]
     outcomes: list[Variable]
     one_sided: bool  # whether take-up without an offer is refused
+    only_describes: bool  # the study has outcomes, and none of them uses these people
 
 
 def variant(study: Study, specification: str = MAIN, outcome: str = "") -> Study:
-    """The specification applies on top of what the outcome changes."""
-    study = study.outcome_variants.get(outcome, study)
-    return study.variants[specification] if specification != MAIN else study
+    """The options in force for an outcome in a specification."""
+    has_own = outcome in (study.per_outcome or {})
+    return study.variants[Place(specification, outcome if has_own else "")]
+
+
+def people_file(place: Place) -> str:
+    parts = ["people"]
+    for word, name in (("for", place.outcome), ("in", place.specification)):
+        if name:
+            # With a space it gets a hash, so that no name can pass for a file's other parts.
+            is_ambiguous = "_in_" in name or name.endswith("_groups")
+            parts += [word, file_name(name + " " * is_ambiguous)]
+    return "_".join(parts) + ".parquet"
 
 
 def as_typed(value: Any) -> str:
@@ -65,7 +50,7 @@ def as_typed(value: Any) -> str:
 
 def changes_of(study: Study, specification: str) -> dict[str, Any]:
     """What it sets to another value than the study has, or than one of its outcomes has."""
-    below = [one.options for one in [study, *study.outcome_variants.values()]]
+    below = [one.options for place, one in study.variants.items() if place.specification == MAIN]
     return {
         key: value
         for key, value in study.changes_in(specification).items()
@@ -76,14 +61,12 @@ def changes_of(study: Study, specification: str) -> dict[str, Any]:
 
 def repeats_main(study: Study) -> bool:
     """Whether some specification is the study itself."""
-    return not all(changes_of(study, name) for name in study.variants)
+    return not all(changes_of(study, name) for name in study.specification_names)
 
 
 def places(study: Study) -> list[Place]:
     """The study's own comes first. It is needed even if every outcome has options of its own."""
-    shared = [MAIN, *study.variants] if study.plain_outcomes else [MAIN]
-    own = [Place(name, y) for name in [MAIN, *study.variants] for y in study.outcome_variants]
-    return sorted([*map(Place, shared), *own], key=lambda place: place.specification != MAIN)
+    return [place for place, own in study.variants.items() if own.outcome or own is study]
 
 
 def first_with_same_people(study: Study, specification: str = MAIN, outcome: str = "") -> Place:
@@ -96,19 +79,17 @@ def has_own_sample(study: Study, outcome: str) -> bool:
 
     def choice(settings: Study) -> tuple[object, ...]:
         selection = Selection.of(settings.sample)
-        return settings.people_key, selection, settings.is_by_rows, settings.method.zero_saturation
+        by_rows = study.wants_itt and settings.regresses_rows
+        return settings.people_key, selection, by_rows, settings.method.zero_saturation
 
-    return outcome in study.outcome_variants and choice(variant(study, MAIN, outcome)) != choice(
-        study
-    )
+    return choice(variant(study, MAIN, outcome)) != choice(study)
 
 
 def cleanings(study: Study) -> list[Cleaning]:
     """The study's own comes first."""
     variables: dict[Place, list[Variable]] = {}
     for place in places(study):
-        settings = variant(study, *place)
-        needed = settings.variables if place.specification == MAIN else settings.outcome_variables
+        needed = study.variants[place].variables
         variables.setdefault(first_with_same_people(study, *place), []).extend(needed)
     one_sided = study.wants_treatment and not study.method.traits.two_sided
     return [
@@ -121,6 +102,8 @@ def cleanings(study: Study) -> list[Cleaning]:
             outcomes=[one for one in dict.fromkeys(needed) if one.name in study.outcome],
             # A specification that needs it is left out.
             one_sided=one_sided and place.specification == MAIN,
+            only_describes=bool(study.outcome)
+            and not any(one.name in study.outcome for one in needed),
         )
         for place, needed in variables.items()
     ]
@@ -131,7 +114,7 @@ def regression_owners(study: Study, outcome: str) -> dict[str, dict[str, str]]:
     the same. A step that the study's analyses do not need is left to the study itself."""
     first: dict[tuple[str, str], str] = {}
     owners = {}
-    for name in [MAIN, *study.variants]:
+    for name in [MAIN, *study.specification_names]:
         wanted = variant(study, name, outcome).regressions(outcome)
         keys = {
             "sums": repr((wanted.options, wanted.zero_saturation)) if study.wants_treatment else "",

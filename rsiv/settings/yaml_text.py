@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from rsiv.settings.yaml_quotes import with_quotes
 from rsiv.wording.messages import Message, warning
 
 MAX_YAML_DEPTH = 30
+MAX_YAML_SIZE = 1_000_000  # bytes
+TOO_LARGE = f"is larger than the limit of {MAX_YAML_SIZE:,} bytes."
 PLAIN_TYPES = ("str", "int", "float", "bool", "null", "seq", "map")
 # Their keys are names, so 1.10 must not become 1.1.
 NAMING_KEYS = (
@@ -57,6 +59,8 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
     def construct_document(self, node: yaml.Node) -> Any:
+        if _size_written_out(node, {}) > MAX_YAML_SIZE:
+            raise RsivError(f"with its aliases written out, it {TOO_LARGE}")
         self.deep_construct = True  # which refuses a list that holds itself
         return super().construct_document(node)
 
@@ -72,6 +76,17 @@ class _Loader(yaml.SafeLoader):
     def _float(self, node: yaml.ScalarNode) -> float | str:
         word = self.construct_scalar(node)
         return word if ":" in word else self.construct_yaml_float(node)
+
+
+def _size_written_out(node: yaml.Node, sizes: dict[int, int]) -> int:
+    """In characters. An alias shares its node, so each is measured once, and kept in `sizes`."""
+    if isinstance(node, yaml.ScalarNode):
+        return len(node.value) + 1
+    if id(node) not in sizes:
+        sizes[id(node)] = 0  # for a list that holds itself
+        parts = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+        sizes[id(node)] = 1 + sum(_size_written_out(part, sizes) for part in parts)
+    return sizes[id(node)]
 
 
 _Loader.add_constructor(f"{TAG}bool", _Loader._boolean)
@@ -101,6 +116,8 @@ def parse_yaml(text: str | bytes, origin: str) -> Any:
 
 def read_yaml(path: Path | str) -> Any:
     try:
+        if Path(path).stat().st_size > MAX_YAML_SIZE:
+            raise RsivError(f"{path} {TOO_LARGE}")
         return parse_yaml(Path(path).read_bytes(), str(path))
     except OSError as error:
         raise RsivError(f"{path}: {error.strerror}.") from None

@@ -1,5 +1,6 @@
 """Checksums, and writing so that a half-written file or folder never has the final name."""
 
+import errno
 import hashlib
 import os
 import secrets
@@ -12,20 +13,34 @@ from rsiv.errors import RsivError
 
 BLOCK_BYTES = 1 << 18
 PARTIAL = ".partial-"
+WRITING_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM)
 
 
 @contextmanager
 def atomic_write(target: Path | str) -> Iterator[Path]:
     """A path to write to, which becomes `target` only if the block succeeds."""
     target = Path(target)
-    target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(PARTIAL + secrets.token_hex(6))
+    with naming_written(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            refuse_if_open(target)
+            os.replace(partial, target)
+        finally:
+            remove(partial)
+
+
+@contextmanager
+def naming_written(target: Path | str) -> Iterator[None]:
+    """The system names no file when a disk is full, and a temporary one when it denies a write."""
     try:
-        yield partial
-        refuse_if_open(target)
-        os.replace(partial, target)
-    finally:
-        remove(partial)
+        yield
+    except OSError as error:
+        names_other_file = error.filename and PARTIAL not in str(error.filename)
+        if error.errno not in WRITING_ERRORS or names_other_file:
+            raise
+        raise RsivError(f"{target} cannot be written: {os.strerror(error.errno)}.") from None
 
 
 def refuse_if_open(path: Path) -> None:
@@ -46,7 +61,7 @@ def refuse_if_open(path: Path) -> None:
 def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path)
-    else:
+    elif os.path.lexists(path):  # on a read-only disk, even deleting nothing is an error
         path.unlink(missing_ok=True)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Generic, TypeVar
 
+from rsiv.storage.files import naming_written
+
 Item = TypeVar("Item")
 MEMORY_BYTES = 1 << 25
 
@@ -27,11 +29,13 @@ class Spool(Generic[Item]):
         if self._room >= 0:
             self._held.append(item)
             return
-        if self._file is None:
-            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        self._positions.append(self._file.seek(0, 2))
-        pickle.dump(item, self._file, protocol=5)
+        with naming_written(f"a temporary file in {self._folder or tempfile.gettempdir()}"):
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            self._positions.append(self._file.seek(0, 2))
+            pickle.dump(item, self._file, protocol=5)
+            self._file.flush()
 
     def __iter__(self) -> Iterator[Item]:
         yield from self._held

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsiv.errors import LeftOut, attempt
+from rsiv.errors import LeftOut, NotIdentifiedError, attempt
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.means import Means, rank_of_first
@@ -17,6 +17,7 @@ from rsiv.findings.method_words import ERRORS
 from rsiv.sample.groups import Sample
 from rsiv.settings.study import Balance
 from rsiv.storage.arrays import Array
+from rsiv.wording.messages import note
 
 COLUMNS = [
     *("variable", "column", "effect", "arm", "estimate", "std_error", "df", "people"),
@@ -44,11 +45,16 @@ def compare_arms(
     correction = options.correction or "cr2"
     rows = []
     flipped = []
+    notes = []
+    has_controls = control_arm is not None or np.any(sample.table.saturation == 0)
     for (variable, column), of_variable in variables.items():
         compared = attempt(
             _compare, of_variable, sample, layout, control_arm, correction, options.seed
         )
-        if not isinstance(compared, LeftOut):
+        if isinstance(compared, LeftOut):
+            text = f"Balance by arm has no row for {variable!r}. {compared.reason}"
+            notes.append(note("no_balance_row", text))
+        else:
             rows += [{"variable": variable, "column": column} | row for row in compared.rows]
             flipped += [] if compared.flipped is None else [compared.flipped]
     sentences = [f"Weighted by {options.sampling_weight}."] if options.sampling_weight else []
@@ -57,7 +63,7 @@ def compare_arms(
     sentences.append(f"Errors {ERRORS[correction].format(sample.clusters_in_words)}.")
     joint_pvalue = rank_of_first(np.sum(flipped, axis=0)) if flipped else None
     facts = BalanceFacts(" ".join(sentences), joint_pvalue)
-    return Findings(pd.DataFrame(rows, columns=COLUMNS), [facts], [])
+    return Findings(pd.DataFrame(rows, columns=COLUMNS), [facts], notes if has_controls else [])
 
 
 def _compare(
@@ -77,8 +83,10 @@ def _compare(
     contrasts.sort(
         key=lambda one: (possible.arms.index(one.arm), ITT_EFFECTS[one.effect].side != "offered")
     )
-    if possible.control is None or not contrasts:
-        return Differences([], None)
+    if possible.control is None:
+        raise NotIdentifiedError("Nobody in the control groups has a value.")
+    if not contrasts:
+        raise NotIdentifiedError("Nobody with a value can be compared with the control groups.")
 
     n, mass, first, second = (
         one[possible.control != 0].sum() for one in (people, weight, total, squares)

@@ -33,15 +33,15 @@ def bound_effects(people: People, options: IttRegression, seed: int) -> list[Bou
 
     batches = list(outcome.regression_data(sample).rows())
     y = np.concatenate([rows.y for rows in batches])
-    order = np.argsort(y)
-    group = np.concatenate([rows.group for rows in batches])[order]
-    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in batches])[order]
-    weight = np.concatenate([rows.weight for rows in batches])[order] * weights.scale[side, group]
+    group = np.concatenate([rows.group for rows in batches])
+    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in batches])
+    weight = np.concatenate([rows.weight for rows in batches]) * weights.scale[side, group]
+    order = np.lexsort([weight, group, y])  # ties too, or the order of rows would reach the errors
 
     def respondents(conditions: Array) -> Respondents:
-        among = conditions[layout.condition[side, group]]
+        among = order[conditions[layout.condition[side, group]][order]]
         cluster = layout.cluster[group[among]]
-        return Respondents(y[order][among], weight[among], cluster, sampled[conditions].sum(axis=0))
+        return Respondents(y[among], weight[among], cluster, sampled[conditions].sum(axis=0))
 
     mass = sampled.sum(axis=1)
     saturations = np.array([saturation for _, saturation in layout.assignments])

@@ -15,11 +15,12 @@ from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
-from rsiv.sample.columns import MAX_CATEGORIES, Column, dummies
+from rsiv.sample.columns import MAX_CATEGORIES, Column, balance_rows
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import People, distinct_numbers
+from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
-from rsiv.settings.data import Source, Variable
+from rsiv.settings.data import Selection, Source, Variable
 from rsiv.settings.study import Balance
 from rsiv.study.balance_by_arm import compare_arms
 from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
@@ -55,7 +56,7 @@ def check_balance(
         variables = {
             name: column.name
             for column in columns
-            for name in dummies(column, np.zeros(0), labelled[column.name])
+            for name in balance_rows(column, np.zeros(0), labelled[column.name])
         }
 
     cells = len(ALL_KINDS) * len(sample)
@@ -66,7 +67,7 @@ def check_balance(
         cell = batch.kind.astype(int) * len(sample) + group
         for column in columns:
             own = batch.values[Variable(column.name, "either")]
-            shown = dummies(column, own, labelled[column.name])
+            shown = balance_rows(column, own, labelled[column.name])
             for name, values in shown.items():
                 known = np.isfinite(values) & (group >= 0)
                 counts[name] += np.bincount(cell[known], minlength=cells)
@@ -83,6 +84,10 @@ def check_balance(
         )
         for name, column in variables.items()
     ]
+    for name, test in zip(variables, tests, strict=True):
+        if not test.rows:
+            text = f"The balance table has no row for {name!r}, as too few groups have a value."
+            messages.append(note("no_balance_row", text))
     by_condition = with_balance_attrs(
         replace(joined(sample, tests), messages=list(dict.fromkeys(messages)))
     )
@@ -108,12 +113,12 @@ def _rows(
     name: str,
     labelled: Sequence[float],
 ) -> Iterator[Observations]:
-    """Of the column, or of its dummy of this name. People with a blank weight were not sampled."""
+    """Of the column, or of its dummy of this name. People without a weight were not sampled."""
     variable = Variable(column.name, "either")
     weights = [Variable(options.sampling_weight, "number")] if options.sampling_weight else []
     for batch in people.batches([variable, *weights]):
         group = sample.places(batch.group)
-        values = dummies(column, batch.values[variable], labelled)[name].astype(float)
+        values = balance_rows(column, batch.values[variable], labelled)[name].astype(float)
         weight = batch.values[weights[0]] if weights else np.ones(len(group))
         strata = [] if sample.strata is None else [sample.strata[group]]
         rows = Observations(group, batch.kind, values, weight, np.zeros((0, len(group))), strata)
@@ -130,13 +135,17 @@ def _values_if_all_labelled(people: People, column: Column) -> list[float]:
 
 
 def check_attrition(
-    samples: Sequence[Sample], sums: Sequence[Sums], sample_of: Sequence[int], seed: int
+    groups: Sequence[Sample],
+    sums: Sequence[Sums],
+    selections: Sequence[Selection],
+    by_rows: Sequence[bool],
+    seed: int,
 ) -> Reported:
-    """`sample_of` has each outcome's place among the `samples`."""
+    """Each list has an entry for each outcome."""
+    samples = list(map(filter_groups, groups, selections, by_rows))
     tests = []
     tested = []
-    for outcome, place in zip(sums, sample_of, strict=True):
-        sample = samples[place]
+    for outcome, sample in zip(sums, samples, strict=True):
         name = outcome.facts.outcome
         lost = sample.select(outcome.lost)
         if lost.any() and not outcome.is_blank:

@@ -31,7 +31,8 @@ from rsiv.sample.preparation import Prepared
 from rsiv.sample.stored_people import StoredPeople, store_people
 from rsiv.settings.data import Source, Variable
 from rsiv.settings.mentions import Mention
-from rsiv.settings.variants import Cleaning, Place
+from rsiv.settings.study import Place
+from rsiv.settings.variants import Cleaning, people_file
 from rsiv.storage import store
 from rsiv.storage.files import atomic_write, sha256_of
 from rsiv.study.mistakes import first_rows, mistakes_in
@@ -83,7 +84,7 @@ def clean(
             raise refusal_of_all(source.origin, mistakes)
         streams = {
             cleaning.place: _store(
-                cleaning, sheet, partial / cleaning.place.people_file, lacks_takeup
+                cleaning, sheet, partial / people_file(cleaning.place), lacks_takeup
             )
             for cleaning in cleanings
         }
@@ -109,10 +110,19 @@ def _store(cleaning: Cleaning, sheet: Sheet, path: Path, lacks_takeup: bool) -> 
         store_people(people, cleaning.variables, path)
     except RsivError as error:
         if not (cleaning.place.specification and isinstance(error, NotIdentifiedError)):
-            raise type(error)(f"{cleaning.place}{error}") from None
+            raise type(error)(f"{cleaning.place}{error}{_whose_options(cleaning)}") from None
         store.save(LeftOut(str(error)), [path], synthetic=False)
         return None
     return people
+
+
+def _whose_options(cleaning: Cleaning) -> str:
+    if not cleaning.only_describes:
+        return ""
+    return (
+        " Every outcome has options of its own, but the tables of the sample, balance and take-up "
+        "need the study's to work too."
+    )
 
 
 def _lacks_takeup(source: Source, sheet: Sheet, first: Mapping[str, pa.Array]) -> bool:

@@ -40,6 +40,7 @@ class Coefficients:
     terms: list[str]
     values: Array  # (terms,)
     influence: Array  # (terms, clusters or draws); see Effects
+    clusters: Array  # the ids of those columns
     df: int
     basis: Basis
     takeup: Array  # (G,) each group's share of people treated
@@ -114,7 +115,7 @@ class Coefficients:
             columns["delta"] += [np.nan if is_direct else rise] * len(start)
             extrapolated += list((start < low - 1e-11) | (end > high + 1e-11))
         table = self._combinations(columns, np.vstack(weights), extrapolated=extrapolated)
-        return Effects(table, np.vstack(weights) @ self.influence)
+        return Effects(table, np.vstack(weights) @ self.influence, self.clusters)
 
     def _shared_span(self, delta: float) -> Range | None:
         """Where all the lines hold, if there is room, so that their effects can be compared."""

@@ -1,15 +1,13 @@
 """The step that corrects each effect's p-values across the outcomes of a family."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
-from rsiv.findings.effects import with_intervals, with_key_columns
-from rsiv.storage.arrays import Array
+from rsiv.findings.effects import aligned, with_intervals, with_key_columns
 from rsiv.study.itt_result import MEANS
 from rsiv.study.stored_effects import StoredEffects
 
@@ -36,7 +34,10 @@ def correct_p_values(
     influences = []  # of each row
     for analysis, results in (("itt", itt), ("rsiv", treatment)):
         fitted = [result for result in results if not isinstance(result, LeftOut)]
-        for result, influence in zip(fitted, _aligned(fitted), strict=True):
+        # Outcomes that share no clusters count as uncorrelated, which errs on the strict side.
+        by = [result.facts.clustered_by for result in fitted]
+        by_cluster = aligned([result.effects for result in fitted], by)
+        for result, influence in zip(fitted, by_cluster, strict=True):
             tables[analysis, result.facts.outcome] = result.effects.table
             influences += list(influence)
     if not tables:  # the step that gathers the effects says why
@@ -64,30 +65,3 @@ def correct_p_values(
         tests[rows] = len(rows)
     shown = table[["family", "outcome", *keys, "estimate", "std_error", "p_value"]]
     return shown.assign(q_value=q_value, romano_wolf=step_down, tests=tests)
-
-
-def _aligned(results: Sequence[StoredEffects]) -> list[Array]:
-    """Each outcome's influences, with a column for each cluster that any outcome has.
-
-    Outcomes that are clustered by different columns share none, and so count as uncorrelated. For
-    two-sided tests, that can only make the correction stricter.
-    """
-    if all(_same_clusters(result, results[0]) for result in results):
-        return [result.effects.influence for result in results]
-    keys = [
-        [(result.facts.clustered_by, cluster) for cluster in np.asarray(result.effects.clusters)]
-        for result in results
-    ]
-    columns = {key: column for column, key in enumerate(dict.fromkeys(chain(*keys)))}
-    aligned = []
-    for result, own_keys in zip(results, keys, strict=True):
-        influence = np.zeros((len(result.effects.table), len(columns)))
-        influence[:, [columns[key] for key in own_keys]] = result.effects.influence
-        aligned.append(influence)
-    return aligned
-
-
-def _same_clusters(one: StoredEffects, other: StoredEffects) -> bool:
-    return one.facts.clustered_by == other.facts.clustered_by and np.array_equal(
-        np.asarray(one.effects.clusters), np.asarray(other.effects.clusters)
-    )

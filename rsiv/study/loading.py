@@ -1,6 +1,6 @@
 """Reading a study file, and refusing what is wrong with it before anything runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from rsiv.settings.planning import Plan
 from rsiv.settings.study import FrontMatter, Study, file_schema
 from rsiv.settings.table_checks import check_tables
 from rsiv.settings.tables import Slip
+from rsiv.settings.variants import places
 from rsiv.settings.yaml_text import doubtful_comments, line_of, read_yaml
 from rsiv.wording.messages import Message
 from rsiv.wording.phrases import suggest
@@ -85,21 +86,20 @@ def _bad_formulas(study: Study) -> list[str]:
 
 
 def _check(study: Study) -> None:
-    if study.sample.takeup is None and study.wants_treatment:
-        raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
     if study.redraws.randomization_draws and study.outcome and not study.wants_itt:
         raise RsivError(
             "`randomization_draws` is for intent-to-treat effects: add itt to `analyses`."
         )
+    for place in places(study):
+        try:
+            _check_variant(study.variants[place], study.outcome)
+        except RsivError as error:
+            raise RsivError(f"{place}{error}") from None
     if study.sample.takeup is None and study.regressors:
         raise RsivError(
             "`covariates` and `controls` are regressors of take-up, so they need `takeup`. "
             "To adjust the outcomes for baseline columns, list them under `adjust`."
         )
-    if study.method.traits.linear_only and study.method.basis != "linear":
-        raise RsivError(f"the {study.method.estimator} estimator needs the linear basis.")
-    study.sample.check_against(study.plain_outcomes, study.outcome)
-    study.sample.check_baseline("by", study.by, study.outcome)
     study.sample.check_baseline("balance", study.balance or [], study.outcome)
     if study.sample.takeup in study.regressors:
         raise RsivError(f"take-up ({study.sample.takeup!r}) cannot be a regressor of take-up.")
@@ -109,19 +109,16 @@ def _check(study: Study) -> None:
             raise RsivError(f"families: {name!r} is no outcome. {suggest(name, study.outcome)}")
         if members.count(name) > 1:
             raise RsivError(f"families: {name!r} is in two families.")
-    for name, variant in study.variants.items():
-        try:
-            _check(variant)
-        except RsivError as error:
-            raise RsivError(f"specifications: {name}: {error}") from None
-    for outcome, own in study.outcome_variants.items():
-        try:
-            _check(own)
-            for variant in [own, *own.variants.values()]:
-                variant.sample.check_against([outcome], study.outcome)
-        except RsivError as error:
-            raise RsivError(f"per_outcome: {outcome}: {error}") from None
     if max(study.tabulation.dbar or [0]) + study.tabulation.delta > 1 + 1e-12:
         raise RsivError(f"dbar plus delta ({study.tabulation.delta}) must be at most 1.")
     Plan.checked(study.power or {}, "power")
-    study.used_by(study.variables)  # refuses names that differ only in case
+
+
+def _check_variant(variant: Study, all_outcomes: Sequence[str]) -> None:
+    if variant.sample.takeup is None and variant.wants_treatment:
+        raise RsivError("`takeup` is required, except for `analyses: [itt]` alone.")
+    if variant.method.traits.linear_only and variant.method.basis != "linear":
+        raise RsivError(f"the {variant.method.estimator} estimator needs the linear basis.")
+    variant.sample.check_against(variant.plain_outcomes, all_outcomes)
+    variant.sample.check_baseline("by", variant.by, all_outcomes)
+    variant.used_by(variant.variables)  # refuses names that differ only in case

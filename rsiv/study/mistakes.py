@@ -17,6 +17,8 @@ from rsiv.reading.values import ValueReader, simplified
 from rsiv.settings.data import Source
 from rsiv.settings.mentions import Mention
 
+IN_FULL = "A variant's formula replaces the study's of that name, so write it in full."
+
 
 def mistakes_in_file(source: Source, mentions: Sequence[Mention]) -> list[str]:
     with naming_file(source.origin):
@@ -52,7 +54,9 @@ def mistakes_in(
     for mention in mentions:
         for name in dict.fromkeys(mention.raw_names):
             if isinstance(positions[name], RsivError):
-                mistakes.append(f"{mention.place}: {positions[name]}")
+                is_own_name = mention.place.endswith(f": derived: {name}")  # in a variant
+                hint = f" {IN_FULL}" if is_own_name else ""
+                mistakes.append(f"{mention.place}: {positions[name]}{hint}")
         # Without rows, only its syntax and the columns' types can make a formula fail.
         columns = empty | dict.fromkeys(mention.derived, pa.array([], pa.float64()))
         if columns.keys() >= set(mention.names):

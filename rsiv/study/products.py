@@ -28,9 +28,9 @@ def result_tables(study: Study) -> dict[str, bool]:
         **dict.fromkeys(("balance", "balance_by_arm"), bool(study.baseline)),
         "attrition": bool(study.outcome),
         "subgroups": bool(study.by),
-        "specifications": bool(study.variants),
-        "specifications_itt": bool(study.variants) and treatment and itt,
-        "specifications_effects": bool(study.variants) and treatment,
+        "specifications": bool(study.specifications),
+        "specifications_itt": bool(study.specifications) and treatment and itt,
+        "specifications_effects": bool(study.specifications) and treatment,
         "power": study.power is not None,
         "families": len(study.outcome) > 1,
     }

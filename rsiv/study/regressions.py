@@ -71,7 +71,10 @@ def sum_outcome(
     itt = regressed.itt
     options = regressions.itt_options
     sums = required(regressed.sums)
-    if isinstance(itt, LeftOut) or not options or test_seed is None or not sums.lost.any():
+    if isinstance(itt, LeftOut) or not options or test_seed is None:
+        return regressed
+    sample = filter_groups(required(people).groups, options, by_rows=options.weighting == "rows")
+    if not sample.select(sums.lost).any():
         return regressed
     if sums.observed.sum() > MOST_BOUNDED:
         text = f"For over {MOST_BOUNDED:,} people a study gives no bounds. `itt.bounds()` does."

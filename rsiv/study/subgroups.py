@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.errors import LeftOut
 from rsiv.estimation.wald import wald_test
-from rsiv.findings.effects import Effects
+from rsiv.findings.effects import aligned, with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
@@ -74,12 +74,13 @@ def fit_subgroups(
     tested = all_tests_table(tests, ["column", "category", "outcome"])
     if not parts:
         return Findings(pd.DataFrame(columns=columns), [], messages, tested)
-    effects = Effects.stacked(parts)
-    table = effects.tidy(tabulation.level).assign(**pd.DataFrame(labels))
+    estimates = pd.concat([part.table for part in parts], ignore_index=True)
+    influence = np.vstack(aligned(parts, [fit.clustered_by for fit in facts]))
+    table = with_intervals(estimates, tabulation.level).assign(**pd.DataFrame(labels))
     table = table.assign(column=column, outcome=options.outcome).reindex(columns=columns)
     equality = np.full(len(table), np.nan)
     for rows in table.groupby(keys, dropna=False, sort=False).indices.values():
-        equality[rows] = _equality(effects, rows)
+        equality[rows] = _equality(estimates.iloc[rows], influence[rows])
     return Findings(table.assign(equality_pvalue=equality), facts, messages, tested)
 
 
@@ -99,11 +100,10 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
     return column.named_values(numbers), [replace(message, by=name) for message in messages]
 
 
-def _equality(effects: Effects, rows: Array) -> float:
+def _equality(estimates: pd.DataFrame, influence: Array) -> float:
     """Hotelling's test of the differences, with the least of the degrees of freedom, to be safe."""
-    if len(rows) < 2:
+    if len(estimates) < 2:
         return np.nan
-    differences = np.diff(effects.table["estimate"].to_numpy()[rows])
-    influence = np.diff(effects.influence[rows], axis=0)
-    df = effects.table["df"].to_numpy()[rows].min()
-    return wald_test(differences, influence, df, hotelling=True).p_value
+    differences = np.diff(estimates["estimate"].to_numpy())
+    df = estimates["df"].to_numpy().min()
+    return wald_test(differences, np.diff(influence, axis=0), df, hotelling=True).p_value

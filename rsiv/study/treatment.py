@@ -1,5 +1,6 @@
 """From one outcome's cells to the effects of treatment."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,7 @@ from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.estimators import RSIV
 from rsiv.settings.method import Method
+from rsiv.storage.arrays import Array
 from rsiv.study.coefficients import Coefficients
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.samples import Shares
@@ -123,7 +125,7 @@ def fit_estimand(
     return EstimandFits(fits)
 
 
-def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
+def join(sample: Sample, cells: Cells, model: Model, fits: EstimandFits) -> Joined:
     """All coefficients, with their joint covariance."""
     reasons: dict[str, str] = {}  # by whose coefficients they are
     for estimand, fit in fits.by_estimand.items():
@@ -155,6 +157,7 @@ def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
         terms=model.terms(fitted),
         values=estimate[:, 0],
         influence=covariance.root,
+        clusters=_influence_ids(sample, model),
         df=cells.df,
         basis=model.functions,
         takeup=cells.treated / cells.size,
@@ -162,6 +165,15 @@ def join(cells: Cells, model: Model, fits: EstimandFits) -> Joined:
         spans=spans(cells, model.randomization(cells.saturation)) if model.two_sided else {},
     )
     return Joined(coefficients, warnings)
+
+
+def _influence_ids(sample: Sample, model: Model) -> Array:
+    """Of the clusters, or of the draws. Two bootstraps draw alike only from the same groups."""
+    if model.vcov != "bootstrap":
+        return sample.cluster_ids
+    groups = [sample.table.group.tolist(), sample.table.saturation.tolist()]
+    digest = hashlib.sha256(repr(groups).encode()).hexdigest()[:8]
+    return np.array([f"draw {draw} of {digest}" for draw in range(model.bootstrap_draws)], object)
 
 
 def combine(
@@ -172,7 +184,7 @@ def combine(
     model = prepared.model
     outcome = sums.facts.outcome
     with naming_column(sums.facts.origin, outcome):
-        joined = join(cells, model, fits)
+        joined = join(sample, cells, model, fits)
 
     messages = [*sums.all_messages(sample), *ior, *cautions(cells, model)]
     if cells.cluster is not None:

@@ -1,6 +1,5 @@
 """One outcome's treatment effects as a study reports them, beside other estimators and errors."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +17,6 @@ from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.estimators import RSIV
 from rsiv.settings.study import Comparisons, Tabulation
-from rsiv.storage.arrays import Array
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.treatment import combine, join, prepare
 from rsiv.study.treatment_result import TreatmentEffects
@@ -52,7 +50,8 @@ def combine_fits(
     warnings = []
     for estimator, vcov in pairs:
         model = Model.of(prepared.model, estimator=estimator, vcov=vcov)
-        joined = attempt(join, prepared.cells, model, EstimandFits(by_estimator[estimator]))
+        own_fits = EstimandFits(by_estimator[estimator])
+        joined = attempt(join, treatment_sample, prepared.cells, model, own_fits)
         if not isinstance(joined, LeftOut):
             estimates.append(joined.coefficients.table.assign(estimator=estimator, vcov=vcov))
         # The complier-weighted estimator is chosen because the others fail, so that is no news.
@@ -62,23 +61,13 @@ def combine_fits(
 
     coefficients = main.coefficients
     terms = coefficients.table.rename(columns={"term": "effect"}).assign(extrapolated=False)
-    effects = [
-        coefficients.effects(tabulation.dbar, tabulation.delta),
-        Effects(terms, coefficients.influence),
-    ]
+    effects = coefficients.effects(tabulation.dbar, tabulation.delta)
+    table = pd.concat([effects.table, terms], ignore_index=True)
+    influence = np.vstack([effects.influence, coefficients.influence])
     return TreatmentEffects(
-        effects=replace(Effects.stacked(effects), clusters=_columns(treatment_sample, method)),
+        effects=Effects(table, influence, coefficients.clusters),
         estimates=pd.concat(estimates, ignore_index=True),
         curves=coefficients.curves(tabulation.level),
         facts=main.facts,
         messages=main.messages + about_outcome(sums.facts.outcome, warnings),
     )
-
-
-def _columns(sample: Sample, method: Comparisons) -> Array:
-    """The ids of the influences' columns. Two bootstraps draw alike only from the same groups."""
-    if method.vcov != "bootstrap":
-        return sample.cluster_ids
-    groups = [sample.table.group.tolist(), sample.table.saturation.tolist()]
-    digest = hashlib.sha256(repr(groups).encode()).hexdigest()[:8]
-    return np.array([f"draw {draw} of {digest}" for draw in range(method.bootstrap_draws)], object)

@@ -28,7 +28,7 @@ def test_csv_is_tidy_at_full_precision_and_nothing_else(path):
 
 
 def test_errors_have_no_traceback(path, capsys):
-    assert main(["fit", path, *FLAGS, "--outcome", "yy"]) == 1
+    assert main(["fit", path, *FLAGS[1:], "--outcome", "yy"]) == 1
     refusal = f"error: {path}: there is no column 'yy'. Did you mean 'y'?\n"
     assert capsys.readouterr() == ("", refusal)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROLES, assert_same_fit, fit
+from helpers import AS_STATA, ROLES, assert_same_fit, experiment, fit
 from scipy.stats import hypergeom
 
 import rsiv
@@ -184,3 +184,14 @@ def test_clean_studies(seed):
     warnings = warned(fit(people, **options))
     warnings += warned(itt(people, weights="rows", correction="stata", **options))
     assert not [words for words in (CHANCES, RESPONSE, SIZES) if words in warnings]
+
+
+@pytest.mark.parametrize(
+    ("groups", "advice"),
+    [(10, ""), (8, "Use the default correction."), (4, "or cluster by 'block'.")],
+)
+def test_statas_errors_are_doubted_only_in_small_strata(groups, advice):
+    people = experiment(groups=80, sizes=(20, 21), saturations=(0, 0.25, 0.5, 0.75))
+    people["block"] = people.g // groups
+    warnings = itt(people, strata="block", cluster="g", **AS_STATA).warnings
+    assert [text.endswith(advice) for text in warnings] == [True] * bool(advice)

@@ -38,7 +38,7 @@ def built(tmp_path_factory):
     root = tmp_path_factory.mktemp("her laptop")
     people = experiment(groups=300, sizes=(2, 3), saturations=(0, 0.5, 1))
     people["enumerator"] = np.resize([NAME, NAME.lower(), "Otieno"], len(people))
-    people["teacher"] = np.resize([f"{NAME} Kamau", "Achieng"], len(people))
+    people["teacher"] = np.resize([f"{NAME} Kamau", "Achieng", "Achieng", "Baraka"], len(people))
     people["g"] = people.g.astype(str)
     people.loc[0, "g"] = f"{NAME}'s"  # a group of one
     people.loc[5, ["y"]] = OUTCOME

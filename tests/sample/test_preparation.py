@@ -1,5 +1,7 @@
 """Settings that could mislead. The right values are from statsmodels."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,7 +77,10 @@ def flat(result):
 def test_plain_forms_are_right_and_quiet(options, expected):
     result = itt(**options)
     assert effect(result) == pytest.approx(expected, abs=1e-6)
-    assert doubts(result) == ""
+    if "person" in options:  # this file has dropouts
+        assert re.fullmatch(r"`keep` drops 15 people .* to `keep`\.", doubts(result))
+    else:
+        assert doubts(result) == ""
 
 
 @pytest.mark.parametrize(
@@ -325,4 +330,4 @@ def test_blank_weights_are_said_to_be_no_attrition():
     people = pd.read_csv(FILES / "households.csv")
     people.loc[:6, ["y", "w"]] = np.nan
     notes = " ".join(itt(people, sampling_weight="w").notes)
-    assert "both blank for 7 people. They count as never sampled" in notes
+    assert "blank or zero for 7 people. They count as neighbours, but as never sampled" in notes

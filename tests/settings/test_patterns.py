@@ -50,8 +50,8 @@ def test_in_a_study_file(wide, tmp_path, monkeypatch):
     found = read_study_file("study.yaml").study
     assert (found.outcome, found.families) == (["y", "x1", "x22"], {"X": ["x1", "x22"]})
     assert found.balance == ["bs_age", "BS_size", "bs_old"]
-    assert found.variants["More"].sample.adjust == ["bs_age", "BS_size", "bs", "bs_old"]
-    assert found.outcome_variants["y"].sample.adjust == ["bs_age"]
+    assert found.variants["More", ""].sample.adjust == ["bs_age", "BS_size", "bs", "bs_old"]
+    assert found.variants["", "y"].sample.adjust == ["bs_age"]
     assert found.tables["x"]["outcomes"] == ["x22"]
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study | {"by": ["q*"]}))
     with pytest.raises(RsivError, match=r"study.yaml: by: no column matches 'q\*'"):

@@ -120,3 +120,10 @@ def test_several_columns_in_one_name(tmp_path, people, capsys, typed):
     said = capsys.readouterr().err
     assert "Two-way clusters are out of scope" in said
     assert "write a list" not in said
+
+
+def test_a_variant_that_builds_on_the_formula_it_replaces_is_told_so(load):
+    changes = {"derived": {"t": "min(t, 1)"}}
+    study = load(outcome="t", derived={"t": "2 * y"}, specifications={"S": changes})
+    [mistake] = mistakes_in_file(study.sample, mentions(study))
+    assert mistake.endswith("replaces the study's of that name, so write it in full.")

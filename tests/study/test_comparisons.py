@@ -13,7 +13,7 @@ import rsiv
 from rsiv import RsivError
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.sample.people import PeopleStream
-from rsiv.settings.data import Source
+from rsiv.settings.data import Selection, Source
 from rsiv.settings.method import IttOptions, Method, OutcomeOptions, Regressions
 from rsiv.settings.study import Balance, Tabulation
 from rsiv.study.analysis import fit_specification
@@ -86,7 +86,9 @@ def test_attrition(people):
     people = people.assign(y=people.y.mask(lost))
     sample, incomplete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="y"))
     _, complete = outcome_of(OutcomeOptions(data=people, **COLUMNS, outcome="x"))
-    table = check_attrition([sample], [incomplete.sums, complete.sums], [0, 0], 0).result
+    selections = 2 * [Selection(data=people, **COLUMNS)]
+    sums = [incomplete.sums, complete.sums]
+    table = check_attrition(2 * [sample], sums, selections, [False, False], seed=0).result
     np.testing.assert_allclose(table["mean"], lost.groupby([people.s, people.z]).mean())
     assert set(table.variable) == {"y"}
     assert table.p_value.max() < 0.01
@@ -137,7 +139,8 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     loaded = study(tmp_path, people, adjust=["x"], specifications=variants)
     treatment = []
     itt = []
-    for name, variant in loaded.variants.items():
+    for name in loaded.specification_names:
+        variant = loaded.variants[name, ""]
         stored = cleaned(tmp_path, variant.source(), variant.variables)
         regressed = sum_outcome(stored, variant.regressions("y"), test_seed=None)
         itt.append(as_stored(regressed.itt, StoredItt, tmp_path / f"itt_{name}.parquet"))
@@ -145,8 +148,10 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
             stored, regressed.sums, variant.sample, variant.method, None, 0.1
         )
         treatment.append(as_stored(fitted, StoredEffects, tmp_path / f"fit_{name}.parquet"))
-    fits = gather_specifications(list(loaded.variants), ["y"], 0.95, treatment=treatment).result
-    offers = gather_specifications(list(loaded.variants), ["y"], 0.95, itt=itt).result
+    fits = gather_specifications(
+        loaded.specification_names, ["y"], 0.95, treatment=treatment
+    ).result
+    offers = gather_specifications(loaded.specification_names, ["y"], 0.95, itt=itt).result
     for name, options in (("bare", {}), ("blocks", {"adjust": "x", "strata": "block"})):
         for table, call in ((fits, rsiv.fit), (offers, rsiv.itt)):
             expected = call(people, **ROLES, **options).tidy()

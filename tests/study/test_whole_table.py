@@ -137,7 +137,7 @@ def test_what_an_outcome_replaces_and_what_it_adds_to(tmp_path):
     changes = {"keep": "late == 1", "missing_values": {"y": [8]}, "per_outcome": own, "labels": {}}
     write_study(tmp_path, PEOPLE, STUDY | changes | {"specifications": {"S": {"keep": "late < 2"}}})
     study = read_study_file(tmp_path / "study.yaml").study
-    assert study.outcome_variants["y"].sample.missing_values == {"y": [8], "x0": [9]}
+    assert study.variants["", "y"].sample.missing_values == {"y": [8], "x0": [9]}
     assert [doubt.text.partition(" no longer")[0] for doubt in study_warnings(study)] == [
         "`per_outcome` for 'enrolled' replaces `keep`, so late == 1",
         "Specification 'S', for 'enrolled', replaces `keep`, so g > 3",

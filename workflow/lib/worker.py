@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.errors import RsivError
+from rsiv.storage.files import naming_written
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,7 @@ def run(job: Job) -> bool:
     os.chdir(job.folder)
     started = time.process_time()
     with (
+        naming_written(job.log),
         open(job.log, "w", buffering=1, encoding="utf-8") as log,
         contextlib.redirect_stdout(log),
         contextlib.redirect_stderr(log),
@@ -124,7 +126,8 @@ def run(job: Job) -> bool:
         try:
             _call(job)
         except Exception as error:
-            print(f"error: {error}" if isinstance(error, RsivError) else traceback.format_exc())
+            is_explained = isinstance(error, RsivError | OSError)
+            print(f"error: {error}" if is_explained else traceback.format_exc())
             return False
         print(_usage(started))
         _release_memory()

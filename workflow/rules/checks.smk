@@ -35,7 +35,7 @@ rule check_balance:
 rule check_attrition:
     """Compare the share of missing outcomes likewise."""
     input:
-        samples=lambda w: list(dict.fromkeys(outcome_samples(w))),
+        groups=lambda w: outcome_samples(w, "cells"),
         sums=for_each_outcome("sums.parquet"),
     output:
         findings=with_parts("results/{study}/steps/attrition.parquet", *FINDINGS),

@@ -11,7 +11,7 @@ from rsiv.settings.mentions import mentions
 from rsiv.settings.method import Method, Regressions
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.file_names import file_name, scale_up_pages
-from rsiv.settings.study import Look
+from rsiv.settings.study import MAIN, Look
 from rsiv.study import products as study_products
 from rsiv.study.products import CLEANED, result_tables
 
@@ -54,7 +54,7 @@ def outcome(wildcards):
 
 def specification(wildcards):
     """Its name, or "" for the study itself."""
-    names = [variants.MAIN, *study(wildcards).variants]
+    names = [MAIN, *study(wildcards).specification_names]
     folder = wildcards.get("specification", "")
     return next(name for name in names if products.specification_folder(name) == folder)
 
@@ -115,7 +115,8 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
         if uses_data:
             path = study(wildcards).sample.data
             place = specification(wildcards), outcome(wildcards)
-            step["people"] = variants.first_with_same_people(study(wildcards), *place).people_file
+            owner = variants.first_with_same_people(study(wildcards), *place)
+            step["people"] = variants.people_file(owner)
             step["source"] = variant(wildcards).source()
             step["data"] = fingerprint_of(wildcards, path)
             step["cleaning_code"] = code_of("rsiv.study.cleaning")

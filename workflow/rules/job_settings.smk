@@ -19,7 +19,7 @@ def regression_settings(wildcards):
         itt=wanted.itt if owners["itt"] == name else None,
         zero_saturation=wanted.zero_saturation if owners["sums"] == name else None,
     )
-    has_tests = name == variants.MAIN and wanted.itt
+    has_tests = name == MAIN and wanted.itt
     seed = variant(wildcards).method.seed
     return dict(regressions=regressions, test_seed=seed if has_tests else None)
 
@@ -45,7 +45,7 @@ def redraw_settings(wildcards):
     own = outcome(wildcards)
     shared = [name for name in settings.outcome if not variants.has_own_sample(settings, name)]
     options = [
-        variants.variant(settings, variants.MAIN, name).regressions(name).itt_options
+        variants.variant(settings, MAIN, name).regressions(name).itt_options
         for name in ([own] if own else shared)
     ]
     return dict(options=options, redraws=variant(wildcards).redraws)
@@ -63,17 +63,20 @@ def pilot_paths(wildcards):
         return Plan.checked(study(wildcards).power).pilot_files()
 
 
-def outcome_samples(wildcards, step="sample"):
+def outcome_samples(wildcards, step):
     settings = study(wildcards)
     folders = [products.sample_folder(wildcards.study, settings, name) for name in settings.outcome]
     return [f"{folder}/{step}.parquet" for folder in folders]
 
 
 def attrition_settings(wildcards):
-    paths = outcome_samples(wildcards)
-    distinct = list(dict.fromkeys(paths))
+    """The groups are those of the intent-to-treat effects, as in their bounds."""
+    settings = study(wildcards)
+    own = [variants.variant(settings, MAIN, name) for name in settings.outcome]
     return dict(
-        sample_of=[distinct.index(path) for path in paths], seed=study(wildcards).method.seed
+        selections=[Selection.of(one.sample) for one in own],
+        by_rows=[one.wants_itt and one.regresses_rows for one in own],
+        seed=settings.method.seed,
     )
 
 
@@ -101,7 +104,7 @@ def regression_file(step, name, specification, outcome):
 def specification_results(wildcards):
     """`specifications` has the coefficients, or without any the effects of the offer."""
     settings = study(wildcards)
-    pairs = [(name, outcome) for name in settings.variants for outcome in settings.outcome]
+    pairs = [(name, y) for name in settings.specification_names for y in settings.outcome]
     if wildcards.table != "specifications_itt" and settings.wants_treatment:
         steps = f"results/{wildcards.study}/steps"
         folders = [
@@ -113,7 +116,7 @@ def specification_results(wildcards):
 
 def specification_settings(wildcards):
     part = {"part": "effects"} if wildcards.table == "specifications_effects" else {}
-    return dict(outcomes_and_level(wildcards), names=list(study(wildcards).variants), **part)
+    return dict(outcomes_and_level(wildcards), names=study(wildcards).specification_names, **part)
 
 
 # For render.smk.
@@ -154,8 +157,6 @@ def overview_settings(wildcards):
     return dict(
         look=look(wildcards, *settings.outcome),
         outcome=settings.outcome,
-        estimators=[
-            options.method.estimator for options in [settings, *settings.variants.values()]
-        ],
+        estimators=[options.method.estimator for options in settings.variants.values()],
         with_main=not variants.repeats_main(settings),
     )

@@ -20,7 +20,7 @@ properties:
         items: {type: integer, minimum: 2}
         minItems: 1
         uniqueItems: true
-      replications: &replications {type: integer, minimum: 2}
+      replications: &replications {type: integer, minimum: 2, maximum: 1000000}
       jobs: {type: integer, minimum: 1}
       seed: *seed
       level: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}

@@ -148,7 +148,7 @@ def ior_figure(takeup: pd.DataFrame, level: float) -> Figure:
 
 def design_figure(groups: pd.DataFrame, kept: Array) -> Figure:
     cells = Cells.from_table(groups, two_sided=True)
-    realised = cells.offered / cells.size
+    realised = cells.offered / np.where(cells.size > 0, cells.size, np.nan)  # if none is eligible
     levels = np.unique(cells.saturation)
     gap = np.diff(levels).min(initial=WIDEST_GAP)
     x = cells.saturation + gap * np.random.default_rng(0).uniform(-JITTER, JITTER, len(kept))

@@ -98,7 +98,9 @@ def undrawn_labels(results: StudyResults[Study], figures: Path | str) -> list[Me
     study = results.settings
     arms = results["sample"].get("arm", ())
     designs = results["power"]["design"] if "power" in results else ()
-    labels = dict.fromkeys([*map(results.label, study.outcome), *study.variants, *arms, *designs])
+    labels = dict.fromkeys(
+        [*map(results.label, study.outcome), *study.specification_names, *arms, *designs]
+    )
     return [warning("no_font", undrawn(label)) for label in labels if lacking & set(label)]
 
 
@@ -118,8 +120,9 @@ def _specification_warnings(
 
 def _notes(results: StudyResults[Study]) -> list[Message]:
     messages = [message for message in results.main_messages() if message != AWAITING_OUTCOMES]
-    if "balance" not in results:  # there is no table to carry its notes
-        messages += results.messages("balance")
+    for name in ("balance", "balance_by_arm"):
+        if name not in results:  # there is no table to carry its notes
+            messages += results.messages(name)
     return notes_in(messages)
 
 

@@ -23,8 +23,8 @@ from rsiv.render.text import (
     p_value,
 )
 from rsiv.settings.data import Selection, Source
-from rsiv.settings.study import Study
-from rsiv.settings.variants import MAIN, Place, variant
+from rsiv.settings.study import MAIN, Place, Study
+from rsiv.settings.variants import variant
 from rsiv.wording.messages import notes_in, warnings_in
 from rsiv.wording.phrases import percent
 
@@ -33,7 +33,7 @@ CONTROL = Heading("Control", "Mean [SD]")
 JOINT = Heading("", "Joint p-value")
 PEOPLE = Heading("", "People")
 UNWEIGHTED = "Each person counts once."
-NEVER_SAMPLED = "People with a blank weight were never sampled, and are not counted."
+NEVER_SAMPLED = "People with a blank or zero weight were never sampled, and are not counted."
 BOUNDS_NOTE = (
     "Lee's bounds are on the effect for people who would respond either way, if the assignment "
     "moves everyone's response in one direction. The side that responds more is trimmed by the "
@@ -95,6 +95,7 @@ def _balance_by_arm(results: StudyResults[Study]) -> Table:
         f"flipping the clusters' signs: {p_statement(facts.joint_pvalue)}. The last line counts "
         "the people of the most complete row.",
         *study_sample_notes(results),
+        *map(str, notes_in(results.messages("balance_by_arm"))),
     ]
     table = grid.table("Balance by arm", results["balance_by_arm"], notes)
     return table.with_messages(warnings_in(results.messages("balance")))

@@ -12,9 +12,9 @@ from rsiv.render.tables.records import distinct
 from rsiv.render.tables.table import Table
 from rsiv.settings.data import Selection
 from rsiv.settings.method import FitOptions, IttOptions
-from rsiv.settings.study import Study
+from rsiv.settings.study import MAIN, Place, Study
 from rsiv.settings.study_warnings import replaced_samples
-from rsiv.settings.variants import MAIN, Place, as_typed, variant
+from rsiv.settings.variants import as_typed, variant
 from rsiv.wording.messages import Message, each_once, warnings_in
 
 # The note on the method speaks of these options already.
@@ -78,7 +78,7 @@ def with_other_design(study: Study) -> list[str]:
         zero_saturation = options.method.zero_saturation if study.wants_treatment else None
         return options.source(), Selection.of(options.sample), zero_saturation
 
-    return [name for name, own in study.outcome_variants.items() if design(own) != design(study)]
+    return [name for name in study.outcome if design(variant(study, MAIN, name)) != design(study)]
 
 
 def outcome_samples(results: StudyResults[Study]) -> list[str]:
@@ -160,4 +160,4 @@ def _said_once(
 
 
 def _specification_title(study: Study, name: str) -> str:
-    return name or names.main_title(study.variants)
+    return name or names.main_title(study.specification_names)

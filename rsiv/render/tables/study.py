@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.findings.facts import IorFacts
-from rsiv.findings.method_words import method_in_words
+from rsiv.findings.method_words import in_a_row, method_in_words
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import checks, names
 from rsiv.render.tables.effects.built_in import EffectsTables
@@ -100,9 +100,21 @@ def _sample(results: StudyResults[Study]) -> Table:
         f"{results.label(name)}: {people:,} people, before whole groups are dropped."
         for name, people in results.counts.items()
     ]
-    notes += outcome_samples(results)
+    notes += _kept_for_itt(results) + outcome_samples(results)
     header = ["Step", "Groups", "People", "Groups dropped", "People dropped"]
     return Table("From the data file to the sample", header, rows, steps, notes)
+
+
+def _kept_for_itt(results: StudyResults[Study]) -> list[str]:
+    """The sample is that of the treatment effects, which may drop more."""
+    study = results.settings
+    if not (study.wants_itt and study.wants_treatment):
+        return []
+    kept = ["the groups at 0%"] if study.method.zero_saturation == "drop" else []
+    codes = {message.code for message in results.final_sample.messages}
+    if study.regresses_rows and "groups_of_one" in codes:
+        kept.append("the groups of one")
+    return [f"Intent-to-treat effects and attrition keep {in_a_row(kept)}."] if kept else []
 
 
 def _saturations(results: StudyResults[Study]) -> Table:

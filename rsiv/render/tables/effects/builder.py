@@ -21,7 +21,8 @@ from rsiv.settings.study import Study
 
 
 def effects_table(results: StudyResults[Study], request: Request) -> Table:
-    draft = Draft.of(results, request)
+    outcomes = request.outcomes or results.settings.outcome
+    draft = Draft.of(results.showing(outcomes, by_number=request.columns == "outcomes"), request)
     is_centred = request.columns != "statistics" and request.panels != "outcomes"
     table = _laid_out(draft).table(request.caption or "", _data(draft), [], is_centred)
     table = explained(table, draft)

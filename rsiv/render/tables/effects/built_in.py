@@ -17,9 +17,9 @@ from rsiv.render.tables.records import records
 from rsiv.render.tables.table import Table
 from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.file_names import file_name
-from rsiv.settings.study import Study
+from rsiv.settings.study import MAIN, Study
 from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, Declaration, declaration_of
-from rsiv.settings.variants import MAIN, repeats_main
+from rsiv.settings.variants import repeats_main
 from rsiv.wording.messages import Message, notes_in, warning
 from rsiv.wording.phrases import examples
 
@@ -204,7 +204,7 @@ def _by_specification(study: Study) -> Iterator[tuple[str, Request]]:
 
 def _all_specifications(study: Study) -> list[str]:
     """The study's own results come first, unless a specification repeats them."""
-    return list(study.variants) if repeats_main(study) else [MAIN, *study.variants]
+    return study.specification_names if repeats_main(study) else [MAIN, *study.specification_names]
 
 
 def _settled(name: str, declaration: Declaration, study: Study) -> Request:
@@ -224,7 +224,7 @@ def _settled(name: str, declaration: Declaration, study: Study) -> Request:
         declaration,
         caption=declaration.caption or name,
         label=declaration.label or f"tab:{name if re.fullmatch(LABEL, name) else file_name(name)}",
-        specifications=specifications if study.variants else (),
+        specifications=specifications if study.specifications else (),
         picks=picks,
         order=effects,
         keeps_repeats=bool(declaration.effects),

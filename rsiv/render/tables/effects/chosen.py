@@ -11,9 +11,8 @@ from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.corrections import with_corrections
 from rsiv.render.tables.records import ResultRow, arms_in_order, distinct, records
-from rsiv.settings.study import Study
+from rsiv.settings.study import MAIN, Study
 from rsiv.settings.tables import OWN_RESULTS, Declaration, is_hypothesis
-from rsiv.settings.variants import MAIN
 from rsiv.wording.messages import Message
 
 Pick = Callable[[pd.DataFrame], pd.DataFrame]  # some of a result's rows
@@ -110,10 +109,10 @@ def choose(results: StudyResults[Study], request: Request) -> Chosen:
 def _specification_titles(study: Study, request: Request) -> dict[str, str]:
     """A specification that is itself called main has the better claim to that name."""
     keys = [
-        MAIN if name == OWN_RESULTS and name not in study.variants else name
+        MAIN if name == OWN_RESULTS and name not in study.specification_names else name
         for name in request.specifications or [MAIN]
     ]
-    return {key: key or names.main_title(study.variants) for key in keys}
+    return {key: key or names.main_title(study.specification_names) for key in keys}
 
 
 def _results_with(name: str, study: Study, request: Request) -> list[str]:

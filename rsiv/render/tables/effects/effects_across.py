@@ -13,7 +13,7 @@ from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped
 from rsiv.render.text import p_value
 from rsiv.settings.estimators import ESTIMATORS, NAIVE
-from rsiv.settings.variants import MAIN
+from rsiv.settings.study import MAIN
 
 PEOPLE = Heading("", "People")
 GROUPS = Heading("", "Groups")

@@ -52,7 +52,7 @@ def _column_headings(draft: Draft) -> dict[str, Heading]:
         label = draft.results.label(draft.request.by or "")
         return {category: Heading(label, category) for category in titles}
     if draft.request.columns == "outcomes":
-        titles = {outcome: draft.results.label(outcome) for outcome in draft.chosen.outcomes}
+        titles = {outcome: draft.results.own_label(outcome) for outcome in draft.chosen.outcomes}
     return {
         key: Heading(title, f"({number})") for number, (key, title) in enumerate(titles.items(), 1)
     }

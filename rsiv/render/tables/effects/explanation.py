@@ -14,7 +14,7 @@ from rsiv.render.tables.effects.headings import shares_of
 from rsiv.render.tables.notes import IN_METHOD, completed, options_behind, without_details
 from rsiv.render.tables.records import ResultRow, grouped
 from rsiv.render.tables.table import Table
-from rsiv.settings.study import Study
+from rsiv.settings.study import MAIN, Study
 from rsiv.settings.tables import LINES_FIT
 from rsiv.settings.variants import as_typed, changes_of, variant
 from rsiv.wording.messages import each_once, notes_in
@@ -59,7 +59,7 @@ def _sentences(draft: Draft, titles: Mapping[str, str], fits: Sequence[FitFacts]
     statistics = _of_statistics(draft)
     legend = [P_VALUES_ONLY] if request.shows_only_p_values else [names.errors_note(draft.stars)]
     for name in filter(None, chosen.variants if request.specifications else ()):
-        legend += _changes(results.settings, name, titles[name], fits)
+        legend += _changes(results.settings, name, titles[name], fits, chosen.rows)
     analyses = sorted(chosen.fits)
     meanings = {one: _meanings(results, request, chosen, one, titles) for one in analyses}
     methods = {one: _methods(results, chosen, one, titles) for one in analyses}
@@ -155,11 +155,25 @@ def _methods(
     return names.method_notes(names.as_shown(fits, chosen.rows), results.label, titles)
 
 
-def _changes(study: Study, specification: str, title: str, fits: Sequence[FitFacts]) -> list[str]:
+def _changes(
+    study: Study,
+    specification: str,
+    title: str,
+    fits: Sequence[FitFacts],
+    rows: Sequence[ResultRow],
+) -> list[str]:
     """Of those that its method does not show, which leaves out any long list of covariates."""
     changes = changes_of(study, specification)
     used = options_behind(fits) | {"also_keep"}
     if fits and changes and not changes.keys() & used:
         return [f"{title} changes no option of these estimates."]
     phrases = [f"{key}: {as_typed(value)}" for key, value in changes.items() if key in used - SHOWN]
-    return [f"{title} sets {'; '.join(phrases)}."] if phrases else []
+    sentences = [f"{title} sets {'; '.join(phrases)}."] if phrases else []
+    if changes and _numbers(rows, specification) == _numbers(rows, MAIN) != []:
+        sentences.append(f"{title} only repeats the main results: its options change nothing here.")
+    return sentences
+
+
+def _numbers(rows: Sequence[ResultRow], specification: str) -> list[str]:
+    own = [row for row in rows if row.specification == specification]
+    return [f"{row.estimate:.9g} {row.std_error:.9g}" for row in own]

@@ -1,0 +1,95 @@
+"""What a study file asks for in vain: options that no analysis uses, and columns none reads."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import NamedTuple
+
+from rsiv.reading.formula import resolve
+from rsiv.settings.changes import ADDED_TO, Entry
+from rsiv.settings.method import IttMethod, Method
+from rsiv.settings.study import MAIN, PARTS, Contents, Place, Study
+from rsiv.settings.variants import places
+from rsiv.wording.messages import Message, note, warning
+from rsiv.wording.phrases import examples
+
+OF_ITT = [*IttMethod.schema()["properties"], "scale_up"]
+OF_TREATMENT = [*Method.schema()["properties"].keys() - {"seed"}, "compare_vcov", "dbar", "delta"]
+OF_TAKEUP = ["takeup_codes", "unoffered_takers", "complier_spillover"]
+OF_BALANCE = ["correction", "control_arm"]  # of the table by arm
+DEFAULTS = {one.name: one.default for part in [*PARTS.values(), Contents] for one in fields(part)}
+
+
+class Written(NamedTuple):
+    place: Place
+    entry: Entry
+    applies_to: list[Place]
+
+
+def idle_settings(study: Study) -> list[Message]:
+    if not study.outcome:  # most options await the survey
+        return []
+    messages: list[Message] = []
+    for written in _entries(study):
+        messages += _idle_options(study, written)
+        messages += _unread_columns(study, written)
+    return messages
+
+
+def _entries(study: Study) -> Iterator[Written]:
+    every = places(study)
+    stated = {key: value for key, value in study.given().items() if value != DEFAULTS[key]}
+    yield Written(Place(), stated, every)
+    for outcome in study.per_outcome or {}:
+        own = [place for place in every if place.outcome == outcome]
+        yield Written(Place(MAIN, outcome), study.changes_for(outcome), own)
+    for name in study.specification_names:
+        own = [place for place in every if place.specification == name]
+        yield Written(Place(name), study.changes_in(name), own)
+
+
+def _idle_options(study: Study, written: Written) -> Iterator[Message]:
+    needs = [_unmet_needs(study, place) for place in written.applies_to]
+    for key, value in written.entry.items():
+        if value is not None and all(key in unmet for unmet in needs):
+            text = f"{written.place}`{key}` has no effect without {needs[0][key]}. Take it out."
+            yield warning("idle_option", text)
+
+
+def _unmet_needs(study: Study, place: Place) -> dict[str, str]:
+    """By option, what it would need at this place."""
+    variant = study.variants[place]
+    vcovs = [variant.method.vcov] if place.specification else variant.method.vcovs
+    needs = {}
+    if "bootstrap" not in vcovs:
+        needs["bootstrap_draws"] = "`vcov: bootstrap`"
+    if len(study.outcome) < 2:
+        needs["families"] = "a second outcome"
+    if variant.sample.takeup is None:
+        needs |= dict.fromkeys(OF_TAKEUP, "`takeup`")
+    if not study.wants_itt:
+        used = OF_BALANCE if variant.baseline else []
+        needs |= {key: "itt under `analyses`" for key in OF_ITT if key not in used}
+    if not study.wants_treatment:
+        used = ["design"] if study.wants_redraws and not place.specification else []
+        needs |= {key: "rsiv under `analyses`" for key in OF_TREATMENT if key not in used}
+    return needs
+
+
+def _unread_columns(study: Study, written: Written) -> Iterator[Message]:
+    """Several studies may share one list of formulas. A variant has no such reason."""
+    read = {name for place in written.applies_to for name in _columns_read(study.variants[place])}
+    for key in ADDED_TO:
+        by_column = written.entry.get(key)
+        names = by_column if isinstance(by_column, Mapping) else {}
+        unread = examples(repr(name) for name in names if str(name).casefold() not in read)
+        text = f"{written.place}`{key}` has no effect on {unread}, which nothing uses."
+        if unread and written.place == Place():
+            yield note("unused_column", text)
+        elif unread:
+            yield warning("unused_column", f"{text} Correct the name, or take it out.")
+
+
+def _columns_read(variant: Study) -> Sequence[str]:
+    names = [name for variable in variant.variables for name in variable.columns]
+    raw, formulas = resolve([*variant.sample.columns, *names], variant.sample.derived or {})
+    return [name.casefold() for name in [*raw, *formulas]]
