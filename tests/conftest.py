@@ -5,7 +5,7 @@ import pytest
 
 # Before NumPy and matplotlib load: the tests run in parallel, and without a screen.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
-pytest.register_assert_rewrite("helpers")
+pytest.register_assert_rewrite("helpers", "laws")
 
 
 def pytest_addoption(parser):

@@ -58,12 +58,13 @@ EXAMPLES = {
 }
 VARIANTS = {"specifications": "Other", "per_outcome": "y"}  # with the name of an entry
 MOST_TRIES = 40
+PUBLISHED = "{source: A paper., sections: []}"
 
 
-def write_data(folder, version):
-    people = experiment(version, groups=40)
+def with_columns(people):
+    """All that the options' values name."""
     by_group = people.groupby("g")
-    people = people.assign(
+    return people.assign(
         row=people.index,
         x=people.index % 2,
         age=20 + people.index % 37,
@@ -80,9 +81,13 @@ def write_data(folder, version):
         offered=by_group["z"].transform("sum"),
         treated=by_group["d"].transform("sum"),
     )
+
+
+def write_data(folder, version):
+    people = with_columns(experiment(version, groups=40))
     people.to_csv(folder / "data.csv", index=False)
     people.to_excel(folder / "data.xlsx", index=False)
-    (folder / "published.txt").write_text("{source: A paper., sections: []}")  # not a study file
+    (folder / "published.txt").write_text(PUBLISHED)  # not a study file
 
 
 def values_of(key):
