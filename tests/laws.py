@@ -26,6 +26,7 @@ SAFEGUARDS = {
     *("saturation_from_group", "unoffered_takers", "drop_missing", "missing_outcomes"),
     *("drop_reassigned", "drop_contradicting", "saturation_codes", "offer_codes", "takeup_codes"),
 }
+MAY_BE_DEFAULTS = {"cluster": ("g", "block"), "weights": ("groups", "rows")}  # as other options say
 FRONT_MATTER = {"title", "description", "sha256", "published"}  # only the report has them
 
 
@@ -238,7 +239,7 @@ def _entries(study, place):
 
 def _is_overruled(drawn, place, key):
     """Or only says again what holds already."""
-    if _entries(drawn.study, place)[0].get(key) is None:
+    if _entries(drawn.study, place)[0].get(key) in (None, *MAY_BE_DEFAULTS.get(key, ())):
         return True
     others = {"", "per_outcome"} - {place}
     return any(
