@@ -278,7 +278,7 @@ def _compare_losses(options, run, itt):
     assert bool(lost) == bool(len(attrition)), f"{lost} are lost, by the notes on {outcome}."
     assert lost or not len(bounds)
     if any("Response differs" in warning for warning in itt.warnings) and len(bounds):
-        assert bounds["trimmed"].max() > 0
+        assert bounds["trimmed"].max() > 1e-12
     if lost and options.get("weights", "sampling_weight" in options and "rows") == "rows":
         incomplete = _counted(itt.notes, "lacks a covariate[a-z ]* for")
         assert attrition["people"].sum() == itt.nobs + lost + incomplete

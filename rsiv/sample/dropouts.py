@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rsiv.reading.batch import Batch
 from rsiv.reading.formula import Term, names_in_own_row, resolve
@@ -26,7 +27,7 @@ class Dropouts:
         self._id_columns = resolve(listed(source.person), source.derived or {})[0]
         self._people: list[Array] = []
         self._values: dict[Term, list[Array]] = {}  # of each condition
-        self._columns: dict[Term, list[Array]] = {}  # the first that it names, as text
+        self._columns: dict[Term, list[pa.Array]] = {}  # the first that it names, as text
 
     def add(self, batch: Batch, group: Array, conditions: Mapping[Term, Array]) -> None:
         """`conditions` are those that `keep` joins with &."""
@@ -36,8 +37,8 @@ class Dropouts:
         for term, values in conditions.items():
             self._values.setdefault(term, []).append(values[is_known].astype(np.float32))
             for name in names_in_own_row(term.text)[:1]:
-                column = batch.reader.text(batch.columns[name]).filter(is_known)
-                self._columns.setdefault(term, []).append(column.to_numpy(False))
+                column = batch.reader.text(batch.columns[name]).filter(pa.array(is_known))
+                self._columns.setdefault(term, []).append(column)
 
     def messages(self) -> list[Message]:
         if not self._people:
@@ -55,7 +56,7 @@ class Dropouts:
         lost = np.setdiff1d(person[is_wanted], person[in_wave])
         if not len(lost):
             return []
-        waves = np.concatenate(self._columns[of_wave[0]])
+        waves = pa.chunked_array(self._columns[of_wave[0]]).to_numpy()
         rows = pd.DataFrame({"person": person, "wave": waves, "is_kept": in_wave})
         return [self._message(len(lost), of_wave, rows[is_wanted])]
 

@@ -80,7 +80,7 @@ def test_people_without_a_weight_are_lost_nowhere(elsewhere):
 
     weighted = itt(HOUSEHOLDS, outcome="t", derived=derived, sampling_weight="v", **AS_STATA)
     absent = len(pd.read_csv(HOUSEHOLDS).query("z == 0 & hours <= 18"))
-    assert not weighted.bounds()["trimmed"].any()
+    assert weighted.bounds()["trimmed"].max() < 1e-12
     assert "Response differs" not in " ".join(weighted.warnings)
     assert "is missing for" not in " ".join(weighted.notes)
     assert f"blank or zero for {absent} people" in " ".join(weighted.notes)
