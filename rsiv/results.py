@@ -26,7 +26,7 @@ from rsiv.settings.method import FitOptions, IttOptions, Regressions
 from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.analysis import analyse, people_for
-from rsiv.study.bounds import bound_effects
+from rsiv.study.bounds import bound_effects, far_from_estimates
 from rsiv.study.coefficients import Coefficients
 from rsiv.study.itt_result import IttEffects, bounds_table, tests_table
 from rsiv.study.treatment import TreatmentFit
@@ -234,8 +234,8 @@ class IttResult(_Displayed):
 
     def scale_up(self, saturations: float | Sequence[float] = SCALE_UP_SHARES) -> pd.DataFrame:
         """How a group's mean outcome changes if these shares of it get an offer, and the slope of
-        that curve. It takes each side's mean to be a line in the saturation; see `lines fit` in
-        `tests`."""
+        that curve. It takes each side's mean to be a line in the share of neighbours offered; see
+        `lines fit` in `tests`."""
         if self._slopes.table.empty:
             raise NotIdentifiedError(NO_CURVE)
         shares = np.ravel(saturations)
@@ -246,16 +246,18 @@ class IttResult(_Displayed):
         return table
 
     def bounds(self) -> pd.DataFrame:
-        """Lee's bounds on the pooled effects, without covariates. It reads the data again."""
+        """Lee's bounds on the pooled effects, without covariates. It reads the data again.
+        `attrs["warnings"]` has any reason to doubt them."""
         options = self._settings
         regressions = Regressions.of(options, itt=options, method=None)
         again = required(analyse(people_for(options), regressions, method=None).itt)
         now, then = again.effects.influence, self._effects.influence
         if now.shape != then.shape or np.abs(now - then).max() > 1e-9 * np.abs(then).max():
             raise RsivError(f"{options.origin} has changed since the fit. Call rsiv.itt again.")
-        return bounds_table(
-            bound_effects(people_for(options), options, options.seed), options.level
-        )
+        bounds = bound_effects(people_for(options), options, options.seed)
+        table = bounds_table(bounds, options.level)
+        table.attrs["warnings"] = _texts(far_from_estimates(bounds, self._effects.table))
+        return table
 
     def summary(self) -> Summary:
         method = method_in_words(self._facts, in_full=True)

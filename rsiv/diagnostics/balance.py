@@ -42,9 +42,12 @@ def compare_conditions(
     layout = sample.layout()
     centre = total.sum() / max(people.sum(), 1)
     data = collapsed(people, total - centre * people, sample.strata)
+    # A small stratum's fixed effect takes up part of each of its groups' residuals.
+    shrinks = sample.has_small_strata and sample.cluster_column != sample.names["strata"]
+    correction = "cr2" if shrinks else "by_condition"
     try:
         regression = layout.regress(data, np.ones((len(Side), len(sample))))
-        means = Means(layout, regression, layout.by_condition(by_side(people)), "by_condition")
+        means = Means(layout, regression, layout.by_condition(by_side(people)), correction)
     except NotIdentifiedError:
         return BalanceTest([], None)
     errors = np.where(means.clusters > 1, np.linalg.norm(means.influence[0], axis=1), np.nan)

@@ -14,6 +14,7 @@ from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups, uneven_cl
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
+from rsiv.estimation.regression import sums_by
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import percent
@@ -28,6 +29,7 @@ KINDS_ON_SIDE = {"unoffered": [UNOFFERED, CROSSOVER], "offered": [DECLINED, TREA
 UNEVEN = 0.9  # lowest response rate over the highest
 SIGNIFICANT = 0.01
 SIGNIFICANT_BY_KIND = 0.001  # so that this test adds little to the others' false alarms
+BEYOND_CHANCE = 3  # standard errors
 NOT_BY_CHANCE = 20  # people
 
 
@@ -40,6 +42,23 @@ class Response:
     observed: Array  # those with an outcome
     weight: Array  # their sampling weights
     variance: Array  # of `weight`, from its spread between groups
+
+
+@dataclass(frozen=True)
+class Unevenness:
+    """A sentence for each way in which observed outcomes plainly depart from the design's mix."""
+
+    by_assignment: list[str]  # between saturations, or the sides of the offer
+    by_kind: list[str]  # between the unoffered, the decliners and the treated, if that is all
+    by_type: bool  # compliers respond differently in any case, which no reweighting mends
+
+    @property
+    def sentences(self) -> list[str]:
+        return self.by_assignment + self.by_kind
+
+    @property
+    def calls_for_reweighting(self) -> bool:
+        return bool(self.by_assignment or (self.by_kind and not self.by_type))
 
 
 def informative_groups(cells: Cells, kind: int, model: Model) -> Array:
@@ -95,13 +114,10 @@ def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
     return messages
 
 
-def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str]:
-    """A sentence for each way in which the observed outcomes plainly depart from the design's mix.
-
-    With sampling weights, `cells.observed` holds weights, and `heads` (kinds, G) the people.
-    """
+def uneven_response(cells: Cells, model: Model, heads: Array | None) -> Unevenness:
+    """With sampling weights, `cells.observed` holds weights, and `heads` (kinds, G) the people."""
     if not model.traits.uses_design or np.array_equal(cells.observed, cells.target_count):
-        return []
+        return Unevenness([], [], by_type=False)
     weighted = heads is not None
     observed = cells.observed if heads is None else heads
     sides = {side: _by_saturation(cells, observed, side) for side in KINDS_ON_SIDE}
@@ -119,7 +135,42 @@ def uneven_response(cells: Cells, model: Model, heads: Array | None) -> list[str
                 "the offered."
             )
     # Response that varies with saturation also sets the kinds apart, without their being its cause.
-    return sentences or _uneven_kinds(_by_kind(cells, observed), weighted)
+    by_kind = [] if sentences else _uneven_kinds(_by_kind(cells, observed), weighted)
+    return Unevenness(sentences, by_kind, by_type=not weighted and _follows_type(cells))
+
+
+def _follows_type(cells: Cells) -> bool:
+    """Whether compliers respond at another rate than never-takers, whether or not they are treated.
+
+    Then the unoffered, who are a mix of both, respond as all the offered do. If it is treatment
+    that changes response, they respond as the decliners do, and if it is declining, as the treated
+    do. Rates are compared within saturations.
+    """
+    level = np.unique(cells.saturation, return_inverse=True)[1]
+    people = sums_by(level, cells.target_count, level.max() + 1).T  # (kinds, saturations)
+    observed = sums_by(level, cells.observed, level.max() + 1).T
+    has_all = (people[:CROSSOVER] > 0).all(axis=0)
+    if not has_all.any():
+        return False
+    people, observed = people[:, has_all], observed[:, has_all]
+
+    def rate(*kinds: int) -> float:
+        by_saturation = observed[[*kinds]].sum(axis=0) / people[[*kinds]].sum(axis=0)
+        return float(np.average(by_saturation, weights=people[:CROSSOVER].min(axis=0)))
+
+    unoffered = rate(UNOFFERED)
+    from_offered = abs(unoffered - rate(DECLINED, TREATED))
+    if abs(unoffered - rate(DECLINED)) < from_offered:
+        return False
+    # Where most take up, chance alone can bring the unoffered nearer to the treated.
+    heads = [people[UNOFFERED].sum(), people[[DECLINED, TREATED]].sum()]
+    error = np.sqrt(unoffered * (1 - unoffered) * np.sum(np.reciprocal(heads)))
+    if from_offered > max(abs(unoffered - rate(TREATED)), BEYOND_CHANCE * error):
+        return False
+    offered = KINDS_ON_SIDE["offered"]
+    asked, answered = people[offered].sum(axis=1), observed[offered].sum(axis=1)
+    by_takeup = Response([], asked, answered, weight=answered, variance=np.zeros(len(offered)))
+    return _is_uneven(by_takeup, weighted=False, alpha=SIGNIFICANT_BY_KIND)
 
 
 def _uneven_kinds(response: Response, weighted: bool) -> list[str]:

@@ -93,7 +93,8 @@ def _kept_apart_pvalue(counts: Array) -> float:
     the least lower tail times the number of pairs, which is Bonferroni's bound.
     """
     # Rounding to whole groups can keep two saturations apart, though all strata have equal chances.
-    beyond_rounding = np.any(np.abs(counts - _expected(counts)) >= 1, axis=0)
+    # One stratum may have lost a group, or had its own lot.
+    beyond_rounding = np.sum(np.abs(counts - _expected(counts)) >= 1, axis=0) > 1
     # A saturation that every stratum holds equally often leaves its places to no other.
     varying = np.flatnonzero(np.ptp(counts, axis=0))
     size = counts[:, varying].sum(axis=1)

@@ -65,9 +65,10 @@ def df_of_fixed_effects(regression: Regression, pairs: Iterable[tuple[Array, Arr
     return absorbed_df
 
 
-def reweighted(cells: Cells) -> Cells:
+def reweighted(cells: Cells, by_kind: bool = True) -> Cells:
     """Scale those with an outcome up to their group's offered or unoffered, and then each kind up
-    to its head count at the saturation, which makes up for cells with no outcome."""
+    to its head count at the saturation, which makes up for cells with no outcome. Unless it is
+    `by_kind`, that is each side's head count."""
     side = SIDE_OF_KIND[: len(cells.count)]
     same_side = np.equal.outer(side, side)
     factor = ratio(same_side @ cells.target_count, same_side @ cells.observed)
@@ -75,6 +76,8 @@ def reweighted(cells: Cells) -> Cells:
     levels, level = np.unique(cells.saturation, return_inverse=True)
     wanted = sums_by(level, cells.target_count, len(levels))
     reached = sums_by(level, cells.observed * factor, len(levels))
+    if not by_kind:
+        wanted, reached = wanted @ same_side, reached @ same_side
     factor *= ratio(wanted, reached).T[:, level]
 
     explained = None if cells.explained is None else cells.explained * factor

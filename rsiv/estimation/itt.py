@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsiv.estimation.conditions import Side, by_assignment
+from rsiv.estimation.conditions import Layout, Side, by_assignment
 from rsiv.estimation.contrasts import Contrast
 from rsiv.estimation.means import Means
 from rsiv.storage.arrays import Array
@@ -29,21 +29,25 @@ class OfferedShare:
     influence: Array  # (assignments, clusters): who has an offer is itself a draw
 
 
-def offered_share(means: Means, counts: Array) -> OfferedShare:
+def share_offered(layout: Layout, counts: Array) -> Array:
     """p = Σ offered / Σ (offered + unoffered) over an assignment's groups, for `counts` (2, G)."""
-    layout = means.layout
-    assignments = len(layout.assignments)
-    unoffered, offered = (np.bincount(layout.assignment, side, assignments) for side in counts)
-    everyone = unoffered + offered
+    unoffered, offered = (np.bincount(layout.assignment, side) for side in counts)
     # If one side was never seen, the assigned share keeps the other from passing for everyone.
     share = np.array([saturation for _, saturation in layout.assignments])
-    np.divide(offered, everyone, out=share, where=unoffered * offered > 0)
+    return np.divide(offered, unoffered + offered, out=share, where=unoffered * offered > 0)
 
+
+def offered_share(means: Means, counts: Array) -> OfferedShare:
+    """That share, with its influences."""
+    layout = means.layout
+    assignments = len(layout.assignments)
+    share = share_offered(layout, counts)
+    unoffered, offered = (np.bincount(layout.assignment, side) for side in counts)
     excess = counts[Side.OFFERED] - share[layout.assignment] * counts.sum(axis=0)
     influence = np.zeros((assignments, means.mass.shape[1]))
     np.add.at(influence, (layout.assignment, layout.cluster), excess)
     correction = np.sqrt(by_assignment(means.factor)[:, Side.OFFERED])
-    scale = correction / np.where(offered > 0, everyone, np.inf)
+    scale = correction / np.where(offered > 0, unoffered + offered, np.inf)
     return OfferedShare(share, influence * scale[:, None])
 
 

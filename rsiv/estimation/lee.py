@@ -68,6 +68,7 @@ class LeeBounds:
     lower_error: float
     upper_error: float
     trimmed: float  # of the respondents' weight, on the side that responds more
+    untrimmed: float  # the difference between the respondents' means
 
 
 def lee_bounds(side: Respondents, control: Respondents, seed: int) -> LeeBounds:
@@ -91,7 +92,9 @@ def lee_bounds(side: Respondents, control: Respondents, seed: int) -> LeeBounds:
         draws.append(_bounds(*resampled))
     lower_error, upper_error = np.nanstd(np.hstack(draws), axis=1, ddof=1)
     trimmed = 1 - min(responses) / max(responses)
-    return LeeBounds(*map(float, (lower, upper, lower_error, upper_error, trimmed)))
+    means = [np.average(one.y, weights=one.weight) for one in (side, control)]
+    numbers = (lower, upper, lower_error, upper_error, trimmed, means[0] - means[1])
+    return LeeBounds(*map(float, numbers))
 
 
 def _bounds(side: Ladder, control: Ladder) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import linalg
 
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import (
@@ -23,6 +24,7 @@ THIN_CLUSTERS = 3
 THIN_PRECISION = 0.5  # of that of plain means
 NOISE_IN_ERROR = 1e-13  # a standard error below this share of its mean is only noise
 ESTIMABLE = 1e-6  # the largest defect that is only noise
+REDUNDANT = 1e-7  # of the largest contrast, that the others leave of one
 TIE = 1e-9  # statistics that differ by less than this share are equal
 
 
@@ -130,6 +132,20 @@ class Means:
         """(assignments, clusters): whether the cluster has rows there."""
         return by_assignment(self.mass.T).sum(axis=-1).T > 0
 
+    def without_redundant(self, contrasts: Array) -> Array:
+        """Less those whose estimate and influences follow from the others', as when a column is
+        constant within groups, and the two sides of a saturation have the same mean."""
+        parts = contrasts @ np.column_stack([self.values[0], self.influence[0]])
+        return contrasts[self._independent(parts)]
+
+    def _independent(self, parts: Array) -> Array:
+        """The rows that span all others."""
+        if self.all_clusters <= len(parts) + 1:  # then some would only seem to follow from others
+            return np.arange(len(parts))
+        _, triangle, order = linalg.qr(parts.T, mode="economic", pivoting=True)
+        sizes = np.abs(np.diag(triangle))
+        return np.sort(order[sizes >= REDUNDANT * sizes[0]])
+
     def wald(self, contrasts: Array) -> WaldTest:
         """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
         influence = contrasts @ self.influence[0]
@@ -160,6 +176,8 @@ class Means:
         variance = np.sum(null_influence**2, axis=1)
         pooled_variance = variance @ weight**2 / weight.sum() / weight
         lacking = np.maximum(pooled_variance / 2 - variance, 0)
+        tested = self._independent(np.column_stack([estimate, scores, r * np.sqrt(lacking)]))
+        estimate, scores, r = estimate[tested], scores[tested], r[tested]
         precision = invert(scores @ scores.T + r * lacking @ r.T)
 
         draws = [signs @ scores.T for signs in _signs(FLIPS, scores.shape[1], seed)]

@@ -1,6 +1,7 @@
 """Randomization inference: each effect over its clustered error, in redraws of the experiment.
 
-D draws are worked on at once. Sums have the shape (D, sides, G).
+D draws are worked on at once. Sums have the shape (D, sides, P), for P pieces: the people of a
+group who share the categories of any small fixed effects. Without those, a piece is a group.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,8 @@ from scipy import sparse
 from rsiv.assignment.lottery import Lottery
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side
 from rsiv.estimation.contrasts import Contrast, Contrasts
-from rsiv.estimation.means import TIE
+from rsiv.estimation.means import ESTIMABLE, TIE
+from rsiv.estimation.redrawn_means import absorbed_means, by_condition, plain_means
 from rsiv.storage.arrays import Array, ratio
 
 NUMBERS_AT_ONCE = 1 << 21
@@ -27,21 +29,30 @@ class Residuals:
     """One outcome, net of covariates. Under the hypothesis, no draw would have changed it."""
 
     layout: Layout  # as drawn
-    weight: Array  # (sides, G) Σ w, as drawn
-    total: Array  # (sides, G) Σ w·residual, as drawn
+    group: Array  # (P,)
+    # Those that each draw absorbs anew, each (P,). A small category's mean holds its own groups'
+    # effects, so taking it out once would pass those effects on to their neighbours.
+    fixed_effects: Sequence[Array]
+    weight: Array  # (sides, P) Σ w, as drawn
+    total: Array  # (sides, P) Σ w·residual, as drawn
     # The eligible who have an outcome. The lottery's other people count for nothing.
     place: Array  # (n,) among the lottery's people
-    group: Array  # (n,)
+    piece: Array  # (n,)
     values: Array  # (2, n) w, and w·residual
     side_weight: Array | None  # (sides, G) what each side is scaled to, unless rows count equally
     is_used: Array  # (conditions,) in the regression
     control_arm: str | None
     corrects_by_condition: bool
 
+    @property
+    def numbers_in_a_draw(self) -> int:
+        of_group = len(self.layout.conditions) * (len(Side) if self.fixed_effects else 1)
+        return of_group * len(self.group)
+
     def redrawn(self, offer: Array) -> tuple[Array, Array]:
         """`weight` and `total`, if the offers had been these, (people, D)."""
-        groups = self.weight.shape[1]
-        offered = (self._to_groups @ offer[: self._to_groups.shape[1]]).reshape(2, groups, -1).mT
+        pieces = self.weight.shape[1]
+        offered = (self._to_pieces @ offer[: self._to_pieces.shape[1]]).reshape(2, pieces, -1).mT
         as_drawn = np.array([self.weight, self.total])
         sums = np.repeat(as_drawn[:, None], offer.shape[1], axis=1)
         eligible = as_drawn[:, ELIGIBLE_SIDES].sum(axis=1, keepdims=True)
@@ -51,11 +62,11 @@ class Residuals:
         return sums[0], sums[1]
 
     @cached_property
-    def _to_groups(self) -> sparse.csr_array:
-        """(2G, people). A product with it is several times quicker than a sum for each draw."""
-        groups = self.weight.shape[1]
-        rows = np.concatenate([self.group, self.group + groups])
-        shape = (2 * groups, self.place.max(initial=0) + 1)
+    def _to_pieces(self) -> sparse.csr_array:
+        """(2P, people). A product with it is several times quicker than a sum for each draw."""
+        pieces = self.weight.shape[1]
+        rows = np.concatenate([self.piece, self.piece + pieces])
+        shape = (2 * pieces, self.place.max(initial=0) + 1)
         return sparse.csr_array((self.values.ravel(), (rows, np.tile(self.place, 2))), shape)
 
 
@@ -79,7 +90,8 @@ def randomization_pvalues(
     ]
     as_large = [np.zeros(len(statistics.contrasts)) for statistics in observed]
     people = lottery.size.sum()
-    step = max(1, NUMBERS_AT_ONCE // (people + len(lottery.saturations) * len(lottery.size)))
+    numbers = people + max((one.numbers_in_a_draw for one in outcomes), default=0)
+    step = max(1, NUMBERS_AT_ONCE // numbers)
     unit_rng, person_rng = np.random.default_rng(seed).spawn(2)
     for start in range(0, draws, step):
         count = min(step, draws - start)
@@ -96,44 +108,52 @@ def randomization_pvalues(
 
 
 def _statistics(outcome: Residuals, assignment: Array, weight: Array, total: Array) -> Statistics:
-    """|c′μ| / √(c′ΨΨ′c), where a condition has the mean μ = Σ total / Σ weight, and a cluster's
-    influence on it is its sum of (total − μ·weight) / Σ weight. `assignment` is (D, G)."""
+    """|c′μ| / √(c′Vc), for the conditions' means μ. `assignment` is (D, G)."""
     layout = outcome.layout
-    draws = len(assignment)
     conditions = len(layout.conditions)
-    condition = len(Side) * assignment[:, None] + np.arange(len(Side))[:, None]
-    scale = _scale(outcome, weight, is_used=outcome.is_used[condition])
-    weight = weight * scale
-    total = total * scale
-    cell = condition + conditions * np.arange(draws)[:, None, None]
+    condition = len(Side) * assignment[:, None] + np.arange(len(Side))[:, None]  # (D, sides, G)
+    group_weight = weight
+    of_piece: Array | slice = slice(None)  # picks each piece's group
+    if outcome.fixed_effects:
+        of_piece = outcome.group
+        first_pieces = np.flatnonzero(np.diff(outcome.group, prepend=-1))
+        group_weight = np.add.reduceat(weight, first_pieces, axis=-1)
+    scale = _scale(outcome, group_weight, is_used=outcome.is_used[condition])
+    scaled = _rows(group_weight * scale)
+    mass = by_condition(scaled, _rows(condition), conditions)
+    groups = by_condition(scaled > 0, _rows(condition), conditions)
 
-    def by_condition(values: Array) -> Array:
-        return np.bincount(cell.ravel(), values.ravel(), draws * conditions).reshape(draws, -1)
-
-    mass = by_condition(weight)
-    mean = ratio(by_condition(total), mass)
-    groups = by_condition(weight > 0)
-    scores = total - weight * mean.take(cell)
-    clusters = layout.cluster.max() + 1
-    in_cluster = cell * clusters + layout.cluster
-    sums = np.bincount(in_cluster.ravel(), scores.ravel(), draws * conditions * clusters)
-    sums = sums.reshape(draws, conditions, clusters)
-    factor = ratio(1.0, mass)
-    if outcome.corrects_by_condition:
-        factor *= np.sqrt(groups / np.maximum(groups - 1, 1))
-    covariance = (sums @ sums.mT) * factor[:, :, None] * factor[:, None, :]
+    rows = (
+        _rows(condition[..., of_piece]),
+        conditions,
+        _rows(weight * scale[..., of_piece]),
+        _rows(total * scale[..., of_piece]),
+        np.tile(layout.cluster[of_piece], len(Side)),
+    )
+    fixed_effects = [np.tile(category, len(Side)) for category in outcome.fixed_effects]
+    means = absorbed_means(*rows, fixed_effects) if fixed_effects else plain_means(*rows)
 
     contrasts = _contrasts(outcome, mass, size=mass if outcome.side_weight is None else groups)
     if not contrasts:  # the regression says why
-        return Statistics([], np.zeros((0, draws)))
+        return Statistics([], np.zeros((0, len(assignment))))
     c = np.stack([np.broadcast_to(one.weights, mass.shape) for one in contrasts], axis=1)
-    estimate = np.vecdot(c, mean[:, None])
-    variance = np.vecdot(c @ covariance, c)
+    estimate = np.vecdot(c, means.values[:, None])
+    inflated = c
+    if outcome.corrects_by_condition:
+        inflated = c * np.sqrt(groups / np.maximum(groups - 1, 1))[:, None]
+    error = np.sqrt(np.maximum(np.vecdot(inflated @ means.covariance, inflated), 0))
+
     rests_on_empty = np.any((np.abs(c) > np.sqrt(LEAST_WEIGHT)) & (mass == 0)[:, None], axis=-1)
-    error = np.sqrt(np.maximum(variance, 0))
     is_defined = ~rests_on_empty & (error > NOISE_IN_ERROR * np.abs(estimate))
+    if means.defect is not None:
+        is_defined &= np.abs(c @ means.defect).max(axis=-1) < ESTIMABLE
     t = np.divide(np.abs(estimate), error, out=np.full(error.shape, np.nan), where=is_defined)
     return Statistics(contrasts, t.T)
+
+
+def _rows(values: Array) -> Array:
+    """(D, sides, P) as (D, rows)."""
+    return values.reshape(len(values), -1)
 
 
 def _scale(outcome: Residuals, weight: Array, is_used: Array) -> Array:

@@ -1,6 +1,6 @@
 """The scale-up curve, as weights on the conditions' means.
 
-Under the paper's linear model, each side's mean is a line in the saturation:
+Under the paper's linear model, each side's mean is a line in the share s of neighbours offered:
 μ(z, s) = a + b·s + c·z + d·z·s. Offering to a share s then changes a group's mean by
 
     O(s) = s·μ(1, s) + (1 − s)·μ(0, s) − μ(0, 0) = (b + c)·s + d·s².
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsiv.estimation.contrasts import BySaturation, Contrasts
+from rsiv.estimation.inverse import invert
 from rsiv.estimation.means import Means
 from rsiv.storage.arrays import Array
 
@@ -26,21 +27,24 @@ class Lines:
     saturations: list[float]  # that it rests on
 
 
-def lines_of(means: Means, contrasts: Contrasts) -> Iterator[Lines]:
-    """For each arm that has both sides at two saturations, unless fixed effects absorb them."""
+def lines_of(means: Means, contrasts: Contrasts, shares: Array | None = None) -> Iterator[Lines]:
+    """For each arm that has both sides at two saturations, unless fixed effects absorb them.
+    Without each condition's share s in `shares`, its saturation stands for it."""
     for arm in contrasts.arms:
         sides = contrasts.with_control(arm)
         if min(map(len, sides)) >= 2:
-            lines = _fitted(arm, sides, means.weight)
+            lines = _fitted(arm, sides, means.weight, shares)
             if all(map(means.estimable, lines.curve)):
                 yield lines
 
 
-def _fitted(arm: str, sides: Sequence[BySaturation], weight: Array) -> Lines:
+def _fitted(arm: str, sides: Sequence[BySaturation], weight: Array, shares: Array | None) -> Lines:
     """(a, b, c, d) = (X′WX)⁻¹ X′W μ, where W has each cell's total row weight."""
-    x = np.array([[1, s, z, z * s] for z, side in enumerate(sides) for s in side])
+    z, saturation = np.array([(z, level) for z, side in enumerate(sides) for level in side]).T
     to_cells = np.array([mean for side in sides for mean in side.values()])  # (cells, conditions)
+    s = saturation if shares is None else to_cells @ shares
+    x = np.column_stack([np.ones(len(s)), s, z, z * s])
     xw = x.T * ((to_cells != 0) @ weight)
-    _, b, c, d = np.linalg.solve(xw @ x, xw @ to_cells)
+    _, b, c, d = invert(xw @ x) @ xw @ to_cells
     beside_x = np.linalg.svd(x)[0][:, x.shape[1] :]  # spans all that is orthogonal to X
-    return Lines(arm, np.array([b + c, d]), beside_x.T @ to_cells, sorted(set(x[:, 1])))
+    return Lines(arm, np.array([b + c, d]), beside_x.T @ to_cells, sorted(set(saturation)))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import required
-from rsiv.estimation.adjustment import reweighted
 from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
 from rsiv.estimation.iv import Equations
@@ -127,7 +126,7 @@ class PersonRows:
         groups = filter_groups(self._people.groups, options)
         sample = treatment_sample(groups, method.zero_saturation, options.saturation)
         prepared = prepare(sample, sums, method, method.estimator)
-        cells = reweighted(prepared.cells) if prepared.reweight else prepared.cells
+        cells = prepared.cells_to_fit
         equations = prepared.model.equations(cells)
 
         group = sample.places(self._group_number)

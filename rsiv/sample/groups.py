@@ -17,6 +17,7 @@ from rsiv.wording.messages import Message, note
 from rsiv.wording.phrases import counted, suggest
 
 FEWEST_STRATA = 12  # to be the default clusters
+FEWEST_PAIRS = 6  # in balance and attrition; with fewer, no flip of signs could reach 5%
 SMALL_STRATUM = 10  # groups
 BY_KIND = {"count": ALL_KINDS, "rows": tuple(f"rows_{kind}" for kind in ALL_KINDS)}  # their columns
 
@@ -99,6 +100,7 @@ class Sample:
     names: dict[str, str] = field(default_factory=dict)  # the columns of strata, cluster and arm
     for_treatment: bool = False  # treatment effects have their own rule for small strata
     not_nested: str = ""  # the refusal for other analyses, if any group is split
+    for_balance: bool = False  # its tests flip signs, and the groups of a pair must flip together
 
     def __len__(self) -> int:
         return len(self.table.group)
@@ -164,15 +166,22 @@ class Sample:
         if self.table.cluster is not None:
             is_group = len(set(self.table.cluster)) == len(self) and not self.not_nested
             return None if is_group else "cluster"
-        groups = len(self.whole)
-        strata = 0 if self.strata is None else self.strata.max() + 1
-        if self.for_treatment:
-            small = not spans_enough(groups, strata, groups)
-        else:
-            small = groups <= SMALL_STRATUM * strata
-        if strata >= FEWEST_STRATA and small:
+        are_pairs = len(self.whole) < 3 * self._strata_count
+        fewest = FEWEST_PAIRS if self.for_balance and are_pairs else FEWEST_STRATA
+        if self.has_small_strata and self._strata_count >= fewest:
             return "strata"
         return "group" if self.not_nested else None
+
+    @property
+    def has_small_strata(self) -> bool:
+        groups = len(self.whole)
+        if self.for_treatment:
+            return not spans_enough(groups, self._strata_count, groups)
+        return groups <= SMALL_STRATUM * self._strata_count
+
+    @property
+    def _strata_count(self) -> int:
+        return 0 if self.strata is None else int(self.strata.max() + 1)
 
     @cached_property
     def cluster(self) -> Array | None:

@@ -19,7 +19,7 @@ from rsiv.reading.ids import MAX_GROUPS
 from rsiv.reading.log import ReadingLog
 from rsiv.sample.columns import MAX_CATEGORIES
 from rsiv.sample.data_file import label_in
-from rsiv.sample.groups import Sample, cell_numbers
+from rsiv.sample.groups import SMALL_STRATUM, Sample, cell_numbers, spans_enough
 from rsiv.sample.people import People, PeopleBatch
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.data import Variable, listed
@@ -47,6 +47,14 @@ class Span:
 
     category: Array
     group: Array  # rows of the sample
+
+    @property
+    def is_small(self) -> bool:
+        """By the rule for intent-to-treat effects, or by that for treatment effects."""
+        pairs = len(self.group)
+        categories = len(np.unique(self.category))
+        groups = len(np.unique(self.group))
+        return pairs <= SMALL_STRATUM * categories or not spans_enough(pairs, categories, groups)
 
 
 class Outcome:

@@ -12,8 +12,9 @@ from rsiv.settings.variants import places
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import examples
 
-OF_ITT = [*IttMethod.schema()["properties"], "scale_up"]
-OF_TREATMENT = [*Method.schema()["properties"].keys() - {"seed"}, "compare_vcov", "dbar", "delta"]
+OF_BOTH = {"seed", "design"}
+OF_ITT = [*IttMethod.schema()["properties"].keys() - OF_BOTH, "scale_up"]
+OF_TREATMENT = [*Method.schema()["properties"].keys() - OF_BOTH, "compare_vcov", "dbar", "delta"]
 OF_TAKEUP = ["takeup_codes", "unoffered_takers", "complier_spillover"]
 OF_BALANCE = ["correction", "control_arm"]  # of the table by arm
 DEFAULTS = {one.name: one.default for part in [*PARTS.values(), Contents] for one in fields(part)}
@@ -62,6 +63,8 @@ def _unmet_needs(study: Study, place: Place) -> dict[str, str]:
     needs = {}
     if "bootstrap" not in vcovs:
         needs["bootstrap_draws"] = "`vcov: bootstrap`"
+    if len(vcovs) < 2:
+        needs["compare_vcov"] = "another kind of error than that of `vcov`"
     if len(study.outcome) < 2:
         needs["families"] = "a second outcome"
     if variant.sample.takeup is None:
@@ -70,8 +73,7 @@ def _unmet_needs(study: Study, place: Place) -> dict[str, str]:
         used = OF_BALANCE if variant.baseline else []
         needs |= {key: "itt under `analyses`" for key in OF_ITT if key not in used}
     if not study.wants_treatment:
-        used = ["design"] if study.wants_redraws and not place.specification else []
-        needs |= {key: "rsiv under `analyses`" for key in OF_TREATMENT if key not in used}
+        needs |= dict.fromkeys(OF_TREATMENT, "rsiv under `analyses`")
     return needs
 
 

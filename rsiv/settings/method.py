@@ -90,7 +90,16 @@ class Method(Seeded, Estimation):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IttMethod(Settings):
+class StatedOffers(Settings):
+    design: str | None = option(
+        "Offers drawn person by person, or a fixed number in each group. If it is stated, the "
+        "scale-up curve allows for small groups. Redraws otherwise go by the counts of offers.",
+        {"enum": ["bernoulli", "complete"]},
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IttMethod(StatedOffers):
     weights: str | None = option(
         "What counts equally. Default: groups, or rows if there is a sampling weight.",
         {"enum": ["groups", "people", "rows"]},
@@ -117,14 +126,9 @@ class IttMethod(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Redraws(Seeded):
+class Redraws(StatedOffers, Seeded):
     randomization_draws: int = option(
         "Redraws of the experiment, like 1999, for randomization p-values.", draws_from(0), 0
-    )
-    design: str | None = option(
-        "How to redraw the offers: person by person, or a fixed number in each group. Default: as "
-        "their counts show.",
-        {"enum": ["bernoulli", "complete"]},
     )
 
 

@@ -162,9 +162,9 @@ class Contents(Settings):
 
 PARTS: dict[str, type[Settings]] = {
     "sample": Sampling,
-    "redraws": Redraws,  # before the method, whose `design` has a default
-    "method": Comparisons,
+    "redraws": Redraws,
     "itt": IttMethod,
+    "method": Comparisons,  # after those two, as its `design` has a default
     "tabulation": Tabulation,
     "look": Look,
 }

@@ -96,11 +96,12 @@ def _compare(
     weights = np.array([one.weights for one in contrasts])
     influence = weights @ means.influence[0]
     varies = np.linalg.norm(influence) > 1e-10 * np.sqrt(squares.sum() / weight.sum())
+    tested = means.without_redundant(weights)
     of_variable = {
         "control_mean": mean,
         "control_sd": np.sqrt(variance),
         "control_people": int(n),
-        "joint_pvalue": means.wald(weights).p_value if varies else np.nan,
+        "joint_pvalue": means.wald(tested).p_value if varies else np.nan,
     }
     differences = [
         {

@@ -39,6 +39,7 @@ def check_balance(
     people: People, sample: Sample, options: Balance, names: Sequence[str], stated: bool
 ) -> BalanceTables:
     """Unless the study has `stated` the columns, one with too many categories is left out."""
+    sample = replace(sample, for_balance=True)
     columns = [people.column(Variable(name, "either")) for name in names]
     labelled = {column.name: _values_if_all_labelled(people, column) for column in columns}
     messages = []
@@ -142,7 +143,8 @@ def check_attrition(
     seed: int,
 ) -> Reported:
     """Each list has an entry for each outcome."""
-    samples = list(map(filter_groups, groups, selections, by_rows))
+    kept = map(filter_groups, groups, selections, by_rows)
+    samples = [replace(sample, for_balance=True) for sample in kept]
     tests = []
     tested = []
     for outcome, sample in zip(sums, samples, strict=True):

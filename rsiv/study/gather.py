@@ -11,6 +11,7 @@ from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_col
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.storage.store import FIRST_PART
+from rsiv.study.curve_shares import OF_CURVE
 from rsiv.study.itt_result import (
     BOUNDS_COLUMNS,
     StoredItt,
@@ -96,6 +97,7 @@ def gather_itt(
     messages = omissions(results, outcomes, "intent-to-treat effects")
     fitted = {result.facts.outcome: result for result in results if not isinstance(result, LeftOut)}
     messages += of_outcomes({outcome: result.messages for outcome, result in fitted.items()})
+    messages = [message for message in messages if message.code != OF_CURVE]  # it has its own step
     effects = with_outcome_column(
         {outcome: result.table for outcome, result in fitted.items()},
         ["effect", *ESTIMATE_COLUMNS],

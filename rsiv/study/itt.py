@@ -10,7 +10,7 @@ from rsiv.diagnostics import design
 from rsiv.diagnostics.attrition import unequal_response
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
-from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDE_OF_KIND, Layout, by_side, collapsed
+from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (
     Estimate,
@@ -22,7 +22,7 @@ from rsiv.estimation.itt import (
 )
 from rsiv.estimation.means import Means
 from rsiv.estimation.regression import Regression
-from rsiv.estimation.scale_up import lines_of
+from rsiv.estimation.scale_up import Lines, lines_of
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.effects import FIRST_STAGE, Effects
 from rsiv.findings.facts import FitFacts
@@ -32,6 +32,7 @@ from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import IttRegression
 from rsiv.storage.arrays import Array, ratio
 from rsiv.study import itt_warnings
+from rsiv.study.curve_shares import NeighbourShares, moved_curves
 from rsiv.study.itt_result import MEANS, IttEffects
 from rsiv.study.itt_tests import joint_tests
 from rsiv.study.row_weights import RowWeights
@@ -133,7 +134,7 @@ class IttFit:
         compared = (contrast for contrast in full.possible if contrast.effect in shown)
         warnings += unequal_response(self._outcome.sums, self._sample, self._layout, compared)
 
-        lines = list(lines_of(full.means, full.possible))
+        lines = self._lines(full, warnings if test_seed is not None else [])
         tests = joint_tests(full.means, testable[0].contrasts, lines, test_seed)
         for pooled in testable[1:]:
             tests += joint_tests(pooled.means, pooled.contrasts, [], test_seed)
@@ -149,6 +150,19 @@ class IttFit:
             ),
         )
 
+    def _lines(self, full: Comparison, warnings: list[Message]) -> list[Lines]:
+        """A file that holds a sample of each group would mislead, so `design` must be stated for
+        the lines to follow its shares of neighbours."""
+        weight = self._weights.observed * self._weights.scale
+        shares = NeighbourShares.of(self._sample, full.means, weight)
+        if self._options.design:
+            return list(lines_of(full.means, full.possible, shares.mean))
+        lines = list(lines_of(full.means, full.possible))
+        if shares.depart_from_saturations:
+            others = list(lines_of(full.means, full.possible, shares.mean))
+            warnings += moved_curves(full.means, lines, others)
+        return lines
+
     def _wanted(self, contrasts: Sequence[Contrast]) -> list[Contrast]:
         return [one for one in contrasts if ITT_EFFECTS[one.effect].main or not self._main_only]
 
@@ -158,7 +172,7 @@ class IttFit:
     def _compare(self, layout: Layout, regression: Regression) -> Comparison:
         mass = layout.by_condition(self._weights.observed * self._weights.scale)
         means = Means(layout, regression, mass, self._correction)
-        share = offered_share(means, self._counts_for_share())
+        share = offered_share(means, self._weights.counts_for_share(self._options))
         groups = layout.by_condition(self._people > 0).sum(axis=1)
         size = means.weight if self._options.weighting == "rows" else groups
         possible = Contrasts(layout.assignments, means.weight, size, share.value, self._control_arm)
@@ -184,18 +198,6 @@ class IttFit:
                 contrasts.append(replace(contrast, weights=weights[contrast.effect, contrast.arm]))
         others = [contrast for contrast in full.contrasts if not _is_pooled(contrast)]
         return [replace(full, contrasts=others), replace(pooled, contrasts=contrasts)]
-
-    def _counts_for_share(self) -> Array:
-        """(2, G). Sampling weights stand for the head counts that a survey may not show."""
-        options = self._options
-        by_weight = options.sampling_weight and not options.group_totals
-        on_all_sides = self._weights.observed if by_weight else self._weights.head_counts
-        counts = on_all_sides[ELIGIBLE_SIDES]
-        if options.weighting == "groups":
-            counts = ratio(counts, counts.sum(axis=0))
-        if options.weighting != "rows":
-            counts = counts * self._people[ELIGIBLE_SIDES].any(axis=0)
-        return counts
 
     def _estimable(
         self, comparisons: Sequence[Comparison], warnings: list[Message]

@@ -9,8 +9,9 @@ import pandas as pd
 from rsiv.assignment.lottery import Lottery
 from rsiv.errors import LeftOut, RsivError, attempt
 from rsiv.estimation.cells import INELIGIBLE, UNOFFERED
-from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, Side
+from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
 from rsiv.estimation.randomization import Residuals, randomization_pvalues
+from rsiv.estimation.regression import sums_by
 from rsiv.estimation.saturations import is_rounded, rounding_of
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
@@ -18,6 +19,7 @@ from rsiv.sample.outcome import Outcome
 from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.method import IttRegression, Redraws
+from rsiv.storage.arrays import Array
 from rsiv.study.itt_result import REDRAWN_COLUMNS
 from rsiv.study.row_weights import RowWeights
 from rsiv.wording.messages import Message, note, warning
@@ -117,8 +119,10 @@ def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Resi
     group = np.concatenate([rows.group for rows in data.rows()])
     side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in data.rows()])
     weight = np.concatenate([rows.weight for rows in data.rows()])
-    total = np.zeros(everyone.shape)
-    np.add.at(total, (side, group), weight * residual)
+    pieces, piece = _pieces(outcome, sample, data, group)
+    values = np.array([weight, weight * residual])
+    sums = sums_by(side * pieces.shape[1] + piece, values, len(Side) * pieces.shape[1])
+    sums = sums.T.reshape(len(values), len(Side), -1)
 
     # By their values, so that the order of the file's rows cannot reach the p-values.
     in_order = np.lexsort([weight, residual.round(9), group])
@@ -127,13 +131,36 @@ def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Resi
     place_in_group = np.arange(len(eligible)) - np.searchsorted(group[eligible], group[eligible])
     return Residuals(
         layout=layout,
-        weight=weights.observed,
-        total=total,
+        group=pieces[0],
+        fixed_effects=list(pieces[1:]),
+        weight=sums[0],
+        total=sums[1],
         place=(np.cumsum(size) - size)[group[eligible]] + place_in_group,
-        group=group[eligible],
-        values=np.array([weight, weight * residual])[:, eligible],
+        piece=piece[eligible],
+        values=values[:, eligible],
         side_weight=weights.side_weight,
         is_used=layout.by_condition(weights.scale).sum(axis=1) > 0,
         control_arm=sample.arm_named(options.control_arm, options.origin),
         corrects_by_condition=options.correction is None,
     )
+
+
+def _pieces(
+    outcome: Outcome, sample: Sample, data: RegressionData, group: Array
+) -> tuple[Array, Array]:
+    """Each piece's group and its category of each small fixed effect, (1 + effects, P), in the
+    order of the groups. And each person's piece."""
+    spans = outcome.spans(sample)
+    small = [
+        np.concatenate([rows.categories[position] for rows in data.rows()])
+        for position, name in enumerate(data.fixed_effects)
+        if spans[name].is_small
+    ]
+    # A group without outcomes keeps a piece, with no weight.
+    without_outcomes = np.setdiff1d(np.arange(len(sample)), group)
+    keys = np.pad([group, *small], [(0, 0), (0, len(without_outcomes))])
+    keys[0, len(group) :] = without_outcomes
+    piece = pd.DataFrame(keys.T).groupby(list(range(len(keys)))).ngroup().to_numpy()
+    pieces = np.zeros((len(keys), piece.max() + 1), int)
+    pieces[:, piece] = keys
+    return pieces, piece[: len(group)]

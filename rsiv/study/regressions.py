@@ -14,10 +14,10 @@ from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.method import Regressions
-from rsiv.study.bounds import bound_effects
+from rsiv.study.bounds import bound_effects, far_from_estimates
 from rsiv.study.itt import IttFit
 from rsiv.study.itt_result import IttEffects
-from rsiv.wording.messages import Message, note
+from rsiv.wording.messages import Message, about_outcome, note
 from rsiv.wording.phrases import collinear_notes
 
 NOT_WANTED = LeftOut("Not asked for, or the same as in the study or an earlier specification.")
@@ -81,7 +81,9 @@ def sum_outcome(
         itt = replace(itt, messages=[*itt.messages, note("no_bounds", text)])
     else:
         with suppress(NotIdentifiedError):  # there is no pooled effect
-            itt = replace(itt, bounds=bound_effects(required(people), options, test_seed))
+            bounds = bound_effects(required(people), options, test_seed)
+            doubts = about_outcome(options.outcome, far_from_estimates(bounds, itt.effects.table))
+            itt = replace(itt, bounds=bounds, messages=[*itt.messages, *doubts])
     return replace(regressed, itt=itt)
 
 

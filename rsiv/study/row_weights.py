@@ -9,7 +9,8 @@ from rsiv.estimation.cells import INELIGIBLE
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side, by_side
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
-from rsiv.storage.arrays import Array
+from rsiv.settings.method import IttRegression
+from rsiv.storage.arrays import Array, ratio
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import counted, percent
 
@@ -55,6 +56,17 @@ class RowWeights:
         eligible = sums.cells(sample, two_sided=True).target_count
         head_counts = np.vstack([eligible, sample.select(sums.members[INELIGIBLE])])
         return cls(layout, by_side(sample.select(sums.weight)), by_side(head_counts), weighting)
+
+    def counts_for_share(self, options: IttRegression) -> Array:
+        """(2, G), for the share with an offer. Sampling weights stand for the head counts that a
+        survey may not show."""
+        by_weight = options.sampling_weight and not options.group_totals
+        counts = (self.observed if by_weight else self.head_counts)[ELIGIBLE_SIDES]
+        if options.weighting == "groups":
+            counts = ratio(counts, counts.sum(axis=0))
+        if options.weighting != "rows":
+            counts = counts * self.scale[ELIGIBLE_SIDES].any(axis=0)
+        return counts
 
     def _groups_by_assignment(self, used: Array) -> Array:
         """(sides, assignments)."""

@@ -13,6 +13,7 @@ from rsiv.findings.scale_up import CURVE_COLUMNS, NO_CURVE, caveats, curves_at
 from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.settings.tables import LINES_FIT
 from rsiv.storage.arrays import Array
+from rsiv.study.curve_shares import OF_CURVE
 from rsiv.study.gather import with_outcome_column
 from rsiv.study.itt_result import StoredItt
 from rsiv.study.published import sentences, with_attrs
@@ -36,6 +37,7 @@ def gather_scale_up(
     for result in fitted:
         outcome = result.facts.outcome
         messages += [Message("scale_up", "note", text, outcome) for text in caveats(result.slopes)]
+        messages += [message for message in result.messages if message.code == OF_CURVE]
         if result.slopes.table.empty:
             messages.append(Message("no_curve", "warning" if shares else "note", NO_CURVE, outcome))
     messages += _bends(fitted)

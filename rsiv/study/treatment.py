@@ -9,7 +9,7 @@ import numpy as np
 from rsiv.diagnostics import design
 from rsiv.diagnostics.cautions import cautions, groups_are_small
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
-from rsiv.diagnostics.response import outcome_cautions, uneven_response
+from rsiv.diagnostics.response import Unevenness, outcome_cautions, uneven_response
 from rsiv.diagnostics.strata import unequal_strata
 from rsiv.errors import NotIdentifiedError, naming_column
 from rsiv.estimation.adjustment import reweighted
@@ -39,15 +39,25 @@ OPTIONAL = {
     "untreated_compliers": (UNOFFERED, "compliers"),
     "treated_compliers": (TREATED, "compliers"),
 }
+OF_RESPONDENTS = (
+    "Compliers seem to respond at another rate than never-takers, treated or not. No reweighting "
+    "mends that, so the estimates are for people who respond."
+)
 
 
 @dataclass(frozen=True)
 class Prepared:
     cells: Cells  # as read
     model: Model
-    uneven: list[str]  # how response departs from the design's mix
+    uneven: Unevenness
     reweight: bool
-    automatic: bool  # whether `auto` chose to reweight
+    automatic: bool  # whether `auto` made that choice
+
+    @property
+    def cells_to_fit(self) -> Cells:
+        if not self.reweight:
+            return self.cells
+        return reweighted(self.cells, by_kind=not (self.automatic and self.uneven.by_type))
 
 
 @dataclass(frozen=True)
@@ -71,8 +81,8 @@ def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepa
     weighted = bool(sums.facts.sampling_weight)
     heads = sample.select(sums.observed[: len(cells.count)]) if weighted else None
     uneven = uneven_response(cells, model, heads)
-    automatic = method.missing_outcomes == "auto" and bool(uneven) and not weighted
-    reweight = automatic or method.missing_outcomes == "reweight"
+    automatic = method.missing_outcomes == "auto" and not weighted
+    reweight = uneven.calls_for_reweighting if automatic else method.missing_outcomes == "reweight"
     return Prepared(cells, model, uneven, reweight, automatic)
 
 
@@ -101,9 +111,7 @@ def fit_estimand(
         if estimand not in identified
     }
 
-    solution = Solution(
-        model.equations(reweighted(cells) if prepared.reweight else cells, shares.compliers)
-    )
+    solution = Solution(model.equations(prepared.cells_to_fit, shares.compliers))
     estimands = [name] if name in ESTIMANDS else list(identified)
     by_vcov = {
         vcov: replicates(solution, estimands, vcov, model.bootstrap_draws, model.seed)
@@ -225,19 +233,29 @@ def _lacks_people(cells: Cells, estimand: str, model: Model) -> str:
 
 
 def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
+    is_accepted = False
     if prepared.reweight:
         consequence = (
             "Outcomes were reweighted to the head counts, which is right unless response depends "
             "on the outcome itself."
         )
-        if prepared.automatic:
+        is_accepted = not prepared.automatic
+        if prepared.automatic and prepared.uneven.by_type:
+            consequence += f" {OF_RESPONDENTS}"
+        elif prepared.automatic:
             consequence += " To accept that, set `missing_outcomes: reweight`."
     elif sums.facts.sampling_weight:
         consequence = (
             "So the weighted sample does not have the design's mix of people, which these "
             "estimates assume. Compare with a fit without `sampling_weight`."
         )
+    elif not prepared.uneven.calls_for_reweighting:
+        consequence = OF_RESPONDENTS
+        is_accepted = not prepared.automatic
+        if prepared.automatic:
+            consequence += " To accept that, set `missing_outcomes: ignore`."
     else:
         consequence = "This biases the estimates, possibly by a lot. See `missing_outcomes`."
-    message = note if prepared.reweight and not prepared.automatic else warning
-    return [message("uneven_response", f"{sentence} {consequence}") for sentence in prepared.uneven]
+    message = note if is_accepted else warning
+    sentences = prepared.uneven.sentences
+    return [message("uneven_response", f"{sentence} {consequence}") for sentence in sentences]

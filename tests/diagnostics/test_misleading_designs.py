@@ -195,3 +195,23 @@ def test_statas_errors_are_doubted_only_in_small_strata(groups, advice):
     people["block"] = people.g // groups
     warnings = itt(people, strata="block", cluster="g", **AS_STATA).warnings
     assert [text.endswith(advice) for text in warnings] == [True] * bool(advice)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("strata", "groups", "holds"), [(8, 10, True), (20, 4, False)])
+def test_statas_errors_hold_where_they_are_not_doubted(strata, groups, holds):
+    def offers(rng):
+        s = rng.permutation(np.resize([0, 0.25, 0.5, 0.75], groups))[:, None]
+        return s, rng.random((groups, 20)).argsort(axis=1) < s * 20
+
+    def rejects(rng):
+        s, z = map(np.vstack, zip(*(offers(rng) for _ in range(strata)), strict=True))
+        y = z + rng.normal(0, 0.5, s.shape) + rng.normal(size=z.shape)
+        g = np.arange(z.size) // 20
+        people = pd.DataFrame({"g": g, "s": s[g, 0], "z": z.ravel(), "y": y.ravel()})
+        people["block"] = g // groups
+        result = itt(people, takeup=None, strata="block", cluster="g", **AS_STATA)
+        return result.pvalues["unoffered_pooled"] <= 0.05
+
+    rate = np.mean([rejects(np.random.default_rng(seed)) for seed in range(2000)])
+    assert (rate <= 0.075) == holds

@@ -47,9 +47,9 @@ def test_without_loss_the_bounds_close_on_the_estimate(weights):
 
 
 def test_the_interval_is_one_sided_at_each_end_of_wide_bounds():
-    wide = imbens_manski(LeeBounds(0, 100, 1, 2, 0.5), df=30, level=0.95)
+    wide = imbens_manski(LeeBounds(0, 100, 1, 2, 0.5, 50), df=30, level=0.95)
     assert wide == pytest.approx((-t.ppf(0.95, 30), 100 + 2 * t.ppf(0.95, 30)))
-    low, high = imbens_manski(LeeBounds(0, 0.5, 1, 1, 0.1), df=30, level=0.9)
+    low, high = imbens_manski(LeeBounds(0, 0.5, 1, 1, 0.1, 0.2), df=30, level=0.9)
     assert t.cdf(high, 30) - t.cdf(low, 30) == pytest.approx(0.9)
 
 

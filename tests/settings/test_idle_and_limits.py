@@ -61,8 +61,8 @@ def idle(tmp_path, **options):
             "`complier_spillover` has no effect without `takeup`",
         ),
         (
-            {"analyses": ["itt"], "per_outcome": {"y": {"design": "complete"}}},
-            "per_outcome: y: `design` has no effect",
+            {"analyses": ["itt"], "per_outcome": {"y": {"zero_saturation": "drop"}}},
+            "per_outcome: y: `zero_saturation` has no effect",
         ),
         (
             {"specifications": {"S": {"derived": {"pya": "min(pay, 9)"}}}},

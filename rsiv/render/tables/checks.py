@@ -139,7 +139,8 @@ def _bounds(results: StudyResults[Study]) -> Table:
     weights = {fit: weighting_sentences(fit, results.label) for fit in fits}
     notes = [BOUNDS_NOTE, *scoped_notes(weights, results.label)]
     table = Table("Bounds on the pooled effects, under attrition", header, rows, data, notes)
-    return completed(table, results, fits, [])
+    doubts = [one for one in results.messages("itt") if one.code == "unadjusted_bounds"]
+    return completed(table, results, fits, doubts)
 
 
 def _heading(row: ResultRow) -> Heading:

@@ -23,12 +23,12 @@ IN_METHOD = {
     *("cluster", "correction", "control_arm", "pooled"),
 }
 # Warnings about numbers that only the detailed tables show.
-OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out"}
+OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out", "unadjusted_bounds"}
 
 
 def options_behind(fits: Iterable[FitFacts]) -> set[str]:
     """The keys of those that can change these fits."""
-    of_itt = IttOptions.schema()["properties"].keys() - {"design"}  # which only redraws use
+    of_itt = IttOptions.schema()["properties"].keys() - {"design"}  # which changes no effect
     of_treatment = FitOptions.schema()["properties"].keys()
     return {key for fit in fits for key in (of_itt if fit.estimator == "itt" else of_treatment)}
 
