@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from rsiv.assignment.draw import draw_experiment
+from rsiv.assignment.roster_values import as_frame
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
@@ -56,7 +57,7 @@ def fit(
     sampling_weight: str | None = None,
     adjust: str | Sequence[str] | None = None,
     fixed_effects: str | Sequence[str] | None = None,
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
     cluster: str | None = None,
     subgroup: str | None = None,
     eligible: str | None = None,
@@ -154,7 +155,7 @@ def itt(
     sampling_weight: str | None = None,
     adjust: str | Sequence[str] | None = None,
     fixed_effects: str | Sequence[str] | None = None,
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
     cluster: str | None = None,
     subgroup: str | None = None,
     eligible: str | None = None,
@@ -219,7 +220,7 @@ def ior_test(
     saturation: str,
     offer: str,
     takeup: str,
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
     cluster: str | None = None,
     eligible: str | None = None,
     person: str | Sequence[str] | None = None,
@@ -324,7 +325,7 @@ def assign(
     saturations: Sequence[float],
     seed: int,
     shares: Sequence[float] | None = None,
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
     arms: Sequence[str] | None = None,
     design: str = "complete",
     encoding: str | None = None,
@@ -349,8 +350,9 @@ def assign(
         "sheet": sheet,
     }
     experiment = draw_experiment(Draw.checked(given))
-    experiment.people.attrs["warnings"] = experiment.warnings
-    return experiment.people
+    people = as_frame(experiment.roster, experiment.added)
+    people.attrs["warnings"] = experiment.warnings
+    return people
 
 
 def simulate(

@@ -5,23 +5,23 @@ order of the rows nor on NumPy's version. tests/assignment/ holds it to a stored
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rsiv.assignment.doubts import doubts
 from rsiv.assignment.lottery import Lottery
 from rsiv.assignment.quotas import quotas
-from rsiv.assignment.roster import read_roster
+from rsiv.assignment.roster import Roster
 from rsiv.errors import RsivError
 from rsiv.estimation.saturations import exact_share
+from rsiv.settings.data import listed
 from rsiv.settings.planning import Draw
 from rsiv.storage.arrays import Array
-from rsiv.wording.phrases import counted, percent
 
 NO_ARM = ""  # of a group at 0%
 BITS = 32  # of a random number: few enough that adding a group's position loses none
@@ -32,45 +32,56 @@ Assignment = tuple[float, str]  # a saturation and an arm
 
 @dataclass(frozen=True)
 class DrawnExperiment:
-    people: pd.DataFrame  # the roster, with what was drawn
-    group: Array  # each row's id
-    value_labels: dict[str, Mapping[Any, str]]  # the roster's, by column
+    roster: Roster
+    added: pd.DataFrame  # what was drawn, in the roster's order
+    groups: pd.DataFrame  # by id: its stratum, saturation, any arm, people and offered
     warnings: list[str]
 
 
 def draw_experiment(draw: Draw) -> DrawnExperiment:
     chances = _chances(draw)
-    roster = read_roster(draw)
-    ids = roster.ids.sort_values(["group", "person"])
-    groups = ids.drop_duplicates("group")
-    stratum = pd.factorize(groups["stratum"], sort=True)[0]
+    roster = Roster(draw)
+    ids = roster.ids.sort_values(draw.person_columns)
+    groups = ids.drop_duplicates(draw.group)
+    stratum = _strata(groups, listed(draw.strata))
     tickets = _tickets(np.bincount(stratum).tolist(), chances, draw)
     assignments = sorted(set(tickets))
     lottery = Lottery(
         unit=np.arange(len(groups)),
-        size=np.bincount(pd.factorize(ids["group"])[0]),
+        size=np.bincount(pd.factorize(ids[draw.group])[0]),
         stratum=stratum,
         tickets=np.array([assignments.index(ticket) for ticket in tickets]),
         saturations=np.array([saturation for saturation, _ in assignments]),
         complete=draw.design == "complete",
     )
-    people = zip(ids["group"], ids["person"], strict=True)
+    people = zip(*(ids[name] for name in [draw.group, *listed(draw.person)]), strict=True)
     drawn = lottery.draw(
-        np.array([_number(draw.seed, "group", group) for group in groups["group"]]),
+        np.array([_number(draw.seed, "group", group) for group in groups[draw.group]]),
         np.array([_number(draw.seed, "person", *person) for person in people]),
     )
 
-    as_in_roster = np.argsort(ids.index)
-    assignment = np.repeat(drawn.assignment, lottery.size)[as_in_roster]
-    added = {
-        "saturation": lottery.saturations[assignment],
-        "arm": np.array([arm or None for _, arm in assignments])[assignment],
-        "offer": drawn.offer[as_in_roster].astype(int),
-    }
-    experiment = roster.people.assign(**{name: added[name] for name in draw.added_columns})
-    group = roster.ids["group"].to_numpy()
-    warnings = roster.warnings + _warnings(experiment, group, chances)
-    return DrawnExperiment(experiment, group, roster.value_labels, warnings)
+    by_group = pd.DataFrame(
+        {
+            "stratum": stratum,
+            "saturation": lottery.saturations[drawn.assignment],
+            "arm": np.array([arm or None for _, arm in assignments])[drawn.assignment],
+            "people": lottery.size,
+            "offered": np.bincount(np.repeat(lottery.unit, lottery.size), drawn.offer).astype(int),
+        },
+        index=groups[draw.group].to_numpy(),
+    ).drop(columns=[] if draw.arms else ["arm"])
+    added = by_group.loc[roster.ids[draw.group]].reset_index(drop=True)
+    added["offer"] = drawn.offer[np.argsort(ids.index)].astype(int)
+    warnings = roster.warnings + doubts(by_group, chances, lottery.complete)
+    return DrawnExperiment(roster, added[draw.added_columns], by_group, warnings)
+
+
+def _strata(groups: pd.DataFrame, names: list[str]) -> Array:
+    """Each group's number. One column's strata follow its values. Those of several follow their
+    first groups, so that the order of the columns plays no part."""
+    if not names:
+        return np.zeros(len(groups), int)
+    return np.asarray(groups.groupby(names, sort=len(names) == 1).ngroup())
 
 
 def _number(seed: int, *purpose: str) -> float:
@@ -112,15 +123,3 @@ def _tickets(sizes: list[int], chances: dict[float, Fraction], draw: Draw) -> li
             for arm, number in zip(arms, row, strict=True):
                 tickets += [(saturation, arm)] * number
     return [ticket for tickets in by_stratum for ticket in tickets]
-
-
-def _warnings(people: pd.DataFrame, group: Array, chances: dict[float, Fraction]) -> list[str]:
-    groups = people[["saturation", "offer"]].groupby(group).max()
-    warnings = [
-        f"No group got saturation {percent(level)}: there are too few for its share."
-        for level in chances
-        if level not in set(groups["saturation"])
-    ]
-    if without := np.sum((groups["saturation"] > 0) & (groups["offer"] == 0)):
-        warnings.append(f"In {counted(without, 'group')} above 0%, nobody got an offer.")
-    return warnings

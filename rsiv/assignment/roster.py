@@ -1,151 +1,163 @@
-"""Reading the list of people from which an experiment is drawn."""
+"""Reading the list of people from which an experiment is drawn. Only their ids are held."""
 
-import re
-import unicodedata
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rsiv.assignment.ids import id_index, spelt
 from rsiv.errors import RsivError
-from rsiv.reading.columns import plain
-from rsiv.reading.dates import as_written
+from rsiv.reading.columns import Sheet, plain
 from rsiv.reading.formats import RawTable, naming_file, open_sheet
-from rsiv.reading.ids import GroupIndex
-from rsiv.reading.summaries import MAX_BY_CATEGORIES
+from rsiv.reading.strays import FOOTER_WORDS, TOTAL, not_data
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.settings.data import listed
 from rsiv.settings.planning import Draw
 from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import counted, examples
 
-CODE_NOT_NUMBER = r"^\s*(\+|0\d|-?\d{16})"  # a number would lose its sign or its digits
-LARGEST_WHOLE = 2**53  # that a float holds exactly
+Columns = dict[str, pa.Array]
+PLAIN_TOTAL = r"(grand |sub[- ]?)?total"  # no one's name
 
 
-@dataclass(frozen=True)
 class Roster:
-    people: pd.DataFrame  # with all its columns
-    ids: pd.DataFrame  # stratum, group and person, spelt as every format spells them
-    value_labels: dict[str, Mapping[Any, str]]  # by column
-    warnings: list[str]
+    """`ids` has the columns of the group, the person and the strata, spelt as every format spells
+    them. `warnings` has any reasons to doubt them."""
 
+    def __init__(self, draw: Draw) -> None:
+        self.draw = draw
+        self.is_frame = isinstance(draw.data, pd.DataFrame)
+        with naming_file(draw.origin):
+            sheet = open_sheet(draw.data, draw.id_columns, draw.encoding, draw.sheet)
+            self.sheet, self._unnamed = _with_all_named(sheet)
+            self._refuse_earlier_draw()
+            self.reader = ValueReader(None, sheet.comma_separated, None)
+            self.table = self._new_table()
+            stored = self._read_ids()
+            self._row_numbers = np.flatnonzero(self._is_filled) + self.table.first_row
+            indexes = [id_index(name, self.reader, not self.is_frame) for name in draw.id_columns]
+            self.ids = pd.DataFrame({one.name: spelt(one, stored[one.name]) for one in indexes})
+            self._refuse_stray_rows(stored)
+            self._refuse_bad_ids()
+        self.warnings = self.table.notes
+        for index in indexes:
+            if index.name in [draw.group, *listed(draw.strata)]:
+                self.warnings += index.look_alikes() + index.warnings()
 
-def read_roster(draw: Draw) -> Roster:
-    person = listed(draw.person)
-    names = list(dict.fromkeys([draw.group, *person, *filter(None, [draw.strata])]))
-    with naming_file(draw.origin):
-        sheet = open_sheet(draw.data, names, draw.encoding, draw.sheet)
-        header = [column.name.strip() for column in sheet.columns]
-        _refuse_earlier_draw(header, draw)
-        is_frame = isinstance(draw.data, pd.DataFrame)
-        table = RawTable(
-            sheet, names, [] if is_frame else list(filter(None, header)), draw.encoding
-        )
-        batches = [pa.table(batch) for batch in table]
-        if not sum(map(len, batches)):
-            raise RsivError("there are no rows of data.")
-        stored = pa.concat_tables(batches, promote_options="permissive")
-        reader = ValueReader(None, sheet.comma_separated, None)
-        columns = {name: stored[name].combine_chunks() for name in table.columns}
-        rows = np.arange(len(stored)) + table.first_row
-        if is_frame:
-            people = draw.data
-        else:
-            filled = np.any([mask(reader.text(one).is_valid()) for one in columns.values()], axis=0)
-            columns = {name: column.filter(pa.array(filled)) for name, column in columns.items()}
-            rows = rows[filled]
-            people = _as_frame(table, columns, reader, names)
+    @property
+    def names(self) -> list[str]:
+        """In the file's order. A column with neither a name nor a value is none."""
+        return [name for name in self.table.header if name not in self._unnamed]
 
-        indexes = {
-            name: GroupIndex(name, reader, not is_frame, MAX_BY_CATEGORIES) for name in names
-        }
-        spelt = {name: _spelt(index, columns[name], rows) for name, index in indexes.items()}
-        ids = pd.DataFrame(
-            {
-                "stratum": spelt[draw.strata] if draw.strata else "",
-                "group": spelt[draw.group],
-                "person": list(map("\0".join, zip(*(spelt[name] for name in person), strict=True))),
+    def batches(self) -> Iterator[Columns]:
+        """All its columns as they are stored, read anew, without the rows that are empty."""
+        start = 0
+        with naming_file(self.draw.origin):
+            for batch in self._new_table():
+                end = start + len(batch[self.draw.group])
+                is_filled = pa.array(self._is_filled[start:end])
+                yield {name: batch[name].filter(is_filled) for name in self.names}
+                start = end
+
+    def _new_table(self) -> RawTable:
+        others = [] if self.is_frame else [column.name.strip() for column in self.sheet.columns]
+        return RawTable(self.sheet, self.draw.id_columns, others, self.draw.encoding)
+
+    def _refuse_earlier_draw(self) -> None:
+        for column in self.sheet.columns:
+            if plain(column.name) in self.draw.added_columns:
+                raise RsivError(
+                    f"there is a column {column.name.strip()!r} already, and a draw replaces none. "
+                    "Rename it, or draw from the roster as it was before."
+                )
+
+    def _read_ids(self) -> Columns:
+        """With the first column, where a total is mostly called so."""
+        first = [] if self.is_frame else self.table.header[:1]
+        names = list(dict.fromkeys([*first, *self.draw.id_columns]))
+        parts = []
+        filled = []
+        for batch in self.table:
+            parts.append(pa.table({name: batch[name] for name in names}))
+            filled.append(self._filled_rows(batch))
+            self._unnamed = {
+                name
+                for name in self._unnamed
+                if name in batch and not self._present(batch[name]).any()
             }
-        )
-        _check(ids, rows, draw)
-    warnings = table.notes
-    for name in filter(None, [draw.group, draw.strata]):
-        warnings += indexes[name].look_alikes() + indexes[name].warnings()
-    return Roster(people, ids, table.value_labels, warnings)
+        if not any(map(np.any, filled)):
+            raise RsivError("there are no rows of data.")
+        self._is_filled = np.concatenate(filled)
+        stored = pa.concat_tables(parts, promote_options="permissive").filter(self._is_filled)
+        return {name: stored[name].combine_chunks() for name in names}
 
+    def _filled_rows(self, batch: Columns) -> Array:
+        is_filled = self._present(batch[self.draw.group]) | self.is_frame
+        doubtful = np.flatnonzero(~is_filled)
+        for column in batch.values() if len(doubtful) else ():
+            is_filled[doubtful] |= self._present(column.take(doubtful))
+        return is_filled
 
-def _refuse_earlier_draw(header: list[str], draw: Draw) -> None:
-    for name in header:
-        if plain(name) in draw.added_columns:
+    def _present(self, column: pa.Array) -> Array:
+        return mask(self.reader.text(column).is_valid())
+
+    def _refuse_stray_rows(self, stored: Columns) -> None:
+        """A study sees such a row by its saturation. Here something else must be odd about it,
+        since a person may well be called Suma."""
+        is_alone = ~self.ids.duplicated(self.draw.group, keep=False).to_numpy()
+        is_odd = is_alone | self.ids.isna().any(axis=1).to_numpy()
+        for name, column in stored.items():
+            if not is_text(column):
+                continue
+            words = pc.utf8_lower(pc.utf8_trim_whitespace(column))
+            has_digit = mask(pc.match_substring_regex(words, r"\d"))
+            is_among_numbers = ~has_digit & (has_digit.mean() > 0.5)
+            is_total = _is_one_of(words, TOTAL, *FOOTER_WORDS) & (is_odd | is_among_numbers)
+            is_header = mask(pc.equal(words, plain(name)))
+            for position in np.flatnonzero(is_header | is_total | _is_one_of(words, PLAIN_TOTAL)):
+                if cause := not_data(stored, int(position), self._row_numbers[position]):
+                    raise RsivError(f"column {name!r} holds {column[position].as_py()!r}. {cause}")
+
+    def _refuse_bad_ids(self) -> None:
+        draw = self.draw
+        for name, column in self.ids.items():
+            if column.isna().any():
+                raise RsivError(
+                    f"column {name!r} is missing in {self._rows(column.isna())}. Fill it in, or "
+                    "take these rows out. In a file, NA and NULL are missing too."
+                )
+        is_repeat = self.ids.duplicated(draw.person_columns)
+        if is_repeat.any():
             raise RsivError(
-                f"there is a column {name!r} already, and a draw replaces none. Rename it, or draw "
-                "from the roster as it was before."
+                f"`person` ({examples(map(repr, listed(draw.person)))}) is repeated within a group "
+                f"in {self._rows(is_repeat)}. Keep one row for each person. If they are different "
+                "people, add a column to `person`."
             )
+        for name in listed(draw.strata):
+            strata = self.ids[name].groupby(self.ids[draw.group]).nunique()
+            if spanning := list(strata.index[strata > 1]):
+                raise RsivError(
+                    f"the strata column {name!r} varies within {counted(len(spanning), 'group')}: "
+                    f"{examples(map(repr, spanning))}. A group lies in one stratum. If the strata "
+                    "number their groups alike, make ids that are unique."
+                )
+
+    def _rows(self, where: pd.Series) -> str:
+        return f"{counted(where.sum(), 'row')}: {examples(self._row_numbers[where.to_numpy()])}"
 
 
-def _spelt(index: GroupIndex, column: pa.Array, rows: Array) -> Array:
-    """7.0 is 7, and an accent is the same however it is encoded."""
-    numbers = index.numbers(column)
-    if np.any(numbers < 0):
-        raise RsivError(
-            f"column {index.name!r} is missing in {counted(int(np.sum(numbers < 0)), 'row')}: "
-            f"{examples(rows[numbers < 0])}. Fill it in, or take these rows out. In a file, "
-            "NA and NULL are missing too."
-        )
-    ids = [re.sub(r"^(-?\d+)\.0+$", r"\1", text) for text in index.ids.to_pylist()]
-    return np.array([unicodedata.normalize("NFC", text) for text in ids], object)[numbers]
+def _with_all_named(sheet: Sheet) -> tuple[Sheet, set[str]]:
+    """And the names that were made up."""
+    columns = [
+        column if column.name.strip() else replace(column, name=f"(column {number})")
+        for number, column in enumerate(sheet.columns, 1)
+    ]
+    made_up = {one.name for one in columns} - {one.name for one in sheet.columns}
+    return replace(sheet, columns=columns), made_up
 
 
-def _check(ids: pd.DataFrame, rows: Array, draw: Draw) -> None:
-    is_repeat = ids.duplicated(["group", "person"]).to_numpy()
-    if is_repeat.any():
-        raise RsivError(
-            f"`person` ({examples(map(repr, listed(draw.person)))}) is repeated within a group in "
-            f"{counted(is_repeat.sum(), 'row')}: {examples(rows[is_repeat])}. Keep one row for "
-            "each person. If they are different people, add a column to `person`."
-        )
-    strata = ids.groupby("group")["stratum"].nunique()
-    if spanning := list(strata.index[strata > 1]):
-        raise RsivError(
-            f"the strata column {draw.strata!r} varies within {counted(len(spanning), 'group')}: "
-            f"{examples(map(repr, spanning))}. A group lies in one stratum. If the strata number "
-            "their groups alike, make ids that are unique."
-        )
-
-
-def _as_frame(
-    table: RawTable, columns: dict[str, pa.Array], reader: ValueReader, ids: list[str]
-) -> pd.DataFrame:
-    """A file's columns in its own order, with numbers as numbers and dates written out."""
-    frame = {}
-    for name in filter(None, table.header):
-        column = columns[name]
-        clock = table.clocks.get(name)
-        if clock and clock.is_date:
-            days = clock.days(reader.numbers(column, name)[0])
-            column = pa.array([None if np.isnan(day) else as_written(day) for day in days])
-        elif is_text(column):
-            column = _as_numbers(column, name, reader, only_whole=plain(name) in map(plain, ids))
-        if pa.types.is_floating(column.type):
-            values = column.to_numpy(zero_copy_only=False)
-            if np.all(np.abs(values) < LARGEST_WHOLE) and np.all(values % 1 == 0):
-                column = column.cast(pa.int64())
-        frame[name] = column.to_pandas(integer_object_nulls=True)
-    return pd.DataFrame(frame)
-
-
-def _as_numbers(text: pa.Array, name: str, reader: ValueReader, only_whole: bool) -> pa.Array:
-    """It stays text unless all of it is plainly numbers."""
-    keeps_text = CODE_NOT_NUMBER + (r"|[^\d.]|\.\d*[1-9]" if only_whole else "")
-    if not mask(pc.match_substring_regex(text, keeps_text)).any():
-        with suppress(RsivError):  # its decimal mark is in doubt
-            numbers, unreadable = reader.numbers(text, name)
-            if unreadable is None or not unreadable.any():
-                return pa.array(numbers, from_pandas=True)
-    return text
+def _is_one_of(words: pa.Array, *patterns: str) -> Array:
+    return mask(pc.match_substring_regex(words, f"^({'|'.join(patterns)})$"))

@@ -1,31 +1,35 @@
 """`rsiv assign`: the draw, as files for the field team, for the record and for the analysis."""
 
-import json
 import os
+import secrets
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import yaml
 
+from rsiv.assignment.csv_files import write_csv_files
 from rsiv.assignment.draw import DrawnExperiment, draw_experiment
+from rsiv.assignment.record import ASSIGNMENT, LABELS, RECORD, write_json
+from rsiv.assignment.stored_draw import checksum_of, labels_of, read_assignment
 from rsiv.cli.scaffold import keep_out_of_git, quoted
 from rsiv.errors import RsivError
-from rsiv.render.tables.formats import as_csv
-from rsiv.render.text import to_spreadsheet
-from rsiv.settings.file_names import file_name
+from rsiv.settings.data import crossed
 from rsiv.settings.planning import Draw
-from rsiv.storage.files import atomic_write, remove, sha256_of
+from rsiv.storage.files import PARTIAL, naming_written, remove, sha256_of
+from rsiv.wording.messages import Message
 from rsiv.wording.phrases import counted, percent
 
-ASSIGNMENT = "assignment.csv"
 OFFERED = "offered"
-RECORD = "draw.json"  # not YAML, which `rsiv run` would take for a study
 STUDY = "study.yaml"
-CSV_ENCODING = "utf-8-sig"  # without the mark, Excel garbles accents
+# In the order in which they enter a folder that exists. No system renames a folder onto one that
+# holds files, so of two rivals only one gets past the first.
+NAMES = (OFFERED, ASSIGNMENT, LABELS, STUDY, RECORD)
+UNFINISHED = PARTIAL + "draw-"
 LATER_KEYS = """
 # To compare the roster's columns across the assignments:
 # balance: [age, female]
@@ -37,86 +41,118 @@ LATER_KEYS = """
 """
 
 
-def write_draw(draw: Draw, folder: Path) -> None:
-    names = (RECORD, ASSIGNMENT, OFFERED, STUDY)
-    for name in names:
-        if os.path.lexists(folder / name):
-            raise RsivError(
-                f"{folder / name} exists already, and was left as it is. A draw never replaces "
-                "another: give --out a new folder."
-            )
+def write_draw(draw: Draw, out: Path) -> None:
+    folder = out.resolve()
+    _refuse_earlier_files(folder)
+    roster = Path(draw.data).expanduser()
+    roster_sha256 = sha256_of(roster) if roster.exists() else ""  # the reader says that it does not
     experiment = draw_experiment(draw)
-    try:
-        _write_files(experiment, draw, folder)
-    except BaseException:  # half a draw would block the next try
-        for name in names:
-            remove(folder / name)
-        raise
-    keep_out_of_git(folder / ".gitignore")
-    for warning in experiment.warnings + _guarded_columns(experiment):
-        print(f"warning: {warning}", file=sys.stderr)
+    with _appearing_whole(folder) as partial:
+        messages = _write_files(experiment, partial, roster_sha256)
+        if sha256_of(roster) != roster_sha256:  # it is read twice, and the rows must line up
+            raise RsivError(f"{draw.origin} changed during the draw. Run the same command again.")
+        written = [name for name in reversed(NAMES) if (partial / name).exists()]
+    for text in experiment.warnings + _leftovers(folder):
+        print(f"warning: {text}", file=sys.stderr)
+    for message in messages:
+        print(f"{message.severity}: {message}", file=sys.stderr)
+    print(_strata_line(experiment))
     for row in _counts(experiment):
         arm = f", {row['arm']}" if row.get("arm") else ""
         print(
             f"{percent(row['saturation'])}{arm}: {counted(row['groups'], 'group')}, "
             f"{counted(row['people'], 'person')}, {row['offered']:,} offered"
         )
-    print(f"Wrote {', '.join(names)} in {folder}. Next: rsiv run {quoted(folder)}")
+    print(f"Wrote {', '.join(written)} in {out}. Next: rsiv run {quoted(out)}")
 
 
-def _write_files(experiment: DrawnExperiment, draw: Draw, folder: Path) -> None:
-    people = experiment.people
-    with atomic_write(folder / ASSIGNMENT) as partial:
-        partial.write_bytes(as_csv(people).encode(CSV_ENCODING))
-    with atomic_write(folder / OFFERED) as partial:
-        partial.mkdir()
-        for group, members in _with_labels(experiment).groupby(experiment.group):
-            if members["saturation"].iloc[0] > 0:
-                offered = as_csv(members[members["offer"] == 1])
-                (partial / f"{file_name(str(group))}.csv").write_bytes(offered.encode(CSV_ENCODING))
-    with atomic_write(folder / STUDY) as partial:
-        partial.write_text(_study_file(draw), "utf-8")
-    roster = Path(draw.data).expanduser()
+def _refuse_earlier_files(folder: Path) -> None:
+    for path in [folder] if folder.is_file() else [folder / name for name in reversed(NAMES)]:
+        if os.path.lexists(path):
+            raise RsivError(
+                f"{path} exists already, and was left as it is. A draw never replaces another: "
+                "give --out a new folder."
+            )
+
+
+@contextmanager
+def _appearing_whole(folder: Path) -> Iterator[Path]:
+    """A hidden folder to write in. It becomes `folder`, or its files move in if that exists."""
+    is_new = not folder.exists()
+    partial = (folder.parent if is_new else folder) / (UNFINISHED + secrets.token_hex(6))
+    with naming_written(folder):
+        try:
+            partial.mkdir(parents=True)
+            yield partial
+            _refuse_earlier_files(folder)
+            _put_in_place(partial, folder)
+        finally:
+            remove(partial)
+
+
+def _put_in_place(partial: Path, folder: Path) -> None:
+    names = [name for name in NAMES if (partial / name).exists()]
+    try:
+        if folder.exists():
+            keep_out_of_git(folder / ".gitignore")
+            for name in names:
+                os.rename(partial / name, folder / name)
+        else:
+            keep_out_of_git(partial / ".gitignore")
+            os.rename(partial, folder)
+    except BaseException as error:
+        for name in reversed(names) if partial.exists() else ():
+            if not (partial / name).exists():  # so this run has moved it
+                os.rename(folder / name, partial / name)
+        if isinstance(error, OSError):
+            _refuse_earlier_files(folder)  # a rival was quicker
+        raise
+
+
+def _leftovers(folder: Path) -> list[str]:
+    return [
+        f"{path} holds part of a draw that was killed, or is still running. Once none is, delete "
+        "it: it has the roster's data."
+        for place in (folder.parent, folder)
+        for path in place.glob(f"{UNFINISHED}*")
+    ]
+
+
+def _write_files(experiment: DrawnExperiment, folder: Path, roster_sha256: str) -> list[Message]:
+    draw = experiment.roster.draw
+    messages = write_csv_files(experiment, folder / ASSIGNMENT, folder / OFFERED)
+    if labels := labels_of(experiment.roster.sheet):
+        write_json(labels, folder / LABELS)
+    (folder / STUDY).write_text(_study_file(draw), "utf-8")
     record = {
         "drawn_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "rsiv": version("rsiv"),
-        "roster": roster.name,
-        "roster_sha256": sha256_of(roster),
+        "roster": Path(draw.data).name,
+        "roster_sha256": roster_sha256,
         "assignment_sha256": sha256_of(folder / ASSIGNMENT),
+        "drawn_sha256": checksum_of(read_assignment(str(folder / ASSIGNMENT), draw), draw),
         **{key: value for key, value in draw.given().items() if key != "data"},
         "counts": _counts(experiment),
         "warnings": experiment.warnings,
     }
-    with atomic_write(folder / RECORD) as partial:
-        partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+    write_json(record, folder / RECORD)
+    return messages
 
 
-def _with_labels(experiment: DrawnExperiment) -> pd.DataFrame:
-    """A field team needs a village's name beside its code."""
-    people = experiment.people
-    labelled = {
-        f"{name} (label)": people[name].map(labels)
-        for name, labels in experiment.value_labels.items()
-        if labels and name in people
-    }
-    return people.assign(**labelled)
-
-
-def _guarded_columns(experiment: DrawnExperiment) -> list[str]:
-    return [
-        f"In the CSV files, text in {name!r} that starts with =, +, - or @ got an apostrophe in "
-        "front, so that no spreadsheet runs it. Mind that in a merge, or take the sign out."
-        for name, column in experiment.people.items()
-        if any(isinstance(one, str) and to_spreadsheet(one) != one for one in column.unique())
-    ]
+def _strata_line(experiment: DrawnExperiment) -> str:
+    names = crossed(experiment.roster.draw.strata)
+    if not names:
+        return "Strata: none."
+    sizes = experiment.groups["stratum"].value_counts()
+    least = f"{sizes.min():,} to " if sizes.min() < sizes.max() else ""
+    return f"Strata: {names}, {len(sizes):,} in all, of {least}{counted(sizes.max(), 'group')}."
 
 
 def _counts(experiment: DrawnExperiment) -> list[dict[str, Any]]:
-    drawn = experiment.people.filter(["saturation", "arm", "offer"]).fillna("")
-    keys = [name for name in drawn if name != "offer"]
-    by_assignment = drawn.assign(group=experiment.group).groupby(keys, as_index=False)
+    keys = [name for name in experiment.added if name != "offer"]
+    by_assignment = experiment.groups.fillna("").groupby(keys, as_index=False)
     counts = by_assignment.agg(
-        groups=("group", "nunique"), people=("offer", "size"), offered=("offer", "sum")
+        groups=("people", "size"), people=("people", "sum"), offered=("offered", "sum")
     )
     return list(counts.to_dict("records"))
 
@@ -125,6 +161,7 @@ def _study_file(draw: Draw) -> str:
     study = {
         "format": 1,
         "data": ASSIGNMENT,
+        "draw": RECORD,
         "group": draw.group,
         "person": draw.person,
         "strata": draw.strata,

@@ -1,6 +1,7 @@
 """Flags made from the settings, so that each has the name and the help text of its option."""
 
 import argparse
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,6 +22,7 @@ METAVAR_OF_KEY = {
     "designs": "MAP|FILE",
 }
 METAVAR_OF_TYPE = {"string": "COLUMN", "object": "MAP"}
+LIST = r"\[.*\]|\w+(, ?\w+)+"
 
 
 class LastValue(argparse.Action):
@@ -77,6 +79,8 @@ def options_from(given: dict[str, Any], settings: type[Settings]) -> dict[str, A
 
 def _option(key: str, value: Any, schema: Schema) -> Any:
     types = _types(schema)
+    if key == "strata" and len(value) == len(value[0]) == 1 and not re.fullmatch(LIST, value[0][0]):
+        return value[0][0]  # one name, which may hold commas and brackets
     if "array" in types:
         return _list_or_map(key, value, schema)
     if key == "designs" and not value.lstrip().startswith("{"):

@@ -46,7 +46,10 @@ EXAMPLES = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     spell_what_cannot_be_shown()
-    given = vars(build_parser().parse_args(arguments))
+    parser = build_parser()
+    given = vars(parser.parse_args(arguments))
+    if given.get("data", "") is None:
+        given["data"] = _file_after_strata(given, parser)
     try:
         match given.pop("command"):
             case "init":
@@ -57,17 +60,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 from rsiv.cli.draw_folder import write_draw
 
                 folder = given.pop("out")
-                with _sigterm_as_ctrl_c():
+                with _signals_as_ctrl_c():
                     write_draw(Draw.checked(options_from(given, Draw)), folder)
             case "export":
                 from rsiv.export.folder import export
 
-                with _sigterm_as_ctrl_c():
+                with _signals_as_ctrl_c():
                     export(given["folder"], given["out"], given["with_data"])
             case "run":
                 return _run(given["folder"], given["snakemake"])
             case command:
-                with _sigterm_as_ctrl_c():
+                with _signals_as_ctrl_c():
                     _estimate(command, given)
     except (RsivError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
@@ -77,14 +80,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _file_after_strata(given: dict[str, Any], parser: argparse.ArgumentParser) -> str:
+    """In `--strata district FILE`, the list has taken the file."""
+    for words in given.get("strata", ()):
+        if len(words) > 1:
+            return str(words.pop())
+    parser.error(f"`rsiv {given['command']}` needs a FILE. Put it before the flags.")
+
+
 @contextmanager
-def _sigterm_as_ctrl_c() -> Iterator[None]:
-    """Python then ends in order, and deletes an unpacked copy of the data."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """Python then ends in order, and deletes any copy of the data. An ignored one stays ignored."""
+    names = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    known = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    fatal = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -125,10 +141,15 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_file(parser: argparse.ArgumentParser, name: str) -> None:
+    argument = parser.add_argument("data", metavar=name, help=FILE_HELP)
+    argument.required = False  # see _file_after_strata
+
+
 def _add_estimation_flags(
     parser: argparse.ArgumentParser, settings: type[Settings], required_roles: list[str]
 ) -> None:
-    parser.add_argument("data", metavar="FILE", help=FILE_HELP)
+    _add_file(parser, "FILE")
     columns = parser.add_argument_group("columns")
     add_flags(columns, settings, required_roles, required=True)
     add_flags(columns, settings, [role for role in ROLES if role not in required_roles])
@@ -141,7 +162,7 @@ def _add_estimation_flags(
 
 
 def _add_draw_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", metavar="ROSTER", help=FILE_HELP)
+    _add_file(parser, "ROSTER")
     schema = Draw.schema()
     for key in schema["properties"]:
         if key != "data":

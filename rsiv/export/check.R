@@ -1,26 +1,32 @@
 # Recomputes the main estimates by stock regressions, with none of rsiv's code. Base R is enough:
 #     Rscript check.R
-# checks.csv has a row for each estimate. README.md, one folder up, explains the people's columns.
+# checks.csv has a row for each estimate. README.md, one folder up, explains the other files' columns.
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 if (length(script)) setwd(dirname(gsub("~+~", " ", script, fixed = TRUE)))
 checks <- read.csv("checks.csv", colClasses = "character", encoding = "UTF-8")
 
 right_side <- function(terms) as.formula(paste("~ 0 +", terms))
 
+weights_of <- function(people, check, name) people[[check$sampling_weight]] * people[[name]]
+
 # The outcome less what the covariates explain of it, with the mean of that part put back.
 net_of_covariates <- function(people, check) {
-  fit <- lm(paste("y ~ factor(cell_rows) +", check$adjustment), people, weights = w_rows)
-  explained <- suppressWarnings(predict(fit, transform(people, cell_rows = cell_rows[1])))
-  people$y - explained + weighted.mean(explained, people[[check$restoring_weight]])
+  people$cell <- people[[check$adjustment_cells]]
+  people$w <- weights_of(people, check, check$adjustment_weight)
+  fit <- lm(paste("y ~ factor(cell) +", check$adjustment), people, weights = w)
+  explained <- suppressWarnings(predict(fit, transform(people, cell = cell[1])))
+  people$y - explained + weighted.mean(explained, weights_of(people, check, check$restoring_weight))
 }
 
 coefficients_of <- function(people, check) {
-  if (nzchar(check$restoring_weight)) {
-    people <- people[people$w_rows > 0, ]
+  people$y <- people[[check$y]]
+  people <- people[!is.na(people$y), ]
+  if (nzchar(check$adjustment)) {
+    people <- people[people[[check$adjustment_weight]] > 0, ]
     people$y <- net_of_covariates(people, check)
   }
   people <- people[people[[check$weight]] > 0, ]
-  weight <- people[[check$weight]]
+  weight <- weights_of(people, check, check$weight)
   x <- model.matrix(right_side(check$regressors), people)
   if (nzchar(check$instruments)) { # two-stage least squares
     x[] <- lm.wfit(model.matrix(right_side(check$instruments), people), x, weight)$fitted.values
@@ -30,10 +36,10 @@ coefficients_of <- function(people, check) {
 }
 
 checks$ours <- NA
-for (file in unique(checks$file)) {
-  people <- read.csv(file)
-  for (fit in unique(checks$fit[checks$file == file])) {
-    rows <- which(checks$file == file & checks$fit == fit)
+for (file in unique(checks$people)) {
+  own <- which(checks$people == file)
+  people <- merge(read.csv(file), read.csv(checks$cells[own[1]]), by = "cell_id")
+  for (rows in split(own, paste(checks$outcome[own], checks$fit[own]))) {
     coefficients <- coefficients_of(people, checks[rows[1], ])
     for (row in rows) checks$ours[row] <- eval(str2lang(checks$combination[row]), coefficients)
   }

@@ -7,20 +7,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rsiv.export.regressions import Combination, PersonRows, StockFit
+from rsiv.errors import required
+from rsiv.export.columns import CheckFiles
+from rsiv.export.regressions import Adjustment, Combination, StockFit, StockFits
 from rsiv.export.studies import Exported
 from rsiv.render.tables.formats import as_csv
 from rsiv.render.text import one_line
 from rsiv.sample.stored_people import StoredPeople
-from rsiv.settings.study import MAIN
+from rsiv.sample.sums import Sums
+from rsiv.settings.file_names import file_name
+from rsiv.settings.study import MAIN, Place
 from rsiv.settings.variants import first_with_same_people, people_file, variant
+from rsiv.storage import store
 from rsiv.study.products import CLEANED
 
 TOLERANCE = 1e-6  # of an estimate's size and its standard error
 DO_FILE_TOP = """\
 * This file has NOT BEEN RUN IN STATA. It is the translation of check.R, which has been run in R.
 * It recomputes the main estimates with regress and ivregress. Run it from its own folder.
-* It compares the estimates alone. The errors agree too for `correction: stata`.
+* It compares the estimates alone. Under `correction: stata`, the errors of regress agree too.
+* Those of ivregress do not: it has another small-sample factor, and takes covariates as known.
+version 14
+tempfile cells people
 """
 
 
@@ -28,17 +36,21 @@ def write_check(studies: Sequence[Exported], folder: Path) -> bool:
     """Whether there is anything to check."""
     checks = []
     do_file = [DO_FILE_TOP]
-    for study in studies:
-        for name, outcome in study.file.study.outcomes.items():
-            rows = _person_rows(study, outcome)
-            if rows is None:
-                continue
-            file = f"people_{study.name}_{name}.csv"
-            folder.mkdir(exist_ok=True)
-            pd.DataFrame(rows.columns).to_csv(folder / file, index=False, lineterminator="\n")
-            about = {"study": study.name, "outcome": outcome, "file": file}
-            checks += [about | check for check in _for_r(rows)]
-            do_file += [*_for_stata(rows, outcome, file), ""]
+    samples = [(study, *sample) for study in studies for sample in _outcomes_by_people(study)]
+    for number, (study, place, outcomes) in enumerate(samples, 1):
+        files = CheckFiles(StoredPeople(Path(CLEANED.format(study=study.name), people_file(place))))
+        fits = dict(_stock_fits(study, outcomes, files))
+        if not fits:
+            continue
+        names = {"people": f"people_{number}.csv", "cells": f"cells_{number}.csv"}
+        folder.mkdir(exist_ok=True)
+        files.people.write(folder / names["people"])
+        files.cells.write(folder / names["cells"])
+        do_file += [_comment(f"The study {study.name}"), *_merged_in_stata(**names), ""]
+        for outcome, own in fits.items():
+            about = {"study": study.name, "outcome": outcome, **names}
+            checks += [about | check for check in _for_r(own)]
+            do_file += [*_for_stata(own), ""]
     if checks:
         (folder / "checks.csv").write_text(as_csv(pd.DataFrame(checks)), "utf-8")
         (folder / "check.do").write_text("\n".join(do_file), "utf-8")
@@ -46,72 +58,102 @@ def write_check(studies: Sequence[Exported], folder: Path) -> bool:
     return bool(checks)
 
 
-def _person_rows(exported: Exported, outcome: str) -> PersonRows | None:
+def _outcomes_by_people(exported: Exported) -> list[tuple[Place, list[str]]]:
+    study = exported.file.study
+    outcomes: dict[Place, list[str]] = {}
+    for outcome in study.outcome:
+        outcomes.setdefault(first_with_same_people(study, MAIN, outcome), []).append(outcome)
+    return list(outcomes.items())
+
+
+def _stock_fits(
+    exported: Exported, outcomes: Sequence[str], files: CheckFiles
+) -> Iterator[tuple[str, StockFits]]:
     """What is expected comes from the results that are handed in, and is not worked out anew."""
     study = exported.file.study
-    own = variant(study, MAIN, outcome)
+    results = Path("results", exported.name)
 
-    def stored(name: str, is_made: bool) -> pd.DataFrame:
-        if not is_made:
-            return pd.DataFrame()
-        table = pd.read_parquet(Path("results", exported.name, f"{name}.parquet"))
-        return table[table["outcome"] == outcome]
+    def stored(name: str, is_made: bool) -> dict[str, pd.DataFrame]:
+        table = pd.read_parquet(results / f"{name}.parquet") if is_made else pd.DataFrame()
+        return dict(list(table.groupby("outcome"))) if len(table) else {}
 
     effects = stored("itt", study.wants_itt)
     estimates = stored("estimates", study.wants_treatment)
-    if effects.empty and estimates.empty:
-        return None
-    cleaned = Path(CLEANED.format(study=exported.name))
-    people = StoredPeople(cleaned / people_file(first_with_same_people(study, MAIN, outcome)))
-    regressions = own.regressions(outcome)
-    rows = PersonRows(people, regressions)
-    if regressions.itt_options and len(effects):
-        rows.add_itt(regressions.itt_options, effects)
-    if len(estimates):
-        rows.add_treatment(own.method, estimates[estimates["estimator"] == own.method.estimator])
-    return rows
+    for outcome in outcomes:
+        if outcome not in effects and outcome not in estimates:
+            continue
+        own = variant(study, MAIN, outcome)
+        regressions = own.regressions(outcome)
+        fits = StockFits(files, regressions)
+        if regressions.itt_options and outcome in effects:
+            fits.add_itt(regressions.itt_options, effects[outcome])
+        if outcome in estimates:
+            sums = store.load(Sums, results / "steps" / file_name(outcome) / "sums.parquet")
+            rows = estimates[outcome]
+            own_rows = rows[rows["estimator"] == own.method.estimator]
+            fits.add_treatment(own.method, required(sums), own_rows)
+        yield outcome, fits
 
 
 def _tolerance(combination: Combination) -> float:
     return TOLERANCE * float(np.nansum([abs(combination.expected), combination.std_error]))
 
 
-def _for_r(rows: PersonRows) -> Iterator[dict[str, object]]:
+def _for_r(fits: StockFits) -> Iterator[dict[str, object]]:
     def factors(names: Sequence[str]) -> list[str]:
         """R refuses one with a single category."""
-        return [f"factor({name})" for name in names if np.ptp(rows.columns[name])]
+        return [f"factor({name})" for name in names if fits.varies(name)]
 
-    adjustment = [*factors(rows.fixed_effects_of_treatment), *rows.covariates] or ["1"]
-    for number, fit in enumerate(rows.fits, 1):
+    for number, fit in enumerate(fits.fits, 1):
+        adjustment = fit.adjustment or Adjustment("", "", [])
+        covariates = [*factors(adjustment.fixed_effects), *fits.covariates] or ["1"]
         for combination in fit.combinations:
             yield {
                 "fit": number,
                 "estimate": combination.name,
+                "y": fits.y,
+                "sampling_weight": fits.sampling_weight,
                 "weight": fit.weight,
                 "regressors": " + ".join([*fit.regressors, *factors(fit.fixed_effects)]),
                 "instruments": " + ".join(fit.instruments),
-                "adjustment": " + ".join(adjustment) if fit.restoring_weight else "",
-                "restoring_weight": fit.restoring_weight,
+                "adjustment": " + ".join(covariates) if fit.adjustment else "",
+                "adjustment_cells": adjustment.cells,
+                "adjustment_weight": adjustment.weight,
+                "restoring_weight": adjustment.restoring_weight,
                 "combination": f"({combination.of_coefficients})",
                 "expected": combination.expected,
                 "tolerance": _tolerance(combination),
             }
 
 
-def _for_stata(rows: PersonRows, outcome: str, file: str) -> Iterator[str]:
-    yield _comment(f"y is {outcome}")
-    yield from (_comment(f"{name} is {meaning}") for name, meaning in rows.meanings.items())
-    yield f'import delimited "{file}", clear asdouble'
-    if any(fit.restoring_weight for fit in rows.fits):
-        terms = " ".join(
-            [*(f"i.{name}" for name in rows.fixed_effects_of_treatment), *rows.covariates]
-        )
-        yield f"regress y i.cell_rows {terms} [pweight = w_rows]"
-        yield "summarize cell_rows if e(sample), meanonly"
-        yield "replace cell_rows = r(min)"
+def _merged_in_stata(people: str, cells: str) -> Iterator[str]:
+    yield f'import delimited "{cells}", clear asdouble varnames(1)'
+    yield """save "`cells'", replace"""
+    yield f'import delimited "{people}", clear asdouble varnames(1)'
+    yield """merge m:1 cell_id using "`cells'", nogenerate"""
+    yield """save "`people'", replace"""
+
+
+def _for_stata(fits: StockFits) -> Iterator[str]:
+    yield from (_comment(f"{column} is {name}") for column, name in fits.meanings)
+    yield f"""use if !missing({fits.y}) using "`people'", clear"""
+    if adjustment := next(filter(None, (fit.adjustment for fit in fits.fits)), None):
+        terms = [f"i.{name}" for name in [adjustment.cells, *adjustment.fixed_effects]]
+        weight = f"[pweight = {fits.sampling_weight} * {adjustment.weight}]"
+        yield f"regress {fits.y} {' '.join([*terms, *fits.covariates])} {weight}"
+        yield f"summarize {adjustment.cells} if e(sample), meanonly"
+        yield f"replace {adjustment.cells} = r(min)"
         yield "predict double explained if e(sample)"
-    for fit in rows.fits:
-        yield from _stata_fit(fit)
+    for number, fit in enumerate(fits.fits, 1):
+        y = fits.y
+        if fit.adjustment:
+            y = f"net{number}"
+            weight = f"{fits.sampling_weight} * {fit.adjustment.restoring_weight}"
+            # The weights of this mean may be negative, which `summarize` refuses.
+            yield f"egen double sum{number} = total({weight} * explained)"
+            yield f"egen double mass{number} = total({weight})"
+            yield f"generate double {y} = {fits.y} - explained + sum{number} / mass{number}"
+        yield _stata_fit(fit, y, fits.sampling_weight)
         for combination in fit.combinations:
             yield _comment(combination.name)
             yield f"lincom {combination.of_coefficients}"
@@ -119,18 +161,13 @@ def _for_stata(rows: PersonRows, outcome: str, file: str) -> Iterator[str]:
             yield f"assert {gap} <= {_tolerance(combination):.3g}"
 
 
-def _stata_fit(fit: StockFit) -> Iterator[str]:
+def _stata_fit(fit: StockFit, y: str, sampling_weight: str) -> str:
     regressors = " ".join([*fit.regressors, *(f"i.{name}" for name in fit.fixed_effects)])
-    options = f"[pweight = {fit.weight}], noconstant vce(cluster {fit.cluster})"
-    y = "y"
-    if fit.restoring_weight:
-        y = fit.weight.replace("w_", "y_", 1)
-        yield f"summarize explained [aweight = {fit.restoring_weight}], meanonly"
-        yield f"generate double {y} = y - explained + r(mean)"
+    weight = f"[pweight = {sampling_weight} * {fit.weight}]"
+    options = f"{weight}, noconstant vce(cluster {fit.cluster})"
     if fit.instruments:
-        yield f"ivregress 2sls {y} ({regressors} = {' '.join(fit.instruments)}) {options} perfect"
-    else:
-        yield f"regress {y} {regressors} {options}"
+        return f"ivregress 2sls {y} ({regressors} = {' '.join(fit.instruments)}) {options} perfect"
+    return f"regress {y} {regressors} {options}"
 
 
 def _comment(text: str) -> str:

@@ -2,16 +2,56 @@
 
 import base64
 import hashlib
+import platform
+import re
+import shutil
+import subprocess
 import zipfile
+from collections import defaultdict
+from dataclasses import dataclass
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import Self
 
+import psutil
+from packaging.markers import Marker
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from rsiv.cli.launch import PACKAGE, WORKFLOW
 
 WHEEL = "Wheel-Version: 1.0\nGenerator: rsiv\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+EXTRAS = r'\(?extra == "[^"]*"(?: or extra == "[^"]*")*\)?'
+OF_EXTRA = rf"^{EXTRAS}(?: and |$)| and {EXTRAS}$"  # the part of a marker that is no platform's
+
+
+@dataclass(frozen=True)
+class Machine:
+    system: str
+    processor: str
+    cores: int | None
+    gigabytes: float
+    python: str
+    r: str  # its version, or blank if it is not installed
+
+    @classmethod
+    def here(cls) -> Self:
+        return cls(
+            system=platform.platform(),
+            processor=platform.processor() or platform.machine(),
+            cores=psutil.cpu_count(),
+            gigabytes=psutil.virtual_memory().total / 2**30,
+            python=platform.python_version(),
+            r=_version_of_r(),
+        )
+
+
+def _version_of_r() -> str:
+    if not shutil.which("Rscript"):
+        return ""
+    done = subprocess.run(["Rscript", "--version"], capture_output=True, errors="replace")
+    version = re.search(r"\d+\.\d+\.\d+", done.stdout + done.stderr)
+    return version[0] if version else ""
 
 
 def write_environment(folder: Path) -> str:
@@ -51,26 +91,32 @@ def _digest(content: bytes) -> str:
 
 def _pins() -> list[str]:
     """The installed version of each package that rsiv needs here, directly or not. One that only
-    some platforms need keeps its condition."""
-    pins: dict[str, str] = {}
-    waiting = [Requirement("rsiv")]
+    some platforms need keeps their condition, and passes it on to those that it needs."""
+    ways: dict[str, set[frozenset[str]]] = defaultdict(set)  # the conditions on each way to it
+    waiting = [(Requirement("rsiv"), frozenset[str]())]
     seen = set()
     while waiting:
-        needed = waiting.pop()
+        needed, conditions = waiting.pop()
         name = canonicalize_name(needed.name)
-        installed = distribution(name)
-        condition = str(needed.marker or "")
-        if not condition or "extra" in condition:
-            pins[name] = f"{name}=={installed.version}"
-        pins.setdefault(name, f"{name}=={installed.version} ; {condition}")
+        if condition := re.sub(OF_EXTRA, "", str(needed.marker or "")):
+            conditions |= {condition}
+        ways[name].add(conditions)
         for extra in {"", *needed.extras}:
-            if (name, extra) not in seen:
-                seen.add((name, extra))
-                further = map(Requirement, installed.requires or ())
+            if (name, extra, conditions) not in seen:
+                seen.add((name, extra, conditions))
+                further = map(Requirement, distribution(name).requires or ())
                 waiting += [
-                    one
+                    (one, conditions)
                     for one in further
                     if not one.marker or one.marker.evaluate({"extra": extra})
                 ]
-    del pins["rsiv"]
-    return list(pins.values())
+    del ways["rsiv"]
+    return [f"{name}=={distribution(name).version}{_marker(own)}" for name, own in ways.items()]
+
+
+def _marker(ways: set[frozenset[str]]) -> str:
+    least = [way for way in ways if not any(other < way for other in ways)]
+    if not all(least):
+        return ""
+    either = sorted(" and ".join(f"({one})" for one in sorted(way)) for way in least)
+    return f" ; {Marker(' or '.join(either))}"

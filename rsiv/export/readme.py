@@ -1,22 +1,27 @@
 """The export's README. Its headings follow the Social Science Data Editors' template."""
 
-import platform
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import jinja2
 
+from rsiv.export.draws import SharedDraw
+from rsiv.export.environment import Machine
 from rsiv.export.results import Shared
+from rsiv.export.sources import DataSource, Entry
 from rsiv.export.studies import Exported
+from rsiv.reading.columns import plain
 from rsiv.render.text import to_markdown
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
 from rsiv.settings.tables import EFFECTS, declaration_of
 from rsiv.settings.variants import variant
-from rsiv.storage.files import sha256_of
+from rsiv.wording.phrases import examples
 
+MOST_CODES = 20  # of a column, in the dictionary
 USAGE = re.compile(r"Done, with ([\d.]+) s of processor time(?:.* (\d+) MB)?")  # a job's last words
 # For the exhibits whose names start so: the rules that work out their numbers. The first counts.
 RULES = {
@@ -46,14 +51,29 @@ class Exhibit:
     numbers_from: str  # rules
 
 
-def write_readme(
-    folder: Path,
-    studies: Sequence[Exported],
-    shared: Mapping[str, Shared],
-    places: Mapping[str, str],
-    **facts: object,
-) -> None:
-    data = dict.fromkeys(path for study in studies for path in study.data_files)
+@dataclass(frozen=True)
+class Package:
+    """What an export holds."""
+
+    studies: Sequence[Exported]
+    shared: Mapping[str, Shared]  # by study
+    sources: Sequence[DataSource]
+    draws: Sequence[SharedDraw]
+    with_data: bool
+    has_check: bool
+    wheel: str
+
+    @property
+    def numbered_columns(self) -> list[str]:
+        return sorted({name for one in self.shared.values() for name in one.numbered_columns})
+
+    @property
+    def named_columns(self) -> list[str]:
+        return sorted({name for one in self.shared.values() for name in one.named_columns})
+
+
+def write_readme(package: Package, places: Mapping[str, str], folder: Path) -> None:
+    studies = package.studies
     logs = [log for study in studies for log in Path("logs", study.name).rglob("*.log")]
     usage = [found for log in logs for found in USAGE.findall(log.read_text("utf-8", "replace"))]
     environment = jinja2.Environment(
@@ -64,18 +84,26 @@ def write_readme(
         Path(__file__).with_name("README.md.jinja").read_text("utf-8")
     )
     page = template.render(
-        studies=studies,
-        checksums={places[path]: sha256_of(Path(path).expanduser()) for path in data},
+        **vars(package),
+        title=studies[0].shared(studies[0].file.front.title, places),
+        codes=partial(_codes, package),
         seeds={study.name: _seeds(study.file.study) for study in studies},
-        exhibits=[one for study in studies for one in _exhibits(study, shared[study.name])],
-        numbered=sorted({name for one in shared.values() for name in one.numbered_columns}),
+        exhibits=[one for study in studies for one in _exhibits(study, package.shared[study.name])],
+        numbered=package.numbered_columns,
         seconds=sum(float(seconds) for seconds, _ in usage),
         megabytes=max((int(peak) for _, peak in usage if peak), default=0),
-        python=".".join(platform.python_version_tuple()[:2]),
-        system=platform.system(),
-        **facts,
+        machine=Machine.here(),
     )
     (folder / "README.md").write_text(page, "utf-8")
+
+
+def _codes(package: Package, entry: Entry) -> str:
+    """Value labels may be people's names, so without the data only those in the tables stand."""
+    is_named = plain(entry.name) in map(plain, package.named_columns)
+    is_shown = package.with_data or is_named or {"saturation", "offer", "takeup"} & {*entry.uses}
+    labels = entry.value_labels if is_shown else {}
+    spelt = (f"{str(code).removesuffix('.0')} = {label}" for code, label in labels.items())
+    return examples(spelt, MOST_CODES)
 
 
 def _seeds(study: Study) -> str:

@@ -1,27 +1,28 @@
 """One outcome's estimates as stock regressions on a row for each person."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from rsiv.errors import required
-from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.estimation.cells import DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
 from rsiv.estimation.iv import Equations
 from rsiv.estimation.terms import terms_of
+from rsiv.export.columns import CheckFiles
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
-from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
+from rsiv.sample.sums import Sums
+from rsiv.settings.data import Variable
 from rsiv.settings.method import IttRegression, Method, Regressions
 from rsiv.storage.arrays import Array, ratio
 from rsiv.study.itt import IttFit
-from rsiv.study.regressions import regress_outcome
 from rsiv.study.treatment import prepare
 
+FAR = 100  # standard deviations from zero, at which a covariate could pass for a constant
 # The people of each fit of one-sided take-up that is not of everyone.
 KIND_OF_FIT = {"treated": TREATED, "never_takers": DECLINED, "population": UNOFFERED}
 
@@ -34,68 +35,76 @@ class Combination:
     std_error: float
 
 
+@dataclass(frozen=True)
+class Adjustment:
+    """The regression by which the outcome is first taken net of covariates."""
+
+    weight: str
+    cells: str
+    fixed_effects: list[str]
+    restoring_weight: str = ""  # of the covariates' mean, which the outcome then gets back
+
+
 @dataclass(frozen=True, kw_only=True)
 class StockFit:
-    """Of y, without a constant. All names are columns of the people's file."""
+    """Of the outcome, without a constant. All names are columns of the check's files, and every
+    weight is to be multiplied by the sampling weight."""
 
     weight: str  # zero for those who are not in it
     cluster: str
     regressors: list[str]
     fixed_effects: Sequence[str] = ()
     instruments: Sequence[str] = ()
-    # If y is first taken net of covariates: the weight of their mean, which y then gets back.
-    restoring_weight: str = ""
+    adjustment: Adjustment | None = None
     combinations: list[Combination]
 
 
-class PersonRows:
-    """Collects the columns of one outcome's people, and the fits that use them."""
+class StockFits:
+    """Adds one outcome's columns to the check's files, and collects the fits that use them."""
 
-    def __init__(self, people: People, regressions: Regressions) -> None:
-        self._people = people
-        self._regressions = regressions
-        self._outcome = Outcome(people, regressions.options, keep_rows=True, with_squares=True)
-        data = self._outcome.regression_data(people.groups)
-        batches = list(data.rows())
-        group = np.concatenate([rows.group for rows in batches])
-        self._group_number = people.groups.table.group_number[group]
-        self._kind = np.concatenate([rows.kind for rows in batches])
-        self._side = SIDE_OF_KIND[self._kind]
-        self._weight = np.concatenate([rows.weight for rows in batches])
-        self.columns = {
-            "group": group + 1,
-            "saturation": people.groups.table.saturation[group],
-            "offer": (self._side == Side.OFFERED).astype(int),
-            "takeup": np.isin(self._kind, [TREATED, CROSSOVER]).astype(int),
-            "y": np.concatenate([rows.y for rows in batches]) + self._outcome.sums.facts.offset,
-        }
-        if regressions.options.takeup is None:
-            del self.columns["takeup"]
-        self.covariates = self._add("x", np.hstack([rows.x for rows in batches]))
-        categories = zip(*(rows.categories for rows in batches), strict=True)
-        self.fixed_effects = self._add("fe", [np.concatenate(parts) + 1 for parts in categories])
-        self.meanings = dict(
-            zip(
-                self.covariates + self.fixed_effects,
-                [*data.covariates, *data.fixed_effects],
-                strict=True,
-            )
+    def __init__(self, files: CheckFiles, regressions: Regressions) -> None:
+        self.files = files
+        options = self._options = regressions.options
+        keep_rows = bool(regressions.itt_options and not regressions.itt_options.is_plain)
+        outcome = self._outcome = Outcome(files.source, options, keep_rows, with_squares=True)
+        y = files.values(Variable(options.outcome, "number"))
+        weight = np.ones(len(y))
+        if options.sampling_weight:
+            weight = np.nan_to_num(files.values(Variable(options.sampling_weight, "number")))
+        x = [_near_zero(files.values(Variable(name, "either"))) for name in outcome.covariates]
+        categories = [files.values(variable) + 1 for variable in outcome.fixed_effects.values()]
+        is_member = np.concatenate(
+            [outcome.membership(batch) for batch in files.source.batches(options.variables)]
         )
-        self.fixed_effects_of_treatment: list[str] = []
+        self._counts = np.all([is_member, weight > 0, *np.isfinite([y, *x]), *categories], axis=0)
+
+        self.y = files.people.add("y", np.where(self._counts, y, np.nan))
+        self.sampling_weight = files.people.add("weight", weight)
+        self.covariates = files.people.add_all("x", x)
+        self.fixed_effects = files.people.add_all("fe", categories)
+        columns = [self.y, *self.covariates, *self.fixed_effects]
+        names = [options.outcome, *outcome.covariates, *outcome.fixed_effects]
+        self.meanings = list(zip(columns, names, strict=True))
         self.fits: list[StockFit] = []
+
+    def varies(self, column: str) -> bool:
+        """Of the people's file, among those who count."""
+        return bool(np.ptp(self.files.people.by_name[column][self._counts]))
 
     def add_itt(self, options: IttRegression, effects: pd.DataFrame) -> None:
         """`effects` are the study's results for this outcome."""
-        sample = filter_groups(self._people.groups, options, by_rows=options.weighting == "rows")
-        group = sample.places(self._group_number)
-        fit = IttFit(self._outcome, sample, options, main_only=True)
-        self.columns["w_itt"] = self._weight * fit.scale[self._side, group] * (group >= 0)
-        self.columns["cluster_itt"] = sample.layout().cluster[group] + 1
+        files = self.files
+        sample = filter_groups(files.source.groups, options, by_rows=options.weighting == "rows")
+        group = sample.places(files.group_number)
+        quick = replace(options, correction="none")  # its errors are not used
+        fit = IttFit(self._outcome, sample, quick, main_only=True)
+        weight = files.cells.add("w_itt_", fit.scale[files.side, group] * (group >= 0))
+        cluster = files.cells.add("cluster", sample.layout().cluster[group] + 1)
         arm = effects["arm"].fillna("") if "arm" in effects else ""
         for prefix, comparison in zip(("cell", "pooled"), fit.comparisons([]), strict=False):
             present = np.flatnonzero(comparison.means.weight)
-            condition = comparison.means.layout.condition[self._side, group]
-            dummies = self._add(prefix, (condition == present[:, None]).astype(int))
+            condition = comparison.means.layout.condition[files.side, group]
+            dummies = files.cells.add_all(prefix, (condition == present[:, None]).astype(int))
             combinations = []
             for contrast in comparison.contrasts:
                 if ITT_EFFECTS[contrast.effect].main:
@@ -103,7 +112,7 @@ class PersonRows:
                         (effects["effect"] == contrast.effect) & (arm == contrast.arm)
                     ].itertuples()
                     terms = zip(contrast.weights[present].tolist(), dummies, strict=True)
-                    formula = " + ".join(f"{weight!r} * {name}" for weight, name in terms if weight)
+                    formula = " + ".join(f"{factor!r} * {name}" for factor, name in terms if factor)
                     name = f"{contrast.effect} {contrast.arm}".strip()
                     combinations.append(
                         Combination(name, formula.replace("+ -", "- "), row.estimate, row.std_error)
@@ -111,41 +120,34 @@ class PersonRows:
             if combinations:
                 self.fits.append(
                     StockFit(
-                        weight="w_itt",
-                        cluster="cluster_itt",
+                        weight=weight,
+                        cluster=cluster,
                         regressors=dummies + self.covariates,
                         fixed_effects=self.fixed_effects,
                         combinations=combinations,
                     )
                 )
 
-    def add_treatment(self, method: Method, estimates: pd.DataFrame) -> None:
-        """`estimates` are the study's results for this outcome and its estimator."""
-        options = self._regressions.options
-        sums = required(regress_outcome(self._people, self._regressions, None).sums)
-        groups = filter_groups(self._people.groups, options)
-        sample = treatment_sample(groups, method.zero_saturation, options.saturation)
+    def add_treatment(self, method: Method, sums: Sums, estimates: pd.DataFrame) -> None:
+        """`sums` and `estimates` are the study's, for this outcome and its estimator."""
+        files = self.files
+        groups = filter_groups(files.source.groups, self._options)
+        sample = treatment_sample(groups, method.zero_saturation, self._options.saturation)
         prepared = prepare(sample, sums, method, method.estimator)
         cells = prepared.cells_to_fit
         equations = prepared.model.equations(cells)
 
-        group = sample.places(self._group_number)
-        is_used = (group >= 0) & (self._kind != INELIGIBLE)
-        kind = self._kind * is_used
+        group = sample.places(files.group_number)
+        is_used = (group >= 0) & (files.kind != INELIGIBLE)
+        kind = files.kind * is_used
 
-        def of_people(by_cell: Array) -> Array:
-            """From (kinds, K, G) to (K, people)."""
-            return np.asarray(by_cell[kind, :, group].T * is_used)
+        def in_rows(by_kind: Array) -> Array:
+            """From (kinds, K, G) to (K, the rows of the cells' file)."""
+            return np.asarray(by_kind[kind, :, group].T * is_used)
 
-        weight = (
-            self._weight * of_people(ratio(cells.observed, prepared.cells.observed)[:, None])[0]
-        )
-        self.columns["cluster_iv"] = (
-            group if sample.cluster is None else sample.cluster[group]
-        ) + 1
-        if cells.explained is not None:
-            self._add_adjustment(sample, group, is_used, sums.facts.regressors())
-        f = self._add("f", of_people(equations.f))
+        [weight] = in_rows(ratio(cells.observed, prepared.cells.observed)[:, None])
+        clusters = group if sample.cluster is None else sample.cluster[group]
+        f = files.cells.add_all("f", in_rows(equations.f))
         stored = estimates.set_index("term")
         for estimand in prepared.model.estimands:
             terms = [term.split(" + ") for term in terms_of(estimand, prepared.model.functions)]
@@ -153,24 +155,25 @@ class PersonRows:
             if is_in_joint or not {name for names in terms for name in names} <= set(stored.index):
                 continue
             is_in_fit = prepared.model.two_sided or kind == KIND_OF_FIT.get(estimand, kind)
-            self.columns[f"w_{estimand}"] = weight * is_in_fit
             regressors = f
             if estimand == "joint":
-                regressors = f + self._add("df", of_people(equations.f) * self.columns["takeup"])
-            restoring = ""
+                takeup = files.cells.by_name["takeup"]
+                regressors = f + files.cells.add_all("df", in_rows(equations.f) * takeup)
+            adjustment = None
             if cells.explained is not None:
-                restoring = f"m_{estimand}"
-                self.columns[restoring] = (
-                    weight * of_people(equations.intercept_weights[estimand])[0]
+                restoring = weight * in_rows(equations.intercept_weights[estimand])[0]
+                adjustment = replace(
+                    self._adjustment(sample, group, is_used, sums),
+                    restoring_weight=files.cells.add(f"m_{estimand}_", restoring),
                 )
-            instruments = np.vstack([of_people(h) for h in _instruments(equations, estimand)])
+            instruments = np.vstack([in_rows(h) for h in _instruments(equations, estimand)])
             self.fits.append(
                 StockFit(
-                    weight=f"w_{estimand}",
-                    cluster="cluster_iv",
+                    weight=files.cells.add(f"w_{estimand}_", weight * is_in_fit),
+                    cluster=files.cells.add("cluster", clusters + 1),
                     regressors=regressors,
-                    instruments=self._add(f"h_{estimand}_", instruments),
-                    restoring_weight=restoring,
+                    instruments=files.cells.add_all(f"h_{estimand}_", instruments),
+                    adjustment=adjustment,
                     combinations=[
                         Combination(
                             " + ".join(names),
@@ -182,23 +185,24 @@ class PersonRows:
                 )
             )
 
-    def _add_adjustment(
-        self, sample: Sample, group: Array, is_used: Array, facts: dict[str, str]
-    ) -> None:
-        """What the regression for λ̂ needs. It leaves out fixed effects that are too fine."""
+    def _adjustment(self, sample: Sample, group: Array, is_used: Array, sums: Sums) -> Adjustment:
+        """The regression for λ̂. It leaves out fixed effects that are too fine."""
+        cells = self.files.cells
         level = np.unique(sample.table.saturation, return_inverse=True)[1]
-        self.columns["cell_rows"] = 2 * level[group] + self.columns["offer"] + 1
-        self.columns["w_rows"] = self._weight * is_used
-        listed = "\n".join([facts["covariates"], facts["fixed_effects"], facts["strata"]])
-        used = listed.replace("{outcome}", self._regressions.options.outcome).splitlines()
-        self.fixed_effects_of_treatment = [
-            one for one in self.fixed_effects if self.meanings[one] in used
-        ]
+        facts = sums.facts
+        listed = "\n".join([facts.covariates, facts.fixed_effects, facts.strata])
+        used = listed.replace("{outcome}", self._options.outcome).splitlines()
+        pairs = zip(self.fixed_effects, self._outcome.fixed_effects, strict=True)
+        return Adjustment(
+            weight=cells.add("w_rows_", is_used.astype(int)),
+            cells=cells.add("cell_rows_", 2 * level[group] + cells.by_name["offer"] + 1),
+            fixed_effects=[column for column, name in pairs if name in used],
+        )
 
-    def _add(self, prefix: str, columns: Sequence[Array] | Array) -> list[str]:
-        named = {f"{prefix}{number}": column for number, column in enumerate(columns, 1)}
-        self.columns |= named
-        return list(named)
+
+def _near_zero(values: Array) -> Array:
+    centre = np.nanmedian(values)
+    return values - centre if abs(centre) > FAR * np.nanstd(values) else values
 
 
 def _instruments(equations: Equations, estimand: str) -> Iterator[Array]:

@@ -5,11 +5,10 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from rsiv.export.studies import Exported, relocated
+from rsiv.export.studies import Exported
 from rsiv.export.withholding import Withholding
 from rsiv.settings.study import FrontMatter
 from rsiv.study.loading import StudyFile
@@ -33,7 +32,9 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
     study = replace(
         study,
         sample=replace(study.sample, data=places[study.sample.data]),
-        power=_relocated(study.power, places),
+        draw=study.draw and places[study.draw],
+        power=exported.shared(study.power, places),
+        tables=exported.shared(study.tables, places),
     )
     results = load_results(study, rendered_from(exported.name, study))
     results.edit(withholding.table, withholding.message)
@@ -43,7 +44,7 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
     front = exported.file.front
     study_file = StudyFile(
         study,
-        FrontMatter(**_relocated(front.given(), places)),
+        FrontMatter(**exported.shared(front.given(), places)),
         messages=notes_in(exported.file.messages),  # a warning would quote a comment
     )
     published = front.published and str(Path(front.published).expanduser())
@@ -60,9 +61,3 @@ def share_results(exported: Exported, places: Mapping[str, str], target: Path) -
         numbered_columns=withholding.numbered_columns,
         named_columns=withholding.named_columns,
     )
-
-
-def _relocated(value: Any, places: Mapping[str, str]) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _relocated(item, places) for key, item in value.items()}
-    return relocated(value, places) if isinstance(value, str) else value

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rsiv.export.studies import Exported, relocated, study_text
+from rsiv.reading.formula import EXTREMES, parse
 from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.mentions import mentions
 from rsiv.wording.messages import Message
@@ -23,6 +24,7 @@ BARE_VALUES = re.compile(
     r"|(?<=rounded numbers such as )\S+(?=, )"
 )
 OWN_WORDS = ("bernoulli", "complete", *ESTIMATORS)
+PICK_ONE = ("quantile", *EXTREMES.values())  # summaries that give one person's value
 FEWEST_VALUES = 10  # whose mean is shown
 
 
@@ -32,7 +34,7 @@ class Withholding:
     def __init__(self, study: Exported, places: Mapping[str, str]) -> None:
         self._study = study.file.study
         self._places = places
-        self._text = study_text(study.path, places)
+        self._text = study_text(study, places)
         self._names = {name for mention in mentions(self._study) for name in mention.names}
         # Those whose categories stand in a table, without their names and with them.
         self.numbered_columns: set[str] = set()
@@ -61,9 +63,10 @@ class Withholding:
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         if name == "preparation":  # the least and the greatest are single people's
             has_enough = table["rows"] - table["missing"] >= FEWEST_VALUES
-            return table.assign(
-                min=float("nan"), max=float("nan"), mean=table["mean"].where(has_enough)
-            )
+            # So is the mean of quantile(income, 1), or of anything else that every row repeats.
+            is_picked = table["formula"].map(lambda text: parse(text).function).isin(PICK_ONE)
+            mean = table["mean"].where(has_enough & (table["min"] < table["max"]) & ~is_picked)
+            return table.assign(min=float("nan"), max=float("nan"), mean=mean)
         study = self._study
         if name in ("balance", "balance_by_arm"):
             return self._numbered(table, "variable", [*(study.balance or ()), *study.covariates])

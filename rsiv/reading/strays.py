@@ -90,8 +90,7 @@ class StrayRows:
         if not self.first_row <= first <= last < self.first_row + size:
             return None
         for row in (first, last):
-            if likeness := _not_data(self.batch, int(row - self.first_row)):
-                text = f"Row {row} looks like {likeness}. Remove such rows from the data."
+            if text := not_data(self.batch, int(row - self.first_row), row):
                 return Cause(text, certain=True)
         if name not in self.batch:
             return None
@@ -117,7 +116,13 @@ class StrayRows:
         return None
 
 
-def _not_data(batch: Mapping[str, pa.Array], position: int) -> str | None:
+def not_data(batch: Mapping[str, pa.Array], position: int, row: int) -> str | None:
+    """The advice for a row that is no person's. The user's software numbers it `row`."""
+    likeness = _likeness(batch, position)
+    return likeness and f"Row {row} looks like {likeness}. Remove such rows from the data."
+
+
+def _likeness(batch: Mapping[str, pa.Array], position: int) -> str | None:
     """What a row seems to be, if it is not a person's."""
     row = {name: column[position].as_py() for name, column in batch.items()}
     if sum(plain(value) == plain(name) for name, value in row.items()) > 1:

@@ -291,7 +291,7 @@ class OtherRows:
 
 
 def _names_of(variable: Variable) -> list[str]:
-    return names_in_own_row(variable.name) if variable.read_as == "condition" else [variable.name]
+    return names_in_own_row(variable.name) if variable.read_as == "condition" else variable.columns
 
 
 def _categories(names: Sequence[str], index: Index) -> Categories:

@@ -22,7 +22,7 @@ from rsiv.sample.data_file import label_in
 from rsiv.sample.groups import SMALL_STRATUM, Sample, cell_numbers, spans_enough
 from rsiv.sample.people import People, PeopleBatch
 from rsiv.sample.sums import Sums, SumsFacts
-from rsiv.settings.data import Variable, listed
+from rsiv.settings.data import Variable, crossed, listed
 from rsiv.settings.method import OutcomeOptions
 from rsiv.storage.arrays import Array, grown, ratio
 from rsiv.storage.spool import Spool
@@ -73,8 +73,8 @@ class Outcome:
         self._options = options
         self._category = category
         self._log = ReadingLog()
-        self._covariates: list[str] = []  # the numeric ones
-        self._fixed_effects: dict[str, Variable] = {}  # covariates of words too, by column
+        self.covariates: list[str] = []  # the numeric ones
+        self.fixed_effects: dict[str, Variable] = {}  # covariates of words too, by column
         self._centres: Array | None = None
         self._offset: float | None = None
         self._totals: dict[str, Array] = defaultdict(lambda: np.zeros((0, len(ALL_KINDS))))
@@ -93,7 +93,7 @@ class Outcome:
             self._refuse_own_outcome(people)
         self._categories = {
             name: people.column(variable).categories or []
-            for name, variable in self._fixed_effects.items()
+            for name, variable in self.fixed_effects.items()
         }
         self.groups = people.groups  # before any is dropped
         self.sums = self._sums(people)
@@ -114,7 +114,7 @@ class Outcome:
         fixed_effects = {
             name: categories for name, categories in self._categories.items() if name not in without
         }
-        return RegressionData(batches, fixed_effects, self._covariates)
+        return RegressionData(batches, fixed_effects, self.covariates)
 
     @property
     def squares(self) -> Array:
@@ -155,7 +155,7 @@ class Outcome:
             sampling_weight=options.sampling_weight or "",
             covariates="\n".join(map(_on_one_line, covariates)),
             fixed_effects="\n".join(map(_on_one_line, fixed_effects)),
-            strata="" if options.strata in without else options.strata or "",
+            strata="" if crossed(options.strata) in without else crossed(options.strata),
         ).regressors()
 
     def _refuse_empty_subgroup(self, people: People) -> None:
@@ -184,7 +184,7 @@ class Outcome:
             self._sort_covariates(batch)
         y = batch.values[Variable(self._options.outcome, "number")]
         has_outcome = np.isfinite(y)
-        is_member = self._membership(batch)
+        is_member = self.membership(batch)
         usable = has_outcome & is_member
         weight = self._weights(batch, usable)
         if self._options.sampling_weight:
@@ -192,7 +192,7 @@ class Outcome:
         x = self._centred_covariates(batch)
         if len(x):
             usable &= np.isfinite(x).all(axis=0)
-        categories = [batch.values[variable] for variable in self._fixed_effects.values()]
+        categories = [batch.values[variable] for variable in self.fixed_effects.values()]
         for codes in categories:
             usable &= codes >= 0
 
@@ -228,17 +228,15 @@ class Outcome:
 
     def _sort_covariates(self, batch: PeopleBatch) -> None:
         options = self._options
-        self._fixed_effects = {
-            name: Variable(name, "category") for name in options.fixed_effect_columns
-        }
+        self.fixed_effects = {one.name: one for one in options.fixed_effect_variables}
         for name in options.covariates_of(options.outcome):
             if batch.values[Variable(name, "either")].dtype.kind == "f":
-                self._covariates.append(name)
+                self.covariates.append(name)
             else:
-                self._fixed_effects.setdefault(name, Variable(name, "either"))
-        self._centres = np.full(len(self._covariates), np.nan)
+                self.fixed_effects.setdefault(name, Variable(name, "either"))
+        self._centres = np.full(len(self.covariates), np.nan)
 
-    def _membership(self, batch: PeopleBatch) -> Array:
+    def membership(self, batch: PeopleBatch) -> Array:
         is_member = np.ones(len(batch.group), bool)
         if self._options.subgroup:
             condition = batch.values[Variable(self._options.subgroup, "condition")]
@@ -266,8 +264,8 @@ class Outcome:
     def _centred_covariates(self, batch: PeopleBatch) -> Array:
         """Less a middle one of their first values, or large ones would lose digits when squared."""
         assert self._centres is not None
-        x = np.empty((len(self._covariates), len(batch.group)))
-        for position, name in enumerate(self._covariates):
+        x = np.empty((len(self.covariates), len(batch.group)))
+        for position, name in enumerate(self.covariates):
             values = batch.values[Variable(name, "either")]
             if np.isnan(self._centres[position]):
                 known = values[:FIRST_VALUES]
@@ -290,7 +288,7 @@ class Outcome:
         np.add.at(totals.reshape(-1), cell_numbers(group, kind), values)
 
     def _add_pairs(self, rows: Observations) -> None:
-        for name, codes in zip(self._fixed_effects, rows.categories, strict=True):
+        for name, codes in zip(self.fixed_effects, rows.categories, strict=True):
             pairs = codes.astype(np.int64) * MAX_GROUPS + rows.group
             distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
             self._pairs[name] = np.union1d(self._pairs.get(name, distinct), distinct)
@@ -312,7 +310,7 @@ class Outcome:
             for message in people.column(variable).messages
         ]
         for name in options.covariates_of(options.outcome):
-            if name not in self._covariates:
+            if name not in self.covariates:
                 text = f"Covariate {name!r} is text or a factor, so it enters as categories."
                 messages.append(note("text_covariate", text))
             elif people.column(Variable(name, "either")).value_labels.keys() - {0, 1}:

@@ -23,6 +23,7 @@ from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
 from rsiv.sample.dropouts import Dropouts
 from rsiv.sample.formulas import Formulas
+from rsiv.sample.strata_columns import StrataColumns
 from rsiv.settings.data import Source, Variable
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
@@ -115,6 +116,7 @@ class RowReader:
         )
         self.formulas = Formulas(source, source.design_columns, variables, self.index, self.log)
         self.groups = self.index(source.group)
+        self._strata = StrataColumns(source.strata_variable, self.index)
         self.rows_in_file = 0
         self.remaining: dict[str, Remaining] = {}  # by the rule
         self._dropouts = Dropouts(source)
@@ -141,7 +143,8 @@ class RowReader:
             for role in self.source.roles:
                 rows = self._handle_missing(rows, role)
             rows = self._settle_takeup(rows)
-            yield replace(rows, batch=self.formulas.with_rest(rows.raw, rows.batch))
+            batch = self.formulas.with_rest(rows.raw, rows.batch)
+            yield replace(rows, batch=self._strata.with_combinations(batch))
 
     def advise_on_blank_saturations(self, advice: str) -> None:
         """The best advice depends on the rest of their groups, so it comes after the pass."""
@@ -161,7 +164,9 @@ class RowReader:
                 )
         messages = [note("data", text) for text in self.table.notes + blanked]
         messages += self.log.messages() + self.formulas.messages()
-        messages += messages_of(self.groups) + self._dropouts.messages()
+        for index in [self.groups, *self._strata.indexes]:
+            messages += messages_of(index)
+        messages += self._dropouts.messages()
         if self._recoded_takers > MANY_RECODED * self._unoffered:
             text = (
                 f"`unoffered_takers` counted {self._recoded_takers / self._unoffered:.0%} of the "

@@ -31,7 +31,7 @@ def refuse_extremes_by_id(formula: Term, source: Source) -> None:
     for term in formula.walk():
         if term.function in EXTREMES and _has_second_column(term):
             value, column = term.arguments
-            if column.value in {source.group, *source.group_labels.values()}:
+            if column.value in {source.group, *source.label_columns}:
                 raise term.place.refusal(
                     f"This compares two columns in each row. Within each {column.value}, write "
                     f"{term.function}({value.text}, by={column.text})."
@@ -76,7 +76,7 @@ def _has_second_column(term: Term) -> bool:
 
 
 def _design_columns(source: Source) -> list[str]:
-    return [*source.roles.values(), *source.group_labels.values(), *listed(source.person)]
+    return [*source.roles.values(), *source.label_columns, *listed(source.person)]
 
 
 def _holds_categories(

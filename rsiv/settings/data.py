@@ -25,6 +25,7 @@ CODE = {"type": ["string", "number"]}
 MAP_TO_YES_NO = map_to({"enum": [0, 1, False, True]})
 FORMULAS = map_to({"type": "string"}) | {"propertyNames": {"type": "string"}}
 NAMES = one_or_more(TEXT, unique=True) | {"minItems": 0}
+CROSSED = "×"  # between the names, or the values, of several strata columns
 GROUP_TOTALS = ("size", "offered", "treated")
 TOTALS = {
     "type": "object",
@@ -34,8 +35,13 @@ TOTALS = {
 }
 
 
-def listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def listed(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def crossed(names: str | Sequence[str] | None) -> str:
+    """One name for the combinations of some columns, like "district × market"."""
+    return f" {CROSSED} ".join(listed(names))
 
 
 def as_code(code: Any) -> Any:
@@ -51,6 +57,7 @@ class Variable:
     name: str
     # "either" is numbers, unless the column holds words.
     read_as: Literal["number", "category", "either", "condition"]
+    parts: tuple[str, ...] = ()  # the columns whose combinations are its categories, if several
 
     @property
     def key(self) -> str:
@@ -60,7 +67,9 @@ class Variable:
 
     @property
     def columns(self) -> list[str]:
-        return names_in(self.name) if self.read_as == "condition" else [self.name]
+        if self.read_as == "condition":
+            return names_in(self.name)
+        return list(self.parts) or [self.name]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,10 +145,10 @@ class Source(Roles):
     eligible: str | None = option(
         "A formula. The others could get no offer, and are no one's neighbours.", TEXT
     )
-    strata: str | None = option(
+    strata: str | Sequence[str] | None = option(
         "Column of the blocks within which saturations were drawn: fixed effects, and the "
-        "clusters if they are small.",
-        TEXT,
+        "clusters if they are small. Several columns give a block for each combination.",
+        NAMES,
     )
     cluster: str | None = option("Column of the level of the errors. Groups nest in it.", TEXT)
     arm: str | None = option("Column of the group's treatment, where there are several.", TEXT)
@@ -171,14 +180,25 @@ class Source(Roles):
         }
 
     @property
+    def strata_variable(self) -> Variable | None:
+        names = listed(self.strata)
+        parts = tuple(names) if len(names) > 1 else ()
+        return Variable(crossed(names), "category", parts) if names else None
+
+    @property
     def group_labels(self) -> dict[str, str]:
         """The categories that a whole group shares."""
-        named = {"strata": self.strata, "cluster": self.cluster, "arm": self.arm}
+        named = {"strata": crossed(self.strata), "cluster": self.cluster, "arm": self.arm}
         return {role: name for role, name in named.items() if name}
 
     @property
+    def label_columns(self) -> list[str]:
+        """Those that the `group_labels` are read from."""
+        return [*listed(self.strata), *listed(self.cluster), *listed(self.arm)]
+
+    @property
     def design_columns(self) -> list[str]:
-        shared = [*self.group_labels.values(), *(self.group_totals or {}).values()]
+        shared = [*self.label_columns, *(self.group_totals or {}).values()]
         return [*self.roles.values(), *listed(self.person), *shared]
 
     @property
@@ -210,10 +230,10 @@ class Adjustment(Source):
         return list(dict.fromkeys(names))
 
     @property
-    def fixed_effect_columns(self) -> list[str]:
+    def fixed_effect_variables(self) -> list[Variable]:
         """The strata, and then the others."""
-        strata = [self.strata] if self.strata else []
-        return list(dict.fromkeys([*strata, *listed(self.fixed_effects)]))
+        others = [Variable(name, "category") for name in listed(self.fixed_effects)]
+        return list(dict.fromkeys(filter(None, [self.strata_variable, *others])))
 
     def variables_of(self, outcome: str) -> list[Variable]:
         """What an outcome's analysis needs besides the design's columns."""
@@ -223,7 +243,7 @@ class Adjustment(Source):
         if self.sampling_weight:
             variables.append(Variable(self.sampling_weight, "number"))
         variables += [Variable(name, "either") for name in self.covariates_of(outcome)]
-        return variables + [Variable(name, "category") for name in self.fixed_effect_columns]
+        return variables + self.fixed_effect_variables
 
     def check_baseline(self, option: str, names: Sequence[str], outcomes: Sequence[str]) -> None:
         """Conditioning on what the experiment moves would bias every effect. An outcome may be
@@ -248,7 +268,7 @@ class Adjustment(Source):
         covariates = [name for outcome in adjusted for name in self.covariates_of(outcome)]
         self.check_baseline("adjust", covariates, outcomes)
         self.check_baseline("fixed_effects", listed(self.fixed_effects), outcomes)
-        self.check_baseline("strata", [self.strata] if self.strata else [], outcomes)
+        self.check_baseline("strata", listed(self.strata), outcomes)
         self.check_baseline("subgroup", names_but_at_values(self.subgroup), outcomes)
         self.check_baseline("eligible", names_but_at_values(self.eligible), outcomes)
 

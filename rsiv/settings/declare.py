@@ -20,7 +20,7 @@ INSTEAD_OF_A_LIST = {
     "within the other. Otherwise try each in turn.",
     "sampling_weight": "Give one column. For a product of weights, make one under `derived`.",
     **dict.fromkeys(
-        ["group", "strata", "arm"],
+        ["group", "arm"],
         "Give one column. To combine numbered ones, make it under `derived`, like 1000 * a + b.",
     ),
     **dict.fromkeys(

@@ -51,6 +51,7 @@ def _mentions(study: Study, entries: Sequence[Entry]) -> Iterator[Mention]:
     sample = study.sample
     derived = dict(sample.derived or {})
     columns = {role: [name] for role, name in (sample.roles | sample.group_labels).items()} | {
+        "strata": listed(sample.strata),
         "outcome": study.plain_outcomes,
         "person": listed(sample.person),
         "group_totals": list((sample.group_totals or {}).values()),

@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.settings.data import NAMES, Grouped, Source
+from rsiv.settings.data import NAMES, Grouped, Source, listed
 from rsiv.settings.declare import (
     POSITIVE,
     SHARE,
@@ -148,9 +148,12 @@ class Plan(Seeded, Level, Estimation):
             candidates[str(name)] = Plan.checked(shared | dict(changes), str(name))
         return candidates
 
+    def pilots(self) -> list[Pilot]:
+        plans = self.candidates().values()
+        return [Pilot.named_by(plan.pilot) for plan in plans if plan.pilot is not None]
+
     def pilot_files(self) -> list[str]:
-        pilots = [plan.pilot for plan in self.candidates().values() if plan.pilot is not None]
-        return sorted({str(Pilot.named_by(pilot).data) for pilot in pilots})
+        return sorted({str(pilot.data) for pilot in self.pilots()})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,7 +168,11 @@ class Draw(Grouped):
     shares: Sequence[float] | None = option(
         "Relative number of groups at each saturation. Default: equal.", list_of(POSITIVE)
     )
-    strata: str | None = option("Column of the blocks within which to draw saturations.", TEXT)
+    strata: str | Sequence[str] | None = option(
+        "Column of the blocks within which to draw saturations. Several columns give a block for "
+        "each combination.",
+        NAMES,
+    )
     arms: Sequence[str | int] = option(
         "Treatments, which share each saturation above 0% equally.",
         list_of({"type": ["string", "integer"], "minLength": 1}, 2, unique=True),
@@ -178,6 +185,16 @@ class Draw(Grouped):
     )
     encoding: str | None = option("Encoding of a text file, like cp1250.", TEXT)
     sheet: str | None = option("The Excel sheet, or the data frame in an R file.", TEXT)
+
+    @property
+    def person_columns(self) -> list[str]:
+        """Those that tell a person from all others, with the group's first."""
+        return list(dict.fromkeys([self.group, *listed(self.person)]))
+
+    @property
+    def id_columns(self) -> list[str]:
+        """All that the draw depends on."""
+        return list(dict.fromkeys([*self.person_columns, *listed(self.strata)]))
 
     @property
     def added_columns(self) -> list[str]:

@@ -125,6 +125,7 @@ class Contents(Settings):
 
     format: int | None = option("Version of the study file's format.", {"const": 1})
     outcome: Sequence[str] = option("Outcomes. Before the survey, leave it out.", NAMES, ())
+    draw: str | None = option("The draw.json of `rsiv assign`, to compare the data with.", TEXT)
     analyses: Sequence[str] = option(
         "What to estimate.", list_of({"enum": ["rsiv", "itt"]}, 1), ("rsiv", "itt")
     )

@@ -122,9 +122,10 @@ def _read(pilot: Pilot, messages: list[Message]) -> Iterator[PilotRows]:
     )
     outcomes = [pilot.outcome] if pilot.outcome else []
     regressors = [Variable(name, "either") for name in listed(pilot.adjust)]
-    regressors += [Variable(pilot.strata, "category")] if pilot.strata else []
+    regressors += filter(None, [pilot.strata_variable])
     variables = [*(Variable(name, "number") for name in outcomes), *regressors]
-    hint = resolve([*source.columns, *(one.name for one in variables)], derived)[0]
+    names = [name for variable in variables for name in variable.columns]
+    hint = resolve([*source.columns, *names], derived)[0]
     sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
     reader = RowReader(sheet, source, variables)
     columns = [ColumnReader(reader, variable) for variable in variables]

@@ -11,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rsiv.assignment.record import DrawFiles
+from rsiv.assignment.stored_draw import with_roster_labels
 from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
 from rsiv.findings.findings import Findings
 from rsiv.reading.columns import Sheet
@@ -35,6 +37,7 @@ from rsiv.settings.study import Place
 from rsiv.settings.variants import Cleaning, people_file
 from rsiv.storage import store
 from rsiv.storage.files import atomic_write, sha256_of
+from rsiv.study.draw_check import check_draw
 from rsiv.study.mistakes import first_rows, mistakes_in
 from rsiv.wording.messages import AWAITING_TAKEUP, Message
 
@@ -56,10 +59,14 @@ class Counted:
 
 
 def clean(
-    raw: str, cleanings: Sequence[Cleaning], mentions: Sequence[Mention], folder: str
+    raw: str,
+    cleanings: Sequence[Cleaning],
+    mentions: Sequence[Mention],
+    folder: str,
+    draw: str | None = None,
 ) -> Findings[None]:
     """The study's own people come first among `cleanings`. The file is parsed once for them all.
-    Returns what the formulas did."""
+    Returns what the formulas did, and how the data compare with any `draw`."""
     source = cleanings[0].source
     # Copies of the data wait here, so that a killed job leaves none in the temporary folder.
     personal = Path(folder).parent
@@ -82,6 +89,8 @@ def clean(
             del first
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
+        if draw:
+            sheet = with_roster_labels(sheet, raw, DrawFiles.beside(draw))
         streams = {
             cleaning.place: _store(
                 cleaning, sheet, partial / people_file(cleaning.place), lacks_takeup
@@ -89,7 +98,17 @@ def clean(
             for cleaning in cleanings
         }
         (partial / CHECKSUM).write_text(sha256_of(raw))
-    return _preparation({place: people for place, people in streams.items() if people})
+        findings = _preparation({place: people for place, people in streams.items() if people})
+        if not draw:
+            return findings
+        # A specification, or an outcome with other roles, may depart from the draw on purpose.
+        as_drawn = [
+            StoredPeople(partial / people_file(one.place))
+            for one in cleanings
+            if not one.place.specification and one.source.roles == source.roles
+        ]
+        comparison = check_draw(DrawFiles.beside(draw), sheet, source, as_drawn)
+        return replace(findings, messages=[*comparison, *findings.messages])
 
 
 def _needs_passes(

@@ -41,6 +41,7 @@ AWAITING_OUTCOMES = note(
     "No outcome has a value yet, so nothing is estimated. The report describes the sample.",
 )
 AWAITING_TAKEUP = note("awaiting_takeup", "Take-up has no value yet, so it is not shown.")
+AGREES_WITH_DRAW = "agrees_with_draw"  # the code of a note that heads the report
 
 
 def about_outcome(outcome: str, messages: Iterable[Message]) -> list[Message]:

@@ -1,6 +1,7 @@
 """rsiv export."""
 
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import ROLES, ROOT, command, experiment, resource
+from packaging.requirements import Requirement
 from project import Project
 
 from rsiv.storage.files import sha256_of
@@ -48,9 +50,11 @@ def built(tmp_path_factory):
     data.parent.mkdir()
     people.to_csv(data, index=False)
     study = {"data": str(data), **ROLES, "analyses": ["itt"], "outcome": ["y", "twice"]}
-    study |= {"derived": {"twice": "1 * y"}, "keep": 'y != 98765 & enumerator != "Wanjir"'}
+    study |= {"derived": {"top": "quantile(y, 1)", "twice": "min(y, top)"}}
+    study |= {"keep": 'y != 98765 & enumerator != "Wanjir"'}
     study |= {"fixed_effects": ["enumerator"], "adjust": ["teacher"], "controls": ["teacher"]}
-    study |= {"description": f"From {data}.", "tables": {"own": {"caption": "Mine | yours"}}}
+    study |= {"description": f"From {data}. See /mnt/{NAME} K/old.dta for pay in $/day/head."}
+    study |= {"tables": {"own": {"caption": "Mine | yours", "note": f"From D:\\O'{NAME}\\x"}}}
     study |= {
         "power": {
             "estimator": "itt",
@@ -113,6 +117,7 @@ def test_what_it_holds(built):
             text_of(built.package / "results/study" / name)[:2000]
             == text_of(built.folder / "results/study" / name)[:2000]
         )
+    assert study["description"].endswith("See (a path) for pay in $/day/head.")
     assert "number the categories of teacher" in built.said
     assert re.search(r"results/study/steps holds \d+ cells of one person", built.run)
 
@@ -134,7 +139,50 @@ def test_the_readme(built):
     assert set(named) <= set(re.findall(r"rule (\w+):", rules))
 
 
+def test_the_readme_has_what_data_editors_ask_for(built):
+    readme = (built.package / "README.md").read_text()
+    for known in (platform.python_version(), platform.machine().replace("_", "\\_"), " GB."):
+        assert known in readme
+    assert "| teacher |  |  | adjust; controls |" in readme and "| rich |" not in readme
+    for heading in (
+        "Ethics approval",
+        "Pre-registration",
+        "Survey instruments",
+        "License for code",
+    ):
+        assert f"### {heading}\n\n**[FILL IN]**" in readme
+    assert "- [ ] All data are publicly available." in readme
+
+
+def test_pins_keep_their_platforms(built):
+    lines = (built.package / "requirements.txt").read_text().splitlines()[1:]
+    markers = {one.name: one.marker for one in map(Requirement, lines)}
+    assert markers["numpy"] is None
+    for name in ("snakemake-executor-plugin-slurm", "snakemake-executor-plugin-slurm-jobstep"):
+        assert markers[name].evaluate() and not markers[name].evaluate({"sys_platform": "win32"})
+
+
+def test_the_next_export_removes_what_a_killed_one_left(built, tmp_path):
+    script = (
+        "import os, sys; from rsiv.cli.main import main; from rsiv.export import folder;"
+        "folder.write_check = lambda *_: os._exit(9); main(sys.argv[1:])"
+    )
+    line = ["export", built.folder, "--with-data", "--out", tmp_path / "first/package"]
+    assert subprocess.run([sys.executable, "-c", script, *line]).returncode == 9
+    assert list(tmp_path.glob("first/.*/data/survey.csv"))
+    said = exported(built.folder, tmp_path / "second", "--with-data")
+    assert not list((tmp_path / "first").iterdir())
+    assert "data/survey.csv has columns that no study uses: rich." in said
+    # The two outcomes are equal, and so is all else that they need.
+    assert pd.read_csv(tmp_path / "second/check/people_1.csv").columns.tolist() == [
+        *("cell_id", "y1", "weight1", "fe1", "fe2")
+    ]
+
+
 def test_refusals(built, tmp_path):
+    for inside in ("results/study/tables/out", "x/../personal_data/study/cleaned/out"):
+        done = command("export", built.folder, "--out", built.folder / inside)
+        assert "where a run replaces files" in done.stderr
     assert "exists already" in command("export", built.folder, "--out", built.package).stderr
     assert "no study file" in command("export", tmp_path, "--out", tmp_path / "out").stderr
     copy = shutil.copytree(built.folder, tmp_path / "copy")
@@ -173,9 +221,28 @@ def test_r_agrees_and_would_notice_if_it_did_not(tmp_path):
     assert "NOT BEEN RUN IN STATA" in do_file.splitlines()[0]
     assert (do_file.count("\nivregress 2sls"), do_file.count("\nassert")) == (3, 15)
 
-    rows = pd.read_csv(file := package / "check/people_study_y.csv")
+    rows = pd.read_csv(file := package / "check/cells_1.csv")
     rows.assign(h_treated_2=rows.h_treated_2.abs()).to_csv(file, index=False)
     assert "3 estimates differ" in checked_in_r(package).stderr
+
+
+def test_the_check_of_a_mean_with_negative_weights(tmp_path):
+    people = experiment()
+    people["d"] |= people.index % 11 == 0
+    people.assign(x=people.index % 5, w=people.index % 4).to_csv(tmp_path / "data.csv", index=False)
+    study = {"data": "data.csv", **ROLES, "adjust": "x", "estimator": "complier_weighted"}
+    study |= {"sampling_weight": "w", "subgroup": "x > 0"}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    assert command("run", tmp_path).returncode == 0
+    exported(tmp_path, tmp_path / "package", "--with-data")
+    cells = pd.read_csv(tmp_path / "package/check/cells_1.csv")
+    negative = set(cells.columns[(cells < 0).any()])
+    do_file = (tmp_path / "package/check/check.do").read_text()
+    weights = set(re.findall(r"\w+", " ".join(re.findall(r"weight = (.*?)]", do_file))))
+    assert any(name.startswith("m_") for name in negative) and not negative & weights
+    assert "\nversion 14\n" in do_file
+    if shutil.which("Rscript"):
+        assert "estimates agree" in checked_in_r(tmp_path / "package").stdout
 
 
 @needs_r

@@ -5,6 +5,7 @@ import demands
 from fingerprints import code_of, users_fingerprint
 from workers import run_step
 
+from rsiv.assignment.record import DrawFiles
 from rsiv.settings import variants
 from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
@@ -92,6 +93,17 @@ def fingerprint_of(wildcards, path):
     return MADE[path] if path in MADE else users_fingerprint(checked_path(path, wildcards.study))
 
 
+def draw_fingerprints(wildcards):
+    """Of those of the draw's files that exist, by their part in it."""
+    record = study(wildcards).draw
+    files = DrawFiles.beside(record)._asdict() if record else {}
+    return {
+        part: fingerprint_of(wildcards, path)
+        for part, path in files.items()
+        if os.path.isfile(os.path.expanduser(path))
+    }
+
+
 def cleaned_people(wildcards):
     """They are cleaned anew for any new column, which must rerun no other. So a job waits for them,
     but runs again only if the data or its own settings have changed."""
@@ -119,6 +131,9 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
             step["people"] = variants.people_file(owner)
             step["source"] = variant(wildcards).source()
             step["data"] = fingerprint_of(wildcards, path)
+            of_draw = draw_fingerprints(wildcards)
+            has_roster_labels = of_draw.get("assignment") == step["data"]
+            step["roster_labels"] = of_draw.get("labels") if has_roster_labels else None
             step["cleaning_code"] = code_of("rsiv.study.cleaning")
         return step
 

@@ -21,8 +21,13 @@ rule clean:
     params:
         step=step(
             "study.cleaning.clean",
-            lambda w: dict(cleanings=variants.cleanings(study(w)), mentions=mentions(study(w))),
+            lambda w: dict(
+                cleanings=variants.cleanings(study(w)),
+                mentions=mentions(study(w)),
+                draw=study(w).draw,
+            ),
             uses_data=True,
+            also=draw_fingerprints,
         ),
     run:
         run_step(params, input, output, log)

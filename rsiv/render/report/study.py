@@ -21,6 +21,7 @@ from rsiv.render.text import LACKING_LETTERS, level_text, number, undrawn
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study
 from rsiv.wording.messages import (
+    AGREES_WITH_DRAW,
     AWAITING_OUTCOMES,
     Message,
     each_once,
@@ -67,6 +68,7 @@ def write_study_report(
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
         design=" ".join([_design(results), *outcome_samples(results)]),
+        agreement=[one for one in results.messages("preparation") if one.code == AGREES_WITH_DRAW],
         with_means=_with_means(results),
         estimator=study.method.traits,
         two_sided=any(fit.two_sided for fit in results.fits("estimates")),
@@ -119,7 +121,8 @@ def _specification_warnings(
 
 
 def _notes(results: StudyResults[Study]) -> list[Message]:
-    messages = [message for message in results.main_messages() if message != AWAITING_OUTCOMES]
+    said_at_top = (AWAITING_OUTCOMES.code, AGREES_WITH_DRAW)
+    messages = [message for message in results.main_messages() if message.code not in said_at_top]
     for name in ("balance", "balance_by_arm"):
         if name not in results:  # there is no table to carry its notes
             messages += results.messages(name)
