@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 import yaml
 from helpers import ROLES
-from study_edits import DEFAULTS, OPTIONS, PUBLISHED, VARIANTS, values_of, with_columns
+from study_edits import (
+    DEFAULTS,
+    OPTIONS,
+    PUBLISHED,
+    VARIANTS,
+    values_of,
+    with_columns,
+    write_as_draw,
+)
 
 import rsiv
 from rsiv.settings.method import FitOptions, IttOptions
@@ -56,7 +64,7 @@ ORDINARY = {
     "decimal": ["."],
     "person": ["row", ["g", "row"]],
     "eligible": ["poor == 1"],
-    "strata": ["block", "block", "region"],
+    "strata": ["block", "block", "region", ["region", "block"]],
     "cluster": ["district", "district", "block", "g", "school"],
     "arm": ["arm"],
     "sampling_weight": ["weight", "survey_weight"],
@@ -203,6 +211,7 @@ class Drawn:
         else:
             getattr(self.people, f"to_{data.suffix[1:]}")(data, index=False)
         (folder / "published.txt").write_text(PUBLISHED)
+        write_as_draw(folder, self.people)
         self.write_study(folder)
 
     def write_study(self, folder):

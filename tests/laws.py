@@ -27,7 +27,7 @@ SAFEGUARDS = {
     *("drop_reassigned", "drop_contradicting", "saturation_codes", "offer_codes", "takeup_codes"),
 }
 MAY_BE_DEFAULTS = {"cluster": ("g", "block"), "weights": ("groups", "rows")}  # as other options say
-FRONT_MATTER = {"title", "description", "sha256", "published"}  # only the report has them
+FRONT_MATTER = {"title", "description", "sha256", "published", "draw"}  # only the report has them
 
 
 class Run:
@@ -98,6 +98,7 @@ def _as_text(column):
 def runs_or_has_a_true_cause(run, results):
     """Law 1."""
     assert "Traceback" not in run.output, run.output
+    assert "no row for" not in run.output and "draw never had" not in run.output, run.output
     if not run.succeeded:
         assert "error: " in run.output, run.output
         assert any(map(is_refusal, results.values())), f"The functions all run. {run.output}"

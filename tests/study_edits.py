@@ -1,6 +1,7 @@
 """Edits of a study file, drawn from the options that Study declares."""
 
 import contextlib
+import json
 import tempfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from rsiv import RsivError
 from rsiv.settings.mentions import mentions
 from rsiv.settings.study import PARTS, Contents, FrontMatter, file_schema
 from rsiv.settings.variants import cleanings
+from rsiv.storage.files import sha256_of
 from rsiv.study.cleaning import clean
 from rsiv.study.loading import read_study_file
 
@@ -40,6 +42,7 @@ EXAMPLES = {
     "encoding": ["cp1250"],
     "sheet": ["Sheet1"],
     "sha256": ["0" * 64],
+    "draw": ["draw.json"],
     "published": ["published.txt"],
     "control_arm": ["Control"],
     "saturation_codes": [{share: share for share in (0, 0.25, 0.5, 0.75, 1)}],
@@ -88,6 +91,16 @@ def write_data(folder, version):
     people.to_csv(folder / "data.csv", index=False)
     people.to_excel(folder / "data.xlsx", index=False)
     (folder / "published.txt").write_text(PUBLISHED)  # not a study file
+    write_as_draw(folder, people)
+
+
+def write_as_draw(folder, people):
+    drawn = people.rename(columns={"s": "saturation", "z": "offer"})
+    assignment = folder / "assignment.csv"
+    drawn[["g", "row", "saturation", "offer"]].sort_values("row").to_csv(assignment, index=False)
+    record = {"group": "g", "person": "row", "saturations": sorted(set(people.s)), "seed": 0}
+    record["assignment_sha256"] = sha256_of(assignment)
+    (folder / "draw.json").write_text(json.dumps(record))
 
 
 def values_of(key):

@@ -96,7 +96,7 @@ class StockFits:
         files = self.files
         sample = filter_groups(files.source.groups, options, by_rows=options.weighting == "rows")
         group = sample.places(files.group_number)
-        quick = replace(options, correction="none")  # its errors are not used
+        quick = options if options.is_plain else replace(options, correction="none")  # not CR2
         fit = IttFit(self._outcome, sample, quick, main_only=True)
         weight = files.cells.add("w_itt_", fit.scale[files.side, group] * (group >= 0))
         cluster = files.cells.add("cluster", sample.layout().cluster[group] + 1)

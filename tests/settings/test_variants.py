@@ -93,7 +93,6 @@ def test_a_specification_that_undoes_an_outcomes_option_is_not_the_study(load):
     ("key", "advice"),
     [
         ("cluster", "Two-way clusters are out of scope"),
-        ("strata", "under `derived`"),
         ("arm", "under `derived`"),
         ("group", "under `derived`"),
         ("sampling_weight", "under `derived`"),
