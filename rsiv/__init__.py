@@ -1,5 +1,6 @@
 """Direct and spillover effects in randomized saturation experiments with non-compliance."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from rsiv.errors import RsivError
@@ -16,6 +17,8 @@ def __getattr__(name: str) -> Any:
         from rsiv import api
 
         return getattr(api, name)
+    if name == "core":
+        return importlib.import_module("rsiv.core")
     raise AttributeError(f"module 'rsiv' has no attribute {name!r}")
 
 

@@ -12,19 +12,13 @@ from rsiv.assignment.roster_values import as_frame
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
+from rsiv.estimation.estimators import ESTIMATORS, BasisChoice
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.column_settings import with_matches
 from rsiv.sample.people import PeopleStream
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.data import Codes, MissingValues
-from rsiv.settings.estimators import ESTIMATORS
-from rsiv.settings.method import (
-    BasisChoice,
-    FitOptions,
-    IorOptions,
-    IttOptions,
-    Regressions,
-)
+from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Regressions
 from rsiv.settings.planning import Draw, Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs

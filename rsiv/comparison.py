@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.errors import RsivError
+from rsiv.estimation.estimators import ESTIMATORS
 from rsiv.findings.facts import FitFacts
 from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.grid import EstimateGrid, Heading
@@ -22,7 +23,6 @@ from rsiv.render.tables.names import (
 from rsiv.render.tables.records import records
 from rsiv.render.text import digits_for
 from rsiv.results import FitResult, IttResult, Summary
-from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.method import FitOptions
 from rsiv.wording.phrases import counted, suggest
 

@@ -13,11 +13,11 @@ from rsiv.assignment.draw import DrawnExperiment
 from rsiv.assignment.roster import Columns
 from rsiv.assignment.roster_values import as_written_out, with_decimal_commas
 from rsiv.reading.values import is_text, label_of, mask
-from rsiv.render.text import to_spreadsheet
 from rsiv.settings.file_names import readable_file_name
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import examples
+from rsiv.wording.spreadsheets import to_spreadsheet
 
 CELLS_AT_ONCE = 1 << 20
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from rsiv.estimation.saturations import offer_count
+from rsiv.core.design import offer_count
 from rsiv.wording.phrases import counted, percent
 
 # Rounding moves a saturation far if it takes more than either of these.

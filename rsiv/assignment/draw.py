@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from rsiv.assignment.doubts import doubts
-from rsiv.assignment.lottery import Lottery
 from rsiv.assignment.quotas import quotas
 from rsiv.assignment.roster import Roster
+from rsiv.core.design import exact_share
 from rsiv.errors import RsivError
-from rsiv.estimation.saturations import exact_share
+from rsiv.estimation.lottery import Lottery
 from rsiv.settings.data import listed
 from rsiv.settings.planning import Draw
 from rsiv.storage.arrays import Array

@@ -15,14 +15,12 @@ from pathlib import Path
 from rsiv.cli import ending, terminal
 from rsiv.cli.events import RUN
 from rsiv.cli.flags import LastValue
-from rsiv.cli.lock import only_run_in
 from rsiv.errors import RsivError
 from rsiv.storage.files import naming_written
+from rsiv.storage.installation import WORKFLOW
+from rsiv.storage.lock import only_run_in
 from rsiv.wording.console import spell_what_cannot_be_shown
 
-PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the workflow inside the package; a checkout has it beside the package.
-WORKFLOW = (PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent) / "workflow"
 CORES_OF_A_CLUSTER_JOB = 2
 # With any of these, the user wants Snakemake's own output.
 VERBOSE_OPTIONS = ("verbose", "debug", "debug_dag", "printshellcmds", "show_failed_logs", "logger")

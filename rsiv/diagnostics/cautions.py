@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.special import bdtr, bdtrc, chdtrc
 
+from rsiv.core.cells import CROSSOVER, UNOFFERED, Cells, complier_share
+from rsiv.core.design import make_design, offer_count
 from rsiv.diagnostics.design import few_groups, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
-from rsiv.estimation.cells import CROSSOVER, UNOFFERED, Cells
+from rsiv.estimation.basis import is_independent_up_to
 from rsiv.estimation.complier_weighted import first_stage, line_weights
-from rsiv.estimation.design import make_design
 from rsiv.estimation.itt import WEAK
 from rsiv.estimation.model import Model
-from rsiv.estimation.saturations import is_rounded, offer_count
-from rsiv.estimation.shares import complier_share
+from rsiv.estimation.rounding import is_rounded
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import counted, examples
@@ -95,7 +95,7 @@ def _few_compliers(cells: Cells, model: Model) -> list[Message]:
     too_few = with_too_few > MANY_WITHOUT_COMPLIERS
     if basis.name == "custom":  # a kink or a step may lie above all that Ĉ lets D̄ reach
         low = np.quantile(share, MANY_WITHOUT_COMPLIERS, weights=people, method="inverted_cdf")
-        too_few |= not basis.independent_up_to(float(low))
+        too_few |= not is_independent_up_to(basis, float(low))
     text = (
         f"Over {MANY_WITHOUT_COMPLIERS:.0%} of people have too few complier neighbours to "
         f"tell the functions of the {basis.name} basis apart. {consequence}"

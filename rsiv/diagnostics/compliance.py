@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from rsiv.core.cells import DECLINED, TREATED
 from rsiv.errors import RsivError
-from rsiv.estimation.cells import DECLINED, TREATED
 from rsiv.estimation.regression import Regression, RegressionBatch
 from rsiv.findings.facts import ComplianceFacts
 from rsiv.findings.findings import Findings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsiv.estimation.cells import Cells
+from rsiv.core.cells import Cells
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import percent

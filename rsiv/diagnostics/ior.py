@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, chdtrc
 
+from rsiv.core.cells import CROSSOVER, TREATED, Cells
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import CROSSOVER, TREATED, Cells
 from rsiv.estimation.wald import wald_test
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning

@@ -1,15 +1,16 @@
 """The rank condition, checked before fitting and explained in the terms of the design."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
+from rsiv.core.cells import TREATED, UNOFFERED, Cells
+from rsiv.core.design import interior, offer_count
 from rsiv.diagnostics.response import WHO, check_response, informative_groups
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.cells import TREATED, UNOFFERED, Cells
+from rsiv.estimation.estimators import COMPLIER_WEIGHTED
 from rsiv.estimation.model import Model
-from rsiv.estimation.saturations import offer_count
-from rsiv.settings.estimators import COMPLIER_WEIGHTED
 from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import counted, examples, percent
 
@@ -23,10 +24,6 @@ NEEDS = {  # the saturations at which each estimand sees its people, when S is t
     "untreated_compliers": ("between 0% and 100%",),
     "treated_compliers": ("between 0% and 100%",),
 }
-
-
-def interior(saturation: Array) -> Array:
-    return np.unique(saturation[(saturation > 0) & (saturation < 1)])
 
 
 class RankConditionError(NotIdentifiedError):
@@ -104,7 +101,7 @@ def check_design(saturation: Array, size: Array, model: Model) -> tuple[str, ...
 
 def _instead(saturation: Array, size: Array, model: Model) -> str:
     """What would work on this design."""
-    other = Model.of(model, estimator=COMPLIER_WEIGHTED.name, basis="linear")
+    other = replace(model, estimator=COMPLIER_WEIGHTED.name, basis="linear")
     if lacking("population", saturation, 2) or too_small_to_vary(saturation, size, other).all():
         return ITT_INSTEAD
     partly = ", for α and γ alone" if lacking("joint", saturation, 2) else ""

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from rsiv.core.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
+from rsiv.core.people import SIGNIFICANT, UNEVEN, response_is_uneven
 from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups, uneven_clusters
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.model import Model
 from rsiv.estimation.regression import sums_by
 from rsiv.storage.arrays import Array
@@ -26,8 +27,6 @@ WHO = {
     CROSSOVER: "always-takers",
 }
 KINDS_ON_SIDE = {"unoffered": [UNOFFERED, CROSSOVER], "offered": [DECLINED, TREATED]}
-UNEVEN = 0.9  # lowest response rate over the highest
-SIGNIFICANT = 0.01
 SIGNIFICANT_BY_KIND = 0.001  # so that this test adds little to the others' false alarms
 BEYOND_CHANCE = 3  # standard errors
 NOT_BY_CHANCE = 20  # people
@@ -78,7 +77,7 @@ def check_response(cells: Cells) -> None:
             )
 
 
-def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
+def outcome_cautions(cells: Cells, model: Model, vcov: str) -> list[Message]:
     """The warnings that differ between outcomes."""
     messages = []
     has_outcome = cells.observed.any(axis=0)
@@ -86,7 +85,7 @@ def outcome_cautions(cells: Cells, model: Model) -> list[Message]:
     if thin and thin != few_groups(cells.saturation):
         prefix = "Counting only groups with an observed outcome. "
         messages += [replace(message, text=prefix + message.text) for message in thin]
-    if model.vcov != "jackknife":
+    if vcov != "jackknife":
         size = cells.observed.sum(axis=0)
         if cells.cluster is not None:
             size = np.bincount(cells.cluster, size)
@@ -203,14 +202,13 @@ def _uneven_parts(response: Response, weighted: bool) -> dict[str, list[str]]:
 
 def _is_uneven(response: Response, weighted: bool, alpha: float = SIGNIFICANT) -> bool:
     """Both in size, and by the χ² test Σ (rⱼ − r̄)²/vⱼ of the weights per person rⱼ."""
+    if not weighted:
+        return response_is_uneven(response.people, response.weight, alpha)
     rate = response.weight / response.people
     if len(rate) < 2 or rate.min() >= UNEVEN * rate.max():
         return False
-    if weighted:  # then the counts are not binomial
-        precision = response.people**2 / (response.variance + 1e-12 * response.weight.sum() ** 2)
-    else:
-        overall = response.weight.sum() / response.people.sum()
-        precision = response.people / (overall * (1 - overall))
+    # The counts are not binomial, so their variance comes from their spread between groups.
+    precision = response.people**2 / (response.variance + 1e-12 * response.weight.sum() ** 2)
     statistic = precision @ (rate - np.average(rate, weights=precision)) ** 2
     return bool(chdtrc(len(rate) - 1, statistic) < alpha)
 

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import bdtr, chdtrc, fdtrc, gammaln
 
-from rsiv.estimation.cells import Cells
+from rsiv.core.cells import Cells
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsiv.core.cells import ALL_KINDS, INELIGIBLE, Cells
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE, Cells
 from rsiv.estimation.conditions import SIDE_OF_KIND, RegressionData
 from rsiv.estimation.regression import Regression, sums_by
 from rsiv.storage.arrays import Array, ratio

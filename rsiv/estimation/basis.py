@@ -1,47 +1,28 @@
-"""The functions f(d̄) that span the potential outcomes."""
+"""The user's choice of basis: a polynomial by its name, or her own functions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from rsiv.core.cells import Array
+from rsiv.core.model import Basis, BasisFunction
 from rsiv.errors import RsivError
-from rsiv.settings.method import BasisChoice, BasisFunction
-from rsiv.storage.arrays import Array
+from rsiv.estimation.estimators import BasisChoice
 
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 POWERS = (np.positive, np.square, partial(pow, exp=3))  # no lambdas, so that results pickle
 GRID_POINTS = 1001  # shares at which a basis is checked
 
 
-@dataclass(frozen=True)
-class Basis:
-    """The K functions f of equation (2): the constant, followed by `functions`."""
-
-    name: str
-    functions: tuple[BasisFunction, ...]
-
-    def __len__(self) -> int:
-        return 1 + len(self.functions)
-
-    def __call__(self, share: Array) -> Array:
-        """f(d̄), from (..., G) to (..., K, G)."""
-        values = np.empty((*share.shape[:-1], len(self), share.shape[-1]))
-        values[..., 0, :] = 1
-        for row, function in enumerate(self.functions, start=1):
-            values[..., row, :] = function(share)
-        return values
-
-    def independent_up_to(self, share: float) -> bool:
-        """Whether the functions are linearly independent between 0 and `share`."""
-        values = self(np.linspace(0, share, GRID_POINTS))
-        scale = np.abs(values).max(axis=1, keepdims=True)
-        return bool(scale.all() and np.linalg.matrix_rank(values / scale) == len(self))
+def is_independent_up_to(basis: Basis, share: float) -> bool:
+    """Whether its functions are linearly independent between 0 and `share`."""
+    values = basis(np.linspace(0, share, GRID_POINTS))
+    scale = np.abs(values).max(axis=1, keepdims=True)
+    return bool(scale.all() and np.linalg.matrix_rank(values / scale) == len(basis))
 
 
 def make_basis(choice: BasisChoice) -> Basis:
-    """A polynomial by its name, or the user's own functions once they are checked."""
     if isinstance(choice, str):
         return Basis(choice, POWERS[: DEGREES[choice]])
     given = [choice] if callable(choice) else choice
@@ -51,7 +32,7 @@ def make_basis(choice: BasisChoice) -> Basis:
     functions = [_checked(function, number, grid) for number, function in enumerate(given, 1)]
     # The constant may be written out or left implicit.
     basis = Basis("custom", tuple(f for f in functions if not np.all(f(grid) == 1)))
-    if len(basis) < 2 or not basis.independent_up_to(1):
+    if len(basis) < 2 or not is_independent_up_to(basis, 1):
         raise RsivError(
             "The basis needs at least one function besides the constant, and none may be a "
             "linear combination of the constant and the others."

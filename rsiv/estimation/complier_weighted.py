@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsiv.estimation.cells import OFFER_OF_KIND, TAKEUP_OF_KIND, Cells
-from rsiv.estimation.design import Design, by_size
-from rsiv.estimation.inverse import invert
-from rsiv.estimation.shares import treated_neighbours
+from rsiv.core.cells import OFFER_OF_KIND, TAKEUP_OF_KIND, Cells, treated_neighbours
+from rsiv.core.design import Design, by_size
+from rsiv.core.inverse import invert
+from rsiv.estimation.design_moments import inverse_m
 from rsiv.storage.arrays import Array
 
 COMPLIER_LINES = ("untreated_compliers", "treated_compliers")
@@ -31,11 +31,11 @@ def instruments(cells: Cells, design: Design, both_sides: bool = False) -> Array
     if not design.complete:
         h = np.stack([np.ones_like(cells.saturation), cells.saturation])
         return np.broadcast_to(h, (*cells.count.shape[:-1], *h.shape))
-    inverse_m = by_size(lambda size: design.inverse_m(size, both_sides), cells.size)
+    inverse = by_size(lambda size: inverse_m(design, size, both_sides), cells.size)
     by_offer = []
     for z in (0, 1):
         rate = design.complete_offer_rate(cells.size, cells.saturation, z)
-        by_offer.append(np.stack([row[0] + row[1] * rate for row in inverse_m[z]], axis=-2))
+        by_offer.append(np.stack([row[0] + row[1] * rate for row in inverse[z]], axis=-2))
     return np.stack([by_offer[z] for z in OFFER_OF_KIND[: len(cells.count)]])
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.estimation.cells import CROSSOVER, TREATED
+from rsiv.core.cells import CROSSOVER, TREATED
 from rsiv.estimation.regression import Regression, RegressionBatch
 from rsiv.storage.arrays import Array
 

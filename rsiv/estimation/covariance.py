@@ -5,9 +5,9 @@ Resampling holds Q and λ̂ fixed, and the design fixes the number of groups at 
 
 The clustered sandwich is built in this order:
 
-1. `iv.FourFits.influence` gives each group's influence on one fit.
+1. `FourFits.influence` gives each group's influence on one fit.
 2. `replicates` adds those up by cluster.
-3. `model.assemble` stacks the fits' influences, as it does their coefficients.
+3. `Model.assemble` stacks the fits' influences, as it does their coefficients.
 4. `covariance_root` scales the stack, which is then R.
 """
 
@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsiv.core.cells import Cells
+from rsiv.core.fits import GroupSum, clustered_root
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.iv import GroupSum
 from rsiv.estimation.solution import Solution
 from rsiv.storage.arrays import Array
 
@@ -61,14 +61,6 @@ def covariance_root(columns: Array, vcov: str, cells: Cells) -> CovarianceRoot:
         return CovarianceRoot(inflation * jackknife_root(columns, cells.contributes))
     root, singular_draws = bootstrap_root(columns)
     return CovarianceRoot(inflation * root, singular_draws)
-
-
-def clustered_root(influence: Array, clusters: int) -> Array:
-    """The root of V = C/(C − 1) · Σ_c u_c u_c′ for C clusters. Column c of `influence` is u_c.
-
-    u_c = (Σ h X′)⁻¹ Σ_{i in c} h (Y − X′b), so this is the usual clustered sandwich.
-    """
-    return np.sqrt(clusters / (clusters - 1)) * influence
 
 
 def jackknife_root(estimates: Array, contributes: Array) -> Array:

@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import linalg
 
+from rsiv.core.inverse import invert
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import (
     Layout,
     by_assignment,
 )
 from rsiv.estimation.cr2 import cr2_errors
-from rsiv.estimation.inverse import invert
 from rsiv.estimation.regression import Regression
 from rsiv.estimation.wald import WaldTest, wald_test
 from rsiv.storage.arrays import Array

@@ -6,17 +6,24 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from rsiv.core.cells import (
+    CROSSOVER,
+    DECLINED,
+    ONE_SIDED_KINDS,
+    TREATED,
+    UNOFFERED,
+    Cells,
+    treated_share,
+)
+from rsiv.core.design import Design, by_size, make_design
+from rsiv.core.fits import ESTIMANDS, assemble, clustered_root
+from rsiv.core.model import Basis, terms_of_fits
 from rsiv.estimation import complier_weighted, instruments
-from rsiv.estimation.basis import Basis, make_basis
-from rsiv.estimation.cells import CROSSOVER, DECLINED, ONE_SIDED_KINDS, TREATED, UNOFFERED, Cells
+from rsiv.estimation.basis import make_basis
 from rsiv.estimation.complier_weighted import COMPLIER_LINES, LINES
-from rsiv.estimation.covariance import clustered_root
-from rsiv.estimation.design import Design, by_size, make_design
-from rsiv.estimation.iv import ESTIMANDS, Equations
-from rsiv.estimation.shares import treated_share
-from rsiv.estimation.solution import Solution
-from rsiv.estimation.terms import terms_of_fits
-from rsiv.settings.method import Method
+from rsiv.estimation.design_moments import inverse_m, side_weight
+from rsiv.estimation.estimators import ESTIMATORS, BasisChoice, Estimator
+from rsiv.estimation.solution import Solution, WiderEquations
 from rsiv.storage.arrays import Array
 
 # The people whom each estimand's intercept is for, under one-sided take-up.
@@ -37,14 +44,19 @@ class BatchFit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(Method):
-    """Y = f(D̄)′θ + D · f(D̄)′(ψ − θ), and the estimator of its average coefficients.
+class Model:
+    """The options that decide a fit's equations."""
 
-    The linear basis makes this equation (5), with θ = (α, γ) and ψ − θ = (β, δ).
-    """
-
+    estimator: str
+    design: str
+    basis: BasisChoice = "linear"
+    saturation_probs: Mapping[float, float] | None = None
     two_sided: bool = False
     rounding: str = "down"  # of n·s, under complete randomization
+
+    @property
+    def traits(self) -> Estimator:
+        return ESTIMATORS[self.estimator]
 
     @cached_property
     def functions(self) -> Basis:
@@ -61,13 +73,13 @@ class Model(Method):
         design = make_design(self.design, saturation, self.saturation_probs, with_zero)
         return replace(design, rounding=self.rounding)
 
-    def equations(self, cells: Cells, share: Array | None = None) -> Equations:
+    def equations(self, cells: Cells, share: Array | None = None) -> WiderEquations:
         """Each cell's regressors and instruments. `share` is Ĉ, if an earlier step has it."""
         design = self.randomization(cells.saturation)
         f = self.functions(treated_share(cells))
         lines = complier_weighted.line_instruments(cells, design) if self.two_sided else {}
         setting = instruments.Setting(cells, design, self.functions, f, share)
-        return Equations(
+        return WiderEquations(
             cells=cells,
             f=f,
             h=getattr(instruments, self.traits.instruments)(setting),
@@ -81,11 +93,20 @@ class Model(Method):
         """Names for the rows of `assemble`."""
         return terms_of_fits(estimands, self.functions)
 
+    def assemble(self, parts: Mapping[str, Array]) -> Array:
+        """Stack the estimands' parts, (..., P, columns) each, in the order of `terms`."""
+        if not self.two_sided:
+            return assemble(parts)
+        blocks = [parts[line] for line in LINES[:-1] if line in parts]
+        if "untreated_compliers" in parts:
+            blocks.append(parts["treated_compliers"] - parts["untreated_compliers"])
+        return np.concatenate(blocks, axis=-2)
+
     def fit_batch(self, cells: Cells) -> BatchFit:
         """Every term, for each experiment along the batch axes of `cells`."""
         fits = Solution(self.equations(cells))
-        estimate = assemble({name: fits.coefficients(name) for name in self.estimands})[..., 0]
-        influence = assemble({name: fits.influence(name) for name in self.estimands})
+        estimate = self.assemble({name: fits.coefficients(name) for name in self.estimands})[..., 0]
+        influence = self.assemble({name: fits.influence(name) for name in self.estimands})
         del fits  # lets the root reuse their memory, which speeds up simulations
         root = clustered_root(influence, clusters=len(cells.saturation))
 
@@ -128,34 +149,11 @@ class Model(Method):
         """
         z = 1 if estimand in ("never_takers", "treated") else 0
         both_sides = estimand in COMPLIER_LINES
-        side_chance = design.joint_chance(size, z, both_sides).sum(axis=0)
+        side_chance = side_weight(design, size, z, both_sides).sum(axis=0)
         if self.traits.uses_q:
             used = side_chance > 0
         else:
-            used = design.inverse_m(size, both_sides)[z].any(axis=(0, 1))
+            used = inverse_m(design, size, both_sides)[z].any(axis=(0, 1))
         if estimand in ("joint", "population"):  # their mean is over both sides
             return used.astype(float)
         return used / np.where(used, side_chance, 1)
-
-
-def assemble(parts: Mapping[str, Array]) -> Array:
-    """Stack the estimands' parts, (..., P, columns) each, in the order of `Model.terms`.
-
-    The compliers' (α, γ) is their treated line less their direct effect (β, δ). All this is
-    linear, so it serves estimates, influences and resampled estimates alike.
-    """
-    population = parts.get("population")
-    untreated_compliers = parts.get("untreated_compliers")
-    direct = None
-    if "joint" in parts:
-        theta, direct = np.split(parts["joint"], 2, axis=-2)
-        if population is None:
-            population = theta
-        if "treated" in parts:
-            untreated_compliers = parts["treated"] - direct
-    elif untreated_compliers is not None:
-        direct = parts["treated_compliers"] - untreated_compliers
-    always_takers = parts.get("always_takers")
-    never_takers = parts.get("never_takers")
-    blocks = [population, always_takers, never_takers, untreated_compliers, direct]
-    return np.concatenate([block for block in blocks if block is not None], axis=-2)

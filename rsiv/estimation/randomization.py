@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rsiv.assignment.lottery import Lottery
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side
 from rsiv.estimation.contrasts import Contrast, Contrasts
+from rsiv.estimation.lottery import Lottery
 from rsiv.estimation.means import ESTIMABLE, TIE
 from rsiv.estimation.redrawn_means import absorbed_means, by_condition, plain_means
 from rsiv.storage.arrays import Array, ratio

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsiv.core.inverse import invert
 from rsiv.estimation.contrasts import BySaturation, Contrasts
-from rsiv.estimation.inverse import invert
 from rsiv.estimation.means import Means
 from rsiv.storage.arrays import Array
 

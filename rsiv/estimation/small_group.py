@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsiv.estimation.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells
-from rsiv.estimation.design import Design, by_size
-from rsiv.estimation.shares import treated_neighbours
+from rsiv.core.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells, treated_neighbours
+from rsiv.core.design import Design, by_size
+from rsiv.estimation.design_moments import inverse_m
 from rsiv.storage.arrays import Array
 
 
@@ -22,7 +22,7 @@ def small_group_instruments(cells: Cells, design: Design) -> Array:
     positive = cells.saturation > 0
     smallest = design.saturations[0]
     saturation = np.maximum(cells.saturation, smallest)  # keeps 0% groups from dividing by zero
-    inverse_m = by_size(design.inverse_m, size)
+    inverse = by_size(lambda sizes: inverse_m(design, sizes), size)
     h = []
     for kind, treated in zip(ONE_SIDED_KINDS, treated_neighbours(cells), strict=True):
         z = OFFER_OF_KIND[kind]
@@ -35,7 +35,7 @@ def small_group_instruments(cells: Cells, design: Design) -> Array:
             rate = saturation
             reached = 1 - (1 - smallest / saturation) ** (treated + 1)
             g = (size - 1) * saturation / (treated + 1) * reached
-        a1, a2 = ((row[0] + row[1] * rate) * positive for row in inverse_m[z])
+        a1, a2 = ((row[0] + row[1] * rate) * positive for row in inverse[z])
         h.append(np.stack(np.broadcast_arrays(a1, a2 * g), axis=-2))
     return np.stack(h)
 

@@ -1,16 +1,26 @@
 """Solving an estimator's equations, with what was taken out of the outcome put back."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rsiv.estimation.inverse import invert
-from rsiv.estimation.iv import Equations, FourFits, GroupSum, sum_over_groups
+from rsiv.core.fits import Equations, FourFits, GroupSum, sum_over_groups
+from rsiv.core.inverse import invert
 from rsiv.storage.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class WiderEquations(Equations):
+    """With what covariates and two-sided take-up add to the paper's."""
+
+    intercept_weights: dict[str, Array]  # (kinds, 1, G) whom each estimand's intercept is for
+    line_instruments: dict[str, Array]  # like h, for each line of two-sided take-up; else empty
 
 
 class TwoSidedFits:
     """Each line solves Σ h (Y − f′b) = 0 over all kinds of people, with its own h."""
 
-    def __init__(self, equations: Equations, group_sum: GroupSum) -> None:
+    def __init__(self, equations: WiderEquations, group_sum: GroupSum) -> None:
         self._equations = equations
         self._hf_inverse: dict[str, Array] = {}
         self._coefficients: dict[str, Array] = {}
@@ -38,7 +48,7 @@ class Solution:
     over its own people.
     """
 
-    def __init__(self, equations: Equations, group_sum: GroupSum = sum_over_groups) -> None:
+    def __init__(self, equations: WiderEquations, group_sum: GroupSum = sum_over_groups) -> None:
         self.equations = equations
         self._group_sum = group_sum
         solver = TwoSidedFits if equations.line_instruments else FourFits

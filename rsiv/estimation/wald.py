@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from rsiv.estimation.inverse import invert
+from rsiv.core.inverse import invert
 from rsiv.storage.arrays import Array
 
 

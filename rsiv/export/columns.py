@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, TREATED
+from rsiv.core.cells import ALL_KINDS, CROSSOVER, TREATED
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
 from rsiv.sample.groups import cell_numbers
 from rsiv.sample.people import People

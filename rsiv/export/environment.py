@@ -18,7 +18,7 @@ from packaging.markers import Marker
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from rsiv.cli.launch import PACKAGE, WORKFLOW
+from rsiv.storage.installation import PACKAGE, WORKFLOW
 
 WHEEL = "Wheel-Version: 1.0\nGenerator: rsiv\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 EXTRAS = r'\(?extra == "[^"]*"(?: or extra == "[^"]*")*\)?'

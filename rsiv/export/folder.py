@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from rsiv.cli.lock import only_run_in
 from rsiv.errors import RsivError
 from rsiv.export.check import write_check
 from rsiv.export.draws import share_draw
@@ -19,6 +18,7 @@ from rsiv.export.sources import data_sources
 from rsiv.export.studies import Exported, places_of, read_studies, study_text
 from rsiv.export.withholding import Withholding
 from rsiv.storage.files import PARTIAL, atomic_write, remove
+from rsiv.storage.lock import only_run_in
 from rsiv.study.products import study_files
 
 PAPER = Path("config/crepon.yaml")  # the study of rsiv's own checkout

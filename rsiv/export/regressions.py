@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rsiv.estimation.cells import DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.core.cells import DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.core.model import terms_of
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
-from rsiv.estimation.iv import Equations
-from rsiv.estimation.terms import terms_of
+from rsiv.estimation.solution import WiderEquations
 from rsiv.export.columns import CheckFiles
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.sample.groups import Sample
@@ -205,7 +205,7 @@ def _near_zero(values: Array) -> Array:
     return values - centre if abs(centre) > FAR * np.nanstd(values) else values
 
 
-def _instruments(equations: Equations, estimand: str) -> Iterator[Array]:
+def _instruments(equations: WiderEquations, estimand: str) -> Iterator[Array]:
     """Each is (kinds, K, G). The joint fit has (1 − Z)·h and Z·h, and 0% groups their own dummy."""
     h = equations.line_instruments.get(estimand, equations.h)
     if estimand == "joint":

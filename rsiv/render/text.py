@@ -16,7 +16,7 @@ DIGITS = 3  # decimals, where nothing suggests another number
 SMALLEST_P = 0.001  # that is printed
 ROUNDING_ERROR = 1e-12
 CACHED_TEXTS = 10_000  # labels recur in every table, and escaping them is slow
-NEGATIVE_NUMBER = re.compile(r"-\d*\.?\d+([eE][-+]?\d+)?")
+
 LACKING_LETTERS = "Warning"  # the key of a PNG's text that holds the letters that no font had
 # What pdflatex can set with no further package, or with T1. Other letters are left as they are.
 PDFLATEX_LETTERS = " -~\xa0-ňŊ-žȘ-țΆΈ-ΊΌΎΏΑ-ΡΣ-ώ‐-—‘’“”„†‡•…‰′″₡₦₩₫€₱₹№™←-↓↔⇒∆∑−√∞≈≠≤≥"
@@ -138,12 +138,6 @@ def undrawn(label: str) -> str:
 
 def indented(text: str) -> Indented:
     return Indented(f"  {text}", f"&emsp;{to_html(text)}", rf"\quad {to_latex(text)}")
-
-
-def to_spreadsheet(value: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky and not NEGATIVE_NUMBER.fullmatch(str(value)) else value
 
 
 def number(value: float, digits: int = DIGITS, pattern: str = "{}") -> Markup:

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rsiv.core.cells import ALL_KINDS, CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
+from rsiv.core.design import TOLERANCE, exact_share
 from rsiv.errors import RsivError
-from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
-from rsiv.estimation.saturations import MAX_SATURATIONS, TOLERANCE, exact_share
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import in_label_order
 from rsiv.sample.groups import Groups, Sample, SampleStep, cell_numbers
@@ -17,6 +17,7 @@ from rsiv.storage.arrays import Array, grown
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import STATE_ARMS, counted, examples, how_to_set
 
+MAX_SATURATIONS = 100
 NO_ARM = "(none)"
 MAY_SPLIT = ("arm", "cluster")  # in a regression on rows
 BY_ROW = (

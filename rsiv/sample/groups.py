@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rsiv.core.cells import ALL_KINDS, CROSSOVER, Cells
 from rsiv.errors import RsivError
-from rsiv.estimation.cells import ALL_KINDS, CROSSOVER, Cells
 from rsiv.estimation.conditions import Layout
 from rsiv.storage.arrays import Array
 from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns

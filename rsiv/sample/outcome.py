@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rsiv.core.cells import ALL_KINDS, INELIGIBLE
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import ALL_KINDS, INELIGIBLE
 from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.findings.facts import Regressors
 from rsiv.reading.formats import naming_file

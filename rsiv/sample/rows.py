@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
+from rsiv.core.cells import INELIGIBLE, KIND
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.reading.batch import Batch
 from rsiv.reading.column_kinds import ColumnKinds
 from rsiv.reading.columns import Sheet
@@ -29,7 +29,6 @@ from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import how_to_set
 
-KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by offer and take-up
 MANY_RECODED = 0.03  # of the unoffered
 TWO_SIDED_ADVICE = (
     "This estimator needs one-sided non-compliance. Intent-to-treat effects do not: use rsiv.itt, "

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rsiv.core.cells import Cells
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.cells import Cells
 from rsiv.sample.groups import Sample
 from rsiv.settings.data import Selection
 from rsiv.storage.arrays import Array

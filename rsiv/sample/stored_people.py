@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from rsiv.core.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
 from rsiv.errors import LeftOut, RsivError, required
-from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
 from rsiv.reading.parquet import batch_rows, open_buffered
 from rsiv.sample.columns import Column
 from rsiv.sample.groups import Sample

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rsiv.estimation.cells import ALL_KINDS, Cells
+from rsiv.core.cells import ALL_KINDS, Cells
 from rsiv.findings.facts import Regressors
 from rsiv.sample.groups import Sample
 from rsiv.storage.arrays import Array

@@ -1,9 +1,10 @@
 """Options that say how effects are estimated."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
-from typing import Any, Self
+from typing import Self
 
+from rsiv.estimation.estimators import ESTIMATORS, BasisChoice, Estimator
 from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,
@@ -17,12 +18,9 @@ from rsiv.settings.declare import (
     map_to,
     option,
 )
-from rsiv.settings.estimators import ESTIMATORS, Estimator
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import percent
 
-BasisFunction = Callable[[Any], Any]
-BasisChoice = str | BasisFunction | Sequence[BasisFunction]
 VCOVS = ("cluster", "jackknife", "bootstrap")
 
 

@@ -5,6 +5,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any
 
 from rsiv.errors import RsivError
+from rsiv.estimation.estimators import ESTIMATORS
 from rsiv.settings.data import NAMES, Grouped, Source, listed
 from rsiv.settings.declare import (
     POSITIVE,
@@ -19,7 +20,6 @@ from rsiv.settings.declare import (
     option,
     validate,
 )
-from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.method import Estimation, Level, Offers, Seeded
 
 SHARES = list_of(SHARE, 1, unique=True)

@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 from rsiv.errors import RsivError
+from rsiv.estimation.estimators import ESTIMATORS, RSIV
 from rsiv.reading.formula import resolve
 from rsiv.settings.changes import Entry, changed
 from rsiv.settings.data import NAMES, Adjustment, Selection, Source, Variable, listed
@@ -23,7 +24,6 @@ from rsiv.settings.declare import (
     option,
     validate,
 )
-from rsiv.settings.estimators import ESTIMATORS, RSIV
 from rsiv.settings.file_names import file_name
 from rsiv.settings.method import (
     VCOVS,

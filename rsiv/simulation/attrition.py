@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsiv.core.design import offer_count
 from rsiv.estimation.conditions import Side
-from rsiv.estimation.saturations import offer_count
 from rsiv.simulation.candidate import Candidate
 from rsiv.storage.arrays import Array
 

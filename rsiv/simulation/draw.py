@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.estimation.cells import (
+from rsiv.core.cells import (
     DECLINED,
     ONE_SIDED_KINDS,
     TAKEUP_OF_KIND,
     TREATED,
     UNOFFERED,
     Cells,
+    treated_share,
 )
-from rsiv.estimation.saturations import offer_count
-from rsiv.estimation.shares import treated_share
+from rsiv.core.design import offer_count
 from rsiv.simulation.process import COMPLIER, NEVER_TAKER, Process
 from rsiv.storage.arrays import Array
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from rsiv.core.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.diagnostics.cautions import SMALL_SIZE
 from rsiv.diagnostics.rank import check_design
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.estimation.critical import critical_value
 from rsiv.estimation.model import BatchFit
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate

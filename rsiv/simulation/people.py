@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rsiv.core.design import offer_count
 from rsiv.errors import RsivError
-from rsiv.estimation.saturations import offer_count
 from rsiv.simulation.process import Process, allocate
 from rsiv.storage.files import atomic_write
 

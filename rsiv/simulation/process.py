@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rsiv.estimation.saturations import exact_share
+from rsiv.core.design import exact_share
 from rsiv.settings.planning import Population
 from rsiv.storage.arrays import Array
 

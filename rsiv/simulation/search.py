@@ -7,8 +7,8 @@ from itertools import combinations, product
 
 import numpy as np
 
+from rsiv.core.design import exact_share
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.saturations import exact_share
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import FROM_SATURATION, IttPower
 from rsiv.simulation.iv_power import IvPower

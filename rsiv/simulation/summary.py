@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from rsiv.core.design import make_design
 from rsiv.estimation.critical import critical_value
-from rsiv.estimation.design import make_design
 from rsiv.estimation.small_group import slope_weight
 from rsiv.simulation.process import COMPLIER, NEVER_TAKER, Process
 

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from rsiv.core.cells import ALL_KINDS
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
-from rsiv.estimation.cells import ALL_KINDS
 from rsiv.estimation.conditions import Observations
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts

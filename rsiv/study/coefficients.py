@@ -8,9 +8,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rsiv.core.model import (
+    ALWAYS_TAKERS,
+    COMPLIERS,
+    DIRECT,
+    NEVER_TAKERS,
+    POPULATION,
+    Basis,
+    Block,
+    direct_weights,
+    spillover_weights,
+)
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.basis import Basis
-from rsiv.estimation.terms import ALWAYS_TAKERS, COMPLIERS, DIRECT, NEVER_TAKERS, POPULATION, Block
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.findings.effects import Effects, with_intervals
 from rsiv.storage.arrays import Array
@@ -105,9 +114,10 @@ class Coefficients:
                     "dbar and dbar + delta are shares of treated neighbours: both must lie "
                     f"from 0 to 1, with delta above 0. Got dbar={start.tolist()}, delta={rise}."
                 )
-            f = self.basis(start)
-            if not is_direct:
-                f = self.basis(np.minimum(end, 1)) - f
+            if is_direct:
+                f = direct_weights(self.basis, start)
+            else:
+                f = spillover_weights(self.basis, start, rise)
             weights.append(f.T @ selector)
             low, high = span or (self.takeup.min(), self.takeup.max())
             columns["effect"] += [name] * len(start)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rsiv.assignment.record import DrawFiles, Record
 from rsiv.assignment.stored_draw import is_as_drawn, read_assignment, read_ids
+from rsiv.core.cells import DECLINED, INELIGIBLE, TREATED
 from rsiv.errors import RsivError
-from rsiv.estimation.cells import DECLINED, INELIGIBLE, TREATED
 from rsiv.reading.columns import Sheet, plain
 from rsiv.reading.formats import naming_file
 from rsiv.sample.stored_people import StoredPeople

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from rsiv.core.cells import CROSSOVER, INELIGIBLE
 from rsiv.diagnostics import design
 from rsiv.diagnostics.attrition import unequal_response
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import CROSSOVER, INELIGIBLE
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, by_side, collapsed
 from rsiv.estimation.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt import (

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsiv.assignment.lottery import Lottery
+from rsiv.core.cells import INELIGIBLE, UNOFFERED
 from rsiv.errors import LeftOut, RsivError, attempt
-from rsiv.estimation.cells import INELIGIBLE, UNOFFERED
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
+from rsiv.estimation.lottery import Lottery
 from rsiv.estimation.randomization import Residuals, randomization_pvalues
 from rsiv.estimation.regression import sums_by
-from rsiv.estimation.saturations import is_rounded, rounding_of
+from rsiv.estimation.rounding import is_rounded, rounding_of
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome

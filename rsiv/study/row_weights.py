@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from rsiv.core.cells import INELIGIBLE
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cells import INELIGIBLE
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, SIDES, Layout, Side, by_side
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums

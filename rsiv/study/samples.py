@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rsiv.core.cells import CROSSOVER, KINDS, complier_share, treated_share
 from rsiv.diagnostics.ior import rejected_sides, rejection, run_ior_test, tests_by_side
 from rsiv.errors import LeftOut, attempt
-from rsiv.estimation.cells import CROSSOVER, KINDS
-from rsiv.estimation.shares import complier_share, treated_share
 from rsiv.findings.facts import IorFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample

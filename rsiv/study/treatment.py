@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsiv.core.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED, Cells
+from rsiv.core.fits import ESTIMANDS
+from rsiv.core.model import terms_of
 from rsiv.diagnostics import design
 from rsiv.diagnostics.cautions import cautions, groups_are_small
 from rsiv.diagnostics.rank import check_rank, check_support, lacking
@@ -13,18 +16,15 @@ from rsiv.diagnostics.response import Unevenness, outcome_cautions, uneven_respo
 from rsiv.diagnostics.strata import unequal_strata
 from rsiv.errors import NotIdentifiedError, naming_column
 from rsiv.estimation.adjustment import reweighted
-from rsiv.estimation.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED, UNOFFERED, Cells
 from rsiv.estimation.complier_weighted import spans
 from rsiv.estimation.covariance import covariance_root, replicates
-from rsiv.estimation.iv import ESTIMANDS
-from rsiv.estimation.model import Model, assemble
-from rsiv.estimation.saturations import rounding_of
+from rsiv.estimation.estimators import RSIV
+from rsiv.estimation.model import Model
+from rsiv.estimation.rounding import rounding_of
 from rsiv.estimation.solution import Solution
-from rsiv.estimation.terms import terms_of
 from rsiv.findings.facts import FitFacts
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
-from rsiv.settings.estimators import RSIV
 from rsiv.settings.method import Method
 from rsiv.storage.arrays import Array
 from rsiv.study.coefficients import Coefficients
@@ -49,6 +49,7 @@ OF_RESPONDENTS = (
 class Prepared:
     cells: Cells  # as read
     model: Model
+    method: Method
     uneven: Unevenness
     reweight: bool
     automatic: bool  # whether `auto` made that choice
@@ -75,7 +76,13 @@ class TreatmentFit:
 
 def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepared:
     cells = sums.cells(sample)
-    model = Model.of(method, estimator=estimator, two_sided=len(cells.count) > CROSSOVER)
+    model = Model(
+        estimator=estimator,
+        design=method.design,
+        basis=method.basis,
+        saturation_probs=method.saturation_probs,
+        two_sided=len(cells.count) > CROSSOVER,
+    )
     if model.design == "complete":
         model = replace(model, rounding=rounding_of(cells.size, cells.saturation, cells.offered))
     weighted = bool(sums.facts.sampling_weight)
@@ -83,7 +90,7 @@ def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepa
     uneven = uneven_response(cells, model, heads)
     automatic = method.missing_outcomes == "auto" and not weighted
     reweight = uneven.calls_for_reweighting if automatic else method.missing_outcomes == "reweight"
-    return Prepared(cells, model, uneven, reweight, automatic)
+    return Prepared(cells, model, method, uneven, reweight, automatic)
 
 
 def fit_estimand(
@@ -114,7 +121,7 @@ def fit_estimand(
     solution = Solution(model.equations(prepared.cells_to_fit, shares.compliers))
     estimands = [name] if name in ESTIMANDS else list(identified)
     by_vcov = {
-        vcov: replicates(solution, estimands, vcov, model.bootstrap_draws, model.seed)
+        vcov: replicates(solution, estimands, vcov, method.bootstrap_draws, method.seed)
         for vcov in vcovs
     }
     for estimand in estimands:
@@ -133,7 +140,7 @@ def fit_estimand(
     return EstimandFits(fits)
 
 
-def join(sample: Sample, cells: Cells, model: Model, fits: EstimandFits) -> Joined:
+def join(sample: Sample, cells: Cells, model: Model, method: Method, fits: EstimandFits) -> Joined:
     """All coefficients, with their joint covariance."""
     reasons: dict[str, str] = {}  # by whose coefficients they are
     for estimand, fit in fits.by_estimand.items():
@@ -155,9 +162,11 @@ def join(sample: Sample, cells: Cells, model: Model, fits: EstimandFits) -> Join
     if not fitted:
         raise NotIdentifiedError(" ".join(message.text for message in warnings))
 
-    estimate = assemble({estimand: fit.estimate for estimand, fit in fitted.items()})
-    columns = assemble({estimand: fit.replicates[model.vcov] for estimand, fit in fitted.items()})
-    covariance = covariance_root(columns, model.vcov, cells)
+    estimate = model.assemble({estimand: fit.estimate for estimand, fit in fitted.items()})
+    columns = model.assemble(
+        {estimand: fit.replicates[method.vcov] for estimand, fit in fitted.items()}
+    )
+    covariance = covariance_root(columns, method.vcov, cells)
     if failed := covariance.singular_draws:
         text = f"{failed} of {columns.shape[1]} bootstrap draws were singular and unused."
         warnings.append(warning("singular_draws", text))
@@ -165,7 +174,7 @@ def join(sample: Sample, cells: Cells, model: Model, fits: EstimandFits) -> Join
         terms=model.terms(fitted),
         values=estimate[:, 0],
         influence=covariance.root,
-        clusters=_influence_ids(sample, model),
+        clusters=_influence_ids(sample, method),
         df=cells.df,
         basis=model.functions,
         takeup=cells.treated / cells.size,
@@ -175,13 +184,13 @@ def join(sample: Sample, cells: Cells, model: Model, fits: EstimandFits) -> Join
     return Joined(coefficients, warnings)
 
 
-def _influence_ids(sample: Sample, model: Model) -> Array:
+def _influence_ids(sample: Sample, method: Method) -> Array:
     """Of the clusters, or of the draws. Two bootstraps draw alike only from the same groups."""
-    if model.vcov != "bootstrap":
+    if method.vcov != "bootstrap":
         return sample.cluster_ids
     groups = [sample.table.group.tolist(), sample.table.saturation.tolist()]
     digest = hashlib.sha256(repr(groups).encode()).hexdigest()[:8]
-    return np.array([f"draw {draw} of {digest}" for draw in range(model.bootstrap_draws)], object)
+    return np.array([f"draw {draw} of {digest}" for draw in range(method.bootstrap_draws)], object)
 
 
 def combine(
@@ -190,22 +199,24 @@ def combine(
     """With all that is to be said of it. `ior` is the IOR test's warnings."""
     cells = prepared.cells
     model = prepared.model
+    method = prepared.method
     outcome = sums.facts.outcome
     with naming_column(sums.facts.origin, outcome):
-        joined = join(sample, cells, model, fits)
+        joined = join(sample, cells, model, method, fits)
 
     messages = [*sums.all_messages(sample), *ior, *cautions(cells, model)]
     if cells.cluster is not None:
         messages += design.few_clusters(cells.clusters)
     messages += unequal_strata(cells, sample.strata)
-    warnings = outcome_cautions(cells, model) + _response_warnings(prepared, sums) + joined.warnings
+    warnings = outcome_cautions(cells, model, method.vcov)
+    warnings += _response_warnings(prepared, sums) + joined.warnings
     facts = FitFacts(
         outcome=outcome,
         estimator=model.estimator,
         people=int(sample.select(sums.observed[:INELIGIBLE]).sum()),
         groups=int(cells.observed.any(axis=0).sum()),
         clusters=cells.clusters,
-        errors=model.vcov,
+        errors=method.vcov,
         clustered_by=sample.cluster_column,
         clusters_are_strata=sample.clustered_by == "strata",
         reweighted=prepared.reweight,

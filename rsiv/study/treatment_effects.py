@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rsiv.core.fits import ESTIMANDS
 from rsiv.errors import LeftOut, attempt
-from rsiv.estimation.iv import ESTIMANDS
-from rsiv.estimation.model import Model
+from rsiv.estimation.estimators import RSIV
 from rsiv.findings.effects import Effects
 from rsiv.findings.facts import IorFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
 from rsiv.sample.sums import Sums
-from rsiv.settings.estimators import RSIV
 from rsiv.settings.study import Comparisons, Tabulation
 from rsiv.study.estimand_fits import EstimandFit, EstimandFits
 from rsiv.study.treatment import combine, join, prepare
@@ -49,9 +48,10 @@ def combine_fits(
     estimates = []
     warnings = []
     for estimator, vcov in pairs:
-        model = Model.of(prepared.model, estimator=estimator, vcov=vcov)
+        model = replace(prepared.model, estimator=estimator)
+        own_method = replace(method, vcov=vcov)
         own_fits = EstimandFits(by_estimator[estimator])
-        joined = attempt(join, treatment_sample, prepared.cells, model, own_fits)
+        joined = attempt(join, treatment_sample, prepared.cells, model, own_method, own_fits)
         if not isinstance(joined, LeftOut):
             estimates.append(joined.coefficients.table.assign(estimator=estimator, vcov=vcov))
         # The complier-weighted estimator is chosen because the others fail, so that is no news.

@@ -9,11 +9,11 @@ import sys
 import pytest
 
 from rsiv import RsivError
-from rsiv.cli.lock import only_run_in
+from rsiv.storage.lock import only_run_in
 
 OWNER = """
 import pathlib, sys
-from rsiv.cli.lock import only_run_in
+from rsiv.storage.lock import only_run_in
 with only_run_in(pathlib.Path(sys.argv[1])):
     print(flush=True)
     input()

@@ -14,10 +14,10 @@ from helpers import FLAGS, ROLES, ROOT, command, experiment
 from packaging.requirements import Requirement
 
 from rsiv import RsivError
-from rsiv.cli.lock import only_run_in
 from rsiv.cli.main import main
 from rsiv.settings.file_names import file_name
 from rsiv.storage.files import atomic_write
+from rsiv.storage.lock import only_run_in
 
 PLAIN = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflow/studies.smk", "-c1"]
 # The signal arrives once the file is unpacked.

@@ -8,8 +8,8 @@ import pytest
 from helpers import COLUMNS, experiment, fit
 
 import rsiv
+from rsiv.core.cells import Cells
 from rsiv.diagnostics.ior import rejection, run_ior_test
-from rsiv.estimation.cells import Cells
 
 
 def statistic(took, unit, saturation):

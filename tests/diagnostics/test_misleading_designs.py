@@ -7,8 +7,8 @@ from helpers import AS_STATA, ROLES, assert_same_fit, experiment, fit
 from scipy.stats import hypergeom
 
 import rsiv
+from rsiv.core.cells import Cells
 from rsiv.diagnostics.strata import _hypergeometric_cdf, unequal_strata
-from rsiv.estimation.cells import Cells
 
 LEVELS = [0, 0.25, 0.5, 0.75, 1]
 LOW = [0, 0.25, 0.25, 0.5, 0.75]

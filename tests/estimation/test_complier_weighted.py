@@ -8,8 +8,8 @@ import pytest
 from helpers import assignments, experiment, fit, offers
 
 import rsiv
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.model import Model, assemble
+from rsiv.core.cells import Cells
+from rsiv.estimation.model import Model
 from rsiv.estimation.solution import Solution
 
 NEVER, COMPLIER, ALWAYS = range(3)
@@ -69,7 +69,7 @@ def enumerated(sizes, saturations, design, two_sided, adjusted=False, **options)
     outcomes = ((total - x) * weight, x * weight) if adjusted else (total * weight,)
     model = Model(design=design, two_sided=two_sided, **(WEIGHTED | options))
     fits = Solution(model.equations(Cells(s[0], count, count * weight, *outcomes)))
-    actual = assemble({name: fits.coefficients(name) for name in model.estimands})[:, 0]
+    actual = model.assemble({name: fits.coefficients(name) for name in model.estimands})[:, 0]
     return pd.Series(actual, model.terms(model.estimands)), pd.concat(groups, ignore_index=True)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from helpers import offers
 
-from rsiv.estimation.cells import Cells
-from rsiv.estimation.design import Design
+from rsiv.core.cells import Cells
+from rsiv.core.design import Design
 from rsiv.estimation.small_group import slope_weight, small_group_instruments
 from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate

@@ -4,7 +4,7 @@ import pytest
 from helpers import ROOT, TERMS
 from scipy import stats
 
-from rsiv.estimation.cells import Cells
+from rsiv.core.cells import Cells
 from rsiv.estimation.model import Model
 from rsiv.render.tables.simulation import against_published, simulation_table
 from rsiv.settings.yaml_text import read_yaml
@@ -108,7 +108,9 @@ def test_a_known_truth_is_recovered_with_nominal_coverage(basis, design):
     )
     blocks = [*([1, -c, 2 * c] for c in (everyone, never, compliers)), [0.3, 0.5, -1]]
     truth = np.array(blocks)[:, : 2 + curved].ravel()
-    fits = Model(basis=basis, design=design).fit_batch(Cells(saturation, count, count, total))
+    fits = Model(estimator="rsiv", basis=basis, design=design).fit_batch(
+        Cells(saturation, count, count, total)
+    )
     estimate = fits.estimate
     coverage = (abs(estimate - truth) < stats.t.ppf(0.975, 299) * fits.std_error).mean(axis=0)
     # With a fixed number of groups at each saturation, clustered errors are a little generous.

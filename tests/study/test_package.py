@@ -15,8 +15,8 @@ from helpers import ROLES, ROOT, fit
 from scipy.stats import t
 
 import rsiv
+from rsiv.estimation.estimators import ESTIMATORS, Estimator
 from rsiv.settings.declare import Settings
-from rsiv.settings.estimators import ESTIMATORS, Estimator
 from rsiv.settings.method import FitOptions
 
 
@@ -34,6 +34,41 @@ def test_imports_have_no_cycle():
                 graph[module] |= names & files.keys()
     order = list(graphlib.TopologicalSorter(graph).static_order())
     assert order.index("rsiv.settings.study") < order.index("rsiv.study.mistakes")
+
+
+# A part imports only from those before it.
+LAYERS = [
+    *("errors", "core", "wording", "storage", "estimation", "reading", "findings", "settings"),
+    *("sample", "diagnostics", "assignment", "simulation", "render", "study", "results"),
+    *("comparison", "api", "export", "cli"),
+]
+
+
+def imported_by(part):
+    """Modules, also inside functions."""
+    for path in [*ROOT.glob(f"rsiv/{part}.py"), *ROOT.glob(f"rsiv/{part}/**/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+            elif isinstance(node, ast.Import):
+                yield from (one.name for one in node.names)
+
+
+def test_no_import_runs_upward():
+    assert set(LAYERS) == {path.stem for path in ROOT.glob("rsiv/[a-z]*")} - {"py"}
+    for level, part in enumerate(LAYERS):
+        used = {name.split(".")[1] for name in imported_by(part) if name.startswith("rsiv.")}
+        assert used <= set(LAYERS[: level + 1]), part
+
+
+def test_the_core_needs_only_numpy_and_scipy():
+    own = {"rsiv.errors", *(f"rsiv.core.{path.stem}" for path in ROOT.glob("rsiv/core/*.py"))}
+    libraries = {name.partition(".")[0] for name in set(imported_by("core")) - own}
+    assert libraries - sys.stdlib_module_names == {"numpy", "scipy"}
+    script = "import sys, rsiv; rsiv.core.fit; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {name for name in loaded if name.startswith("rsiv.")} <= own | {"rsiv.core"}
+    assert "pandas" not in loaded
 
 
 def test_a_new_estimator_takes_one_entry(people, monkeypatch):

@@ -33,6 +33,18 @@ def test_reference_estimates(key):
     )
 
 
+@pytest.mark.parametrize("outcome", sorted({key[0] for key in REFERENCE.groups}))
+def test_the_core_alone(outcome):
+    people = pd.read_stata(resource(FILE), convert_categoricals=False).query("session <= 11")
+    levels = np.unique(people.pct0)
+    realised = people.groupby("anonale").assigned.transform("mean").to_numpy()
+    people = people[levels[np.abs(realised[:, None] - levels).argmin(axis=1)] == people.pct0]
+    takeup = people.signopp.fillna(0)
+    fit = rsiv.core.fit(people[outcome], people.anonale, people.pct0, people.assigned, takeup)
+    table = pd.DataFrame({"estimate": fit.params, "std_error": fit.bse})
+    assert_reference(table.reset_index(names="term"), (outcome, "rsiv", "bernoulli", "gmm"))
+
+
 def test_ior():
     test = rsiv.ior_test(resource(FILE), **SAMPLE)
     assert (test.df_num, test.df_denom) == (3, 132)

@@ -93,7 +93,7 @@ CHANGES = {
         jobs("simulation", "simulate_40_1", "simulate_40_2") | SUMMARIES,
     ),
     "estimation code": (
-        lambda p: change_code(p, "rsiv/estimation/iv.py"),
+        lambda p: change_code(p, "rsiv/core/fits.py"),
         jobs("crepon/y", *(f"fit_{fit}" for fit in FITS))
         | jobs("crepon/y", "combine_fits", "specification_later/fit")
         | COMBINING - SCALE_UP - {"crepon/combine_itt", "crepon/combine_specifications_itt"}

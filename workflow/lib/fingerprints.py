@@ -107,7 +107,7 @@ _version = cache(version)
 
 @cache
 def _imports(file: Path) -> list[str]:
-    if file == PACKAGE / "__init__.py":  # it names the whole API, but loads it only on demand
+    if file.name == "__init__.py":  # it names public functions, which no step calls
         return []
     return [
         f"{package}.{name}".lstrip(".")

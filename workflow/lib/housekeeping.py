@@ -15,10 +15,10 @@ from fingerprints import changed_inputs, users_fingerprint
 from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
-from rsiv.cli.lock import only_run_in
 from rsiv.errors import RsivError
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
+from rsiv.storage.lock import only_run_in
 from rsiv.study.loading import StudyFile, read_study_file
 
 LONGEST_WINDOWS_PATH = 259  # the 260th character marks its end

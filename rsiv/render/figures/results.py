@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, PercentFormatter
 
-from rsiv.estimation.cells import Cells
+from rsiv.core.cells import Cells
 from rsiv.findings.effect_kinds import ITT_EFFECTS, TREATMENT_EFFECTS, ContrastType, EffectKind
 from rsiv.render.figures.style import (
     BLUE,

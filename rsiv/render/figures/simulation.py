@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rsiv.estimation.estimators import ESTIMATORS, NAIVE, RSIV
 from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, add_legend, panels
 from rsiv.render.text import symbol
-from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV
 
 SPILLOVER_TERMS = {
     "gamma": "everyone",

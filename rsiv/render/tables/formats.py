@@ -11,8 +11,9 @@ import pandas as pd
 
 from rsiv.render.tables.latex import as_latex
 from rsiv.render.tables.table import Table, is_panel_title
-from rsiv.render.text import to_html, to_markdown, to_spreadsheet, to_text
+from rsiv.render.text import to_html, to_markdown, to_text
 from rsiv.storage.files import atomic_write
+from rsiv.wording.spreadsheets import to_spreadsheet
 
 TEXT_GAP = "  "  # between columns of text
 NOTE_WIDTH = 100

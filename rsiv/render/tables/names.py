@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 
 import pandas as pd
 
+from rsiv.estimation.estimators import ESTIMATORS
 from rsiv.findings.effect_kinds import (
     ITT_EFFECTS,
     TREATMENT_EFFECTS,
@@ -20,7 +21,6 @@ from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import STARS, Entry, symbol, term_parts
-from rsiv.settings.estimators import ESTIMATORS
 from rsiv.wording.phrases import percent
 
 EXTRAPOLATED = "†"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsiv.estimation.cells import KINDS
+from rsiv.core.cells import KINDS
+from rsiv.estimation.estimators import RSIV
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ROUNDING_ERROR, Entry, Markup, number, numeric_text, symbol, to_html
-from rsiv.settings.estimators import RSIV
 from rsiv.settings.study import Study
 from rsiv.wording.phrases import percent
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from rsiv.estimation.estimators import ESTIMATORS
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import head_counts_in_words, method_sentences
 from rsiv.render.tables import names
@@ -17,7 +18,6 @@ from rsiv.render.text import (
     number,
     p_value,
 )
-from rsiv.settings.estimators import ESTIMATORS
 from rsiv.settings.method import FitOptions
 
 

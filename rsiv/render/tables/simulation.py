@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rsiv.estimation.estimators import ESTIMATORS, SMALL_GROUP
 from rsiv.render.tables.published import agrees, verdict
 from rsiv.render.tables.results import across_terms
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ROUNDING_ERROR, Entry, level_text, symbol
-from rsiv.settings.estimators import ESTIMATORS, SMALL_GROUP
 
 STATISTICS = {"mean": "Mean", "sd": "Std. dev.", "coverage": "Coverage"}
 PUBLISHED_DIGITS = 2

@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from rsiv.estimation.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
@@ -15,7 +16,6 @@ from rsiv.render.tables.effects.chosen import Pick, Request
 from rsiv.render.tables.notes import people_notes
 from rsiv.render.tables.records import records
 from rsiv.render.tables.table import Table
-from rsiv.settings.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import MAIN, Study
 from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, Declaration, declaration_of

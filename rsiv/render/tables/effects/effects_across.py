@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from rsiv.estimation.estimators import ESTIMATORS, NAIVE
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.chosen import Part, part_of
@@ -12,7 +13,6 @@ from rsiv.render.tables.effects.statistics import CONTROL
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped
 from rsiv.render.text import p_value
-from rsiv.settings.estimators import ESTIMATORS, NAIVE
 from rsiv.settings.study import MAIN
 
 PEOPLE = Heading("", "People")

@@ -4,7 +4,11 @@ A new one takes an entry here, and the function that gives its instruments. docs
 that function's form.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+BasisChoice = str | Callable[[Any], Any] | Sequence[Callable[[Any], Any]]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,16 +2,16 @@
 
     Q_z(c, n) = E[ 1{Z = z} f(D̄) f(D̄)′ | C̄ = c, N = n ].
 
-The Q of equation (8) is made of these two, by (14), and is never formed: see `iv`.
+The Q of equation (8) is made of these two, by (14), and is never formed: see `fits`.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from rsiv.estimation.design import Design, by_size
-from rsiv.estimation.inverse import Symmetric2x2
-from rsiv.storage.arrays import Array
+from rsiv.core.cells import Array
+from rsiv.core.design import Design, by_size
+from rsiv.core.inverse import Symmetric2x2
 
 NOISE_IN_SHARE = 1e-13  # in a share of compliers
 TERMS_AT_ONCE = 200_000  # of the sums in `exact_q`, which bounds their memory

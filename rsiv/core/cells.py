@@ -1,4 +1,7 @@
-"""An experiment reduced to head counts and outcome sums, by group and kind of person."""
+"""An experiment as head counts and outcome sums, and what each person sees of her neighbours.
+
+Shares of neighbours are given for each cell, with the shape (kinds, *batch, G).
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rsiv.storage.arrays import Array
+Array = NDArray[Any]
 
 # The last kind, treated without an offer, exists only under two-sided non-compliance.
 KINDS = ("unoffered", "declined", "treated", "crossover")
@@ -17,6 +21,7 @@ UNOFFERED, DECLINED, TREATED, CROSSOVER = range(4)
 ONE_SIDED_KINDS = (UNOFFERED, DECLINED, TREATED)
 OFFER_OF_KIND = (0, 1, 1, 0)  # Z
 TAKEUP_OF_KIND = (0, 0, 1, 1)  # D
+KIND = np.array([[UNOFFERED, CROSSOVER], [DECLINED, TREATED]], np.int8)  # by Z and D
 # People who could get no offer are no one's neighbours, so Cells leaves them out.
 INELIGIBLE = 4
 ALL_KINDS = (*KINDS, "ineligible")
@@ -93,3 +98,29 @@ class Cells:
     def offered(self) -> Array:
         """(*batch, G): Σ Z."""
         return self.count[DECLINED] + self.count[TREATED]
+
+
+def treated_neighbours(cells: Cells) -> Array:
+    """Σ_{j≠i} D_j: the group's treated, less the person herself."""
+    # The bounds only bite in empty cells, where a basis must still get a valid share.
+    if_untreated = np.minimum(cells.treated, cells.size - 1)
+    if_treated = np.maximum(cells.treated - 1, 0)
+    takeups = TAKEUP_OF_KIND[: len(cells.count)]
+    return np.stack([if_treated if takeup else if_untreated for takeup in takeups])
+
+
+def treated_share(cells: Cells) -> Array:
+    """Equation (1): D̄ = Σ_{j≠i} D_j / (n − 1)."""
+    return treated_neighbours(cells) / (cells.size - 1)
+
+
+def complier_share(cells: Cells) -> Array:
+    """Equation (17): Ĉ = D̄ / Z̄, or 0 if no neighbour has an offer.
+
+    The n − 1 of equation (1) cancels, which leaves treated neighbours over offered neighbours.
+    """
+    share = treated_neighbours(cells)
+    # Where no neighbour is offered none is treated, so dividing by 1 gives the 0.
+    share[UNOFFERED] /= np.maximum(cells.offered, 1)
+    share[DECLINED:] /= np.maximum(cells.offered - 1, 1)  # less her own offer
+    return np.minimum(share, 1, out=share)

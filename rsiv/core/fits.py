@@ -1,4 +1,4 @@
-"""The four fits of Theorem 2, from sums over cells.
+"""The four fits of Theorem 2, from sums over cells, and their clustered errors.
 
 Each is the estimator of equation (18), (Σ h X′)⁻¹ Σ h Y. The people of a cell share their
 instrument h and their f = f(D̄), so for each kind of person
@@ -9,15 +9,14 @@ instrument h and their f = f(D̄), so for each kind of person
 The other estimators of one-sided take-up are the same fits with another h. Naive IV has h = f(S).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from rsiv.estimation.cells import DECLINED, TREATED, UNOFFERED, Cells
-from rsiv.estimation.inverse import invert
-from rsiv.storage.arrays import Array
+from rsiv.core.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
+from rsiv.core.inverse import invert
 
 ESTIMANDS = ("joint", "treated", "never_takers", "population")  # parts (i) to (iv)
 
@@ -39,8 +38,6 @@ class Equations:
     h: Array  # (kinds, *batch, K, G) instruments
     control: Array  # (G,) the extra instrument 1{S = 0}; all False if it is not used
     f_at_zero: Array  # (K, 1)
-    intercept_weights: dict[str, Array]  # (kinds, 1, G) whom each estimand's intercept is for
-    line_instruments: dict[str, Array]  # like h, for each line of two-sided take-up; else empty
 
     @property
     def weight(self) -> Array:
@@ -185,3 +182,28 @@ class FourFits:
     def _score(self, kind: int, coefficients: Array) -> Array:
         """Σ h (Y − f′b) in each cell of one kind, (*batch, K, G)."""
         return self._equations.h[kind] * self._residual(kind, coefficients)
+
+
+def assemble(parts: Mapping[str, Array]) -> Array:
+    """Stack some of the four fits, (..., P, columns) each, as everyone's (α, γ), the never-takers',
+    the compliers', and the compliers' (β, δ).
+
+    The compliers' (α, γ) is their treated line less their direct effect. All this is linear, so it
+    serves estimates, influences and resampled estimates alike.
+    """
+    population = parts.get("population")
+    compliers = direct = None
+    if "joint" in parts:
+        population, direct = np.split(parts["joint"], 2, axis=-2)
+        if "treated" in parts:
+            compliers = parts["treated"] - direct
+    blocks = [population, parts.get("never_takers"), compliers, direct]
+    return np.concatenate([block for block in blocks if block is not None], axis=-2)
+
+
+def clustered_root(influence: Array, clusters: int) -> Array:
+    """The root of V = C/(C − 1) · Σ_c u_c u_c′ for C clusters. Column c of `influence` is u_c.
+
+    u_c = (Σ h X′)⁻¹ Σ_{i in c} h (Y − X′b), so this is the usual clustered sandwich.
+    """
+    return np.sqrt(clusters / (clusters - 1)) * influence

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.estimation.saturations import offer_count
+from rsiv.core.design import offer_count
 from rsiv.storage.arrays import Array
 
 

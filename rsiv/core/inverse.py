@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.storage.arrays import Array
+from rsiv.core.cells import Array
 
 NOISE = 1e-12
 

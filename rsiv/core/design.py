@@ -1,17 +1,46 @@
 """The randomization: the chance of each saturation, of an offer, and of neighbours' offers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
+from rsiv.core.cells import Array
 from rsiv.errors import RsivError
-from rsiv.estimation.inverse import invert
-from rsiv.estimation.saturations import exact_share, offer_count
-from rsiv.storage.arrays import Array
-from rsiv.wording.phrases import examples, percent
 
-LEVELS_LISTED = 20  # in an error message
+TOLERANCE = 1e-6  # above the rounding of float32
+LARGEST_DENOMINATOR = 100  # of a share that is read as a fraction
+# The ways in which field teams make n·s whole. Of those that fit equally well, the first counts.
+ROUNDINGS: dict[str, Callable[[Array], Array]] = {
+    "down": np.floor,
+    "half up": lambda exact: np.floor(exact + 0.5),  # as Stata and Excel round
+    "half to even": np.round,  # as R and Python do
+    "up": np.ceil,
+}
+
+
+def exact_share(stored: float) -> float:
+    """Undo storage error: float32's 0.28999999 is 0.29, and 0.333333 is a third."""
+    stored = float(stored)
+    decimal = round(stored, 4)
+    if abs(decimal - stored) < TOLERANCE / 10:
+        return decimal
+    fraction = float(Fraction(stored).limit_denominator(LARGEST_DENOMINATOR))
+    if abs(fraction - stored) < TOLERANCE:
+        return fraction
+    return round(stored, 6)
+
+
+def offer_count(size: Array | float, saturation: Array | float, rounding: str = "down") -> Array:
+    """n·s as a whole number, which is ⌊n·s⌋ by default."""
+    exact = np.round(np.multiply(size, saturation), 9)  # 100 × 0.29 is 28.999999999999996
+    return ROUNDINGS[rounding](exact)
+
+
+def interior(saturation: Array) -> Array:
+    """The distinct saturations above 0 and below 1. A basis of K functions needs K of them."""
+    return np.unique(saturation[(saturation > 0) & (saturation < 1)])
 
 
 @dataclass(frozen=True)
@@ -48,33 +77,9 @@ class Design:
             return self.complete_offer_rate(size, saturation, z)
         return np.tile(saturation, len(size))
 
-    def joint_chance(self, size: Array, z: int, both_sides: bool = False) -> Array:
-        """P(S = s, Z = z), (J, N); with `both_sides`, times P(Z ≠ z | S = s)."""
-        chance = self.probabilities[:, None] * self.offer_chance(size, z)
-        if both_sides:
-            chance *= self.offer_chance(size, 1 - z)
-        return chance
-
-    def inverse_m(self, size: Array, both_sides: bool = False) -> Array:
-        """M_z⁻¹ = E[P(Z = z | S) (1, r)(1, r)′]⁻¹, indexed (z, row, column, N).
-
-        `both_sides` weights by P(Z = 0 | S) · P(Z = 1 | S) instead. M_z is not in the paper: it
-        serves the small-group and complier-weighted estimators.
-        """
-        matrices = np.empty((len(size), 2, 2, 2))
-        for z in (0, 1):
-            chance = self.joint_chance(size, z, both_sides)
-            rate = self.neighbours_offered(size, z)
-            for row, column in np.ndindex(2, 2):
-                matrices[:, z, row, column] = (chance * rate ** (row + column)).sum(axis=0)
-        inverse = invert(matrices)
-        # A size at which ⌊ns⌋ cannot tell the saturations apart has no valid instrument. It leaves
-        # both sides, so that they average over the same people, unless the design has only one.
-        singular = np.isnan(inverse).any(axis=(2, 3))
-        has_side = np.array([(self.saturations < 1).sum() > 1, (self.saturations > 0).sum() > 1])
-        unusable_size = (singular & has_side).any(axis=1, keepdims=True)
-        inverse[singular | unusable_size] = 0
-        return np.moveaxis(inverse, 0, -1)
+    def joint_chance(self, size: Array, z: int) -> Array:
+        """P(S = s, Z = z), (J, N)."""
+        return self.probabilities[:, None] * self.offer_chance(size, z)
 
 
 def make_design(
@@ -91,8 +96,8 @@ def make_design(
         if sorted(given) != list(levels):
             raise RsivError(
                 "saturation_probs must list the positive saturations of the sample and no others, "
-                f"as shares. The sample has {examples(map(percent, levels), LEVELS_LISTED)}; "
-                f"saturation_probs has {examples(map(percent, given), LEVELS_LISTED)}."
+                f"as shares. The sample has {_listed(levels)}; "
+                f"saturation_probs has {_listed(given)}."
             )
         frequency = np.array([given[level] for level in levels])
     probabilities = frequency / frequency.sum()
@@ -101,6 +106,10 @@ def make_design(
         levels = np.append(0, levels)
         probabilities = np.append(share_at_zero, probabilities * (1 - share_at_zero))
     return Design(kind == "complete", levels, probabilities)
+
+
+def _listed(levels: Iterable[float]) -> str:
+    return ", ".join(f"{100 * level:.4g}%" for level in levels)
 
 
 def by_size(compute: Callable[[Array], Array], size: Array) -> Array:
