@@ -1,4 +1,4 @@
-# What `rsiv run` builds: every study file in the working folder, and nothing else.
+# What `rsiv run` builds: every study file in the working folder, and any rules of the user's.
 from rsiv.study.products import study_files
 
 STUDY_FILES = study_files()
@@ -18,3 +18,8 @@ rule all:
     default_target: True
     input:
         expand("results/{study}/report.html", study=STUDIES),
+
+
+if os.path.exists("rules.smk"):
+    # Not `include:`, which would pass over her default target.
+    workflow.include(os.path.abspath("rules.smk"), overwrite_default_target=True)

@@ -113,8 +113,7 @@ class Roster:
             if not is_text(column):
                 continue
             words = pc.utf8_lower(pc.utf8_trim_whitespace(column))
-            has_digit = mask(pc.match_substring_regex(words, r"\d"))
-            is_among_numbers = ~has_digit & (has_digit.mean() > 0.5)
+            is_among_numbers = _is_one_of(words, r"[\d.]+").mean() > 0.5
             is_total = _is_one_of(words, TOTAL, *FOOTER_WORDS) & (is_odd | is_among_numbers)
             is_header = mask(pc.equal(words, plain(name)))
             for position in np.flatnonzero(is_header | is_total | _is_one_of(words, PLAIN_TOTAL)):

@@ -31,8 +31,6 @@ def as_written_out(roster: Roster, decimal_commas: list[str]) -> Iterator[Column
         for name, column in columns.items():
             if name in decimal_commas:
                 columns[name] = pc.replace_substring(column, ",", ".")
-            elif pa.types.is_float32(column.type):  # through text, so that 0.3 stays 0.3
-                columns[name] = column.cast(pa.string()).cast(pa.float64())
             elif is_excel and is_text(column) and not _is_id(roster, name):
                 columns[name] = _with_plain_decimals(column)
         yield columns
@@ -87,7 +85,11 @@ def _plain_values(roster: Roster, name: str, column: pa.Array) -> pa.Array:
         values = column.to_numpy(zero_copy_only=False)
         if np.all(np.abs(values) < LARGEST_WHOLE) and np.all(values % 1 == 0):
             return column.cast(pa.int64())
-        return pa.array(values, from_pandas=True)  # NaN is blank
+        column = pa.array(values, from_pandas=True)  # NaN is blank
+    if pa.types.is_float32(column.type):  # through text, so that 0.3 stays 0.3
+        shortest = column.cast(pa.string()).cast(pa.float64())
+        is_whole = pc.equal(pc.floor(column), column)  # the text of a large one would be rounded
+        return pc.if_else(is_whole, column.cast(pa.float64()), shortest)
     return column
 
 

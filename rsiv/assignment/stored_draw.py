@@ -64,7 +64,10 @@ def is_as_drawn(people: pd.DataFrame, record: Record, files: DrawFiles) -> bool:
 
 def labels_of(sheet: Sheet) -> dict[str, dict[str, object]]:
     return {
-        column.name.strip(): {"label": column.label, "value_labels": dict(column.value_labels)}
+        column.name.strip(): {
+            "label": column.label,
+            "value_labels": {str(code): label for code, label in column.value_labels.items()},
+        }
         for column in sheet.columns
         if column.label or column.value_labels
     }

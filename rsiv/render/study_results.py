@@ -18,7 +18,7 @@ from rsiv.render.tables.records import ResultRow
 from rsiv.render.text import SYNTHETIC, digits_for
 from rsiv.sample.data_file import DataFile, label_in
 from rsiv.sample.groups import Sample
-from rsiv.settings.data import listed
+from rsiv.settings.data import CROSSED, crossed, listed
 from rsiv.settings.study import Look
 from rsiv.storage import store
 from rsiv.wording.messages import AWAITING_OUTCOMES, Message
@@ -159,6 +159,8 @@ class StudyResults(Generic[Shown]):
         label = label_in(self._file_labels, column)
         if column in self._outcomes_that_share_a_file_label:
             return f"{label} ({column})"
+        if not label and len(parts := column.split(f" {CROSSED} ")) > 1:  # several strata columns
+            return crossed(list(map(self.own_label, parts)))
         return label or column
 
     def showing(self, outcomes: Sequence[str], by_number: bool = False) -> Self:

@@ -89,7 +89,7 @@ def test_values_come_out_as_they_went_in(roster, suffix, tmp_path, monkeypatch):
 
     frame = rsiv.assign(path, **DESIGN)
     assert frame.house.tolist() == roster.house.tolist()
-    assert (frame.land <= 0.3).sum() == (people.land != "0.7").sum()
+    assert set(frame.land) == {0.1, 0.3, 0.7}
 
 
 def test_odd_cells(roster, tmp_path, capsys):
@@ -126,7 +126,7 @@ def test_a_stray_row_is_refused(roster, row, likeness, tmp_path):
 
 def test_names_that_resemble_totals_are_drawn(roster, tmp_path):
     names = {1: "Gesamtschule Nord", 2: "Totale Nuovo"}
-    roster["village"] = roster.village.map(lambda code: names.get(code, "x" * code))
+    roster["village"] = roster.village.map(lambda code: names.get(code, f"Schule {code}"))
     roster["person"] = roster.person.map(dict(enumerate("ABCDEF", 1)))
     roster.loc[20, "person"] = "Suma"
     roster.to_csv(tmp_path / "roster.csv", index=False)

@@ -16,7 +16,7 @@ ENVIRONMENT = {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "workflow/li
 ONE_RULE = """
 rule a:
     output: "a"
-    params: step="settings"
+    params: step=patches.receipts.Step()
     run: Path("a").touch()
 """
 

@@ -63,7 +63,7 @@ def make_way_for(jobs: Sequence[Any]) -> None:
     try:
         if limits_paths():
             refuse_long_paths(Path.cwd(), [path for job in jobs for path in job.output])
-        receipts.discard(jobs)
+        receipts.discard(receipts.ours(jobs))
     except RsivError as error:
         raise WorkflowError(str(error)) from None
 

@@ -1,10 +1,10 @@
 """Where a study's steps are, and removing the files that it no longer has."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from receipts import OUTDATED, REPORT
+from receipts import OUTDATED, REPORT, ours
 
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
@@ -41,14 +41,15 @@ def may_replace(name: str, study: Study, path: Path) -> bool:
     return any(path.resolve().is_relative_to(place.resolve()) for place in places)
 
 
-def remove_leftovers(studies: Mapping[str, Study], jobs: Iterable[Any]) -> None:
+def remove_leftovers(studies: Mapping[str, Study], jobs: Sequence[Any]) -> None:
     """Delete the workflow's own files that a clean build would no longer make. The jobs show
     which steps those are wherever they lead up to a report."""
     outputs = {Path(path) for job in jobs for path in job.output}
     wanted = outputs | {folder for path in outputs for folder in path.parents}
     leftovers = [
         path
-        for report in outputs
+        for job in ours(jobs)
+        for report in map(Path, job.output)
         if report.name == REPORT
         for path in report.parent.glob("steps/**/*")
         if path not in wanted

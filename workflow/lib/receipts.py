@@ -25,6 +25,14 @@ BANNER = (
 )
 
 
+class Step(dict[str, Any]):
+    """The parameter `step` of our rules. A user's rule has none, and Snakemake alone tracks it."""
+
+
+def ours(jobs: Iterable[Any]) -> list[Any]:
+    return [job for job in jobs if isinstance(job.params.get("step"), Step)]
+
+
 def write(step: Any, inputs: dict[str, str | None], outputs: Sequence[str]) -> None:
     """`inputs` has their fingerprints from before the step ran."""
     receipt = {"step": _digest(step), "inputs": inputs, "outputs": fingerprints(outputs)}
@@ -55,7 +63,7 @@ def is_current(job: Any) -> bool:
 
 
 def outdated(jobs: Iterable[Any]) -> list[Any]:
-    return [job for job in jobs if job.output and not is_current(job)]
+    return [job for job in ours(jobs) if not is_current(job)]
 
 
 def discard(jobs: Iterable[Any]) -> None:

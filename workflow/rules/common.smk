@@ -3,6 +3,7 @@ from functools import cache
 
 import demands
 from fingerprints import code_of, users_fingerprint
+from receipts import Step
 from workers import run_step
 
 from rsiv.assignment.record import DrawFiles
@@ -135,7 +136,7 @@ def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda w
             has_roster_labels = of_draw.get("assignment") == step["data"]
             step["roster_labels"] = of_draw.get("labels") if has_roster_labels else None
             step["cleaning_code"] = code_of("rsiv.study.cleaning")
-        return step
+        return Step(step)
 
     return parameter
 
