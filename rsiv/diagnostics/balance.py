@@ -12,8 +12,9 @@ from rsiv.estimation.means import Means, rank_of_first
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
-from rsiv.storage.arrays import Array
+from rsiv.storage.arrays import Array, ratio
 
+WHOLE = 1 - 1e-9  # a share, but for rounding
 BALANCE_COLUMNS = [
     "variable",
     "column",
@@ -42,14 +43,13 @@ def compare_conditions(
     layout = sample.layout()
     centre = total.sum() / max(people.sum(), 1)
     data = collapsed(people, total - centre * people, sample.strata)
-    # A small stratum's fixed effect takes up part of each of its groups' residuals.
-    shrinks = sample.has_small_strata and sample.cluster_column != sample.names["strata"]
-    correction = "cr2" if shrinks else "by_condition"
     try:
         regression = layout.regress(data, np.ones((len(Side), len(sample))))
-        means = Means(layout, regression, layout.by_condition(by_side(people)), correction)
+        means = Means(layout, regression, layout.by_condition(by_side(people)), "by_condition")
     except NotIdentifiedError:
         return BalanceTest([], None)
+    if sample.has_small_strata:
+        means.influence[0] += _taken_by_strata(means, sample, people.sum(axis=0))
     errors = np.where(means.clusters > 1, np.linalg.norm(means.influence[0], axis=1), np.nan)
     contrasts = _differences(means)
     flipped = None
@@ -89,6 +89,21 @@ def joined(sample: Sample, tests: Sequence[BalanceTest]) -> Findings[BalanceFact
         "flipping the clusters' signs."
     )
     return Findings(table, [BalanceFacts(method, joint_pvalue)], [])
+
+
+def _taken_by_strata(means: Means, sample: Sample, size: Array) -> Array:
+    """What the strata's fixed effects take from the influences, (conditions, clusters).
+
+    A cluster that is a share h of its stratum keeps 1 − h of the variance of its mean residual, so
+    that mean is divided by √(1 − h). Differences within it lose nothing. `size` is (G,).
+    """
+    in_both = pd.Series(size).groupby([means.layout.cluster, sample.strata]).sum()
+    of_stratum = in_both / in_both.groupby(level=1).transform("sum")
+    cluster_size = means.mass.sum(axis=0)
+    h = ratio((in_both * of_stratum).groupby(level=0).sum().to_numpy(), cluster_size)
+    kept = np.where(h < WHOLE, 1 - h, 1)  # a cluster of whole strata has no mean residual
+    mean_residual = ratio(means.weight @ means.influence[0], cluster_size)
+    return ratio(means.mass, means.weight[:, None]) * mean_residual * (1 / np.sqrt(kept) - 1)
 
 
 def _differences(means: Means) -> Array:

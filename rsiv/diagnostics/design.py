@@ -14,6 +14,7 @@ FEW_EFFECTIVE_CLUSTERS = 70
 UNEVEN_CLUSTERS = 0.6  # their effective number over their number
 MANY_SATURATIONS = 8
 SMALL_BLOCK = 8  # clusters; with ten, a 5% test rejects about 6.5%
+TINY_BLOCK = 5  # clusters; with three or four, a 5% test of a direct effect rejects about 8%
 PERCENT_ROUNDING = 0.00501  # of a share to whole percents
 TOO_SMALL = "Standard errors may be too small."
 
@@ -55,17 +56,34 @@ def uneven_clusters(size: Array, remedy: str) -> list[Message]:
 def small_blocks(name: str, category: Array, cluster: Array) -> list[Message]:
     """For errors with Stata's factor or none, which do not allow for fixed effects that a few
     clusters share. The arrays pair the fixed effect's categories with their groups' clusters."""
-    categories = len(np.unique(category))
-    pairs = np.unique([category, cluster], axis=1).shape[1]
-    if not categories < pairs <= SMALL_BLOCK * categories:
+    size = _clusters_in_a_block(category, cluster)
+    if not 1 < size <= SMALL_BLOCK:
         return []
-    or_cluster = f", or cluster by {name!r}" if categories >= FEW_CLUSTERS else ""
+    or_cluster = f", or cluster by {name!r}" if len(np.unique(category)) >= FEW_CLUSTERS else ""
     text = (
-        f"The strata or fixed effects of {name!r} hold only {pairs / categories:.3g} clusters each "
+        f"The strata or fixed effects of {name!r} hold only {size:.3g} clusters each "
         "on average. With this `correction` the standard errors are then too small, and tests "
         f"reject too often. Use the default correction{or_cluster}."
     )
     return [warning("small_blocks", text)]
+
+
+def blocks_with_scaled_sides(name: str, category: Array, cluster: Array) -> list[Message]:
+    """CR2 corrects the side with the larger weights more. In a small block it corrects much, and
+    so passes noise between the sides of a group."""
+    size = _clusters_in_a_block(category, cluster)
+    if not 1 < size <= TINY_BLOCK:
+        return []
+    text = (
+        f"The strata or fixed effects of {name!r} hold only {size:.3g} clusters each on average. "
+        "The errors of the effects at a single saturation can then be about a tenth too small or "
+        "too large. Pooled and average effects are sound. To avoid this, set `weights: rows`."
+    )
+    return [warning("errors_by_saturation", text)]
+
+
+def _clusters_in_a_block(category: Array, cluster: Array) -> float:
+    return np.unique([category, cluster], axis=1).shape[1] / max(len(np.unique(category)), 1)
 
 
 def realised_shares(cells: Cells) -> list[Message]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.core.cells import CROSSOVER, INELIGIBLE
+from rsiv.core.design import interior
 from rsiv.diagnostics import design
 from rsiv.diagnostics.attrition import unequal_response
 from rsiv.errors import NotIdentifiedError
@@ -323,11 +324,14 @@ class IttFit:
     def _design_warnings(self, means: Means) -> list[Message]:
         has_outcome = np.bincount(self._sample.whole_group, self._weights.observed.any(axis=0)) > 0
         warnings = itt_warnings.of_design(self._sample, has_outcome, means.all_clusters)
-        if self._options.correction:
-            for name, span in self._outcome.spans(self._sample).items():
-                warnings += design.small_blocks(
-                    name, span.category, self._layout.cluster[span.group]
-                )
+        options = self._options
+        has_unequal_sides = set(interior(self._sample.table.saturation)) - {0.5}
+        for name, span in self._outcome.spans(self._sample).items():
+            blocks = (name, span.category, self._layout.cluster[span.group])
+            if options.correction:
+                warnings += design.small_blocks(*blocks)
+            elif options.weighting != "rows" and has_unequal_sides and not self._main_only:
+                warnings += design.blocks_with_scaled_sides(*blocks)
         return warnings
 
 

@@ -136,12 +136,21 @@ def balance(folder, people, names, **options):
 def test_balance_in_ten_small_strata(tmp_path, block, saturations):
     rng = np.random.default_rng(6)
     people = drawn(rng, 10 * block, 8, block, saturations).eval(f"block = g // {block}")
-    columns = {f"x{n}": rng.normal(size=10 * block)[people.g] + people.e / 9 for n in range(300)}
+    columns = {
+        f"x{n}": rng.normal(size=10 * block)[people.g] + n % 2 * people.e / 9 for n in range(300)
+    }
     people = pd.concat([people, pd.DataFrame(columns)], axis=1).eval("apart = x0 + 20 * s")
     tables = balance(tmp_path, people, [*columns, "apart"], strata="block")
     pvalues = tables.result.groupby("variable").p_value.first()
     assert pvalues.pop("apart") <= 0.05
     assert np.mean(pvalues <= 0.05) < 0.085
+
+
+def test_small_blocks_upset_the_errors_at_one_saturation_unless_rows_count_equally():
+    people = drawn(np.random.default_rng(9), 40, 20, block=4).eval("block = g // 4").eval("y = e")
+    assert "single saturation" in warnings_of(itt(people, strata="block"))
+    assert not itt(people, strata="block", weights="rows").warnings
+    assert not itt(people.eval("block = g // 8"), strata="block").warnings
 
 
 def test_a_groups_own_column_is_tested_though_its_two_contrasts_coincide(tmp_path):
