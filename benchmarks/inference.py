@@ -21,10 +21,9 @@ from rsiv.errors import LeftOut, attempt, required
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.scale_up import curves_at
 from rsiv.sample.outcome import Outcome
-from rsiv.sample.people import PeopleBatch, PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
-from rsiv.settings.data import Variable
 from rsiv.settings.method import IttRegression, Method
 from rsiv.settings.study import Study
 from rsiv.study.analysis import fit_treatment
@@ -71,16 +70,6 @@ class Trial(NamedTuple):
     warnings: frozenset[str]  # their codes
 
 
-class HeldPeople(PeopleStream):
-    """Read once, for all of an experiment's steps."""
-
-    _held: list[PeopleBatch] | None = None
-
-    def batches(self, variables: Sequence[Variable] = ()) -> Iterator[PeopleBatch]:
-        self._held = self._held or list(super().batches())
-        return iter(self._held)
-
-
 class Experiment:
     """Analysed by the steps of a study."""
 
@@ -90,7 +79,7 @@ class Experiment:
         stated = {key: value for key, value in options.items() if value is not None}
         study = Study.checked(stated | {"seed": seed})
         self.study = study = replace(study, sample=replace(study.sample, data=design.draw(seed)))
-        self.people = HeldPeople(study.sample, list(dict.fromkeys(study.variables)))
+        self.people = clean_people(study.sample, list(dict.fromkeys(study.variables)))
         self.itt = cache(self._itt)
         self.main_effects = cache(self._main_effects)
 
@@ -106,7 +95,7 @@ class Experiment:
     def _main_effects(self, outcome: str) -> IttEffects:
         options = self._options(outcome)
         sample = filter_groups(self.people.groups, options, options.weighting == "rows")
-        rows = Outcome(self.people, options, not options.is_plain, with_squares=True)
+        rows = Outcome(self.people, options)
         return IttFit(rows, sample, options, main_only=True).effects(test_seed=None)
 
     def _options(self, outcome: str) -> IttRegression:

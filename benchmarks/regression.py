@@ -20,7 +20,7 @@ from benchmarks.measure import (
 )
 
 ROWS = 1_000_000
-FILE_ROWS = (1_500_000, 4_500_000)  # both of several batches
+FILE_ROWS = (1_500_000, 4_500_000)
 GROUPS = 10_000
 STRATA = 500
 ROUNDS = 5
@@ -135,7 +135,7 @@ def weigh(title: str, arguments: list[object], release: Path) -> None:
 
 
 def memory(release: Path, scale: float) -> None:
-    """The peak of `rsiv itt` on files, which should not grow with their rows."""
+    """The peak of `rsiv itt` on files, which should grow in step with their rows."""
     for full_rows in FILE_ROWS:
         rows = scaled(full_rows, scale)
         with tempfile.TemporaryDirectory() as folder:

@@ -15,7 +15,7 @@ from rsiv.errors import RsivError, naming_column, required
 from rsiv.estimation.estimators import ESTIMATORS, BasisChoice
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.column_settings import with_matches
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.data import Codes, MissingValues
 from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Regressions
@@ -133,7 +133,7 @@ def fit(
     people = people_for(options, one_sided=not ESTIMATORS[estimator].two_sided, notes=notes)
     regressions = Regressions.of(options, itt=None, method=options)
     treatment = required(analyse(people, regressions, method=options).treatment)
-    return FitResult.of(treatment, options, people.prepared())
+    return FitResult.of(treatment, options, people.preparation.steps)
 
 
 def itt(
@@ -200,11 +200,11 @@ def itt(
     regressions = Regressions.of(options, itt=options, method=None)
     effects = required(analyse(people, regressions, method=None, test_seed=options.seed).itt)
     if options.randomization_draws:
-        redrawn = redraw(people_for(options), [options], options)
+        redrawn = redraw(people, [options], options)
         table = with_randomization_pvalues(effects.effects.table, redrawn.table)
         messages = effects.messages + redrawn.messages
         effects = replace(effects, effects=replace(effects.effects, table=table), messages=messages)
-    return IttResult.of(effects, options, people.prepared())
+    return IttResult.of(effects, options, people.preparation.steps)
 
 
 def ior_test(
@@ -240,7 +240,7 @@ def ior_test(
     options, notes = with_matches(IorOptions.checked(given | _checked_reading(reading)))
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
-    sample = filter_groups(PeopleStream(options, notes=notes).groups, options)
+    sample = filter_groups(clean_people(options, notes=notes).groups, options)
     messages = warnings_in(sample.messages) + notes_in(sample.messages) + sample.notes_on_steps()
     with naming_column(options.origin, takeup):
         return run_ior_test(

@@ -7,6 +7,10 @@ from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+OUT_OF_MEMORY = (
+    "there is not enough memory. rsiv holds the columns that a study uses, at about 20 bytes for "
+    "each value. Use a machine with more, or a file with fewer rows."
+)
 
 
 class RsivError(ValueError):

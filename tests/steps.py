@@ -2,15 +2,15 @@
 
 from rsiv.reading.formats import RawTable, open_sheet
 from rsiv.sample.outcome import Outcome
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.sample.stored_people import StoredPeople, store_people
 from rsiv.settings.data import Variable
 from rsiv.storage import store
 from rsiv.study.checks import predict_compliance
 
 
-def raw_table(data, names):
-    return RawTable(open_sheet(data, names), names)
+def raw_columns(data, names):
+    return RawTable(open_sheet(data, names), names).read()
 
 
 def either(names):
@@ -18,7 +18,7 @@ def either(names):
 
 
 def cleaned(folder, source, variables):
-    store_people(PeopleStream(source, variables), variables, folder / "people.parquet")
+    store_people(clean_people(source, variables), folder / "people.parquet")
     return StoredPeople(folder / "people.parquet")
 
 
@@ -29,8 +29,8 @@ def as_stored(value, kind, path):
 
 def outcome_of(options):
     """The groups, and the outcome among them."""
-    people = PeopleStream(options, options.variables)
-    outcome = Outcome(people, options, keep_rows=False, with_squares=True)
+    people = clean_people(options, options.variables)
+    outcome = Outcome(people, options)
     return people.groups, outcome
 
 

@@ -62,17 +62,17 @@ def _list_files(experiment: DrawnExperiment, folder: Path) -> dict[str, Path]:
 
 
 def _slices(
-    experiment: DrawnExperiment, batches: Iterable[Columns]
+    experiment: DrawnExperiment, chunks: Iterable[Columns]
 ) -> Iterator[tuple[Columns, Array]]:
     """Some rows with what was drawn for them, and their groups."""
     added = pa.Table.from_pandas(experiment.added, preserve_index=False, nthreads=1)
     group = experiment.roster.ids[experiment.roster.draw.group].to_numpy(object)
     start = 0
-    for batch in batches:
-        for rows in pa.table(batch).to_batches(1 + CELLS_AT_ONCE // len(batch)):
+    for chunk in chunks:
+        for rows in pa.table(chunk).to_batches(1 + CELLS_AT_ONCE // len(chunk)):
             end = start + len(rows)
             drawn = {name: added[name][start:end].combine_chunks() for name in added.column_names}
-            yield dict(zip(batch, rows.columns, strict=True)) | drawn, group[start:end]
+            yield dict(zip(chunk, rows.columns, strict=True)) | drawn, group[start:end]
             start = end
 
 

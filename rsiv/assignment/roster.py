@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rsiv.assignment.ids import id_index, spelt
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, plain
-from rsiv.reading.formats import RawTable, naming_file, open_sheet
+from rsiv.reading.formats import RawTable, joined, naming_file, open_sheet
 from rsiv.reading.strays import FOOTER_WORDS, TOTAL, not_data
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.settings.data import listed
@@ -38,8 +38,11 @@ class Roster:
             self.table = self._new_table()
             stored = self._read_ids()
             self._row_numbers = np.flatnonzero(self._is_filled) + self.table.first_row
-            indexes = [id_index(name, self.reader, not self.is_frame) for name in draw.id_columns]
-            self.ids = pd.DataFrame({one.name: spelt(one, stored[one.name]) for one in indexes})
+            indexes = [
+                id_index(name, stored[name], self.reader, not self.is_frame)
+                for name in draw.id_columns
+            ]
+            self.ids = pd.DataFrame({one.name: spelt(one) for one in indexes})
             self._refuse_stray_rows(stored)
             self._refuse_bad_ids()
         self.warnings = self.table.notes
@@ -52,14 +55,14 @@ class Roster:
         """In the file's order. A column with neither a name nor a value is none."""
         return [name for name in self.table.header if name not in self._unnamed]
 
-    def batches(self) -> Iterator[Columns]:
+    def chunks(self) -> Iterator[Columns]:
         """All its columns as they are stored, read anew, without the rows that are empty."""
         start = 0
         with naming_file(self.draw.origin):
-            for batch in self._new_table():
-                end = start + len(batch[self.draw.group])
+            for chunk in self._new_table().chunks():
+                end = start + len(chunk[self.draw.group])
                 is_filled = pa.array(self._is_filled[start:end])
-                yield {name: batch[name].filter(is_filled) for name in self.names}
+                yield {name: chunk[name].filter(is_filled) for name in self.names}
                 start = end
 
     def _new_table(self) -> RawTable:
@@ -78,26 +81,26 @@ class Roster:
         """With the first column, where a total is mostly called so."""
         first = [] if self.is_frame else self.table.header[:1]
         names = list(dict.fromkeys([*first, *self.draw.id_columns]))
-        parts = []
+        pieces: dict[str, list[pa.Array]] = {name: [] for name in names}
         filled = []
-        for batch in self.table:
-            parts.append(pa.table({name: batch[name] for name in names}))
-            filled.append(self._filled_rows(batch))
+        for chunk in self.table.chunks():
+            for name in names:
+                pieces[name].append(chunk[name])
+            filled.append(self._filled_rows(chunk))
             self._unnamed = {
                 name
                 for name in self._unnamed
-                if name in batch and not self._present(batch[name]).any()
+                if name in chunk and not self._present(chunk[name]).any()
             }
         if not any(map(np.any, filled)):
             raise RsivError("there are no rows of data.")
         self._is_filled = np.concatenate(filled)
-        stored = pa.concat_tables(parts, promote_options="permissive").filter(self._is_filled)
-        return {name: stored[name].combine_chunks() for name in names}
+        return {name: joined(pieces[name], name).filter(self._is_filled) for name in names}
 
-    def _filled_rows(self, batch: Columns) -> Array:
-        is_filled = self._present(batch[self.draw.group]) | self.is_frame
+    def _filled_rows(self, chunk: Columns) -> Array:
+        is_filled = self._present(chunk[self.draw.group]) | self.is_frame
         doubtful = np.flatnonzero(~is_filled)
-        for column in batch.values() if len(doubtful) else ():
+        for column in chunk.values() if len(doubtful) else ():
             is_filled[doubtful] |= self._present(column.take(doubtful))
         return is_filled
 

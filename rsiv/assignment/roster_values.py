@@ -13,6 +13,7 @@ from rsiv.assignment.roster import Columns, Roster
 from rsiv.errors import RsivError
 from rsiv.reading.columns import plain
 from rsiv.reading.dates import as_written
+from rsiv.reading.formats import joined
 from rsiv.reading.kinds import format_of
 from rsiv.reading.values import THOUSANDS, ValueReader, is_text, mask
 from rsiv.storage.arrays import Array
@@ -24,10 +25,10 @@ LARGEST_WHOLE = 2**53  # that a float holds exactly
 
 
 def as_written_out(roster: Roster, decimal_commas: list[str]) -> Iterator[Columns]:
-    """In batches. Text stays text, but the columns with `decimal_commas` get points."""
+    """In chunks. Text stays text, but the columns with `decimal_commas` get points."""
     is_excel = _format_of(roster) == "Excel"
-    for batch in roster.batches():
-        columns = {name: _plain_values(roster, name, column) for name, column in batch.items()}
+    for chunk in roster.chunks():
+        columns = {name: _plain_values(roster, name, column) for name, column in chunk.items()}
         for name, column in columns.items():
             if name in decimal_commas:
                 columns[name] = pc.replace_substring(column, ",", ".")
@@ -43,9 +44,9 @@ def with_decimal_commas(roster: Roster) -> list[str]:
     numeric = [name for name in roster.names if not _is_id(roster, name)]
     with_comma = set()
     beyond_doubt = set()  # 1,250 may be thousands
-    for batch in roster.batches():
+    for chunk in roster.chunks():
         for name in list(numeric):
-            text = roster.reader.text(batch[name]).drop_null()
+            text = roster.reader.text(chunk[name]).drop_null()
             decimals = text.filter(pc.match_substring(text, ","))
             if not _matches(text, COMMA_NUMBER).all():
                 numeric.remove(name)
@@ -62,13 +63,12 @@ def as_frame(roster: Roster, added: pd.DataFrame) -> pd.DataFrame:
         return roster.draw.data.assign(**{name: added[name].to_numpy() for name in added})
     has_no_types = _format_of(roster) in ("text", "Excel")
     parts: dict[str, list[pa.Array]] = {name: [] for name in roster.names}
-    for batch in roster.batches():
-        for name, column in batch.items():
+    for chunk in roster.chunks():
+        for name, column in chunk.items():
             parts[name].append(column)
     frame = {}
     for name in roster.names:
-        tables = [pa.table({name: part}) for part in parts.pop(name)]
-        column = pa.concat_tables(tables, promote_options="permissive")[name].combine_chunks()
+        column = joined(parts.pop(name), name)
         if has_no_types and is_text(column):
             column = _as_numbers(column, name, roster.reader, only_whole=_is_id(roster, name))
         frame[name] = _plain_values(roster, name, column).to_pandas(integer_object_nulls=True)

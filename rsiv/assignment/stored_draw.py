@@ -6,13 +6,10 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from rsiv.assignment.ids import id_index, spelt
 from rsiv.assignment.record import DrawFiles, Record, read_json
-from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet
 from rsiv.reading.formats import RawTable, naming_file, open_sheet
 from rsiv.reading.values import ValueReader
@@ -27,13 +24,11 @@ DESIGN = ("seed", "saturations", "shares", "arms", "design")
 def read_ids(sheet: Sheet, names: Sequence[str], encoding: str | None = None) -> pd.DataFrame:
     """These columns as a draw spells them, by the file's row numbers."""
     table = RawTable(sheet, names, encoding=encoding)
-    batches = [pa.table(batch) for batch in table]
-    if not batches:
-        raise RsivError("there are no rows of data.")
-    stored = pa.concat_tables(batches, promote_options="permissive")
+    stored = table.read()
     reader = ValueReader(None, sheet.comma_separated, [])
-    ids = {name: spelt(id_index(name, reader), stored[name].combine_chunks()) for name in names}
-    frame = pd.DataFrame(ids, np.arange(len(stored)) + table.first_row, dtype=object)
+    ids = {name: spelt(id_index(name, stored[name], reader)) for name in names}
+    frame = pd.DataFrame(ids, dtype=object)
+    frame.index += table.first_row
     return frame.replace(GUARD, "", regex=True).dropna(how="all")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import rsiv
 from rsiv.cli.flags import LastValue, add_flags, options_from
-from rsiv.errors import RsivError
+from rsiv.errors import OUT_OF_MEMORY, RsivError
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.declare import Settings
 from rsiv.settings.method import FitOptions, IttOptions
@@ -74,6 +74,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                     _estimate(command, given)
     except (RsivError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT  # as a shell reports it

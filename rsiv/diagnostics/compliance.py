@@ -1,13 +1,13 @@
 """Who complies: least squares of take-up on baseline covariates among the offered."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rsiv.core.cells import DECLINED, TREATED
 from rsiv.errors import RsivError
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import Regression, RegressionRows
 from rsiv.findings.facts import ComplianceFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
@@ -21,7 +21,7 @@ from rsiv.wording.phrases import collinear_notes, counted
 def regress_compliance(
     people: People, covariates: Sequence[str], origin: str
 ) -> Findings[ComplianceFacts]:
-    """On all groups, with Stata's clustered errors. It takes several passes over `people`."""
+    """On all groups, with Stata's clustered errors."""
     sample = people.groups
     variables = [Variable(name, "either") for name in covariates]
     columns = [people.column(variable) for variable in variables]
@@ -32,38 +32,14 @@ def regress_compliance(
             without_base = names[1:] or names
             terms |= dict.fromkeys(without_base, column.name)
     cluster = np.arange(len(sample)) if sample.cluster is None else sample.cluster
-    centres = np.full(len(terms), np.nan)
-
-    def batches() -> Iterator[tuple[Array, RegressionBatch]]:
-        """Of the offered who have every covariate, with their groups."""
-        for batch in people.batches(variables):
-            values: dict[str, Array] = {}
-            for column in columns:
-                values |= dummies(column, batch.values[Variable(column.name, "either")])
-            x = np.array([values[term] for term in terms])
-            used = np.isin(batch.kind, [DECLINED, TREATED]) & np.isfinite(x).all(axis=0)
-            if not used.any():
-                continue
-            if np.isnan(centres).any():  # so that large covariates lose no digits when squared
-                centres[:] = np.median(x[:, used], axis=1)
-            group = sample.places(batch.group[used])
-            takeup = batch.kind[used] == TREATED
-            yield (
-                group,
-                RegressionBatch(
-                    cluster=cluster[group],
-                    condition=np.zeros(len(group), int),
-                    weight=np.ones(len(group)),
-                    y=takeup[None].astype(float),
-                    x=x[:, used] - centres[:, None],
-                ),
-            )
-
-    complete = np.zeros(len(sample), int)
-    takers = 0
-    for group, batch in batches():
-        complete += np.bincount(group, minlength=len(sample))
-        takers += int(batch.y.sum())
+    offered = np.isin(people.kind, [DECLINED, TREATED])
+    values: dict[str, Array] = {}
+    for variable, column in zip(variables, columns, strict=True):
+        values |= dummies(column, people.values(variable)[offered])
+    x = np.array([values.pop(term) for term in terms])
+    is_complete = np.isfinite(x).all(axis=0)
+    group = sample.places(people.group[offered][is_complete])
+    complete = np.bincount(group, minlength=len(sample))
     count = int(complete.sum())
     clusters = len(np.unique(cluster[complete > 0]))
     if count <= len(terms) + 1 or clusters < 2:
@@ -72,7 +48,17 @@ def regress_compliance(
             f"{counted(clusters, 'cluster')}, have every covariate."
         )
 
-    fit = Regression(lambda: (batch for _, batch in batches()), 1, (), cluster.max() + 1)
+    x = x.compress(is_complete, axis=1)
+    x -= np.median(x, axis=1, keepdims=True)  # so that large ones lose no digits when squared
+    takeup = people.kind[offered][is_complete] == TREATED
+    rows = RegressionRows(
+        cluster=cluster[group],
+        condition=np.zeros(count, int),
+        weight=np.ones(count),
+        y=takeup[None].astype(float),
+        x=x,
+    )
+    fit = Regression(rows, 1, (), cluster.max() + 1)
     correction = clusters / (clusters - 1) * (count - 1) / (count - fit.rank)
     influence = fit.influence(np.eye(len(terms) + 1))[0]
     errors = np.linalg.norm(influence, axis=1) * np.sqrt(correction)
@@ -84,7 +70,7 @@ def regress_compliance(
             "column": list(terms.values()),
         }
     )
-    mean = takers / count
+    mean = float(takeup.mean())
     total_squares = count * mean * (1 - mean)
     facts = ComplianceFacts(
         method=f"Errors are clustered by {sample.clusters_in_words}.",

@@ -33,18 +33,13 @@ def explain(regression: Regression, data: RegressionData, cluster: Array) -> Exp
         )
     groups = len(cluster)
     clusters = cluster.max() + 1
-    sums = np.zeros(len(ALL_KINDS) * groups)
-    people = np.zeros((clusters, 1))
-    totals = np.zeros((clusters, len(data.covariates)))
-    squares = np.zeros(len(data.covariates))
-    for everyone, batch in zip(data.rows(), regression.batches(), strict=True):
-        rows = everyone.where(everyone.kind != INELIGIBLE)
-        explained = regression.explained(batch)[0]
-        sums += np.bincount(rows.kind * groups + rows.group, explained * rows.weight, len(sums))
-        row_cluster = cluster[rows.group]
-        people[:, 0] += np.bincount(row_cluster, minlength=clusters)
-        totals += sums_by(row_cluster, rows.x, clusters)
-        squares += np.vecdot(rows.x, rows.x)
+    eligible = data.rows.kind != INELIGIBLE
+    cell = data.rows.kind[eligible] * groups + data.rows.group[eligible]
+    rows = regression.rows
+    sums = np.bincount(cell, regression.explained()[0] * rows.weight, len(ALL_KINDS) * groups)
+    people = np.bincount(rows.cluster, minlength=clusters)[:, None]
+    totals = sums_by(rows.cluster, rows.x, clusters)
+    squares = np.vecdot(rows.x, rows.x)
     within_clusters = squares - ratio(totals**2, people).sum(axis=0)
     is_constant = within_clusters <= CONSTANT * squares
     absorbed_df = int(np.delete(is_constant, regression.left_out).sum())

@@ -7,28 +7,28 @@ the dummies that it uses, and the rest for the covariates.
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from rsiv.estimation.regression import Regression, RegressionBatch, summing
+from rsiv.estimation.regression import Regression, sums_by
 from rsiv.storage.arrays import Array
 
 PIECE = 1 << 21  # numbers worked on at once
 LEAST_ROWS = 64  # that a cluster counts for in a piece, since its product takes room too
 
 
-def used_dummies(regression: Regression, batch: RegressionBatch) -> list[Array]:
-    """Each row's dummies, numbered apart in each cluster: cluster × dummies + column."""
-    return [batch.cluster * regression.dummies + column for column in regression.columns_of(batch)]
-
-
 class ClusterColumns:
-    """`used` has the distinct values of `used_dummies` over all rows, rising. The covariates are
-    multiplied by `mixing`, (covariates, covariates)."""
+    """The covariates are multiplied by `mixing`, (covariates, covariates)."""
 
-    def __init__(self, regression: Regression, used: Array, mixing: Array) -> None:
+    def __init__(self, regression: Regression, mixing: Array) -> None:
         self._mixing = mixing
         self._regression = regression
-        self._used = used
+        cluster = regression.rows.cluster
+        # Each row's dummies, numbered apart in each cluster.
+        dummies = [cluster * regression.dummies + column for column in regression.dummy_columns()]
+        used = self._used = np.sort(pd.unique(np.concatenate(dummies)))
         self._first = np.searchsorted(used, np.arange(regression.clusters + 1) * regression.dummies)
+        # Where they are among the places of its cluster.
+        self._places = [np.searchsorted(used, dummy) - self._first[cluster] for dummy in dummies]
         self.slots = int(np.diff(self._first).max())
         self.k = self.slots + len(regression.coefficients) - regression.dummies
 
@@ -42,39 +42,39 @@ class ClusterColumns:
         columns[:, self.slots :] = np.arange(regression.dummies, size)
         return columns
 
-    def places(self, batch: RegressionBatch) -> list[Array]:
-        """Where each row's dummies are, among the places of its cluster."""
-        first = self._first[batch.cluster]
-        return [
-            np.searchsorted(self._used, dummy) - first
-            for dummy in used_dummies(self._regression, batch)
-        ]
-
-    def add_gram(self, gram: Array, batch: RegressionBatch, places: list[Array]) -> None:
-        """Adds the batch's U_g′U_g to `gram`, (clusters, 2k, 2k)."""
+    def gram(self) -> Array:
+        """U_g′U_g, (clusters, 2k, 2k)."""
+        rows = self._regression.rows
         k = self.k
-        for clusters, rows in _equal_runs(batch.cluster, PIECE // (2 * k)):
-            u = np.zeros((len(rows), 2 * k))
-            for place in places:
-                u[np.arange(len(rows)), place[rows]] = 1
-            u[:, self.slots : k] = batch.x[:, rows].T @ self._mixing
-            u[:, k:] = u[:, :k] * batch.weight[rows, None]
+        gram = np.zeros((self._regression.clusters, 2 * k, 2 * k))
+        for clusters, own in _equal_runs(rows.cluster, PIECE // (2 * k)):
+            u = np.zeros((len(own), 2 * k))
+            for place in self._places:
+                u[np.arange(len(own)), place[own]] = 1
+            u[:, self.slots : k] = rows.x[:, own].T @ self._mixing
+            u[:, k:] = u[:, :k] * rows.weight[own, None]
             stacked = u.reshape(len(clusters), -1, 2 * k)
-            gram[clusters] += stacked.mT @ stacked
+            gram[clusters] = stacked.mT @ stacked
+        return gram
 
-    def add_scores(self, scores: Array, batch: RegressionBatch, places: list[Array]) -> None:
-        """Adds the batch's e_g′U_g to `scores`, (clusters, outcomes, 2k)."""
-        clusters = len(scores)
-        x = np.ascontiguousarray(batch.x.T)
-        for outcome, errors in enumerate(self._regression.residuals(batch)):
-            on_x, on_wx = np.split(scores[:, outcome], 2, axis=1)
-            for sums, values in ((on_x, errors), (on_wx, errors * batch.weight)):
-                for place in places:
-                    flat = np.bincount(
-                        batch.cluster * self.slots + place, values, clusters * self.slots
-                    )
-                    sums[:, : self.slots] += flat.reshape(clusters, self.slots)
-                sums[:, self.slots :] += summing(values, batch.cluster, clusters) @ x @ self._mixing
+    def scores(self) -> Array:
+        """e_g′U_g, (clusters, outcomes, 2k)."""
+        weight = self._regression.rows.weight
+        by_outcome = [
+            np.hstack([self._on_x(errors), self._on_x(errors * weight)])
+            for errors in self._regression.residuals()
+        ]
+        return np.stack(by_outcome, axis=1)
+
+    def _on_x(self, values: Array) -> Array:
+        """v_g′X_g, (clusters, k), for v, (n,)."""
+        rows = self._regression.rows
+        clusters = self._regression.clusters
+        on_dummies = np.zeros(clusters * self.slots)
+        for place in self._places:
+            on_dummies += np.bincount(rows.cluster * self.slots + place, values, len(on_dummies))
+        on_covariates = sums_by(rows.cluster, (x * values for x in rows.x), clusters)
+        return np.hstack([on_dummies.reshape(clusters, -1), on_covariates @ self._mixing])
 
 
 def _equal_runs(cluster: Array, most_rows: int) -> Iterator[tuple[Array, Array]]:

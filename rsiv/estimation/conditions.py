@@ -1,6 +1,6 @@
 """Who is in which condition, and the rows that are regressed on the conditions' dummies."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rsiv.core.cells import CROSSOVER, TREATED
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import Regression, RegressionRows
 from rsiv.storage.arrays import Array
 
 
@@ -71,7 +71,7 @@ class Observations:
 class RegressionData:
     """What is regressed. Groups are numbered as in the layout."""
 
-    rows: Callable[[], Iterable[Observations]]
+    rows: Observations
     fixed_effects: Mapping[str, Sequence[object]] = field(default_factory=dict)  # their categories
     covariates: Sequence[str] = ()
 
@@ -91,7 +91,7 @@ def collapsed(weight: Array, total: Array, stratum: Array | None = None) -> Regr
         categories=[] if stratum is None else [stratum[group]],
     )
     fixed_effects = {} if stratum is None else {"stratum": range(stratum[group].max(initial=0) + 1)}
-    return RegressionData(lambda: [rows], fixed_effects)
+    return RegressionData(rows, fixed_effects)
 
 
 @dataclass(frozen=True)
@@ -158,25 +158,21 @@ class Layout:
 
     def regress(self, data: RegressionData, scale: Array, with_takeup: bool = False) -> Regression:
         """`scale`, (sides, G), multiplies the rows' weights. Rows where it is zero are left out."""
-
-        def batches() -> Iterable[RegressionBatch]:
-            for everyone in data.rows():
-                side = SIDE_OF_KIND[everyone.kind]
-                factor = scale[side, everyone.group]
-                keep = factor > 0
-                rows = everyone.where(keep)
-                outcomes = [rows.y]
-                if with_takeup:
-                    outcomes.append((rows.kind == TREATED) | (rows.kind == CROSSOVER))
-                yield RegressionBatch(
-                    cluster=self.cluster[rows.group],
-                    condition=self.condition[side[keep], rows.group],
-                    weight=rows.weight * factor[keep],
-                    y=np.array(outcomes),
-                    x=rows.x,
-                    categories=rows.categories,
-                )
-
+        side = SIDE_OF_KIND[data.rows.kind]
+        factor = scale[side, data.rows.group]
+        keep = factor > 0
+        kept = data.rows.where(keep)
+        outcomes = [kept.y]
+        if with_takeup:
+            outcomes.append((kept.kind == TREATED) | (kept.kind == CROSSOVER))
+        rows = RegressionRows(
+            cluster=self.cluster[kept.group],
+            condition=self.condition[side[keep], kept.group],
+            weight=kept.weight * factor[keep],
+            y=np.array(outcomes),
+            x=kept.x,
+            categories=kept.categories,
+        )
         category_counts = [len(categories) for categories in data.fixed_effects.values()]
         clusters = self.cluster.max() + 1
-        return Regression(batches, len(self.conditions), category_counts, clusters)
+        return Regression(rows, len(self.conditions), category_counts, clusters)

@@ -5,7 +5,7 @@ Let M = (X′WX)⁻, H = XMX′W and Ω = M X′W²X M. Cluster g's influence on
     e_g′ B_g^(−1/2) W_g X_g M c,   where   B_g = (I − H)_g (I − H)_g′ = I + U_g J U_g′,
 
 with U = (X, WX) and J = [[Ω, −M], [−M, 0]]. All of that lies in the span of U_g, so the
-cross-products U_g′U_g and e_g′U_g are enough, and the rows need not be held.
+cross-products U_g′U_g and e_g′U_g are enough.
 
 Only e depends on the outcome. The rest is costly, and outcomes with the same rows share it.
 """
@@ -15,11 +15,10 @@ from itertools import combinations_with_replacement
 from threading import Lock
 
 import numpy as np
-import pandas as pd
 from cachetools import LRUCache
 
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.cluster_sums import ClusterColumns, used_dummies
+from rsiv.estimation.cluster_sums import ClusterColumns
 from rsiv.estimation.cr2_root import adjust
 from rsiv.estimation.regression import Regression
 from rsiv.storage.arrays import Array, digest_of
@@ -152,22 +151,15 @@ class Cr2:
 
 
 def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
-    """For contrasts (K, p), in two passes over the rows.
+    """For contrasts (K, p).
 
     The cache's key covers all that an adjustment is made from, and the outcomes' part is summed
     in the same way with or without it. So a result never depends on what was fitted before.
     """
     size, outcomes = regression.coefficients.shape
-    used = np.zeros(0, int)
-    digests = []
-    for batch in regression.batches():
-        dummies = used_dummies(regression, batch)
-        for dummy in dummies:
-            used = np.union1d(used, pd.unique(dummy))
-        digests.append(digest_of([*dummies, batch.weight, *batch.x]))
     covariates = slice(regression.dummies, size)
     mixing = _uncorrelating(regression)
-    layout = ClusterColumns(regression, used, mixing)
+    layout = ClusterColumns(regression, mixing)
     width = 2 * layout.k
     if size > MAX_COLUMNS or regression.clusters * (width + outcomes) ** 2 > MAX_NUMBERS:
         raise NotIdentifiedError(
@@ -179,24 +171,17 @@ def cr2_errors(regression: Regression, contrasts: Array) -> Cr2:
     m[:, covariates] = np.linalg.solve(mixing, m[:, covariates].T).T
     contrasts = np.vstack([contrasts[: regression.dummies], mixing.T @ contrasts[covariates]])
     columns = layout.columns()
-    key = "".join([*digests, digest_of([m, mixing, contrasts, columns])])
+    rows = regression.rows
+    of_rows = [rows.cluster, *regression.dummy_columns(), rows.weight, *rows.x]
+    key = digest_of([*of_rows, m, mixing, contrasts, columns])
     with CACHE_LOCK:
         adjustment = CACHE.get(key)
-
-    scores = np.zeros((regression.clusters, outcomes, width))
     if adjustment is None:
-        gram = np.zeros((regression.clusters, width, width))
-    for batch in regression.batches():
-        places = layout.places(batch)
-        layout.add_scores(scores, batch, places)
-        if adjustment is None:
-            layout.add_gram(gram, batch, places)
-    if adjustment is None:
-        adjustment = Cr2Adjustment(m, contrasts, gram, columns)
+        adjustment = Cr2Adjustment(m, contrasts, layout.gram(), columns)
         if adjustment.nbytes <= CACHE.maxsize:
             with CACHE_LOCK:
                 CACHE[key] = adjustment
-    return Cr2(adjustment.influence(scores), adjustment)
+    return Cr2(adjustment.influence(layout.scores()), adjustment)
 
 
 def _uncorrelating(regression: Regression) -> Array:

@@ -51,7 +51,7 @@ class Means:
         self.weight = mass.sum(axis=1)  # (conditions,)
         self.clusters = np.count_nonzero(mass, axis=1)  # G_c
         self.all_clusters = int(mass.any(axis=0).sum())  # G
-        saturated = regression.rows <= regression.rank
+        saturated = len(regression.rows.weight) <= regression.rank
         if self.all_clusters < 2 or (saturated and correction != "by_condition"):
             raise NotIdentifiedError("There are too few clusters or people for standard errors.")
 
@@ -76,7 +76,7 @@ class Means:
         factor = np.ones(len(self.weight))
         if self.correction == "stata":
             g = self.all_clusters
-            n = self.regression.rows
+            n = len(self.regression.rows.weight)
             factor *= g / (g - 1) * (n - 1) / (n - self.regression.rank)
         return factor
 

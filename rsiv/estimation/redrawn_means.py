@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from rsiv.estimation.regression import summing
 from rsiv.storage.arrays import Array, ratio
 
 SWEEPS = 30  # over fixed effects that cross
@@ -77,5 +77,5 @@ def absorbed_means(
 
 def _sums(values: Array, index: Array) -> Array:
     """Within the categories `index` of the first axis."""
-    add_up = summing(np.ones(len(index)), index, index.max() + 1)
+    add_up = sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))))
     return (add_up @ values.reshape(len(index), -1)).reshape(-1, *values.shape[1:])

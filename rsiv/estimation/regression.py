@@ -1,11 +1,10 @@
 """The one regression: weighted least squares on conditions, fixed effects and covariates.
 
-Rows come in batches and are read again for the errors, so memory does not grow with them. The K
-columns of X are, in order: the largest fixed effect, which is absorbed; the conditions; the other
-fixed effects; the covariates. Below, A stands for the absorbed columns and Z for all the rest.
+The K columns of X are, in order: the largest fixed effect, which is absorbed; the conditions; the
+other fixed effects; the covariates. Below, A stands for the absorbed columns and Z for the rest.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -18,11 +17,10 @@ from rsiv.storage.arrays import Array
 COLLINEAR = 1e-11  # of a column's sum of squares that earlier columns leave
 MAX_DENSE = 4000  # dummies in Z
 MAX_CROSSED = 5e7  # numbers in A′WZ
-COUNTED_PER_ROW = 4  # up to so many sums for each row, counting is quicker than sorting
 
 
 @dataclass(frozen=True)
-class RegressionBatch:
+class RegressionRows:
     cluster: Array  # (n,)
     condition: Array  # (n,)
     weight: Array  # (n,)
@@ -31,27 +29,9 @@ class RegressionBatch:
     categories: Sequence[Array] = ()  # (n,) for each fixed effect
 
 
-RegressionBatches = Callable[[], Iterable[RegressionBatch]]
-
-
-@dataclass(frozen=True)
-class NormalEquations:
-    """All that β̂ needs of the rows. A′WA is left out: it is the diagonal matrix of A′W1."""
-
-    rows: int
-    outcomes: int
-    cross_products: Array  # (A, Z, Y)′W(Z, Y)
-
-
 def sums_by(index: Array, values: Iterable[Array], size: int) -> Array:
     """Sums each row of `values`, (m, n), within the categories `index`, (n,). Gives (size, m)."""
     return np.array([np.bincount(index, row, size) for row in values]).reshape(-1, size).T
-
-
-def summing(weight: Array, index: Array, size: int) -> sparse.csc_array:
-    """(size, n). Its product with values, (n, m), has their weighted sums within the categories
-    `index`. For many columns in C order, that is several times quicker than `sums_by`."""
-    return sparse.csc_array((weight, index, np.arange(len(index) + 1)), shape=(size, len(index)))
 
 
 class Regression:
@@ -63,12 +43,12 @@ class Regression:
 
     def __init__(
         self,
-        batches: RegressionBatches,
+        rows: RegressionRows,
         conditions: int,
         category_counts: Sequence[int],
         clusters: int,
     ) -> None:
-        self.batches = batches
+        self.rows = rows
         self.clusters = clusters
         self.absorbed = max(category_counts, default=0)
         self.conditions = slice(self.absorbed, self.absorbed + conditions)  # their columns
@@ -81,10 +61,11 @@ class Regression:
                 f"Besides the largest, the fixed effects have {dense - conditions:,} categories, "
                 "which is too many. Leave out any that another one nests."
             )
+        if not len(rows.weight):
+            raise NotIdentifiedError("Nobody has an outcome and every covariate.")
 
-        equations = self._normal_equations()
-        cross = equations.cross_products
-        size = len(cross) - equations.outcomes  # K
+        cross = self._cross_products()
+        size = len(cross) - len(rows.y)  # K
         xz, xy = np.hsplit(cross[:size], [size - self.absorbed])
         az, zz = np.vsplit(xz, [self.absorbed])
         yy = np.diag(cross[size:, size - self.absorbed :])
@@ -96,29 +77,28 @@ class Regression:
         self._reduced = zz - az.T @ self._within  # S
         self._kept, self._inverse = _invert_independent(self._reduced, np.diag(zz))
 
-        self.rows = equations.rows
         self.rank = int(self._kept.sum() + np.count_nonzero(mass))
         self.left_out = np.flatnonzero(~self._kept[dense:])  # covariates
         self.coefficients = self.solve(xy)  # (K, outcomes)
         self.average = totals / totals[self.conditions].sum()  # of each column, (K,)
         self.residual_squares = yy - np.vecdot(self.coefficients.T, xy.T)
 
-    def columns_of(self, batch: RegressionBatch) -> list[Array]:
+    def dummy_columns(self) -> list[Array]:
         """The columns in which each row's dummies are one, its condition's first."""
-        effects = zip(batch.categories, self._starts, strict=True)
-        return [batch.condition + self.absorbed, *(codes + start for codes, start in effects)]
+        effects = zip(self.rows.categories, self._starts, strict=True)
+        return [self.rows.condition + self.absorbed, *(codes + start for codes, start in effects)]
 
-    def explained(self, batch: RegressionBatch) -> Array:
+    def explained(self) -> Array:
         """X′λ̂: the part of the fitted values that is not the condition's, (outcomes, n)."""
-        fitted = self.coefficients[self.dummies :].T @ batch.x
-        for column in self.columns_of(batch)[1:]:
+        fitted = self.coefficients[self.dummies :].T @ self.rows.x
+        for column in self.dummy_columns()[1:]:
             fitted += self.coefficients.T.take(column, axis=1)
         return fitted
 
-    def residuals(self, batch: RegressionBatch) -> Array:
+    def residuals(self) -> Array:
         """e = Y − Xβ̂, (outcomes, n)."""
-        intercepts = self.coefficients[self.conditions].T.take(batch.condition, axis=1)
-        return batch.y - self.explained(batch) - intercepts
+        intercepts = self.coefficients[self.conditions].T.take(self.rows.condition, axis=1)
+        return self.rows.y - self.explained() - intercepts
 
     def solve(self, vectors: Array) -> Array:
         """(X′WX)⁻ v for v, (K, m), by blocks. Columns that were left out get zero."""
@@ -152,50 +132,48 @@ class Regression:
     def influence(self, contrasts: Array) -> Array:
         """c′(X′WX)⁻ X_g′W_g e_g of each cluster g, for c, (K, m). Gives (outcomes, m, clusters)."""
         solved = self.solve(contrasts)
-        outcomes = self.coefficients.shape[1]
-        influence = np.zeros((outcomes, contrasts.shape[1], self.clusters))
-        for batch in self.batches():
-            columns = self.columns_of(batch)
-            for outcome, errors in enumerate(self.residuals(batch) * batch.weight):
-                scores = sums_by(batch.cluster, (row * errors for row in batch.x), self.clusters)
-                influence[outcome] += (scores @ solved[self.dummies :]).T
-                for column in columns:
-                    table = _cross_sums(errors, batch.cluster, column, self.clusters, self.dummies)
-                    influence[outcome] += (table @ solved[: self.dummies]).T
-        return influence
+        rows = self.rows
+        columns = self.dummy_columns()
+        influences = []
+        for errors in self.residuals() * rows.weight:
+            scores = sums_by(rows.cluster, (x * errors for x in rows.x), self.clusters)
+            influence = scores @ solved[self.dummies :]
+            for column in columns:
+                shape = (self.clusters, self.dummies)
+                sums = sparse.csr_array((errors, (rows.cluster, column)), shape)
+                influence += sums @ solved[: self.dummies]
+            influences.append(influence.T)
+        return np.array(influences)
 
     def _net_of_absorbed(self, vectors: Array) -> Array:
         """v_Z − P′v_A."""
         return vectors[self.absorbed :] - self._within.T @ vectors[: self.absorbed]
 
-    def _normal_equations(self) -> NormalEquations:
-        """One pass over the rows. D stands for all dummies, and V for covariates and outcomes."""
+    def _cross_products(self) -> Array:
+        """(A, Z, Y)′W(Z, Y). A′WA is left out: it is the diagonal matrix of A′W1. Below, D stands
+        for all dummies, and V for the covariates and outcomes."""
+        rows = self.rows
         dummies = self.dummies
         absorbed = self.absorbed
         dense = dummies - absorbed
-        starts = [absorbed, *self._starts]  # of each set of dummies, as in `columns_of`
-        pairs = combinations_with_replacement(np.argsort(starts), 2)
-        crossed = [(first, second) for first, second in pairs if starts[second] >= absorbed]
-        rows = 0
+        columns = self.dummy_columns()
+        starts = [absorbed, *self._starts]  # of each set of dummies
         dd = np.zeros((dummies, dense))  # D′WD in the columns of Z, at first above the diagonal
-        dv = np.zeros(())  # D′WV
-        vv = np.zeros(())  # V′WV
-        for batch in self.batches():
-            rows += len(batch.weight)
-            outcomes = len(batch.y)
-            values = np.ascontiguousarray(np.vstack([batch.x, batch.y]).T)
-            vv = vv + (values.T * batch.weight) @ values
-            columns = self.columns_of(batch)
-            for column in columns:
-                dv = dv + summing(batch.weight, column, dummies) @ values
-            for first, second in crossed:
+        for first, second in combinations_with_replacement(np.argsort(starts), 2):
+            if starts[second] >= absorbed:
                 places = columns[first].astype(np.intp) * dense + (columns[second] - absorbed)
-                np.add.at(dd.reshape(-1), places, batch.weight)
-        if not rows:
-            raise NotIdentifiedError("Nobody has an outcome and every covariate.")
-
+                np.add.at(dd.reshape(-1), places, rows.weight)
         dd[absorbed:] += np.triu(dd[absorbed:], 1).T
-        return NormalEquations(rows, outcomes, np.block([[dd, dv], [dv[absorbed:].T, vv]]))
+
+        variables = [*rows.x, *rows.y]
+        dv = np.zeros((dummies, len(variables)))  # D′WV
+        vv = np.zeros((len(variables), len(variables)))  # V′WV
+        for position, variable in enumerate(variables):  # WV at once would double the memory
+            weighted = variable * rows.weight
+            vv[:, position] = np.concatenate([rows.x @ weighted, rows.y @ weighted])
+            for column in columns:
+                dv[:, position] += np.bincount(column, weighted, dummies)
+        return np.block([[dd, dv], [dv[absorbed:].T, vv]])
 
 
 def _first_columns(category_counts: Sequence[int], conditions: int) -> list[int]:
@@ -207,16 +185,6 @@ def _first_columns(category_counts: Sequence[int], conditions: int) -> list[int]
         starts[effect] = int(column)
         column += category_counts[effect]
     return starts
-
-
-def _cross_sums(
-    values: Array, row: Array, column: Array, height: int, width: int
-) -> sparse.coo_array:
-    """The sums of `values` for each pair of a row and a column, (height, width)."""
-    if height * width < COUNTED_PER_ROW * len(values):
-        flat = np.bincount(row * width + column, values, height * width)
-        return sparse.coo_array(flat.reshape(height, width))
-    return sparse.coo_array((values, (row, column)), (height, width))
 
 
 def _invert_independent(gram: Array, squares: Array) -> tuple[Array, Array]:

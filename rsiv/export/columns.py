@@ -12,7 +12,6 @@ from rsiv.core.cells import ALL_KINDS, CROSSOVER, TREATED
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
 from rsiv.sample.groups import cell_numbers
 from rsiv.sample.people import People
-from rsiv.settings.data import Variable
 from rsiv.storage.arrays import Array
 
 
@@ -45,8 +44,8 @@ class CheckFiles:
 
     def __init__(self, people: People) -> None:
         self.source = people
-        numbers = [cell_numbers(batch.group, batch.kind) for batch in people.batches([])]
-        cells, cell_of_person = np.unique(np.concatenate(numbers), return_inverse=True)
+        numbers = cell_numbers(people.group, people.kind)
+        cells, cell_of_person = np.unique(numbers, return_inverse=True)
         self.group_number, self.kind = np.divmod(cells, len(ALL_KINDS))  # of each cell
         self.side = SIDE_OF_KIND[self.kind]
         group = people.groups.places(self.group_number)
@@ -58,6 +57,3 @@ class CheckFiles:
             offer=(self.side == Side.OFFERED).astype(int),
             takeup=np.isin(self.kind, [TREATED, CROSSOVER]).astype(int),
         )
-
-    def values(self, variable: Variable) -> Array:
-        return np.concatenate([batch.values[variable] for batch in self.source.batches([variable])])

@@ -65,18 +65,18 @@ class StockFits:
     def __init__(self, files: CheckFiles, regressions: Regressions) -> None:
         self.files = files
         options = self._options = regressions.options
-        keep_rows = bool(regressions.itt_options and not regressions.itt_options.is_plain)
-        outcome = self._outcome = Outcome(files.source, options, keep_rows, with_squares=True)
-        y = files.values(Variable(options.outcome, "number"))
+        outcome = self._outcome = Outcome(files.source, options)
+        y = files.source.values(Variable(options.outcome, "number"))
         weight = np.ones(len(y))
         if options.sampling_weight:
-            weight = np.nan_to_num(files.values(Variable(options.sampling_weight, "number")))
-        x = [_near_zero(files.values(Variable(name, "either"))) for name in outcome.covariates]
-        categories = [files.values(variable) + 1 for variable in outcome.fixed_effects.values()]
-        is_member = np.concatenate(
-            [outcome.membership(batch) for batch in files.source.batches(options.variables)]
-        )
-        self._counts = np.all([is_member, weight > 0, *np.isfinite([y, *x]), *categories], axis=0)
+            weight = np.nan_to_num(files.source.values(Variable(options.sampling_weight, "number")))
+        x = [
+            _near_zero(files.source.values(Variable(name, "either"))) for name in outcome.covariates
+        ]
+        categories = [
+            files.source.values(variable) + 1 for variable in outcome.fixed_effects.values()
+        ]
+        self._counts = outcome.counts
 
         self.y = files.people.add("y", np.where(self._counts, y, np.nan))
         self.sampling_weight = files.people.add("weight", weight)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.dates import Clock
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.missing_codes import is_declared
@@ -18,55 +18,49 @@ from rsiv.storage.arrays import Array
 MissingCodes = Sequence[str | float]
 
 
-class ColumnKinds:
-    def __init__(
-        self, codes: Mapping[str, MissingCodes], are_by_column: bool, may_be_time: Iterable[str]
-    ) -> None:
-        """Codes of all columns are only counted: `ValueReader` blanks them, derived ones too."""
-        self._codes = codes
-        self._are_by_column = are_by_column
-        self._undecided = set(may_be_time)  # until their first values
-        self._written: dict[str, Clock | None] = {}
-
-    def settled(self, batch: Batch) -> Batch:
-        for name, codes in self._codes.items():
-            declared = is_declared(batch.columns[name], codes, batch.reader)
-            if declared.any() or self._are_by_column:  # a column's own codes should occur
-                batch.log.blanked[name] += int(declared.sum())
-            if self._are_by_column:
-                batch = _blanked(batch, name, declared)
-        for name in self._undecided - batch.clocks.keys():
-            self._decide(batch, name)
-        batch = replace(batch, clocks=self._written | batch.clocks)
-        for name, codes in self._codes.items():
-            if (clock := batch.clocks.get(name)) and clock.is_date:
-                declared = _is_code_as_date(batch, name, codes)
-                if declared.any():
-                    batch.log.blanked[name] += int(declared.sum())
-                    batch = _blanked(batch, name, declared)
-        return batch
-
-    def _decide(self, batch: Batch, name: str) -> None:
-        column = batch.columns[name]
-        if not is_text(column):
-            return
-        text = batch.reader.text(column[:SAMPLE_VALUES]).drop_null()
-        if not len(text) or written_clock(text):  # any row may show whether the day comes first
-            text = batch.reader.text(column).drop_null()
-        if len(text):
-            self._written[name] = written_clock(text)
-            self._undecided.remove(name)
+def with_kinds(
+    dataset: Dataset,
+    codes_of: Mapping[str, MissingCodes],
+    are_by_column: bool,
+    may_be_time: Iterable[str],
+) -> Dataset:
+    """Codes of all columns are only counted: `ValueReader` blanks them, derived ones too."""
+    for name, codes in codes_of.items():
+        declared = is_declared(dataset.columns[name], codes, dataset.reader)
+        if declared.any() or are_by_column:  # a column's own codes should occur
+            dataset.log.blanked[name] += int(declared.sum())
+        if are_by_column:
+            dataset = _blanked(dataset, name, declared)
+    written = {name: _written_clock(dataset, name) for name in {*may_be_time} - {*dataset.clocks}}
+    dataset = replace(dataset, clocks=written | dataset.clocks)
+    for name, codes in codes_of.items():
+        if (clock := dataset.clocks.get(name)) and clock.is_date:
+            declared = _is_code_as_date(dataset, name, codes)
+            if declared.any():
+                dataset.log.blanked[name] += int(declared.sum())
+                dataset = _blanked(dataset, name, declared)
+    return dataset
 
 
-def _blanked(batch: Batch, name: str, where: Array) -> Batch:
-    column = pc.if_else(where, None, batch.columns[name])
-    return replace(batch, columns=batch.columns | {name: column})
+def _written_clock(dataset: Dataset, name: str) -> Clock | None:
+    column = dataset.columns[name]
+    if not is_text(column):
+        return None
+    text = dataset.reader.text(column[:SAMPLE_VALUES]).drop_null()
+    if not len(text) or written_clock(text):  # any row may show whether the day comes first
+        text = dataset.reader.text(column).drop_null()
+    return written_clock(text) if len(text) else None
 
 
-def _is_code_as_date(batch: Batch, name: str, codes: MissingCodes) -> Array:
-    days = replace(batch, log=ReadingLog()).times(name).in_days().numbers
+def _blanked(dataset: Dataset, name: str, where: Array) -> Dataset:
+    column = pc.if_else(where, None, dataset.columns[name])
+    return replace(dataset, columns=dataset.columns | {name: column})
+
+
+def _is_code_as_date(dataset: Dataset, name: str, codes: MissingCodes) -> Array:
+    days = replace(dataset, log=ReadingLog()).times(name).in_days().numbers
     is_code = np.isin(days, days_of_codes(codes))
     _, numbers = as_codes(codes)
-    if is_text(batch.columns[name]) and any(number <= 0 for number in numbers):
-        is_code |= mask(pc.equal(batch.columns[name], pa.scalar(BEFORE_FIRST_DAY)))
+    if is_text(dataset.columns[name]) and any(number <= 0 for number in numbers):
+        is_code |= mask(pc.equal(dataset.columns[name], pa.scalar(BEFORE_FIRST_DAY)))
     return is_code

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,9 +12,9 @@ from rsiv.reading.dates import Clock
 from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import examples, how_to_set, suggest
 
-BATCH_ROWS = 1 << 19
+CHUNK_ROWS = 1 << 19  # that a library decodes at once
 HEADER_SEARCH_ROWS = 100
-Reader = Callable[[list[int]], Iterator[list[pa.Array]]]  # batches of the columns at positions
+Decoder = Callable[[list[int]], Iterator[list[pa.Array]]]  # chunks of the columns at positions
 
 
 @dataclass
@@ -36,10 +35,10 @@ class Sheet:
     """A file's one table, before any column is chosen."""
 
     columns: list[StoredColumn]
-    read: Reader
+    chunks: Decoder
     first_row: int = 1  # the number of the first data row, as the user's software shows it
     comma_separated: bool = False
-    notes: list[str] = field(default_factory=list)  # may grow while the batches are read
+    notes: list[str] = field(default_factory=list)  # may grow while the columns are read
 
 
 @dataclass(frozen=True, order=True)
@@ -50,23 +49,8 @@ class HeaderScore:
     filled: int  # entries that are not blank, counted only where no name matches
 
 
-def sliced(columns: list[pa.Array]) -> Iterator[list[pa.Array]]:
-    for start in range(0, len(columns[0]), BATCH_ROWS):
-        yield [column[start : start + BATCH_ROWS] for column in columns]
-
-
-def in_batches(column_at: Callable[[int], pa.Array]) -> Reader:
-    """The reader of a table that can only give a column in full."""
-    return lambda positions: sliced([column_at(position) for position in positions])
-
-
-def read_ahead(batches: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
-    """Decode the next batch on another core while this one is counted."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
+def in_one_chunk(column_at: Callable[[int], pa.Array]) -> Decoder:
+    return lambda positions: iter([list(map(column_at, positions))])
 
 
 def plain(name: object) -> str:

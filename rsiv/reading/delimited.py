@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import HEADER_SEARCH_ROWS, Sheet, StoredColumn, header_score, read_ahead
+from rsiv.reading.columns import HEADER_SEARCH_ROWS, Sheet, StoredColumn, header_score
 from rsiv.reading.kinds import unpacked, unsupported
 from rsiv.reading.values import BYTES, as_label, redecoded
 from rsiv.wording.phrases import counted, how_to_set
@@ -131,7 +131,7 @@ def read_delimited(path: Path, hint: list[str], encoding: str | None) -> Sheet:
 
     return Sheet(
         [StoredColumn(name) for name in _decode_names(names, scan.encoding)],
-        lambda positions: read_ahead(_batches(path, row_format, positions, notes)),
+        lambda positions: _chunks(path, row_format, positions, notes),
         first_row=header.last_line + 1,
         comma_separated=header.separator == ",",
         notes=notes,
@@ -250,20 +250,20 @@ def _fit_to_rows(names: list[str], rows: list[list[str]], notes: list[str]) -> l
     return names
 
 
-def _batches(
+def _chunks(
     path: Path, row_format: RowFormat, positions: list[int], notes: list[str]
 ) -> Iterator[list[pa.Array]]:
     if row_format.aligned:
-        batches = _aligned_batches(path, row_format, positions)
+        chunks = _aligned_chunks(path, row_format, positions)
     else:
-        batches = _separated_batches(path, row_format, positions, notes)
-    for batch in batches:
+        chunks = _separated_chunks(path, row_format, positions, notes)
+    for chunk in chunks:
         if row_format.encoding == BYTES:
-            batch = [redecoded(column, None) for column in batch]
-        yield batch
+            chunk = [redecoded(column, None) for column in chunk]
+        yield chunk
 
 
-def _separated_batches(
+def _separated_chunks(
     path: Path, row_format: RowFormat, positions: list[int], notes: list[str]
 ) -> Iterator[list[pa.Array]]:
     """Every column as text. A row of the wrong width is an error, unless it is blank."""
@@ -294,9 +294,9 @@ def _separated_batches(
     with unpacked(path) as stream:
         stream.seek(row_format.offset)
         try:
-            for batch in pyarrow.csv.open_csv(stream, reading, parsing, converting):
-                rows_read += batch.num_rows
-                yield batch.columns
+            for chunk in pyarrow.csv.open_csv(stream, reading, parsing, converting):
+                rows_read += chunk.num_rows
+                yield chunk.columns
         except pa.ArrowInvalid:
             _check_quotes(path, row_format)
             if not ragged_rows:
@@ -309,7 +309,7 @@ def _separated_batches(
         notes.append(f"Quoted values hold {counted(quoted_breaks, 'line break')}.")
 
 
-def _aligned_batches(
+def _aligned_chunks(
     path: Path, row_format: RowFormat, positions: list[int]
 ) -> Iterator[list[pa.Array]]:
     """Arrow's parser cannot take a run of spaces as one separator."""

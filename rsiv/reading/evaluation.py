@@ -1,4 +1,4 @@
-"""A formula's values on a batch of rows. Nearly all that touches a missing value is missing, and
+"""A formula's values in each row. Nearly all that touches a missing value is missing, and
 so is every result that is infinite or undefined."""
 
 import re
@@ -7,16 +7,18 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
-from rsiv.reading.batch import Batch, Values
+from rsiv.reading.dataset import Dataset, Values
 from rsiv.reading.dates import DATES, DAY
 from rsiv.reading.formula import COMPARISONS, SUMMARIES, Term
 from rsiv.reading.functions import FUNCTIONS
+from rsiv.reading.ids import MAX_CATEGORIES_OF_BY, combinations
 from rsiv.reading.other_rows import OtherRow
-from rsiv.reading.summaries import ColumnSummary
+from rsiv.reading.summaries import summarise
 from rsiv.reading.time_arithmetic import (
     clock_of_result,
     days_between,
@@ -33,24 +35,25 @@ ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?"
 
 @dataclass(frozen=True)
 class Collected:
-    """What earlier passes found for a formula's terms. A term that is not here is missing."""
+    """What a formula's terms take from other rows. A summary is of the rows that it first meets,
+    and is kept by their numbers. An at() that is not here is missing."""
 
-    summaries: dict[Term, ColumnSummary] = field(default_factory=dict)
+    summaries: dict[Term, pd.Series] = field(default_factory=dict)
     other_rows: dict[Term, OtherRow] = field(default_factory=dict)
 
 
-def evaluate(batch: Batch, formula: Term, collected: Collected | None = None) -> Values:
+def evaluate(dataset: Dataset, formula: Term, collected: Collected | None = None) -> Values:
     whole_days = any(term.function == "date" for term in formula.walk(skip=("days", "at")))
     with np.errstate(all="ignore"):
-        values = _Evaluation(batch, collected or Collected(), whole_days).of(formula)
+        values = _Evaluation(dataset, collected or Collected(), whole_days).of(formula)
     if values.lost_times:
-        batch.log.tell(times_were_cut(formula.text))
-    return Values(np.broadcast_to(values.numbers, batch.rows.shape).astype(float), values.clock)
+        dataset.log.tell(times_were_cut(formula.text))
+    return Values(np.broadcast_to(values.numbers, dataset.rows.shape).astype(float), values.clock)
 
 
 @dataclass(frozen=True)
 class _Evaluation:
-    batch: Batch
+    dataset: Dataset
     collected: Collected
     whole_days: bool  # as dates are beside date()
     is_used: Array | bool = True  # in each row, as a branch of cond() is only in some
@@ -84,23 +87,23 @@ class _Evaluation:
         return self._apply(term, [self.of(argument) for argument in term.arguments])
 
     def _column(self, term: Term) -> Values:
-        batch = self.batch
+        dataset = self.dataset
         name = term.value
-        column = batch.columns[name]
-        if batch.clocks.get(name):
-            values = batch.times(name)
+        column = dataset.columns[name]
+        if dataset.clocks.get(name):
+            values = dataset.times(name)
         elif pa.types.is_float32(column.type):
             # Through its shortest decimal form, so that a stored 0.3 equals a typed 0.3.
             decimal = column.cast(pa.string()).cast(pa.float64())
-            values = Values(batch.reader.numbers(decimal, name)[0])
+            values = Values(dataset.reader.numbers(decimal, name)[0])
         else:
-            values = Values(batch.numbers(name))
+            values = Values(dataset.numbers(name))
         is_infinite = np.isinf(values.numbers)
         if is_infinite.any():
             self._note(f"{term.text} is infinite, and so missing", is_infinite)
             values = Values(np.where(is_infinite, np.nan, values.numbers))
         if not (values.clock and values.clock.is_written):
-            batch.log.last_numbers[name] = values.numbers
+            dataset.log.numbers_read[name] = values.numbers
         return self._as_seen(values)
 
     def _as_seen(self, values: Values) -> Values:
@@ -110,8 +113,8 @@ class _Evaluation:
         return Values(np.floor(days), DATES, lost_times=bool(np.any(days % 1 > 0)))
 
     def _is_missing(self, term: Term) -> Array:
-        if term.function == "column" and is_text(self.batch.columns[term.value]):
-            return mask(self.batch.reader.text(self.batch.columns[term.value]).is_null())
+        if term.function == "column" and is_text(self.dataset.columns[term.value]):
+            return mask(self.dataset.reader.text(self.dataset.columns[term.value]).is_null())
         return np.isnan(self.of(term).numbers)
 
     def _join(self, term: Term) -> Values:
@@ -136,13 +139,18 @@ class _Evaluation:
         values = self.of(argument)
         if values.is_date and term.function in ("sum", "sd"):
             if values.clock and not self.whole_days:
-                self.batch.log.tell(used_as_number(argument.text, values.clock, f"In {term.text}"))
+                self.dataset.log.tell(
+                    used_as_number(argument.text, values.clock, f"In {term.text}")
+                )
             values = Values(values.numbers)
-        if term not in self.collected.summaries:
-            return replace(values, numbers=np.array(np.nan))
-        numbers = np.broadcast_to(values.numbers, self.batch.rows.shape)
-        categories = [self.batch.columns[column.value] for column in by]
-        result = self.collected.summaries[term].of(numbers, categories)
+        rows = self.dataset.rows
+        numbers = np.broadcast_to(values.numbers, rows.shape)
+        summaries = self.collected.summaries
+        if term not in summaries:
+            indexes = [self.dataset.index(column.value, MAX_CATEGORIES_OF_BY) for column in by]
+            category = combinations([one.numbers for one in indexes] or [np.zeros_like(rows)])
+            summaries[term] = pd.Series(summarise(term, numbers, category), rows)
+        result = summaries[term].reindex(rows).to_numpy()
         return replace(values, numbers=self._defined(term, result, ~np.isnan(numbers)))
 
     def _days(self, term: Term) -> Values:
@@ -151,13 +159,13 @@ class _Evaluation:
         days = days_between(term, [exact.of(one) for one in term.arguments])
         if [one.function for one in term.arguments] != ["column", "column"]:
             return Values(days)
-        start, end = (self.batch.utc_offsets(one.value) for one in term.arguments)
+        start, end = (self.dataset.utc_offsets(one.value) for one in term.arguments)
         return Values(np.round((days - np.nan_to_num(end - start)) * DAY) / DAY)
 
     def _other_row(self, term: Term) -> Values:
         if term not in self.collected.other_rows:
             return Values(np.array(np.nan))
-        return self._as_seen(self.collected.other_rows[term].of(self.batch))
+        return self._as_seen(self.collected.other_rows[term].of(self.dataset))
 
     def _apply(self, term: Term, arguments: Sequence[Values]) -> Values:
         function = FUNCTIONS[term.function]
@@ -165,7 +173,7 @@ class _Evaluation:
         clock = None
         if any(values.clock for values in arguments):
             arguments = in_one_unit(arguments)
-            clock = clock_of_result(term, arguments, self.whole_days, self.batch.log)
+            clock = clock_of_result(term, arguments, self.whole_days, self.dataset.log)
         numbers = [values.numbers for values in arguments]
         result = function.compute(*numbers)
         if term.function == "rowtotal":
@@ -182,8 +190,8 @@ class _Evaluation:
         return np.where(is_undefined, np.nan, result)
 
     def _note(self, what: str, where: Array) -> None:
-        rows = self.batch.rows
-        self.batch.log.note_rows(what, np.broadcast_to(where & self.is_used, rows.shape), rows)
+        rows = self.dataset.rows
+        self.dataset.log.note_rows(what, np.broadcast_to(where & self.is_used, rows.shape), rows)
 
     def _compare_text(self, term: Term) -> Values:
         other, text = sorted(term.arguments, key=lambda argument: argument.function == "text")
@@ -191,14 +199,14 @@ class _Evaluation:
         if other.function != "column":
             raise text.place.refusal(_advice_on_text(word))
         name = other.value
-        column = self.batch.columns[name]
+        column = self.dataset.columns[name]
         if not (is_text(column) or re.match(NUMBER, word)):
             raise RsivError(
                 f"column {name!r} holds numbers, so it cannot equal the text {word!r}. "
-                + _advice_on_codes(word, self.batch.log.labels(name))
+                + _advice_on_codes(word, self.dataset.log.labels(name))
             )
         # In region == "NA", the user has said that NA is a value.
-        equal = pc.equal(self.batch.reader.text(column, [word.lower()]), word)
+        equal = pc.equal(self.dataset.reader.text(column, [word.lower()]), word)
         same = equal.cast(pa.float64()).to_numpy(zero_copy_only=False)
         return Values(same if term.function == "==" else 1 - same)
 

@@ -15,7 +15,7 @@ from rsiv.reading.columns import (
     StoredColumn,
     choose,
     header_score,
-    in_batches,
+    in_one_chunk,
 )
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.kinds import unpacked, unsupported
@@ -60,7 +60,7 @@ def read_excel(path: Path, hint: list[str], sheet: str | None) -> Sheet:
     notes = []
     if len(names) > 1 or rows_above > 1:
         notes.append(f"Read sheet {name!r} from row {rows_above}.")
-    return Sheet(columns, in_batches(column_at), first_row=rows_above + 1, notes=notes)
+    return Sheet(columns, in_one_chunk(column_at), first_row=rows_above + 1, notes=notes)
 
 
 def _choose_sheet(

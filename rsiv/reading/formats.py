@@ -1,11 +1,10 @@
-"""The one way in: a table in memory or any supported file, as batches of the wanted columns."""
+"""The one way in: a table in memory or any supported file, as the wanted columns."""
 
 import errno
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,18 @@ import pyarrow as pa
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
 from rsiv.reading.dates import Clock
-from rsiv.reading.frames import read_frame
+from rsiv.reading.frames import as_arrow, read_frame
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held, on_disk
 from rsiv.reading.strays import StrayRows, extra_headers
-from rsiv.reading.values import simplified
-from rsiv.storage.spool import Spool
+from rsiv.reading.values import is_text, simplified
 from rsiv.wording.phrases import counted
 
 ARROW_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+MAX_TEXT_BYTES = 2_000_000_000  # in one column; Arrow counts them in 32 bits
 
 
 class RawTable:
-    """Some columns of a sheet, by the names that the user gave. Iterate once for the batches.
+    """Some columns of a sheet, by the names that the user gave.
 
     `wanted` are the columns that show where the data begin, and `also` any others.
     """
@@ -46,48 +45,84 @@ class RawTable:
         }
         self.clocks = {name: column.clock for name, column in self.columns.items() if column.clock}
         self._own_notes = [note for name in wanted if (note := self.columns[name].note)]
-        self.stray_rows = StrayRows()
-        self.first_row = sheet.first_row  # as the user's software numbers it
+        self._wanted = wanted
+        self._encoding = encoding
+        # In a sheet with a header row, a total is mostly called so in the first column.
+        first = {self.header[0]: 0} if sheet.first_row > 1 else {}
+        self._read = first | self._positions
+        self._order = sorted(set(self._read.values()))
+        self.first_row = sheet.first_row  # as the user's software numbers it; final once read
+        self.stray_rows = StrayRows({}, self.first_row)
 
-        self._batches = self._typed_batches(encoding)
-        if top := next(self._batches, None):
-            skipped = extra_headers({name: top[name] for name in wanted})
-            if skipped:
-                self._own_notes.append(
-                    f"Skipped as part of the header: {counted(skipped, 'row')} of words, "
-                    f"from row {sheet.first_row}."
-                )
-            self.first_row += skipped
-            top = {name: column[skipped:] for name, column in top.items()}
-            self._batches = chain([top], self._batches)
+    def read(self) -> dict[str, pa.Array]:
+        """The whole columns."""
+        stored = whole_columns(self.sheet, self._order)
+        if not len(stored[0]):
+            raise RsivError("there are no rows of data.")
+        [columns] = self._data([stored])
+        self.stray_rows = StrayRows(columns, self.first_row)
+        return {name: columns[name] for name in self._positions}
 
-    def __iter__(self) -> Iterator[dict[str, pa.Array]]:
-        row = self.first_row
-        for batch in self._batches:
-            self.stray_rows.batch = batch
-            self.stray_rows.first_row = row
-            row += len(next(iter(batch.values())))
-            yield {name: batch[name] for name in self._positions}
+    def chunks(self) -> Iterator[dict[str, pa.Array]]:
+        """For a roster, all of whose columns are copied, and need never be held at once."""
+        return self._data(self.sheet.chunks(self._order))
 
     @property
     def notes(self) -> list[str]:
-        """They may grow as batches are read."""
+        """They may grow as the columns are read."""
         return list(dict.fromkeys([*self.sheet.notes, *self._own_notes]))
 
-    def _typed_batches(self, encoding: str | None) -> Iterator[dict[str, pa.Array]]:
-        # In a sheet with a header row, a total is mostly called so in the first column.
-        first = {self.header[0]: 0} if self.sheet.first_row > 1 else {}
-        positions = first | self._positions
-        order = sorted(set(positions.values()))
-        for batch in self.sheet.read(order):
-            stored = {name: batch[order.index(position)] for name, position in positions.items()}
+    def _data(self, chunks: Iterable[list[pa.Array]]) -> Iterator[dict[str, pa.Array]]:
+        for number, chunk in enumerate(chunks):
+            stored = {name: chunk[self._order.index(at)] for name, at in self._read.items()}
             for name, column in stored.items():
                 if pa.types.is_duration(column.type):
                     self.clocks[name] = Clock("", ARROW_UNITS[column.type.unit])
-            yield {
-                name: _typed(column, name, name in self.columns, encoding)
+            columns = {
+                name: _typed(column, name, name in self.columns, self._encoding)
                 for name, column in stored.items()
             }
+            yield columns if number else self._below_headers(columns)
+
+    def _below_headers(self, columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
+        skipped = extra_headers({name: columns[name] for name in self._wanted})
+        if skipped:
+            self._own_notes.append(
+                f"Skipped as part of the header: {counted(skipped, 'row')} of words, "
+                f"from row {self.sheet.first_row}."
+            )
+        self.first_row = self.sheet.first_row + skipped
+        return {name: column[skipped:] for name, column in columns.items()}
+
+
+def whole_columns(sheet: Sheet, positions: list[int]) -> list[pa.Array]:
+    pieces: dict[int, list[pa.Array]] = {position: [] for position in positions}
+    for chunk in sheet.chunks(positions):
+        for position, piece in zip(positions, chunk, strict=True):
+            pieces[position].append(piece)
+    columns = []
+    for position in positions:
+        columns.append(joined(pieces.pop(position), sheet.columns[position].name))
+        pa.default_memory_pool().release_unused()  # or the pieces would count beside the whole
+    return columns
+
+
+def joined(pieces: Sequence[pa.Array], name: str) -> pa.Array:
+    """Of one column. The files of a folder may each give it another type."""
+    if len(pieces) < 2:
+        return pieces[0] if pieces else pa.array([], pa.string())
+    pieces = [
+        one.dictionary_decode() if pa.types.is_dictionary(one.type) else one for one in pieces
+    ]
+    if sum(piece.nbytes for piece in filter(is_text, pieces)) > MAX_TEXT_BYTES:
+        raise RsivError(
+            f"column {name!r} holds over 2 GB of text, which is the limit. Save numbers as "
+            "numbers, in Parquet or Stata."
+        )
+    with suppress(pa.ArrowInvalid, pa.ArrowTypeError):
+        tables = [pa.table({name: piece}) for piece in pieces]
+        return pa.concat_tables(tables, promote_options="permissive")[name].combine_chunks()
+    return as_arrow([value for piece in pieces for value in piece.to_pylist()])
 
 
 def header_of(
@@ -109,20 +144,18 @@ def positions_of(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
     return positions
 
 
-def parsed_once(sheet: Sheet, positions: Sequence[int], folder: Path) -> Sheet:
-    """The same sheet, for several passes over some of its columns. Large ones wait in `folder`."""
+def parsed_once(sheet: Sheet, positions: Sequence[int]) -> Sheet:
+    """The same sheet, with these columns held in memory."""
     first = [0] if sheet.first_row > 1 else []  # RawTable reads it too
     order = sorted({*first, *positions})
-    spool: Spool[list[pa.Array]] = Spool(folder=folder)
-    for batch in sheet.read(order):
-        spool.append(batch, sum(column.nbytes for column in batch))
+    held = dict(zip(order, whole_columns(sheet, order), strict=True))
 
-    def read(wanted: list[int]) -> Iterator[list[pa.Array]]:
-        if not set(wanted) <= set(order):
-            return sheet.read(wanted)
-        return ([batch[order.index(position)] for position in wanted] for batch in spool)
+    def chunks(wanted: list[int]) -> Iterator[list[pa.Array]]:
+        if not set(wanted) <= held.keys():
+            return sheet.chunks(wanted)
+        return iter([[held[position] for position in wanted]])
 
-    return replace(sheet, read=read)
+    return replace(sheet, chunks=chunks)
 
 
 @contextmanager
@@ -153,7 +186,7 @@ def _by_code(labels: Mapping[Any, str]) -> dict[Any, str]:
 def _typed(column: pa.Array, name: str, needed: bool, encoding: str | None) -> pa.Array:
     try:
         return simplified(column, encoding)
-    except pa.ArrowException:
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
         if needed:
             raise RsivError(f"column {name!r} holds {column.type}, not numbers or text.") from None
         return pa.nulls(len(column), pa.string())

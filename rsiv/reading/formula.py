@@ -102,10 +102,6 @@ def names_but_at_values(formula: str | None) -> list[str]:
     return names_in_own_row(formula) + [name for test in tests for name in names_in(test)]
 
 
-def needs_passes(formula: str) -> bool:
-    return any(term.function in (*SUMMARIES, "at") for term in parse(formula).walk())
-
-
 def is_at(name: str) -> bool:
     """at(y, wave == 0) may stand where a column's name does."""
     return name.startswith("at") and bool(re.fullmatch(r"at\s*\(.*,.*\)", name, re.DOTALL))

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Sheet, StoredColumn, in_batches
+from rsiv.reading.columns import Sheet, StoredColumn, in_one_chunk
 
 
 def read_frame(table: Any, hint: list[str]) -> Sheet:
@@ -46,11 +46,8 @@ def categorical_columns(schema: pa.Schema) -> set[str]:
 
 
 def _pandas_sheet(table: pd.DataFrame) -> Sheet:
-    names = table.columns.tolist()
     categorical = [isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes]
-    if table.columns.is_unique:  # by name is three times quicker, which a small fit notices
-        return _sheet(names, categorical, lambda column: as_arrow(table[names[column]]))
-    return _sheet(names, categorical, lambda column: as_arrow(table.iloc[:, column]))
+    return _sheet(table.columns, categorical, lambda column: as_arrow(table.iloc[:, column]))
 
 
 def _sheet(
@@ -60,7 +57,7 @@ def _sheet(
         StoredColumn(str(name), is_categorical=is_categorical)
         for name, is_categorical in zip(names, categorical, strict=True)
     ]
-    return Sheet(columns, in_batches(column_at))
+    return Sheet(columns, in_one_chunk(column_at))
 
 
 def _unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:

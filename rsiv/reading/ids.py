@@ -1,22 +1,22 @@
-"""Numbering groups across batches. An id is its text, so "01" is not "1"."""
+"""Numbering the values of a column. An id is its text, so "01" is not "1"."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
-from rsiv.reading.lookup import UNKNOWN, TextLookup
 from rsiv.reading.missing_codes import Extremes
 from rsiv.reading.values import NUMBER, ValueReader, is_text, label_of, mask
-from rsiv.storage.arrays import Array, grown
+from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import examples
 
 MAX_GROUPS = 500_000
-MAX_DIRECT_ID = 1 << 24
+MAX_CATEGORIES_OF_BY = 50_000_000
 NO_GROUP = -1
 # A word with any marks around it, as in ##N/A##; marks alone; a spreadsheet's error; or like -99.
 PLACEHOLDER = (
@@ -32,43 +32,38 @@ SPACINGS = {  # from a whole number to the next that each storage can hold
 SAMPLE_IDS = 5000
 MIN_ROUNDED_IDS = 10  # fewer could fit a storage's spacing by chance
 MAX_EXAMPLES = 6
-NO_IDS = pa.array([], pa.string())
 
 
 class GroupIndex:
-    """Numbers the ids of one column from 0, in the order in which they first appear."""
+    """`ids` has a column's distinct values as text, in the order in which they first appear.
+    `numbers` has each row's position in `ids`, or NO_GROUP."""
 
     def __init__(
-        self, name: str, reader: ValueReader, words_are_missing: bool, limit: int | None = None
+        self,
+        name: str,
+        column: pa.Array,
+        reader: ValueReader,
+        words_are_missing: bool,
+        limit: int | None = None,
     ) -> None:
         """Without `words_are_missing`, NA is an id; nan and its like never are."""
         self.name = name
-        self.reader = reader
-        self.words_are_missing = words_are_missing
-        self.ids = NO_IDS
-        self._limit = limit or MAX_GROUPS
-        # The numbers of stored values already met, so that each is turned into text only once.
-        self._by_integer = np.zeros(0, np.int32)
-        self._by_text = TextLookup()
-        self._other_values = NO_IDS
-        self._other_numbers = np.zeros(0, np.int32)
-        self._only_small_integers = not reader.missing_numbers
-        self._has_text = False
-        self._coarse_storage = ""  # the type of float that holds an id too large for it
+        self._has_text = is_text(column)
+        stored = column.dictionary_encode(null_encoding="encode")  # so that each is spelt once
+        text = reader.text(stored.dictionary, real=() if words_are_missing else ("na",))
+        self._coarse_storage = _coarse_storage(stored.dictionary, text)
+        spelt = _as_ids(stored.dictionary, text).dictionary_encode()
+        self.ids = spelt.dictionary
+        self.numbers = spelt.indices.fill_null(NO_GROUP).take(stored.indices).to_numpy()
+        limit = limit or MAX_GROUPS
+        if len(self) > limit:
+            raise RsivError(
+                f"column {name!r} has more than {limit:,} groups, which is the limit. Is it the id "
+                "of a person, not of a group?"
+            )
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    def numbers(self, column: pa.Array) -> Array:
-        """Each row's position in `ids`, or NO_GROUP."""
-        if not len(column):
-            return np.zeros(0, np.int32)
-        numbers = None
-        if pa.types.is_integer(column.type) and not column.null_count:
-            numbers = self._number_small_integers(column.to_numpy())
-        elif is_text(column):
-            numbers = self._number_short_text(column)
-        return self._number_any_values(column) if numbers is None else numbers
 
     def names(self, labels: Mapping[Any, str]) -> list[str]:
         """`ids`, each replaced by its value label if it has one."""
@@ -91,9 +86,7 @@ class GroupIndex:
 
     def warnings(self) -> list[str]:
         warnings = []
-        storage = self._coarse_storage
-        if not storage and not self._only_small_integers:  # which any storage holds exactly
-            storage = _former_storage(self.ids[:SAMPLE_IDS])
+        storage = self._coarse_storage or _former_storage(self.ids[:SAMPLE_IDS])
         if storage:
             warnings.append(
                 f"Column {self.name!r} has ids that are or were stored as {storage}, which cannot "
@@ -106,8 +99,7 @@ class GroupIndex:
     def _far_codes(self) -> list[str]:
         if not len(self) or not self._only_numbers():
             return []
-        extremes = Extremes()
-        extremes.add(self.ids.cast(pa.float64()).to_numpy())
+        extremes = Extremes(self.ids.cast(pa.float64()).to_numpy())
         return [
             f"In column {self.name!r}, {code:.15g} counts as a value like any other, though the "
             f"rest run from {extremes.rest}. If it means missing, list it under `missing_values`."
@@ -137,92 +129,37 @@ class GroupIndex:
             "other. If it means missing, list it under `missing_values`."
         ]
 
-    def _number_small_integers(self, values: Array) -> Array | None:
-        """They index a table directly, several times faster than hashing. None for others."""
-        if values.min() < 0:
-            return None
-        largest = int(values.max())
-        if largest >= MAX_DIRECT_ID:
-            return None
-        self._by_integer = grown(self._by_integer, largest + 1, NO_GROUP)
-        numbers = self._by_integer.take(values)
-        if numbers.min() == NO_GROUP:
-            is_new = numbers == NO_GROUP
-            is_new[1:] &= values[1:] != values[:-1]  # in a sorted file, this leaves one row of each
-            new = pc.unique(pa.array(values[is_new]))
-            if self._only_small_integers:  # then one that the table lacks is certainly a new id
-                self._by_integer[new.to_numpy()] = self._append(new.cast(pa.string()))
-            else:
-                self._by_integer[new.to_numpy()] = self._register(new)
-            numbers = self._by_integer.take(values)
-        return numbers
 
-    def _number_short_text(self, column: pa.Array) -> Array | None:
-        """None if a string is too long for the lookup."""
-        numbers = self._by_text.get(column)
-        if numbers is not None and numbers.min() == UNKNOWN:
-            unknown_rows = np.flatnonzero(numbers == UNKNOWN)
-            new = column.take(unknown_rows).fill_null("").dictionary_encode()
-            new_numbers = self._register(new.dictionary)
-            self._by_text.add(new.dictionary, new_numbers)
-            numbers[unknown_rows] = new_numbers.take(new.indices.to_numpy())
-        return numbers
+def combinations(columns: Sequence[Array]) -> Array:
+    """Numbers each row's combination of codes from 0, or gives NO_GROUP if one is negative."""
+    numbers = columns[0]
+    for codes in columns[1:]:
+        is_complete = (numbers >= 0) & (codes >= 0)
+        pairs = numbers.astype(np.int64) * (int(codes.max(initial=0)) + 1) + codes
+        numbers = np.full(len(pairs), NO_GROUP, np.int32)
+        numbers[is_complete] = pd.factorize(pairs[is_complete])[0]
+    return numbers
 
-    def _number_any_values(self, column: pa.Array) -> Array:
-        """The slowest way, as Arrow hashes all the known values again for each batch."""
-        if column.type != self._other_values.type:
-            self._other_values = column[:0]
-            self._other_numbers = np.zeros(0, np.int32)
-        positions = pc.index_in(column, self._other_values)
-        if positions.null_count:
-            new = pc.unique(column.filter(positions.is_null()))
-            self._other_values = pa.concat_arrays([self._other_values, new])
-            self._other_numbers = np.concatenate([self._other_numbers, self._register(new)])
-            positions = pc.index_in(column, self._other_values)
-        return self._other_numbers.take(positions.to_numpy())
 
-    def _register(self, distinct: pa.Array) -> Array:
-        """The numbers of stored values not met before. Their text may be a known id."""
-        self._only_small_integers = False
-        coded = self._as_text(distinct).dictionary_encode()
-        # Hashing the few new ids and probing with the many old ones is the cheaper way round.
-        positions = pc.index_in(self.ids, coded.dictionary).fill_null(-1).to_numpy()
-        known = np.flatnonzero(positions >= 0)
-        numbers = np.full(len(coded.dictionary) + 1, NO_GROUP, np.int32)  # the last is for null
-        numbers[positions[known]] = known
-        new = np.flatnonzero(numbers[:-1] == NO_GROUP)
-        numbers[new] = self._append(coded.dictionary.take(new))
-        return numbers[coded.indices.fill_null(-1).to_numpy()]
+def _as_ids(distinct: pa.Array, text: pa.Array) -> pa.Array:
+    """From stored values and their text, which is null where they are missing."""
+    if pa.types.is_floating(distinct.type):
+        values = pc.if_else(text.is_valid(), distinct, 0).to_numpy().astype(float)
+        is_integer = (np.abs(values) < 2**63) & (values == np.round(values)) & (values != 0)
+        digits = pa.array(np.where(is_integer, values, 0).astype(np.int64)).cast(pa.string())
+        return pc.if_else(is_integer, digits, text)  # not 1.2345678901e+10
+    # A doubled or non-breaking space must not split a group.
+    return pc.replace_substring_regex(text, r"[\s\pZ]+", " ") if is_text(distinct) else text
 
-    def _as_text(self, distinct: pa.Array) -> pa.Array:
-        """Stored values as ids, null where missing. Keeps what the warnings need to know."""
-        text = self.reader.text(distinct, real=() if self.words_are_missing else ("na",))
-        if pa.types.is_floating(distinct.type):
-            values = pc.if_else(text.is_valid(), distinct, 0).to_numpy().astype(float)
-            largest = int(np.abs(values[np.isfinite(values)]).max(initial=0))
-            storage = "float32" if pa.types.is_float32(distinct.type) else "float64"
-            if SPACINGS[storage](largest) > 1:
-                self._coarse_storage = storage
-            is_integer = (np.abs(values) < 2**63) & (values == np.round(values)) & (values != 0)
-            digits = pa.array(np.where(is_integer, values, 0).astype(np.int64)).cast(pa.string())
-            text = pc.if_else(is_integer, digits, text)  # not 1.2345678901e+10
-        if is_text(distinct):
-            self._has_text = True
-            if not pc.all(pc.ascii_is_alnum(text)).as_py():
-                # A doubled or non-breaking space must not split a group.
-                text = pc.replace_substring_regex(text, r"[\s\pZ]+", " ")
-        return text
 
-    def _append(self, new_ids: pa.Array) -> Array:
-        """Add ids, and return their numbers."""
-        first = len(self)
-        self.ids = pa.concat_arrays([self.ids, new_ids])
-        if len(self) > self._limit:
-            raise RsivError(
-                f"column {self.name!r} has more than {self._limit:,} groups, which is the limit. "
-                "Is it the id of a person, not of a group?"
-            )
-        return np.arange(first, len(self))
+def _coarse_storage(distinct: pa.Array, text: pa.Array) -> str:
+    """The type of float that holds an id too large for it, or ""."""
+    if not pa.types.is_floating(distinct.type):
+        return ""
+    values = distinct.filter(text.is_valid()).to_numpy().astype(float)
+    largest = int(np.abs(values[np.isfinite(values)]).max(initial=0))
+    storage = "float32" if pa.types.is_float32(distinct.type) else "float64"
+    return storage if SPACINGS[storage](largest) > 1 else ""
 
 
 def _former_storage(ids: pa.Array) -> str:

@@ -15,7 +15,7 @@ import pyreadstat
 
 from rsiv.errors import RsivError
 from rsiv.reading import columns
-from rsiv.reading.columns import Sheet, StoredColumn, sliced
+from rsiv.reading.columns import Sheet, StoredColumn
 from rsiv.reading.dates import clock_of
 from rsiv.reading.frames import as_arrow
 from rsiv.reading.values import BYTES, as_label, redecoded
@@ -50,7 +50,7 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
         column = as_arrow(values).cast(metadata.readstat_variable_types[name])
         return redecoded(column, encoding) if as_bytes else column
 
-    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
+    def chunks(positions: list[int]) -> Iterator[list[pa.Array]]:
         names = [metadata.column_names[position] for position in positions]
         row_count = metadata.number_rows  # None if the file does not say
         rows_read = 0
@@ -67,7 +67,7 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
             )
             new_rows = len(chunk[names[0]])
             rows_read += new_rows
-            yield from sliced([typed(chunk.pop(name), name, as_bytes=True) for name in names])
+            yield [typed(chunk.pop(name), name, as_bytes=True) for name in names]
             if new_rows < chunk_rows:
                 break
         ends_mid_record = kind == "SAS transport" and path.stat().st_size % TRANSPORT_RECORD_BYTES
@@ -93,7 +93,7 @@ def read_labelled(path: Path, kind: str, encoding: str | None) -> Sheet:
         if kind in ("Stata", "SAS"):
             column.lettered_rows = partial(lettered_rows, name)
         stored_columns.append(column)
-    return Sheet(stored_columns, batches)
+    return Sheet(stored_columns, chunks)
 
 
 def _is_before_unicode(path: Path) -> bool:
@@ -103,7 +103,7 @@ def _is_before_unicode(path: Path) -> bool:
 
 def _stata_chunks(path: Path, positions: list[int], row_count: int) -> Iterator[pd.DataFrame]:
     """pandas is many times faster. It holds every column of a chunk, so wide rows come fewer."""
-    chunk_rows = min(columns.BATCH_ROWS, 1 + STATA_CHUNK_BYTES * row_count // path.stat().st_size)
+    chunk_rows = min(columns.CHUNK_ROWS, 1 + STATA_CHUNK_BYTES * row_count // path.stat().st_size)
     with pd.read_stata(
         path, convert_categoricals=False, convert_dates=False, iterator=True
     ) as reader:

@@ -1,4 +1,4 @@
-"""The record of a pass over the data: what was wrong, and what was recoded."""
+"""The record of reading the data: what was wrong, and what was recoded."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -24,9 +24,8 @@ class Problem:
     column: str
     advice: str
     cause: Cause | None  # a likelier one than the advice supposes
-    count: int = 0
     shown: list[str] = field(default_factory=list)
-    last_rows: Array = field(default_factory=lambda: np.zeros(0, int))
+    rows: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def remedy(self) -> str:
@@ -38,14 +37,14 @@ class Problem:
 
 
 class ReadingLog:
-    """Problems wait for the end of the pass, so that their counts cover the whole file."""
+    """Problems wait until all columns are read, so that one refusal can name all that are alike."""
 
     def __init__(self, table: RawTable | None = None) -> None:
         self.table = table  # for the causes that only a whole row shows
         self.value_labels = table.value_labels if table else {}
         self.problems: dict[str, Problem] = {}
         self.blanked: Counter[str] = Counter()  # by `missing_values`, in each of the file's columns
-        self.last_numbers: dict[str, Array] = {}  # of each column that a formula has read
+        self.numbers_read: dict[str, Array] = {}  # of each column that a formula has read
         self._recoded: Counter[Message] = Counter()
         self._noted_rows: dict[str, Array] = {}
         self._told: dict[Message, None] = {}
@@ -78,10 +77,8 @@ class ReadingLog:
             cause = self.table.stray_rows.cause(column, first, last) if self.table else None
             self.problems[what] = Problem(column, advice, cause)
         problem = self.problems[what]
-        is_new = ~np.isin(rows[faulty], problem.last_rows)  # two formulas may read one column
-        problem.last_rows = rows[faulty]
-        faulty = faulty[is_new]
-        problem.count += len(faulty)
+        faulty = faulty[~np.isin(rows[faulty], problem.rows)]  # two formulas may read one column
+        problem.rows = np.concatenate([problem.rows, rows[faulty]])
         for index in faulty[: ROWS_SHOWN - len(problem.shown)]:
             shown = str(rows[index])
             if values is not None:
@@ -91,7 +88,7 @@ class ReadingLog:
             problem.shown.append(shown)
 
     def note(self, what: str, count: int | np.integer, code: str = "data") -> None:
-        """With a count of rows, which grows from batch to batch."""
+        """With a count of rows."""
         if count:
             self._recoded[note(code, what)] += int(count)
 
@@ -100,7 +97,6 @@ class ReadingLog:
         if not where.any():
             return
         earlier = self._noted_rows.get(what, rows[:0])
-        earlier = earlier[earlier >= rows[0]]  # of this batch
         self._noted_rows[what] = np.union1d(earlier, rows[where])
         self.note(what, len(self._noted_rows[what]) - len(earlier), code)
 
@@ -114,7 +110,7 @@ class ReadingLog:
     def refusal(self) -> str:
         """Of the first problem, as later ones often follow from it. Blank if there is none."""
         for what, problem in self.problems.items():
-            rows = f"{counted(problem.count, 'row')}: row {examples(problem.shown)}"
+            rows = f"{counted(len(problem.rows), 'row')}: row {examples(problem.shown)}"
             remedy = problem.remedy
             if self.blanked[problem.column]:
                 remedy = (

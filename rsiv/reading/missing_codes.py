@@ -1,7 +1,6 @@
 """Codes for a missing value: those that the user declares, and those that only look like one."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -50,12 +49,8 @@ def looks_like_code(number: float) -> bool:
 class Extremes:
     """The values at a column's two ends that look like codes, and the range of the rest."""
 
-    def __init__(self) -> None:
-        self.counts: Counter[float] = Counter()
-        self._low = np.inf
-        self._high = -np.inf
-
-    def add(self, values: Array) -> None:
+    def __init__(self, values: Array) -> None:
+        self.counts: dict[float, int] = {}
         for _ in range(MOST_CODES):
             low = float(np.fmin.reduce(values, initial=np.inf))
             high = float(np.fmax.reduce(values, initial=-np.inf))
@@ -63,10 +58,10 @@ class Extremes:
             if not codes:
                 break
             for code in codes:
-                self.counts[code] += int(np.count_nonzero(values == code))
+                self.counts[code] = int(np.count_nonzero(values == code))
                 values = values[values != code]
-        self._low = min(self._low, low)
-        self._high = max(self._high, high)
+        self._low = low
+        self._high = high
 
     def far_codes(self) -> list[float]:
         """Further from the rest than its range is wide, or below zero when none of the rest is."""

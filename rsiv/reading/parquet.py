@@ -9,22 +9,22 @@ import pyarrow.parquet as pq
 
 from rsiv.errors import RsivError
 from rsiv.reading import columns
-from rsiv.reading.columns import Sheet, StoredColumn, read_ahead
+from rsiv.reading.columns import Sheet, StoredColumn
 from rsiv.reading.frames import categorical_columns
 from rsiv.storage.files import parquet_files
 from rsiv.wording.phrases import counted, examples
 
-WIDE = 8  # columns; batches are shorter for each so many
+WIDE = 8  # columns; chunks are shorter for each so many
 
 
 def read_parquet(path: Path) -> Sheet:
     schema = pq.read_schema(path)
     names = schema.names
 
-    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
-        return read_ahead(_batches(path, [names[position] for position in positions], {}))
+    def chunks(positions: list[int]) -> Iterator[list[pa.Array]]:
+        return _chunks(path, [names[position] for position in positions], {})
 
-    return Sheet(_stored_columns(names, schema), batches)
+    return Sheet(_stored_columns(names, schema), chunks)
 
 
 def read_folder(folder: Path) -> Sheet:
@@ -40,22 +40,13 @@ def read_folder(folder: Path) -> Sheet:
             if column.name not in header:
                 column.unreadable = f"is absent from {path.relative_to(folder)}"
 
-    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
+    def chunks(positions: list[int]) -> Iterator[list[pa.Array]]:
         for path, parts in files.items():
-            yield from _batches(path, [names[position] for position in positions], parts)
+            yield from _chunks(path, [names[position] for position in positions], parts)
 
     listed = examples((path.relative_to(folder) for path in files), 3)
     notes = [f"Read {counted(len(files), 'Parquet file')} as one table: {listed}."]
-    return Sheet(stored, lambda positions: read_ahead(batches(positions)), notes=notes)
-
-
-def open_buffered(path: Path) -> pq.ParquetFile:
-    """So that memory does not depend on the size of a row group."""
-    return pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
-
-
-def batch_rows(width: int) -> int:
-    return max(1, columns.BATCH_ROWS // (1 + width // WIDE))
+    return Sheet(stored, chunks, notes=notes)
 
 
 def _stored_columns(names: list[str], schema: pa.Schema) -> list[StoredColumn]:
@@ -71,11 +62,13 @@ def _partitions(path: Path) -> dict[str, str]:
     }
 
 
-def _batches(path: Path, names: list[str], parts: dict[str, str]) -> Iterator[list[pa.Array]]:
-    with open_buffered(path) as file:
+def _chunks(path: Path, names: list[str], parts: dict[str, str]) -> Iterator[list[pa.Array]]:
+    # Buffered, so that a wide roster's row group need not fit in memory.
+    with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
         stored = [name for name in names if name in file.schema_arrow.names]
-        for batch in file.iter_batches(batch_rows(len(stored)), columns=stored, use_threads=False):
+        rows = max(1, columns.CHUNK_ROWS // (1 + len(stored) // WIDE))
+        for chunk in file.iter_batches(rows, columns=stored, use_threads=False):
             yield [
-                batch.column(name) if name in stored else pa.repeat(parts[name], len(batch))
+                chunk.column(name) if name in stored else pa.repeat(parts[name], len(chunk))
                 for name in names
             ]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Sheet, StoredColumn, choose, in_batches
+from rsiv.reading.columns import Sheet, StoredColumn, choose, in_one_chunk
 from rsiv.reading.dates import Clock
 from rsiv.reading.kinds import unpacked
 from rsiv.reading.r_objects import NA_INTEGER, RObject, parse
@@ -36,7 +36,7 @@ def read_r(path: Path, hint: list[str], encoding: str | None, sheet: str | None)
     name = choose(headers, hint, sheet, "data frame")
     vectors = frames[name].load()
     columns = list(_stored_columns(frames[name], headers[name], encoding))
-    return Sheet(columns, in_batches(lambda position: _values(vectors[position], encoding)))
+    return Sheet(columns, in_one_chunk(lambda position: _values(vectors[position], encoding)))
 
 
 def _is_frame(stored: object) -> bool:

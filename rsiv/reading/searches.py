@@ -2,23 +2,25 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.dates import as_written
 from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formula import COMPARISONS, MIRRORED, Term
 from rsiv.reading.functions import FUNCTIONS
 from rsiv.reading.log import ReadingLog
+from rsiv.reading.values import mask
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import examples, suggest
 
-MOST_VALUES = 2000  # of a column, that are kept
+MOST_VALUES = 2000  # words of a column, among which the nearest is suggested
 MOST_LISTED = 8  # values; of more, a message gives the nearest
 NEAREST = 3
 # Accents, a final point, and what separates words. A+ is not A-, and 1.5 is not 15.
@@ -52,41 +54,24 @@ class Comparison:
 class Search:
     """Of one column, for constants of one kind: numbers, dates or text."""
 
-    def __init__(self, comparisons: Sequence[Comparison]) -> None:
+    def __init__(
+        self, comparisons: Sequence[Comparison], dataset: Dataset, before_keep: Dataset | None
+    ) -> None:
         self.comparisons = comparisons
         self.name: str = comparisons[0].column.value
         self.numbers = np.zeros(0)  # distinct, with NaN if a row has none
         self._kind = comparisons[0].constant.function
-        self._words: set[str] = set()
-        self._unfound = list(comparisons)
-        self._unfound_in_file = list(comparisons)  # even in the rows that `keep` drops
-        self._has_many = False
-
-    def add(self, batch: Batch) -> None:
+        self._words: set[str] = set()  # some, and all that are spelt like a constant
+        distinct = self._distinct(dataset)
+        self._unfound = self._not_among(distinct)
+        self._unfound_in_file = self._unfound  # even in the rows that `keep` drops
+        if self._unfound and before_keep and self.name in before_keep.columns:
+            self._unfound_in_file = self._not_among(self._distinct(before_keep))
         if self._kind == "text":
-            words = self._distinct_words(batch)
-            self._unfound = _without_words(self._unfound, words)
-            sought = pa.array([one.constant.value for one in self.comparisons], words.type)
-            alike = words.filter(pc.is_in(_spelling(words), _spelling(sought)))
-            self._words.update(alike.to_pylist())
-            self._words.update(words[: max(0, MOST_VALUES - len(self._words))].to_pylist())
-        elif self._unfound or not self._has_many:
-            numbers = self._distinct_numbers(batch)
-            self._unfound = [one for one in self._unfound if not one.finds(numbers)]
-            self.numbers = np.union1d(self.numbers, numbers)
-            self._has_many |= len(self.numbers) > MOST_VALUES
-            if self._has_many:
-                self.numbers = np.unique([*map(self._nearest_numbers, self._unfound)])
-
-    def add_before_keep(self, batch: Batch) -> None:
-        unfound = self._unfound_in_file
-        if not unfound or self.name not in batch.columns:
-            return
-        if self._kind == "text":
-            self._unfound_in_file = _without_words(unfound, self._distinct_words(batch))
+            alike = distinct.filter(pc.is_in(_spelling(distinct), _spelling(self._sought_words)))
+            self._words = {*alike.to_pylist(), *distinct[:MOST_VALUES].to_pylist()}
         else:
-            numbers = self._distinct_numbers(batch)
-            self._unfound_in_file = [one for one in unfound if not one.finds(numbers)]
+            self.numbers = np.unique(distinct)
 
     def failures(self) -> list[str]:
         """Why a condition may hold for nobody."""
@@ -108,19 +93,27 @@ class Search:
             messages.append(warning("no_such_value", " ".join(sentences)))
         return messages + self._other_spellings(log.labels(self.name))
 
-    def _distinct_words(self, batch: Batch) -> pa.Array:
-        real = [one.constant.value.lower() for one in self.comparisons]
-        return batch.reader.text(pc.unique(batch.columns[self.name]), real).drop_null()
+    @property
+    def _sought_words(self) -> pa.Array:
+        return pa.array([one.constant.value for one in self.comparisons], pa.string())
 
-    def _distinct_numbers(self, batch: Batch) -> Array:
-        """As the comparison sees them."""
-        distinct = pc.unique(batch.columns[self.name])
+    def _not_among(self, distinct: Any) -> list[Comparison]:
+        if self._kind != "text":
+            return [one for one in self.comparisons if not one.finds(distinct)]
+        return list(compress(self.comparisons, ~mask(pc.is_in(self._sought_words, distinct))))
+
+    def _distinct(self, dataset: Dataset) -> Any:
+        """The column's values as the comparisons see them: Arrow's text, or NumPy's numbers."""
+        distinct = pc.unique(dataset.columns[self.name])
+        if self._kind == "text":
+            real = [one.constant.value.lower() for one in self.comparisons]
+            return dataset.reader.text(distinct, real).drop_null()
         rows = np.arange(len(distinct))
-        few = replace(batch, columns={self.name: distinct}, rows=rows, log=ReadingLog())
+        few = replace(dataset, columns={self.name: distinct}, rows=rows, log=ReadingLog())
         values = evaluate(few, self.comparisons[0].column)
         return np.floor(values.in_days().numbers) if self._kind == "date" else values.numbers
 
-    def _nearest_numbers(self, comparison: Comparison, count: int = NEAREST) -> Array:
+    def _nearest_numbers(self, comparison: Comparison, count: int) -> Array:
         distance = np.abs(self.numbers - comparison.constant.value)
         return np.sort(self.numbers[np.argsort(distance)[:count]])
 
@@ -135,7 +128,7 @@ class Search:
             words = examples(repr(one.constant.value) for one in unfound)
             hint = suggest(first.constant.value, sorted(self._words))
             return f"No row has {words} in column {self.name!r}. {hint}"
-        are_few = len(self.numbers) <= MOST_LISTED and not self._has_many
+        are_few = len(self.numbers) <= MOST_LISTED
         nearest = self._nearest_numbers(first, MOST_LISTED if are_few else NEAREST)
         spell = as_written if self._kind == "date" else "{:.10g}".format
         listed = ", ".join(map(spell, nearest[~np.isnan(nearest)]))
@@ -146,7 +139,7 @@ class Search:
     def _other_spellings(self, labels: Mapping[Any, str]) -> list[Message]:
         """A number is spelt as its label."""
         spelt: dict[Any, str] = {word: word for word in sorted(self._words)}
-        spelt |= {code: label for code, label in labels.items() if code in self.numbers.tolist()}
+        spelt |= {code: label for code, label in labels.items() if np.any(self.numbers == code)}
         named = {one.constant.value for one in self.comparisons if one.is_equality}
         if not named & spelt.keys():
             return []
@@ -168,7 +161,7 @@ class Search:
         return warnings
 
 
-def searches_in(formula: Term) -> list[Search]:
+def searches_in(formula: Term, dataset: Dataset, before_keep: Dataset | None) -> list[Search]:
     """at() looks in other rows, so what it seeks is searched there."""
     by_column: dict[tuple[str, str], list[Comparison]] = {}
     for term in formula.walk(skip=["at"]):
@@ -181,13 +174,7 @@ def searches_in(formula: Term) -> list[Search]:
         if column.function == "column" and constant.function in ("number", "date", "text"):
             comparison = Comparison(term, column, operator, constant)
             by_column.setdefault((column.value, constant.function), []).append(comparison)
-    return [Search(comparisons) for comparisons in by_column.values()]
-
-
-def _without_words(comparisons: Sequence[Comparison], words: pa.Array) -> list[Comparison]:
-    sought = pa.array([one.constant.value for one in comparisons], words.type)
-    is_found = pc.is_in(sought, words).to_pylist()
-    return [one for one, found in zip(comparisons, is_found, strict=True) if not found]
+    return [Search(comparisons, dataset, before_keep) for comparisons in by_column.values()]
 
 
 def _spelling(words: pa.Array) -> pa.Array:

@@ -24,9 +24,9 @@ TOTAL = r"(grand |sub[- ]?)?(totale?s?|totaal|gesamt\w*)\b.*|.* (sub)?total"
 FOOTER_WORDS = ("sum", "summe", "somme", "suma", "mean", "average")
 
 
-def extra_headers(batch: Mapping[str, pa.Array]) -> int:
+def extra_headers(table: Mapping[str, pa.Array]) -> int:
     """How many leading rows hold words, such as questions or units, where numbers belong."""
-    columns = list(batch.values())
+    columns = list(table.values())
     if not any(map(is_text, columns)):
         return 0
     shortest = min(map(len, columns))
@@ -77,25 +77,22 @@ class Cause:
     certain: bool  # or else the usual advice is given too
 
 
+@dataclass(frozen=True)
 class StrayRows:
     """Looks at a row once it has been refused, for a likelier cause than a wrong code."""
 
-    def __init__(self) -> None:
-        self.batch: Mapping[str, pa.Array] = {}
-        self.first_row = 0
+    table: Mapping[str, pa.Array]
+    first_row: int
 
     def cause(self, name: str, first: int, last: int) -> Cause | None:
-        """For a fault of column `name`, from row `first` to row `last` of the current batch."""
-        size = max(map(len, self.batch.values()), default=0)
-        if not self.first_row <= first <= last < self.first_row + size:
-            return None
+        """For a fault of column `name`, from row `first` to row `last`."""
         for row in (first, last):
-            if text := not_data(self.batch, int(row - self.first_row), row):
+            if text := not_data(self.table, int(row - self.first_row), row):
                 return Cause(text, certain=True)
-        if name not in self.batch:
+        if name not in self.table:
             return None
-        column = self.batch[name]
-        position = first - self.first_row
+        column = self.table[name]
+        position = int(first - self.first_row)
         value = column[position].as_py()
         sample = _entries(column[:LONG_SAMPLE_ROWS])
         may_be_ids = len(set(sample)) > MAX_CODES or not _mostly_data(sample)
@@ -111,31 +108,31 @@ class StrayRows:
                 "cells are. Unmerge them and fill each value down."
             )
             return Cause(text, certain=True)
-        if first == last and _is_blank_below(self.batch, position):
+        if first == last and _is_blank_below(self.table, position):
             return Cause("If this last row is a total or a footnote, remove it.", certain=False)
         return None
 
 
-def not_data(batch: Mapping[str, pa.Array], position: int, row: int) -> str | None:
+def not_data(table: Mapping[str, pa.Array], position: int, row: int) -> str | None:
     """The advice for a row that is no person's. The user's software numbers it `row`."""
-    likeness = _likeness(batch, position)
+    likeness = _likeness(table, position)
     return likeness and f"Row {row} looks like {likeness}. Remove such rows from the data."
 
 
-def _likeness(batch: Mapping[str, pa.Array], position: int) -> str | None:
+def _likeness(table: Mapping[str, pa.Array], position: int) -> str | None:
     """What a row seems to be, if it is not a person's."""
-    row = {name: column[position].as_py() for name, column in batch.items()}
+    row = {name: column[position].as_py() for name, column in table.items()}
     if sum(plain(value) == plain(name) for name, value in row.items()) > 1:
         return "the header again"
     for name, value in row.items():
         if re.fullmatch(TOTAL, plain(value)):
-            max_rows = len(batch[name]) / ROWS_PER_TOTAL
+            max_rows = len(table[name]) / ROWS_PER_TOTAL
         elif plain(value) in FOOTER_WORDS:
             max_rows = 1
         else:
             continue
         # A word that many rows hold, as a rating of "Average" is, marks no total.
-        if pc.equal(batch[name], value).true_count <= max_rows:
+        if pc.equal(table[name], value).true_count <= max_rows:
             return f"a total ({value!r} in column {name!r})"
     return None
 
@@ -148,6 +145,6 @@ def _looks_merged(entries: list[str]) -> bool:
     return following.count("") > MIN_RUN_SHARE * len(following)
 
 
-def _is_blank_below(batch: Mapping[str, pa.Array], position: int) -> bool:
+def _is_blank_below(table: Mapping[str, pa.Array], position: int) -> bool:
     below = slice(position + 1, position + 1 + SHORT_SAMPLE_ROWS)
-    return not any(any(_entries(column[below])) for column in batch.values())
+    return not any(any(_entries(column[below])) for column in table.values())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsiv.reading.batch import Values, days_formula
+from rsiv.reading.dataset import Values, days_formula
 from rsiv.reading.dates import DAY, Clock, as_written
 from rsiv.reading.formula import COMPARISONS, Term
 from rsiv.reading.functions import FUNCTIONS

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.searches import Search
 from rsiv.reading.values import MISSING_WORDS, is_numeric
 from rsiv.settings.data import Codes, Source
@@ -27,27 +27,29 @@ ABSENT = -1  # a missing offer or take-up
 MAX_DISTINCT = 10_000
 
 
-def read_flag(batch: Batch, role: str, name: str, codes: Codes | None) -> Array:
+def read_flag(dataset: Dataset, role: str, name: str, codes: Codes | None) -> Array:
     """int8: 1, 0 or ABSENT."""
-    column = batch.columns[name]
-    if is_numeric(column) and not (codes or column.null_count or batch.reader.missing_numbers):
+    column = dataset.columns[name]
+    if is_numeric(column) and not (codes or column.null_count or dataset.reader.missing_numbers):
         values = column.to_numpy()
         if np.count_nonzero(values) == np.count_nonzero(values == 1):
             return values.astype(np.int8, copy=False)
-    labels = batch.log.labels(name)
+    labels = dataset.log.labels(name)
     advice = (
         "Only 0/1, true/false and yes/no are read as they stand. "
         f"{_listed(labels)}{_state_codes(role, labels)}"
     )
-    return np.nan_to_num(_decode(batch, role, name, codes, advice), nan=ABSENT).astype(np.int8)
+    return np.nan_to_num(_decode(dataset, role, name, codes, advice), nan=ABSENT).astype(np.int8)
 
 
-def read_saturation(batch: Batch, name: str, codes: Codes | None) -> Array:
+def read_saturation(dataset: Dataset, name: str, codes: Codes | None) -> Array:
     """NaN where missing. Whether 25 means 25% is settled once all the groups are known."""
-    if is_numeric(batch.columns[name]) and not codes:
-        return batch.finite(name)
-    advice = f"{_listed(batch.log.labels(name))}Say which share each value means, like{STATE_ARMS}"
-    return _decode(batch, "saturation", name, codes, advice)
+    if is_numeric(dataset.columns[name]) and not codes:
+        return dataset.finite(name)
+    advice = (
+        f"{_listed(dataset.log.labels(name))}Say which share each value means, like{STATE_ARMS}"
+    )
+    return _decode(dataset, "saturation", name, codes, advice)
 
 
 def check_labels(role: str, name: str, labels: Mapping[Any, str], codes: Codes | None) -> None:
@@ -75,7 +77,7 @@ def misread_constants(search: Search, source: Source) -> list[Message]:
     meanings too, and would then choose other rows."""
     roles = [role for role, name in source.roles.items() if name == search.name]
     stored = search.numbers
-    if not roles or roles[0] == "group" or not len(stored):
+    if not roles or roles[0] == "group" or not 0 < len(stored) <= MAX_DISTINCT:
         return []
     role = roles[0]
     codes = getattr(source, f"{role}_codes") or {}
@@ -143,14 +145,14 @@ def _key(value: object) -> str | float:
     return round(number, 7) if np.isfinite(number) else text
 
 
-def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str) -> Array:
-    encoded = batch.columns[name].dictionary_encode(null_encoding="encode")
+def _decode(dataset: Dataset, role: str, name: str, codes: Codes | None, advice: str) -> Array:
+    encoded = dataset.columns[name].dictionary_encode(null_encoding="encode")
     if len(encoded.dictionary) > MAX_DISTINCT:
         raise RsivError(f"column {name!r} has far too many distinct values to be the {role}.")
-    text = batch.reader.text(encoded.dictionary)
+    text = dataset.reader.text(encoded.dictionary)
     index = encoded.indices.to_numpy()
     if role == "saturation" and not is_numeric(encoded.dictionary):
-        batch.reader.settle_mark(pc.utf8_rtrim(text, "% "), name)
+        dataset.reader.settle_mark(pc.utf8_rtrim(text, "% "), name)
     stated = {_key(code): float(meaning) for code, meaning in (codes or {}).items()}
     all_stated = bool(stated.keys() - {MISSING})
     meanings = np.full(len(text), np.nan)
@@ -161,7 +163,9 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
         if key in stated:
             meanings[position] = stated[key]
             shown = "A missing value" if value is None else repr(value)
-            batch.log.note(f"{shown} in column {name!r} read as {stated[key]:g}", counts[position])
+            dataset.log.note(
+                f"{shown} in column {name!r} read as {stated[key]:g}", counts[position]
+            )
         elif value is not None and key not in MISSING_WORDS:
             usual = key if role == "saturation" else YES_NO.get(key)
             if isinstance(usual, float) and not all_stated:
@@ -170,5 +174,5 @@ def _decode(batch: Batch, role: str, name: str, codes: Codes | None, advice: str
                 unknown[position] = True
     if unknown.any():
         what = f"the {role} column {name!r} has a value of unknown meaning"
-        batch.log.problem(what, advice, unknown[index], batch.rows, name, batch.columns[name])
+        dataset.log.problem(what, advice, unknown[index], dataset.rows, name, dataset.columns[name])
     return meanings[index]

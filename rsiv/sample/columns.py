@@ -1,25 +1,23 @@
 """Reading each variable, raw or derived, as numbers or as categories."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
-from rsiv.reading.batch import Batch, days_formula
+from rsiv.reading.dataset import days_formula
 from rsiv.reading.dates import as_written
-from rsiv.reading.formats import RawTable
 from rsiv.reading.formula import resolve
-from rsiv.reading.ids import GroupIndex
 from rsiv.reading.time_arithmetic import used_as_number
 from rsiv.reading.values import NUMBER, in_label_order, is_text, label_of, mask
 from rsiv.reading.written_times import NO_WORD
-from rsiv.sample.code_watch import CodeWatch
-from rsiv.sample.rows import CheckedRows, RowReader, messages_of
+from rsiv.sample.code_watch import undeclared_codes
+from rsiv.sample.rows import RowReader, messages_of
 from rsiv.settings.data import Variable
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
@@ -67,129 +65,122 @@ class Column:
 
 
 class ColumnReader:
-    """One variable, whatever others are read beside it."""
+    """One variable's `column` and `values`, whatever others are read beside it."""
 
     def __init__(self, reader: RowReader, variable: Variable) -> None:
         self._reader = reader
         self._variable = variable
+        self._derived = reader.source.derived or {}
+        self._raw_names, self._formulas = resolve(variable.columns, self._derived)
         self._log = reader.log.with_own_notes()
-        self._raw_names, self._formulas = resolve(variable.columns, reader.source.derived or {})
-        self._index: GroupIndex | None = None
-        self._codes = CodeWatch(variable, self._raw_names, self._formulas)
-        self._labelled: Counter[float] = Counter()  # rows with each labelled value
-        self._dates: set[float] | None = None  # the first few, if it holds any
-        self._has_members = False  # of a subgroup
-        self._undecided = variable.read_as == "either"
-        if variable.read_as == "category":
-            self._index = reader.index(variable.name)
+        self._dataset = replace(reader.rows.dataset, log=self._log)
+        self._labels = self._log.labels(variable.name)
+        self._categories: list[str] | None = None
+        self._doubts: list[Message] = []
+        read = {
+            "number": self._numbers,
+            "category": self._category_numbers,
+            "condition": self._condition,
+            "either": self._whatever_it_holds,
+        }
+        self.values = read[variable.read_as]()
+        self.column = Column(variable.name, self._categories, self._labels, self._messages())
 
-    @property
-    def index(self) -> GroupIndex | None:
-        """Of its categories, if it has any."""
-        return self._index
-
-    def read(self, rows: CheckedRows) -> Array:
-        name = self._variable.name
-        batch = replace(rows.batch, log=self._log)
-        if self._variable.read_as == "condition":
-            condition = batch.columns[self._variable.key].to_numpy()
-            what = f"Not in the subgroup because {name} depends on a missing value"
-            self._log.note(what, np.isnan(condition).sum())
-            self._has_members |= bool(np.nan_to_num(condition).any())
-            self._watch(np.where(condition == 0, np.nan, condition))
-            return condition
-        if self._undecided:
-            self._decide(batch)
-        if self._index is not None:
-            return self._index.numbers(batch.columns[name])
-        if self._dates is not None:
-            return self._days(batch, self._dates)
-        values = batch.finite(name)
-        if clock := batch.clocks.get(name):
-            self._log.tell(used_as_number(name, clock, "In the analysis"))
-        self._watch(values)
-        for code in self._log.labels(name):
-            if code not in (0, 1):
-                self._labelled[code] += int(np.count_nonzero(values == code))
-        return values
-
-    def finish(self) -> Column:
-        name = self._variable.name
+    def _messages(self) -> list[Message]:
         stored = self._reader.table.columns
         own_names = [raw for raw in self._raw_names if raw not in self._reader.design_columns]
         texts = [stored[raw].note for raw in self._raw_names if stored[raw].note]
         texts += self._log.blanked_notes(own_names)
         messages = [note("data", text) for text in texts]
-        messages += self._reader.formulas.messages(self._variable) + self._log.messages()
-        labels = self._log.labels(name)
-        if self._index is not None:
-            messages += messages_of(self._index)
-            return Column(name, self._index.ids.to_pylist(), labels, messages)
-        if self._dates is not None:
-            labels = {days: as_written(days) for days in sorted(self._dates)}
-            text = f"Column {name!r} holds dates. As a number, it counts days since 1960."
-            messages.append(note("labelled_number", text))
-        if self._variable.read_as == "condition" and not self._has_members:
+        messages += self._reader.formulas.messages(self._variable)
+        return messages + self._log.messages() + self._doubts
+
+    def _whatever_it_holds(self) -> Array:
+        """Categories, dates or numbers."""
+        name = self._variable.name
+        is_raw = name not in self._formulas
+        clock = self._dataset.clocks.get(name)
+        if is_raw and self._reader.table.columns[name].is_categorical:
+            return self._category_numbers()
+        if clock and clock.is_date and not self._may_be_words():
+            return self._days()
+        if not ((clock and clock.is_written and is_raw) or self._holds_words()):
+            return self._numbers()
+        if clock:
+            text = (
+                f"Column {name!r} seems to hold {'dates' if clock.is_date else 'durations'}, but "
+                f"enters as categories. For a number, derive {days_formula(name, clock)}. For "
+                "categories, list it under `fixed_effects`."
+            )
+            self._log.tell(warning("dates_as_words", text))
+        return self._category_numbers()
+
+    def _numbers(self) -> Array:
+        name = self._variable.name
+        values = self._dataset.finite(name)
+        if clock := self._dataset.clocks.get(name):
+            self._log.tell(used_as_number(name, clock, "In the analysis"))
+        for code, label in self._labels.items():
+            if code not in (0, 1) and (count := int(np.sum(values == code))):
+                what = f"The labelled value {code} ({label!r}) of {name!r}"
+                text = f"{what} is used as a number: {counted(count, 'row')}."
+                self._doubts.append(note("labelled_number", text))
+        self._watch(values)
+        return values
+
+    def _category_numbers(self) -> Array:
+        index = self._dataset.index(self._variable.name)
+        self._categories = index.ids.to_pylist()
+        self._doubts += messages_of(index)
+        return index.numbers
+
+    def _condition(self) -> Array:
+        name = self._variable.name
+        condition = self._dataset.columns[self._variable.key].to_numpy()
+        what = f"Not in the subgroup because {name} depends on a missing value"
+        self._log.note(what, np.isnan(condition).sum())
+        if not np.nan_to_num(condition).any():
             causes = self._reader.formulas.failures(self._variable)
             text = " ".join([f"The subgroup is empty: {name} is true of nobody.", *causes])
-            messages.append(warning("empty_subgroup", text))
-        for code, count in self._labelled.items():
-            if count:
-                what = f"The labelled value {code} ({labels[code]!r}) of {name!r}"
-                text = f"{what} is used as a number: {counted(count, 'row')}."
-                messages.append(note("labelled_number", text))
-        return Column(name, None, labels, messages + self._codes.messages(labels))
+            self._doubts.append(warning("empty_subgroup", text))
+        self._watch(np.where(condition == 0, np.nan, condition))
+        return condition
 
-    def _decide(self, batch: Batch) -> None:
-        """Between categories, dates and numbers."""
+    def _days(self) -> Array:
         name = self._variable.name
-        self._undecided = False
-        is_raw = name not in self._formulas
-        clock = batch.clocks.get(name)
-        if is_raw and self._reader.table.columns[name].is_categorical:
-            self._index = self._reader.index(name)
-        elif clock and clock.is_date and not self._may_be_words(batch):
-            self._dates = set()
-        elif (clock and clock.is_written and is_raw) or self._holds_words(batch):
-            self._index = self._reader.index(name)
-            if clock:
-                text = (
-                    f"Column {name!r} seems to hold {'dates' if clock.is_date else 'durations'}, "
-                    "but enters as categories. For a number, derive "
-                    f"{days_formula(name, clock)}. For categories, list it under `fixed_effects`."
-                )
-                self._log.tell(warning("dates_as_words", text))
-
-    def _watch(self, values: Array) -> None:
-        self._codes.add(values, self._reader.formulas.last_numbers(self._variable))
-
-    def _may_be_words(self, batch: Batch) -> bool:
-        column = batch.columns[self._variable.name]
-        if not is_text(column):
-            return False
-        text = batch.reader.text(pc.unique(column)).drop_null()
-        return not mask(pc.match_substring_regex(text, NO_WORD)).all()
-
-    def _days(self, batch: Batch, seen: set[float]) -> Array:
-        dates = batch.times(self._variable.name)
+        dates = self._dataset.times(name)
+        days = dates.in_days().numbers
+        self._labels = {day: as_written(day) for day in distinct_numbers(days)}
+        text = f"Column {name!r} holds dates. As a number, it counts days since 1960."
+        self._doubts.append(note("labelled_number", text))
         if dates.clock and not dates.clock.is_written:
             self._watch(dates.numbers)
-        days = dates.in_days().numbers
-        if len(seen) <= MAX_CATEGORIES:
-            seen.update(np.unique(days[np.isfinite(days)])[: MAX_CATEGORIES + 1].tolist())
         return days
 
-    def _holds_words(self, batch: Batch) -> bool:
+    def _watch(self, values: Array) -> None:
+        inputs = self._reader.formulas.inputs(self._variable)
+        self._doubts += undeclared_codes(
+            self._variable, values, inputs, self._derived, self._labels
+        )
+
+    def _may_be_words(self) -> bool:
+        return not mask(pc.match_substring_regex(self._distinct_text(), NO_WORD)).all()
+
+    def _holds_words(self) -> bool:
         """Text with no number in it. Numbers with a stray word among them are not categories."""
-        name = self._variable.name
-        if not is_text(batch.columns[name]):
-            return False
-        text = batch.reader.text(pc.unique(batch.columns[name])).drop_null()
-        if not len(text):  # its first values come later in the file
-            table = RawTable(self._reader.table.sheet, self._reader.design_columns, [name])
-            later = (batch.reader.text(pc.unique(columns[name])).drop_null() for columns in table)
-            text = next(filter(len, later), text)
+        text = self._distinct_text()
         return len(text) > 0 and not mask(pc.match_substring_regex(text, NUMBER_LIKE)).any()
+
+    def _distinct_text(self) -> pa.Array:
+        """Empty for a column of numbers."""
+        column = self._dataset.columns[self._variable.name]
+        distinct = pc.unique(column) if is_text(column) else column[:0]
+        return self._dataset.reader.text(distinct).drop_null()
+
+
+def distinct_numbers(values: Array) -> list[float]:
+    """The lowest, up to one more than can be categories."""
+    return list(np.unique(values[np.isfinite(values)])[: MAX_CATEGORIES + 1].tolist())
 
 
 def dummies(column: Column, values: Array, numbers: Sequence[float] = ()) -> dict[str, Array]:

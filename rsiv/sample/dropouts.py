@@ -4,13 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.formula import Term, names_in_own_row, resolve
-from rsiv.reading.ids import NO_GROUP
+from rsiv.reading.ids import NO_GROUP, combinations
 from rsiv.reading.spelling import as_name, as_value, on_one_line
-from rsiv.sample.person_keys import id_column, person_keys
 from rsiv.settings.data import Source, listed
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note, warning
@@ -19,69 +17,54 @@ from rsiv.wording.phrases import counted
 NEARLY_ALL = 0.9
 
 
-class Dropouts:
-    """`add` every batch before `keep` acts, and then ask."""
+def dropouts(
+    source: Source, dataset: Dataset, group: Array, conditions: Mapping[Term, Array]
+) -> list[Message]:
+    """Of all rows, before `keep` acts. `conditions` are those that it joins with &."""
+    id_columns = resolve(listed(source.person), source.derived or {})[0]
+    person = combinations([group, *map(dataset.codes, id_columns)])
+    is_known = person != NO_GROUP
+    person = person[is_known]
+    values = {term: numbers[is_known] for term, numbers in conditions.items()}
+    holds = {term: np.abs(values[term]) > 0 for term in values if names_in_own_row(term.text)}
+    of_wave = [term for term in holds if _picks_one_row(person, holds[term])]
+    if not of_wave:
+        return []
+    in_wave = np.all([holds[term] for term in of_wave], axis=0)
+    is_wanted = np.ones(len(person), bool)
+    for term in values.keys() - of_wave:
+        is_wanted &= values[term] != 0
+    lost = np.setdiff1d(person[is_wanted], person[in_wave])
+    if not len(lost):
+        return []
+    wave_column = dataset.columns[names_in_own_row(of_wave[0].text)[0]]
+    waves = dataset.reader.text(wave_column).to_numpy(zero_copy_only=False)[is_known]
+    rows = pd.DataFrame({"person": person, "wave": waves, "is_kept": in_wave})
+    return [_message(source, len(lost), of_wave, rows[is_wanted])]
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._id_columns = resolve(listed(source.person), source.derived or {})[0]
-        self._people: list[Array] = []
-        self._values: dict[Term, list[Array]] = {}  # of each condition
-        self._columns: dict[Term, list[pa.Array]] = {}  # the first that it names, as text
 
-    def add(self, batch: Batch, group: Array, conditions: Mapping[Term, Array]) -> None:
-        """`conditions` are those that `keep` joins with &."""
-        ids = [id_column(batch, name) for name in self._id_columns]
-        is_known = np.all([group != NO_GROUP, *(one.is_valid().to_numpy(False) for one in ids)], 0)
-        self._people.append(person_keys(group, ids)[is_known])
-        for term, values in conditions.items():
-            self._values.setdefault(term, []).append(values[is_known].astype(np.float32))
-            for name in names_in_own_row(term.text)[:1]:
-                column = batch.reader.text(batch.columns[name]).filter(pa.array(is_known))
-                self._columns.setdefault(term, []).append(column)
-
-    def messages(self) -> list[Message]:
-        if not self._people:
-            return []
-        person = pd.factorize(np.concatenate(self._people))[0]
-        values = {term: np.concatenate(parts) for term, parts in self._values.items()}
-        holds = {term: np.abs(values[term]) > 0 for term in self._columns}
-        of_wave = [term for term in holds if _picks_one_row(person, holds[term])]
-        if not of_wave:
-            return []
-        in_wave = np.all([holds[term] for term in of_wave], axis=0)
-        is_wanted = np.ones(len(person), bool)
-        for term in values.keys() - of_wave:
-            is_wanted &= values[term] != 0
-        lost = np.setdiff1d(person[is_wanted], person[in_wave])
-        if not len(lost):
-            return []
-        waves = pa.chunked_array(self._columns[of_wave[0]]).to_numpy()
-        rows = pd.DataFrame({"person": person, "wave": waves, "is_kept": in_wave})
-        return [self._message(len(lost), of_wave, rows[is_wanted])]
-
-    def _message(self, lost: int, of_wave: Sequence[Term], rows: pd.DataFrame) -> Message:
-        test = " & ".join(on_one_line(term.text) for term in of_wave)
-        text = (
-            f"`keep` drops {counted(lost, 'person')} with no row where {test}. They count neither "
-            "as neighbours, nor in attrition and bounds."
-        )
-        by_wave = rows.groupby("wave").agg(people=("person", "nunique"), kept=("is_kept", "any"))
-        numbers = pd.to_numeric(by_wave.index.to_series(), errors="coerce")
-        are_numbers = numbers.notna().all()
-        baseline = numbers.idxmin() if are_numbers else by_wave["people"].idxmax()
-        if by_wave["kept"][baseline]:  # so the others joined later
-            return note("dropouts", text)
-        wave = as_name(names_in_own_row(of_wave[0].text)[0])
-        first = as_value(baseline)
-        if are_numbers and by_wave["people"][baseline] < rows["person"].nunique():
-            ids = map(as_name, [self._source.group, *listed(self._source.person)])
-            first = f"min({wave}, by=[{', '.join(ids)}])"
-        advice = (
-            f"To count them as lost, keep {wave} == {first} instead, and write an outcome y as "
-            f"at(y, {test}). If they are meant to go, add & present(at(1, {test})) to `keep`."
-        )
-        return warning("dropouts", f"{text} {advice}")
+def _message(source: Source, lost: int, of_wave: Sequence[Term], rows: pd.DataFrame) -> Message:
+    test = " & ".join(on_one_line(term.text) for term in of_wave)
+    text = (
+        f"`keep` drops {counted(lost, 'person')} with no row where {test}. They count neither "
+        "as neighbours, nor in attrition and bounds."
+    )
+    by_wave = rows.groupby("wave").agg(people=("person", "nunique"), kept=("is_kept", "any"))
+    numbers = pd.to_numeric(by_wave.index.to_series(), errors="coerce")
+    are_numbers = numbers.notna().all()
+    baseline = numbers.idxmin() if are_numbers else by_wave["people"].idxmax()
+    if by_wave["kept"][baseline]:  # so the others joined later
+        return note("dropouts", text)
+    wave = as_name(names_in_own_row(of_wave[0].text)[0])
+    first = as_value(baseline)
+    if are_numbers and by_wave["people"][baseline] < rows["person"].nunique():
+        ids = map(as_name, [source.group, *listed(source.person)])
+        first = f"min({wave}, by=[{', '.join(ids)}])"
+    advice = (
+        f"To count them as lost, keep {wave} == {first} instead, and write an outcome y as "
+        f"at(y, {test}). If they are meant to go, add & present(at(1, {test})) to `keep`."
+    )
+    return warning("dropouts", f"{text} {advice}")
 
 
 def _picks_one_row(person: Array, holds: Array) -> bool:

@@ -1,35 +1,38 @@
-"""A study's formulas on its rows: their order, and the passes that they need."""
+"""A study's formulas on its rows, in their order."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from rsiv.reading.batch import Batch, Values
+from rsiv.reading.dataset import Dataset, Values
 from rsiv.reading.evaluation import evaluate
-from rsiv.reading.formula import SUMMARIES, Term, names_in, names_in_own_row, parse, resolve
-from rsiv.reading.ids import GroupIndex
+from rsiv.reading.formula import Term, names_in, names_in_own_row, parse, resolve
+from rsiv.reading.ids import MAX_CATEGORIES_OF_BY, combinations
 from rsiv.reading.log import ReadingLog
-from rsiv.reading.other_rows import NOBODY, OtherRow
-from rsiv.reading.summaries import MAX_BY_CATEGORIES, Categories, ColumnSummary
-from rsiv.sample.code_watch import CodeWatch
+from rsiv.reading.other_rows import OtherRow
+from rsiv.sample.code_watch import undeclared_codes
 from rsiv.sample.preparation import Prepared, Step
 from rsiv.settings.data import Source, Variable, listed
-from rsiv.storage.arrays import Array, grown
+from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note
 
-Index = Callable[[str, int], GroupIndex]  # makes a numbering of a column's values, up to a limit
-Pass = Callable[[], Iterable[Batch]]
+Run = Callable[[Step, Dataset], Values]
 
 
 @dataclass(frozen=True)
 class Filtered:
-    early: Batch  # every row, with the derived columns that the group and `keep` need
+    early: Dataset  # every row, with the derived columns that the group and `keep` need
     keep: Array | None  # None without `keep`
     unknown: Array | None  # where its condition is missing
-    raw: Batch  # the rows that are kept, with the file's columns alone
-    known: Batch  # the same rows, with those derived columns alone
+    raw: Dataset  # the rows that are kept, with the file's columns alone
+    known: Dataset  # the same rows, with those derived columns alone
+
+    @property
+    def before_keep(self) -> Dataset | None:
+        return None if self.keep is None else self.early
 
 
 class Formulas:
@@ -41,13 +44,10 @@ class Formulas:
         source: Source,
         design: Sequence[str],
         variables: Sequence[Variable],
-        index: Index,
         log: ReadingLog,
     ) -> None:
         """`design` names the design's columns, besides those in `keep` and `eligible`."""
         self._source = source
-        self._index = index
-        self._is_last_pass = False
         for_keep = [source.group, *names_in_own_row(source.keep)]
         design = [*design, *for_keep, *names_in_own_row(source.eligible)]
         names = [name for variable in variables for name in _names_of(variable)]
@@ -66,39 +66,19 @@ class Formulas:
         }
         self._before_keep = self._steps_for(for_keep)
         self._of_design = self._steps_for(design)
-        self._other_rows = OtherRows(source, self._steps, index, log)
-        passes_for_keep = self._schedule([*self._before_keep, *self._keep], after=0)
-        self._over_all_rows = [summary.term.text for summary in self._summaries]
-        self._passes = self._schedule(self._steps, after=passes_for_keep)
+        self._other_rows = OtherRows(source, self._steps, log)
 
-    def collect(self, read: Pass) -> None:
-        """One pass for all summaries that wait for no other, and so on. The last pass follows."""
-        self._other_rows.collect(read)
-        for number in range(1, self._passes + 1):
-            due = [summary for summary in self._summaries if summary.in_pass == number]
-            for summary in due:
-                summary.is_collecting = True
-            for raw in read():
-                filtered = self.filter(raw)
-                batch = self._derive(filtered.raw, self._derived.values(), filtered.known)
-                for step in [*self._eligible, *self._subgroups.values()]:
-                    step.run(batch, is_last_pass=False)
-            for summary in due:
-                summary.finish()
-        self._is_last_pass = True
-
-    def filter(self, raw: Batch) -> Filtered:
-        early = self._derive(raw, self._before_keep, known=raw.only([]))
+    def filter(self, raw: Dataset) -> Filtered:
+        """The first stage, on all rows."""
+        self._other_rows.collect(raw)
+        early = _derive(raw, self._before_keep, raw.only([]), Step.run)
         known = early.only(step.name for step in self._before_keep)
         if not self._keep:
             return Filtered(early, None, None, raw, known)
-        condition = self._keep[0].run(early, self._is_last_pass).numbers
+        condition = self._keep[0].run(early).numbers
         unknown = np.isnan(condition)
         raw.log.note("Dropped because `keep` depends on a missing value", unknown.sum())
         keep = ~unknown & (condition != 0)
-        for step in self._steps if self._is_last_pass else ():
-            for search in step.searches:
-                search.add_before_keep(early)
         return Filtered(early, keep, unknown, raw.where(keep), known.where(keep))
 
     def conditions_of_keep(self, filtered: Filtered) -> dict[Term, Array]:
@@ -108,32 +88,34 @@ class Formulas:
         terms = _joined_by_and(step.term)
         return {term: evaluate(unlogged, term, step.collected).numbers for term in terms}
 
-    def with_design(self, filtered: Filtered) -> Batch:
-        return self._derive(filtered.raw, self._of_design, filtered.known)
+    def with_design(self, filtered: Filtered) -> Dataset:
+        run = partial(Step.run, before_keep=filtered.before_keep)
+        return _derive(filtered.raw, self._of_design, filtered.known, run)
 
-    def eligible(self, batch: Batch) -> Array:
-        return self._eligible[0].run(batch, self._is_last_pass).numbers
+    def eligible(self, filtered: Filtered, with_design: Dataset) -> Array:
+        return self._eligible[0].run(with_design, filtered.before_keep).numbers
 
-    def with_rest(self, raw: Batch, with_design: Batch) -> Batch:
-        """Every derived column, and each subgroup's condition under its key."""
+    def with_rest(self, filtered: Filtered, with_design: Dataset, is_left: Array) -> Dataset:
+        """Every derived column, and each subgroup's condition under its key, in the rows that
+        `drop_missing` has left. Summaries are of all the rows that `keep` keeps."""
         known = with_design.only(step.name for step in self._of_design)
-        batch = self._derive(raw, self._derived.values(), known)
-        for key, step in self._subgroups.items():
-            condition = step.run(batch, self._is_last_pass).numbers
-            batch = batch.with_column(key, pa.array(condition), None)
-        return batch
+        if not is_left.all() and any(step.summaries for step in self._steps):
+            self._rest(filtered.raw, known, Step.rehearse)
+        run = partial(Step.run, before_keep=filtered.before_keep)
+        return self._rest(filtered.raw.where(is_left), known.where(is_left), run)
 
-    def last_numbers(self, variable: Variable) -> dict[str, Array]:
-        """Of the columns that its own formulas have just read."""
+    def inputs(self, variable: Variable) -> dict[str, Array]:
+        """The columns that its own formulas have read, as numbers."""
         logs = [step.log for step in self._own_steps(variable)]
-        return {name: numbers for log in logs for name, numbers in log.last_numbers.items()}
+        return {name: numbers for log in logs for name, numbers in log.numbers_read.items()}
 
     def messages(self, variable: Variable | None = None) -> list[Message]:
         """The design's, or those that a variable adds to them."""
         steps = self._own_steps(variable)
         messages = [message for step in steps for message in step.messages()]
         messages += self._other_rows.messages(steps)
-        for text in dict.fromkeys(self._over_all_rows) if self._keep and not variable else ():
+        early = [*self._before_keep, *self._keep] if self._keep and not variable else []
+        for text in dict.fromkeys(term.text for step in early for term in step.summaries):
             text = f"{text} is needed before `keep` acts, so it is taken over all rows."
             messages.append(note("all_rows", text))
         return messages
@@ -147,15 +129,11 @@ class Formulas:
         """In the order in which they act."""
         early = [*self._before_keep, *self._keep, *self._of_design, *self._eligible]
         steps = dict.fromkeys([*early, *self._steps])
-        return self._other_rows.prepared() + [step.prepared() for step in steps]
+        return self._other_rows.prepared() + [step.prepared for step in steps]
 
     @property
     def _steps(self) -> list[Step]:
         return [*self._derived.values(), *self._keep, *self._eligible, *self._subgroups.values()]
-
-    @property
-    def _summaries(self) -> list[ColumnSummary]:
-        return [summary for step in self._steps for summary in step.collected.summaries.values()]
 
     def _needed(self, names: Sequence[str]) -> dict[str, str]:
         return resolve(names, self._source.derived or {}, names_in_own_row)[1]
@@ -171,37 +149,25 @@ class Formulas:
             steps.append(self._subgroups[variable.key])
         return [step for step in steps if step not in self._of_design]
 
-    def _derive(self, raw: Batch, steps: Iterable[Step], known: Batch) -> Batch:
-        """From the file's columns each time, since a derived one may take the name of one."""
-        batch = raw
-        for step in steps:
-            name = step.name
-            if name in known.columns:
-                batch = batch.with_column(name, known.columns[name], known.clocks[name])
-            else:
-                values = step.run(batch, self._is_last_pass)
-                column = pa.array(values.numbers, from_pandas=True)
-                batch = batch.with_column(name, column, values.clock)
-        return batch
+    def _rest(self, raw: Dataset, known: Dataset, run: Run) -> Dataset:
+        dataset = _derive(raw, self._derived.values(), known, run)
+        for key, step in self._subgroups.items():
+            dataset = dataset.with_column(key, pa.array(run(step, dataset).numbers), None)
+        return dataset
 
-    def _schedule(self, steps: Sequence[Step], after: int) -> int:
-        """Gives each new summary a pass later than `after`, and returns the last pass."""
-        columns: dict[str, int] = {}  # the pass that each derived column waits for
-        for step in steps:
-            summaries = step.collected.summaries
-            passes: dict[Term, int] = {}
-            for term in reversed(list(step.term.walk(skip=["at"]))):  # its arguments come first
-                passes[term] = max((passes.get(one, 0) for one in term.arguments), default=0)
-                if term.function == "column":
-                    passes[term] = columns.get(term.value, 0)
-                elif term.function in SUMMARIES:
-                    if term not in summaries:
-                        names = [column.value for column in term.arguments[1:]]
-                        by = _categories(names, self._index) if names else None
-                        summaries[term] = ColumnSummary(term, max(passes[term], after) + 1, by)
-                    passes[term] = summaries[term].in_pass
-            columns[step.name] = passes[step.term]
-        return max((summary.in_pass for summary in self._summaries), default=0)
+
+def _derive(raw: Dataset, steps: Iterable[Step], known: Dataset, run: Run) -> Dataset:
+    """From the file's columns each time, since a derived one may take the name of one."""
+    dataset = raw
+    for step in steps:
+        name = step.name
+        if name in known.columns:
+            dataset = dataset.with_column(name, known.columns[name], known.clocks[name])
+        else:
+            values = run(step, dataset)
+            column = pa.array(values.numbers, from_pandas=True)
+            dataset = dataset.with_column(name, column, values.clock)
+    return dataset
 
 
 @dataclass(frozen=True)
@@ -209,22 +175,18 @@ class Lookup:
     """One at(value, test), whose two arguments become derived columns of every row."""
 
     step: Step
-    other_row: OtherRow
+    term: Term
     value: Variable
     test: Variable
-    codes: CodeWatch
 
 
 class OtherRows:
-    """The one pass for all at() of some steps. Their arguments are formulas without a `keep`."""
+    """All at() of some steps. Their arguments are formulas without a `keep`."""
 
-    def __init__(
-        self, source: Source, steps: Sequence[Step], index: Index, log: ReadingLog
-    ) -> None:
+    def __init__(self, source: Source, steps: Sequence[Step], log: ReadingLog) -> None:
         self._ids = [source.group, *listed(source.person)]
-        self._index = index
-        self._log = log
         self._lookups: list[Lookup] = []
+        self._codes: dict[Variable, list[Message]] = {}  # in the values that are taken
         # Each argument stands just above its step, and so sees the same columns.
         waiting = dict(source.derived or {})
         derived: dict[str, str] = {}
@@ -235,40 +197,37 @@ class OtherRows:
             for term in _terms_of_at(step.term):
                 _check_at(term, source)
                 self._add_lookup(step, term, derived)
+        self._derived = derived | waiting
         if self._lookups:
-            of_all_rows = replace(source, keep=None, eligible=None, derived=derived | waiting)
+            of_all_rows = replace(source, keep=None, eligible=None, derived=self._derived)
             arguments = [one for lookup in self._lookups for one in (lookup.value, lookup.test)]
-            self._formulas = Formulas(of_all_rows, self._ids, arguments, index, log)
+            self._formulas = Formulas(of_all_rows, self._ids, arguments, log)
 
-    def collect(self, read: Pass) -> None:
+    def collect(self, raw: Dataset) -> None:
         if not self._lookups:
             return
         formulas = self._formulas
-        formulas.collect(read)
-        people = _categories(self._ids, self._index)
-        person_by_row = np.zeros(0, np.int32)
-        for raw in read():
-            batch = formulas.with_rest(raw, formulas.with_design(formulas.filter(raw)))
-            batch = replace(batch, log=self._log)
-            person = people.numbers([batch.columns[name] for name in self._ids])
-            person_by_row = grown(person_by_row, batch.rows.max(initial=0) + 1, NOBODY)
-            person_by_row[batch.rows] = person
-            for lookup in self._lookups:
-                name = lookup.value.name
-                values = Values(batch.numbers(name), batch.clocks[name])
-                is_chosen = np.abs(batch.numbers(lookup.test.name)) > 0
-                lookup.other_row.add(batch, person, values, is_chosen)
-                chosen = np.where(is_chosen, values.numbers, np.nan)
-                lookup.codes.add(chosen, formulas.last_numbers(lookup.value))
-        self._log.refuse()
+        filtered = formulas.filter(raw)
+        everyone = np.ones(len(raw.rows), bool)
+        dataset = formulas.with_rest(filtered, formulas.with_design(filtered), everyone)
+        indexes = [dataset.index(name, MAX_CATEGORIES_OF_BY) for name in self._ids]
+        person = combinations([index.numbers for index in indexes])
         for lookup in self._lookups:
-            lookup.other_row.finish(person_by_row)
+            value = lookup.value
+            values = Values(dataset.numbers(value.name), dataset.clocks[value.name])
+            is_chosen = np.abs(dataset.numbers(lookup.test.name)) > 0
+            other_row = OtherRow(lookup.term, dataset, person, values, is_chosen)
+            lookup.step.collected.other_rows[lookup.term] = other_row
+            chosen = np.where(is_chosen, values.numbers, np.nan)
+            inputs = formulas.inputs(value)
+            self._codes[value] = undeclared_codes(value, chosen, inputs, self._derived)
+        raw.log.refuse()
 
     def messages(self, steps: Sequence[Step]) -> list[Message]:
         messages = []
         for lookup in self._lookups:
             if lookup.step in steps:
-                messages += self._formulas.messages(lookup.value) + lookup.codes.messages()
+                messages += self._formulas.messages(lookup.value) + self._codes[lookup.value]
                 messages += self._formulas.messages(lookup.test)
         return messages
 
@@ -285,17 +244,11 @@ class OtherRows:
         test = Variable(f"the condition of {place}", "number")
         derived[value.name] = term.arguments[0].text
         derived[test.name] = term.arguments[1].text
-        other_row = step.collected.other_rows[term] = OtherRow(term)
-        codes = CodeWatch(value, *resolve([value.name], derived))
-        self._lookups.append(Lookup(step, other_row, value, test, codes))
+        self._lookups.append(Lookup(step, term, value, test))
 
 
 def _names_of(variable: Variable) -> list[str]:
     return names_in_own_row(variable.name) if variable.read_as == "condition" else variable.columns
-
-
-def _categories(names: Sequence[str], index: Index) -> Categories:
-    return Categories([index(name, MAX_BY_CATEGORIES) for name in names])
 
 
 def _joined_by_and(formula: Term) -> list[Term]:

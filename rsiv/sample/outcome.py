@@ -1,8 +1,7 @@
 """One outcome among the people: who counts, with what weight, and with which covariates."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,15 @@ from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.findings.facts import Regressors
 from rsiv.reading.formats import naming_file
 from rsiv.reading.formula import resolve
-from rsiv.reading.ids import MAX_GROUPS
 from rsiv.reading.log import ReadingLog
 from rsiv.sample.columns import MAX_CATEGORIES
 from rsiv.sample.data_file import label_in
 from rsiv.sample.groups import SMALL_STRATUM, Sample, cell_numbers, spans_enough
-from rsiv.sample.people import People, PeopleBatch
+from rsiv.sample.people import People
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.data import Variable, crossed, listed
 from rsiv.settings.method import OutcomeOptions
-from rsiv.storage.arrays import Array, grown, ratio
-from rsiv.storage.spool import Spool
+from rsiv.storage.arrays import Array, ratio
 from rsiv.wording.messages import note
 
 FAR = 1e6  # ranges from zero, at which sums of the outcome would lose its digits
@@ -58,69 +55,63 @@ class Span:
 
 
 class Outcome:
-    """One pass over the people gives the `sums`. The rows are kept if a regression needs them."""
+    """Its `sums` in each cell, and its rows for a regression. Arrays are over all the people."""
 
     def __init__(
-        self,
-        people: People,
-        options: OutcomeOptions,
-        keep_rows: bool,
-        category: Category | None = None,
-        with_squares: bool = False,
+        self, people: People, options: OutcomeOptions, category: Category | None = None
     ) -> None:
-        self._with_squares = with_squares
-        self._origin_of_squares = 0.0
+        self._people = people
         self._options = options
-        self._category = category
-        self._log = ReadingLog()
+        self.groups = people.groups  # before any is dropped
         self.covariates: list[str] = []  # the numeric ones
-        self.fixed_effects: dict[str, Variable] = {}  # covariates of words too, by column
-        self._centres: Array | None = None
-        self._offset: float | None = None
-        self._totals: dict[str, Array] = defaultdict(lambda: np.zeros((0, len(ALL_KINDS))))
-        self._pairs: dict[str, Array] = {}  # category × MAX_GROUPS + group
-        self._rows: Spool[Observations] = Spool(in_memory=not options.is_file)
-
-        variables = options.variables
-        by = [Variable(category.column, "either")] if category else []
-        for batch in people.batches(variables + by):
-            rows = self._add(batch)
-            if keep_rows and len(rows.y):
-                self._rows.append(rows, size=rows.y.nbytes * (len(variables) + 3))
-        with naming_file(options.origin):
-            self._log.refuse()
-            self._refuse_empty_subgroup(people)
-            self._refuse_own_outcome(people)
+        self.fixed_effects = {one.name: one for one in options.fixed_effect_variables}
+        for name in options.covariates_of(options.outcome):
+            if people.column(Variable(name, "either")).categories is None:
+                self.covariates.append(name)
+            else:
+                self.fixed_effects.setdefault(name, Variable(name, "either"))
         self._categories = {
             name: people.column(variable).categories or []
             for name, variable in self.fixed_effects.items()
         }
-        self.groups = people.groups  # before any is dropped
-        self.sums = self._sums(people)
+
+        y = people.values(Variable(options.outcome, "number"))
+        has_outcome = np.isfinite(y)
+        is_member = self._membership(category)
+        with naming_file(options.origin):
+            self._weight = self._weights(needed=has_outcome & is_member)
+            self._refuse_empty_subgroup(people)
+            self._refuse_own_outcome(people)
+        self.counts = has_outcome & is_member & (self._weight > 0) & self._has_regressors()
+        self._offset = _offset(y[self.counts])
+        self._y = y - self._offset if self._offset else y
+        self._cell = cell_numbers(self.groups.places(people.group), people.kind)
+        self.sums = self._sums(is_member, has_outcome)
 
     def regression_data(self, sample: Sample, without: Collection[str] = ()) -> RegressionData:
         """The rows of a sample's groups, `without` some of the fixed effects."""
-        kept = [position for position, name in enumerate(self._categories) if name not in without]
+        people = self._people
+        group = sample.places(people.group)
+        used = self.counts & (group >= 0)
+        x = np.empty((len(self.covariates), used.sum()))
+        for position, name in enumerate(self.covariates):
+            values = people.values(Variable(name, "either"))
+            x[position] = values[used] - _centre(values)
+        kept = {name: one for name, one in self._categories.items() if name not in without}
+        rows = Observations(
+            group=group[used],
+            kind=people.kind[used].astype(np.intp),
+            y=self._y[used],
+            weight=self._weight[used],
+            x=x,
+            categories=[people.values(self.fixed_effects[name])[used] for name in kept],
+        )
+        return RegressionData(rows, kept, self.covariates)
 
-        def batches() -> Iterator[Observations]:
-            for rows in self._rows:
-                group = sample.places(rows.group)
-                categories = [rows.categories[position] for position in kept]
-                rows = replace(
-                    rows, group=group, kind=rows.kind.astype(np.intp), categories=categories
-                )
-                yield rows.where(group >= 0)
-
-        fixed_effects = {
-            name: categories for name, categories in self._categories.items() if name not in without
-        }
-        return RegressionData(batches, fixed_effects, self.covariates)
-
-    @property
     def squares(self) -> Array:
-        """(kinds, G): Σ w·(Y − its cell's mean)², if they were asked for."""
-        deviation = self.sums.total - self._origin_of_squares * self.sums.weight
-        return np.maximum(self._total("squares") - ratio(deviation**2, self.sums.weight), 0)
+        """(kinds, G): Σ w·(Y − its cell's mean)²."""
+        means = ratio(self.sums.total, self.sums.weight).T.ravel()
+        return self._total(self.counts, self._weight * (self._y - means[self._cell]) ** 2)
 
     def with_likely_cause(self, refusal: str) -> str:
         """A regression sees only dummies, and cannot say which column gave it so many."""
@@ -134,11 +125,13 @@ class Outcome:
 
     def spans(self, sample: Sample) -> dict[str, Span]:
         """By fixed effect, among the eligible."""
+        people = self._people
+        group = sample.places(people.group)
+        among = self.counts & (group >= 0) & (people.kind != INELIGIBLE)
         spans = {}
-        for name, pairs in self._pairs.items():
-            category, group_number = np.divmod(pairs, MAX_GROUPS)
-            group = sample.places(group_number)
-            spans[name] = Span(category[group >= 0], group[group >= 0])
+        for name, variable in self.fixed_effects.items():
+            pairs = people.values(variable)[among].astype(np.int64) * len(sample) + group[among]
+            spans[name] = Span(*np.divmod(pd.unique(pairs), len(sample)))
         return spans
 
     def regressors(self, without: Collection[str] = ()) -> dict[str, Any]:
@@ -178,131 +171,53 @@ class Outcome:
                         "rows with `keep`."
                     )
 
-    def _add(self, batch: PeopleBatch) -> Observations:
-        """Adds a batch to the sums, and gives its usable rows."""
-        if self._centres is None:
-            self._sort_covariates(batch)
-        y = batch.values[Variable(self._options.outcome, "number")]
-        has_outcome = np.isfinite(y)
-        is_member = self.membership(batch)
-        usable = has_outcome & is_member
-        weight = self._weights(batch, usable)
-        if self._options.sampling_weight:
-            usable &= weight > 0
-        x = self._centred_covariates(batch)
-        if len(x):
-            usable &= np.isfinite(x).all(axis=0)
-        categories = [batch.values[variable] for variable in self.fixed_effects.values()]
-        for codes in categories:
-            usable &= codes >= 0
-
-        rows = Observations(batch.group, batch.kind, y, weight, x, categories).where(usable)
-        rows = self._less_offset(rows)
-        if self._options.sampling_weight:
-            self._accumulate("weight", rows.group, rows.kind, rows.weight)
-            self._accumulate("total", rows.group, rows.kind, rows.y * rows.weight)
-        else:
-            self._accumulate("total", rows.group, rows.kind, rows.y)
-        if self._with_squares and len(rows.y):
-            if "squares" not in self._totals:  # about a far origin they would lose their digits
-                self._origin_of_squares = float(rows.y[0])
-            squares = rows.weight * (rows.y - self._origin_of_squares) ** 2
-            self._accumulate("squares", rows.group, rows.kind, squares)
-        # Everyone is counted already, so only the exceptions are, which are mostly few.
-        if len(rows.y) < len(y):
-            is_sampled = weight > 0
-            lost = is_member & is_sampled & ~has_outcome
-            self._accumulate("lost_weight", batch.group[lost], batch.kind[lost], weight[lost])
-            exceptions = {
-                "outside": ~is_member,
-                "missing": is_member & ~has_outcome,
-                "unsampled": is_member & ~is_sampled,
-                "lost": lost,
-                "unusable": ~usable,
-            }
-            for name, among in exceptions.items():
-                at = np.flatnonzero(among)  # far quicker than a mask with no pattern
-                self._accumulate(name, batch.group[at], batch.kind[at], 1.0)
-        self._add_pairs(rows)
-        return rows
-
-    def _sort_covariates(self, batch: PeopleBatch) -> None:
-        options = self._options
-        self.fixed_effects = {one.name: one for one in options.fixed_effect_variables}
-        for name in options.covariates_of(options.outcome):
-            if batch.values[Variable(name, "either")].dtype.kind == "f":
-                self.covariates.append(name)
-            else:
-                self.fixed_effects.setdefault(name, Variable(name, "either"))
-        self._centres = np.full(len(self.covariates), np.nan)
-
-    def membership(self, batch: PeopleBatch) -> Array:
-        is_member = np.ones(len(batch.group), bool)
+    def _membership(self, category: Category | None) -> Array:
+        people = self._people
+        is_member = np.ones(len(people.group), bool)
         if self._options.subgroup:
-            condition = batch.values[Variable(self._options.subgroup, "condition")]
+            condition = people.values(Variable(self._options.subgroup, "condition"))
             is_member &= ~np.isnan(condition) & (condition != 0)
-        if self._category:
-            values = batch.values[Variable(self._category.column, "either")]
-            is_member &= values == self._category.value
+        if category:
+            is_member &= people.values(Variable(category.column, "either")) == category.value
         return is_member
 
-    def _weights(self, batch: PeopleBatch, needed: Array) -> Array:
+    def _weights(self, needed: Array) -> Array:
         name = self._options.sampling_weight
         if not name:
             return np.broadcast_to(1.0, len(needed))
-        weight = batch.values[Variable(name, "number")]
+        weight = self._people.values(Variable(name, "number"))
+        row = self._people.row
+        log = ReadingLog()
         what = f"the sampling_weight column {name!r} is"
         advice = "A weight is zero or more. Correct it, or list a code under `missing_values`."
-        self._log.problem(f"{what} negative", advice, weight < 0, batch.row, name, pa.array(weight))
+        log.problem(f"{what} negative", advice, weight < 0, row, name, pa.array(weight))
         advice = (
             f"Everyone with an outcome ({self._options.outcome!r}) needs one. To leave these "
             f"outcomes out and keep the people as neighbours, derive a weight of fill({name}, 0)."
         )
-        self._log.problem(f"{what} missing", advice, np.isnan(weight) & needed, batch.row)
+        log.problem(f"{what} missing", advice, np.isnan(weight) & needed, row)
+        log.refuse()
         return np.where(np.isfinite(weight), weight, 0)
 
-    def _centred_covariates(self, batch: PeopleBatch) -> Array:
-        """Less a middle one of their first values, or large ones would lose digits when squared."""
-        assert self._centres is not None
-        x = np.empty((len(self.covariates), len(batch.group)))
-        for position, name in enumerate(self.covariates):
-            values = batch.values[Variable(name, "either")]
-            if np.isnan(self._centres[position]):
-                known = values[:FIRST_VALUES]
-                if not np.isfinite(known).all():
-                    known = values[np.isfinite(values)]
-                if len(known):
-                    rising = np.sort(known[:FIRST_VALUES])  # several times quicker than np.median
-                    self._centres[position] = rising[len(rising) // 2]
-            np.subtract(values, self._centres[position], out=x[position])
-        return x
+    def _has_regressors(self) -> Array:
+        people = self._people
+        has_all = np.ones(len(people.group), bool)
+        for name in self.covariates:
+            has_all &= np.isfinite(people.values(Variable(name, "either")))
+        for variable in self.fixed_effects.values():
+            has_all &= people.values(variable) >= 0
+        return has_all
 
-    def _less_offset(self, rows: Observations) -> Observations:
-        if self._offset is None and len(rows.y):
-            first = rows.y[:FIRST_ROWS]
-            self._offset = float(first[0]) if np.ptp(first) * FAR < abs(first[0]) else 0.0
-        return replace(rows, y=rows.y - self._offset) if self._offset else rows
+    def _total(self, among: Array, values: Array | None = None) -> Array:
+        """(kinds, G): the sums of these people's values, or else their head counts."""
+        shape = (len(self.groups), len(ALL_KINDS))
+        terms = None if values is None else values[among]
+        totals = np.bincount(self._cell[among], terms, shape[0] * shape[1])
+        return totals.reshape(shape).T.astype(float)
 
-    def _accumulate(self, name: str, group: Array, kind: Array, values: Array | float) -> None:
-        totals = self._totals[name] = grown(self._totals[name], group.max(initial=-1) + 1)
-        np.add.at(totals.reshape(-1), cell_numbers(group, kind), values)
-
-    def _add_pairs(self, rows: Observations) -> None:
-        for name, codes in zip(self.fixed_effects, rows.categories, strict=True):
-            pairs = codes.astype(np.int64) * MAX_GROUPS + rows.group
-            distinct = pd.unique(pairs[rows.kind != INELIGIBLE])
-            self._pairs[name] = np.union1d(self._pairs.get(name, distinct), distinct)
-
-    def _total(self, name: str) -> Array:
-        """(kinds, G)."""
-        numbers = self.groups.table.group_number
-        if name not in self._totals:
-            return np.zeros((len(numbers), len(ALL_KINDS))).T
-        return grown(self._totals[name], numbers.max() + 1)[numbers].T
-
-    def _sums(self, people: People) -> Sums:
+    def _sums(self, is_member: Array, has_outcome: Array) -> Sums:
+        people = self._people
         options = self._options
-        groups = self.groups
         total = self._total
         messages = [
             message
@@ -323,25 +238,36 @@ class Outcome:
             origin=options.origin,
             outcome=options.outcome,
             label=label_in(people.labels, options.outcome),
-            offset=self._offset or 0.0,
+            offset=self._offset,
             **self.regressors(),
         )
-        rows = groups.rows.astype(float)
-        observed = rows - total("unusable")
+        is_sampled = self._weight > 0
+        lost = is_member & is_sampled & ~has_outcome
         return Sums(
-            group=groups.table.group,
-            rows=rows,
-            members=rows - total("outside"),
-            missing=total("missing"),
-            unsampled=total("unsampled"),
-            lost=total("lost"),
-            lost_weight=total("lost_weight"),
-            observed=observed,
-            weight=total("weight") if options.sampling_weight else observed,
-            total=total("total"),
+            group=self.groups.table.group,
+            rows=self.groups.rows.astype(float),
+            members=total(is_member),
+            missing=total(is_member & ~has_outcome),
+            unsampled=total(is_member & ~is_sampled),
+            lost=total(lost),
+            lost_weight=total(lost, self._weight),
+            observed=total(self.counts),
+            weight=total(self.counts, self._weight),
+            total=total(self.counts, self._weight * self._y),
             facts=facts,
             messages=messages,
         )
+
+
+def _offset(y: Array) -> float:
+    first = y[:FIRST_ROWS]
+    return float(first[0]) if len(y) and np.ptp(first) * FAR < abs(first[0]) else 0.0
+
+
+def _centre(covariate: Array) -> float:
+    """A middle one of its first values. Uncentred, large ones would lose digits when squared."""
+    rising = np.sort(covariate[np.isfinite(covariate)][:FIRST_VALUES])
+    return rising[len(rising) // 2] if len(rising) else 0.0
 
 
 def _on_one_line(name: str) -> str:

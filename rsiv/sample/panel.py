@@ -1,4 +1,4 @@
-"""Looking for a panel in the other columns of a few groups, which are read after the main pass."""
+"""Looking for a panel in the other columns of a few groups, which are read for the purpose."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from rsiv.reading.columns import Sheet, plain
@@ -15,13 +14,12 @@ from rsiv.reading.formula import resolve
 from rsiv.reading.values import ValueReader, is_text, simplified
 from rsiv.sample import panel_signs as signs
 from rsiv.sample.panel_signs import BLANK, Assignment
-from rsiv.sample.rows import CheckedRows, RowReader
+from rsiv.sample.rows import RowReader
 from rsiv.settings.data import listed
 from rsiv.storage.arrays import Array
 
 FIRST_COLUMNS = 30  # ids mostly come first,
 LAST_COLUMNS = 10  # and a wave that was added on stacking comes last
-FEW_COLUMNS = 2  # of a DataFrame, that are quicker to read than to screen
 SAMPLE_GROUPS = 40
 SAMPLE_ROWS = 30_000
 SEARCHED_ROWS = 1_000_000
@@ -65,22 +63,11 @@ def common_factor(counts: Array, saturation: Array) -> int:
 
 
 class PanelSearch:
-    """`add` every batch of the main pass, and then ask."""
-
     def __init__(self, reader: RowReader, not_waves: Sequence[str]) -> None:
         self._source = reader.source
         self._sheet = reader.table.sheet
         self._not_waves = not_waves
-        self._batches: list[SampledRows] = []
-
-    def add(self, rows: CheckedRows) -> None:
-        end = np.searchsorted(rows.batch.rows, self._sheet.first_row + SEARCHED_ROWS)
-        if end:
-            row = rows.batch.rows[:end].astype(np.int32)
-            group = rows.group[:end].astype(np.int32)
-            self._batches.append(
-                SampledRows(row, Assignment(group, rows.offer[:end], rows.kind[:end]))
-            )
+        self._rows = reader.rows
 
     def sign(self, sizes: Array) -> str | None:
         """In words, the clearest that there is. `sizes` has each group's rows."""
@@ -117,12 +104,10 @@ class PanelSearch:
     @cached_property
     def sample(self) -> SampledRows:
         """The first groups with mixed offers, so that a sorted file is not read to its end."""
-        empty = [np.zeros(0, np.int8)]
-        parts = [batch.assignment for batch in self._batches]
-        row = np.concatenate(empty + [batch.row for batch in self._batches])
-        group = np.concatenate(empty + [part.group for part in parts])
-        offer = np.concatenate(empty + [part.offer for part in parts])
-        kind = np.concatenate(empty + [part.kind for part in parts])
+        rows = self._rows
+        end = np.searchsorted(rows.dataset.rows, self._sheet.first_row + SEARCHED_ROWS)
+        group = rows.group[:end]
+        offer = rows.offer[:end]
         size = np.bincount(group)
         offers = np.bincount(group, offer)
         is_mixed = (offers > 0) & (offers < size)
@@ -134,7 +119,9 @@ class PanelSearch:
         place[chosen] = np.arange(len(chosen))
         kept = np.flatnonzero(place.take(group) != BLANK)[:SAMPLE_ROWS]
         renumbered = place.take(group[kept])
-        return SampledRows(row[kept], Assignment(renumbered, offer[kept], kind[kept]))
+        return SampledRows(
+            rows.dataset.rows[kept], Assignment(renumbered, offer[kept], rows.kind[kept])
+        )
 
     @cached_property
     def _values(self) -> ValueReader:
@@ -162,11 +149,7 @@ class PanelSearch:
         self, positions: list[int], with_measures: bool = False, needs_id: bool = False
     ) -> list[Candidate]:
         """With `needs_id`, none if all are true or false."""
-        is_frame = isinstance(self._source.data, pd.DataFrame)
-        if len(positions) > FEW_COLUMNS and is_frame and self._batches and not with_measures:
-            measures = _measures_in(self._source.data)
-            positions = [at for at in positions if self._sheet.columns[at].name not in measures]
-        if not positions or not self._batches:
+        if not positions or not len(self.sample.row):
             return []
         try:
             pieces = self._sampled_pieces(positions, with_measures, needs_id)
@@ -181,16 +164,16 @@ class PanelSearch:
     def _sampled_pieces(
         self, positions: list[int], with_measures: bool, needs_id: bool
     ) -> dict[int, list[pa.Array]]:
-        """Each column's sampled rows, batch by batch."""
+        """Each column's sampled rows, chunk by chunk."""
         pieces: dict[int, list[pa.Array]] = {position: [] for position in positions}
         start = self._sheet.first_row
-        for batch in self._sheet.read(positions):
-            columns = dict(zip(positions, batch, strict=True))
+        for chunk in self._sheet.chunks(positions):
+            columns = dict(zip(positions, chunk, strict=True))
             if not with_measures:
                 pieces = {at: pieces[at] for at in pieces if not _is_measure(columns[at])}
             if all(needs_id and pa.types.is_boolean(columns[at].type) for at in pieces):
                 return {}
-            end = start + len(batch[0])
+            end = start + len(chunk[0])
             row = self.sample.row
             wanted = pa.array(row[(row >= start) & (row < end)].astype(np.int64) - start)
             for position, parts in pieces.items():
@@ -209,12 +192,6 @@ class PanelSearch:
         cleaned = self._values.text(stored.dictionary).dictionary_encode()
         codes = cleaned.indices.fill_null(BLANK).to_numpy()[stored.indices.to_numpy()]
         return Candidate(name, codes, cleaned.dictionary)
-
-
-def _measures_in(frame: pd.DataFrame) -> set[str]:
-    """As `_is_measure`, without converting each column, which a small fit would notice."""
-    first_row = zip(frame.columns.tolist(), frame.iloc[0].tolist(), strict=True)
-    return {str(name) for name, value in first_row if isinstance(value, float) and value % 1 > 0}
 
 
 def _is_measure(column: pa.Array) -> bool:

@@ -6,16 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from rsiv.reading.batch import Batch, Values
+from rsiv.reading.dataset import Dataset, Values
 from rsiv.reading.evaluation import Collected, evaluate
-from rsiv.reading.formula import COMPARISONS, parse
+from rsiv.reading.formula import COMPARISONS, SUMMARIES, Term, parse
 from rsiv.reading.log import ReadingLog
-from rsiv.reading.searches import searches_in
+from rsiv.reading.searches import Search, searches_in
 from rsiv.sample.coding import misread_constants
 from rsiv.sample.second_column import doubts, refuse_extremes_by_id
 from rsiv.sample.unlike_stata import column_ranges, note_lettered_missing
 from rsiv.settings.data import Source
-from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message
 
 Option = Literal["derived", "keep", "eligible", "subgroup"]
@@ -39,7 +38,19 @@ class Prepared:
     is_date: bool  # then those count days since 1960
 
 
+@dataclass(frozen=True)
+class Preparation:
+    """What all formulas did."""
+
+    steps: list[Prepared]
+    warnings: list[Message]
+
+
 class Step:
+    """`run` it once. Then it has its `prepared`, `searches` and `messages`."""
+
+    prepared: Prepared
+
     def __init__(
         self, option: Option, name: str, formula: str, source: Source, log: ReadingLog
     ) -> None:
@@ -49,69 +60,63 @@ class Step:
         self.term = parse(formula)
         self.collected = Collected()
         self.log = log.with_own_notes()
-        self.searches = searches_in(self.term)
+        self.searches: list[Search] = []
         self._source = source
-        self._doubts: list[Message] | None = None
-        self._rows = 0
-        self._present = 0
-        self._true = 0
-        self._total = 0.0
-        self._least = math.nan
-        self._most = math.nan
-        self._is_date = False
+        self._doubts: list[Message] = []
         refuse_extremes_by_id(self.term, source)
 
-    def run(self, batch: Batch, is_last_pass: bool) -> Values:
-        """Only the last pass is recorded, since summaries are missing before it."""
-        if not is_last_pass:
-            return evaluate(batch, self.term, self.collected)
-        self.log.last_numbers.clear()
-        values = evaluate(replace(batch, log=self.log), self.term, self.collected)
-        if batch.reader.missing_numbers and self.option == "derived":
-            blanked = np.isin(values.numbers, batch.reader.missing_numbers)
+    @property
+    def summaries(self) -> list[Term]:
+        """The inner ones first."""
+        terms = [term for term in self.term.walk(skip=["at"]) if term.function in SUMMARIES]
+        return terms[::-1]
+
+    def run(self, dataset: Dataset, before_keep: Dataset | None = None) -> Values:
+        dataset = replace(dataset, log=self.log)
+        values = evaluate(dataset, self.term, self.collected)
+        if dataset.reader.missing_numbers and self.option == "derived":
+            blanked = np.isin(values.numbers, dataset.reader.missing_numbers)
             self.log.note(f"`missing_values` blanked the derived {self.name!r}", blanked.sum())
             values = replace(values, numbers=np.where(blanked, np.nan, values.numbers))
-        self._is_date |= values.is_date
-        self._tally(values.in_days().numbers if values.is_date else values.numbers)
-        note_lettered_missing(self.term, replace(batch, log=self.log))
-        for search in self.searches:
-            search.add(batch)
-        if self._doubts is None and len(batch.rows):
-            self._doubts = doubts(self.term, batch, self.collected, self._source)
+        self.prepared = self._tally(values)
+        note_lettered_missing(self.term, dataset)
+        self.searches = searches_in(self.term, dataset, before_keep)
+        if len(dataset.rows):
             header = self.log.table.header if self.log.table else []
-            columns = [*header, *(self._source.derived or {}), *batch.columns]
+            columns = [*header, *(self._source.derived or {}), *dataset.columns]
+            self._doubts = doubts(self.term, dataset, self.collected, self._source)
             self._doubts += column_ranges(self.term, list(dict.fromkeys(columns)))
         return values
 
+    def rehearse(self, dataset: Dataset) -> Values:
+        """Takes its summaries over these rows, and records nothing."""
+        unlogged = replace(dataset, log=ReadingLog(self.log.table))
+        return evaluate(unlogged, self.term, self.collected)
+
     def messages(self) -> list[Message]:
-        messages = self.log.messages() + (self._doubts or [])
+        messages = self.log.messages() + self._doubts
         for search in self.searches:
             messages += search.messages(self.log) + misread_constants(search, self._source)
         return messages
 
-    def prepared(self) -> Prepared:
+    def _tally(self, values: Values) -> Prepared:
+        numbers = values.in_days().numbers if values.is_date else values.numbers
+        present = numbers[~np.isnan(numbers)]
+        true = int(np.count_nonzero(present))
         is_condition = self.option != "derived" or self.term.function in GIVE_TRUTH
-        has_range = self._present and not is_condition
+        has_range = len(present) and not is_condition
+        with np.errstate(over="ignore"):
+            mean = float(present.mean()) if has_range else math.nan
         return Prepared(
             option=self.option,
             name=self.name,
             formula=self.formula,
-            rows=self._rows,
-            missing=self._rows - self._present,
-            dropped=self._rows - self._true if self.option == "keep" else None,
-            true=self._true if is_condition else None,
-            mean=self._total / self._present if has_range else math.nan,
-            min=self._least if has_range else math.nan,
-            max=self._most if has_range else math.nan,
-            is_date=self._is_date,
+            rows=len(numbers),
+            missing=len(numbers) - len(present),
+            dropped=len(numbers) - true if self.option == "keep" else None,
+            true=true if is_condition else None,
+            mean=mean,
+            min=float(present.min()) if has_range else math.nan,
+            max=float(present.max()) if has_range else math.nan,
+            is_date=values.is_date,
         )
-
-    def _tally(self, numbers: Array) -> None:
-        present = numbers[~np.isnan(numbers)]
-        self._rows += len(numbers)
-        self._present += len(present)
-        self._true += int(np.count_nonzero(present))
-        with np.errstate(over="ignore"):
-            self._total += float(present.sum())
-        self._least = float(np.fmin.reduce(present, initial=self._least))
-        self._most = float(np.fmax.reduce(present, initial=self._most))

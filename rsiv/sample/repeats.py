@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rsiv.reading.ids import NO_GROUP, combinations
 from rsiv.reading.spelling import as_name, as_value
 from rsiv.sample.panel import Candidate, PanelSearch, common_factor
-from rsiv.sample.person_keys import id_column, person_keys
-from rsiv.sample.rows import CheckedRows, RowReader
+from rsiv.sample.rows import RowReader
 from rsiv.settings.data import listed
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
@@ -26,29 +26,25 @@ class Repeats:
     def __init__(self, reader: RowReader, not_waves: Sequence[str] = ()) -> None:
         self._reader = reader
         self._person = listed(reader.source.person)
-        self._keys: list[Array] = []
-        self._row_numbers: list[Array] = []
         self._panel = PanelSearch(reader, not_waves)
 
-    def add(self, rows: CheckedRows) -> None:
-        if self._person:
-            self._add_keys(rows)
-        self._panel.add(rows)
-
     def check(self) -> None:
-        if not self._keys:
+        if not self._person:
             return
-        ordered = np.concatenate(self._keys)
-        ordered.sort()  # in place, to spare a copy
-        if not (ordered[1:] == ordered[:-1]).any():
-            self._keys = []
+        rows = self._reader.rows
+        row_numbers = rows.dataset.rows
+        codes = {name: rows.dataset.codes(name) for name in self._person}
+        for name in codes:
+            what = f"the person column {name!r} is missing"
+            blank = codes[name] == NO_GROUP
+            self._reader.log.problem(what, "Give everyone an id.", blank, row_numbers, name)
+        person = combinations([rows.group, *codes.values()])
+        repeated = pd.Index(person).duplicated() & (person != NO_GROUP)
+        if not repeated.any():
             return
-        keys = np.concatenate(self._keys)
-        row_numbers = np.concatenate(self._row_numbers)
-        repeated = pd.Index(keys).duplicated()
-        original = row_numbers[(keys == keys[repeated.argmax()]).argmax()]
+        original = row_numbers[(person == person[repeated.argmax()]).argmax()]
         sampled = np.searchsorted(row_numbers, self._panel.sample.row)
-        wave = self._panel.wave_of(pd.factorize(keys[sampled])[0])
+        wave = self._panel.wave_of(pd.factorize(person[sampled])[0])
         how = f", like{how_to_set('keep', _one_value_of(wave))}" if wave else " with `keep`."
         advice = (
             f"The first of these repeats row {original}. Keep one row for each person{how} "
@@ -73,17 +69,6 @@ class Repeats:
             "column that identifies them under `person`."
         )
         return [warning("panel", text)]
-
-    def _add_keys(self, rows: CheckedRows) -> None:
-        """A 64-bit hash and a row number for each person: the one thing that grows with rows."""
-        batch = rows.batch
-        ids = [id_column(batch, name) for name in self._person]
-        for name, column in zip(self._person, ids, strict=True):
-            what = f"the person column {name!r} is missing"
-            blank = column.is_null().to_numpy(False)
-            batch.log.problem(what, "Give everyone an id.", blank, batch.rows, name)
-        self._keys.append(person_keys(rows.group, ids))
-        self._row_numbers.append(batch.rows)
 
 
 def _one_value_of(wave: Candidate) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.evaluation import Collected, evaluate
 from rsiv.reading.formula import EXTREMES, Term
 from rsiv.reading.log import ReadingLog
@@ -38,7 +38,7 @@ def refuse_extremes_by_id(formula: Term, source: Source) -> None:
                 )
 
 
-def doubts(formula: Term, batch: Batch, collected: Collected, source: Source) -> list[Message]:
+def doubts(formula: Term, dataset: Dataset, collected: Collected, source: Source) -> list[Message]:
     terms = [
         term
         for term in formula.walk(skip=["at"])
@@ -46,21 +46,23 @@ def doubts(formula: Term, batch: Batch, collected: Collected, source: Source) ->
     ]
     if not terms:
         return []
-    batch = replace(batch.where(np.arange(len(batch.rows)) < ROWS_JUDGED), log=ReadingLog())
+    dataset = replace(dataset.where(np.arange(len(dataset.rows)) < ROWS_JUDGED), log=ReadingLog())
     warnings = []
     for term in terms:
         value, column = term.arguments
         plain_form = f"{term.function}({value.text}, by={column.text})"
         if term.function in EXTREMES:
             is_raw = column.value not in (source.derived or {})
-            if is_raw and _holds_categories(term, batch, collected, source, listed(source.person)):
+            if is_raw and _holds_categories(
+                term, dataset, collected, source, listed(source.person)
+            ):
                 text = (
                     f"{term.text} compares two columns in each row, but {column.text} looks like "
                     f"categories. Within them, write {plain_form}. If the comparison is meant, "
                     f"write {term.function}({value.text}, 1 * {column.text})."
                 )
                 warnings.append(warning("second_column", text))
-        elif not _holds_categories(term, batch, collected, source, _design_columns(source)):
+        elif not _holds_categories(term, dataset, collected, source, _design_columns(source)):
             text = (
                 f"{term.text} is taken over the rows that share a value of {column.text}. For "
                 f"the two columns in each row, write "
@@ -80,7 +82,7 @@ def _design_columns(source: Source) -> list[str]:
 
 
 def _holds_categories(
-    term: Term, batch: Batch, collected: Collected, source: Source, known: Collection[str]
+    term: Term, dataset: Dataset, collected: Collected, source: Source, known: Collection[str]
 ) -> bool:
     """Whether the second column plainly does."""
     value, column = term.arguments
@@ -88,14 +90,14 @@ def _holds_categories(
         [value] = value.arguments
     if column.value in known:
         return True
-    first = evaluate(batch, value, collected)
-    second = evaluate(batch, column)
+    first = evaluate(dataset, value, collected)
+    second = evaluate(dataset, column)
     if second.clock:
         return not first.clock
     has_both = ~np.isnan(second.numbers) & ~np.isnan(first.numbers)
     if not has_both.any():  # words, or nothing to go by
         return term.function not in EXTREMES
-    group = batch.columns.get(source.group, pa.array(batch.rows))
+    group = dataset.columns.get(source.group, pa.array(dataset.rows))
     group_number = group.dictionary_encode(null_encoding="encode").indices.to_numpy()
     a, b = first.numbers[has_both], second.numbers[has_both]
     return _are_codes(a, b, group_number[has_both], term.function)

@@ -1,8 +1,7 @@
 """The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +14,9 @@ import pyarrow.parquet as pq
 
 from rsiv.core.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
 from rsiv.errors import LeftOut, RsivError, required
-from rsiv.reading.parquet import batch_rows, open_buffered
 from rsiv.sample.columns import Column
 from rsiv.sample.groups import Sample
-from rsiv.sample.people import PeopleBatch, PeopleStream
+from rsiv.sample.people import CleanedPeople
 from rsiv.sample.rows import kind_of
 from rsiv.settings.data import Variable, as_code
 from rsiv.storage.arrays import Array
@@ -44,7 +42,8 @@ def groups_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_groups.parquet")
 
 
-def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path) -> None:
+def store_people(people: CleanedPeople, path: Path) -> None:
+    variables = list(people.column_of)
     for variable in variables:
         if variable.key in OWN_COLUMNS:
             raise RsivError(
@@ -54,22 +53,7 @@ def store_people(people: PeopleStream, variables: Sequence[Variable], path: Path
     for variable in variables:
         if variable.read_as == "number" and Variable(variable.name, "either") in names:
             names[variable] = _twin_name(variable)
-    with ExitStack() as stack:
-        writer = None
-        for batch in people.batches():
-            table = _as_table(batch, people, names)
-            if writer is None:
-                # Compressing, or any other encoding, would take longer than the cleaning.
-                writer = pq.ParquetWriter(
-                    path,
-                    table.schema,
-                    compression="none",
-                    use_dictionary=False,
-                    column_encoding=dict.fromkeys(OWN_COLUMNS, "DELTA_BINARY_PACKED"),
-                    write_statistics=False,
-                )
-                stack.enter_context(writer)
-            writer.write_table(table)
+    pq.write_table(_as_table(people, names), path, use_dictionary=False, write_statistics=False)
     columns = {name: people.column(variable) for variable, name in names.items()}
     categories = [
         (key, text) for key, column in columns.items() for text in column.categories or ()
@@ -100,27 +84,35 @@ class StoredPeople:
         """A specification that keeps nobody has only the reason."""
         return StepFiles(Path(path)).left_out() or cls(Path(path))
 
-    def batches(self, variables: Sequence[Variable]) -> Iterator[PeopleBatch]:
-        """Their lengths depend on these variables alone, so sums do not depend on other columns."""
-        keys = {variable: self._key(variable) for variable in variables}
-        names = list(dict.fromkeys(keys.values()))
-        for batch in self._record_batches([*OWN_COLUMNS, *names], batch_rows(len(keys))):
-            row, group, offer, takeup, eligible = (batch[name].to_numpy() for name in OWN_COLUMNS)
-            values = {variable: self._values(key, batch[key]) for variable, key in keys.items()}
-            yield PeopleBatch(row, group, kind_of(offer, takeup, eligible), values)
+    @property
+    def row(self) -> Array:
+        return self._read(ROW).to_numpy()
+
+    @cached_property
+    def group(self) -> Array:
+        return self._read(GROUP).to_numpy()
+
+    @cached_property
+    def kind(self) -> Array:
+        return kind_of(*(self._read(name).to_numpy() for name in (OFFER, TAKEUP, ELIGIBLE)))
+
+    def values(self, variable: Variable) -> Array:
+        key = self._key(variable)
+        if key in self._categories:
+            return pc.index_in(self._read(key), self._categories[key]).fill_null(-1).to_numpy()
+        return self._read(key).to_numpy()
 
     def _key(self, variable: Variable) -> str:
         twin = _twin_name(variable)
         has_twin = variable.read_as == "number" and twin in StepFiles(self.path).schema().names
         return twin if has_twin else variable.key
 
-    def _record_batches(self, names: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def _read(self, name: str) -> pa.ChunkedArray:
         files = StepFiles(self.path)
         if files.is_small:
-            yield from files.read().select(names).combine_chunks().to_batches(rows)
-        else:
-            with open_buffered(self.path) as file:
-                yield from file.iter_batches(rows, columns=names, use_threads=False)
+            return files.read()[name]
+        with pq.ParquetFile(self.path) as file:
+            return file.read([name], use_threads=False)[name]
 
     @cached_property
     def groups(self) -> Sample:
@@ -167,30 +159,24 @@ class StoredPeople:
                 parts[part][row.pop("column")].append(row)
         return parts
 
-    def _values(self, key: str, stored: pa.Array) -> Array:
-        if key in self._categories:
-            return pc.index_in(stored, self._categories[key]).fill_null(-1).to_numpy()
-        return stored.to_numpy()
 
-
-def _as_table(batch: PeopleBatch, people: PeopleStream, names: Mapping[Variable, str]) -> pa.Table:
-    kind = batch.kind
+def _as_table(people: CleanedPeople, names: Mapping[Variable, str]) -> pa.Table:
+    """A missing number is NaN, and a category is its text."""
+    kind = people.kind
     columns = {
-        ROW: batch.row,
-        GROUP: batch.group,
+        ROW: people.row,
+        GROUP: people.group,
         OFFER: ((kind == DECLINED) | (kind == TREATED)).view(np.int8),
         TAKEUP: ((kind == TREATED) | (kind == CROSSOVER)).view(np.int8),
         ELIGIBLE: (kind != INELIGIBLE).view(np.int8),
     }
-    for variable, values in batch.values.items():
-        index = people.readers[variable].index
-        columns[names[variable]] = (
-            values if index is None else index.ids.take(pa.array(values, mask=values < 0))
-        )
-    table = pa.table(columns)
-    # A missing number is NaN. Parquet is several times quicker where it need not look for nulls.
-    fields = [field.with_nullable(pa.types.is_string(field.type)) for field in table.schema]
-    return pa.table(table.columns, schema=pa.schema(fields))
+    for variable, name in names.items():
+        values = people.values(variable)
+        categories = people.column(variable).categories
+        if categories is not None:
+            values = pa.array(categories, pa.string()).take(pa.array(values, mask=values < 0))
+        columns[name] = values
+    return pa.table(columns)
 
 
 def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, pa.Array]:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from rsiv.reading.batch import Batch
 from rsiv.reading.columns import plain
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.formula import Term
 from rsiv.reading.spelling import as_name
 from rsiv.reading.values import is_text, mask
@@ -39,7 +39,7 @@ def column_ranges(formula: Term, columns: Sequence[str]) -> list[Message]:
     return warnings
 
 
-def note_lettered_missing(formula: Term, batch: Batch) -> None:
+def note_lettered_missing(formula: Term, dataset: Dataset) -> None:
     """In Stata, x == . is false where x is one of .a to .z."""
     for term in formula.walk(skip=["at"]):
         is_test = term.function in ("missing", "present") and term.value in ("==", "!=")
@@ -49,16 +49,18 @@ def note_lettered_missing(formula: Term, batch: Batch) -> None:
                 f"{term.text} takes the missing values .a to .z of {name!r} as it takes the plain "
                 "one, while Stata's x == . does not"
             )
-            batch.log.note_rows(what, _is_lettered(batch, name), batch.rows, "lettered_missing")
+            dataset.log.note_rows(
+                what, _is_lettered(dataset, name), dataset.rows, "lettered_missing"
+            )
 
 
-def _is_lettered(batch: Batch, name: str) -> Array:
-    column = batch.columns[name]
+def _is_lettered(dataset: Dataset, name: str) -> Array:
+    column = dataset.columns[name]
     if is_text(column):
         return mask(pc.match_substring_regex(column, r"^\s*\.[a-zA-Z]\s*$").fill_null(False))
     is_missing = mask(column.is_null(nan_is_null=True))
-    table = batch.log.table
+    table = dataset.log.table
     stored = table.columns.get(name) if table else None
     if not (table and stored and stored.lettered_rows and is_missing.any()):
         return np.zeros(len(column), bool)
-    return is_missing & np.isin(batch.rows, table.sheet.first_row + stored.lettered_rows())
+    return is_missing & np.isin(dataset.rows, table.sheet.first_row + stored.lettered_rows())

@@ -1,6 +1,6 @@
 """A plan's assumptions, from a pilot experiment or a baseline survey."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,11 +54,8 @@ def read_pilot(pilot: Pilot, for_treatment: bool = False) -> Assumptions:
     if pilot.outcome:
         Adjustment.of(pilot).check_against([pilot.outcome], [pilot.outcome])
     with naming_file(pilot.origin):
-        adjusts = bool(pilot.adjust or pilot.strata)
-        batches = (
-            list(_read(pilot, messages)) if adjusts else []
-        )  # only a regression holds the rows
-        sums = sums_by_offer(batch.people for batch in batches or _read(pilot, messages))
+        rows = _read(pilot, messages)
+        sums = sums_by_offer(rows.people)
         size = sums.groupby("group")["people"].sum()
         if singles := (size < 2).sum():
             messages.append(
@@ -73,8 +70,8 @@ def read_pilot(pilot: Pilot, for_treatment: bool = False) -> Assumptions:
         values: dict[str, Any] = {"group_size": sorted(size.tolist())}
         if pilot.outcome:
             values |= _of_outcome(sums, pilot.outcome, messages)
-        if adjusts:
-            values |= explained_shares(batches, str(pilot.outcome), for_treatment, messages)
+        if rows.regressors:
+            values |= explained_shares(rows, str(pilot.outcome), for_treatment, messages)
         if pilot.takeup:
             values |= _of_takeup(sums, pilot.takeup, messages)
     if len(size) < SMALL_PILOT:
@@ -113,7 +110,7 @@ def _of_takeup(sums: pd.DataFrame, takeup: str, messages: list[Message]) -> dict
     return {"takeup": mean, "takeup_sd": min(between, 0.98 * mean * (1 - mean)) ** 0.5}
 
 
-def _read(pilot: Pilot, messages: list[Message]) -> Iterator[PilotRows]:
+def _read(pilot: Pilot, messages: list[Message]) -> PilotRows:
     """A pilot's saturations are only labels, so its rows are checked as a study's are, but not its
     groups."""
     derived = {NONE: "0", **(pilot.derived or {})}
@@ -130,20 +127,17 @@ def _read(pilot: Pilot, messages: list[Message]) -> Iterator[PilotRows]:
     reader = RowReader(sheet, source, variables)
     columns = [ColumnReader(reader, variable) for variable in variables]
     repeats = Repeats(reader, outcomes)
-    counts = []
-    offset = np.nan  # squares about a far origin would lose their digits
-    for rows in reader:
-        repeats.add(rows)
-        values = [column.read(rows) for column in columns]
-        y = values.pop(0) if outcomes else np.full(len(rows.group), np.nan)
-        if np.isnan(offset) and np.isfinite(y).any():
-            offset = y[np.isfinite(y)][0]
-        people = pd.DataFrame({key: getattr(rows, key) for key in GROUP_AND_OFFER})
-        counts.append(people.value_counts())
-        yield PilotRows(people.assign(takers=rows.takeup.astype(int), y=y - offset), values)
     repeats.check()
     messages += reader.finish()
-    messages += [message for column in columns for message in column.finish().messages]
-    people = pd.concat(counts).rename("people").reset_index()
-    by_offer = people.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
-    messages += repeats.warnings(by_offer, people["saturation"].to_numpy())
+    messages += [message for one in columns for message in one.column.messages]
+
+    rows = reader.rows
+    people = pd.DataFrame({key: getattr(rows, key) for key in GROUP_AND_OFFER})
+    counts = people.value_counts().rename("people").reset_index()
+    by_offer = counts.pivot_table("people", "group", "offer", "sum", fill_value=0).to_numpy()
+    messages += repeats.warnings(by_offer, counts["saturation"].to_numpy())
+
+    values = [one.values for one in columns]
+    y = values.pop(0) if outcomes else np.full(len(people), np.nan)
+    offset = next(iter(y[np.isfinite(y)]), 0)  # squares about a far origin would lose their digits
+    return PilotRows(people.assign(takers=rows.takeup.astype(int), y=y - offset), values)

@@ -1,6 +1,6 @@
 """A pilot's variance between groups and within them, and what covariates explain of each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.errors import RsivError
 from rsiv.estimation.adjustment import df_of_fixed_effects
-from rsiv.estimation.regression import Regression, RegressionBatch
+from rsiv.estimation.regression import Regression, RegressionRows
 from rsiv.sample.groups import spans_enough
 from rsiv.storage.arrays import Array, ratio
 from rsiv.wording.messages import Message, note
@@ -24,14 +24,11 @@ class PilotRows:
     regressors: list[Array]  # floats, or the codes of categories
 
 
-def sums_by_offer(batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
+def sums_by_offer(people: pd.DataFrame) -> pd.DataFrame:
     """Counts and sums by group and offer."""
-    parts = []
-    for people in batches:
-        y = people["y"]
-        columns = people.assign(people=1, seen=y.notna(), sum=y, squares=y**2).drop(columns="y")
-        parts.append(columns.groupby(GROUP_AND_OFFER).sum())
-    return pd.concat(parts).groupby(GROUP_AND_OFFER).sum().reset_index()
+    y = people["y"]
+    columns = people.assign(people=1, seen=y.notna(), sum=y, squares=y**2).drop(columns="y")
+    return columns.groupby(GROUP_AND_OFFER).sum().reset_index()
 
 
 def components(sums: pd.DataFrame, column: str, absorbed_df: int = 0) -> tuple[float, float]:
@@ -59,27 +56,26 @@ def components(sums: pd.DataFrame, column: str, absorbed_df: int = 0) -> tuple[f
 
 
 def explained_shares(
-    batches: Sequence[PilotRows], outcome: str, for_treatment: bool, messages: list[Message]
+    rows: PilotRows, outcome: str, for_treatment: bool, messages: list[Message]
 ) -> dict[str, float]:
     """1 − (the residuals' variance) / (the outcome's), between groups and within them."""
-    rows = _complete(batches, messages)
+    rows = _complete(rows, messages)
     group = pd.factorize(rows.people["group"])[0]
     numbers = [x for x in rows.regressors if x.dtype.kind == "f"]
     categories = [pd.factorize(x)[0] for x in rows.regressors if x.dtype.kind != "f"]
     if for_treatment:
         categories = _coarse(categories, group, messages)
     residuals, absorbed_df = _residuals(rows.people, group, numbers, categories)
-    before = np.array(components(sums_by_offer([rows.people]), outcome))
-    after = components(sums_by_offer([rows.people.assign(y=residuals)]), outcome, absorbed_df)
+    before = np.array(components(sums_by_offer(rows.people), outcome))
+    after = components(sums_by_offer(rows.people.assign(y=residuals)), outcome, absorbed_df)
     between, within = np.clip(ratio(before - after, before), 0, MOST_EXPLAINED)
     return {"explained_within": float(within), "explained_between": float(between)}
 
 
-def _complete(batches: Sequence[PilotRows], messages: list[Message]) -> PilotRows:
+def _complete(rows: PilotRows, messages: list[Message]) -> PilotRows:
     """The people with an outcome and every regressor."""
-    people = pd.concat([batch.people for batch in batches], ignore_index=True)
-    by_regressor = zip(*(batch.regressors for batch in batches), strict=True)
-    regressors = [np.concatenate(parts) for parts in by_regressor]
+    people = rows.people
+    regressors = rows.regressors
     is_known = [np.isfinite(x) if x.dtype.kind == "f" else x >= 0 for x in regressors]
     is_complete = people["y"].notna().to_numpy() & np.all(is_known, axis=0)
     if lacking := people["y"].count() - is_complete.sum():
@@ -105,7 +101,7 @@ def _residuals(
 ) -> tuple[Array, int]:
     """Beside a mean for each saturation and offer. Also counts the regressors of whole groups,
     which would explain a part of the variance between them even by chance."""
-    rows = RegressionBatch(
+    rows = RegressionRows(
         cluster=group,
         condition=people.groupby(["saturation", "offer"]).ngroup().to_numpy(),
         weight=np.ones(len(people)),
@@ -115,11 +111,11 @@ def _residuals(
     )
     groups = group.max() + 1
     category_counts = [codes.max() + 1 for codes in categories]
-    regression = Regression(lambda: [rows], rows.condition.max() + 1, category_counts, groups)
+    regression = Regression(rows, rows.condition.max() + 1, category_counts, groups)
     is_of_groups = [_pairs(x, group) == groups for x in numbers]
     absorbed_df = int(np.delete(is_of_groups, regression.left_out).sum())
     absorbed_df += df_of_fixed_effects(regression, [(codes, group) for codes in categories])
-    return regression.residuals(rows)[0], absorbed_df
+    return regression.residuals()[0], absorbed_df
 
 
 def _pairs(values: Array, group: Array) -> int:

@@ -10,14 +10,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def grown(values: Array, length: int, fill: float = 0) -> Array:
-    """With more rows, for the groups that a new batch has brought."""
-    if length <= len(values):
-        return values
-    new = np.full((length - len(values), *values.shape[1:]), fill, values.dtype)
-    return np.concatenate([values, new])
-
-
 def ratio(top: Array | float, bottom: Array) -> Array:
     """Zero where `bottom` is not positive."""
     return top / np.where(bottom > 0, bottom, np.inf)

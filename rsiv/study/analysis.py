@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+import pyarrow as pa
 
 from rsiv.errors import LeftOut, NotIdentifiedError, attempt, required
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.outcome import Category
-from rsiv.sample.people import People, PeopleStream
+from rsiv.sample.people import CleanedPeople, People, clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
@@ -30,11 +31,13 @@ class Analysis:
 
 def people_for(
     options: OutcomeOptions, one_sided: bool = False, notes: Sequence[Message] = ()
-) -> PeopleStream:
+) -> CleanedPeople:
     options.check_against([options.outcome], [options.outcome])
-    return PeopleStream(
+    people = clean_people(
         options, options.variables, one_sided, not_waves=[options.outcome], notes=notes
     )
+    pa.default_memory_pool().release_unused()  # or NumPy cannot use what the file's text took
+    return people
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A paper's balance table: each baseline variable regressed on a dummy for each arm and side."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from rsiv.errors import LeftOut, NotIdentifiedError, attempt
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
 from rsiv.estimation.contrasts import Contrasts
 from rsiv.estimation.means import Means, rank_of_first
+from rsiv.estimation.regression import sums_by
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
@@ -25,8 +26,6 @@ COLUMNS = [
 ]
 COMPARED = ("offered_pooled", "unoffered_pooled")
 
-Rows = Callable[[], Iterator[Observations]]  # of one variable, with the sample's groups
-
 
 @dataclass(frozen=True)
 class Differences:
@@ -37,9 +36,9 @@ class Differences:
 
 
 def compare_arms(
-    variables: Mapping[tuple[str, str], Rows], sample: Sample, options: Balance
+    variables: Iterable[tuple[str, str, Observations]], sample: Sample, options: Balance
 ) -> Findings[BalanceFacts]:
-    """`variables` are by their name and their column. Without control groups the table is empty."""
+    """A variable is a name, a column and rows. Without control groups the table is empty."""
     control_arm = sample.arm_named(options.control_arm, options.origin)
     layout = sample.layout().pooled(control_arm)
     correction = options.correction or "cr2"
@@ -47,7 +46,7 @@ def compare_arms(
     flipped = []
     notes = []
     has_controls = control_arm is not None or np.any(sample.table.saturation == 0)
-    for (variable, column), of_variable in variables.items():
+    for variable, column, of_variable in variables:
         compared = attempt(
             _compare, of_variable, sample, layout, control_arm, correction, options.seed
         )
@@ -67,7 +66,12 @@ def compare_arms(
 
 
 def _compare(
-    rows: Rows, sample: Sample, layout: Layout, control_arm: str | None, correction: str, seed: int
+    rows: Observations,
+    sample: Sample,
+    layout: Layout,
+    control_arm: str | None,
+    correction: str,
+    seed: int,
 ) -> Differences:
     strata = {} if sample.strata is None else {"strata": range(sample.strata.max() + 1)}
     eligible = np.ones((len(Side), len(sample)))
@@ -119,11 +123,8 @@ def _compare(
     return Differences(differences, means.flipped(weights, seed) if is_tested else None)
 
 
-def _sums(rows: Rows, groups: int) -> Array:
+def _sums(rows: Observations, groups: int) -> Array:
     """(4, sides, G): the people, Σ w, Σ w·x and Σ w·x²."""
-    sums = np.zeros((4, len(Side) * groups))
-    for batch in rows():
-        cell = SIDE_OF_KIND[batch.kind] * groups + batch.group
-        terms = [None, batch.weight, batch.weight * batch.y, batch.weight * batch.y**2]
-        sums += [np.bincount(cell, term, sums.shape[1]) for term in terms]
-    return sums.reshape(4, len(Side), groups)
+    cell = SIDE_OF_KIND[rows.kind] * groups + rows.group
+    terms = [np.ones(len(cell)), rows.weight, rows.weight * rows.y, rows.weight * rows.y**2]
+    return sums_by(cell, terms, len(Side) * groups).T.reshape(4, len(Side), groups)

@@ -27,7 +27,7 @@ FAR = 2.5  # standard errors of the bounds
 def bound_effects(people: People, options: IttRegression, seed: int) -> list[BoundedEffect]:
     """Without covariates, and under the row weights that held before anyone was lost."""
     unadjusted = replace(options, adjust=(), fixed_effects=(), strata=None)
-    outcome = Outcome(people, unadjusted, keep_rows=True)
+    outcome = Outcome(people, unadjusted)
     sums = outcome.sums
     sample = filter_groups(people.groups, options, by_rows=options.weighting == "rows")
     layout = sample.layout()
@@ -36,11 +36,11 @@ def bound_effects(people: People, options: IttRegression, seed: int) -> list[Bou
     sampled = layout.by_condition(weights.observed * weights.scale)  # (conditions, clusters)
     answered = layout.by_condition(by_side(sample.select(sums.weight)) * weights.scale)
 
-    batches = list(outcome.regression_data(sample).rows())
-    y = np.concatenate([rows.y for rows in batches])
-    group = np.concatenate([rows.group for rows in batches])
-    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in batches])
-    weight = np.concatenate([rows.weight for rows in batches]) * weights.scale[side, group]
+    rows = outcome.regression_data(sample).rows
+    y = rows.y
+    group = rows.group
+    side = SIDE_OF_KIND[rows.kind]
+    weight = rows.weight * weights.scale[side, group]
     order = np.lexsort([weight, group, y])  # ties too, or the order of rows would reach the errors
 
     condition = layout.condition[side, group]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,19 @@ from rsiv.core.cells import ALL_KINDS
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.diagnostics.compliance import regress_compliance
 from rsiv.estimation.conditions import Observations
+from rsiv.estimation.regression import sums_by
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
-from rsiv.sample.columns import MAX_CATEGORIES, Column, balance_rows
+from rsiv.sample.columns import MAX_CATEGORIES, Column, balance_rows, distinct_numbers
 from rsiv.sample.groups import Sample
-from rsiv.sample.people import People, distinct_numbers
+from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection, Source, Variable
 from rsiv.settings.study import Balance
+from rsiv.storage.arrays import Array
 from rsiv.study.balance_by_arm import compare_arms
 from rsiv.study.published import Reported, with_balance_attrs, with_compliance_attrs
 from rsiv.wording.messages import note
@@ -53,84 +54,58 @@ def check_balance(
             )
             messages.append(note("too_many_categories", text))
         columns = [column for column in columns if not column.is_too_fine]
-    with naming_file(options.origin):
-        variables = {
-            name: column.name
-            for column in columns
-            for name in balance_rows(column, np.zeros(0), labelled[column.name])
-        }
 
-    cells = len(ALL_KINDS) * len(sample)
-    counts = {name: np.zeros(cells) for name in variables}
-    totals = {name: np.zeros(cells) for name in variables}
-    for batch in people.batches([Variable(column.name, "either") for column in columns]):
-        group = sample.places(batch.group)
-        cell = batch.kind.astype(int) * len(sample) + group
+    def variables() -> Iterator[tuple[str, str, Array]]:
+        """Each row of the table: its name, its column, and everyone's values."""
         for column in columns:
-            own = batch.values[Variable(column.name, "either")]
-            shown = balance_rows(column, own, labelled[column.name])
-            for name, values in shown.items():
-                known = np.isfinite(values) & (group >= 0)
-                counts[name] += np.bincount(cell[known], minlength=cells)
-                totals[name] += np.bincount(cell[known], values[known], cells)
-    shape = (len(ALL_KINDS), len(sample))
-    tests = [
-        compare_conditions(
-            sample,
-            name,
-            column,
-            counts[name].reshape(shape),
-            totals[name].reshape(shape),
-            options.seed,
+            values = people.values(Variable(column.name, "either"))
+            with naming_file(options.origin):
+                shown = balance_rows(column, values, labelled[column.name])
+            yield from ((name, column.name, own.astype(float)) for name, own in shown.items())
+
+    group = sample.places(people.group)
+    cell = people.kind.astype(int) * len(sample) + group
+    tests = {}
+    for name, column_name, values in variables():
+        known = np.isfinite(values) & (group >= 0)
+        sums = sums_by(
+            cell[known], [np.ones(known.sum()), values[known]], len(ALL_KINDS) * len(sample)
         )
-        for name, column in variables.items()
-    ]
-    for name, test in zip(variables, tests, strict=True):
+        counts, totals = sums.T.reshape(2, len(ALL_KINDS), len(sample))
+        tests[name] = compare_conditions(sample, name, column_name, counts, totals, options.seed)
+    for name, test in tests.items():
         if not test.rows:
             text = f"The balance table has no row for {name!r}, as too few groups have a value."
             messages.append(note("no_balance_row", text))
     by_condition = with_balance_attrs(
-        replace(joined(sample, tests), messages=list(dict.fromkeys(messages)))
+        replace(joined(sample, list(tests.values())), messages=list(dict.fromkeys(messages)))
     )
-    rows = {
-        (name, column.name): partial(
-            _rows, people, sample, options, column, name, labelled[column.name]
-        )
-        for column in columns
-        for name in variables
-        if variables[name] == column.name
-    }
+    rows = (
+        (name, column_name, _observations(people, sample, options, values))
+        for name, column_name, values in variables()
+    )
     compared = compare_arms(rows, sample, options)
     table = with_intervals(compared.table, level=0.95).drop(columns=["ci_low", "ci_high"])
     by_arm = with_balance_attrs(replace(compared, table=table))
     return BalanceTables(by_condition.findings, by_condition.result, by_arm.findings, by_arm.result)
 
 
-def _rows(
-    people: People,
-    sample: Sample,
-    options: Balance,
-    column: Column,
-    name: str,
-    labelled: Sequence[float],
-) -> Iterator[Observations]:
-    """Of the column, or of its dummy of this name. People without a weight were not sampled."""
-    variable = Variable(column.name, "either")
-    weights = [Variable(options.sampling_weight, "number")] if options.sampling_weight else []
-    for batch in people.batches([variable, *weights]):
-        group = sample.places(batch.group)
-        values = balance_rows(column, batch.values[variable], labelled)[name].astype(float)
-        weight = batch.values[weights[0]] if weights else np.ones(len(group))
-        strata = [] if sample.strata is None else [sample.strata[group]]
-        rows = Observations(group, batch.kind, values, weight, np.zeros((0, len(group))), strata)
-        yield rows.where((group >= 0) & np.isfinite(values) & (weight > 0))
+def _observations(people: People, sample: Sample, options: Balance, values: Array) -> Observations:
+    """People without a weight were not sampled."""
+    group = sample.places(people.group)
+    weight = np.ones(len(group))
+    if options.sampling_weight:
+        weight = people.values(Variable(options.sampling_weight, "number"))
+    strata = [] if sample.strata is None else [sample.strata[group]]
+    rows = Observations(group, people.kind, values, weight, np.zeros((0, len(group))), strata)
+    return rows.where((group >= 0) & np.isfinite(values) & (weight > 0))
 
 
 def _values_if_all_labelled(people: People, column: Column) -> list[float]:
     """The mean of such codes would say nothing, so each gets a row."""
     if column.categories is not None or not column.value_labels:
         return []
-    numbers = distinct_numbers(people, Variable(column.name, "either"))
+    numbers = distinct_numbers(people.values(Variable(column.name, "either")))
     are_labelled = all(number in column.value_labels for number in numbers)
     return numbers if are_labelled and len(numbers) <= MAX_CATEGORIES else []
 

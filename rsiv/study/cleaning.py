@@ -1,14 +1,13 @@
 """The one step that reads a study's data file, and the step that counts what it found."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.assignment.record import DrawFiles
@@ -23,13 +22,13 @@ from rsiv.reading.formats import (
     parsed_once,
     positions_of,
 )
-from rsiv.reading.formula import needs_passes, resolve
-from rsiv.reading.values import ValueReader, is_text
+from rsiv.reading.formula import resolve
+from rsiv.reading.values import ValueReader
 from rsiv.sample.data_file import DataFile
 from rsiv.sample.groups import Sample
 from rsiv.sample.panel import candidates
-from rsiv.sample.people import PeopleStream
-from rsiv.sample.preparation import Prepared
+from rsiv.sample.people import CleanedPeople, clean_people
+from rsiv.sample.preparation import Preparation, Prepared
 from rsiv.sample.stored_people import StoredPeople, store_people
 from rsiv.settings.data import Source, Variable
 from rsiv.settings.mentions import Mention
@@ -38,10 +37,10 @@ from rsiv.settings.variants import Cleaning, people_file
 from rsiv.storage import store
 from rsiv.storage.files import atomic_write, sha256_of
 from rsiv.study.draw_check import check_draw
-from rsiv.study.mistakes import first_rows, mistakes_in
+from rsiv.study.mistakes import mistakes_in
 from rsiv.wording.messages import AWAITING_TAKEUP, Message
 
-SMALL_FILE_BYTES = 50e6  # for a second look, keeping its columns is quicker than parsing again
+SMALL_FILE_BYTES = 50e6  # its other columns are held too, for the search for a panel
 CHECKSUM = "source_sha256.txt"
 WARNING = """\
 PERSONAL DATA: DO NOT SHARE THIS FOLDER.
@@ -68,7 +67,7 @@ def clean(
     """The study's own people come first among `cleanings`. The file is parsed once for them all.
     Returns what the formulas did, and how the data compare with any `draw`."""
     source = cleanings[0].source
-    # Copies of the data wait here, so that a killed job leaves none in the temporary folder.
+    # Any unpacked copy waits here, so that a killed job leaves none in the temporary folder.
     personal = Path(folder).parent
     with atomic_write(folder) as partial:
         partial.mkdir()
@@ -78,27 +77,22 @@ def clean(
             # By the design's columns alone, so that a new outcome cannot change the sheet.
             hint = resolve(source.columns, source.derived or {})[0]
             sheet = open_sheet(raw, hint, source.encoding, source.sheet, unpack_in=personal)
-            first = first_rows(sheet, mentions)
-            mistakes = mistakes_in(sheet, mentions, first)
-            is_small = os.path.isfile(raw) and os.path.getsize(raw) < SMALL_FILE_BYTES
-            if not mistakes and (is_small or _needs_passes(cleanings, mentions, first.values())):
-                names = [name for mention in mentions for name in mention.raw_names]
-                positions = [*positions_of(sheet, names).values(), *candidates(sheet)]
-                sheet = parsed_once(sheet, positions, personal)
-            lacks_takeup = not mistakes and _lacks_takeup(source, sheet, first)
-            del first
+            mistakes = mistakes_in(sheet, mentions)
+            if not mistakes:
+                sheet = _in_memory(sheet, raw, mentions)
+            lacks_takeup = not mistakes and _lacks_takeup(source, sheet)
         if mistakes:
             raise refusal_of_all(source.origin, mistakes)
         if draw:
             sheet = with_roster_labels(sheet, raw, DrawFiles.beside(draw))
-        streams = {
+        prepared = {
             cleaning.place: _store(
                 cleaning, sheet, partial / people_file(cleaning.place), lacks_takeup
             )
             for cleaning in cleanings
         }
         (partial / CHECKSUM).write_text(sha256_of(raw))
-        findings = _preparation({place: people for place, people in streams.items() if people})
+        findings = _preparation({place: one for place, one in prepared.items() if one})
         if not draw:
             return findings
         # A specification, or an outcome with other roles, may depart from the draw on purpose.
@@ -111,28 +105,25 @@ def clean(
         return replace(findings, messages=[*comparison, *findings.messages])
 
 
-def _needs_passes(
-    cleanings: Sequence[Cleaning], mentions: Sequence[Mention], first: Iterable[pa.Array]
-) -> bool:
-    """Text that starts blank is read ahead, to see whether it holds words or numbers."""
-    source = cleanings[0].source
-    starts_blank = any(_is_blank(column, source) for column in filter(is_text, first))
-    summarises = any(needs_passes(mention.formula) for mention in mentions)
-    return len(cleanings) > 1 or source.saturation_from_group or starts_blank or summarises
+def _in_memory(sheet: Sheet, raw: str, mentions: Sequence[Mention]) -> Sheet:
+    names = [name for mention in mentions for name in mention.raw_names]
+    is_small = os.path.isfile(raw) and os.path.getsize(raw) < SMALL_FILE_BYTES
+    others = candidates(sheet) if is_small else []
+    return parsed_once(sheet, [*positions_of(sheet, names).values(), *others])
 
 
-def _store(cleaning: Cleaning, sheet: Sheet, path: Path, lacks_takeup: bool) -> PeopleStream | None:
+def _store(cleaning: Cleaning, sheet: Sheet, path: Path, lacks_takeup: bool) -> Preparation | None:
     try:
-        if lacks_takeup and (people := _store_without_takeup(cleaning, sheet, path)):
-            return people
-        people = PeopleStream(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
-        store_people(people, cleaning.variables, path)
+        people = _before_the_survey(cleaning, sheet) if lacks_takeup else None
+        if people is None:
+            people = clean_people(cleaning.source, cleaning.variables, cleaning.one_sided, sheet)
+        store_people(people, path)
     except RsivError as error:
         if not (cleaning.place.specification and isinstance(error, NotIdentifiedError)):
             raise type(error)(f"{cleaning.place}{error}{_whose_options(cleaning)}") from None
         store.save(LeftOut(str(error)), [path], synthetic=False)
         return None
-    return people
+    return people.preparation
 
 
 def _whose_options(cleaning: Cleaning) -> str:
@@ -144,42 +135,32 @@ def _whose_options(cleaning: Cleaning) -> str:
     )
 
 
-def _lacks_takeup(source: Source, sheet: Sheet, first: Mapping[str, pa.Array]) -> bool:
+def _lacks_takeup(source: Source, sheet: Sheet) -> bool:
     """Whether a column that take-up rests on is wholly blank."""
-    for name in resolve([source.takeup] if source.takeup else [], source.derived or {})[0]:
-        if name in first and _is_blank(first[name], source):
-            table = RawTable(sheet, [source.group], [name], source.encoding)
-            if all(_is_blank(batch[name], source) for batch in table):
-                return True
-    return False
-
-
-def _is_blank(cells: pa.Array, source: Source) -> bool:
+    names = resolve([source.takeup] if source.takeup else [], source.derived or {})[0]
+    design = resolve(source.columns, source.derived or {})[0]
+    columns = RawTable(sheet, design, names, source.encoding).read()
     reader = ValueReader(None, False, source.codes_of_all)
-    if len(cells) > 1 and not _is_blank(cells[:1], source):  # which settles it for most columns
-        return False
-    text = reader.text(pc.unique(cells))
-    return bool(text.null_count == len(text))
+    distinct = [reader.text(pc.unique(columns[name])) for name in names]
+    return any(text.null_count == len(text) for text in distinct)
 
 
-def _store_without_takeup(cleaning: Cleaning, sheet: Sheet, path: Path) -> PeopleStream | None:
-    """None if an outcome has a value: take-up may be blank only before the survey."""
+def _before_the_survey(cleaning: Cleaning, sheet: Sheet) -> CleanedPeople | None:
+    """Without take-up. None if an outcome has a value, as take-up may then not be blank."""
     source = replace(cleaning.source, takeup=None)
-    people = PeopleStream(source, cleaning.variables, sheet=sheet, notes=[AWAITING_TAKEUP])
-    store_people(people, cleaning.variables, path)
-    batches = StoredPeople(path).batches(cleaning.outcomes)
-    has_outcome = any(np.isfinite(y).any() for batch in batches for y in batch.values.values())
+    people = clean_people(source, cleaning.variables, sheet=sheet, notes=[AWAITING_TAKEUP])
+    has_outcome = any(np.isfinite(people.values(outcome)).any() for outcome in cleaning.outcomes)
     return None if has_outcome else people
 
 
-def _preparation(streams: Mapping[Place, PeopleStream]) -> Findings[None]:
+def _preparation(prepared: Mapping[Place, Preparation]) -> Findings[None]:
     """A step that a variant repeats on the same rows stands once."""
     rows: dict[str, dict[str, Any]] = {}
     warnings: dict[Message, Message] = {}
-    for place, people in streams.items():
-        for step in people.prepared():
+    for place, preparation in prepared.items():
+        for step in preparation.steps:
             rows.setdefault(repr(step), place._asdict() | asdict(step))
-        for warning in people.formula_warnings():
+        for warning in preparation.warnings:
             warnings.setdefault(warning, replace(warning, **place._asdict()))
     columns = [*Place._fields, *Prepared.__dataclass_fields__]
     table = pd.DataFrame(rows.values(), columns=columns)
@@ -189,10 +170,6 @@ def _preparation(streams: Mapping[Place, PeopleStream]) -> Findings[None]:
 def count_cells(people: StoredPeople | LeftOut, count: Sequence[str]) -> Counted:
     """What of the cleaning may be shared: nothing here is about one person."""
     people = required(people)
-    counts = dict.fromkeys(count, 0)
-    if count:
-        for batch in people.batches([Variable(name, "number") for name in count]):
-            for name in count:
-                counts[name] += int(np.sum(batch.values[Variable(name, "number")] == 1))
+    counts = {name: int(np.sum(people.values(Variable(name, "number")) == 1)) for name in count}
     sha256 = people.path.with_name(CHECKSUM).read_text()
     return Counted(people.groups, DataFile(sha256, people.labels, counts))

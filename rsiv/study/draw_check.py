@@ -95,14 +95,9 @@ def _assignments(people: StoredPeople) -> pd.DataFrame:
     """As the study reads them, by the file's row numbers."""
     groups = pd.DataFrame(people.groups.table.columns()).set_index("group_number")
     groups = groups.filter(["saturation", "arm", "arm_code"])
-    return pd.concat(
-        groups.loc[batch.group]
-        .assign(
-            offer=np.isin(batch.kind, [DECLINED, TREATED]), is_eligible=batch.kind != INELIGIBLE
-        )
-        .set_index(batch.row)
-        for batch in people.batches([])
-    )
+    offer = np.isin(people.kind, [DECLINED, TREATED])
+    of_people = groups.loc[people.group].assign(offer=offer, is_eligible=people.kind != INELIGIBLE)
+    return of_people.set_index(people.row)
 
 
 def _differences(used: pd.DataFrame, drawn: pd.DataFrame) -> pd.DataFrame:

@@ -79,7 +79,7 @@ class IttFit:
         else:
             data = outcome.regression_data(sample)
         self._data = data
-        self._within_cells = sample.select(outcome.squares)
+        self._within_cells = sample.select(outcome.squares())
         self._with_takeup = options.takeup is not None and not main_only
         self._regression = self._regress(self._layout)
         self._notes = collinear_notes(

@@ -1,14 +1,14 @@
 """Finding all of a study's misspelt columns and bad formulas at once, before any fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.batch import Batch
 from rsiv.reading.columns import Sheet
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.evaluation import evaluate
 from rsiv.reading.formats import naming_file, open_sheet, positions_of
 from rsiv.reading.formula import parse
@@ -24,7 +24,7 @@ def mistakes_in_file(source: Source, mentions: Sequence[Mention]) -> list[str]:
     with naming_file(source.origin):
         hint = [name for mention in mentions for name in mention.raw_names]
         sheet = open_sheet(source.data, hint, source.encoding, source.sheet)
-        return mistakes_in(sheet, mentions, first_rows(sheet, mentions))
+        return mistakes_in(sheet, mentions)
 
 
 def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivError]:
@@ -38,10 +38,8 @@ def located(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, int | RsivEr
     return positions
 
 
-def mistakes_in(
-    sheet: Sheet, mentions: Sequence[Mention], first: Mapping[str, pa.Array]
-) -> list[str]:
-    """Each with its place in the study file. The `first` rows show the columns' types."""
+def mistakes_in(sheet: Sheet, mentions: Sequence[Mention]) -> list[str]:
+    """Each with its place in the study file. The first rows show the columns' types."""
     positions = located(sheet, mentions)
     log = ReadingLog()
     log.value_labels = {
@@ -49,7 +47,7 @@ def mistakes_in(
         for name, place in positions.items()
         if isinstance(place, int)
     }
-    empty = {name: column[:0] for name, column in first.items()}
+    empty = {name: column[:0] for name, column in _first_rows(sheet, mentions).items()}
     mistakes = []
     for mention in mentions:
         for name in dict.fromkeys(mention.raw_names):
@@ -60,15 +58,15 @@ def mistakes_in(
         # Without rows, only its syntax and the columns' types can make a formula fail.
         columns = empty | dict.fromkeys(mention.derived, pa.array([], pa.float64()))
         if columns.keys() >= set(mention.names):
-            batch = Batch(columns, np.zeros(0, int), ValueReader(None, False, None), log)
+            dataset = Dataset(columns, np.zeros(0, int), ValueReader(None, False, None), log)
             try:
-                evaluate(batch, parse(mention.formula))
+                evaluate(dataset, parse(mention.formula))
             except RsivError as error:
                 mistakes.append(f"{mention.place}: {error}")
     return mistakes
 
 
-def first_rows(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, pa.Array]:
+def _first_rows(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, pa.Array]:
     """Of the mentioned columns. What cannot be read is left for the cleaning to explain."""
     positions = {
         name: place for name, place in located(sheet, mentions).items() if isinstance(place, int)
@@ -76,7 +74,7 @@ def first_rows(sheet: Sheet, mentions: Sequence[Mention]) -> dict[str, pa.Array]
     order = sorted(set(positions.values()))
     columns = {}
     with suppress(Exception):
-        first = next(sheet.read(order))
+        first = next(sheet.chunks(order))
         for name, position in positions.items():
             columns[name] = simplified(first[order.index(position)])
     return columns

@@ -1,6 +1,6 @@
 """The step that redraws the experiment, for the p-values of randomization inference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.core.cells import INELIGIBLE, UNOFFERED
 from rsiv.errors import LeftOut, RsivError, attempt
-from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
+from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, RegressionData, Side
 from rsiv.estimation.lottery import Lottery
 from rsiv.estimation.randomization import Residuals, randomization_pvalues
 from rsiv.estimation.regression import sums_by
@@ -30,7 +30,7 @@ def redraw(people: People, options: Sequence[IttRegression], redraws: Redraws) -
     shared = options[0]
     outcomes = []
     for own in options:
-        outcome = attempt(Outcome, people, own, keep_rows=True)
+        outcome = attempt(Outcome, people, own)
         sample = filter_groups(people.groups, shared, by_rows=shared.weighting == "rows")
         if sample.not_nested:
             raise RsivError(
@@ -107,18 +107,14 @@ def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Resi
     layout = sample.layout()
     weights = RowWeights.of(layout, sample, outcome.sums, options.weighting)
     data = outcome.regression_data(sample)
-
-    def without_offers() -> Iterator[Observations]:
-        for rows in data.rows():
-            yield replace(rows, kind=np.where(rows.kind == INELIGIBLE, INELIGIBLE, UNOFFERED))
-
+    rows = data.rows
+    without_offers = replace(rows, kind=np.where(rows.kind == INELIGIBLE, INELIGIBLE, UNOFFERED))
     unassigned = Layout.of(np.zeros(len(sample)), None, None)
     everyone = np.ones((len(Side), len(sample)))
-    regression = unassigned.regress(replace(data, rows=without_offers), everyone)
-    residual = np.concatenate([regression.residuals(batch)[0] for batch in regression.batches()])
-    group = np.concatenate([rows.group for rows in data.rows()])
-    side = np.concatenate([SIDE_OF_KIND[rows.kind] for rows in data.rows()])
-    weight = np.concatenate([rows.weight for rows in data.rows()])
+    [residual] = unassigned.regress(replace(data, rows=without_offers), everyone).residuals()
+    group = rows.group
+    side = SIDE_OF_KIND[rows.kind]
+    weight = rows.weight
     pieces, piece = _pieces(outcome, sample, data, group)
     values = np.array([weight, weight * residual])
     sums = sums_by(side * pieces.shape[1] + piece, values, len(Side) * pieces.shape[1])
@@ -151,11 +147,8 @@ def _pieces(
     """Each piece's group and its category of each small fixed effect, (1 + effects, P), in the
     order of the groups. And each person's piece."""
     spans = outcome.spans(sample)
-    small = [
-        np.concatenate([rows.categories[position] for rows in data.rows()])
-        for position, name in enumerate(data.fixed_effects)
-        if spans[name].is_small
-    ]
+    categories = zip(data.fixed_effects, data.rows.categories, strict=True)
+    small = [codes for name, codes in categories if spans[name].is_small]
     # A group without outcomes keeps a piece, with no weight.
     without_outcomes = np.setdiff1d(np.arange(len(sample)), group)
     keys = np.pad([group, *small], [(0, 0), (0, len(without_outcomes))])

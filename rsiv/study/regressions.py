@@ -21,7 +21,7 @@ from rsiv.wording.messages import Message, about_outcome, note
 from rsiv.wording.phrases import collinear_notes
 
 NOT_WANTED = LeftOut("Not asked for, or the same as in the study or an earlier specification.")
-MOST_BOUNDED = 2_000_000  # people; trimming holds them all in memory
+MOST_BOUNDED = 2_000_000  # people; each bootstrap draw goes over them all
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,14 @@ def regress_outcome(
     options = regressions.options
     itt_options = regressions.itt_options
     zero_saturation = regressions.zero_saturation
-    needs_rows = zero_saturation or (itt_options and not itt_options.is_plain)
-    outcome = Outcome(people, options, bool(needs_rows), category, with_squares=bool(itt_options))
+    outcome = Outcome(people, options, category)
     itt: IttEffects | LeftOut = NOT_WANTED
     if itt_options:
         sample = filter_groups(people.groups, options, by_rows=itt_options.weighting == "rows")
+        main_only = category is not None
         try:
             with naming_column(options.origin, options.outcome):
-                fit = IttFit(outcome, sample, itt_options, main_only=category is not None)
-                itt = fit.effects(test_seed)
+                itt = IttFit(outcome, sample, itt_options, main_only).effects(test_seed)
         except NotIdentifiedError as error:
             itt = LeftOut(outcome.with_likely_cause(str(error)), outcome.sums.is_blank)
     if zero_saturation is None:

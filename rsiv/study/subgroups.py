@@ -11,8 +11,9 @@ from rsiv.findings.effects import aligned, with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.reading.formats import naming_file
+from rsiv.sample.columns import distinct_numbers
 from rsiv.sample.outcome import Category
-from rsiv.sample.people import People, distinct_numbers
+from rsiv.sample.people import People
 from rsiv.settings.data import Variable
 from rsiv.settings.method import Method, Regressions
 from rsiv.settings.study import Tabulation
@@ -88,11 +89,9 @@ def _categories(people: People, name: str) -> tuple[dict[str, float], list[Messa
     """By the name to print, and a note on those who are in none."""
     variable = Variable(name, "either")
     column = people.column(variable)
-    numbers = distinct_numbers(people, variable) if column.categories is None else []
-    missing = 0
-    for batch in people.batches([variable]):
-        values = batch.values[variable]
-        missing += int(np.sum(np.isnan(values) if column.categories is None else values < 0))
+    values = people.values(variable)
+    numbers = distinct_numbers(values) if column.categories is None else []
+    missing = int(np.sum(np.isnan(values) if column.categories is None else values < 0))
     text = f"In no subgroup because {name!r} is missing: {counted(missing, 'row')}."
     messages = column.messages_as_categories
     if missing:

@@ -68,7 +68,7 @@ def test_two_person_columns(roster):
 
 @pytest.mark.parametrize("suffix", ["dta", "csv", "parquet", "xlsx"])
 def test_values_come_out_as_they_went_in(roster, suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "BATCH_ROWS", 50)
+    monkeypatch.setattr(columns, "CHUNK_ROWS", 50)
     roster["remark"] = np.resize(["TRUE", " a,b ", 'say "x"', "007", "1,5", "NA"], len(roster))
     roster["card"] = 12345678901.0
     path = tmp_path / f"roster.{suffix}"

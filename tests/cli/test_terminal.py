@@ -147,14 +147,18 @@ def test_a_job_that_succeeds_when_tried_again_has_not_failed():
     assert list(run.unfinished) == [2]
 
 
-def test_a_crash_shows_its_cause(tmp_path, people):
+@pytest.mark.parametrize(
+    ("error", "shown"),
+    [("KeyError", "KeyError: 'none left'"), ("MemoryError", "there is not enough memory")],
+)
+def test_a_crash_shows_its_cause(tmp_path, people, error, shown):
     write_study(tmp_path, people)
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/pandas.py").write_text(
-        "import sys\nif 'snakemake' not in sys.modules: raise MemoryError('none left')"
+        f"import sys\nif 'snakemake' not in sys.modules: raise {error}('none left')"
     )
     line = [sys.executable, "-m", "rsiv", "run", tmp_path]
     broken = os.environ | {"PYTHONPATH": str(tmp_path / "broken")}
     done = subprocess.run(line, capture_output=True, text=True, env=broken)
     assert done.returncode == 1
-    assert "MemoryError: none left" in done.stderr
+    assert shown in done.stderr

@@ -120,8 +120,7 @@ def test_ior_test_refuses_when_there_is_nothing_to_compare(people):
             rsiv.ior_test(data, **COLUMNS)
 
 
-def test_compliance_regression_equals_statsmodels(people, tmp_path, monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 100)
+def test_compliance_regression_equals_statsmodels(people, tmp_path):
     people["x"] = (2000 + people.index % 7 + people.d).where(people.index % 11 > 0)
     rows = people[people.z == 1].dropna()
     reference = smf.ols("d ~ x + y", rows).fit(cov_type="cluster", cov_kwds={"groups": rows.g})

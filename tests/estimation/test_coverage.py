@@ -94,7 +94,7 @@ def treatment_effects(rng, method, **design):
         sums = replace(sums, explained=explained.sums, facts=facts)
     fits = fit_estimand(sample, Shares.of(sample), sums, method, ["cluster"], "rsiv")
     prepared = prepare(sample, sums, method, "rsiv")
-    joined = join(sample, prepared.cells, prepared.model, fits).coefficients
+    joined = join(sample, prepared.cells, prepared.model, method, fits).coefficients
     return joined.values, np.sqrt(np.diag(joined.covariance)), np.full(8, joined.df)
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 import rsiv
 from rsiv.estimation import cr2, cr2_root
-from rsiv.reading import columns
 
 FOLDER = ROOT / "tests/reference/cr2"
 EXPECTED = pd.read_csv(FOLDER / "expected.csv", index_col=["case", "name"])
@@ -29,8 +28,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_errors_degrees_of_freedom_and_joint_tests(case, monkeypatch):
-    monkeypatch.setattr(columns, "BATCH_ROWS", 100)
+def test_errors_degrees_of_freedom_and_joint_tests(case):
     people = pd.read_csv(FOLDER / "people.csv").sample(frac=1, random_state=0)
     result = rsiv.itt(people, **ROLES | {"takeup": None}, **CASES[case])
     effects = EXPECTED.loc[case].dropna()
@@ -115,7 +113,6 @@ def numbers(people, **options):
 def test_outcomes_with_the_same_rows_share_the_work_and_get_the_same_bytes(
     case, survey, work, monkeypatch
 ):
-    monkeypatch.setattr(columns, "BATCH_ROWS", 100)
     numbers(survey, **CASES[case], outcome="other")
     first = work.copy()
     shared = numbers(survey, **CASES[case])

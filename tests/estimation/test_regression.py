@@ -12,7 +12,6 @@ from surveys import EVERYTHING, ONE_ARM, Published, survey
 import rsiv
 from rsiv.reading import columns, delimited
 from rsiv.settings.data import Source
-from rsiv.storage import spool
 
 TESTED = {
     "no direct effect": r"direct_\d",
@@ -115,15 +114,14 @@ def test_the_overall_effect_is_the_regression_on_saturation_alone():
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "dta", "csv"])
-def test_a_file_that_is_read_again_in_batches(suffix, tmp_path, monkeypatch):
+def test_a_file_that_is_decoded_in_chunks(suffix, tmp_path, monkeypatch):
     people, path = survey(6, ONE_ARM, groups=48), tmp_path / f"people.{suffix}"
-    people = people.sort_values("adult", kind="stable")  # the first batch has no usable row
+    people = people.sort_values("adult", kind="stable")  # the first chunk has no usable row
     calls = [(itt, {}), (itt, {"correction": "stata"}), (rsiv.fit, ROLES)]
     expected = [call(people, **EVERYTHING, **options) for call, options in calls]
     getattr(people, f"to_{suffix.replace('dta', 'stata')}")(path)
-    monkeypatch.setattr(columns, "BATCH_ROWS", 90)
+    monkeypatch.setattr(columns, "CHUNK_ROWS", 90)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 0)
     for (call, options), whole in zip(calls, expected, strict=True):
         assert_same_fit(call(path, **EVERYTHING, **options), whole, 1e-8)
 

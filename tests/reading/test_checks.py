@@ -16,7 +16,7 @@ import pyreadstat
 import pytest
 import rdata
 from helpers import COLUMNS, assert_same_fit, fit
-from steps import cleaned, either, raw_table
+from steps import cleaned, either, raw_columns
 
 from rsiv import RsivError
 from rsiv.reading.ids import GroupIndex
@@ -126,9 +126,8 @@ def test_a_real_id_spelt_na_has_a_way_on(data, clean):
 
 @pytest.mark.parametrize(("column", "storage"), [("coarse", "float32"), ("huge", "float64")])
 def test_ids_too_large_for_their_floats(data, column, storage):
-    index = GroupIndex(column, ValueReader(None, False, None), True)
-    for batch in raw_table(data, [column]):
-        index.numbers(batch[column])
+    stored = raw_columns(data, [column])[column]
+    index = GroupIndex(column, stored, ValueReader(None, False, None), True)
     assert storage in index.warnings()[0]
 
 
@@ -229,7 +228,7 @@ def test_r_files_with_all_manner_of_things(name, clean):
     for column in same.split() + ["g_long"] * ("ascii" not in name):
         assert_same_fit(fit(path, **{roles[column[0]]: column}), clean)
     assert_same_fit(fit(path, outcome="y_spss"), fit(PEOPLE.assign(y=PEOPLE.y[2:])))
-    columns = next(iter(raw_table(path, ["row", "bytes"])))
+    columns = raw_columns(path, ["row", "bytes"])
     assert columns["row"].to_pylist() == list(range(1, 161))
     assert columns["bytes"][0].as_py() == "café \\?\n"
     for column in ("d_foreign", "d_stata"):
@@ -327,6 +326,6 @@ def test_odd_cells_do_not_stop_a_workbook(tmp_path, clean):
     cells = [pd.Timestamp("2020-01-01"), 1.5, True, "x", pd.Timedelta(hours=30), time(3), None]
     pairs = {f"x{at}": pair * 80 for at, pair in enumerate(permutations(cells, 2))}
     PEOPLE.assign(**pairs).to_excel(path := tmp_path / "a.xlsx")
-    [batch] = raw_table(path, [*"gszd", *pairs])
-    assert set(pairs) < set(batch)
+    columns = raw_columns(path, [*"gszd", *pairs])
+    assert set(pairs) < set(columns)
     assert_same_fit(fit(path), clean)

@@ -10,7 +10,7 @@ import pytest
 import rdata
 from helpers import thorough
 
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.settings.data import Source, Variable
 
 ROWS = 80
@@ -82,9 +82,8 @@ def random_formula(rng, depth=3):
 def prepared(data, derived):
     source = Source(data=data, group="g", saturation="s", offer="z", derived=derived)
     variables = [Variable(name, "number") for name in derived]
-    people = PeopleStream(source, variables)
-    (batch,) = people.batches()
-    return pd.DataFrame({one.name: batch.values[one] for one in variables})
+    people = clean_people(source, variables)
+    return pd.DataFrame({one.name: people.values(one) for one in variables})
 
 
 @pytest.mark.parametrize("seed", [0, thorough(1), thorough(2)])

@@ -59,8 +59,8 @@ TEXT_FORMS = {
 
 
 @pytest.fixture(autouse=True)
-def small_batches(monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 97)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr("rsiv.reading.columns.CHUNK_ROWS", 97)
     monkeypatch.setattr("rsiv.reading.delimited.BLOCK_BYTES", 2048)
 
 
@@ -247,8 +247,7 @@ def test_r_classes_whose_stored_numbers_are_not_their_values(people, tmp_path):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name, monkeypatch):
-    monkeypatch.setattr("rsiv.storage.spool.MEMORY_BYTES", 0)
+def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name):
     path = tmp_path / name
     WRITERS[name](people.assign(wave=1), path)
     sheet = open_sheet(path, list("gszd"))
@@ -257,15 +256,15 @@ def test_a_file_parsed_once_reads_like_the_original(people, tmp_path, name, monk
         for position, column in enumerate(sheet.columns)
         if column.name in ("y", "g", "wave")
     ]
-    parsed = parsed_once(sheet, positions, tmp_path)
+    parsed = parsed_once(sheet, positions)
 
     def contents(sheet):
         table = RawTable(sheet, ["Y", "g"], ["wave"])
-        return list(table), table.columns, table.header, table.first_row, table.notes
+        return table.read(), table.columns, table.header, table.first_row, table.notes
 
     original = contents(open_sheet(path, list("gszd")))
     path.unlink()
     assert contents(parsed) == original
     assert contents(parsed) == original
-    assert set(original[0][0]) == {"Y", "g", "wave"}
+    assert set(original[0]) == {"Y", "g", "wave"}
     assert list(tmp_path.iterdir()) == []

@@ -4,37 +4,34 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from rsiv.reading.formats import joined
 from rsiv.reading.ids import NO_GROUP, GroupIndex
 from rsiv.reading.values import ValueReader
 
 
-def new_index():
+def index_of(column):
     reader = ValueReader(decimal=None, comma_separated=False, missing_values=None)
-    return GroupIndex("g", reader, words_are_missing=True)
+    return GroupIndex("g", column, reader, words_are_missing=True)
 
 
 @pytest.mark.parametrize("text_type", [pa.string(), pa.large_string()])
 def test_text_ids_of_any_length_keep_their_numbers(text_type):
     rng = np.random.default_rng(0)
-    batches = []
-    for longest in (1, 3, 12, 3, 30, 60, 12):  # the table grows, widens and is bypassed
-        stems = ["é" * (size // 2) + "x" * (size % 2) for size in range(longest)]
-        ids = [f"{rng.choice(stems)}{number}" for number in rng.integers(900, size=3000)]
-        batches.append(pa.array(["skipped", *ids, None, "", "0\0", " 7 "], text_type)[1:])
-    index = new_index()
-    numbers = np.concatenate([index.numbers(batch) for batch in batches])
+    stems = ["é" * (size // 2) + "x" * (size % 2) for size in range(60)]
+    texts = [f"{rng.choice(stems)}{number}" for number in rng.integers(90, size=9000)]
+    column = pa.array(["skipped", *texts, None, "", "0\0", " 7 "], text_type)[1:]
+    index = index_of(column)
     ids = index.ids.to_pylist()
     assert len(set(ids)) == len(ids)
-    expected = [(text or "").strip() for batch in batches for text in batch.to_pylist()]
-    assert ["" if number == NO_GROUP else ids[number] for number in numbers] == expected
+    expected = [(text or "").strip() for text in column.to_pylist()]
+    assert ["" if number == NO_GROUP else ids[number] for number in index.numbers] == expected
 
 
 def test_an_id_is_the_same_in_any_type():
-    index = new_index()
-    assert index.numbers(pa.array([3])).tolist() == [0]
-    assert index.numbers(pa.array([3, 12345678901], pa.float64())).tolist() == [0, 1]
-    assert index.numbers(pa.array([3, 12345678901])).tolist() == [0, 1]
-    assert index.numbers(pa.array(["12345678901", "3"])).tolist() == [1, 0]
+    pieces = [pa.array([3]), pa.array([3, 12345678901], pa.float64()), pa.array([3, 12345678901])]
+    assert index_of(joined(pieces, "g")).numbers.tolist() == [0, 0, 1, 0, 1]
+    index = index_of(joined([*pieces, pa.array(["12345678901", "3"])], "g"))
+    assert index.numbers.tolist() == [0, 0, 1, 0, 1, 1, 0]
     assert index.names({3.0: "North"}) == ["North", "12345678901"]
 
 
@@ -53,8 +50,7 @@ def test_an_id_is_the_same_in_any_type():
     ],
 )
 def test_warnings(ids, warning):
-    index = new_index()
-    index.numbers(pa.array(ids))
+    index = index_of(pa.array(ids))
     if warning:
         assert warning in index.warnings()[0]
     else:

@@ -8,7 +8,7 @@ from helpers import assert_same_fit, experiment, fit
 
 from rsiv import RsivError
 from rsiv.reading import evaluation
-from rsiv.reading.batch import Batch
+from rsiv.reading.dataset import Dataset
 from rsiv.reading.formula import parse
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader
@@ -200,8 +200,8 @@ def evaluate(formula):
         "a b": pa.array(["u", " v", ""]),
         "f": pa.array([0.3, 0.1, 0.3], pa.float32()),
     }
-    batch = Batch(columns, np.arange(3), ValueReader(None, False, None), ReadingLog())
-    return evaluation.evaluate(batch, parse(formula)).numbers
+    dataset = Dataset(columns, np.arange(3), ValueReader(None, False, None), ReadingLog())
+    return evaluation.evaluate(dataset, parse(formula)).numbers
 
 
 @pytest.mark.parametrize(

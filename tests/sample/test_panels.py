@@ -13,7 +13,7 @@ from rsiv import RsivError
 from rsiv.reading import columns
 from rsiv.reading.formats import open_sheet
 from rsiv.sample.panel import candidates
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.settings.data import Source
 
 FILES = ROOT / "tests/sample/files"
@@ -24,7 +24,7 @@ NAMES_WAVE = "looks like a panel: column 'c2'"
 def warned(data, **options):
     """The text of the warning, or nothing."""
     source = Source(data=data, **(COLUMNS | options))
-    messages = PeopleStream(source, not_waves=["y"]).groups.messages
+    messages = clean_people(source, not_waves=["y"]).groups.messages
     return "".join(message.text for message in messages if message.code == "panel")
 
 
@@ -131,7 +131,7 @@ def test_an_id_without_a_wave():
 @pytest.mark.parametrize("ending", ["frame", "csv", "dta", "parquet"])
 @pytest.mark.parametrize("shape", ["shuffled", "text waves", "dates"])
 def test_the_advice_of_the_refusal_works(shape, ending, tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "BATCH_ROWS", 700)
+    monkeypatch.setattr(columns, "CHUNK_ROWS", 700)
     data = people = SHAPES[shape](panel()).rename(
         columns={"c2": "c 2" if ending == "csv" else "c2"}
     )

@@ -206,9 +206,7 @@ def test_a_summary_shows_each_step():
     assert "Prepared" not in itt().summary()
 
 
-@pytest.mark.parametrize("batch_rows", [100, 10_000])
-def test_at_equals_a_merge(batch_rows, monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", batch_rows)
+def test_at_equals_a_merge():
     waves = pd.read_csv(FILES / "waves.csv").sample(frac=1, random_state=0)
     first = waves.query("event == 0").assign(base=lambda rows: 2 * rows.y - waves.y.mean())
     merged = waves.query("event == 2").merge(first[["g", "id", "base"]], how="left")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rsiv import RsivError
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.settings.data import Source, Variable
 
 ROWS = 60
@@ -21,20 +21,14 @@ def table(seed=0):
     return data.assign(g=np.arange(ROWS) % 3, s=0.5, z=np.arange(ROWS) % 2, word="u")
 
 
-def stream(data, formula, **options):
+def cleaned(data, formula, **options):
     derived = options.pop("derived", {}) | {"new": formula}
     source = Source(data=data, group="g", saturation="s", offer="z", derived=derived, **options)
-    return PeopleStream(source, [Variable("new", "number")])
+    return clean_people(source, [Variable("new", "number")])
 
 
 def values(data, formula, **options):
-    batches = stream(data, formula, **options).batches()
-    return np.concatenate([batch.values[Variable("new", "number")] for batch in batches])
-
-
-@pytest.fixture(autouse=True)
-def small_batches(monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 25)
+    return cleaned(data, formula, **options).values(Variable("new", "number"))
 
 
 def number(truth):
@@ -142,7 +136,7 @@ def test_what_keep_needs_is_taken_over_all_rows():
     np.testing.assert_allclose(
         values(data, "mean(a) - average", **options), kept.mean() - data.a.mean()
     )
-    messages = stream(data, "a", **options).groups.messages
+    messages = cleaned(data, "a", **options).groups.messages
     assert [message.text for message in messages if message.code == "all_rows"] == [
         "mean(a) is needed before `keep` acts, so it is taken over all rows."
     ]

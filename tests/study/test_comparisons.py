@@ -12,7 +12,7 @@ from steps import as_stored, cleaned, compliance, either, outcome_of
 import rsiv
 from rsiv import RsivError
 from rsiv.diagnostics.balance import compare_conditions, joined
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.method import IttOptions, Method, OutcomeOptions, Regressions
 from rsiv.settings.study import Balance, Tabulation
@@ -67,7 +67,7 @@ def test_the_joint_test_of_balance_holds_its_size(people, strata, monkeypatch):
     """Correlated columns, and without strata an arm of five groups."""
     monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
     people = people if strata else people[(people.s != 0.25) | (people.g < 25)]
-    sample = PeopleStream(Source(data=people, **COLUMNS, strata=strata)).groups
+    sample = clean_people(Source(data=people, **COLUMNS, strata=strata)).groups
     count = sample.rows.astype(float)
     rng = np.random.default_rng(0)
     p_values = []
@@ -190,7 +190,7 @@ def test_mistakes_in_a_study_file(tmp_path, settings, message):
 def test_rare_attrition_is_not_taken_for_uneven_attrition(people, monkeypatch):
     """Many cells have no case, and so no variance of their own."""
     monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
-    sample = PeopleStream(Source(data=people, **COLUMNS)).groups
+    sample = clean_people(Source(data=people, **COLUMNS)).groups
     count = sample.rows
     rng = np.random.default_rng(0)
     tests = [

@@ -9,7 +9,7 @@ from helpers import thorough
 
 import rsiv
 from rsiv.errors import LeftOut
-from rsiv.sample.people import PeopleStream
+from rsiv.sample.people import clean_people
 from rsiv.settings.method import Method
 from rsiv.settings.variants import variant
 from rsiv.study.analysis import analyse
@@ -28,7 +28,7 @@ def through_steps(study, specification, outcome):
     """By function, its estimates."""
     options = variant(study, specification, outcome)
     regressions = options.regressions(outcome)
-    people = PeopleStream(regressions.options, regressions.options.variables)
+    people = clean_people(regressions.options, regressions.options.variables)
     method = Method.of(options.method) if study.wants_treatment else None
     analysis = analyse(people, regressions, method)
     estimates = {}

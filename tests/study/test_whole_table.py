@@ -90,8 +90,7 @@ def assert_tests(tests, by_saturation, pooled):
     ("arm", "cluster"),
     [("transfer", "g"), ("transfer", "school"), ("mixed", "g"), ("mixed", "school")],
 )
-def test_both_regressions_and_their_tests(arm, cluster, control_arm, monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.BATCH_ROWS", 500)
+def test_both_regressions_and_their_tests(arm, cluster, control_arm):
     people = PEOPLE.sample(frac=1, random_state=0)
     result = rsiv.itt(
         people,

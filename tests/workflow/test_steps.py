@@ -72,7 +72,7 @@ AFTER_IMPORT = {
     "pandas": lambda module: watch(module, "read_stata", "parse"),
     "pyreadstat": lambda module: watch(module, "read_dta", "parse", reads_rows),
     "python_calamine": watch_workbooks,
-    "rsiv.reading.columns": lambda module: setattr(module, "BATCH_ROWS", 1000),
+    "rsiv.reading.columns": lambda module: setattr(module, "CHUNK_ROWS", 1000),
     "rsiv.reading.delimited": lambda module: setattr(module, "BLOCK_BYTES", 50_000),
 }
 execute = importlib.machinery.SourceFileLoader.exec_module
@@ -87,7 +87,7 @@ importlib.machinery.SourceFileLoader.exec_module = exec_module
 
 
 class WatchedFolder(Folder):
-    """Its runs read in small batches, and note each parse of a file."""
+    """Its runs read in small chunks, and note each parse of a file."""
 
     _run_to_its_end = Project._run_to_its_end  # a fork would not import the spy
 
@@ -302,14 +302,12 @@ def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("data", ["data.csv", "data.dta"])
-def test_words_that_begin_after_the_first_batch_are_categories(tmp_path, data):
+def test_words_that_begin_after_the_first_chunk_are_categories(tmp_path, data):
     people = survey().sample(frac=1, random_state=0).reset_index(drop=True)
     people.loc[:1500, "region"] = ""
     folder = study_folder(tmp_path, people, data, by=["region"], analyses=["itt"])
     folder.run("results/study/subgroups.parquet")
     assert_parsed_at_most_twice(folder)
-    with pq.ParquetFile(tmp_path / "personal_data/study/cleaned/people.parquet") as stored:
-        assert stored.read_row_group(0)["region"].drop_null().to_pylist() == []
     table = pd.read_parquet(tmp_path / "results/study/subgroups.parquet")
     pooled = table.query("effect == 'offered_pooled'").set_index("category").estimate
     assert list(pooled.index) == ["East", "West"]

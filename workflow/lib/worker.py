@@ -23,7 +23,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rsiv.errors import RsivError
+from rsiv.errors import OUT_OF_MEMORY, RsivError
 from rsiv.storage.files import naming_written
 
 
@@ -125,6 +125,9 @@ def run(job: Job) -> bool:
     ):
         try:
             _call(job)
+        except MemoryError:
+            print(f"error: {OUT_OF_MEMORY}")
+            return False
         except Exception as error:
             is_explained = isinstance(error, RsivError | OSError)
             print(f"error: {error}" if is_explained else traceback.format_exc())

@@ -14,7 +14,7 @@ rule clean:
     group:
         submission("before")
     resources:
-        mem_mb=lambda w, attempt: demands.cleaning_memory(study(w).sample.data, attempt),
+        mem_mb=memory,
         runtime=lambda w, attempt: demands.minutes(
             study(w).sample.data, attempt, demands.START_MINUTES
         ),

@@ -1,4 +1,4 @@
-"""A batch of rows. Each column holds numbers, text, dates or durations, whatever the format."""
+"""Columns in memory. Each holds numbers, text, dates or durations, whatever the format."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rsiv.reading.dates import DATES, DURATIONS, Clock, as_written, placeholders_among
+from rsiv.reading.ids import NO_GROUP, GroupIndex
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.reading.written_times import BEFORE_FIRST_DAY, written_days, written_offsets
@@ -35,14 +37,17 @@ class Values:
 
 
 @dataclass(frozen=True)
-class Batch:
+class Dataset:
     columns: dict[str, pa.Array]
     rows: Array  # the row numbers that messages cite
     reader: ValueReader
     log: ReadingLog
     clocks: dict[str, Clock | None] = field(default_factory=dict)
+    words_are_missing: bool = True  # or else NA is an id
 
     def where(self, keep: Array) -> Self:
+        if keep.all():
+            return self
         selection = pa.array(keep)
         columns = {name: column.filter(selection) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
@@ -53,6 +58,17 @@ class Batch:
     def with_column(self, name: str, column: pa.Array, clock: Clock | None) -> Self:
         columns = self.columns | {name: column}
         return replace(self, columns=columns, clocks=self.clocks | {name: clock})
+
+    def index(self, name: str, limit: int | None = None) -> GroupIndex:
+        """A numbering of one column's categories."""
+        return GroupIndex(name, self.columns[name], self.reader, self.words_are_missing, limit)
+
+    def codes(self, name: str) -> Array:
+        """A number for each distinct value, or NO_GROUP. For people's ids, which need no names."""
+        column = self.columns[name]
+        values = column if pa.types.is_integer(column.type) else self.reader.text(column)
+        rank = pc.rank(values, "ascending", tiebreaker="dense")  # hashing takes far more memory
+        return np.where(mask(values.is_valid()), rank.to_numpy().astype(np.int32), NO_GROUP)
 
     def numbers(self, name: str) -> Array:
         values, bad = self.reader.numbers(self.columns[name], name)
