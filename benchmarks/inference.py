@@ -24,7 +24,7 @@ from rsiv.sample.outcome import Outcome
 from rsiv.sample.people import clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
-from rsiv.settings.method import IttRegression, Method
+from rsiv.settings.method import NO_EXTRAS, Extras, IttRegression, Method
 from rsiv.settings.study import Study
 from rsiv.study.analysis import fit_treatment
 from rsiv.study.bounds import bound_effects, far_from_estimates
@@ -90,13 +90,14 @@ class Experiment:
         if outcome != "direct":
             options = replace(options, takeup=None)
         regressions = replace(regressions, options=options, zero_saturation=None)
-        return required(sum_outcome(self.people, regressions, self.study.method.seed).itt)
+        extras = Extras(permutations=True, curve=True, bounds=True, seed=self.study.method.seed)
+        return required(sum_outcome(self.people, regressions, extras).itt)
 
     def _main_effects(self, outcome: str) -> IttEffects:
         options = self._options(outcome)
         sample = filter_groups(self.people.groups, options, options.weighting == "rows")
         rows = Outcome(self.people, options)
-        return IttFit(rows, sample, options, main_only=True).effects(test_seed=None)
+        return IttFit(rows, sample, options, main_only=True).effects(NO_EXTRAS)
 
     def _options(self, outcome: str) -> IttRegression:
         options = self.study.regressions(outcome).itt_options
@@ -105,7 +106,7 @@ class Experiment:
 
     def _sums(self, outcome: str) -> Sums:
         regressions = replace(self.study.regressions(outcome), itt=None)
-        return required(sum_outcome(self.people, regressions, None).sums)
+        return required(sum_outcome(self.people, regressions, NO_EXTRAS).sums)
 
     def effects(self) -> Iterator[Trial]:
         outcomes = ("direct", "spillover")

@@ -18,7 +18,7 @@ from rsiv.sample.column_settings import with_matches
 from rsiv.sample.people import clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.settings.data import Codes, MissingValues
-from rsiv.settings.method import FitOptions, IorOptions, IttOptions, Regressions
+from rsiv.settings.method import Extras, FitOptions, IorOptions, IttOptions, Regressions
 from rsiv.settings.planning import Draw, Experiment, Plan
 from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
@@ -84,49 +84,7 @@ def fit(
 
     Raises RsivError for data or a design that cannot give a sound answer.
     """
-    given = {
-        "data": data,
-        "outcome": outcome,
-        "group": group,
-        "saturation": saturation,
-        "offer": offer,
-        "takeup": takeup,
-        "estimator": estimator,
-        "basis": basis,
-        "design": design,
-        "zero_saturation": zero_saturation,
-        "vcov": vcov,
-        "saturation_probs": saturation_probs,
-        "bootstrap_draws": bootstrap_draws,
-        "seed": seed,
-        "level": level,
-        "sampling_weight": sampling_weight,
-        "adjust": adjust,
-        "fixed_effects": fixed_effects,
-        "strata": strata,
-        "cluster": cluster,
-        "subgroup": subgroup,
-        "eligible": eligible,
-        "person": person,
-        "arm": arm,
-        "missing_outcomes": missing_outcomes,
-        "group_totals": group_totals,
-        "keep": keep,
-        "derived": derived,
-        "saturation_codes": saturation_codes,
-        "saturation_from_group": saturation_from_group,
-        "offer_codes": offer_codes,
-        "takeup_codes": takeup_codes,
-        "missing_values": missing_values,
-        "value_labels": value_labels,
-        "drop_missing": drop_missing,
-        "unoffered_takers": unoffered_takers,
-        "drop_reassigned": drop_reassigned,
-        "drop_contradicting": drop_contradicting,
-        "encoding": encoding,
-        "decimal": decimal,
-        "sheet": sheet,
-    }
+    given = dict(locals())
     options, notes = with_matches(FitOptions.checked(given))
     if options.takeup is None:
         raise RsivError("takeup must name a column. Only rsiv.itt can do without one.")
@@ -169,36 +127,12 @@ def itt(
     With `takeup`, also the complier average direct effect at each saturation. `weights` makes
     "groups", "people" or "rows" count equally. `reading` takes the options of `fit` from `keep` on.
     """
-    given = {
-        "data": data,
-        "outcome": outcome,
-        "group": group,
-        "saturation": saturation,
-        "offer": offer,
-        "takeup": takeup,
-        "weights": weights,
-        "level": level,
-        "sampling_weight": sampling_weight,
-        "adjust": adjust,
-        "fixed_effects": fixed_effects,
-        "strata": strata,
-        "cluster": cluster,
-        "subgroup": subgroup,
-        "eligible": eligible,
-        "person": person,
-        "arm": arm,
-        "control_arm": control_arm,
-        "correction": correction,
-        "pooled": pooled,
-        "complier_spillover": complier_spillover,
-        "randomization_draws": randomization_draws,
-        "design": design,
-        "seed": seed,
-    }
-    options, notes = with_matches(IttOptions.checked(given | _checked_reading(reading)))
+    given = dict(locals())
+    options, notes = with_matches(IttOptions.checked(_with_reading(given)))
     people = people_for(options, notes=notes)
     regressions = Regressions.of(options, itt=options, method=None)
-    effects = required(analyse(people, regressions, method=None, test_seed=options.seed).itt)
+    extras = Extras(permutations=True, curve=True, seed=options.seed)
+    effects = required(analyse(people, regressions, method=None, extras=extras).itt)
     if options.randomization_draws:
         redrawn = redraw(people, [options], options)
         table = with_randomization_pvalues(effects.effects.table, redrawn.table)
@@ -225,19 +159,8 @@ def ior_test(
 
     `reading` takes the options of `fit` from `keep` on.
     """
-    given = {
-        "data": data,
-        "group": group,
-        "saturation": saturation,
-        "offer": offer,
-        "takeup": takeup,
-        "strata": strata,
-        "cluster": cluster,
-        "eligible": eligible,
-        "person": person,
-        "seed": seed,
-    }
-    options, notes = with_matches(IorOptions.checked(given | _checked_reading(reading)))
+    given = dict(locals())
+    options, notes = with_matches(IorOptions.checked(_with_reading(given)))
     if options.takeup is None:
         raise RsivError("takeup must name a column.")
     sample = filter_groups(clean_people(options, notes=notes).groups, options)
@@ -282,32 +205,7 @@ def power(
     candidates to compare, each with the options that it changes. `search` names the terms for
     which to find the best design. `rsiv power --help` describes every option.
     """
-    given = {
-        "groups": groups,
-        "group_size": group_size,
-        "saturations": saturations,
-        "shares": shares,
-        "takeup": takeup,
-        "takeup_sd": takeup_sd,
-        "variance": variance,
-        "icc": icc,
-        "attrition": attrition,
-        "explained_within": explained_within,
-        "explained_between": explained_between,
-        "pilot": pilot,
-        "effect": effect,
-        "target_power": target_power,
-        "designs": designs,
-        "search": search,
-        "min_groups": min_groups,
-        "estimator": estimator,
-        "basis": basis,
-        "design": design,
-        "zero_saturation": zero_saturation,
-        "level": level,
-        "replications": replications,
-        "seed": seed,
-    }
+    given = dict(locals())
     return PowerResult.of(compare_designs(Plan.checked(given)))
 
 
@@ -330,19 +228,8 @@ def assign(
     The draw depends on the seed, the ids and the design alone, and is the same in every release.
     `attrs["warnings"]` has any reasons to doubt it. `rsiv assign --help` describes every option.
     """
-    given = {
-        "data": roster,
-        "group": group,
-        "person": person,
-        "saturations": saturations,
-        "seed": seed,
-        "shares": shares,
-        "strata": strata,
-        "arms": arms,
-        "design": design,
-        "encoding": encoding,
-        "sheet": sheet,
-    }
+    given = dict(locals())
+    given["data"] = given.pop("roster")
     experiment = draw_experiment(Draw.checked(given))
     people = as_frame(experiment.roster, experiment.added)
     people.attrs["warnings"] = experiment.warnings
@@ -368,24 +255,15 @@ def simulate(
     follow the share of complier neighbours, and their standard deviations. `always_takers` is
     the share of each group that is treated even without an offer; a column always_taker marks them.
     """
-    given = {
-        "groups": groups,
-        "group_size": group_size,
-        "saturations": saturations,
-        "complier_shares": complier_shares,
-        "coefficients": coefficients,
-        "kappa": kappa,
-        "sigma": sigma,
-        "always_takers": always_takers,
-        "design": design,
-        "seed": seed,
-    }
+    given = dict(locals())
     options = Experiment.checked(given)
     return draw_people(Process.of(options), options.groups, options.seed, options.always_takers)
 
 
-def _checked_reading(reading: dict[str, Any]) -> dict[str, Any]:
+def _with_reading(given: dict[str, Any]) -> dict[str, Any]:
+    """With the options that `**reading` took in its place."""
+    reading = given.pop("reading")
     for key in reading.keys() - IorOptions.schema()["properties"].keys():
         if key in FitOptions.schema()["properties"]:
             raise RsivError(f"This function has no option {key!r}.")
-    return reading
+    return given | reading

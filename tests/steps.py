@@ -23,7 +23,7 @@ def cleaned(folder, source, variables):
 
 
 def as_stored(value, kind, path):
-    store.save(value, [path], synthetic=True)
+    store.save(value, path, synthetic=True)
     return store.load(kind, path)
 
 

@@ -1,10 +1,8 @@
 """Starting Snakemake, for `rsiv run` and for ./run."""
 
 import argparse
-import gc
 import io
 import os
-import re
 import shutil
 import signal
 import sys
@@ -36,6 +34,7 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
         command += ["--persistence-backend", "db"]
     command += _with_profile(arguments)  # the user's come last, so that they win
     sys.path.insert(0, str(WORKFLOW / "lib"))
+    import patches
     import workers
 
     if not _can_write_cache():
@@ -44,13 +43,13 @@ def launch(snakefile: Path, folder: Path, arguments: list[str]) -> int:
     if not {"-n", "--dry-run"} & set(arguments):
         workers.warm_up()
     try:
-        _import_snakemake(arguments)
+        if not shutil.which("which"):
+            patches.import_without_slurm_plugin()
         succeeded = _run_snakemake(command, folder)
     except SystemExit as early_exit:  # --help, or a flag that Snakemake does not know
         return int(early_exit.code or 0)
     except KeyboardInterrupt:
         succeeded = False
-    gc.freeze()  # or Python would spend 0.2 s at its exit on taking Snakemake's objects apart
     # Snakemake catches an interruption while jobs run, and reports a mere failure.
     if workers.interrupted.is_set():
         print("Interrupted. The same command carries on.", file=sys.stderr)
@@ -108,31 +107,6 @@ def _with_profile(arguments: list[str]) -> list[str]:
     # A second use of the flag would replace the first.
     after_flag = rest.index("--default-resources") + 1
     return [*profile, *rest[:after_flag], *resources, *rest[after_flag:]]
-
-
-def _may_ask_for(plugin: str, arguments: list[str]) -> bool:
-    typed = " ".join(arguments)
-    if re.search(rf"{plugin}|profile|--help|-h\b", typed) or os.getenv("SNAKEMAKE_PROFILE"):
-        return True
-    profiles = Path("profiles/default").glob("*.yaml")
-    return any(plugin.encode() in path.read_bytes() for path in profiles)
-
-
-def _import_snakemake(arguments: list[str]) -> None:
-    """Without the slow plugins that this run has no use for."""
-    import patches
-
-    gc.disable()  # imports leave no garbage, and looking for it is slow
-    can_import_slurm_plugin = shutil.which("which") is not None
-    if not (can_import_slurm_plugin and _may_ask_for("slurm", arguments)):
-        patches.import_without_slurm_plugin()
-    if not _may_ask_for("report", arguments):
-        patches.register_no_html_reporter()
-    import snakemake.cli  # noqa: F401
-
-    gc.freeze()
-    gc.set_threshold(50_000)  # collect seldom, since the graph of jobs leaves little garbage
-    gc.enable()
 
 
 def _run_snakemake(command: list[str], folder: Path) -> bool:

@@ -8,6 +8,7 @@ The Q of equation (8) is made of these two, by (14), and is never formed: see `f
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gammaln
 
 from rsiv.core.cells import Array
 from rsiv.core.design import Design, by_size
@@ -82,8 +83,6 @@ def exact_q(
 
     Q_z = Σ_s P(S = s, Z = z) Σ_t P(t neighbours are treated | k, s, z) f(d̄) f(d̄)′,  d̄ = t/(n − 1).
     """
-    from scipy.special import gammaln  # slow to import, and the linear basis does without
-
     compliers = compliers.astype(int)
     size = size.astype(int)
     log_factorial = gammaln(np.arange(size.max() + 1) + 1)

@@ -1,6 +1,7 @@
 """An instrument whose moment condition holds at any group size. See docs/small-groups.md."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from rsiv.core.cells import OFFER_OF_KIND, ONE_SIDED_KINDS, Cells, treated_neighbours
 from rsiv.core.design import Design, by_size
@@ -53,8 +54,6 @@ def any_drawn(items: Array | int, marked: Array, draws: Array) -> Array:
 
     1 − C(items − marked, draws) / C(items, draws).
     """
-    from scipy.special import gammaln  # slow to import, and Bernoulli designs do without
-
     can_miss = items - marked >= draws
     unmarked = np.maximum(items - marked, draws)
     log_ways_to_miss = gammaln(unmarked + 1) - gammaln(unmarked - draws + 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsiv.errors import required
 from rsiv.export.columns import CheckFiles
-from rsiv.export.regressions import Adjustment, Combination, StockFit, StockFits
+from rsiv.export.regressions import Combination, PriorRegression, StockFit, StockFits
 from rsiv.export.studies import Exported
 from rsiv.render.tables.formats import as_csv
 from rsiv.render.text import one_line
@@ -105,7 +105,7 @@ def _for_r(fits: StockFits) -> Iterator[dict[str, object]]:
         return [f"factor({name})" for name in names if fits.varies(name)]
 
     for number, fit in enumerate(fits.fits, 1):
-        adjustment = fit.adjustment or Adjustment("", "", [])
+        adjustment = fit.adjustment or PriorRegression("", "", [])
         covariates = [*factors(adjustment.fixed_effects), *fits.covariates] or ["1"]
         for combination in fit.combinations:
             yield {

@@ -36,7 +36,7 @@ class Combination:
 
 
 @dataclass(frozen=True)
-class Adjustment:
+class PriorRegression:
     """The regression by which the outcome is first taken net of covariates."""
 
     weight: str
@@ -55,7 +55,7 @@ class StockFit:
     regressors: list[str]
     fixed_effects: Sequence[str] = ()
     instruments: Sequence[str] = ()
-    adjustment: Adjustment | None = None
+    adjustment: PriorRegression | None = None
     combinations: list[Combination]
 
 
@@ -185,7 +185,9 @@ class StockFits:
                 )
             )
 
-    def _adjustment(self, sample: Sample, group: Array, is_used: Array, sums: Sums) -> Adjustment:
+    def _adjustment(
+        self, sample: Sample, group: Array, is_used: Array, sums: Sums
+    ) -> PriorRegression:
         """The regression for λ̂. It leaves out fixed effects that are too fine."""
         cells = self.files.cells
         level = np.unique(sample.table.saturation, return_inverse=True)[1]
@@ -193,7 +195,7 @@ class StockFits:
         listed = "\n".join([facts.covariates, facts.fixed_effects, facts.strata])
         used = listed.replace("{outcome}", self._options.outcome).splitlines()
         pairs = zip(self.fixed_effects, self._outcome.fixed_effects, strict=True)
-        return Adjustment(
+        return PriorRegression(
             weight=cells.add("w_rows_", is_used.astype(int)),
             cells=cells.add("cell_rows_", 2 * level[group] + cells.by_name["offer"] + 1),
             fixed_effects=[column for column, name in pairs if name in used],

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy.special import stdtr
 
 from rsiv.estimation.critical import critical_value
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables
 
 ESTIMATE_COLUMNS = ["estimate", "std_error", "df"]
 FIRST_STAGE = ["stage_variance", "stage_covariance"]  # relative to its size; NaN if it is strong
@@ -53,20 +54,17 @@ class Effects:
     def tidy(self, level: float) -> pd.DataFrame:
         return with_intervals(self.table, level)
 
-    def tables(self, part: str = FIRST_PART) -> Tables:
-        """The influences have a row for each cluster, and a column for each effect."""
-        columns = {"cluster": self.clusters}
-        for name, influence in zip(self.names, self.influence, strict=True):
-            while name in columns:  # as when a share is listed twice under `dbar`
-                name += "'"
-            columns[name] = influence
-        return {part: self.table, _influence_part(part): columns}
+    def tables(self) -> Tables:
+        """Each effect's influences are a list, in the order of the clusters."""
+        table = self.table.assign(influence=list(self.influence))
+        return {MAIN_TABLE: table, "clusters": {"cluster": self.clusters}}
 
     @classmethod
-    def from_tables(cls, files: StepFiles, part: str = FIRST_PART) -> Self:
-        columns = files.arrays(_influence_part(part))
-        clusters = columns.pop("cluster")
-        return cls(files.frame(part), np.array(list(columns.values())), clusters)
+    def from_tables(cls, file: StepFile, rows: pa.Table | None = None) -> Self:
+        """`rows` are those that it takes of the file's table, if not all."""
+        table = (file.read() if rows is None else rows).to_pandas(use_threads=False)
+        influence = np.array(list(table.pop("influence")))
+        return cls(table, influence, file.arrays("clusters")["cluster"])
 
 
 def aligned(results: Sequence[Effects], clustered_by: Sequence[str]) -> list[Array]:
@@ -85,10 +83,6 @@ def aligned(results: Sequence[Effects], clustered_by: Sequence[str]) -> list[Arr
     for influence, result, own in zip(influences, results, keys, strict=True):
         influence[:, [places[key] for key in own]] = result.influence
     return influences
-
-
-def _influence_part(part: str) -> str:
-    return f"{part}_influence".lstrip("_")
 
 
 def with_key_columns(

@@ -1,18 +1,17 @@
 """A table of results, with its facts and its messages."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
 from rsiv.findings.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns
 from rsiv.wording.messages import Message
 
 Facts = TypeVar("Facts")
-FACTS_BY_COLUMNS: dict[tuple[str, ...], Any] = {
-    tuple(field.name for field in fields(kind)): kind
-    for kind in (BalanceFacts, ComplianceFacts, FitFacts, IorFacts)
+KINDS_OF_FACTS: dict[str, Any] = {
+    kind.__name__: kind for kind in (BalanceFacts, ComplianceFacts, FitFacts, IorFacts)
 }
 
 
@@ -26,15 +25,15 @@ class Findings(Generic[Facts]):
     def tables(self) -> Tables:
         kind = type(self.facts[0]) if self.facts else FitFacts
         return {
-            FIRST_PART: self.table,
+            MAIN_TABLE: self.table,
+            "about": {"facts": [kind.__name__]},
             "facts": as_columns(kind, self.facts),
             "messages": as_columns(Message, self.messages),
         } | ({} if self.tests is None else {"tests": self.tests})
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        stored = files.read("facts")
-        kind = FACTS_BY_COLUMNS[tuple(stored.column_names)]
-        facts = [kind(**row) for row in stored.to_pylist()]
-        tests = files.frame("tests") if files.of_part("tests").exists() else None
-        return cls(files.frame(), facts, files.records(Message, "messages"), tests)
+    def from_tables(cls, file: StepFile) -> Self:
+        [about] = file.read("about").to_pylist()
+        facts = file.records(KINDS_OF_FACTS[about["facts"]], "facts")
+        tests = file.frame("tests") if file.has("tests") else None
+        return cls(file.frame(), facts, file.records(Message, "messages"), tests)

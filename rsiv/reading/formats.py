@@ -13,8 +13,13 @@ import pyarrow as pa
 from rsiv.errors import RsivError
 from rsiv.reading.columns import Sheet, locate
 from rsiv.reading.dates import Clock
+from rsiv.reading.delimited import read_delimited
+from rsiv.reading.excel import read_excel
 from rsiv.reading.frames import as_arrow, read_frame
 from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held, on_disk
+from rsiv.reading.labelled import read_labelled
+from rsiv.reading.parquet import read_folder, read_parquet
+from rsiv.reading.r import read_r
 from rsiv.reading.strays import StrayRows, extra_headers
 from rsiv.reading.values import is_text, simplified
 from rsiv.wording.phrases import counted
@@ -199,14 +204,11 @@ def open_sheet(
     sheet: str | None = None,
     unpack_in: Path | None = None,
 ) -> Sheet:
-    """`hint` names columns by which to find the header. Each library is imported only for its
-    own files."""
+    """`hint` names columns by which to find the header."""
     if not isinstance(data, str | os.PathLike):
         return read_frame(data, hint)
     path = Path(data).expanduser()
     if path.is_dir():
-        from rsiv.reading.parquet import read_folder
-
         return read_folder(path)
     if not path.is_file():
         raise RsivError("no such file.")
@@ -218,22 +220,12 @@ def open_sheet(
             "have no limit."
         )
     if kind == "text":
-        from rsiv.reading.delimited import read_delimited
-
         return read_delimited(path, hint, encoding)
     if kind == "R":
-        from rsiv.reading.r import read_r
-
         return read_r(path, hint, encoding, sheet)
     if kind == "Excel":
-        from rsiv.reading.excel import read_excel
-
         return read_excel(path, hint, sheet)
     path = on_disk(path, unpack_in)
     if kind == "Parquet":
-        from rsiv.reading.parquet import read_parquet
-
         return read_parquet(path)
-    from rsiv.reading.labelled import read_labelled
-
     return read_labelled(path, kind, encoding)

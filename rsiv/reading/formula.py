@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 from rsiv.errors import RsivError
+from rsiv.reading.functions import FUNCTIONS, OTHER_NAMES
 from rsiv.reading.spelling import PlaceInFormula, as_python
 from rsiv.wording.phrases import suggest
 
@@ -252,8 +253,6 @@ class _Parser:
         return _Operation(TESTS_OF_MISSING[symbol], [left], symbol if _is_dot(right) else None)
 
     def _call(self, node: ast.Call) -> _Operation:
-        from rsiv.reading.functions import FUNCTIONS, OTHER_NAMES  # with NumPy, which is slow
-
         name = ast.unparse(node.func)
         named = [key for key, function in FUNCTIONS.items() if function.usage]
         if name not in named:

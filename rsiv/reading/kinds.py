@@ -1,4 +1,4 @@
-"""Which format a file has, and how much it holds. Light, as the workflow asks while it plans."""
+"""Which format a file has, and how much it holds."""
 
 import bz2
 import gzip

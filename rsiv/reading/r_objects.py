@@ -64,7 +64,7 @@ class RObject:
 def parse(data: bytes) -> tuple[RObject, str]:
     """The stored object, and the encoding of its R session. An .RData is a list with names."""
     start = data.index(b"\n") + 1 if data.startswith(b"RD") else 0
-    parser = _TextParser(data, start) if data[start] == ord("A") else _Parser(data, start)
+    parser = _TextParser(data, start) if data[start] == ord("A") else _Unserializer(data, start)
     version = parser.integer()
     parser.numbers("i4", 2)  # the versions of R that wrote it, and that can read it
     encoding = parser.characters(parser.integer()).decode() if version > 2 else ""
@@ -76,7 +76,7 @@ def parse(data: bytes) -> tuple[RObject, str]:
         sys.setrecursionlimit(limit)
 
 
-class _Parser:
+class _Unserializer:
     """Each method reads what it is named after, and moves past it."""
 
     def __init__(self, data: bytes, start: int) -> None:
@@ -253,7 +253,7 @@ class _Parser:
             self.item()
 
 
-class _TextParser(_Parser):
+class _TextParser(_Unserializer):
     """Files saved with ascii = TRUE have a value on each line."""
 
     def line(self) -> bytes:

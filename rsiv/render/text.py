@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
+from pylatexenc import latexencode
+
 GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ"}
 STAR_LEVELS = (0.10, 0.05, 0.01)
 STARS = "Stars mark p-values below 0.10 (*), 0.05 (**) and 0.01 (***)."
@@ -117,8 +119,6 @@ def _latex_text(text: str) -> str:
 
 @cache
 def _latex_encoder() -> Callable[[str], str]:
-    from pylatexenc import latexencode  # slow to import, and only LaTeX needs it
-
     rule = latexencode.UnicodeToLatexConversionRule(
         latexencode.RULE_DICT, {ord(letter): latex for letter, latex in LATEX_LETTERS.items()}
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rsiv.reading.columns import plain
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables
 
 
 def label_in(labels: Mapping[str, str], column: str) -> str | None:
@@ -24,15 +24,15 @@ class DataFile:
 
     def tables(self) -> Tables:
         return {
-            FIRST_PART: {"sha256": [self.sha256]},
+            MAIN_TABLE: {"sha256": [self.sha256]},
             "labels": {"column": list(self.labels), "label": list(self.labels.values())},
             "counts": {"column": list(self.counts), "people": list(self.counts.values())},
         }
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
+    def from_tables(cls, file: StepFile) -> Self:
         return cls(
-            sha256=files.read()["sha256"][0].as_py(),
-            labels={row["column"]: row["label"] for row in files.read("labels").to_pylist()},
-            counts={row["column"]: row["people"] for row in files.read("counts").to_pylist()},
+            sha256=file.read()["sha256"][0].as_py(),
+            labels={row["column"]: row["label"] for row in file.read("labels").to_pylist()},
+            counts={row["column"]: row["people"] for row in file.read("counts").to_pylist()},
         )

@@ -12,7 +12,7 @@ from rsiv.core.cells import ALL_KINDS, CROSSOVER, Cells
 from rsiv.errors import RsivError
 from rsiv.estimation.conditions import Layout
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns
 from rsiv.wording.messages import Message, note
 from rsiv.wording.phrases import counted, suggest
 
@@ -245,7 +245,7 @@ class Sample:
     def tables(self) -> Tables:
         about = {role: [name] for role, name in self.names.items()}
         return {
-            FIRST_PART: self.table.columns(),
+            MAIN_TABLE: self.table.columns(),
             "steps": as_columns(SampleStep, self.steps),
             "messages": as_columns(Message, self.messages),
             "about": about
@@ -253,14 +253,14 @@ class Sample:
         }
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        [names] = files.read("about").to_pylist()
+    def from_tables(cls, file: StepFile) -> Self:
+        [names] = file.read("about").to_pylist()
         for_treatment = names.pop("for_treatment")
         not_nested = names.pop("not_nested")
-        steps = files.records(SampleStep, "steps")
-        messages = files.records(Message, "messages")
+        steps = file.records(SampleStep, "steps")
+        messages = file.records(Message, "messages")
         return cls(
-            Groups.from_columns(files.arrays()), steps, messages, names, for_treatment, not_nested
+            Groups.from_columns(file.arrays()), steps, messages, names, for_treatment, not_nested
         )
 
     def _numbered(self, role: str | None) -> Array | None:

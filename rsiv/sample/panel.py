@@ -34,7 +34,7 @@ class SampledRows:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class SampledColumn:
     """A column in the sampled rows."""
 
     name: str
@@ -96,7 +96,7 @@ class PanelSearch:
             return f"rows with the same {repeated[0][0]!r} are copies of each other"
         return None
 
-    def wave_of(self, ids: Array) -> Candidate | None:
+    def wave_of(self, ids: Array) -> SampledColumn | None:
         """`ids` has a code for each row of the sample."""
         columns = self._read(self._positions([]))
         return next((wave for wave in columns if signs.is_wave_of(wave.codes, ids)), None)
@@ -147,7 +147,7 @@ class PanelSearch:
 
     def _read(
         self, positions: list[int], with_measures: bool = False, needs_id: bool = False
-    ) -> list[Candidate]:
+    ) -> list[SampledColumn]:
         """With `needs_id`, none if all are true or false."""
         if not positions or not len(self.sample.row):
             return []
@@ -183,15 +183,15 @@ class PanelSearch:
             start = end
         return pieces
 
-    def _candidate(self, position: int, parts: list[pa.Array]) -> Candidate:
+    def _candidate(self, position: int, parts: list[pa.Array]) -> SampledColumn:
         column = pa.concat_arrays([simplified(part, self._source.encoding) for part in parts])
         name = self._sheet.columns[position].name.strip()
         stored = column.dictionary_encode(null_encoding="encode")  # so that each is cleaned once
         if pa.types.is_integer(column.type) and not column.null_count:
-            return Candidate(name, stored.indices.to_numpy(), stored.dictionary)
+            return SampledColumn(name, stored.indices.to_numpy(), stored.dictionary)
         cleaned = self._values.text(stored.dictionary).dictionary_encode()
         codes = cleaned.indices.fill_null(BLANK).to_numpy()[stored.indices.to_numpy()]
-        return Candidate(name, codes, cleaned.dictionary)
+        return SampledColumn(name, codes, cleaned.dictionary)
 
 
 def _is_measure(column: pa.Array) -> bool:

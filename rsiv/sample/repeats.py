@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsiv.reading.ids import NO_GROUP, combinations
 from rsiv.reading.spelling import as_name, as_value
-from rsiv.sample.panel import Candidate, PanelSearch, common_factor
+from rsiv.sample.panel import PanelSearch, SampledColumn, common_factor
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import listed
 from rsiv.storage.arrays import Array
@@ -71,6 +71,6 @@ class Repeats:
         return [warning("panel", text)]
 
 
-def _one_value_of(wave: Candidate) -> str:
+def _one_value_of(wave: SampledColumn) -> str:
     """A formula for the wave that appears last."""
     return f"{as_name(wave.name)} == {as_value(str(wave.values[-1].as_py()))}"

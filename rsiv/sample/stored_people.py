@@ -1,4 +1,4 @@
-"""The cleaned people as Parquet: NAME.parquet with a row for each, and its further parts."""
+"""The cleaned people as Parquet: a file with a row for each, and one for their groups."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from rsiv.core.cells import CROSSOVER, DECLINED, INELIGIBLE, TREATED
 from rsiv.errors import LeftOut, RsivError, required
@@ -20,7 +19,7 @@ from rsiv.sample.people import CleanedPeople
 from rsiv.sample.rows import kind_of
 from rsiv.settings.data import Variable, as_code
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import StepFiles, Tables, as_columns, load, save_tables
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns, load, save_tables
 from rsiv.wording.messages import Message
 
 # The underscores keep these apart from the user's own columns.
@@ -53,11 +52,7 @@ def store_people(people: CleanedPeople, path: Path) -> None:
     for variable in variables:
         if variable.read_as == "number" and Variable(variable.name, "either") in names:
             names[variable] = _twin_name(variable)
-    pq.write_table(_as_table(people, names), path, use_dictionary=False, write_statistics=False)
     columns = {name: people.column(variable) for variable, name in names.items()}
-    categories = [
-        (key, text) for key, column in columns.items() for text in column.categories or ()
-    ]
     value_labels = [
         (key, str(code), label)
         for key, column in columns.items()
@@ -65,14 +60,14 @@ def store_people(people: CleanedPeople, path: Path) -> None:
     ]
     messages = [(key, message) for key, column in columns.items() for message in column.messages]
     parts: Tables = {
-        "categories": _table(["column", "category"], categories),
+        MAIN_TABLE: _as_table(people, names),
         "labels": _table(["column", "label"], list(people.labels.items())),
         "value_labels": _table(["column", "code", "label"], value_labels),
         "messages": {"column": [key for key, _ in messages]}
         | as_columns(Message, [message for _, message in messages]),
     }
-    save_tables(parts, StepFiles(path), {})
-    save_tables(people.groups.tables(), StepFiles(groups_path(path)), {})
+    save_tables(parts, path, {})
+    save_tables(people.groups.tables(), groups_path(path), {})
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ class StoredPeople:
     @classmethod
     def open(cls, path: Path | str) -> "StoredPeople | LeftOut":
         """A specification that keeps nobody has only the reason."""
-        return StepFiles(Path(path)).left_out() or cls(Path(path))
+        return StepFile(Path(path)).left_out() or cls(Path(path))
 
     @property
     def row(self) -> Array:
@@ -97,22 +92,18 @@ class StoredPeople:
         return kind_of(*(self._read(name).to_numpy() for name in (OFFER, TAKEUP, ELIGIBLE)))
 
     def values(self, variable: Variable) -> Array:
-        key = self._key(variable)
-        if key in self._categories:
-            return pc.index_in(self._read(key), self._categories[key]).fill_null(-1).to_numpy()
-        return self._read(key).to_numpy()
+        stored = self._read(self._key(variable))
+        if not pa.types.is_string(stored.type):
+            return stored.to_numpy()
+        return pc.index_in(stored, _categories(stored)).fill_null(-1).to_numpy()
 
     def _key(self, variable: Variable) -> str:
         twin = _twin_name(variable)
-        has_twin = variable.read_as == "number" and twin in StepFiles(self.path).schema().names
+        has_twin = variable.read_as == "number" and twin in StepFile(self.path).schema().names
         return twin if has_twin else variable.key
 
     def _read(self, name: str) -> pa.ChunkedArray:
-        files = StepFiles(self.path)
-        if files.is_small:
-            return files.read()[name]
-        with pq.ParquetFile(self.path) as file:
-            return file.read([name], use_threads=False)[name]
+        return StepFile(self.path).column(name)
 
     @cached_property
     def groups(self) -> Sample:
@@ -121,43 +112,35 @@ class StoredPeople:
     @cached_property
     def labels(self) -> dict[str, str]:
         return {
-            row["column"]: row["label"] for row in StepFiles(self.path).read("labels").to_pylist()
+            row["column"]: row["label"] for row in StepFile(self.path).read("labels").to_pylist()
         }
 
     def column(self, variable: Variable) -> Column:
         key = self._key(variable)
-        categories = self._categories.get(key)
+        is_text = pa.types.is_string(StepFile(self.path).schema().field(key).type)
         value_labels = {
             as_code(row["code"]): row["label"] for row in self._rows["value_labels"][key]
         }
         return Column(
             name=variable.name,
-            categories=None if categories is None else categories.to_pylist(),
+            categories=_categories(self._read(key)).to_pylist() if is_text else None,
             value_labels=value_labels,
             messages=[Message(**row) for row in self._rows["messages"][key]],
         )
 
     @cached_property
-    def _categories(self) -> dict[str, pa.Array]:
-        """Of each column of text."""
-        table = StepFiles(self.path).read("categories")
-        return {
-            field.name: table["category"]
-            .filter(pc.equal(table["column"], field.name))
-            .combine_chunks()
-            for field in StepFiles(self.path).schema()
-            if pa.types.is_string(field.type)
-        }
-
-    @cached_property
     def _rows(self) -> dict[str, dict[str, list[dict[str, Any]]]]:
-        """Of the small parts, by part and by column."""
+        """Of the side tables, by their name and by column."""
         parts: dict[str, dict[str, list[dict[str, Any]]]] = {}
         for part in ("value_labels", "messages"):
             parts[part] = defaultdict(list)
-            for row in StepFiles(self.path).read(part).to_pylist():
+            for row in StepFile(self.path).read(part).to_pylist():
                 parts[part][row.pop("column")].append(row)
         return parts
+
+
+def _categories(text: pa.ChunkedArray) -> pa.Array:
+    return pc.unique(text).drop_null()
 
 
 def _as_table(people: CleanedPeople, names: Mapping[Variable, str]) -> pa.Table:

@@ -9,7 +9,7 @@ from rsiv.core.cells import ALL_KINDS, Cells
 from rsiv.findings.facts import Regressors
 from rsiv.sample.groups import Sample
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns
 from rsiv.wording.messages import Message, note, warnings_in
 from rsiv.wording.phrases import counted
 
@@ -121,14 +121,14 @@ class Sums:
             if isinstance(values, np.ndarray) and name != "group":
                 table[name] = values[kinds].ravel()
         return {
-            FIRST_PART: table,
+            MAIN_TABLE: table,
             "about": as_columns(SumsFacts, [self.facts]),
             "messages": as_columns(Message, self.messages),
         }
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        table = files.read()
+    def from_tables(cls, file: StepFile) -> Self:
+        table = file.read()
         kinds = [ALL_KINDS.index(kind) for kind in table["kind"].unique().to_pylist()]
         groups = len(table) // len(kinds)
         arrays = {}
@@ -137,8 +137,8 @@ class Sums:
             arrays[name][kinds] = table[name].to_numpy().reshape(len(kinds), groups)
         return cls(
             group=table["group"][:groups].to_numpy(),
-            facts=files.records(SumsFacts, "about")[0],
-            messages=files.records(Message, "messages"),
+            facts=file.records(SumsFacts, "about")[0],
+            messages=file.records(Message, "messages"),
             **arrays,
         )
 

@@ -6,6 +6,8 @@ from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any, Self
 
+from jsonschema import Draft202012Validator
+
 from rsiv.errors import RsivError
 from rsiv.wording.phrases import suggest
 
@@ -112,8 +114,6 @@ class Settings:
 
 
 def validate(options: Any, against: Schema, origin: str = "") -> None:
-    from jsonschema import Draft202012Validator  # workers never check, so never import it
-
     errors = Draft202012Validator(against).iter_errors(options)
     # A misspelt key is also a missing one; the misspelling is the more useful to hear.
     for error in sorted(errors, key=lambda error: error.validator != "additionalProperties"):

@@ -186,3 +186,16 @@ class Regressions:
     @property
     def itt_options(self) -> IttRegression | None:
         return IttRegression.of(self.options, self.itt) if self.itt else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extras:
+    """What intent-to-treat effects may come with. Subgroups and specifications have none."""
+
+    permutations: bool = False  # for the p-values of the joint tests
+    curve: bool = False  # of scaling up
+    bounds: bool = False  # if anyone was lost
+    seed: int = 0
+
+
+NO_EXTRAS = Extras()

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from rsiv.errors import RsivError
 
-BLOCK_BYTES = 1 << 18
 PARTIAL = ".partial-"
 WRITING_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM)
 
@@ -38,7 +37,8 @@ def naming_written(target: Path | str) -> Iterator[None]:
         yield
     except OSError as error:
         names_other_file = error.filename and PARTIAL not in str(error.filename)
-        if error.errno not in WRITING_ERRORS or names_other_file:
+        is_within_partial = PARTIAL in str(target)  # whose own target is the one to name
+        if error.errno not in WRITING_ERRORS or names_other_file or is_within_partial:
             raise
         raise RsivError(f"{target} cannot be written: {os.strerror(error.errno)}.") from None
 
@@ -89,11 +89,8 @@ def sha256_of(path: Path | str) -> str:
         names = (file.relative_to(folder).as_posix() for file in parquet_files(folder))
         lines = "".join(f"{sha256_of(folder / name)}  {name}\n" for name in names)
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
-    digest = hashlib.sha256()
-    with open(path, "rb") as file:  # hashlib.file_digest is slower for hundreds of small files
-        while block := file.read(BLOCK_BYTES):
-            digest.update(block)
-    return digest.hexdigest()
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def merge_folders(drawn: list[str], figures: str) -> None:

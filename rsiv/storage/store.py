@@ -1,10 +1,9 @@
 """Parquet, for results and for what passes between steps.
 
-What a step makes is one or more plain tables: NAME.parquet, and NAME.PART.parquet for each further
-part. A type says how it is laid out, with the methods `tables` and `from_tables`.
+What a step makes is one table. Its small side tables, such as its facts and messages, are JSON in
+the file's metadata, each under its name. A type lays itself out, with `tables` and `from_tables`.
 """
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -22,12 +21,12 @@ from rsiv.storage.arrays import Array
 from rsiv.storage.files import atomic_write, signature
 
 FORMAT = 1
-FIRST_PART = ""  # the part that has the plain name
+MAIN_TABLE = ""  # its name among the side tables
+TYPES = "types"  # the key of the side tables' types of columns
 LEFT_OUT = "left_out"  # the first column of a table that could not be made
 CACHE_BYTES = 24 << 20
-COMPRESSED_BYTES = 1 << 20  # for a smaller table, that nearly doubles the time of writing
 Record = TypeVar("Record")
-Tables = dict[str, pd.DataFrame | Mapping[str, Any]]  # by part; a mapping is by column
+Tables = dict[str, pa.Table | pd.DataFrame | Mapping[str, Any]]  # by name; a mapping is by column
 
 
 @cached(
@@ -43,41 +42,46 @@ def _read(path: Path) -> pa.Table:
 
 
 @dataclass(frozen=True)
-class StepFiles:
-    """Reads the parts of what a step made."""
+class StepFile:
+    path: Path
 
-    path: Path  # of the first part
+    def read(self, name: str = MAIN_TABLE) -> pa.Table:
+        if name == MAIN_TABLE:
+            return _read(self.path).replace_schema_metadata()
+        metadata = self.schema().metadata
+        types = json.loads(metadata[TYPES.encode()])[name]
+        return pa.table(json.loads(metadata[name.encode()]), pa.schema(types.items()))
 
-    def of_part(self, part: str) -> Path:
-        return self.path.with_suffix(f".{part}.parquet") if part else self.path
+    def has(self, name: str) -> bool:
+        return name.encode() in self.schema().metadata
 
-    def read(self, part: str = FIRST_PART) -> pa.Table:
-        return _read(self.of_part(part))
+    def frame(self, name: str = MAIN_TABLE) -> pd.DataFrame:
+        return self.read(name).to_pandas(use_threads=False)
 
-    def frame(self, part: str = FIRST_PART) -> pd.DataFrame:
-        frame = self.read(part).to_pandas(use_threads=False)
-        frame.attrs = {}  # they are for users, and pandas would copy them at each step
-        return frame
+    def arrays(self, name: str = MAIN_TABLE) -> dict[str, Array]:
+        table = self.read(name)
+        return {column: table[column].to_numpy() for column in table.column_names}
 
-    def arrays(self, part: str = FIRST_PART) -> dict[str, Array]:
-        table = self.read(part)
-        return {name: table[name].to_numpy() for name in table.column_names}
+    def records(self, kind: type[Record], name: str = MAIN_TABLE) -> list[Record]:
+        return [kind(**row) for row in self.read(name).to_pylist()]
 
-    def records(self, kind: type[Record], part: str = FIRST_PART) -> list[Record]:
-        return [kind(**row) for row in self.read(part).to_pylist()]
-
-    @property
-    def is_small(self) -> bool:
-        """Whether the first part may be read whole, whatever it holds."""
-        return self.path.stat().st_size < CACHE_BYTES / 2
+    def column(self, name: str) -> pa.ChunkedArray:
+        if self._is_small:
+            return _read(self.path)[name]
+        with pq.ParquetFile(self.path) as file:
+            return file.read([name], use_threads=False)[name]
 
     def schema(self) -> pa.Schema:
-        return self.read().schema if self.is_small else pq.read_schema(self.path)
+        return _read(self.path).schema if self._is_small else pq.read_schema(self.path)
 
     def left_out(self) -> LeftOut | None:
         if self.schema().names != [LEFT_OUT, "is_pending"]:
             return None
         return LeftOut(*self.read().to_pylist()[0].values())
+
+    @property
+    def _is_small(self) -> bool:
+        return self.path.stat().st_size < CACHE_BYTES / 8  # which leaves room to decompress it
 
 
 def as_columns(kind: Any, records: Sequence[Any]) -> dict[str, list[Any]]:
@@ -86,51 +90,47 @@ def as_columns(kind: Any, records: Sequence[Any]) -> dict[str, list[Any]]:
     return {name: [getattr(record, name) for record in records] for name in names}
 
 
+def as_table(table: pa.Table | pd.DataFrame | Mapping[str, Any]) -> pa.Table:
+    return table if isinstance(table, pa.Table) else pa.table(dict(table.items()))
+
+
 def load(kind: Any, path: Path | str) -> Any:
     """An instance of `kind`, or the reason why there is none."""
-    files = StepFiles(Path(path))
-    if left_out := files.left_out():
+    file = StepFile(Path(path))
+    if left_out := file.left_out():
         return left_out
-    return files.frame() if kind is pd.DataFrame else kind.from_tables(files)
+    if kind is pd.DataFrame:
+        frame = _read(file.path).to_pandas(use_threads=False)
+        frame.attrs = {}  # they are for users, and pandas would copy them at each step
+        return frame
+    return kind.from_tables(file)
 
 
-def save(value: Any, paths: Sequence[Path | str], synthetic: bool) -> None:
-    """`paths` has the parts in order. A DataFrame is a result: it is stored as it is, and
-    `pandas.read_parquet` gives its `attrs` back."""
+def save(value: Any, path: Path | str, synthetic: bool) -> None:
+    """A DataFrame is a result: it is stored as it is, and `pandas.read_parquet` gives its `attrs`
+    back."""
     attrs = {"rsiv_format": FORMAT, "synthetic": synthetic}
-    files = StepFiles(Path(paths[0]))
     if isinstance(value, pd.DataFrame):
         result = value.reset_index(drop=True)
         result.attrs = attrs | value.attrs
-        with atomic_write(files.path) as partial:
+        with atomic_write(path) as partial:
             result.to_parquet(partial, index=False)
     elif isinstance(value, LeftOut):
-        for path in paths:
-            _write({LEFT_OUT: [value.reason], "is_pending": [value.is_pending]}, Path(path), attrs)
+        reason = {LEFT_OUT: [value.reason], "is_pending": [value.is_pending]}
+        save_tables({MAIN_TABLE: reason}, path, attrs)
     else:
-        save_tables(value.tables(), files, attrs)
+        save_tables(value.tables(), path, attrs)
 
 
-def save_tables(tables: Tables, files: StepFiles, attrs: Mapping[str, Any]) -> None:
-    """The first part holds a digest of the others, so that a later step need only watch that."""
-    digest = hashlib.sha256()
-    for part, table in tables.items():
-        if part != FIRST_PART:
-            digest.update(_write(table, files.of_part(part), attrs))
-    if FIRST_PART in tables:
-        _write(tables[FIRST_PART], files.path, attrs, other_parts=digest.hexdigest())
-
-
-def _write(
-    table: pd.DataFrame | Mapping[str, Any], path: Path, attrs: Mapping[str, Any], **metadata: str
-) -> pa.Buffer:
-    stored = pa.table(dict(table.items()), metadata={"PANDAS_ATTRS": json.dumps(attrs), **metadata})
-    sink = pa.BufferOutputStream()
-    compression = "snappy" if stored.get_total_buffer_size() > COMPRESSED_BYTES else "none"
-    pq.write_table(
-        stored, sink, compression=compression, use_dictionary=False, write_statistics=False
-    )
-    content = sink.getvalue()
+def save_tables(tables: Tables, path: Path | str, attrs: Mapping[str, Any]) -> None:
+    beside = {name: as_table(table) for name, table in tables.items()}
+    main = beside.pop(MAIN_TABLE)
+    metadata: dict[str, Any] = {name: table.to_pydict() for name, table in beside.items()}
+    metadata[TYPES] = {
+        name: {field.name: str(field.type) for field in table.schema}
+        for name, table in beside.items()
+    }
+    metadata["PANDAS_ATTRS"] = attrs
+    main = main.replace_schema_metadata({key: json.dumps(one) for key, one in metadata.items()})
     with atomic_write(path) as partial:
-        partial.write_bytes(content)
-    return content
+        pq.write_table(main, partial, use_dictionary=False, write_statistics=False)

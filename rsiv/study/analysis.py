@@ -14,7 +14,7 @@ from rsiv.sample.people import CleanedPeople, People, clean_people
 from rsiv.sample.selection import filter_groups
 from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
-from rsiv.settings.method import Method, OutcomeOptions, Regressions
+from rsiv.settings.method import NO_EXTRAS, Extras, Method, OutcomeOptions, Regressions
 from rsiv.storage.store import Tables
 from rsiv.study.itt_result import IttEffects
 from rsiv.study.regressions import regress_outcome
@@ -53,11 +53,11 @@ def analyse(
     people: People,
     regressions: Regressions,
     method: Method | None,
-    test_seed: int | None = None,
+    extras: Extras = NO_EXTRAS,
     category: Category | None = None,
 ) -> Analysis:
     """Treatment effects come with a `method`."""
-    regressed = regress_outcome(people, regressions, test_seed, category)
+    regressed = regress_outcome(people, regressions, extras, category)
     if method is None:
         return Analysis(LeftOut("Treatment effects were not asked for."), regressed.itt)
     sums = required(regressed.sums)

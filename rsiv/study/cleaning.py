@@ -121,7 +121,7 @@ def _store(cleaning: Cleaning, sheet: Sheet, path: Path, lacks_takeup: bool) -> 
     except RsivError as error:
         if not (cleaning.place.specification and isinstance(error, NotIdentifiedError)):
             raise type(error)(f"{cleaning.place}{error}{_whose_options(cleaning)}") from None
-        store.save(LeftOut(str(error)), [path], synthetic=False)
+        store.save(LeftOut(str(error)), path, synthetic=False)
         return None
     return people.preparation
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class TermRow:
     estimate: float | None
     failure: str | None
     fatal: bool
+    replicates: Array  # of each vcov in turn
 
 
 @dataclass(frozen=True)
@@ -35,39 +36,35 @@ class EstimandFits:
     by_estimand: dict[str, EstimandFit]
 
     def tables(self) -> Tables:
-        """A row for each term; and a row for each cluster or resample, with the terms across."""
+        """A row for each term."""
         rows = []
-        columns: dict[str, Array] = {"vcov": np.array([], str), "number": np.zeros(0, int)}
+        counts: dict[str, int] = {}
         for estimand, fit in self.by_estimand.items():
             if fit.failure:
-                rows.append(TermRow(estimand, None, None, fit.failure, fit.fatal))
+                rows.append(TermRow(estimand, None, None, fit.failure, fit.fatal, np.zeros(0)))
                 continue
-            counts = [values.shape[1] for values in fit.replicates.values()]
-            columns["vcov"] = np.repeat(list(fit.replicates), counts)
-            columns["number"] = np.concatenate([np.arange(count) for count in counts])
+            counts = {vcov: values.shape[1] for vcov, values in fit.replicates.items()}
             stacked = np.hstack(list(fit.replicates.values()))
             for term, estimate, values in zip(fit.terms, fit.estimate[:, 0], stacked, strict=True):
-                rows.append(TermRow(estimand, term, estimate, None, False))
-                columns[f"{estimand}: {term}"] = values
-        return {FIRST_PART: as_columns(TermRow, rows), "replicates": columns}
+                rows.append(TermRow(estimand, term, estimate, None, False, values))
+        replicates = {"vcov": list(counts), "count": list(counts.values())}
+        return {MAIN_TABLE: as_columns(TermRow, rows), "replicates": replicates}
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        columns = files.arrays("replicates")
-        vcov = columns["vcov"]
-        is_of = {name: vcov == name for name in dict.fromkeys(vcov)}
-        rows = files.records(TermRow)
+    def from_tables(cls, file: StepFile) -> Self:
+        counts = file.arrays("replicates")
+        rows = file.records(TermRow)
         fits = {}
         for estimand in dict.fromkeys(row.estimand for row in rows):
             its_rows = [row for row in rows if row.estimand == estimand]
             if its_rows[0].failure:
                 fits[estimand] = EstimandFit(failure=its_rows[0].failure, fatal=its_rows[0].fatal)
                 continue
-            terms = [str(row.term) for row in its_rows]
-            stacked = np.array([columns[f"{estimand}: {term}"] for term in terms])
+            stacked = np.array([row.replicates for row in its_rows])
+            by_vcov = np.hsplit(stacked, np.cumsum(counts["count"])[:-1])
             fits[estimand] = EstimandFit(
-                terms=terms,
+                terms=[str(row.term) for row in its_rows],
                 estimate=np.array([[row.estimate] for row in its_rows]),
-                replicates={name: stacked[:, among] for name, among in is_of.items()},
+                replicates=dict(zip(counts["vcov"], by_vcov, strict=True)),
             )
         return cls(fits)

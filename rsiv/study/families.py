@@ -8,7 +8,7 @@ import pandas as pd
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.findings.effects import aligned, with_intervals, with_key_columns
-from rsiv.study.itt_result import MEANS
+from rsiv.study.itt_result import MEANS, StoredItt
 from rsiv.study.stored_effects import StoredEffects
 
 EFFECT_KEYS = (
@@ -26,7 +26,7 @@ EFFECT_KEYS = (
 def correct_p_values(
     family_of: Mapping[str, str],
     seed: int,
-    itt: Sequence[StoredEffects | LeftOut] = (),
+    itt: Sequence[StoredItt | LeftOut] = (),
     treatment: Sequence[StoredEffects | LeftOut] = (),
 ) -> pd.DataFrame:
     """A row for each outcome and effect. Means and intercepts are no effects, and are left out."""

@@ -10,7 +10,6 @@ from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
-from rsiv.storage.store import FIRST_PART
 from rsiv.study.curve_shares import OF_CURVE
 from rsiv.study.itt_result import (
     BOUNDS_COLUMNS,
@@ -133,12 +132,12 @@ def gather_specifications(
     names: Sequence[str],
     outcomes: Sequence[str],
     level: float,
-    part: str = FIRST_PART,
+    side_table: str = "",
     treatment: Sequence[StoredEffects | LeftOut] = (),
     itt: Sequence[StoredItt | LeftOut] = (),
 ) -> Reported:
-    """Of one analysis, whose results are by specification and then by outcome. `part` is the
-    table that is wanted of each."""
+    """Of one analysis, whose results are by specification and then by outcome. With a
+    `side_table`, that is wanted of each in the place of its estimates."""
     results = iter([*treatment, *itt])
     tables = {}
     tests = {}
@@ -152,7 +151,7 @@ def gather_specifications(
             if isinstance(result, LeftOut):
                 left_out[result.reason].append(repr(outcome))
                 continue
-            tables[name, outcome] = result.files.frame(part)
+            tables[name, outcome] = result.file.frame(side_table) if side_table else result.table
             if isinstance(result, StoredItt):
                 tests[name, outcome] = result.tests
             facts.append(replace(result.facts, specification=name))

@@ -30,7 +30,7 @@ from rsiv.findings.facts import FitFacts
 from rsiv.findings.scale_up import slopes_of
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
-from rsiv.settings.method import IttRegression
+from rsiv.settings.method import Extras, IttRegression
 from rsiv.storage.arrays import Array, ratio
 from rsiv.study import itt_warnings
 from rsiv.study.curve_shares import NeighbourShares, moved_curves
@@ -44,7 +44,7 @@ COMPLIER_SPILLOVERS = ["spillover_unoffered", "spillover_offered"]
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FittedMeans:
     """One regression's means, and the effects that are taken from it."""
 
     means: Means
@@ -93,7 +93,7 @@ class IttFit:
         """(sides, G): what multiplies the rows' weights."""
         return self._weights.scale
 
-    def comparisons(self, warnings: list[Message]) -> list[Comparison]:
+    def comparisons(self, warnings: list[Message]) -> list[FittedMeans]:
         """The regression on every condition, and then any pooled one, with what each identifies."""
         comparisons = [self._compare(self._layout, self._regression)]
         if self._options.pooled == "regression":
@@ -103,8 +103,7 @@ class IttFit:
                 warnings.append(warning("nothing_pooled", text))
         return self._estimable(comparisons, warnings)
 
-    def effects(self, test_seed: int | None) -> IttEffects:
-        """Without a seed, the joint tests have no permutation p-values, and there is no curve."""
+    def effects(self, extras: Extras) -> IttEffects:
         warnings = list(self._weights.warnings)
         testable = self.comparisons(warnings)
         comparisons = [replace(one, contrasts=self._wanted(one.contrasts)) for one in testable]
@@ -135,10 +134,11 @@ class IttFit:
         compared = (contrast for contrast in full.possible if contrast.effect in shown)
         warnings += unequal_response(self._outcome.sums, self._sample, self._layout, compared)
 
-        lines = self._lines(full, warnings if test_seed is not None else [])
-        tests = joint_tests(full.means, testable[0].contrasts, lines, test_seed)
+        lines = self._lines(full, warnings if extras.curve else [])
+        seed = extras.seed if extras.permutations else None
+        tests = joint_tests(full.means, testable[0].contrasts, lines, seed)
         for pooled in testable[1:]:
-            tests += joint_tests(pooled.means, pooled.contrasts, [], test_seed)
+            tests += joint_tests(pooled.means, pooled.contrasts, [], seed)
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
         return IttEffects(
@@ -146,12 +146,10 @@ class IttFit:
             tests=tests,
             facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),
-            slopes=slopes_of(
-                [] if test_seed is None else lines, full.means, self._sample.cluster_ids
-            ),
+            slopes=slopes_of(lines if extras.curve else [], full.means, self._sample.cluster_ids),
         )
 
-    def _lines(self, full: Comparison, warnings: list[Message]) -> list[Lines]:
+    def _lines(self, full: FittedMeans, warnings: list[Message]) -> list[Lines]:
         """A file that holds a sample of each group would mislead, so `design` must be stated for
         the lines to follow its shares of neighbours."""
         weight = self._weights.observed * self._weights.scale
@@ -170,16 +168,16 @@ class IttFit:
     def _regress(self, layout: Layout) -> Regression:
         return layout.regress(self._data, self._weights.scale, self._with_takeup)
 
-    def _compare(self, layout: Layout, regression: Regression) -> Comparison:
+    def _compare(self, layout: Layout, regression: Regression) -> FittedMeans:
         mass = layout.by_condition(self._weights.observed * self._weights.scale)
         means = Means(layout, regression, mass, self._correction)
         share = offered_share(means, self._weights.counts_for_share(self._options))
         groups = layout.by_condition(self._people > 0).sum(axis=1)
         size = means.weight if self._options.weighting == "rows" else groups
         possible = Contrasts(layout.assignments, means.weight, size, share.value, self._control_arm)
-        return Comparison(means, share, possible, list(possible))
+        return FittedMeans(means, share, possible, list(possible))
 
-    def _with_pooled_regression(self, full: Comparison) -> list[Comparison]:
+    def _with_pooled_regression(self, full: FittedMeans) -> list[FittedMeans]:
         """It takes over the effects that pool one side over its saturations."""
         replaced = [contrast for contrast in full.contrasts if _is_pooled(contrast)]
         if not replaced:
@@ -201,8 +199,8 @@ class IttFit:
         return [replace(full, contrasts=others), replace(pooled, contrasts=contrasts)]
 
     def _estimable(
-        self, comparisons: Sequence[Comparison], warnings: list[Message]
-    ) -> list[Comparison]:
+        self, comparisons: Sequence[FittedMeans], warnings: list[Message]
+    ) -> list[FittedMeans]:
         kept = []
         absorbed = []
         for comparison in comparisons:
@@ -261,7 +259,7 @@ class IttFit:
         influence = np.array([estimate.influence for _, estimate in estimates])
         return Effects(table, influence, self._sample.cluster_ids)
 
-    def _facts(self, full: Comparison, pooled: Comparison | None = None) -> FitFacts:
+    def _facts(self, full: FittedMeans, pooled: FittedMeans | None = None) -> FitFacts:
         sums = self._outcome.sums
         totals = by_side(self._sample.select(sums.total)) * self._weights.scale
         # As observed, without covariates.

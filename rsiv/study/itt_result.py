@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rsiv.estimation.lee import LeeBounds, imbens_manski
 from rsiv.findings.effect_kinds import itt_effects_of
 from rsiv.findings.effects import Effects, with_keys
 from rsiv.findings.facts import FitFacts
-from rsiv.storage.store import Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, Tables, as_columns, as_table
 from rsiv.study.stored_effects import StoredEffects
 from rsiv.wording.messages import Message
 
 MEANS = itt_effects_of("mean")  # the rows of its table that compare nothing
+OF_SLOPES = "slope_"  # before the names of their columns
 BOUNDS_COLUMNS = ["effect", "arm", "lower", "upper", "ci_low", "ci_high", "trimmed"]
 REDRAWN_COLUMNS = ["outcome", "effect", "arm", "baseline_arm", "saturation", "randomization_pvalue"]
 
@@ -87,27 +89,38 @@ class IttEffects:
     bounds: Sequence[BoundedEffect] = ()  # in a study, if anyone was lost
 
     def tables(self) -> Tables:
-        return (
-            self.effects.tables()
-            | self.slopes.tables("slopes")
-            | {
-                "tests": as_columns(JointTest, self.tests),
-                "bounds": as_columns(BoundedEffect, self.bounds),
-                "facts": as_columns(FitFacts, [self.facts]),
-                "messages": as_columns(Message, self.messages),
-            }
-        )
+        """The slopes' rows follow the effects', in columns of their own."""
+        tables = self.effects.tables()
+        slopes = as_table(self.slopes.tables()[MAIN_TABLE])
+        slopes = slopes.rename_columns([OF_SLOPES + name for name in slopes.column_names])
+        both = [as_table(tables[MAIN_TABLE]), slopes]
+        return tables | {
+            MAIN_TABLE: pa.concat_tables(both, promote_options="default"),
+            "tests": as_columns(JointTest, self.tests),
+            "bounds": as_columns(BoundedEffect, self.bounds),
+            "facts": as_columns(FitFacts, [self.facts]),
+            "messages": as_columns(Message, self.messages),
+        }
 
 
 class StoredItt(StoredEffects):
     @cached_property
     def tests(self) -> list[JointTest]:
-        return self.files.records(JointTest, "tests")
+        return self.file.records(JointTest, "tests")
 
     @cached_property
     def slopes(self) -> Effects:
-        return Effects.from_tables(self.files, "slopes")
+        table = self.file.read()
+        own = [name for name in table.column_names if name.startswith(OF_SLOPES)]
+        rows = table.filter(table["effect"].is_null()).select(own)
+        rows = rows.rename_columns([name.removeprefix(OF_SLOPES) for name in own])
+        return Effects.from_tables(self.file, rows)
 
     @cached_property
     def bounds(self) -> list[BoundedEffect]:
-        return self.files.records(BoundedEffect, "bounds")
+        return self.file.records(BoundedEffect, "bounds")
+
+    def _rows(self) -> pa.Table:
+        table = self.file.read()
+        own = [name for name in table.column_names if not name.startswith(OF_SLOPES)]
+        return table.filter(table["effect"].is_valid()).select(own)

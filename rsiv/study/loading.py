@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.errors import RsivError, refusal_of_all
+from rsiv.reading.formats import header_of, naming_file
 from rsiv.reading.formula import names_in, resolve
 from rsiv.settings.declare import validate
 from rsiv.settings.mentions import mentions
@@ -17,6 +18,7 @@ from rsiv.settings.table_checks import check_tables
 from rsiv.settings.tables import Slip
 from rsiv.settings.variants import places
 from rsiv.settings.yaml_text import doubtful_comments, line_of, read_yaml
+from rsiv.study.mistakes import mistakes_in_file
 from rsiv.wording.messages import Message
 from rsiv.wording.phrases import suggest
 
@@ -61,8 +63,6 @@ def read_study_file(path: Path | str) -> StudyFile:
 
 
 def _header(given: Mapping[str, Any]) -> list[str]:
-    from rsiv.reading.formats import header_of, naming_file  # slow to import, and seldom needed
-
     design = [given[role] for role in ("group", "saturation", "offer")]
     with naming_file(given["data"]):
         hint = resolve(design, given.get("derived", {}))[0]
@@ -78,8 +78,6 @@ def _bad_formulas(study: Study) -> list[str]:
         except RsivError as error:
             mistakes.append(f"{mention.place}: {error}")
     if mistakes:
-        from rsiv.study.mistakes import mistakes_in_file  # slow to import, and seldom needed
-
         with suppress(RsivError):  # the data cannot be opened
             return mistakes_in_file(study.sample, mentions(study))
     return mistakes

@@ -13,7 +13,7 @@ from rsiv.sample.outcome import Category, Outcome
 from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
 from rsiv.sample.sums import Sums
-from rsiv.settings.method import Regressions
+from rsiv.settings.method import Extras, Regressions
 from rsiv.study.bounds import bound_effects, far_from_estimates
 from rsiv.study.itt import IttFit
 from rsiv.study.itt_result import IttEffects
@@ -33,7 +33,7 @@ class Regressed:
 def regress_outcome(
     people: People,
     regressions: Regressions,
-    test_seed: int | None,
+    extras: Extras,
     category: Category | None = None,
 ) -> Regressed:
     """A category gets only the main intent-to-treat effects, and no complier effects."""
@@ -47,7 +47,7 @@ def regress_outcome(
         main_only = category is not None
         try:
             with naming_column(options.origin, options.outcome):
-                itt = IttFit(outcome, sample, itt_options, main_only).effects(test_seed)
+                itt = IttFit(outcome, sample, itt_options, main_only).effects(extras)
         except NotIdentifiedError as error:
             itt = LeftOut(outcome.with_likely_cause(str(error)), outcome.sums.is_blank)
     if zero_saturation is None:
@@ -58,19 +58,16 @@ def regress_outcome(
     return Regressed(_with_explained(outcome, sample), itt)
 
 
-def sum_outcome(
-    people: People | LeftOut, regressions: Regressions, test_seed: int | None
-) -> Regressed:
-    """For a study, which goes on without a specification that keeps nobody. Its own analysis has a
-    seed, and gets the bounds too."""
+def sum_outcome(people: People | LeftOut, regressions: Regressions, extras: Extras) -> Regressed:
+    """For a study, which goes on without a specification that keeps nobody."""
     try:
-        regressed = regress_outcome(required(people), regressions, test_seed)
+        regressed = regress_outcome(required(people), regressions, extras)
     except NotIdentifiedError as error:
         return Regressed(LeftOut(str(error)), LeftOut(str(error)))
     itt = regressed.itt
     options = regressions.itt_options
     sums = required(regressed.sums)
-    if isinstance(itt, LeftOut) or not options or test_seed is None:
+    if isinstance(itt, LeftOut) or not options or not extras.bounds:
         return regressed
     sample = filter_groups(required(people).groups, options, by_rows=options.weighting == "rows")
     if not sample.select(sums.lost).any():
@@ -80,7 +77,7 @@ def sum_outcome(
         itt = replace(itt, messages=[*itt.messages, note("no_bounds", text)])
     else:
         with suppress(NotIdentifiedError):  # there is no pooled effect
-            bounds = bound_effects(required(people), options, test_seed)
+            bounds = bound_effects(required(people), options, extras.seed)
             doubts = about_outcome(options.outcome, far_from_estimates(bounds, itt.effects.table))
             itt = replace(itt, bounds=bounds, messages=[*itt.messages, *doubts])
     return replace(regressed, itt=itt)

@@ -14,7 +14,7 @@ from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample
 from rsiv.sample.selection import treatment_sample
 from rsiv.storage.arrays import Array
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables
 from rsiv.wording.messages import Message, note
 
 
@@ -41,11 +41,11 @@ class Shares:
         }
         if self.compliers is not None:
             table["complier_share"] = self.compliers.ravel()
-        return {FIRST_PART: table}
+        return {MAIN_TABLE: table}
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        table = files.read()
+    def from_tables(cls, file: StepFile) -> Self:
+        table = file.read()
         kinds = len(table["kind"].unique())
         treated = table["treated_share"].to_numpy().reshape(kinds, -1)
         compliers = None

@@ -46,7 +46,7 @@ OF_RESPONDENTS = (
 
 
 @dataclass(frozen=True)
-class Prepared:
+class FitInputs:
     cells: Cells  # as read
     model: Model
     method: Method
@@ -74,7 +74,7 @@ class TreatmentFit:
     messages: list[Message]
 
 
-def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepared:
+def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> FitInputs:
     cells = sums.cells(sample)
     model = Model(
         estimator=estimator,
@@ -90,7 +90,7 @@ def prepare(sample: Sample, sums: Sums, method: Method, estimator: str) -> Prepa
     uneven = uneven_response(cells, model, heads)
     automatic = method.missing_outcomes == "auto" and not weighted
     reweight = uneven.calls_for_reweighting if automatic else method.missing_outcomes == "reweight"
-    return Prepared(cells, model, method, uneven, reweight, automatic)
+    return FitInputs(cells, model, method, uneven, reweight, automatic)
 
 
 def fit_estimand(
@@ -194,7 +194,7 @@ def _influence_ids(sample: Sample, method: Method) -> Array:
 
 
 def combine(
-    sample: Sample, sums: Sums, fits: EstimandFits, prepared: Prepared, ior: Sequence[Message]
+    sample: Sample, sums: Sums, fits: EstimandFits, prepared: FitInputs, ior: Sequence[Message]
 ) -> TreatmentFit:
     """With all that is to be said of it. `ior` is the IOR test's warnings."""
     cells = prepared.cells
@@ -243,7 +243,7 @@ def _lacks_people(cells: Cells, estimand: str, model: Model) -> str:
     return ""
 
 
-def _response_warnings(prepared: Prepared, sums: Sums) -> list[Message]:
+def _response_warnings(prepared: FitInputs, sums: Sums) -> list[Message]:
     is_accepted = False
     if prepared.reweight:
         consequence = (

@@ -33,11 +33,11 @@ class TreatmentEffects:
 class StoredTreatment(StoredEffects):
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return self.files.frame("estimates")
+        return self.file.frame("estimates")
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        return self.files.frame("curves")
+        return self.file.frame("curves")
 
     @property
     def is_term(self) -> np.ndarray:

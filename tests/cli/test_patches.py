@@ -47,14 +47,6 @@ def test_import_without_slurm_plugin(tmp_path):
     assert run(sys.executable, "-c", patch + start, PATH=str(tmp_path)) == "started\n"
 
 
-def test_register_no_html_reporter():
-    start = "import sys, snakemake.cli; snakemake.cli.get_argument_parser(); "
-    start += "print('snakemake.report' in sys.modules)"
-    patch = "import patches; patches.register_no_html_reporter(); "
-    assert run(sys.executable, "-c", start) == "True\n"
-    assert run(sys.executable, "-c", patch + start) == "False\n"
-
-
 def test_all_jobs(snakemake, tmp_path):
     (tmp_path / "a").touch()
     hooks = "onstart: print('a hook ran')\nonsuccess: print('a hook ran')"

@@ -154,8 +154,9 @@ def test_a_job_that_succeeds_when_tried_again_has_not_failed():
 def test_a_crash_shows_its_cause(tmp_path, people, error, shown):
     write_study(tmp_path, people)
     (tmp_path / "broken").mkdir()
-    (tmp_path / "broken/pandas.py").write_text(
-        f"import sys\nif 'snakemake' not in sys.modules: raise {error}('none left')"
+    (tmp_path / "broken/sitecustomize.py").write_text(
+        f"import pyarrow.parquet\ndef fail(*_, **__): raise {error}('none left')\n"
+        "pyarrow.parquet.write_table = fail"
     )
     line = [sys.executable, "-m", "rsiv", "run", tmp_path]
     broken = os.environ | {"PYTHONPATH": str(tmp_path / "broken")}

@@ -12,7 +12,7 @@ from steps import outcome_of
 
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.sample.selection import filter_groups
-from rsiv.settings.method import IttOptions, Method
+from rsiv.settings.method import NO_EXTRAS, IttOptions, Method
 from rsiv.settings.study import Comparisons, Study, Tabulation
 from rsiv.study.families import correct_p_values
 from rsiv.study.itt import IttFit
@@ -94,7 +94,7 @@ class Steps:
             self.outcome.sums = sums
             options = replace(self.options, outcome=name)
             offer_fit = IttFit(self.outcome, self.sample, options, main_only=False)
-            itt.append(offer_fit.effects(test_seed=None))
+            itt.append(offer_fit.effects(NO_EXTRAS))
             parts = [fit_estimand(sample, shares, sums, Method.of(method), [vcov], "rsiv")]
             fits.append(
                 combine_fits(sample, sums, self.takeup, parts, ["rsiv"], method, Tabulation())

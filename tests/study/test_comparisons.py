@@ -14,7 +14,7 @@ from rsiv import RsivError
 from rsiv.diagnostics.balance import compare_conditions, joined
 from rsiv.sample.people import clean_people
 from rsiv.settings.data import Selection, Source
-from rsiv.settings.method import IttOptions, Method, OutcomeOptions, Regressions
+from rsiv.settings.method import NO_EXTRAS, IttOptions, Method, OutcomeOptions, Regressions
 from rsiv.settings.study import Balance, Tabulation
 from rsiv.study.analysis import fit_specification
 from rsiv.study.checks import check_attrition, check_balance
@@ -142,7 +142,7 @@ def test_a_variant_is_the_call_with_its_options(tmp_path, people):
     for name in loaded.specification_names:
         variant = loaded.variants[name, ""]
         stored = cleaned(tmp_path, variant.source(), variant.variables)
-        regressed = sum_outcome(stored, variant.regressions("y"), test_seed=None)
+        regressed = sum_outcome(stored, variant.regressions("y"), NO_EXTRAS)
         itt.append(as_stored(regressed.itt, StoredItt, tmp_path / f"itt_{name}.parquet"))
         fitted = fit_specification(
             stored, regressed.sums, variant.sample, variant.method, None, 0.1

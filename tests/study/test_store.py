@@ -6,7 +6,7 @@ from rsiv.storage import store
 
 
 def saved(path, value):
-    store.save(pd.DataFrame({"total": [value]}), [path], synthetic=True)
+    store.save(pd.DataFrame({"total": [value]}), path, synthetic=True)
     return path
 
 

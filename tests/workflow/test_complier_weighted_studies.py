@@ -8,6 +8,7 @@ from helpers import COLUMNS, ROLES, ROOT, experiment, fit, resource
 from project import Folder
 
 import rsiv
+from rsiv.storage.store import StepFile
 
 OWN = {"estimator": "complier_weighted"}
 
@@ -36,7 +37,7 @@ def test_studies_give_the_numbers_of_the_api(tmp_path):
         assert all(warning in project.report(name) for warning in expected.warnings)
     assert "compliers' coefficients are left out" in project.report("half")
     test = rsiv.ior_test(tmp_path / "both.csv", **COLUMNS, strata="block", seed=3)
-    facts = pd.read_parquet(tmp_path / "results/both/steps/takeup.facts.parquet")
+    facts = StepFile(tmp_path / "results/both/steps/takeup.parquet").frame("facts")
     stored = facts.set_index("side").permutation_pvalue
     assert stored["offered"] == test.permutation_pvalue
     assert stored["unoffered"] == test.unoffered.permutation_pvalue < 0.01

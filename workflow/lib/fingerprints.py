@@ -1,8 +1,8 @@
 """Digests of data and code. As rule parameters, they rerun a job exactly when content changes."""
 
+import ast
 import hashlib
 import os
-import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -12,8 +12,6 @@ from rsiv.storage.files import atomic_write, parquet_files, sha256_of, signature
 
 PACKAGE = Path(rsiv.__file__).parent
 REPORT_CODE = PACKAGE / "render" / "report"
-# Parsing every file would add a noticeable part to a short run.
-IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)
 HASH_CACHE = Path(".snakemake/rsiv/sha256")
 LARGE = 1 << 20  # bytes
 # Libraries that can change a result, by the name under which they are imported.
@@ -109,11 +107,13 @@ _version = cache(version)
 def _imports(file: Path) -> list[str]:
     if file.name == "__init__.py":  # it names public functions, which no step calls
         return []
-    return [
-        f"{package}.{name}".lstrip(".")
-        for package, names in IMPORT.findall(file.read_text("utf-8"))
-        for name in re.findall(r"[\w.]+", names)
-    ]
+    names = []
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            names += [one.name for one in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [f"{node.module}.{one.name}" for one in node.names]
+    return names
 
 
 @cache

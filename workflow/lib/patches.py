@@ -9,7 +9,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import receipts
@@ -18,8 +18,8 @@ SLURM_PLUGIN = "snakemake_executor_plugin_slurm"
 
 
 def import_without_slurm_plugin() -> None:
-    """Snakemake imports every installed plugin. This one takes 0.3 s, and fails without the
-    program `which`. No setting leaves a plugin out."""
+    """Snakemake imports every installed plugin. This one fails without the program `which`, and
+    no setting leaves a plugin out."""
     all_modules = pkgutil.iter_modules
 
     def other_modules(*arguments: Any, **options: Any) -> Iterator[pkgutil.ModuleInfo]:
@@ -31,16 +31,6 @@ def import_without_slurm_plugin() -> None:
         importlib.import_module("snakemake.cli")
     finally:
         pkgutil.iter_modules = all_modules
-
-
-def register_no_html_reporter() -> None:
-    """Snakemake imports it even without --report. With NumPy and docutils, that takes 0.2 s."""
-    from snakemake_interface_report_plugins.registry import ReportPluginRegistry
-
-    sys.modules["snakemake.report"] = None  # type: ignore[assignment]
-    with suppress(ImportError):  # another reporter may build on that one
-        ReportPluginRegistry()  # it is filled once, and passes over Snakemake's own if it is absent
-    del sys.modules["snakemake.report"]
 
 
 def all_jobs(workflow: Any) -> list[Any]:

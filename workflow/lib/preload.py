@@ -4,13 +4,9 @@ import contextlib
 import gc
 import importlib
 
-gc.disable()  # imports leave no garbage, and looking for it is slow
 with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
     for name in ("cleaning", "subgroups", "checks", "gather_treatment", "report", "figures"):
         importlib.import_module(f"rsiv.study.{name}")
     importlib.import_module("matplotlib.backends.backend_pdf")
-    # Now, while Snakemake starts, and not in the last job, for which the whole run waits.
-    importlib.import_module("rsiv.render.report.page").compiled_template("study.html")
 gc.freeze()  # or each collection of a figure's garbage would walk every module
 gc.set_threshold(100_000)  # new objects between collections; each job ends with one anyway
-gc.enable()

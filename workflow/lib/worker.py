@@ -23,7 +23,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow
+
 from rsiv.errors import OUT_OF_MEMORY, RsivError
+from rsiv.sample.stored_people import StoredPeople
+from rsiv.storage import store
 from rsiv.storage.files import naming_written
 
 
@@ -53,8 +57,6 @@ def _call(job: Job) -> None:
 
 def _loaded_inputs(job: Job, parameters: Mapping[str, inspect.Parameter]) -> dict[str, Any]:
     """Without those that the step does not take: the job only waits for them."""
-    from rsiv.sample.stored_people import StoredPeople
-
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     inputs: dict[str, Any] = {}
     for name, path in job.inputs.items():
@@ -68,12 +70,7 @@ def _loaded_inputs(job: Job, parameters: Mapping[str, inspect.Parameter]) -> dic
 
 
 def _save(job: Job, output: str, value: Any) -> None:
-    from rsiv.storage import store
-
-    paths = job.outputs[output]
-    if isinstance(paths, str):
-        paths = [paths]
-    store.save(value, paths, job.step["synthetic"])
+    store.save(value, str(job.outputs[output]), job.step["synthetic"])
 
 
 def _stored_type(annotation: Any) -> Any:
@@ -88,8 +85,6 @@ def _stored_type(annotation: Any) -> Any:
 
 
 def _load(path: str | list[str], kind: Any) -> Any:
-    from rsiv.storage import store
-
     if kind is None:
         return path
     if isinstance(path, list):
@@ -107,8 +102,6 @@ def _usage(started: float) -> str:
 
 def _release_memory() -> None:
     """Arrow keeps what a job has freed, and the next job's NumPy arrays cannot use that."""
-    import pyarrow
-
     gc.collect(0)  # a figure is cheapest to collect while it is young
     pyarrow.default_memory_pool().release_unused()
 

@@ -1,4 +1,6 @@
 # Checks of the experiment, and plans for another.
+from rsiv.study.checks import check_attrition, check_balance, predict_compliance
+from rsiv.study.planning import plan_designs
 
 
 rule check_balance:
@@ -7,9 +9,9 @@ rule check_balance:
         people=cleaned_people,
         sample="results/{study}/steps/sample.parquet",
     output:
-        findings=with_parts("results/{study}/steps/balance.parquet", *FINDINGS),
+        findings="results/{study}/steps/balance.parquet",
         result="results/{study}/balance.parquet",
-        findings_by_arm=with_parts("results/{study}/steps/balance_by_arm.parquet", *FINDINGS),
+        findings_by_arm="results/{study}/steps/balance_by_arm.parquet",
         result_by_arm="results/{study}/balance_by_arm.parquet",
     log:
         "logs/{study}/check_balance.log",
@@ -20,7 +22,7 @@ rule check_balance:
         runtime=minutes,
     params:
         step=step(
-            "study.checks.check_balance",
+            check_balance,
             lambda w: dict(
                 options=study(w).balance_options,
                 names=study(w).baseline,
@@ -38,7 +40,7 @@ rule check_attrition:
         groups=lambda w: outcome_samples(w, "cells"),
         sums=for_each_outcome("sums.parquet"),
     output:
-        findings=with_parts("results/{study}/steps/attrition.parquet", *FINDINGS),
+        findings="results/{study}/steps/attrition.parquet",
         result="results/{study}/attrition.parquet",
     log:
         "logs/{study}/check_attrition.log",
@@ -48,7 +50,7 @@ rule check_attrition:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.checks.check_attrition", attrition_settings),
+        step=step(check_attrition, attrition_settings),
     run:
         run_step(params, input, output, log)
 
@@ -58,7 +60,7 @@ rule regress_compliance:
     input:
         people=cleaned_people,
     output:
-        findings=with_parts("results/{study}/steps/compliance.parquet", *FINDINGS),
+        findings="results/{study}/steps/compliance.parquet",
         result="results/{study}/compliance.parquet",
     log:
         "logs/{study}/regress_compliance.log",
@@ -69,7 +71,7 @@ rule regress_compliance:
         runtime=minutes,
     params:
         step=step(
-            "study.checks.predict_compliance",
+            predict_compliance,
             lambda w: dict(
                 source=study(w).source(*study(w).regressors), covariates=study(w).regressors
             ),
@@ -84,7 +86,7 @@ rule plan:
     input:
         pilots=lambda w: [users_file(w, path) for path in pilot_paths(w)],
     output:
-        findings=with_parts("results/{study}/steps/power.parquet", *FINDINGS),
+        findings="results/{study}/steps/power.parquet",
         result="results/{study}/power.parquet",
     log:
         "logs/{study}/plan.log",
@@ -95,7 +97,7 @@ rule plan:
         runtime=lambda w, attempt: 2 * demands.START_MINUTES * attempt,
     params:
         step=step(
-            "study.planning.plan_designs",
+            plan_designs,
             lambda w: dict(plan=Plan.checked(study(w).power)),
             # A default wins over a pilot once it is written out.
             also=lambda w: [study(w).power, [fingerprint_of(w, path) for path in pilot_paths(w)]],

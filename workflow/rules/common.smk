@@ -10,7 +10,7 @@ from rsiv.assignment.record import DrawFiles
 from rsiv.settings import variants
 from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import Method, Regressions
+from rsiv.settings.method import NO_EXTRAS, Extras, Method, Regressions
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import MAIN, Look
@@ -20,10 +20,6 @@ from rsiv.study.products import CLEANED, result_tables
 # Data files that the workflow makes, each with what decides its content.
 MADE = {}
 DATA_SEEDS = {}
-
-# The further tables of each kind of step file; see rsiv/storage/store.py.
-SAMPLE = ("steps", "messages", "about")
-FINDINGS = ("facts", "messages")
 
 
 wildcard_constraints:
@@ -37,11 +33,6 @@ wildcard_constraints:
     job=r"\d+",
     size=r"\d+",
     kappa=r"\d+",
-
-
-def with_parts(path, *parts):
-    """A step's files. A later rule need only name the first."""
-    return [path, *(path.replace(".parquet", f".{part}.parquet") for part in parts)]
 
 
 def study(wildcards):
@@ -112,17 +103,15 @@ def cleaned_people(wildcards):
 
 
 def step(function, settings=lambda wildcards: {}, uses_data=False, also=lambda wildcards: None):
-    """A rule's one parameter: what it calls, with which settings, and digests of all that counts."""
-    home = f"rsiv.{function}".rpartition(".")[0]
+    """A rule's one parameter: the function that it calls, the settings that are passed to it beside
+    the inputs, and digests of all else that counts."""
 
-    # Snakemake keeps no record of a parameter that takes `output`. The receipts have one, and
-    # Snakemake would spend 0.3 s on importing pandas for its own.
-    def parameter(wildcards, output):
+    def parameter(wildcards):
         step = {
-            "function": f"rsiv.{function}",
+            "function": f"{function.__module__}.{function.__name__}",
             "settings": settings(wildcards),
             "also": also(wildcards),
-            "code": code_of(home),
+            "code": code_of(function.__module__),
             "synthetic": study(wildcards).look.synthetic if wildcards.get("study") else True,
         }
         if uses_data:

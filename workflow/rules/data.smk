@@ -1,5 +1,8 @@
 # From the data file to the cleaned people, and from them to the groups.
 # The rules after `clean` run again for each outcome that `per_outcome` gives a sample of its own.
+from rsiv.sample.selection import filter_groups
+from rsiv.study.cleaning import clean, count_cells
+from rsiv.study.samples import check_ior, estimate_shares
 
 
 rule clean:
@@ -8,7 +11,7 @@ rule clean:
         raw=lambda w: users_file(w, study(w).sample.data),
     output:
         folder=directory(CLEANED),
-        preparation=with_parts("results/{study}/steps/preparation.parquet", *FINDINGS),
+        preparation="results/{study}/steps/preparation.parquet",
     log:
         "logs/{study}/clean.log",
     group:
@@ -20,7 +23,7 @@ rule clean:
         ),
     params:
         step=step(
-            "study.cleaning.clean",
+            clean,
             lambda w: dict(
                 cleanings=variants.cleanings(study(w)),
                 mentions=mentions(study(w)),
@@ -38,8 +41,8 @@ rule count_cells:
     input:
         people=cleaned_people,
     output:
-        cells=with_parts("results/{study}/steps/{own}cells.parquet", *SAMPLE),
-        data_file=with_parts("results/{study}/steps/{own}data_file.parquet", "labels", "counts"),
+        cells="results/{study}/steps/{own}cells.parquet",
+        data_file="results/{study}/steps/{own}data_file.parquet",
     log:
         "logs/{study}/{own}count_cells.log",
     group:
@@ -49,7 +52,7 @@ rule count_cells:
         runtime=minutes,
     params:
         step=step(
-            "study.cleaning.count_cells",
+            count_cells,
             lambda w: dict(count=variant(w).count),
             uses_data=True,
             also=lambda w: variant(w).source(*variant(w).count),
@@ -63,7 +66,7 @@ rule filter_groups:
     input:
         groups="results/{study}/steps/{own}cells.parquet",
     output:
-        sample=with_parts("results/{study}/steps/{own}sample.parquet", *SAMPLE),
+        sample="results/{study}/steps/{own}sample.parquet",
     log:
         "logs/{study}/{own}filter_groups.log",
     group:
@@ -73,7 +76,7 @@ rule filter_groups:
         runtime=minutes,
     params:
         step=step(
-            "sample.selection.filter_groups",
+            filter_groups,
             lambda w: dict(
                 selection=Selection.of(variant(w).sample), by_rows=variant(w).is_by_rows
             ),
@@ -87,7 +90,7 @@ rule check_ior:
     input:
         sample="results/{study}/steps/{own}sample.parquet",
     output:
-        takeup=with_parts("results/{study}/steps/{own}takeup.parquet", *FINDINGS),
+        takeup="results/{study}/steps/{own}takeup.parquet",
     log:
         "logs/{study}/{own}check_ior.log",
     group:
@@ -96,7 +99,7 @@ rule check_ior:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.samples.check_ior", lambda w: dict(seed=variant(w).method.seed)),
+        step=step(check_ior, lambda w: dict(seed=variant(w).method.seed)),
     run:
         run_step(params, input, output, log)
 
@@ -106,7 +109,7 @@ rule estimate_shares:
     input:
         sample="results/{study}/steps/{own}sample.parquet",
     output:
-        treatment_sample=with_parts("results/{study}/steps/{own}treatment_sample.parquet", *SAMPLE),
+        treatment_sample="results/{study}/steps/{own}treatment_sample.parquet",
         shares="results/{study}/steps/{own}shares.parquet",
     log:
         "logs/{study}/{own}estimate_shares.log",
@@ -117,7 +120,7 @@ rule estimate_shares:
         runtime=minutes,
     params:
         step=step(
-            "study.samples.estimate_shares",
+            estimate_shares,
             lambda w: dict(
                 zero_saturation=variant(w).method.zero_saturation,
                 saturation_column=variant(w).sample.saturation,

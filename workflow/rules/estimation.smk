@@ -1,5 +1,15 @@
 # From the people to each outcome's estimates, and from those to the study's results.
 # Fits know nothing of labels or the confidence level; the rules that combine them add intervals.
+from rsiv.study.families import correct_p_values
+from rsiv.study.gather import gather_itt
+from rsiv.study.gather_treatment import gather_treatment
+from rsiv.study.redraws import redraw
+from rsiv.study.regressions import sum_outcome
+from rsiv.study.scale_up import gather_scale_up
+from rsiv.study.treatment import fit_estimand
+from rsiv.study.treatment_effects import combine_fits
+
+
 localrules:
     combine,
     combine_itt,
@@ -11,18 +21,8 @@ rule sum_outcome:
     input:
         people=cleaned_people,
     output:
-        sums=with_parts(
-            "results/{study}/steps/{outcome}/{specification}sums.parquet", "about", "messages"
-        ),
-        itt=with_parts(
-            "results/{study}/steps/{outcome}/{specification}itt.parquet",
-            "influence",
-            "tests",
-            "slopes",
-            "slopes_influence",
-            "bounds",
-            *FINDINGS,
-        ),
+        sums="results/{study}/steps/{outcome}/{specification}sums.parquet",
+        itt="results/{study}/steps/{outcome}/{specification}itt.parquet",
     log:
         "logs/{study}/{outcome}/{specification}sum_outcome.log",
     group:
@@ -31,7 +31,7 @@ rule sum_outcome:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.regressions.sum_outcome", regression_settings, uses_data=True),
+        step=step(sum_outcome, regression_settings, uses_data=True),
     run:
         run_step(params, input, output, log)
 
@@ -44,7 +44,7 @@ rule fit:
         sums="results/{study}/steps/{outcome}/sums.parquet",
         checked=cleaned_people,  # no fit begins while the study file has a mistake
     output:
-        fit=with_parts("results/{study}/steps/{outcome}/fit_{estimand}.parquet", "replicates"),
+        fit="results/{study}/steps/{outcome}/fit_{estimand}.parquet",
     log:
         "logs/{study}/{outcome}/fit_{estimand}.log",
     group:
@@ -53,7 +53,7 @@ rule fit:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.treatment.fit_estimand", fit_settings),
+        step=step(fit_estimand, fit_settings),
     run:
         run_step(params, input, output, log)
 
@@ -68,13 +68,7 @@ rule combine_fits:
             f"results/{w.study}/steps/{w.outcome}/fit_{name}.parquet" for name in study(w).fits
         ],
     output:
-        treatment=with_parts(
-            "results/{study}/steps/{outcome}/treatment.parquet",
-            "influence",
-            "estimates",
-            "curves",
-            *FINDINGS,
-        ),
+        treatment="results/{study}/steps/{outcome}/treatment.parquet",
     log:
         "logs/{study}/{outcome}/combine_fits.log",
     group:
@@ -84,7 +78,7 @@ rule combine_fits:
         runtime=minutes,
     params:
         step=step(
-            "study.treatment_effects.combine_fits",
+            combine_fits,
             lambda w: dict(
                 names=study(w).fits,
                 method=variant(w).method,
@@ -100,7 +94,7 @@ rule combine:
     input:
         treatment=for_each_outcome("treatment.parquet"),
     output:
-        findings=with_parts("results/{study}/steps/estimates.parquet", *FINDINGS),
+        findings="results/{study}/steps/estimates.parquet",
         estimates="results/{study}/estimates.parquet",
         covariance="results/{study}/covariance.parquet",
         std_errors="results/{study}/std_errors.parquet",
@@ -109,7 +103,7 @@ rule combine:
     log:
         "logs/{study}/combine.log",
     params:
-        step=step("study.gather_treatment.gather_treatment", outcomes_and_level),
+        step=step(gather_treatment, outcomes_and_level),
     run:
         run_step(params, input, output, log)
 
@@ -119,7 +113,7 @@ rule redraw:
     input:
         people=cleaned_people,
     output:
-        redrawn=with_parts("results/{study}/steps/{own}redrawn.parquet", *FINDINGS),
+        redrawn="results/{study}/steps/{own}redrawn.parquet",
     log:
         "logs/{study}/{own}redraw.log",
     group:
@@ -128,7 +122,7 @@ rule redraw:
         mem_mb=lambda w, attempt: demands.redraw_memory(study(w), attempt),
         runtime=lambda w, attempt: demands.redraw_minutes(study(w), attempt),
     params:
-        step=step("study.redraws.redraw", redraw_settings, uses_data=True),
+        step=step(redraw, redraw_settings, uses_data=True),
     run:
         run_step(params, input, output, log)
 
@@ -139,14 +133,14 @@ rule combine_itt:
         results=for_each_outcome("itt.parquet"),
         redrawn=redrawn_samples,
     output:
-        findings=with_parts("results/{study}/steps/itt.parquet", *FINDINGS),
+        findings="results/{study}/steps/itt.parquet",
         itt="results/{study}/itt.parquet",
         itt_tests="results/{study}/itt_tests.parquet",
         bounds="results/{study}/bounds.parquet",
     log:
         "logs/{study}/combine_itt.log",
     params:
-        step=step("study.gather.gather_itt", outcomes_and_level),
+        step=step(gather_itt, outcomes_and_level),
     run:
         run_step(params, input, output, log)
 
@@ -156,13 +150,13 @@ rule combine_scale_up:
     input:
         results=for_each_outcome("itt.parquet"),
     output:
-        findings=with_parts("results/{study}/steps/scale_up.parquet", *FINDINGS),
+        findings="results/{study}/steps/scale_up.parquet",
         result="results/{study}/scale_up.parquet",
     log:
         "logs/{study}/combine_scale_up.log",
     params:
         step=step(
-            "study.scale_up.gather_scale_up",
+            gather_scale_up,
             lambda w: dict(shares=study(w).scale_up, level=study(w).look.level),
         ),
     run:
@@ -185,7 +179,7 @@ rule correct_p_values:
         runtime=minutes,
     params:
         step=step(
-            "study.families.correct_p_values",
+            correct_p_values,
             lambda w: dict(family_of=study(w).family_of, seed=study(w).method.seed),
         ),
     run:

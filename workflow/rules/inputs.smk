@@ -1,4 +1,6 @@
 # Data files that the workflow makes.
+from rsiv.reading.download import download
+from rsiv.simulation.people import write_example
 
 
 rule generate_example:
@@ -9,7 +11,7 @@ rule generate_example:
         "logs/example/generate_example.log",
     localrule: True
     params:
-        step=step("simulation.people.write_example", lambda w: config["example"]),
+        step=step(write_example, lambda w: config["example"]),
     run:
         run_step(params, input, output, log)
 
@@ -27,7 +29,7 @@ if not HAVE_PUBLIC_FILE:
         localrule: True
         params:
             step=step(
-                "reading.download.download",
+                download,
                 lambda w: dict(url=config["data_url"], sha256=MADE[PUBLIC_FILE]),
             ),
         run:

@@ -10,7 +10,7 @@ def regression_owners(name, outcome):
 
 
 def regression_settings(wildcards):
-    """A specification leaves out what another has, and the permutation tests."""
+    """A specification leaves out what another has, and the extras."""
     name = specification(wildcards)
     owners = regression_owners(wildcards.study, outcome(wildcards))[name]
     wanted = variant(wildcards).regressions(outcome(wildcards))
@@ -19,9 +19,11 @@ def regression_settings(wildcards):
         itt=wanted.itt if owners["itt"] == name else None,
         zero_saturation=wanted.zero_saturation if owners["sums"] == name else None,
     )
-    has_tests = name == MAIN and wanted.itt
     seed = variant(wildcards).method.seed
-    return dict(regressions=regressions, test_seed=seed if has_tests else None)
+    extras = Extras(permutations=True, curve=True, bounds=True, seed=seed)
+    return dict(
+        regressions=regressions, extras=extras if name == MAIN and wanted.itt else NO_EXTRAS
+    )
 
 
 def fit_settings(wildcards):
@@ -115,7 +117,7 @@ def specification_results(wildcards):
 
 
 def specification_settings(wildcards):
-    part = {"part": "effects"} if wildcards.table == "specifications_effects" else {}
+    part = {"side_table": "effects"} if wildcards.table == "specifications_effects" else {}
     return dict(outcomes_and_level(wildcards), names=study(wildcards).specification_names, **part)
 
 

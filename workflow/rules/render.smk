@@ -1,4 +1,9 @@
 # Tables and figures are whole folders, so that nothing of an earlier run survives in them.
+from rsiv.storage.files import merge_folders
+from rsiv.study.figures import draw_design, draw_outcome, draw_overview, draw_scale_up
+from rsiv.study.report import render_tables, write_report
+
+
 localrules:
     draw_design,
     draw_outcome,
@@ -22,7 +27,7 @@ rule draw_design:
         "logs/{study}/draw_design.log",
     priority: LAST
     params:
-        step=step("study.figures.draw_design", lambda w: dict(look=look(w))),
+        step=step(draw_design, lambda w: dict(look=look(w))),
     run:
         run_step(params, input, output, log)
 
@@ -39,7 +44,7 @@ rule draw_outcome:
     priority: 1  # beside a long job, Snakemake's work on the short ones leaves no core idle
     params:
         step=step(
-            "study.figures.draw_outcome",
+            draw_outcome,
             lambda w: dict(
                 look=look(w, outcome(w)), outcome=outcome(w), estimator=study(w).method.estimator
             ),
@@ -58,7 +63,7 @@ rule draw_overview:
         "logs/{study}/draw_overview.log",
     priority: LAST
     params:
-        step=step("study.figures.draw_overview", overview_settings),
+        step=step(draw_overview, overview_settings),
     run:
         run_step(params, input, output, log)
 
@@ -79,7 +84,7 @@ rule draw_scale_up:
     priority: LAST
     params:
         step=step(
-            "study.figures.draw_scale_up",
+            draw_scale_up,
             lambda w: dict(look=look(w, *on_page(w)), outcome=on_page(w), name=w.page),
         ),
     run:
@@ -103,7 +108,7 @@ rule render_figures:
     log:
         "logs/{study}/render_figures.log",
     params:
-        step=step("storage.files.merge_folders"),
+        step=step(merge_folders),
     run:
         run_step(params, input, output, log)
 
@@ -114,12 +119,12 @@ rule render_tables:
         unpack(rendered_from()),
     output:
         tables=directory("results/{study}/tables"),
-        for_report=with_parts(".snakemake/rsiv/tables/{study}.parquet", "authors", "warnings"),
+        for_report=".snakemake/rsiv/tables/{study}.parquet",
     log:
         "logs/{study}/render_tables.log",
     params:
         step=step(
-            "study.report.render_tables",
+            render_tables,
             lambda w: dict(study=study(w)),
         ),
     run:
@@ -141,7 +146,7 @@ rule write_report:
         "logs/{study}/write_report.log",
     params:
         step=step(
-            "study.report.write_report",
+            write_report,
             lambda w: dict(study_file=LOADED[w.study], data_seed=DATA_SEEDS.get(w.study)),
         ),
     run:

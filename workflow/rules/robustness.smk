@@ -1,4 +1,9 @@
 # The analysis again, in subgroups and under other options.
+from rsiv.study.analysis import fit_specification
+from rsiv.study.gather import gather_specifications, gather_subgroups
+from rsiv.study.subgroups import fit_subgroups
+
+
 localrules:
     combine_subgroups,
     combine_specifications,
@@ -9,9 +14,7 @@ rule fit_subgroups:
     input:
         people=cleaned_people,
     output:
-        subgroups=with_parts(
-            "results/{study}/steps/{outcome}/by_{column}.parquet", "tests", *FINDINGS
-        ),
+        subgroups="results/{study}/steps/{outcome}/by_{column}.parquet",
     log:
         "logs/{study}/{outcome}/by_{column}.log",
     group:
@@ -20,7 +23,7 @@ rule fit_subgroups:
         mem_mb=memory,
         runtime=minutes,
     params:
-        step=step("study.subgroups.fit_subgroups", subgroup_settings, uses_data=True),
+        step=step(fit_subgroups, subgroup_settings, uses_data=True),
     run:
         run_step(params, input, output, log)
 
@@ -34,12 +37,12 @@ rule combine_subgroups:
             for path in for_each_outcome(f"by_{file_name(name)}.parquet")(w)
         ],
     output:
-        findings=with_parts("results/{study}/steps/subgroups.parquet", "tests", *FINDINGS),
+        findings="results/{study}/steps/subgroups.parquet",
         result="results/{study}/subgroups.parquet",
     log:
         "logs/{study}/combine_subgroups.log",
     params:
-        step=step("study.gather.gather_subgroups"),
+        step=step(gather_subgroups),
     run:
         run_step(params, input, output, log)
 
@@ -50,11 +53,7 @@ rule fit_specification:
         people=cleaned_people,
         sums=lambda w: regression_file("sums", w.study, specification(w), outcome(w)),
     output:
-        coefficients=with_parts(
-            "results/{study}/steps/{outcome}/{specification}coefficients.parquet",
-            "effects",
-            *FINDINGS,
-        ),
+        coefficients="results/{study}/steps/{outcome}/{specification}coefficients.parquet",
     log:
         "logs/{study}/{outcome}/{specification}fit.log",
     group:
@@ -64,7 +63,7 @@ rule fit_specification:
         runtime=minutes,
     params:
         step=step(
-            "study.analysis.fit_specification",
+            fit_specification,
             lambda w: dict(
                 selection=Selection.of(variant(w).sample),
                 method=Method.of(variant(w).method),
@@ -82,13 +81,13 @@ rule combine_specifications:
     input:
         unpack(specification_results),
     output:
-        findings=with_parts("results/{study}/steps/{table}.parquet", "tests", *FINDINGS),
+        findings="results/{study}/steps/{table}.parquet",
         result="results/{study}/{table}.parquet",
     log:
         "logs/{study}/combine_{table}.log",
     wildcard_constraints:
         table="specifications|specifications_itt|specifications_effects",
     params:
-        step=step("study.gather.gather_specifications", specification_settings),
+        step=step(gather_specifications, specification_settings),
     run:
         run_step(params, input, output, log)

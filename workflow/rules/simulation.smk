@@ -1,4 +1,7 @@
 # The paper's Monte Carlo study, and the one on small groups. A cluster spreads the replications.
+from rsiv.study.simulation import simulate, simulate_small_groups, summarise_simulation
+from rsiv.study.simulation_report import render_simulation, render_small_groups
+
 DRAWS = expand(
     "results/simulation/steps/{groups}_{job}.parquet",
     groups=config["simulation"]["groups"],
@@ -28,7 +31,7 @@ rule simulate:
         ),
     params:
         step=step(
-            "study.simulation.simulate",
+            simulate,
             lambda w: setting("simulation", "replications", "jobs", "seed")
             | dict(process=PROCESS, groups=int(w.groups), job=int(w.job)),
         ),
@@ -46,7 +49,7 @@ rule summarise_simulation:
         "logs/simulation/summarise_simulation.log",
     params:
         step=step(
-            "study.simulation.summarise_simulation",
+            summarise_simulation,
             lambda w: setting("simulation", "level") | dict(process=PROCESS),
         ),
     run:
@@ -67,7 +70,7 @@ rule render_simulation:
         "logs/simulation/render_simulation.log",
     params:
         step=step(
-            "study.simulation_report.render_simulation",
+            render_simulation,
             lambda w: dict(
                 settings=setting(
                     "simulation", "groups", "replications", "seed", "level", "process"
@@ -93,7 +96,7 @@ rule simulate_small_groups:
         ),
     params:
         step=step(
-            "study.simulation.simulate_small_groups",
+            simulate_small_groups,
             lambda w: setting("small_groups", "groups", "replications", "seed")
             | setting("simulation", "level")
             | dict(process=small_group_process(w)),
@@ -115,7 +118,7 @@ rule render_small_groups:
         "logs/small_groups/render_small_groups.log",
     params:
         step=step(
-            "study.simulation_report.render_small_groups",
+            render_small_groups,
             lambda w: dict(
                 settings=config["small_groups"] | setting("simulation", "level", "process")
             ),

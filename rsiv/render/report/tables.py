@@ -7,7 +7,7 @@ from typing import Self
 from rsiv.render.tables.effects.built_in import EffectsTables
 from rsiv.render.tables.formats import as_html
 from rsiv.render.tables.table import Table
-from rsiv.storage.store import FIRST_PART, StepFiles, Tables, as_columns
+from rsiv.storage.store import MAIN_TABLE, StepFile, Tables, as_columns
 from rsiv.wording.messages import Message
 
 
@@ -35,15 +35,15 @@ class ReportTables:
 
     def tables(self) -> Tables:
         return {
-            FIRST_PART: {"name": list(self.by_name)}
+            MAIN_TABLE: {"name": list(self.by_name)}
             | as_columns(HtmlTable, [*self.by_name.values()]),
             "authors": {"name": self.authors},
             "warnings": as_columns(Message, self.warnings),
         }
 
     @classmethod
-    def from_tables(cls, files: StepFiles) -> Self:
-        rows = {row.pop("name"): row for row in files.read().to_pylist()}
+    def from_tables(cls, file: StepFile) -> Self:
+        rows = {row.pop("name"): row for row in file.read().to_pylist()}
         by_name = {name: HtmlTable(**row) for name, row in rows.items()}
-        authors = files.read("authors")["name"].to_pylist()
-        return cls(by_name, authors, files.records(Message, "warnings"))
+        authors = file.read("authors")["name"].to_pylist()
+        return cls(by_name, authors, file.records(Message, "warnings"))

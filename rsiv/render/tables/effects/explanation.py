@@ -55,29 +55,22 @@ def explained(table: Table, draft: Draft) -> Table:
 
 
 def _sentences(draft: Draft, titles: Mapping[str, str], fits: Sequence[FitFacts]) -> list[str]:
+    """What the estimates are, how they were made, and then how to read the table."""
     results, request, chosen = draft.results, draft.request, draft.chosen
-    statistics = _of_statistics(draft)
-    legend = [P_VALUES_ONLY] if request.shows_only_p_values else [names.errors_note(draft.stars)]
-    for name in filter(None, chosen.variants if request.specifications else ()):
-        legend += _changes(results.settings, name, titles[name], fits, chosen.rows)
     analyses = sorted(chosen.fits)
-    meanings = {one: _meanings(results, request, chosen, one, titles) for one in analyses}
-    methods = {one: _methods(results, chosen, one, titles) for one in analyses}
-
-    if request.by or request.shows_only_p_values or len(analyses) != 1:
-        notes = [OF_SUBGROUPS] if request.by else []
-        notes += statistics + legend
-        for one in analyses:
-            notes += [LEAD_INS[one], *meanings[one], *methods[one]]
+    notes = [OF_SUBGROUPS] if request.by else []
+    for analysis in analyses:
+        if request.by or request.shows_only_p_values or len(analyses) > 1:
+            notes.append(LEAD_INS[analysis])
+        notes += _meanings(results, request, chosen, analysis, titles)
+        notes += _methods(results, request, chosen, analysis, titles)
+    if request.columns == "statistics":  # its headings say what the numbers are
         return notes
-    [analysis] = analyses
-    if request.columns == "statistics" and analysis == "itt":
-        return [*(method_in_words(fit, results.label) for fit in fits), *meanings[analysis]]
-    if request.columns == "statistics":
-        return meanings[analysis] + methods[analysis]
-    if request.specifications or request.estimators:
-        return meanings[analysis] + statistics + legend + methods[analysis]
-    return meanings[analysis] + statistics + methods[analysis] + legend
+    notes += _of_statistics(draft)
+    notes.append(P_VALUES_ONLY if request.shows_only_p_values else names.errors_note(draft.stars))
+    for name in filter(None, chosen.variants if request.specifications else ()):
+        notes += _changes(results.settings, name, titles[name], fits, chosen.rows)
+    return notes
 
 
 def _of_statistics(draft: Draft) -> list[str]:
@@ -147,8 +140,14 @@ def _of_offer(rows: Sequence[ResultRow], fits: Sequence[FitFacts], columns: str)
 
 
 def _methods(
-    results: StudyResults[Study], chosen: Chosen, analysis: str, titles: Mapping[str, str]
+    results: StudyResults[Study],
+    request: Request,
+    chosen: Chosen,
+    analysis: str,
+    titles: Mapping[str, str],
 ) -> list[str]:
+    if request.columns == "statistics" and analysis == "itt":
+        return [method_in_words(fit, results.label) for fit in chosen.fits[analysis].values()]
     fits = [
         replace(fit, specification=part_of(fit).variant) for fit in chosen.fits[analysis].values()
     ]
