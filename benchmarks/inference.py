@@ -27,12 +27,12 @@ from rsiv.sample.sums import Sums
 from rsiv.settings.method import NO_EXTRAS, Extras, IttRegression, Method
 from rsiv.settings.study import Study
 from rsiv.study.analysis import fit_treatment
-from rsiv.study.bounds import bound_effects, far_from_estimates
 from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.families import correct_p_values
-from rsiv.study.itt import IttFit
-from rsiv.study.itt_result import IttEffects, bounds_table
-from rsiv.study.redraws import redraw
+from rsiv.study.itt.bounds import bound_effects, far_from_estimates
+from rsiv.study.itt.fit import IttFit
+from rsiv.study.itt.redraws import redraw
+from rsiv.study.itt.result import IttEffects, bounds_table
 from rsiv.study.regressions import sum_outcome
 from rsiv.study.subgroups import fit_subgroups
 from rsiv.wording.messages import Message, warnings_in

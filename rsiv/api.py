@@ -12,7 +12,7 @@ from rsiv.assignment.roster_values import as_frame
 from rsiv.comparison import table as table
 from rsiv.diagnostics.ior import IorTest, run_ior_test
 from rsiv.errors import RsivError, naming_column, required
-from rsiv.estimation.estimators import ESTIMATORS, BasisChoice
+from rsiv.estimation.treatment.estimators import ESTIMATORS, BasisChoice
 from rsiv.results import FitResult, IttResult, PowerResult
 from rsiv.sample.column_settings import with_matches
 from rsiv.sample.people import clean_people
@@ -24,8 +24,8 @@ from rsiv.simulation.people import draw_people
 from rsiv.simulation.power import compare_designs
 from rsiv.simulation.process import Process
 from rsiv.study.analysis import analyse, people_for
-from rsiv.study.itt_result import with_randomization_pvalues
-from rsiv.study.redraws import redraw
+from rsiv.study.itt.redraws import redraw
+from rsiv.study.itt.result import with_randomization_pvalues
 from rsiv.wording.messages import notes_in, warnings_in
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]

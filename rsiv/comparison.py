@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.estimation.estimators import ESTIMATORS
+from rsiv.estimation.treatment.estimators import ESTIMATORS
 from rsiv.findings.facts import FitFacts
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import (
     by_row_label,

@@ -26,10 +26,10 @@ from rsiv.settings.method import FitOptions, IttOptions, Regressions
 from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.analysis import analyse, people_for
-from rsiv.study.bounds import bound_effects, far_from_estimates
-from rsiv.study.coefficients import Coefficients
-from rsiv.study.itt_result import IttEffects, bounds_table, tests_table
-from rsiv.study.treatment import TreatmentFit
+from rsiv.study.itt.bounds import bound_effects, far_from_estimates
+from rsiv.study.itt.result import IttEffects, bounds_table, tests_table
+from rsiv.study.treatment.coefficients import Coefficients
+from rsiv.study.treatment.fit import TreatmentFit
 from rsiv.wording.console import printable
 from rsiv.wording.messages import Message, notes_in, warnings_in
 

@@ -19,7 +19,7 @@ from pathlib import Path
 from rsiv.cli.launch import WORKFLOW
 from rsiv.cli.main import main
 
-STEPS = ("cleaning", "subgroups", "checks", "gather_treatment", "families", "report", "figures")
+STEPS = ("cleaning", "subgroups", "checks", "treatment.gather", "families", "report", "figures")
 WHOLE_PROCESSES = "RSIV_TEST_WHOLE_PROCESSES"
 
 

@@ -1,6 +1,6 @@
 """The workflow's first steps, for tests that call later ones without the workflow."""
 
-from rsiv.reading.formats import RawTable, open_sheet
+from rsiv.reading.table import RawTable, open_sheet
 from rsiv.sample.outcome import Outcome
 from rsiv.sample.people import clean_people
 from rsiv.sample.stored_people import StoredPeople, store_people

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from rsiv.assignment.ids import id_index, spelt
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Sheet, plain
-from rsiv.reading.formats import RawTable, joined, naming_file, open_sheet
+from rsiv.reading.sheet import Sheet, plain
 from rsiv.reading.strays import FOOTER_WORDS, TOTAL, not_data
+from rsiv.reading.table import RawTable, joined, naming_file, open_sheet
 from rsiv.reading.values import ValueReader, is_text, mask
 from rsiv.settings.data import listed
 from rsiv.settings.planning import Draw

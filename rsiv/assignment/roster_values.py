@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 
 from rsiv.assignment.roster import Columns, Roster
 from rsiv.errors import RsivError
-from rsiv.reading.columns import plain
 from rsiv.reading.dates import as_written
-from rsiv.reading.formats import joined
-from rsiv.reading.kinds import format_of
+from rsiv.reading.formats.sniffing import format_of
+from rsiv.reading.sheet import plain
+from rsiv.reading.table import joined
 from rsiv.reading.values import THOUSANDS, ValueReader, is_text, mask
 from rsiv.storage.arrays import Array
 
 CODE_NOT_NUMBER = r"^\s*(\+|0\d|-?\d{16}|\d+[eE]\d)"  # a number would lose its sign or its digits
 COMMA_NUMBER = r"^[+-]?\d*,?\d+([eE][+-]?\d+)?$"
-NUMBER_AMONG_TEXT = r"^-?\d+e-\d+$"  # as rsiv.reading.frames spells an Excel cell
+NUMBER_AMONG_TEXT = r"^-?\d+e-\d+$"  # as rsiv.reading.formats.frames spells an Excel cell
 LARGEST_WHOLE = 2**53  # that a float holds exactly
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from rsiv.assignment.ids import id_index, spelt
 from rsiv.assignment.record import DrawFiles, Record, read_json
-from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import RawTable, naming_file, open_sheet
+from rsiv.reading.sheet import Sheet
+from rsiv.reading.table import RawTable, naming_file, open_sheet
 from rsiv.reading.values import ValueReader
 from rsiv.settings.data import as_code
 from rsiv.settings.planning import Draw

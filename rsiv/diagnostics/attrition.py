@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rsiv.estimation.conditions import Layout, by_side
-from rsiv.estimation.contrasts import Contrast
+from rsiv.estimation.itt.contrasts import Contrast
 from rsiv.estimation.wald import wald_test
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.sample.groups import Sample

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import SIDES, Side, by_side, collapsed
-from rsiv.estimation.means import Means, rank_of_first
+from rsiv.estimation.itt.means import Means, rank_of_first
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
 from rsiv.sample.groups import Sample

@@ -7,11 +7,11 @@ from rsiv.core.cells import CROSSOVER, UNOFFERED, Cells, complier_share
 from rsiv.core.design import make_design, offer_count
 from rsiv.diagnostics.design import few_groups, realised_shares
 from rsiv.diagnostics.rank import too_small_to_vary
-from rsiv.estimation.basis import is_independent_up_to
-from rsiv.estimation.complier_weighted import first_stage, line_weights
-from rsiv.estimation.itt import WEAK
-from rsiv.estimation.model import Model
-from rsiv.estimation.rounding import is_rounded
+from rsiv.estimation.itt.effects import WEAK
+from rsiv.estimation.lottery import is_rounded
+from rsiv.estimation.treatment.basis import is_independent_up_to
+from rsiv.estimation.treatment.complier_weighted import first_stage, line_weights
+from rsiv.estimation.treatment.model import Model
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import counted, examples

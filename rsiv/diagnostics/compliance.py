@@ -10,7 +10,7 @@ from rsiv.errors import RsivError
 from rsiv.estimation.regression import Regression, RegressionRows
 from rsiv.findings.facts import ComplianceFacts
 from rsiv.findings.findings import Findings
-from rsiv.reading.formats import naming_file
+from rsiv.reading.table import naming_file
 from rsiv.sample.columns import dummies
 from rsiv.sample.people import People
 from rsiv.settings.data import Variable

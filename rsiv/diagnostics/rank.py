@@ -9,8 +9,8 @@ from rsiv.core.cells import TREATED, UNOFFERED, Cells
 from rsiv.core.design import interior, offer_count
 from rsiv.diagnostics.response import WHO, check_response, informative_groups
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.estimators import COMPLIER_WEIGHTED
-from rsiv.estimation.model import Model
+from rsiv.estimation.treatment.estimators import COMPLIER_WEIGHTED
+from rsiv.estimation.treatment.model import Model
 from rsiv.storage.arrays import Array
 from rsiv.wording.phrases import counted, examples, percent
 

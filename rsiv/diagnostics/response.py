@@ -14,8 +14,8 @@ from rsiv.core.cells import CROSSOVER, DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.core.people import SIGNIFICANT, UNEVEN, response_is_uneven
 from rsiv.diagnostics.design import FEW_AT_ONE_SATURATION, few_groups, uneven_clusters
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.model import Model
 from rsiv.estimation.regression import sums_by
+from rsiv.estimation.treatment.model import Model
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import percent

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsiv.core.design import offer_count
+from rsiv.core.design import ROUNDINGS, offer_count
 from rsiv.storage.arrays import Array
 
 
@@ -52,3 +52,17 @@ def _in_order_of(numbers: Array, prizes: Array) -> Array:
     won = np.empty(numbers.shape, prizes.dtype)
     np.put_along_axis(won, np.argsort(numbers, axis=-1, kind="stable"), prizes, axis=-1)
     return won
+
+
+def is_rounded(size: Array, saturation: Array, offered: Array) -> Array:
+    """(G,): whether a group has n·s offers, rounded either way."""
+    least = offer_count(size, saturation)
+    most = offer_count(size, saturation, "up")
+    return (least <= offered) & (offered <= most)
+
+
+def rounding_of(size: Array, saturation: Array, offered: Array) -> str:
+    """The rule that gives the most groups their number of offers, if all have n·s rounded."""
+    if not is_rounded(size, saturation, offered).all():
+        return "down"
+    return max(ROUNDINGS, key=lambda rule: np.sum(offer_count(size, saturation, rule) == offered))

@@ -1,11 +1,12 @@
-"""The one Wald test."""
+"""The one Wald test, and the critical values of Student's t."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, stdtrit
 
 from rsiv.core.inverse import invert
+from rsiv.errors import RsivError
 from rsiv.storage.arrays import Array
 
 
@@ -33,3 +34,10 @@ def wald_test(estimates: Array, influence: Array, df: float, hotelling: bool) ->
         statistic *= (df - q + 1) / df
         df = df - q + 1
     return WaldTest(float(statistic), q, df, float(fdtrc(q, df, statistic)))
+
+
+def critical_value(df: Array | float, level: float) -> Array:
+    """t such that P(|T| ≤ t) = level."""
+    if not 0 < level < 1:
+        raise RsivError(f"The confidence level must lie between 0 and 1, like 0.95, not {level}.")
+    return stdtrit(df, (1 + level) / 2)

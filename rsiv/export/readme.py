@@ -13,7 +13,7 @@ from rsiv.export.environment import Machine
 from rsiv.export.results import Shared
 from rsiv.export.sources import DataSource, Entry
 from rsiv.export.studies import Exported
-from rsiv.reading.columns import plain
+from rsiv.reading.sheet import plain
 from rsiv.render.text import to_markdown
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import Study

@@ -9,7 +9,7 @@ import pandas as pd
 from rsiv.core.cells import DECLINED, INELIGIBLE, TREATED, UNOFFERED
 from rsiv.core.model import terms_of
 from rsiv.estimation.conditions import SIDE_OF_KIND, Side
-from rsiv.estimation.solution import WiderEquations
+from rsiv.estimation.treatment.solution import WiderEquations
 from rsiv.export.columns import CheckFiles
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.sample.groups import Sample
@@ -19,8 +19,8 @@ from rsiv.sample.sums import Sums
 from rsiv.settings.data import Variable
 from rsiv.settings.method import IttRegression, Method, Regressions
 from rsiv.storage.arrays import Array, ratio
-from rsiv.study.itt import IttFit
-from rsiv.study.treatment import prepare
+from rsiv.study.itt.fit import IttFit
+from rsiv.study.treatment.fit import prepare
 
 FAR = 100  # standard deviations from zero, at which a covariate could pass for a constant
 # The people of each fit of one-sided take-up that is not of everyone.

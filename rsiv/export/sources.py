@@ -9,10 +9,10 @@ from typing import Any
 from rsiv.assignment.record import Record
 from rsiv.assignment.stored_draw import with_roster_labels
 from rsiv.export.studies import Exported
-from rsiv.reading.columns import StoredColumn, plain
-from rsiv.reading.formats import naming_file, open_sheet
-from rsiv.reading.formula import resolve
-from rsiv.reading.kinds import format_of
+from rsiv.formulas.syntax import resolve
+from rsiv.reading.formats.sniffing import format_of
+from rsiv.reading.sheet import StoredColumn, plain
+from rsiv.reading.table import naming_file, open_sheet
 from rsiv.settings.data import listed
 from rsiv.settings.mentions import mentions
 from rsiv.settings.planning import Plan

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from rsiv.assignment.record import DrawFiles
-from rsiv.reading.delimited import KNOWN_ENDINGS
+from rsiv.reading.formats.delimited import KNOWN_ENDINGS
 from rsiv.settings.file_names import file_name
 from rsiv.settings.planning import Plan
 from rsiv.settings.yaml_text import text_of

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from rsiv.estimation.estimators import ESTIMATORS
+from rsiv.estimation.treatment.estimators import ESTIMATORS
 from rsiv.export.studies import Exported, relocated, study_text
-from rsiv.reading.formula import EXTREMES, parse
+from rsiv.formulas.syntax import EXTREMES, parse
 from rsiv.settings.mentions import mentions
 from rsiv.wording.messages import Message
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy.special import stdtr
 
-from rsiv.estimation.critical import critical_value
+from rsiv.estimation.wald import critical_value
 from rsiv.storage.arrays import Array
 from rsiv.storage.store import MAIN_TABLE, StepFile, Tables
 

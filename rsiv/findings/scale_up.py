@@ -1,12 +1,12 @@
-"""The scale-up curve at any share, from its slopes at a few. See estimation/scale_up.py."""
+"""The scale-up curve at any share, from its slopes at a few. See estimation/itt/scale_up.py."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from rsiv.estimation.means import Means
-from rsiv.estimation.scale_up import Lines
+from rsiv.estimation.itt.means import Means
+from rsiv.estimation.itt.scale_up import Lines
 from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS
 from rsiv.findings.effects import ESTIMATE_COLUMNS, Effects
 from rsiv.storage.arrays import Array

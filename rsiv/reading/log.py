@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from rsiv.errors import RsivError
-from rsiv.reading.formats import RawTable
 from rsiv.reading.strays import Cause
+from rsiv.reading.table import RawTable
 from rsiv.reading.values import label_of
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, note

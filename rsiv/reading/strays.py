@@ -8,7 +8,7 @@ from itertools import pairwise
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsiv.reading.columns import plain
+from rsiv.reading.sheet import plain
 from rsiv.reading.values import ALWAYS_MISSING, MISSING_WORDS, is_text
 from rsiv.wording.phrases import how_to_set
 

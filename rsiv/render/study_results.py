@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
-from rsiv.estimation.critical import critical_value
+from rsiv.estimation.wald import critical_value
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts, ComplianceFacts, FitFacts, IorFacts
 from rsiv.findings.findings import Findings

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
 from rsiv.reading.dataset import Dataset
-from rsiv.reading.searches import Search
 from rsiv.reading.values import MISSING_WORDS, is_numeric
+from rsiv.sample.checks.constants import Search
 from rsiv.settings.data import Codes, Source
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning

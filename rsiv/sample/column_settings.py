@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from rsiv.errors import RsivError
-from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import header_of, naming_file, positions_of
-from rsiv.reading.formula import resolve
+from rsiv.formulas.syntax import resolve
+from rsiv.reading.sheet import Sheet
+from rsiv.reading.table import header_of, naming_file, positions_of
 from rsiv.settings.data import Source
 from rsiv.settings.patterns import Patterns
 from rsiv.wording.messages import Message

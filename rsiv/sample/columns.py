@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsiv.errors import RsivError
+from rsiv.formulas.syntax import resolve
+from rsiv.formulas.time_arithmetic import used_as_number
 from rsiv.reading.dataset import days_formula
 from rsiv.reading.dates import as_written
-from rsiv.reading.formula import resolve
-from rsiv.reading.time_arithmetic import used_as_number
 from rsiv.reading.values import NUMBER, in_label_order, is_text, label_of, mask
 from rsiv.reading.written_times import NO_WORD
-from rsiv.sample.code_watch import undeclared_codes
+from rsiv.sample.checks.undeclared_codes import undeclared_codes
 from rsiv.sample.rows import RowReader, messages_of
 from rsiv.settings.data import Variable
 from rsiv.storage.arrays import Array

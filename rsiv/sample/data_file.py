@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from rsiv.reading.columns import plain
+from rsiv.reading.sheet import plain
 from rsiv.storage.store import MAIN_TABLE, StepFile, Tables
 
 

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from rsiv.formulas.evaluation import evaluate
+from rsiv.formulas.other_rows import OtherRow
+from rsiv.formulas.syntax import Term, names_in, names_in_own_row, parse, resolve
 from rsiv.reading.dataset import Dataset, Values
-from rsiv.reading.evaluation import evaluate
-from rsiv.reading.formula import Term, names_in, names_in_own_row, parse, resolve
 from rsiv.reading.ids import MAX_CATEGORIES_OF_BY, combinations
 from rsiv.reading.log import ReadingLog
-from rsiv.reading.other_rows import OtherRow
-from rsiv.sample.code_watch import undeclared_codes
+from rsiv.sample.checks.undeclared_codes import undeclared_codes
 from rsiv.sample.preparation import Prepared, Step
 from rsiv.settings.data import Source, Variable, listed
 from rsiv.storage.arrays import Array

@@ -12,9 +12,9 @@ from rsiv.core.cells import ALL_KINDS, INELIGIBLE
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import Observations, RegressionData
 from rsiv.findings.facts import Regressors
-from rsiv.reading.formats import naming_file
-from rsiv.reading.formula import resolve
+from rsiv.formulas.syntax import resolve
 from rsiv.reading.log import ReadingLog
+from rsiv.reading.table import naming_file
 from rsiv.sample.columns import MAX_CATEGORIES
 from rsiv.sample.data_file import label_in
 from rsiv.sample.groups import SMALL_STRATUM, Sample, cell_numbers, spans_enough

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Protocol
 
-from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import naming_file, open_sheet
-from rsiv.reading.formula import resolve
+from rsiv.formulas.syntax import resolve
+from rsiv.reading.sheet import Sheet
+from rsiv.reading.table import naming_file, open_sheet
+from rsiv.sample.checks.repeats import Repeats
 from rsiv.sample.columns import Column, ColumnReader
 from rsiv.sample.group_table import GroupTable
 from rsiv.sample.groups import Sample
 from rsiv.sample.preparation import Preparation
-from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import Source, Variable
 from rsiv.storage.arrays import Array

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from rsiv.formulas.evaluation import Collected, evaluate
+from rsiv.formulas.syntax import COMPARISONS, SUMMARIES, Term, parse
 from rsiv.reading.dataset import Dataset, Values
-from rsiv.reading.evaluation import Collected, evaluate
-from rsiv.reading.formula import COMPARISONS, SUMMARIES, Term, parse
 from rsiv.reading.log import ReadingLog
-from rsiv.reading.searches import Search, searches_in
+from rsiv.sample.checks.constants import Search, searches_in
+from rsiv.sample.checks.second_column import doubts, refuse_extremes_by_id
+from rsiv.sample.checks.unlike_stata import column_ranges, note_lettered_missing
 from rsiv.sample.coding import misread_constants
-from rsiv.sample.second_column import doubts, refuse_extremes_by_id
-from rsiv.sample.unlike_stata import column_ranges, note_lettered_missing
 from rsiv.settings.data import Source
 from rsiv.wording.messages import Message
 

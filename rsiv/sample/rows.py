@@ -11,17 +11,17 @@ import pyarrow.compute as pc
 
 from rsiv.core.cells import INELIGIBLE, KIND
 from rsiv.errors import NotIdentifiedError, RsivError
+from rsiv.formulas.syntax import names_in, resolve
 from rsiv.reading.column_kinds import MissingCodes, with_kinds
-from rsiv.reading.columns import Sheet
 from rsiv.reading.dataset import Dataset
-from rsiv.reading.formats import RawTable
-from rsiv.reading.formula import names_in, resolve
 from rsiv.reading.ids import NO_GROUP, GroupIndex
 from rsiv.reading.log import ReadingLog
+from rsiv.reading.sheet import Sheet
+from rsiv.reading.table import RawTable
 from rsiv.reading.values import ValueReader, is_text, mask
+from rsiv.sample.checks.dropouts import dropouts
 from rsiv.sample.coding import ABSENT, check_labels, read_flag, read_saturation
 from rsiv.sample.column_settings import missing_codes, stated_labels
-from rsiv.sample.dropouts import dropouts
 from rsiv.sample.formulas import Filtered, Formulas
 from rsiv.sample.groups import SampleStep
 from rsiv.sample.strata_columns import with_crossed_strata

@@ -5,8 +5,8 @@ from itertools import combinations
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.reading.formula import names_if_readable, resolve
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
+from rsiv.formulas.syntax import names_if_readable, resolve
 from rsiv.settings.declare import TEXT, map_to, validate
 from rsiv.wording.phrases import examples
 

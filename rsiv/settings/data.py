@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any, Literal
 
 from rsiv.errors import RsivError
-from rsiv.reading.formula import names_but_at_values, names_in, resolve
+from rsiv.formulas.syntax import names_but_at_values, names_in, resolve
 from rsiv.settings.declare import (
     SHARE,
     SWITCH,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
-from rsiv.reading.formula import resolve
+from rsiv.formulas.syntax import resolve
 from rsiv.settings.changes import ADDED_TO, Entry
 from rsiv.settings.method import IttMethod, Method
 from rsiv.settings.study import MAIN, PARTS, Contents, Place, Study

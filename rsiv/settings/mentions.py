@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from rsiv.reading.formula import is_at, names_if_readable
+from rsiv.formulas.syntax import is_at, names_if_readable
 from rsiv.settings.changes import Entry
 from rsiv.settings.data import listed
 from rsiv.settings.study import Study

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
 from typing import Self
 
-from rsiv.estimation.estimators import ESTIMATORS, BasisChoice, Estimator
+from rsiv.estimation.treatment.estimators import ESTIMATORS, BasisChoice, Estimator
 from rsiv.settings.data import Adjustment, Selection, Source, Variable
 from rsiv.settings.declare import (
     POSITIVE,

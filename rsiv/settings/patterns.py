@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.reading.formula import is_at
+from rsiv.formulas.syntax import is_at
 from rsiv.wording.messages import Message, note
 from rsiv.wording.phrases import counted, suggest
 

@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any
 
 from rsiv.errors import RsivError
-from rsiv.estimation.estimators import ESTIMATORS
+from rsiv.estimation.treatment.estimators import ESTIMATORS
 from rsiv.settings.data import NAMES, Grouped, Source, listed
 from rsiv.settings.declare import (
     POSITIVE,

@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 from rsiv.errors import RsivError
-from rsiv.estimation.estimators import ESTIMATORS, RSIV
-from rsiv.reading.formula import resolve
+from rsiv.estimation.treatment.estimators import ESTIMATORS, RSIV
+from rsiv.formulas.syntax import resolve
 from rsiv.settings.changes import Entry, changed
 from rsiv.settings.data import NAMES, Adjustment, Selection, Source, Variable, listed
 from rsiv.settings.declare import (

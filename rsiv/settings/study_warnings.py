@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from itertools import product
 
-from rsiv.reading.formula import names_in
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
+from rsiv.formulas.syntax import names_in
 from rsiv.settings.idle import idle_settings
 from rsiv.settings.mentions import mentions
 from rsiv.settings.study import MAIN, Place, Study

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rsiv.errors import RsivError
-from rsiv.estimation.model import Model
+from rsiv.estimation.treatment.model import Model
 from rsiv.settings.planning import Plan
 from rsiv.simulation.process import allocate
 from rsiv.storage.arrays import Array

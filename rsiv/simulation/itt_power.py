@@ -12,8 +12,8 @@ from scipy.special import nctdtr
 
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import Side, by_assignment
-from rsiv.estimation.contrasts import Contrast, Contrasts
-from rsiv.estimation.critical import critical_value
+from rsiv.estimation.itt.contrasts import Contrast, Contrasts
+from rsiv.estimation.wald import critical_value
 from rsiv.simulation.attrition import kept_group
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.storage.arrays import Array

@@ -14,8 +14,8 @@ from rsiv.core.cells import DECLINED, TREATED, UNOFFERED, Cells
 from rsiv.diagnostics.cautions import SMALL_SIZE
 from rsiv.diagnostics.rank import check_design
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.critical import critical_value
-from rsiv.estimation.model import BatchFit
+from rsiv.estimation.treatment.model import BatchFit
+from rsiv.estimation.wald import critical_value
 from rsiv.simulation.candidate import FEWEST_GROUPS, Candidate
 from rsiv.simulation.draw import blocks, draw_counts
 from rsiv.simulation.process import allocate

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.reading.formats import naming_file, open_sheet
-from rsiv.reading.formula import resolve
+from rsiv.formulas.syntax import resolve
+from rsiv.reading.table import naming_file, open_sheet
+from rsiv.sample.checks.repeats import Repeats
 from rsiv.sample.column_settings import with_matches
 from rsiv.sample.columns import ColumnReader
-from rsiv.sample.repeats import Repeats
 from rsiv.sample.rows import RowReader
 from rsiv.settings.data import Adjustment, Source, Variable, listed
 from rsiv.settings.planning import Pilot

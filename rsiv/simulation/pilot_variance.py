@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rsiv.errors import RsivError
-from rsiv.estimation.adjustment import df_of_fixed_effects
 from rsiv.estimation.regression import Regression, RegressionRows
+from rsiv.estimation.treatment.adjustment import df_of_fixed_effects
 from rsiv.sample.groups import spans_enough
 from rsiv.storage.arrays import Array, ratio
 from rsiv.wording.messages import Message, note

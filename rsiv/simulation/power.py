@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsiv.diagnostics.rank import RankConditionError
 from rsiv.errors import NotIdentifiedError, RsivError
-from rsiv.estimation.estimators import COMPLIER_WEIGHTED
+from rsiv.estimation.treatment.estimators import COMPLIER_WEIGHTED
 from rsiv.settings.planning import Pilot, Plan
 from rsiv.simulation.candidate import Candidate
 from rsiv.simulation.itt_power import IttPower

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.diagnostics.rank import check_design
-from rsiv.estimation.model import Model
+from rsiv.estimation.treatment.model import Model
 from rsiv.simulation.draw import blocks, draw_cells
 from rsiv.simulation.process import Process, allocate
 

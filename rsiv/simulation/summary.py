@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rsiv.core.design import make_design
-from rsiv.estimation.critical import critical_value
-from rsiv.estimation.small_group import slope_weight
+from rsiv.estimation.treatment.small_group import slope_weight
+from rsiv.estimation.wald import critical_value
 from rsiv.simulation.process import COMPLIER, NEVER_TAKER, Process
 
 COEFFICIENTS = ("alpha", "beta", "gamma", "delta")  # in the order of the process

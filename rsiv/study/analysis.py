@@ -16,10 +16,10 @@ from rsiv.sample.sums import Sums
 from rsiv.settings.data import Selection
 from rsiv.settings.method import NO_EXTRAS, Extras, Method, OutcomeOptions, Regressions
 from rsiv.storage.store import Tables
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt.result import IttEffects
 from rsiv.study.regressions import regress_outcome
 from rsiv.study.samples import estimate_shares, ior_warnings
-from rsiv.study.treatment import TreatmentFit, combine, fit_estimand, prepare
+from rsiv.study.treatment.fit import TreatmentFit, combine, fit_estimand, prepare
 from rsiv.wording.messages import Message
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rsiv.errors import LeftOut, NotIdentifiedError, attempt
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Observations, RegressionData, Side
-from rsiv.estimation.contrasts import Contrasts
-from rsiv.estimation.means import Means, rank_of_first
+from rsiv.estimation.itt.contrasts import Contrasts
+from rsiv.estimation.itt.means import Means, rank_of_first
 from rsiv.estimation.regression import sums_by
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.facts import BalanceFacts

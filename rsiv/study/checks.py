@@ -14,7 +14,7 @@ from rsiv.estimation.regression import sums_by
 from rsiv.findings.effects import with_intervals
 from rsiv.findings.facts import BalanceFacts
 from rsiv.findings.findings import Findings
-from rsiv.reading.formats import naming_file
+from rsiv.reading.table import naming_file
 from rsiv.sample.columns import MAX_CATEGORIES, Column, balance_rows, distinct_numbers
 from rsiv.sample.groups import Sample
 from rsiv.sample.people import People

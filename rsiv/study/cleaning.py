@@ -10,23 +10,25 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from rsiv.assignment.draw_check import check_draw
 from rsiv.assignment.record import DrawFiles
 from rsiv.assignment.stored_draw import with_roster_labels
 from rsiv.errors import LeftOut, NotIdentifiedError, RsivError, refusal_of_all, required
 from rsiv.findings.findings import Findings
-from rsiv.reading.columns import Sheet
-from rsiv.reading.formats import (
+from rsiv.formulas.syntax import resolve
+from rsiv.reading.sheet import Sheet
+from rsiv.reading.table import (
     RawTable,
     naming_file,
     open_sheet,
     parsed_once,
     positions_of,
 )
-from rsiv.reading.formula import resolve
 from rsiv.reading.values import ValueReader
+from rsiv.sample.checks.mistakes import mistakes_in
+from rsiv.sample.checks.panel import candidates
 from rsiv.sample.data_file import DataFile
 from rsiv.sample.groups import Sample
-from rsiv.sample.panel import candidates
 from rsiv.sample.people import CleanedPeople, clean_people
 from rsiv.sample.preparation import Preparation, Prepared
 from rsiv.sample.stored_people import StoredPeople, store_people
@@ -36,8 +38,6 @@ from rsiv.settings.study import Place
 from rsiv.settings.variants import Cleaning, people_file
 from rsiv.storage import store
 from rsiv.storage.files import atomic_write, sha256_of
-from rsiv.study.draw_check import check_draw
-from rsiv.study.mistakes import mistakes_in
 from rsiv.wording.messages import AWAITING_TAKEUP, Message
 
 SMALL_FILE_BYTES = 50e6  # its other columns are held too, for the search for a panel

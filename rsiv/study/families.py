@@ -8,8 +8,8 @@ import pandas as pd
 from rsiv.errors import LeftOut
 from rsiv.estimation.families import multipliers, romano_wolf, sharpened_q
 from rsiv.findings.effects import aligned, with_intervals, with_key_columns
-from rsiv.study.itt_result import MEANS, StoredItt
-from rsiv.study.stored_effects import StoredEffects
+from rsiv.findings.stored_effects import StoredEffects
+from rsiv.study.itt.result import MEANS, StoredItt
 
 EFFECT_KEYS = (
     "analysis",

@@ -18,9 +18,9 @@ from rsiv.render.figures.style import write_figures
 from rsiv.render.study_results import StudyResults
 from rsiv.settings.study import Look
 from rsiv.study.gather import with_outcome_column
-from rsiv.study.itt_result import StoredItt
-from rsiv.study.scale_up import tabulated_curves
-from rsiv.study.treatment_result import StoredTreatment
+from rsiv.study.itt.result import StoredItt
+from rsiv.study.itt.scale_up import tabulated_curves
+from rsiv.study.treatment.result import StoredTreatment
 
 DRAWN_SHARES = np.linspace(0, 1, 41)
 

@@ -10,8 +10,9 @@ from rsiv.errors import LeftOut, NotIdentifiedError
 from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
-from rsiv.study.curve_shares import OF_CURVE
-from rsiv.study.itt_result import (
+from rsiv.findings.stored_effects import StoredEffects
+from rsiv.study.itt.curve_shares import OF_CURVE
+from rsiv.study.itt.result import (
     BOUNDS_COLUMNS,
     StoredItt,
     all_tests_table,
@@ -25,7 +26,6 @@ from rsiv.study.published import (
     with_attrs,
     with_specifications_attrs,
 )
-from rsiv.study.stored_effects import StoredEffects
 from rsiv.wording.messages import AWAITING_OUTCOMES, Message
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rsiv.errors import RsivError, refusal_of_all
-from rsiv.reading.formats import header_of, naming_file
-from rsiv.reading.formula import names_in, resolve
+from rsiv.formulas.syntax import names_in, resolve
+from rsiv.reading.table import header_of, naming_file
+from rsiv.sample.checks.mistakes import mistakes_in_file
 from rsiv.settings.declare import validate
 from rsiv.settings.mentions import mentions
 from rsiv.settings.patterns import Patterns
@@ -18,7 +19,6 @@ from rsiv.settings.table_checks import check_tables
 from rsiv.settings.tables import Slip
 from rsiv.settings.variants import places
 from rsiv.settings.yaml_text import doubtful_comments, line_of, read_yaml
-from rsiv.study.mistakes import mistakes_in_file
 from rsiv.wording.messages import Message
 from rsiv.wording.phrases import suggest
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsiv.errors import LeftOut, NotIdentifiedError, naming_column, required
-from rsiv.estimation.adjustment import df_of_fixed_effects, explain
 from rsiv.estimation.conditions import Layout, Side
+from rsiv.estimation.treatment.adjustment import df_of_fixed_effects, explain
 from rsiv.sample.groups import Sample, spans_enough
 from rsiv.sample.outcome import Category, Outcome
 from rsiv.sample.people import People
 from rsiv.sample.selection import filter_groups, treatment_sample
 from rsiv.sample.sums import Sums
 from rsiv.settings.method import Extras, Regressions
-from rsiv.study.bounds import bound_effects, far_from_estimates
-from rsiv.study.itt import IttFit
-from rsiv.study.itt_result import IttEffects
+from rsiv.study.itt.bounds import bound_effects, far_from_estimates
+from rsiv.study.itt.fit import IttFit
+from rsiv.study.itt.result import IttEffects
 from rsiv.wording.messages import Message, about_outcome, note
 from rsiv.wording.phrases import collinear_notes
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rsiv.estimation.estimators import NAIVE, RSIV, SMALL_GROUP
+from rsiv.estimation.treatment.estimators import NAIVE, RSIV, SMALL_GROUP
 from rsiv.settings.planning import Population
 from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate, share_of_job

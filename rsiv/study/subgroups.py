@@ -10,7 +10,7 @@ from rsiv.estimation.wald import wald_test
 from rsiv.findings.effects import aligned, with_intervals
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
-from rsiv.reading.formats import naming_file
+from rsiv.reading.table import naming_file
 from rsiv.sample.columns import distinct_numbers
 from rsiv.sample.outcome import Category
 from rsiv.sample.people import People
@@ -19,8 +19,8 @@ from rsiv.settings.method import Method, Regressions
 from rsiv.settings.study import Tabulation
 from rsiv.storage.arrays import Array
 from rsiv.study.analysis import analyse
-from rsiv.study.itt_result import IttEffects, all_tests_table
-from rsiv.study.treatment import TreatmentFit
+from rsiv.study.itt.result import IttEffects, all_tests_table
+from rsiv.study.treatment.fit import TreatmentFit
 from rsiv.wording.messages import Message, note, warnings_in
 from rsiv.wording.phrases import counted
 

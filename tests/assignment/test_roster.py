@@ -13,7 +13,6 @@ import pytest
 import rsiv
 from rsiv import RsivError
 from rsiv.cli.main import main
-from rsiv.reading import columns
 
 ROSTER = Path(__file__).with_name("roster.dta")
 DESIGN = {"group": "village", "person": "person", "saturations": [0, 0.25, 0.5, 0.75], "seed": 1}
@@ -68,7 +67,7 @@ def test_two_person_columns(roster):
 
 @pytest.mark.parametrize("suffix", ["dta", "csv", "parquet", "xlsx"])
 def test_values_come_out_as_they_went_in(roster, suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "CHUNK_ROWS", 50)
+    monkeypatch.setattr("rsiv.reading.sheet.CHUNK_ROWS", 50)
     roster["remark"] = np.resize(["TRUE", " a,b ", 'say "x"', "007", "1,5", "NA"], len(roster))
     roster["card"] = 12345678901.0
     path = tmp_path / f"roster.{suffix}"

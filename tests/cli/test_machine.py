@@ -23,7 +23,7 @@ PLAIN = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflow/stud
 # The signal arrives once the file is unpacked.
 SIGNAL_WHILE_READING = """
 import os, sys
-from rsiv.reading import labelled
+from rsiv.reading.formats import labelled
 labelled.read_labelled = lambda *_: os.kill(os.getpid(), int(sys.argv[1]))
 """
 CLEAN = """

@@ -7,7 +7,7 @@ from helpers import AS_STATA, HOUSEHOLDS, OFFER_ROLES, experiment, itt, run_stud
 from scipy.stats import t
 
 from rsiv import RsivError
-from rsiv.estimation.lee import LeeBounds, imbens_manski
+from rsiv.estimation.itt.lee import LeeBounds, imbens_manski
 
 LOSING = {"outcome": "known", "derived": {"known": "where(z == 1 | hours > 18, y)"}, **AS_STATA}
 WARNING = "Response differs"

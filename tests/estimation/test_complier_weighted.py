@@ -9,8 +9,8 @@ from helpers import assignments, experiment, fit, offers
 
 import rsiv
 from rsiv.core.cells import Cells
-from rsiv.estimation.model import Model
-from rsiv.estimation.solution import Solution
+from rsiv.estimation.treatment.model import Model
+from rsiv.estimation.treatment.solution import Solution
 
 NEVER, COMPLIER, ALWAYS = range(3)
 WEIGHTED = {"estimator": "complier_weighted"}

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rsiv.estimation.adjustment import explain
 from rsiv.estimation.conditions import Layout, by_side, collapsed
-from rsiv.estimation.means import Means
+from rsiv.estimation.itt.means import Means
+from rsiv.estimation.treatment.adjustment import explain
 from rsiv.sample.groups import Groups, Sample, spans_enough
 from rsiv.sample.sums import Sums, SumsFacts
 from rsiv.settings.method import Method
 from rsiv.study.samples import Shares
-from rsiv.study.treatment import fit_estimand, join, prepare
+from rsiv.study.treatment.fit import fit_estimand, join, prepare
 
 SATURATIONS = np.array([0, 0.25, 0.5, 0.75, 1])
 COMPLIERS = np.array([0.3, 0.4, 0.5, 0.6, 0.7])  # a group's share, each equally likely

@@ -9,7 +9,7 @@ from helpers import ROLES, ROOT, experiment, itt
 from scipy import stats
 
 import rsiv
-from rsiv.estimation import cr2, cr2_root
+from rsiv.estimation.itt import cr2, cr2_root
 
 FOLDER = ROOT / "tests/reference/cr2"
 EXPECTED = pd.read_csv(FOLDER / "expected.csv", index_col=["case", "name"])

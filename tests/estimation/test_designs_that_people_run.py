@@ -11,7 +11,7 @@ import rsiv
 from benchmarks.experiments import DESIGNS
 from benchmarks.inference import PARTS, cells, trials
 from rsiv.diagnostics.strata import _kept_apart_pvalue
-from rsiv.estimation.redrawn_means import absorbed_means
+from rsiv.estimation.itt.redrawn_means import absorbed_means
 from rsiv.settings.study import Balance
 from rsiv.study.checks import check_balance
 

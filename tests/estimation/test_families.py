@@ -15,10 +15,10 @@ from rsiv.sample.selection import filter_groups
 from rsiv.settings.method import NO_EXTRAS, IttOptions, Method
 from rsiv.settings.study import Comparisons, Study, Tabulation
 from rsiv.study.families import correct_p_values
-from rsiv.study.itt import IttFit
+from rsiv.study.itt.fit import IttFit
 from rsiv.study.samples import check_ior, estimate_shares
-from rsiv.study.treatment import fit_estimand
-from rsiv.study.treatment_effects import combine_fits
+from rsiv.study.treatment.fit import fit_estimand
+from rsiv.study.treatment.result import combine_fits
 
 NORMALS = multipliers(6, seed=0)
 P = np.array([0.04, 0.004, 0.3, 0.02, 0.011, 0.7])
@@ -127,7 +127,7 @@ def test_each_effect_is_corrected_within_its_family(vcov):
 
 def test_the_family_wise_error_rate_holds(monkeypatch):
     # The curves would take much of the time.
-    monkeypatch.setattr("rsiv.study.coefficients.Coefficients.curves", lambda *_: None)
+    monkeypatch.setattr("rsiv.study.treatment.coefficients.Coefficients.curves", lambda *_: None)
     steps, rng = Steps(groups=100, sizes=(30, 50)), np.random.default_rng(0)
     families = [(str(at), [f"{at}{k}" for k in "abc"]) for at in range(30)]
     totals = {}

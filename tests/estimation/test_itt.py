@@ -5,9 +5,9 @@ from scipy import stats
 
 import rsiv
 from rsiv.estimation.conditions import Layout, collapsed
-from rsiv.estimation.contrasts import Contrasts
-from rsiv.estimation.means import Means
-from rsiv.study.itt_tests import joint_tests
+from rsiv.estimation.itt.contrasts import Contrasts
+from rsiv.estimation.itt.means import Means
+from rsiv.study.itt.joint_tests import joint_tests
 
 
 def effect(result, name):
@@ -59,7 +59,7 @@ def test_complier_effect_on_two_sided_data_equals_weighted_iv():
 @pytest.mark.thorough
 @pytest.mark.parametrize(("thin_arm", "at_most"), [(20, 0.07), (5, 0.1)])
 def test_joint_tests_have_about_their_size(thin_arm, at_most, monkeypatch):
-    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 99)
+    monkeypatch.setattr("rsiv.estimation.itt.means.FLIPS", 99)
     rng = np.random.default_rng(0)
     saturation = np.repeat([0, 0.25, 0.5, 0.75, 1], [20, thin_arm, 20, 20, 20])
     count, layout = np.array([1 - saturation, saturation]) * 40, Layout.of(saturation, None, None)

@@ -15,7 +15,7 @@ from rsiv.core.design import Design, exact_share, offer_count
 from rsiv.core.instruments import any_basis_instruments
 from rsiv.core.inverse import Symmetric2x2, invert, pinv_times_2x2
 from rsiv.core.q import exact_q, interpolated_q, linear_q
-from rsiv.estimation.basis import make_basis
+from rsiv.estimation.treatment.basis import make_basis
 
 SATURATIONS = np.array([0.2, 0.5, 0.7, 1.0])
 CHANCES = np.array([0.1, 0.4, 0.3, 0.2])

@@ -10,7 +10,7 @@ from steps import compliance
 from surveys import EVERYTHING, ONE_ARM, Published, survey
 
 import rsiv
-from rsiv.reading import columns, delimited
+from rsiv.reading.formats import delimited
 from rsiv.settings.data import Source
 
 TESTED = {
@@ -120,7 +120,7 @@ def test_a_file_that_is_decoded_in_chunks(suffix, tmp_path, monkeypatch):
     calls = [(itt, {}), (itt, {"correction": "stata"}), (rsiv.fit, ROLES)]
     expected = [call(people, **EVERYTHING, **options) for call, options in calls]
     getattr(people, f"to_{suffix.replace('dta', 'stata')}")(path)
-    monkeypatch.setattr(columns, "CHUNK_ROWS", 90)
+    monkeypatch.setattr("rsiv.reading.sheet.CHUNK_ROWS", 90)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
     for (call, options), whole in zip(calls, expected, strict=True):
         assert_same_fit(call(path, **EVERYTHING, **options), whole, 1e-8)

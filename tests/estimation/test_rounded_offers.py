@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import fit
 
-from rsiv.estimation.rounding import rounding_of
+from rsiv.estimation.lottery import rounding_of
 
 RULES = {
     "down": np.floor,

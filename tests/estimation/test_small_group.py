@@ -8,7 +8,7 @@ from helpers import offers
 
 from rsiv.core.cells import Cells
 from rsiv.core.design import Design
-from rsiv.estimation.small_group import slope_weight, small_group_instruments
+from rsiv.estimation.treatment.small_group import slope_weight, small_group_instruments
 from rsiv.simulation.process import Process
 from rsiv.simulation.replicate import replicate
 from rsiv.simulation.summary import summarise, true_values

@@ -205,7 +205,7 @@ def test_any_format_gzipped(name, tmp_path, clean):
     [(b"caf\xe9s", "cafés"), ("доx".encode(), "доx"), (b"\xd0\xb4\xd0\xbe\xd1", "до")],
 )
 def test_text_in_a_wrong_encoding_or_cut_short(name, tmp_path, clean, monkeypatch, stored, label):
-    monkeypatch.setattr("rsiv.reading.labelled.CHUNK_CELLS", 200)
+    monkeypatch.setattr("rsiv.reading.formats.labelled.CHUNK_CELLS", 200)
     path, table = tmp_path / name, PEOPLE.assign(g=NAMED + "QQQQQ", other="QQQQQ")
     if name in ("strl.dta", "old.dta"):
         kind = {"version": 118, "convert_strl": ["other"]} if name == "strl.dta" else {}
@@ -289,7 +289,7 @@ def test_a_zip_of_two_data_files_is_refused(tmp_path):
 def test_limits_go_by_what_a_file_holds(name, tmp_path, monkeypatch):
     path = written(name, pd.DataFrame(np.zeros((2000, 5)), columns=list("gszdy")), tmp_path)
     limit = 2 * path.stat().st_size / 1e6
-    monkeypatch.setattr("rsiv.reading.formats.MAX_MEGABYTES", {"R": limit, "Excel": limit})
+    monkeypatch.setattr("rsiv.reading.table.MAX_MEGABYTES", {"R": limit, "Excel": limit})
     with pytest.raises(RsivError, match="once unpacked"):
         fit(path)
 

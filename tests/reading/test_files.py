@@ -10,7 +10,7 @@ import rdata
 from helpers import assert_same_fit, fit
 
 from rsiv import RsivError
-from rsiv.reading.formats import RawTable, open_sheet, parsed_once
+from rsiv.reading.table import RawTable, open_sheet, parsed_once
 
 WRITERS = {
     "a.csv": lambda d, p: d.to_csv(p, index=False),
@@ -60,8 +60,8 @@ TEXT_FORMS = {
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("rsiv.reading.columns.CHUNK_ROWS", 97)
-    monkeypatch.setattr("rsiv.reading.delimited.BLOCK_BYTES", 2048)
+    monkeypatch.setattr("rsiv.reading.sheet.CHUNK_ROWS", 97)
+    monkeypatch.setattr("rsiv.reading.formats.delimited.BLOCK_BYTES", 2048)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -183,7 +183,7 @@ def test_repeated_names_matter_only_among_those_used(people, tmp_path):
 
 def test_limits_on_size(people, tmp_path, monkeypatch):
     people.to_excel(path := tmp_path / "a.xlsx")
-    monkeypatch.setattr("rsiv.reading.formats.MAX_MEGABYTES", {"Excel": 0.001})
+    monkeypatch.setattr("rsiv.reading.table.MAX_MEGABYTES", {"Excel": 0.001})
     with pytest.raises(RsivError, match="Save it as Parquet"):
         fit(path)
     monkeypatch.setattr("rsiv.reading.ids.MAX_GROUPS", 50)

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from rsiv.reading.formats import joined
 from rsiv.reading.ids import NO_GROUP, GroupIndex
+from rsiv.reading.table import joined
 from rsiv.reading.values import ValueReader
 
 

@@ -7,9 +7,9 @@ import pytest
 from helpers import assert_same_fit, experiment, fit
 
 from rsiv import RsivError
-from rsiv.reading import evaluation
+from rsiv.formulas import evaluation
+from rsiv.formulas.syntax import parse
 from rsiv.reading.dataset import Dataset
-from rsiv.reading.formula import parse
 from rsiv.reading.log import ReadingLog
 from rsiv.reading.values import ValueReader
 

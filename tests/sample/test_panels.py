@@ -10,9 +10,8 @@ from helpers import COLUMNS, ROLES, ROOT, experiment, fit
 
 import rsiv
 from rsiv import RsivError
-from rsiv.reading import columns
-from rsiv.reading.formats import open_sheet
-from rsiv.sample.panel import candidates
+from rsiv.reading.table import open_sheet
+from rsiv.sample.checks.panel import candidates
 from rsiv.sample.people import clean_people
 from rsiv.settings.data import Source
 
@@ -131,7 +130,7 @@ def test_an_id_without_a_wave():
 @pytest.mark.parametrize("ending", ["frame", "csv", "dta", "parquet"])
 @pytest.mark.parametrize("shape", ["shuffled", "text waves", "dates"])
 def test_the_advice_of_the_refusal_works(shape, ending, tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "CHUNK_ROWS", 700)
+    monkeypatch.setattr("rsiv.reading.sheet.CHUNK_ROWS", 700)
     data = people = SHAPES[shape](panel()).rename(
         columns={"c2": "c 2" if ending == "csv" else "c2"}
     )

@@ -6,12 +6,12 @@ from helpers import ROLES, experiment, fit
 
 from rsiv import RsivError
 from rsiv.cli.main import main
-from rsiv.reading.formula import names_in
+from rsiv.formulas.syntax import names_in
+from rsiv.sample.checks.mistakes import mistakes_in_file
 from rsiv.settings.mentions import mentions
 from rsiv.settings.study_warnings import study_warnings
 from rsiv.settings.variants import repeats_main, variant
 from rsiv.study.loading import read_study_file
-from rsiv.study.mistakes import mistakes_in_file
 
 
 @pytest.fixture

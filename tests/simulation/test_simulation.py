@@ -5,7 +5,7 @@ from helpers import ROOT, TERMS
 from scipy import stats
 
 from rsiv.core.cells import Cells
-from rsiv.estimation.model import Model
+from rsiv.estimation.treatment.model import Model
 from rsiv.render.tables.simulation import against_published, simulation_table
 from rsiv.settings.yaml_text import read_yaml
 from rsiv.simulation.draw import draw_cells, draw_counts

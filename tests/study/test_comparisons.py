@@ -12,6 +12,7 @@ from steps import as_stored, cleaned, compliance, either, outcome_of
 import rsiv
 from rsiv import RsivError
 from rsiv.diagnostics.balance import compare_conditions, joined
+from rsiv.findings.stored_effects import StoredEffects
 from rsiv.sample.people import clean_people
 from rsiv.settings.data import Selection, Source
 from rsiv.settings.method import NO_EXTRAS, IttOptions, Method, OutcomeOptions, Regressions
@@ -19,10 +20,9 @@ from rsiv.settings.study import Balance, Tabulation
 from rsiv.study.analysis import fit_specification
 from rsiv.study.checks import check_attrition, check_balance
 from rsiv.study.gather import gather_specifications
-from rsiv.study.itt_result import StoredItt
+from rsiv.study.itt.result import StoredItt
 from rsiv.study.loading import read_study_file
 from rsiv.study.regressions import sum_outcome
-from rsiv.study.stored_effects import StoredEffects
 from rsiv.study.subgroups import fit_subgroups
 
 
@@ -65,7 +65,7 @@ def test_balance_is_a_clustered_regression_on_the_cells(people, tmp_path):
 @pytest.mark.parametrize("strata", [None, "block"])
 def test_the_joint_test_of_balance_holds_its_size(people, strata, monkeypatch):
     """Correlated columns, and without strata an arm of five groups."""
-    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
+    monkeypatch.setattr("rsiv.estimation.itt.means.FLIPS", 39)
     people = people if strata else people[(people.s != 0.25) | (people.g < 25)]
     sample = clean_people(Source(data=people, **COLUMNS, strata=strata)).groups
     count = sample.rows.astype(float)
@@ -189,7 +189,7 @@ def test_mistakes_in_a_study_file(tmp_path, settings, message):
 
 def test_rare_attrition_is_not_taken_for_uneven_attrition(people, monkeypatch):
     """Many cells have no case, and so no variance of their own."""
-    monkeypatch.setattr("rsiv.estimation.means.FLIPS", 39)
+    monkeypatch.setattr("rsiv.estimation.itt.means.FLIPS", 39)
     sample = clean_people(Source(data=people, **COLUMNS)).groups
     count = sample.rows
     rng = np.random.default_rng(0)

@@ -15,7 +15,7 @@ from helpers import ROLES, ROOT, fit
 from scipy.stats import t
 
 import rsiv
-from rsiv.estimation.estimators import ESTIMATORS, Estimator
+from rsiv.estimation.treatment.estimators import ESTIMATORS, Estimator
 from rsiv.settings.declare import Settings
 from rsiv.settings.method import FitOptions
 
@@ -33,14 +33,14 @@ def test_imports_have_no_cycle():
                 names = {node.module, *(f"{node.module}.{one.name}" for one in node.names)}
                 graph[module] |= names & files.keys()
     order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("rsiv.settings.study") < order.index("rsiv.study.mistakes")
+    assert order.index("rsiv.settings.study") < order.index("rsiv.sample.checks.mistakes")
 
 
 # A part imports only from those before it.
 LAYERS = [
-    *("errors", "core", "wording", "storage", "estimation", "reading", "findings", "settings"),
-    *("sample", "diagnostics", "assignment", "simulation", "render", "study", "results"),
-    *("comparison", "api", "export", "cli"),
+    *("errors", "core", "wording", "storage", "estimation", "reading", "formulas", "findings"),
+    *("settings", "sample", "diagnostics", "assignment", "simulation", "render", "study"),
+    *("results", "comparison", "api", "export", "cli"),
 ]
 
 

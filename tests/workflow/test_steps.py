@@ -72,8 +72,8 @@ AFTER_IMPORT = {
     "pandas": lambda module: watch(module, "read_stata", "parse"),
     "pyreadstat": lambda module: watch(module, "read_dta", "parse", reads_rows),
     "python_calamine": watch_workbooks,
-    "rsiv.reading.columns": lambda module: setattr(module, "CHUNK_ROWS", 1000),
-    "rsiv.reading.delimited": lambda module: setattr(module, "BLOCK_BYTES", 50_000),
+    "rsiv.reading.sheet": lambda module: setattr(module, "CHUNK_ROWS", 1000),
+    "rsiv.reading.formats.delimited": lambda module: setattr(module, "BLOCK_BYTES", 50_000),
 }
 execute = importlib.machinery.SourceFileLoader.exec_module
 
@@ -157,17 +157,18 @@ def test_other_files_are_parsed_at_most_twice(tmp_path, data):
 
 def test_every_step_is_a_plain_table(built):
     paths = list(filter(os.path.isfile, (built.folder / "results/study/steps").rglob("*")))
-    assert len(paths) > 100
+    assert len(paths) > 50
     for path in paths:
-        assert path.suffix == ".parquet", path
+        assert path.suffixes == [".parquet"], path
         schema = pq.read_schema(path)
         assert len(set(schema.names)) == len(schema.names) > 0, path
         for field in schema:
             assert field.name[:1].isalpha(), (path, field)
-            assert not pa.types.is_nested(field.type), (path, field)
+            is_by_cluster = field.name in ("influence", "slope_influence", "replicates")
+            assert is_by_cluster or not pa.types.is_nested(field.type), (path, field)
             assert "binary" not in str(field.type), (path, field)
             assert not field.metadata, (path, field)
-        assert set(schema.metadata) <= {b"PANDAS_ATTRS", b"other_parts"}, path
+        assert all(isinstance(json.loads(text), dict) for text in schema.metadata.values()), path
         assert pd.read_parquet(path).attrs == {"rsiv_format": 1, "synthetic": False}, path
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from rsiv.reading.kinds import MAX_MEGABYTES, format_of, megabytes_held
+from rsiv.reading.formats.sniffing import MAX_MEGABYTES, format_of, megabytes_held
 from rsiv.settings.study import Study
 from rsiv.storage.files import parquet_files
 

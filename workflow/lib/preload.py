@@ -5,7 +5,7 @@ import gc
 import importlib
 
 with contextlib.suppress(Exception):  # the job that needs the module will say what is wrong
-    for name in ("cleaning", "subgroups", "checks", "gather_treatment", "report", "figures"):
+    for name in ("cleaning", "subgroups", "checks", "treatment.gather", "report", "figures"):
         importlib.import_module(f"rsiv.study.{name}")
     importlib.import_module("matplotlib.backends.backend_pdf")
 gc.freeze()  # or each collection of a figure's garbage would walk every module

@@ -2,12 +2,12 @@
 # Fits know nothing of labels or the confidence level; the rules that combine them add intervals.
 from rsiv.study.families import correct_p_values
 from rsiv.study.gather import gather_itt
-from rsiv.study.gather_treatment import gather_treatment
-from rsiv.study.redraws import redraw
+from rsiv.study.treatment.gather import gather_treatment
+from rsiv.study.itt.redraws import redraw
 from rsiv.study.regressions import sum_outcome
-from rsiv.study.scale_up import gather_scale_up
-from rsiv.study.treatment import fit_estimand
-from rsiv.study.treatment_effects import combine_fits
+from rsiv.study.itt.scale_up import gather_scale_up
+from rsiv.study.treatment.fit import fit_estimand
+from rsiv.study.treatment.result import combine_fits
 
 
 localrules:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rsiv.estimation.estimators import ESTIMATORS, NAIVE, RSIV
+from rsiv.estimation.treatment.estimators import ESTIMATORS, NAIVE, RSIV
 from rsiv.render.figures.style import BLUE, GREEN, GREY, ORANGE, Style, add_legend, panels
 from rsiv.render.text import symbol
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rsiv.estimation.conditions import SIDES
 from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.method_words import weighting_sentences
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.names import arm_name, effect_label, errors_note, scoped_notes

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import pandas as pd
 
-from rsiv.estimation.estimators import ESTIMATORS
+from rsiv.estimation.treatment.estimators import ESTIMATORS
 from rsiv.findings.effect_kinds import (
     ITT_EFFECTS,
     TREATMENT_EFFECTS,
@@ -17,7 +17,7 @@ from rsiv.findings.effect_kinds import (
 )
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import ADJUSTED_MEANS, WEIGHTINGS, Label, in_a_row, method_sentences
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
 from rsiv.render.tables.grid import Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import STARS, Entry, symbol, term_parts

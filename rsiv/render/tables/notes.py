@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import head_counts_in_words
-from rsiv.reading.spelling import on_one_line
+from rsiv.formulas.spelling import on_one_line
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.records import distinct

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from rsiv.formulas.spelling import on_one_line
 from rsiv.reading.dates import as_written
-from rsiv.reading.spelling import on_one_line
 from rsiv.render.tables.table import Table
 from rsiv.render.text import Entry, numeric_text
 from rsiv.sample.preparation import Prepared

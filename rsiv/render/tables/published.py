@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsiv.core.cells import KINDS
-from rsiv.estimation.estimators import RSIV
+from rsiv.estimation.treatment.estimators import RSIV
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables.table import Table
 from rsiv.render.text import ROUNDING_ERROR, Entry, Markup, number, numeric_text, symbol, to_html

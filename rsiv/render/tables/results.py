@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from rsiv.estimation.estimators import ESTIMATORS
+from rsiv.estimation.treatment.estimators import ESTIMATORS
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.method_words import head_counts_in_words, method_sentences
 from rsiv.render.tables import names

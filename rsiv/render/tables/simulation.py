@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsiv.estimation.estimators import ESTIMATORS, SMALL_GROUP
+from rsiv.estimation.treatment.estimators import ESTIMATORS, SMALL_GROUP
 from rsiv.render.tables.published import agrees, verdict
 from rsiv.render.tables.results import across_terms
 from rsiv.render.tables.table import Table

@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from rsiv.estimation.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
+from rsiv.estimation.treatment.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
 from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names

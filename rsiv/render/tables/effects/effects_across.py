@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from rsiv.estimation.estimators import ESTIMATORS, NAIVE
+from rsiv.estimation.treatment.estimators import ESTIMATORS, NAIVE
 from rsiv.findings.effect_kinds import TREATMENT_EFFECTS
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.chosen import Part, part_of

@@ -1,0 +1,1 @@
+"""Intent-to-treat effects, from the regression's means."""

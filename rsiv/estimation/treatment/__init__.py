@@ -1,0 +1,1 @@
+"""What builds on the core: other estimators and errors, and covariates."""

@@ -1,0 +1,1 @@
+"""The language of `derived`, `keep`, `eligible` and `subgroup`: its syntax, and its values."""

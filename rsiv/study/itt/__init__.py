@@ -1,0 +1,1 @@
+"""The steps for the effects of the offer."""
