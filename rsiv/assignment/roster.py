@@ -95,7 +95,8 @@ class Roster:
         if not any(map(np.any, filled)):
             raise RsivError("there are no rows of data.")
         self._is_filled = np.concatenate(filled)
-        return {name: joined(pieces[name], name).filter(self._is_filled) for name in names}
+        is_filled = pa.array(self._is_filled)
+        return {name: joined(pieces[name], name).filter(is_filled) for name in names}
 
     def _filled_rows(self, chunk: Columns) -> Array:
         is_filled = self._present(chunk[self.draw.group]) | self.is_frame
