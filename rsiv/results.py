@@ -27,6 +27,7 @@ from rsiv.settings.study import SCALE_UP_SHARES
 from rsiv.simulation.power import ComparedDesigns
 from rsiv.study.analysis import analyse, people_for
 from rsiv.study.itt.bounds import bound_effects, far_from_estimates
+from rsiv.study.itt.linear_tests import TestableEffects
 from rsiv.study.itt.result import IttEffects, bounds_table, tests_table
 from rsiv.study.treatment.coefficients import Coefficients
 from rsiv.study.treatment.fit import TreatmentFit
@@ -178,6 +179,7 @@ class IttResult(_Displayed):
     warnings: list[str]
     notes: list[str]
     _effects: Effects
+    _testable: TestableEffects
     _slopes: Effects
     _settings: IttOptions
     _facts: FitFacts
@@ -191,6 +193,7 @@ class IttResult(_Displayed):
             warnings=_texts(warnings_in(options.level_warnings + itt.messages)),
             notes=_texts(notes_in(itt.messages)),
             _effects=itt.effects,
+            _testable=itt.testable,
             _slopes=itt.slopes,
             _settings=options,
             _facts=itt.facts,
@@ -231,6 +234,17 @@ class IttResult(_Displayed):
     def tidy(self) -> pd.DataFrame:
         """effect, saturation, baseline, estimate, std_error, ci_low, ci_high, p_value, and more."""
         return self._effects.tidy(self._settings.level).copy()
+
+    def test(self, hypothesis: str | Sequence[str]) -> pd.DataFrame:
+        """As Stata's `test` and `lincom`, like "offered_pooled[Cash] = offered_pooled[Loan]".
+
+        Brackets hold an arm, a saturation or both, and a list is tested jointly. One equation also
+        has `estimate` and `std_error`, of its left side less its right.
+        """
+        test = self._testable.test("", hypothesis)
+        name = hypothesis if isinstance(hypothesis, str) else "; ".join(hypothesis)
+        columns = ["statistic", "df_num", "df_denom", "p_value", "estimate", "std_error"]
+        return tests_table([test]).assign(hypothesis=name)[["hypothesis", *columns]]
 
     def scale_up(self, saturations: float | Sequence[float] = SCALE_UP_SHARES) -> pd.DataFrame:
         """How a group's mean outcome changes if these shares of it get an offer, and the slope of

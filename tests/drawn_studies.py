@@ -88,7 +88,10 @@ ORDINARY = {
     "tables": [
         {"own": {"columns": "outcomes"}},
         {"own": {"columns": "specifications", "statistics": ["people", "interval"]}},
+        {"own": {"columns": ["outcomes", "specifications"], "statistics": ["people", "mean"]}},
+        {"own": {"fragment": True, "labels": {"offered_pooled": "Treated", "people": "N"}}},
     ],
+    "tests": [{"Own": "2 * direct[0.75] = direct[0.25] + 1"}],
 }
 TWO_SIDED = "complier_weighted"
 RESTORED = {"adjust", "fixed_effects", "strata", "cluster", "keep", "sampling_weight", "weights"}
@@ -234,6 +237,8 @@ def _make_ordinary(entries, design):
     has_arms = len(design["arms"]) > 1 and "arm" in keys
     if has_arms or ("randomization_draws" in own and own.get("analyses") == ["rsiv"]):
         own["analyses"] = ["itt"]
+    if "tests" in own and "arm" in own:
+        own["tests"] = {"Own": own["tests"]["Own"].replace("[", "[Cash, ")}
     if "by" in own and "tables" in own:
         own["tables"] = own["tables"] | {"by": {"by": own["by"][0], "columns": "subgroups"}}
     for entry in entries.values():

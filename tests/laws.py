@@ -27,7 +27,7 @@ SAFEGUARDS = {
     *("drop_reassigned", "drop_contradicting", "saturation_codes", "offer_codes", "takeup_codes"),
 }
 MAY_BE_DEFAULTS = {"cluster": ("g", "block"), "weights": ("groups", "rows")}  # as other options say
-FRONT_MATTER = {"title", "description", "sha256", "published", "draw"}  # only the report has them
+FRONT_MATTER = {"title", "description", "sha256", "published", "draw", "accept"}  # in the report
 
 
 class Run:
@@ -95,11 +95,15 @@ def _as_text(column):
     return column.map(lambda value: "" if pd.isna(value) else str(value))
 
 
-def runs_or_has_a_true_cause(run, results):
+def runs_or_has_a_true_cause(drawn, run, results):
     """Law 1."""
     assert "Traceback" not in run.output, run.output
     assert "no row for" not in run.output and "draw never had" not in run.output, run.output
-    if not run.succeeded:
+    if "error: tests: " in run.output:
+        for (function, specification, _), result in results.items():
+            if function is rsiv.itt and not specification and not is_refusal(result):
+                assert not list(_own_tests(result, drawn.study["tests"])), run.output
+    elif not run.succeeded:
         assert "error: " in run.output, run.output
         assert any(map(is_refusal, results.values())), f"The functions all run. {run.output}"
 
@@ -148,11 +152,19 @@ def _compare_itt(run, itt, options, specification, what):
     assert_same_numbers(_tidy(itt), run.rows("itt", outcome=outcome), what)
     if is_refusal(itt):
         return
-    assert_same_numbers(itt.tests, run.rows("itt_tests", outcome=outcome), f"tests of {what}")
+    tests = pd.concat([itt.tests, *_own_tests(itt, options.get("tests", {}))])
+    assert_same_numbers(tests, run.rows("itt_tests", outcome=outcome), f"tests of {what}")
     if len(bounds := run.rows("bounds", outcome=outcome)):
         assert_same_numbers(itt.bounds(), bounds, f"bounds of {what}")
     if len(curve := run.rows("scale_up", outcome=outcome)):
         assert_same_numbers(itt.scale_up(curve["saturation"].unique()), curve, f"curve of {what}")
+
+
+def _own_tests(itt, tests):
+    """Those that its effects allow."""
+    for name, hypothesis in tests.items():
+        with contextlib.suppress(rsiv.RsivError):
+            yield itt.test(hypothesis).assign(hypothesis=name)
 
 
 def _compare_subgroups(drawn, run, function, options, what):

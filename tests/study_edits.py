@@ -54,6 +54,11 @@ EXAMPLES = {
     "group_totals": [{"size": "size", "offered": "offered", "treated": "treated"}],
     "randomization_draws": [19, 39],
     "tables": [{"own": {"caption": caption, "statistics": ["people"]}} for caption in "AB"],
+    "tests": [
+        {"Own": "direct[0.25] = direct[0.5]"},
+        {"Own": ["direct[0.5] = 1", "direct_average"]},
+    ],
+    "accept": [["small_groups"], ["few_groups", "small_groups"]],
     "power": [
         {"groups": groups, "group_size": 10, "saturations": [0, 0.5], "estimator": "itt"}
         for groups in (20, 40)

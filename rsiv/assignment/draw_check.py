@@ -18,6 +18,7 @@ from rsiv.settings.planning import Draw
 from rsiv.wording.messages import AGREES_WITH_DRAW, Message, note, warning
 from rsiv.wording.phrases import counted
 
+NO_TABLE = ["the draw"]  # is what its warnings touch
 SAME_SATURATION = 1e-5
 LEADING_ZEROS = r"^0+(?=\d+$)"
 
@@ -32,7 +33,7 @@ def check_draw(
             f"The data were not compared with the draw, as {files.assignment} is not there. Put it "
             "back, or take `draw` out of the study file."
         )
-        return [warning("no_assignment", text)]
+        return [warning("no_assignment", text, NO_TABLE)]
     drawn = read_assignment(files.assignment, record.draw)
     messages = []
     if not is_as_drawn(drawn, record, files):
@@ -40,7 +41,7 @@ def check_draw(
             f"{files.assignment} or {files.record} has been edited since the draw, so the data may "
             "differ from the real draw unseen. Restore both, or repeat the draw from its seed."
         )
-        messages.append(warning("draw_edited", text))
+        messages.append(warning("draw_edited", text, NO_TABLE))
 
     with naming_file(source.origin):
         names = _id_columns(sheet, source, record.draw)
@@ -57,7 +58,7 @@ def check_draw(
     never_drawn = used.index[~was_drawn & used["is_eligible"]].nunique()
     if findings := _findings(differences, without_row, never_drawn):
         text = f"The data do not agree with the draw in {files.record}. {' '.join(findings)}"
-        return [warning("differs_from_draw", text), *messages]
+        return [warning("differs_from_draw", text, NO_TABLE), *messages]
     return messages or [_agreement(differences, len(drawn), record.draw.seed)]
 
 

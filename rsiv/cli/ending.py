@@ -66,13 +66,13 @@ def _warning_lines(warnings: list[Message], room: int) -> list[str]:
     for first, *others in by_code(warnings)[:room]:
         line = _on_one_line(first)
         if others:
-            line += f" [{len(others)} more like it]"
+            line += f" (and {len(others)} more like it)"
         lines.append(line)
     return [*lines, f"The report has all {len(warnings)} warnings."]
 
 
 def _on_one_line(message: Message) -> str:
-    return " ".join(str(message).split())
+    return " ".join(message.with_code.split())
 
 
 def say_why_it_failed(run: Run, folder: Path, snakemake_errors: Sequence[str] = ()) -> None:

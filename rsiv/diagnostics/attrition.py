@@ -28,11 +28,13 @@ def unequal_response(
     sampled = layout.by_condition(by_side(sample.select(sums.sampled)))
     answered = sampled - layout.by_condition(by_side(sample.select(sums.lost)))
     gaps = []
+    sides_apart = set()
     for contrast in compared:
         sides = np.array([contrast.weights > 0, contrast.weights < 0])
         rates, pvalue = _response(sides @ answered, sides @ sampled)
         if pvalue < SIGNIFICANT / len(compared) and rates.min() < UNEVEN * rates.max():
             side = ITT_EFFECTS[contrast.effect].side
+            sides_apart.add(side)
             others = "in the control groups" if side else "of the unoffered"
             in_arm = f" in arm {contrast.arm}" if contrast.arm else ""
             who = f"the {side or 'offered'}{in_arm}"
@@ -42,7 +44,8 @@ def unequal_response(
         f"{'; and for '.join(gaps)}. The effects may be biased, so see their bounds. People who "
         "were never sampled do not count as lost if their `sampling_weight` is blank or zero."
     )
-    return [warning("unequal_response", text)] if gaps else []
+    touched = [name for name, kind in ITT_EFFECTS.items() if kind.side in {"", *sides_apart}]
+    return [warning("unequal_response", text, touched if all(sides_apart) else ())] if gaps else []
 
 
 def _response(answered: Array, sampled: Array) -> tuple[Array, float]:

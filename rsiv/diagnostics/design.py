@@ -3,6 +3,7 @@
 import numpy as np
 
 from rsiv.core.cells import Cells
+from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.storage.arrays import Array
 from rsiv.wording.messages import Message, warning
 from rsiv.wording.phrases import percent
@@ -79,7 +80,8 @@ def blocks_with_scaled_sides(name: str, category: Array, cluster: Array) -> list
         "The errors of the effects at a single saturation can then be about a tenth too small or "
         "too large. Pooled and average effects are sound. To avoid this, set `weights: rows`."
     )
-    return [warning("errors_by_saturation", text)]
+    by_saturation = [name for name, kind in ITT_EFFECTS.items() if not kind.main]
+    return [warning("errors_by_saturation", text, by_saturation)]
 
 
 def _clusters_in_a_block(category: Array, cluster: Array) -> float:

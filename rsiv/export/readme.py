@@ -25,6 +25,7 @@ MOST_CODES = 20  # of a column, in the dictionary
 USAGE = re.compile(r"Done, with ([\d.]+) s of processor time(?:.* (\d+) MB)?")  # a job's last words
 # For the exhibits whose names start so: the rules that work out their numbers. The first counts.
 RULES = {
+    "baseline": "fit_baseline",
     "main_treatment|coefficients|effects|estimators|standard_errors|compliers_|direct_effect_"
     "|untreated_|estimates": "fit, combine_fits, combine",
     "main|itt|bounds": "sum_outcome, combine_itt",
@@ -145,9 +146,11 @@ def _exhibits(exported: Exported, shared: Shared) -> list[Exhibit]:
 def _sources(given: Mapping[str, object], study: Study) -> list[str]:
     """The results behind a declared table."""
     table = declaration_of(given)
+    if set(table.outcomes) & set(study.baseline):
+        return ["baseline"]
     if table.by:
         return ["subgroups"]
-    sources = [name for name, effects in EFFECTS.items() if set(effects) & set(table.effects)]
+    sources = [name for name, effects in EFFECTS.items() if set(effects) & set(table.effects or ())]
     sources = sources or ["itt" if study.wants_itt else "effects"]
     return [*sources, "specifications"] if table.has_specifications else sources
 

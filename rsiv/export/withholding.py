@@ -70,6 +70,8 @@ class Withholding:
         study = self._study
         if name in ("balance", "balance_by_arm"):
             return self._numbered(table, "variable", [*(study.balance or ()), *study.covariates])
+        if name == "baseline":
+            return self._numbered(table, "outcome", study.tabled_baseline)
         if name == "compliance":
             return self._numbered(table, "term", study.covariates)
         return table

@@ -104,6 +104,7 @@ ITT_EFFECTS = _by_name(
     EffectKind("scale_up", "Effect of offering to a share", "scale_up"),
     EffectKind("scale_up_slope", "Slope at that share", "scale_up"),
 )
+COMPARISONS = "other estimators and errors"  # for a warning to touch, as it may touch an effect
 SCALE_UP_EFFECTS = ("scale_up", "scale_up_slope")
 TREATMENT_EFFECTS = _by_name(
     TreatmentEffectKind(

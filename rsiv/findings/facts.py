@@ -48,6 +48,9 @@ class FitFacts(Regressors):
     control_mean_ineligible: float | None = None
     control_sd: float | None = None
     control_sd_ineligible: float | None = None
+    arms: tuple[str, ...] = ()  # with the control groups first
+    arm_means: tuple[float, ...] = ()
+    arm_sds: tuple[float | None, ...] = ()
     r_squared: float | None = None
     pooled_r_squared: float | None = None  # of the pooled regression
     # Of treatment effects.

@@ -39,7 +39,7 @@ def slopes_of(lines: Sequence[Lines], means: Means, clusters: Array) -> Effects:
         for share in KNOTS:
             weights = np.array([1, 2 * share]) @ of_arm.curve
             influence = weights @ means.influence[0]
-            df = float(means.df(weights[None], influence[None]))
+            df = float(means.freedom.of(weights[None], influence[None]))
             rows.append(
                 ("scale_up_slope", of_arm.arm, share, weights @ means.values[0], df, *tried)
             )

@@ -174,6 +174,21 @@ class StudyResults(Generic[Shown]):
         }
         return results
 
+    def relabelled(self, labels: Mapping[str, str]) -> Self:
+        """For a table that has its own words for some columns."""
+        results = copy(self)
+        results.look = replace(self.look, labels={**(self.look.labels or {}), **labels})
+        return results
+
+    def of_baseline(self, settings: Loaded) -> "StudyResults[Loaded]":
+        """With the fits of baseline columns in the place of the outcomes'."""
+        baseline = self._findings["baseline"]
+        results: Any = copy(self)
+        results.settings = settings
+        results._findings = {"itt": baseline}
+        results._tables = {"itt": baseline.table, "itt_tests": baseline.tests}
+        return results
+
     def digits(self, errors: Iterable[float]) -> int:
         """The study's own choice of decimals, or those that suit these standard errors."""
         stated = getattr(self.settings, "digits", None)

@@ -19,6 +19,7 @@ SMALLEST_P = 0.001  # that is printed
 ROUNDING_ERROR = 1e-12
 CACHED_TEXTS = 10_000  # labels recur in every table, and escaping them is slow
 
+JOINED_SCRIPTS = range(0x0590, 0x10A0)  # from Hebrew to Burmese
 LACKING_LETTERS = "Warning"  # the key of a PNG's text that holds the letters that no font had
 # What pdflatex can set with no further package, or with T1. Other letters are left as they are.
 PDFLATEX_LETTERS = " -~\xa0-ňŊ-žȘ-țΆΈ-ΊΌΎΏΑ-ΡΣ-ώ‐-—‘’“”„†‡•…‰′″₡₦₩₫€₱₹№™←-↓↔⇒∆∑−√∞≈≠≤≥"
@@ -44,10 +45,6 @@ class Markup:
     text: str
     html: str
     latex: str
-
-
-class Indented(Markup):
-    """The label of a row that belongs to the one above."""
 
 
 Entry = str | Markup
@@ -134,10 +131,6 @@ def undrawn(label: str) -> str:
         "as Google's Noto for that script, and matplotlib 3.11 or later; then draw them again, in "
         "a study with --forceall. Or give it another text under `labels`."
     )
-
-
-def indented(text: str) -> Indented:
-    return Indented(f"  {text}", f"&emsp;{to_html(text)}", rf"\quad {to_latex(text)}")
 
 
 def number(value: float, digits: int = DIGITS, pattern: str = "{}") -> Markup:

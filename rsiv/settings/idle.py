@@ -13,7 +13,7 @@ from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import examples
 
 OF_BOTH = {"seed", "design"}
-OF_ITT = [*IttMethod.schema()["properties"].keys() - OF_BOTH, "scale_up"]
+OF_ITT = [*IttMethod.schema()["properties"].keys() - OF_BOTH, "scale_up", "tests"]
 OF_TREATMENT = [*Method.schema()["properties"].keys() - OF_BOTH, "compare_vcov", "dbar", "delta"]
 OF_TAKEUP = ["takeup_codes", "unoffered_takers", "complier_spillover"]
 OF_BALANCE = ["correction", "control_arm"]  # of the table by arm
@@ -70,7 +70,8 @@ def _unmet_needs(study: Study, place: Place) -> dict[str, str]:
     if variant.sample.takeup is None:
         needs |= dict.fromkeys(OF_TAKEUP, "`takeup`")
     if not study.wants_itt:
-        used = OF_BALANCE if variant.baseline else []
+        used = [*OF_BALANCE] if variant.baseline else []
+        used += ["tests"] if study.tabled_baseline else []
         needs |= {key: "itt under `analyses`" for key in OF_ITT if key not in used}
     if not study.wants_treatment:
         needs |= dict.fromkeys(OF_TREATMENT, "rsiv under `analyses`")

@@ -1,7 +1,7 @@
 """Options that say how effects are estimated."""
 
-from collections.abc import Mapping
-from dataclasses import MISSING, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, field
 from typing import Self
 
 from rsiv.estimation.treatment.estimators import ESTIMATORS, BasisChoice, Estimator
@@ -188,14 +188,18 @@ class Regressions:
         return IttRegression.of(self.options, self.itt) if self.itt else None
 
 
+Tests = Mapping[str, str | Sequence[str]]  # hypotheses by name
+
+
 @dataclass(frozen=True, kw_only=True)
 class Extras:
-    """What intent-to-treat effects may come with. Subgroups and specifications have none."""
+    """What intent-to-treat effects may come with. Subgroups and specifications have only tests."""
 
     permutations: bool = False  # for the p-values of the joint tests
     curve: bool = False  # of scaling up
     bounds: bool = False  # if anyone was lost
     seed: int = 0
+    tests: Tests = field(default_factory=dict)  # the author's
 
 
 NO_EXTRAS = Extras()

@@ -21,6 +21,7 @@ from rsiv.settings.declare import (
     integer_from,
     list_of,
     map_to,
+    one_or_more,
     option,
     validate,
 )
@@ -36,6 +37,7 @@ from rsiv.settings.method import (
     Redraws,
     Regressions,
     Seeded,
+    Tests,
 )
 from rsiv.wording.phrases import suggest
 
@@ -154,6 +156,10 @@ class Contents(Settings):
     tables: Mapping[str, Mapping[str, Any] | None] | None = option(
         "Your own tables of effects, by name.", map_to({"type": ["object", "null"]})
     )
+    tests: Tests | None = option(
+        "Your own linear hypotheses on intent-to-treat effects, by name.", map_to(one_or_more(TEXT))
+    )
+    accept: Sequence[str] = option("Codes of warnings that you have read.", list_of(TEXT), ())
     digits: int | None = option(
         "Decimals of estimates and errors in tables.", integer_from(0) | {"maximum": 12}
     )
@@ -205,6 +211,9 @@ class Study(Contents):
 
     def before_outcomes(self) -> Self:
         """With only what describes the sample."""
+        tables = {
+            name: given for name, given in (self.tables or {}).items() if self._baseline_in(given)
+        }
         return replace(
             self,
             outcome=[],
@@ -214,7 +223,7 @@ class Study(Contents):
             families=None,
             specifications=None,
             per_outcome=None,
-            tables=None,
+            tables=tables or None,
         )
 
     def given(self) -> dict[str, Any]:
@@ -272,6 +281,20 @@ class Study(Contents):
             names = [name for name in listed(self.sample.adjust) if "{outcome}" not in name]
         moved = [*self.outcome, *self.sample.roles.values()]
         return [name for name in dict.fromkeys([*names, *self.covariates]) if name not in moved]
+
+    @property
+    def tabled_baseline(self) -> list[str]:
+        """Those of them that the author's own tables show."""
+        shown = {
+            name for given in (self.tables or {}).values() for name in self._baseline_in(given)
+        }
+        return [name for name in self.baseline if name in shown] if shown else []
+
+    def _baseline_in(self, table: Mapping[str, Any] | None) -> list[str]:
+        """The table has yet to be checked."""
+        outcomes = (table or {}).get("outcomes")
+        names = outcomes if isinstance(outcomes, list) else [outcomes]
+        return [name for name in names if name in self.baseline]
 
     @property
     def balance_weight(self) -> list[str]:

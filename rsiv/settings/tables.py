@@ -11,9 +11,9 @@ from rsiv.settings.declare import (
     SWITCH,
     TEXT,
     Settings,
-    choice,
     integer_from,
     list_of,
+    map_to,
     one_or_more,
     option,
 )
@@ -42,7 +42,9 @@ EFFECTS: dict[str, Collection[str]] = {
 }
 OF_ESTIMATES = ("p_value", "interval", "q_value", "romano_wolf", "randomization_pvalue")
 OF_FITS = ("people", "groups", "clusters", "covariates", "fixed_effects")
-OF_REGRESSION = ("control_mean", "control_sd", "r_squared")
+OF_ARMS = ("mean", "sd")
+OF_REGRESSION = ("control_mean", "control_sd", "r_squared", *OF_ARMS)
+COLUMNS = ("effects", "outcomes", "specifications", "subgroups")
 LINES_FIT = "lines fit"
 HYPOTHESES = (
     "no direct effect",
@@ -74,11 +76,13 @@ class Slip(RsivError):
 class Declaration(Settings):
     caption: str | None = option("Its title.", TEXT)
     outcomes: Sequence[str] = option("Default: all.", NAMES, ())
-    effects: Sequence[str] = option("Default: those of `main`.", NAMES, ())
+    effects: Sequence[str] | None = option("Default: those of `main`.", NAMES | {"minItems": 0})
     specifications: Sequence[str] = option("With `main` for the study's own.", NAMES, ())
     by: str | None = option("A column under the study's `by`.", TEXT)
-    columns: str = choice(
-        "What stands side by side.", "effects", "outcomes", "specifications", "subgroups"
+    columns: Sequence[str] = option(
+        "What stands side by side. Of two, the first spans the second.",
+        NAMES | {"maxItems": 2},
+        ("effects",),
     )
     statistics: Sequence[str] | None = option(
         "Default: those of `main`.", list_of(TEXT, unique=True)
@@ -89,10 +93,12 @@ class Declaration(Settings):
     note: str | bool | None = option(
         "In place of the automatic one.", {"type": ["string", "boolean"]}
     )
+    labels: Mapping[str, str] | None = option("Your words for ours.", map_to({"type": "string"}))
+    fragment: bool = option("Write only the rows to the LaTeX file.", SWITCH, False)
 
     @property
     def has_specifications(self) -> bool:
-        return bool(self.specifications) or self.columns == "specifications"
+        return bool(self.specifications) or "specifications" in self.columns
 
 
 def declaration_of(given: Mapping[str, Any]) -> Declaration:
@@ -103,7 +109,8 @@ def declaration_of(given: Mapping[str, Any]) -> Declaration:
         if key not in properties:
             raise Slip([key], f"unknown key {key!r}. {suggest(str(key), properties)}")
         if key == "columns":
-            refuse_unknown(key, [str(value)], properties[key]["enum"], "choice of columns")
+            levels = value if isinstance(value, list) else [value]
+            refuse_unknown(key, map(str, levels), COLUMNS, "choice of columns")
         try:
             Declaration.checked({key: value})
         except RsivError as error:
@@ -124,4 +131,9 @@ def refuse_unknown(key: str, names: Iterable[str], known: Collection[str], noun:
 
 
 def is_hypothesis(statistic: str) -> bool:
-    return statistic in HYPOTHESES or bool(re.fullmatch(OF_NAMED_ARMS, statistic))
+    """Ours or the author's, among statistics that have been checked."""
+    return statistic not in (*OF_ESTIMATES, *OF_FITS, *OF_REGRESSION)
+
+
+def is_built_in(hypothesis: str) -> bool:
+    return hypothesis in HYPOTHESES or bool(re.fullmatch(OF_NAMED_ARMS, hypothesis))

@@ -28,6 +28,7 @@ NAMING_KEYS = (
     "per_outcome",
     "specifications",
     "tables",
+    "tests",
     "value_labels",
 )
 TAG = "tag:yaml.org,2002:"

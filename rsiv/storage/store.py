@@ -63,7 +63,12 @@ class StepFile:
         return {column: table[column].to_numpy() for column in table.column_names}
 
     def records(self, kind: type[Record], name: str = MAIN_TABLE) -> list[Record]:
-        return [kind(**row) for row in self.read(name).to_pylist()]
+        """In a side table, lists become tuples."""
+        if name == MAIN_TABLE:
+            return [kind(**row) for row in self.read().to_pylist()]
+        columns = json.loads(self.schema().metadata[name.encode()])
+        rows = zip(*(map(_frozen, values) for values in columns.values()), strict=True)
+        return [kind(**dict(zip(columns, row, strict=True))) for row in rows]
 
     def column(self, name: str) -> pa.ChunkedArray:
         if self._is_small:
@@ -82,6 +87,10 @@ class StepFile:
     @property
     def _is_small(self) -> bool:
         return self.path.stat().st_size < CACHE_BYTES / 8  # which leaves room to decompress it
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def as_columns(kind: Any, records: Sequence[Any]) -> dict[str, list[Any]]:

@@ -113,7 +113,7 @@ def _compare(
             "arm": contrast.arm or None,
             "estimate": contrast.weights @ means.values[0],
             "std_error": np.linalg.norm(own) if varies else np.nan,
-            "df": means.df(contrast.weights[None], own[None]),
+            "df": means.freedom.of(contrast.weights[None], own[None]),
             "people": int(people[contrast.weights > 0].sum()),
         }
         | of_variable

@@ -54,19 +54,11 @@ def check_balance(
             )
             messages.append(note("too_many_categories", text))
         columns = [column for column in columns if not column.is_too_fine]
-
-    def variables() -> Iterator[tuple[str, str, Array]]:
-        """Each row of the table: its name, its column, and everyone's values."""
-        for column in columns:
-            values = people.values(Variable(column.name, "either"))
-            with naming_file(options.origin):
-                shown = balance_rows(column, values, labelled[column.name])
-            yield from ((name, column.name, own.astype(float)) for name, own in shown.items())
-
+    names = [column.name for column in columns]
     group = sample.places(people.group)
     cell = people.kind.astype(int) * len(sample) + group
     tests = {}
-    for name, column_name, values in variables():
+    for name, column_name, values in balance_variables(people, names, options.origin):
         known = np.isfinite(values) & (group >= 0)
         sums = sums_by(
             cell[known], [np.ones(known.sum()), values[known]], len(ALL_KINDS) * len(sample)
@@ -82,12 +74,23 @@ def check_balance(
     )
     rows = (
         (name, column_name, _observations(people, sample, options, values))
-        for name, column_name, values in variables()
+        for name, column_name, values in balance_variables(people, names, options.origin)
     )
     compared = compare_arms(rows, sample, options)
     table = with_intervals(compared.table, level=0.95).drop(columns=["ci_low", "ci_high"])
     by_arm = with_balance_attrs(replace(compared, table=table))
     return BalanceTables(by_condition.findings, by_condition.result, by_arm.findings, by_arm.result)
+
+
+def balance_variables(
+    people: People, names: Sequence[str], origin: str
+) -> Iterator[tuple[str, str, Array]]:
+    """Each row of a balance table: its name, its column, and everyone's values."""
+    for column in (people.column(Variable(name, "either")) for name in names):
+        values = people.values(Variable(column.name, "either"))
+        with naming_file(origin):
+            shown = balance_rows(column, values, _values_if_all_labelled(people, column))
+        yield from ((name, column.name, own.astype(float)) for name, own in shown.items())
 
 
 def _observations(people: People, sample: Sample, options: Balance, values: Array) -> Observations:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rsiv.errors import LeftOut, NotIdentifiedError
+from rsiv.errors import LeftOut, NotIdentifiedError, RsivError
 from rsiv.findings.effects import ESTIMATE_COLUMNS, with_intervals, with_key_columns
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.findings import Findings
 from rsiv.findings.stored_effects import StoredEffects
 from rsiv.study.itt.curve_shares import OF_CURVE
+from rsiv.study.itt.joint_tests import TEST_LEFT_OUT
 from rsiv.study.itt.result import (
     BOUNDS_COLUMNS,
     StoredItt,
@@ -86,6 +87,13 @@ def in_order(messages: Sequence[Message]) -> list[Message]:
     )
 
 
+def refuse_untested(messages: Sequence[Message], tests: pd.DataFrame) -> None:
+    """An author's test that no outcome could take is a slip."""
+    for message in messages:
+        if message.code == TEST_LEFT_OUT and message.touches not in set(tests["hypothesis"]):
+            raise RsivError(f"tests: {message.touches}: {message.text.partition('left out. ')[2]}")
+
+
 def gather_itt(
     results: Sequence[StoredItt | LeftOut],
     outcomes: Sequence[str],
@@ -102,6 +110,7 @@ def gather_itt(
         ["effect", *ESTIMATE_COLUMNS],
     )
     tests = all_tests_table({outcome: one.tests for outcome, one in fitted.items()}, ["outcome"])
+    refuse_untested(messages, tests)
     bounds = with_outcome_column(
         {outcome: bounds_table(one.bounds, level) for outcome, one in fitted.items() if one.bounds},
         BOUNDS_COLUMNS,

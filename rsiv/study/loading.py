@@ -15,7 +15,7 @@ from rsiv.settings.mentions import mentions
 from rsiv.settings.patterns import Patterns
 from rsiv.settings.planning import Plan
 from rsiv.settings.study import FrontMatter, Study, file_schema
-from rsiv.settings.table_checks import check_tables
+from rsiv.settings.table_checks import check_tables, check_tests
 from rsiv.settings.tables import Slip
 from rsiv.settings.variants import places
 from rsiv.settings.yaml_text import doubtful_comments, line_of, read_yaml
@@ -52,6 +52,7 @@ def read_study_file(path: Path | str) -> StudyFile:
         mistakes = _bad_formulas(study)
         if not mistakes:
             _check(study)
+            check_tests(study)
             check_tables(study)
     except Slip as slip:
         raise RsivError(f"{path}, line {line_of(path, slip.keys)}: {slip}") from None

@@ -39,6 +39,8 @@ def result_tables(study: Study) -> dict[str, bool]:
 def rendered_from(name: str, study: Study) -> dict[str, str]:
     """The files that a study's tables, figures and report are made from."""
     steps = ["preparation", "data_file", "cells", "sample"]
+    if study.tabled_baseline:
+        steps.append("baseline")
     if study.wants_treatment:
         steps.append("treatment_sample")
     if study.wants_treatment or (study.sample.takeup and not study.outcome):

@@ -21,6 +21,7 @@ from rsiv.wording.messages import (
     AWAITING_TAKEUP,
     Message,
     each_once,
+    not_accepted,
     note,
     omissions_in,
     warnings_in,
@@ -35,6 +36,7 @@ OF_SAMPLE: tuple[str, ...] = (
     "sample",
     "balance",
     "balance_by_arm",
+    "baseline",
     "power",
 )
 OF_TAKEUP = ("takeup", "compliance")
@@ -85,7 +87,8 @@ def write_report(
         results.messages("estimates", "itt", "specifications", "specifications_itt")
     )
     messages = [*omissions, *of_study_file, *results.main_messages(), *results.messages("scale_up")]
-    messages = each_once(warnings_in(messages)) + _last_notes(results, Path(report).parent)
+    unread = not_accepted(messages, results.settings.accept)
+    messages = each_once(warnings_in(unread)) + _last_notes(results, Path(report).parent)
     with atomic_write(warnings) as partial:
         partial.write_text(json.dumps([asdict(message) for message in messages]))
 

@@ -15,7 +15,7 @@ from rsiv.sample.columns import distinct_numbers
 from rsiv.sample.outcome import Category
 from rsiv.sample.people import People
 from rsiv.settings.data import Variable
-from rsiv.settings.method import Method, Regressions
+from rsiv.settings.method import NO_EXTRAS, Extras, Method, Regressions
 from rsiv.settings.study import Tabulation
 from rsiv.storage.arrays import Array
 from rsiv.study.analysis import analyse
@@ -35,6 +35,7 @@ def fit_subgroups(
     method: Method | None,
     tabulation: Tabulation,
     column: str,
+    extras: Extras = NO_EXTRAS,
 ) -> Findings[FitFacts]:
     """Each category is fitted by itself."""
     options = regressions.options
@@ -45,7 +46,7 @@ def fit_subgroups(
     facts = []
     tests = {}
     for name, value in categories.items():
-        analysis = analyse(people, regressions, method, category=Category(column, value))
+        analysis = analyse(people, regressions, method, extras, Category(column, value))
         results: list[TreatmentFit | IttEffects | LeftOut] = [analysis.treatment] if method else []
         if regressions.itt:
             results.append(analysis.itt)

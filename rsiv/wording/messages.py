@@ -1,12 +1,15 @@
 """What a result says besides its numbers. Code goes by a message's fields, never by its text."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
 # A note says what was dropped or recoded, and a warning is a reason to doubt an estimate. An
 # omission is a warning that explains why a table lacks a row or a column.
 Severity = Literal["note", "warning", "omission"]
+FIGURE = re.compile(r"'[^']*'|(?<![\w.])\d[\d.,]*(?<![.,])")  # or a quoted name, to pass over
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Message:
     specification: str = ""
     by: str = ""  # a column under `by`
     category: str = ""  # of that column
+    touches: str = ""  # the effects or statistics that it casts doubt on, one on each line
 
     def __str__(self) -> str:
         """With what it is about, as a study's report shows it."""
@@ -27,13 +31,18 @@ class Message:
         subgroup = f"{self.by} = {self.category}" if self.category else ""
         return ": ".join(filter(None, [self.specification, self.outcome, subgroup, self.text]))
 
+    @property
+    def with_code(self) -> str:
+        """By which a study can `accept` a warning."""
+        return f"{self} [{self.code}]" if self.severity == "warning" else str(self)
+
 
 def note(code: str, text: str) -> Message:
     return Message(code, "note", text)
 
 
-def warning(code: str, text: str) -> Message:
-    return Message(code, "warning", text)
+def warning(code: str, text: str, touches: Iterable[str] = ()) -> Message:
+    return Message(code, "warning", text, touches="\n".join(dict.fromkeys(touches)))
 
 
 AWAITING_OUTCOMES = note(
@@ -67,25 +76,83 @@ def omissions_in(messages: Iterable[Message]) -> list[Message]:
     return [message for message in dict.fromkeys(messages) if message.severity == "omission"]
 
 
-def each_once(messages: Iterable[Message], label: Callable[[str], str] = str) -> list[Message]:
-    """Those that differ only in their outcome become one, which lists the outcomes by `label`.
-    Then the same for specifications."""
-    outcomes: dict[Message, list[str]] = {}
+def touching(messages: Iterable[Message], shown: Collection[str]) -> list[Message]:
+    """Those that concern a table of these effects and statistics."""
+    return [one for one in messages if not one.touches or {*one.touches.split("\n")} & {*shown}]
+
+
+def not_accepted(messages: Iterable[Message], accept: Collection[str]) -> list[Message]:
+    return [one for one in messages if one.severity != "warning" or one.code not in accept]
+
+
+def each_once(
+    messages: Iterable[Message],
+    label: Callable[[str], str] = str,
+    outcomes: Collection[str] = (),
+    variants: Collection[str] = (),
+) -> list[Message]:
+    """Those that differ only in what they are about become one, and so do warnings that differ in
+    their figures too. It names its outcomes, by `label`, and its specifications or subgroups,
+    unless it holds for all `outcomes` or all `variants`."""
+    alike: dict[tuple[object, ...], list[Message]] = {}
+    count: Counter[tuple[object, ...]] = Counter()
     for message in dict.fromkeys(messages):
-        outcomes.setdefault(replace(message, outcome=""), []).append(message.outcome)
-    specifications: dict[Message, list[str]] = {}
-    for message, names in outcomes.items():
-        merged = replace(message, outcome=_listed(names, label), specification="")
-        specifications.setdefault(merged, []).append(message.specification)
-    return [
-        replace(message, specification=_listed(names, str))
-        for message, names in specifications.items()
-    ]
+        form = (message.code, message.severity, _without_figures(message))
+        about = (form, message.outcome, _variant(message))
+        count[about] += 1  # two about one thing, such as two saturations of it, stay apart
+        alike.setdefault((form, count[about]), []).append(message)
+    return [_merged(some, label, outcomes, variants) for some in alike.values()]
 
 
-def _listed(names: list[str], label: Callable[[str], str]) -> str:
-    """A blank stands for all."""
-    return ", ".join(map(label, names)) if all(names) else ""
+def _without_figures(message: Message) -> str:
+    if message.severity != "warning":
+        return message.text
+    return FIGURE.sub(lambda found: found[0] if found[0][0] == "'" else "#", message.text)
+
+
+def _variant(message: Message) -> str:
+    return f"{message.by} = {message.category}" if message.category else message.specification
+
+
+def _merged(
+    alike: list[Message],
+    label: Callable[[str], str],
+    outcomes: Collection[str],
+    variants: Collection[str],
+) -> Message:
+    first = alike[0]
+    if first.severity == "omission":
+        return first
+    outcomes_of: dict[str, list[str]] = {}
+    for message in alike:
+        outcomes_of.setdefault(_variant(message), []).append(message.outcome)
+    text = first.text
+    if any(message.text != text for message in alike):
+        whose = ", ".join(filter(None, [first.outcome and label(first.outcome), _variant(first)]))
+        text += f" These figures are those of {whose or 'the main results'}."
+    return Message(first.code, first.severity, text, _scope(outcomes_of, label, outcomes, variants))
+
+
+def _scope(
+    outcomes_of: Mapping[str, list[str]],
+    label: Callable[[str], str],
+    outcomes: Collection[str],
+    variants: Collection[str],
+) -> str:
+    """Like "Bare, Full: Pay, Hours; Young: Pay". A blank outcome or variant stands for all."""
+    everywhere = outcomes_of.get("", [])
+    variants_of: dict[str, list[str]] = {}
+    for variant, own in outcomes_of.items():
+        if variant and ("" in everywhere or {*own} <= {*everywhere}):
+            continue
+        is_of_all = "" in own or {*own} == {*outcomes}
+        listed = "" if is_of_all else ", ".join(map(label, dict.fromkeys(own)))
+        variants_of.setdefault(listed, []).append(variant)
+    scopes = []
+    for listed, own in variants_of.items():
+        is_in_all = "" in own or {*own} == {*variants}
+        scopes.append(": ".join(filter(None, ["" if is_in_all else ", ".join(own), listed])))
+    return "; ".join(scopes)
 
 
 def by_code(messages: Iterable[Message]) -> list[list[Message]]:

@@ -65,7 +65,7 @@ def test_with_nothing_to_do_the_studies_asked_for_are_still_reported(built):
     stored = json.loads((folder / ".snakemake/rsiv/warnings/study.json").read_text())
     assert stored
     messages = [Message(**fields) for fields in stored]
-    assert warnings == [f"{message.severity} (study): {message}" for message in messages]
+    assert warnings == [f"{one.severity} (study): {one.with_code}" for one in messages]
     assert last == f"Report: {folder}/results/study/report.html"
 
 
@@ -132,8 +132,8 @@ def test_one_warning_about_many_outcomes_hides_no_other(tmp_path, capsys):
     run = Run(total_jobs=1, list_outputs=lambda: ["results/a/report.html"])
     ending.say_what_was_built(run, tmp_path)
     assert capsys.readouterr().err.splitlines()[:-1] == [
-        "warning (a): y0: Some are missing. [59 more like it]",
-        "warning (a): Groups are small.",
+        "warning (a): y0: Some are missing. [missing] (and 59 more like it)",
+        "warning (a): Groups are small. [small_groups]",
         "warning (a): The report has all 61 warnings.",
     ]
 

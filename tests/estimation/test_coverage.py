@@ -109,7 +109,8 @@ def offer_effects(rng, **design):
     means = Means(layout, layout.regress(table, 1.0 * (seen > 0)), layout.by_condition(seen), "cr2")
     contrasts = np.eye(15)[[6, 7]] - np.eye(15)[0]
     influence = contrasts @ means.influence[0]
-    df = [means.df(one[None], own[None]) for one, own in zip(contrasts, influence, strict=True)]
+    pairs = zip(contrasts, influence, strict=True)
+    df = [means.freedom.of(one[None], own[None]) for one, own in pairs]
     return contrasts @ means.values[0], np.linalg.norm(influence, axis=1), df
 
 

@@ -104,9 +104,7 @@ def built(tmp_path_factory):
 
 def printed_rows(path):
     lines = [line for line in path.read_text().splitlines() if line.startswith("|")]
-    return [
-        [cell.strip().replace("&emsp;", "") for cell in line.split("|")[1:-1]] for line in lines[2:]
-    ]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]
 
 
 def test_every_printed_cell_equals_statsmodels(built):
@@ -126,12 +124,10 @@ def test_every_printed_cell_equals_statsmodels(built):
             expected += [
                 f"{fitted.params[name]:,.4f}",
                 f"({fitted.bse[name]:,.4f})",
-                p(fitted.pvalues[name]),
+                f"[{p(fitted.pvalues[name])}]",
             ]
-            expected += [
-                f"[{low:,.4f}, {high:,.4f}]",
-                p(families.q_value.sort_index()[outcome, f"{side}_pooled", arm].item()),
-            ]
+            q_value = families.q_value.sort_index()[outcome, f"{side}_pooled", arm].item()
+            expected += [f"[{low:,.4f}, {high:,.4f}]", f"[{p(q_value)}]"]
         expected += [f"{value:,.4f}" for value in control(used, outcome)]
         expected += [
             f"{count:,}" for count in (len(used), used.g.nunique(), used.village.nunique())
@@ -159,7 +155,7 @@ def test_an_own_note_leaves_the_warnings_in_the_report_and_in_a_comment(built):
     assert "Warning" not in (built.tables / "work.md").read_text()
     assert "Weighted by" not in (built.tables / "gender.md").read_text()
     report = visible_text(built.folder / "results/study/report.html")
-    assert "Errors are 100% clustered. Warning: hours: Response differs" in report
+    assert "100% clustered. Warnings that concern this table: unequal_response" in report
     assert "bs_* stands for 2 columns: bs_age, bs_size." in report
 
 
@@ -212,7 +208,7 @@ def test_redrawn_and_corrected_p_values_are_those_of_the_results(built):
 
 def test_what_only_the_data_can_deny_is_a_warning(built):
     assert "Table 'slip' lacks 'ineligible_pooled', 'lines fit, arm Csh'" in built.said
-    assert built.said.count("lacks") == 1
+    assert built.said.count(" lacks ") == 1
 
 
 def test_balance_by_arm_equals_statsmodels(built):
@@ -287,6 +283,11 @@ SLIPS = {
     "by: femal": "line 12: .*Did you mean 'female'?",
     "by: female\n    effects: [direct]": "line 13: .*not estimated in subgroups",
     "effects: [gamma]": "line 12: .*needs rsiv",
+    "columns: [effects, outcomes]": "line 12: .*two levels of columns are outcomes, and",
+    "labels: {offerd_pooled: T}": "line 12: .*Did you mean 'offered_pooled'?",
+    "caption: A\ntests: {T: 'ofered_pooled = 0'}": "line 13: .*There are: .*offered_pooled",
+    "caption: A\ntests: {T: 'direct * direct = 0'}": "line 13: tests: T: ",
+    "caption: A\ntests: {people: direct}": "line 13: .*has a statistic of this name",
     "label: a}b": "line 12: .*label",
     "digits: two": "line 12: .*digits",
     "caption: A\n  sample: {}": "line 13: tables: sample: rsiv makes a table of this name",

@@ -169,7 +169,7 @@ def test_an_option_is_stated_only_where_it_acts(built):
     assert "Except for (5): α and γ are the intercept and the slope" in treatment
     assert re.search(r"For \(5\): α is the intercept[^.]*quadratic", treatment)
     offers = table(built, "samples", "specifications_itt")
-    assert "complete" not in offers
+    assert "complete" not in offers.replace("incomplete", "")
     assert "quadratic" not in offers
     assert "For late: rows count equally;" in table(built, "samples", "main")
 

@@ -3,7 +3,9 @@
 import re
 import shutil
 import subprocess
+import unicodedata
 
+import matplotlib
 import pandas as pd
 import pytest
 from helpers import OFFER_ROLES, itt, run_study
@@ -18,6 +20,10 @@ ARABIC = "الدخل"
 
 def latex_of(*labels):
     return as_latex(Table("", ["", ""], [[label, "1"] for label in labels], pd.DataFrame()))
+
+
+def has_file(name):
+    return shutil.which("kpsewhich") and subprocess.run(["kpsewhich", name]).returncode == 0
 
 
 def compiled(engine, preamble, table, folder):
@@ -44,7 +50,7 @@ def test_every_letter_that_is_taken_for_pdflatex_compiles(tmp_path):
     compiled("pdflatex", r"\usepackage[T1]{fontenc}", with_t1, tmp_path)
 
 
-@pytest.mark.parametrize("label", ["Thu nhập", "Pay (₵)", ARABIC, "आय", "Доход", "x ∴ y"])
+@pytest.mark.parametrize("label", ["Thu nhập", "Pay (₵)", "收入", "Доход", "x ∴ y"])
 def test_other_letters_stay_and_the_first_line_names_the_engine(label):
     table = latex_of(label)
     assert table.startswith("% Needs XeLaTeX or LuaLaTeX")
@@ -54,6 +60,32 @@ def test_other_letters_stay_and_the_first_line_names_the_engine(label):
 def test_that_engine_sets_vietnamese(tmp_path):
     log = compiled("xelatex", r"\usepackage{fontspec}", latex_of("Thu nhập, 5% é γ"), tmp_path)
     assert "Missing character" not in log
+
+
+@pytest.mark.parametrize(
+    ("label", "font"), [(ARABIC, "Noto Naskh Arabic"), ("आय", "Noto Serif Devanagari")]
+)
+def test_the_lines_that_a_table_gives_set_its_script(label, font, tmp_path):
+    if font not in {one.family for one in fonts._installed()} or not has_file("luaotfload.sty"):
+        pytest.skip(f"{font} or LuaLaTeX is not installed")
+    table = latex_of(label)
+    assert table.startswith("% Needs LuaLaTeX and these lines")
+    preamble = "".join(re.findall(r"^% (\\.*)", table, re.M)).replace("FONT", font)
+    assert "Missing character" not in compiled("lualatex", preamble, table, tmp_path)
+    subprocess.run(["pdftotext", "all.pdf"], cwd=tmp_path, check=True)
+    # Poppler reads letters by their places, so it has them in order only if they were set so.
+    assert label in unicodedata.normalize("NFKC", (tmp_path / "all.txt").read_text())
+
+
+def test_chinese_and_korean_need_no_font_in_the_pdf(people, tmp_path):
+    label = "收入 소득"
+    if fonts.fonts_for(label).lacking or not shutil.which("pdffonts"):
+        pytest.skip("Noto CJK or Poppler is not installed")
+    figure = itt(people.rename(columns={"y": label}), outcome=label).plot()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(tmp_path / "figure.pdf")
+    done = subprocess.run(["pdffonts", tmp_path / "figure.pdf"], capture_output=True, text=True)
+    assert "rsiv" in done.stdout and "CJK" not in done.stdout and not done.stderr
 
 
 @pytest.mark.skipif(not fonts.JOINS_LETTERS, reason="this matplotlib cannot set Arabic")

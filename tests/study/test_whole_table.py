@@ -247,13 +247,13 @@ def test_labels_give_every_table_one_order(built):
 
 
 def test_the_note_is_one_that_a_journal_would_print(built):
-    note, warning, _ = table(built, "main").strip().split("\n\n")[2:]
+    note, warning = table(built, "main").strip().split("\n\n")[2:]
     assert "The control arm is Control." in note
     assert "Adjusted for the outcome at baseline and 6 other baseline covariates." in note
     assert "For Score: weighted by Survey weight." in note
     assert "For Enrolled, the sample is the rows where late == 1." in note
     assert not re.search(r"\{|x0|No |Each row", note)
-    assert "Score: The cluster column 'school' splits" in warning
+    assert re.search("The cluster column 'school' splits .* those of Score", warning)
     assert "base_{outcome}" in built.report("study")
     assert "`labels` names 'scool'" in visible_text(built.folder / "results/study/report.html")
 

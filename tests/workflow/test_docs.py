@@ -38,7 +38,6 @@ def examples(name):
         ("your-own-experiment", ["demo/results/study/report.html", "effects.pdf"]),
         ("reference", ["results/study/report.html"]),
         ("power", ["power.png"]),
-        ("tables", ["table.tex", "results/study/tables/work.tex"]),
         ("steps", ["demo/personal_data/study/cleaned/people.parquet"]),
         ("export", ["package/README.md", "with-data/check/check.R"]),
     ],
@@ -52,12 +51,7 @@ def test_examples_run(tmp_path, monkeypatch, name, made):
         if language == "python":
             exec(code, {})
             continue
-        if code.startswith("tables:"):
-            main(["init", str(tmp_path)])
-            with open("study.yaml", "a") as study_file:
-                study_file.write(code)
-            code = "rsiv run ."
-        elif language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
+        if language == "yaml" and "data:" not in code:  # a few lines, for the demo's study file
             template = (ROOT / "rsiv/cli/study_template.yaml").read_text()
             study = yaml.safe_load(template)
             study["derived"] |= yaml.safe_load(code)["derived"]

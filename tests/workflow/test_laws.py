@@ -21,7 +21,7 @@ def test_a_whole_study_obeys_the_laws(seed, tmp_path, record_property):
     with laws.showing(drawn):
         run = laws.Run(drawn, tmp_path / "first")
         results = laws.through_functions(drawn, run.folder)
-        laws.runs_or_has_a_true_cause(run, results)
+        laws.runs_or_has_a_true_cause(drawn, run, results)
         record_property("runs", run.succeeded)
         if run.succeeded:
             laws.variants_equal_their_options(drawn, run, results)

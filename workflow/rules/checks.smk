@@ -1,4 +1,5 @@
 # Checks of the experiment, and plans for another.
+from rsiv.study.baseline import fit_baseline
 from rsiv.study.checks import check_attrition, check_balance, predict_compliance
 from rsiv.study.planning import plan_designs
 
@@ -27,6 +28,35 @@ rule check_balance:
                 options=study(w).balance_options,
                 names=study(w).baseline,
                 stated=study(w).balance is not None,
+            ),
+            uses_data=True,
+        ),
+    run:
+        run_step(params, input, output, log)
+
+
+rule fit_baseline:
+    """Fit the baseline columns that the author's own tables show."""
+    input:
+        people=cleaned_people,
+        sample="results/{study}/steps/sample.parquet",
+    output:
+        findings="results/{study}/steps/baseline.parquet",
+    log:
+        "logs/{study}/fit_baseline.log",
+    group:
+        submission("before")
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    params:
+        step=step(
+            fit_baseline,
+            lambda w: dict(
+                options=study(w).balance_options,
+                names=study(w).tabled_baseline,
+                extras=Extras(tests=study(w).tests or {}),
+                level=study(w).look.level,
             ),
             uses_data=True,
         ),

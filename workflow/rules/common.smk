@@ -1,4 +1,5 @@
 # What the rules share: a job's study and outcome, its step, and its place on a cluster.
+from dataclasses import replace
 from functools import cache
 
 import demands
@@ -10,7 +11,7 @@ from rsiv.assignment.record import DrawFiles
 from rsiv.settings import variants
 from rsiv.settings.data import Selection
 from rsiv.settings.mentions import mentions
-from rsiv.settings.method import NO_EXTRAS, Extras, Method, Regressions
+from rsiv.settings.method import Extras, Method, Regressions
 from rsiv.settings.planning import Plan, Population
 from rsiv.settings.file_names import file_name, scale_up_pages
 from rsiv.settings.study import MAIN, Look

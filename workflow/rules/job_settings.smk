@@ -10,7 +10,7 @@ def regression_owners(name, outcome):
 
 
 def regression_settings(wildcards):
-    """A specification leaves out what another has, and the extras."""
+    """A specification leaves out what another has, and all extras but the tests."""
     name = specification(wildcards)
     owners = regression_owners(wildcards.study, outcome(wildcards))[name]
     wanted = variant(wildcards).regressions(outcome(wildcards))
@@ -19,11 +19,11 @@ def regression_settings(wildcards):
         itt=wanted.itt if owners["itt"] == name else None,
         zero_saturation=wanted.zero_saturation if owners["sums"] == name else None,
     )
-    seed = variant(wildcards).method.seed
-    extras = Extras(permutations=True, curve=True, bounds=True, seed=seed)
-    return dict(
-        regressions=regressions, extras=extras if name == MAIN and wanted.itt else NO_EXTRAS
-    )
+    extras = Extras(tests=study(wildcards).tests or {})
+    if name == MAIN and wanted.itt:
+        seed = variant(wildcards).method.seed
+        extras = replace(extras, permutations=True, curve=True, bounds=True, seed=seed)
+    return dict(regressions=regressions, extras=extras)
 
 
 def fit_settings(wildcards):
@@ -93,6 +93,7 @@ def subgroup_settings(wildcards):
         method=Method.of(settings.method) if settings.wants_treatment else None,
         tabulation=settings.tabulation,
         column=column,
+        extras=Extras(tests=study(wildcards).tests or {}),
     )
 
 

@@ -10,9 +10,9 @@ from rsiv.core.inverse import invert
 from rsiv.errors import NotIdentifiedError
 from rsiv.estimation.conditions import (
     Layout,
-    by_assignment,
 )
 from rsiv.estimation.itt.cr2 import cr2_errors
+from rsiv.estimation.itt.freedom import Freedom
 from rsiv.estimation.regression import Regression
 from rsiv.estimation.wald import WaldTest, wald_test
 from rsiv.storage.arrays import Array
@@ -58,12 +58,12 @@ class Means:
         self._to_means = regression.means()  # C
         self._to_means[:, self.weight == 0] = 0
         self._defect = regression.defect(self._to_means)
-        self._estimates_df = correction in ("by_condition", "cr2")
+        cr2 = cr2_errors(regression, self._to_means) if correction == "cr2" else None
+        self.freedom = Freedom(correction, mass != 0, cr2.adjustment if cr2 else None)
         self.values = regression.coefficients.T @ self._to_means  # (outcomes, conditions)
         self.factor = self._factor()  # (conditions,)
-        if correction == "cr2":
-            self._cr2 = cr2_errors(regression, self._to_means)
-            self.influence = self._cr2.influence  # (outcomes, conditions, clusters)
+        if cr2:
+            self.influence = cr2.influence  # (outcomes, conditions, clusters)
         else:
             self.influence = regression.influence(self._to_means) * np.sqrt(self.factor)[:, None]
             errors = np.linalg.norm(self.influence, axis=-1)
@@ -71,7 +71,7 @@ class Means:
 
     def _factor(self) -> Array:
         """What the correction multiplies the variance of a plain mean by."""
-        if self._estimates_df:
+        if self.freedom.is_estimated:
             return self.clusters / np.maximum(self.clusters - 1, 1)
         factor = np.ones(len(self.weight))
         if self.correction == "stata":
@@ -100,38 +100,6 @@ class Means:
     def _classical_covariance(self) -> Array:
         return self._to_means.T @ self.regression.solve(self._to_means)
 
-    def df(self, contrasts: Array, influence: Array) -> float:
-        """The degrees of freedom of q contrasts (q, conditions), with influence (q, clusters)."""
-        if any(self.clusters[contrast != 0].max() < 2 for contrast in contrasts):
-            return np.nan  # its residuals are zero by construction
-        if self.correction == "cr2":
-            return self._cr2.adjustment.df(contrasts)
-        if self.correction == "by_condition":
-            return self._welch_df(contrasts, influence)
-        return self.all_clusters - 1
-
-    def _welch_df(self, contrasts: Array, influence: Array) -> float:
-        """q(q + 1) / Σ_a [tr(S_a²) + tr(S_a)²]/(G_a − 1), which is Welch's formula when q = 1.
-
-        S_a = V_a V⁻¹ is assignment a's share of the covariance V. G_a is the least number of
-        clusters on a side of it that the contrasts use.
-        """
-        q = len(contrasts)
-        precision = invert(influence @ influence.T)
-        clusters = np.where(contrasts.any(axis=0), self.clusters, np.inf)
-        fewest = by_assignment(clusters).min(axis=1)
-        spread = 0.0
-        for assignment in np.flatnonzero(np.isfinite(fewest)):
-            part = influence[:, self._members[assignment]]
-            share = part @ part.T @ precision
-            spread += (np.sum(share * share.T) + np.trace(share) ** 2) / (fewest[assignment] - 1)
-        return q * (q + 1) / spread
-
-    @cached_property
-    def _members(self) -> Array:
-        """(assignments, clusters): whether the cluster has rows there."""
-        return by_assignment(self.mass.T).sum(axis=-1).T > 0
-
     def without_redundant(self, contrasts: Array) -> Array:
         """Less those whose estimate and influences follow from the others', as when a column is
         constant within groups, and the two sides of a saturation have the same mean."""
@@ -149,8 +117,8 @@ class Means:
     def wald(self, contrasts: Array) -> WaldTest:
         """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
         influence = contrasts @ self.influence[0]
-        df = self.df(contrasts, influence)
-        return wald_test(contrasts @ self.values[0], influence, df, self._estimates_df)
+        df = self.freedom.of(contrasts, influence)
+        return wald_test(contrasts @ self.values[0], influence, df, self.freedom.is_estimated)
 
     def flipped(self, contrasts: Array, seed: int) -> Array:
         """The score statistic b′V⁻¹b of b = Rμ̂, and then its values with clusters' signs flipped.
@@ -165,7 +133,7 @@ class Means:
         weight = self.weight[used]
         shift = (r / weight).T @ np.linalg.solve(r / weight @ r.T, estimate)
         null_influence = self.influence[0, used]
-        if self._estimates_df:
+        if self.freedom.is_estimated:
             # Under the hypothesis a condition's mean is not estimated, so its factor is undone.
             null_influence = null_influence * np.sqrt(1 - 1 / self.clusters[used])[:, None]
         null_influence = null_influence + self.mass[used] * (shift / weight)[:, None]

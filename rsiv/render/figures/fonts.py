@@ -11,7 +11,10 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findSystemFonts, fontManager, ttfFontProperty
 from matplotlib.ft2font import FT2Font
+from matplotlib.patheffects import Normal
 from matplotlib.text import Text
+
+from rsiv.render.text import JOINED_SCRIPTS
 
 # STIXGeneral's commonest letters. Cutting a font from the whole takes each PDF 0.08 s longer, and a
 # study with 20 outcomes has over 80.
@@ -21,7 +24,6 @@ FAMILIES = [FONT, "STIXGeneral", "DejaVu Serif"]  # the last two come with matpl
 ALSO_BUNDLED = "DejaVu Sans"
 REGULAR_WEIGHT = 400
 JOINS_LETTERS = matplotlib.__version_info__ >= (3, 11)  # as Arabic and Hindi need
-JOINED_SCRIPTS = range(0x0590, 0x10A0)  # from Hebrew to Burmese
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,14 @@ class Font:
 class Fonts:
     families: list[str]
     lacking: str  # the letters that cannot be drawn
+    can_be_embedded: bool = True
 
 
 def set_fonts(text: Text) -> None:
-    text.set_fontfamily(fonts_for(text.get_text()).families)
+    fonts = fonts_for(text.get_text())
+    text.set_fontfamily(fonts.families)
+    if not fonts.can_be_embedded:
+        text.set_path_effects([Normal()])  # which draws the letters as outlines
 
 
 def texts_of(figure: Figure) -> Iterator[Text]:
@@ -57,16 +63,25 @@ def fonts_for(words: str) -> Fonts:
     visible = {ord(letter) for letter in words if unicodedata.category(letter)[0] not in "CZ"}
     lacking = visible.difference(*(_bundled(family).letters for family in FAMILIES))
     families = list(FAMILIES)
+    can_be_embedded = True
     while lacking:
         font = max(_installed(), key=lambda font: len(font.letters & lacking))
         if not font.letters & lacking:
             break
         _register(font.path)
         families.append(font.family)
+        can_be_embedded &= _is_true_type(font.path)
         lacking -= font.letters
     if not JOINS_LETTERS:
         lacking |= {letter for letter in visible if letter in JOINED_SCRIPTS}
-    return Fonts(families, "".join(map(chr, sorted(lacking))))
+    return Fonts(families, "".join(map(chr, sorted(lacking))), can_be_embedded)
+
+
+def _is_true_type(path: str) -> bool:
+    """Matplotlib embeds any other font as if it were, such as Noto CJK, and then some viewers show
+    none of its letters. Only TrueType outlines need version 1 of this table."""
+    table = FT2Font(path).get_sfnt_table("maxp")
+    return table is not None and table["version"][0] == 1
 
 
 @cache

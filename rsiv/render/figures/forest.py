@@ -47,7 +47,6 @@ MARGIN = 0.2
 
 REACH = 0.43  # of the longest bar from zero, as a share of its column's width
 FEW_BANDS = 8
-MOST_NUMBERED_LINES = 24  # with more, only an outcome's first series gets its numbers
 LABEL_LETTERS = 25
 SERIES_LETTERS = 34
 CLOSE_LINES: Style = {"linespacing": 1.05}
@@ -75,15 +74,21 @@ class ForestColumns:
 
 
 def forest_figure(
-    effects: pd.DataFrame, labels: Sequence[str], level: float, scales: str, footnote: str = ""
+    effects: pd.DataFrame,
+    labels: Sequence[str],
+    level: float,
+    scales: str,
+    footnote: str = "",
+    numbers_all: bool = True,
 ) -> Figure:
     """A stripe for each `band` (a place in `labels`), a panel for each `column`, a colour for each
     `series`. Outcomes differ in unit, so values are printed, and each has an axis of its own
-    for each `scale`; `scales` says so in words."""
+    for each `scale`; `scales` says so in words. Without `numbers_all`, only the first series has
+    its estimates printed."""
     labels = [wrapped(label, LABEL_LETTERS) for label in labels]
     titles = effects["column"].unique()
     head = PADDING + max(map(_text_height, titles))
-    bands = _place_bands(effects, labels, head)
+    bands = _place_bands(effects, labels, head, numbers_all)
     columns = _place_columns(effects)
     width = LABELS_WIDTH + columns.width * len(titles)
     bottom = head + bands.heights.sum()
@@ -114,10 +119,12 @@ def forest_figure(
     return figure
 
 
-def _place_bands(effects: pd.DataFrame, labels: Sequence[str], head: float) -> ForestBands:
+def _place_bands(
+    effects: pd.DataFrame, labels: Sequence[str], head: float, numbers_all: bool
+) -> ForestBands:
     """Each band has a line for each series, and is at least as tall as its label."""
     series, names = pd.factorize(effects["series"])
-    numbered_series = len(names) if len(names) * len(labels) <= MOST_NUMBERED_LINES else 1
+    numbered_series = len(names) if numbers_all else 1
     lines = np.where(np.arange(len(names)) < numbered_series, NUMBERED_LINE, BARE_LINE)
     padding = WIDE_PADDING if len(labels) <= FEW_BANDS else PADDING
     heights = padding + np.array([max(lines.sum(), _text_height(label)) for label in labels])

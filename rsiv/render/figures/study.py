@@ -19,6 +19,7 @@ from rsiv.settings.study import Look
 
 NamedFigures = Iterator[tuple[str, Figure]]
 MOST_COLUMNS = 5  # of an overview
+MOST_NUMBERED_LINES = 24  # of specifications; with more, only the first gets its numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +123,9 @@ def _forest(
     labels = [with_details(results.label(outcome), arm) for outcome, arm in bands]
     rows = rows.assign(band=[bands.index(key) for key in keys])
     level = results.look.level
-    yield name, forest_figure(rows, labels, level, f"Scales differ by {scales}.", footnote)
+    numbers_all = name == "main" or rows["series"].nunique() * len(bands) <= MOST_NUMBERED_LINES
+    scales = f"Scales differ by {scales}."
+    yield name, forest_figure(rows, labels, level, scales, footnote, numbers_all)
 
 
 def _arms(rows: pd.DataFrame) -> pd.Series | str:

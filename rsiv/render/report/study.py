@@ -14,7 +14,6 @@ from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import published as comparison
 from rsiv.render.tables.effects.built_in import subgroups_name
 from rsiv.render.tables.names import itt_contrast
-from rsiv.render.tables.notes import outcome_samples
 from rsiv.render.tables.records import ResultRow, by_outcome, records
 from rsiv.render.tables.study import standard_errors
 from rsiv.render.text import LACKING_LETTERS, level_text, number, undrawn
@@ -25,6 +24,7 @@ from rsiv.wording.messages import (
     AWAITING_OUTCOMES,
     Message,
     each_once,
+    not_accepted,
     notes_in,
     omissions_in,
     warning,
@@ -34,6 +34,7 @@ from rsiv.wording.phrases import counted, percent
 
 MAIN_RESULTS = ("estimates", "itt")
 SPECIFICATIONS = ("specifications", "specifications_itt")
+LITTLE_LOST = 0.02  # below which the bounds are folded away
 MOST_LEVELS_LISTED = 6
 
 
@@ -55,7 +56,14 @@ def write_study_report(
         changed = comparison.changed_conclusions(results, published)
         printed = comparison.published_terms(published, "std_error")
         tables["standard_errors"] = HtmlTable.of(standard_errors(results, printed))
-    warnings = [*warnings_in(of_study_file), *_without_omissions(results.main_messages())]
+    of_others = results.messages("subgroups", *SPECIFICATIONS, "balance", "attrition", "baseline")
+    warnings = _without_omissions([*of_study_file, *results.main_messages(), *of_others])
+    of_curves = warnings_in(results.messages("scale_up"))
+    of_power = warnings_in(results.messages("power"))
+
+    def unread(messages: Sequence[Message]) -> list[Message]:
+        return each_once(not_accepted(messages, study.accept), results.label, study.outcome)
+
     write_page(
         "study.html",
         path,
@@ -67,7 +75,7 @@ def write_study_report(
         authors_tables=shown.authors,
         subgroup_tables=[subgroups_name(column) for column in study.by],
         outcomes={file_name(outcome): results.label(outcome) for outcome in study.outcome},
-        design=" ".join([_design(results), *outcome_samples(results)]),
+        design=_design(results),
         agreement=[one for one in results.messages("preparation") if one.code == AGREES_WITH_DRAW],
         with_means=_with_means(results),
         estimator=study.method.traits,
@@ -76,14 +84,15 @@ def write_study_report(
         findings=_findings(results),
         ior_tests=[test for test in results.ior.values() if pd.notna(test.permutation_pvalue)],
         ior_notes=notes_in(results.messages("takeup")),
-        omissions=omissions_in(results.messages(*MAIN_RESULTS, *SPECIFICATIONS)),
-        warnings=each_once(warnings),
-        subgroup_warnings=each_once(warnings_in(results.messages("subgroups"))),
-        specification_warnings=each_once(_specification_warnings(results, warnings)),
+        omissions=omissions_in(results.messages(*MAIN_RESULTS, *SPECIFICATIONS, "baseline")),
+        warnings=unread(warnings),
+        accepted=_accepted(results, [*warnings, *of_curves, *of_power]),
+        subgroup_omissions=omissions_in(results.messages("subgroups")),
+        is_little_lost=_most_lost(results) < LITTLE_LOST,
         awaiting="" if study.outcome else AWAITING_OUTCOMES,
         scale_up_pages=scale_up_pages(study.outcome),
-        scale_up_warnings=each_once(warnings_in(results.messages("scale_up"))),
-        power_warnings=warnings_in(results.messages("power")),
+        scale_up_warnings=unread(of_curves),
+        power_warnings=unread(of_power),
         notes=notes_in(of_study_file) + _notes(results),
         published=published,
         sections=comparison.compare(results, published) if published else [],
@@ -111,13 +120,25 @@ def _without_omissions(messages: Sequence[Message]) -> list[Message]:
     return [message for message in messages if message.severity == "warning"]
 
 
-def _specification_warnings(
-    results: StudyResults[Study], main_warnings: Sequence[Message]
-) -> list[Message]:
-    """Those that the main analysis does not have too."""
-    in_main = {(warning.outcome, warning.text) for warning in main_warnings}
-    warnings = _without_omissions(results.messages(*SPECIFICATIONS))
-    return [warning for warning in warnings if (warning.outcome, warning.text) not in in_main]
+def _accepted(results: StudyResults[Study], warnings: Sequence[Message]) -> list[str]:
+    """A note for each code under `accept`."""
+    notes = []
+    for code in results.settings.accept:
+        own = [one for one in warnings if one.code == code and one.severity == "warning"]
+        said = " ".join(map(str, each_once(own, results.label, results.settings.outcome)))
+        notes.append(
+            f"{code}: {said or 'This study has no such warning, so `accept` need not list it.'}"
+        )
+    return notes
+
+
+def _most_lost(results: StudyResults[Study]) -> float:
+    """The largest share of people who lack an outcome."""
+    if "attrition" not in results:
+        return 0
+    cells = results["attrition"].assign(lost=lambda table: table["mean"] * table["people"])
+    totals = cells.groupby("variable")[["lost", "people"]].sum()
+    return float((totals["lost"] / totals["people"]).max())
 
 
 def _notes(results: StudyResults[Study]) -> list[Message]:

@@ -1,7 +1,7 @@
 """A study's tables as its report shows them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from rsiv.render.tables.effects.built_in import EffectsTables
@@ -19,7 +19,13 @@ class HtmlTable:
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        return cls(table.caption, as_html(table), len(table.rows))
+        """The report says each warning once, so a table has only their codes."""
+        codes = dict.fromkeys(one.code for one in table.warnings if isinstance(one, Message))
+        notes = replace(table, warnings=()).footnotes
+        if codes:
+            notes.append(f"Warnings that concern this table: {', '.join(codes)}.")
+        shown = replace(table, notes=notes, has_own_note=True)
+        return cls(table.caption, as_html(shown), len(table.rows))
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def as_text(table: Table) -> str:
     )
     head = [upper, header] if upper else [header]
     rule = "-" * width_of(list(range(len(widths))))
-    notes = [textwrap.fill(note, NOTE_WIDTH, subsequent_indent="  ") for note in table.notes]
+    notes = [textwrap.fill(note, NOTE_WIDTH, subsequent_indent="  ") for note in table.footnotes]
     return "\n".join([to_text(table.caption), rule, *head, rule, *rows, rule, *notes])
 
 
@@ -52,7 +52,11 @@ def as_markdown(table: Table) -> str:
     alignment = [":--"] + ["--:"] * others
     rows = [[f"*{row[0]}*"] + [""] * others if is_panel_title(row) else row for row in rows]
     lines = ["| " + " | ".join(row) + " |" for row in [header, alignment, *rows]]
-    parts = [f"**{to_markdown(table.caption)}**", "\n".join(lines), *map(to_markdown, table.notes)]
+    parts = [
+        f"**{to_markdown(table.caption)}**",
+        "\n".join(lines),
+        *map(to_markdown, table.footnotes),
+    ]
     return "\n\n".join(parts) + "\n"
 
 
@@ -80,8 +84,7 @@ def as_html(table: Table) -> str:
             f"<thead>{upper}{line(header, 'th')}</thead><tbody>",
             *(line(row, "td") for row in rows),
             "</tbody></table>",
-            *(f'<p class="note">{to_html(note)}</p>' for note in table.notes),
-            *(f'<p class="warning">{to_html(text)}</p>' for text in table.comments or ()),
+            *(f'<p class="note">{to_html(note)}</p>' for note in table.footnotes),
             "</div>",
         ]
     )

@@ -1,6 +1,6 @@
 """The builder of every table that sets estimates over their standard errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -20,6 +20,7 @@ class Heading:
 
     upper: str
     lower: Entry
+    key: Hashable = None  # tells apart columns to which an author gives the same titles
 
 
 class EstimateGrid:

@@ -6,6 +6,7 @@ Widths are estimates in digits, and hold for LaTeX's narrow default page at 10 t
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,13 +15,15 @@ from itertools import zip_longest
 from rsiv.render.tables.table import Table, is_panel_title
 from rsiv.render.text import (
     CACHED_TEXTS,
+    JOINED_SCRIPTS,
     PDFLATEX_LETTERS,
+    SYNTHETIC,
     Entry,
-    Indented,
     Markup,
     to_latex,
     to_text,
 )
+from rsiv.wording.phrases import counted
 
 PAGE = 77  # in \footnotesize
 PAGE_IN_SMALL = 70
@@ -51,6 +54,8 @@ LETTER_WIDTHS = {  # in Computer Modern
     for letter in letters
 }
 T1_LETTERS = re.compile(r"\\(k|dh|DH|dj|DJ|ng|NG|th|TH)(?![A-Za-z])")  # as in ą, ð, đ, ŋ and þ
+# As babel calls them. Other joined scripts have the name of their language.
+LANGUAGES = {"DEVANAGARI": "hindi", "GURMUKHI": "punjabi", "ORIYA": "odia", "MYANMAR": "burmese"}
 LINE_BREAKS = re.compile(r"(?<=\w\w-)|(?<= )")
 
 
@@ -64,6 +69,8 @@ class Tabular:
 
 
 def as_latex(table: Table) -> str:
+    if table.fragment:
+        return _fragment(table)
     widths = _column_widths(table)
     longest_label = max(map(_width, table.columns()[0]))
     label_width = min(longest_label, TIGHT_LABEL)
@@ -91,27 +98,61 @@ def as_latex(table: Table) -> str:
         for columns in parts
     ]
     height = sum(len(tabular.head) + len(tabular.body) for tabular in tabulars)
-    height += sum(map(len, [table.caption, *table.notes])) // PAGE + SPACING_LINES
+    height += sum(map(len, [table.caption, *table.footnotes])) // PAGE + SPACING_LINES
     fits_in_small = height <= MOST_LINES_IN_SMALL and table_width <= PAGE_IN_SMALL
     size = r"\small" if fits_in_small else r"\footnotesize"
     size += rf"\setlength{{\tabcolsep}}{{{tabcolsep}em}}"
     caption = rf"\caption{{{to_latex(table.caption)}}}"
     if table.label:
         caption += rf"\label{{{table.label}}}"
-    notes = " ".join(map(to_latex, table.notes))
+    notes = " ".join(map(to_latex, table.footnotes))
     write = _across_pages if height > PAGE_LINES and not table.unsplit else _floating
     packages, *body = write(tabulars, size, caption, notes)
-    comments = [f"% {to_text(comment)}" for comment in table.comments or ()]
+    comments = [f"% {to_text(comment)}" for comment in table.messages if table.has_own_note]
     return "\n".join([*_further_needs("".join(body)), packages, *comments, *body]) + "\n"
 
 
+def _fragment(table: Table) -> str:
+    """No row starts with \\multicolumn, which LaTeX refuses at the start of an \\input."""
+    blanks = [""] * (len(table.header) - 1)
+    lines: list[str] = []
+    for row in table.rows:
+        entries = list(map(to_latex, row))
+        if is_panel_title(row):
+            entries = [rf"\rlap{{\textit{{{entries[0]}}}}}", *blanks]
+        elif lines and row[0] == table.foot:
+            lines.append(r"\midrule")
+        lines.append(" & ".join(entries) + r" \\")
+    if table.is_synthetic:
+        lines.append(" & ".join([rf"\rlap{{\textit{{{SYNTHETIC}}}}}", *blanks]) + r" \\")
+    over = table.over or [""] * len(table.header)
+    titles = [
+        ": ".join(filter(None, map(to_text, pair))) for pair in zip(over, table.header, strict=True)
+    ]
+    columns = f"% After the labels come {counted(len(blanks), 'column')}: {' | '.join(titles[1:])}"
+    comments = [f"% {to_text(comment)}" for comment in [*table.notes, *table.messages]]
+    return "\n".join([*_further_needs("".join(lines)), columns, *comments, *lines]) + "\n"
+
+
 def _further_needs(latex: str) -> list[str]:
-    if letters := dict.fromkeys(re.findall(f"[^{PDFLATEX_LETTERS}]", latex)):
+    letters = dict.fromkeys(re.findall(f"[^{PDFLATEX_LETTERS}]", latex))
+    if not letters:
+        return [r"% Needs \usepackage[T1]{fontenc}."] if T1_LETTERS.search(latex) else []
+    scripts = [
+        unicodedata.name(one, "").split(" ")[0] for one in letters if ord(one) in JOINED_SCRIPTS
+    ]
+    languages = dict.fromkeys(LANGUAGES.get(script, script.lower()) for script in scripts)
+    if not languages:
         return [
             r"% Needs XeLaTeX or LuaLaTeX, not pdflatex, with \usepackage{fontspec} and a font "
             f"that has: {' '.join(letters)}"
         ]
-    return [r"% Needs \usepackage[T1]{fontenc}."] if T1_LETTERS.search(latex) else []
+    preamble = [r"\usepackage[english,bidi=basic]{babel}"]
+    for language in languages:
+        preamble.append(rf"\babelprovide[import,onchar=ids fonts]{{{language}}}")
+        preamble.append(rf"\babelfont[{language}]{{rm}}[Renderer=HarfBuzz]{{FONT}}")
+    advice = f"Needs LuaLaTeX and these lines, with a FONT that has: {' '.join(letters)}"
+    return [f"% {line}" for line in [advice, *preamble]]
 
 
 def _floating(tabulars: list[Tabular], size: str, caption: str, notes: str) -> list[str]:
@@ -283,10 +324,10 @@ def _body(
 
 
 def _under_one_label(table: Table) -> list[list[Sequence[Entry]]]:
-    """A row with no label, or an indented one, continues the one above."""
+    """A row with no label continues the one above."""
     runs: list[list[Sequence[Entry]]] = []
     for row in table.rows:
-        if not runs or (row[0] and not isinstance(row[0], Indented)):
+        if not runs or row[0]:
             runs.append([])
         runs[-1].append(row)
     return runs
@@ -296,17 +337,8 @@ def _labelled_lines(
     rows: Sequence[Sequence[Entry]], columns: Sequence[int], label_width: float
 ) -> list[str]:
     """The label runs on beside the rows, and no page parts them."""
-    own: list[list[str]] = []
-    under = []
-    for row in rows:
-        entries = [to_latex(row[column]) for column in columns]
-        if not isinstance(row[0], Indented):
-            own.append(entries)
-        elif any(entries):
-            under.append([to_latex(row[0]), *entries])
+    own = [[to_latex(row[column]) for column in columns] for row in rows]
     labelled = zip_longest(_wrap(rows[0][0], label_width), own)
-    lines = [
-        [label or "", *(entries or [""] * len(columns))] for label, entries in labelled
-    ] + under
+    lines = [[label or "", *(entries or [""] * len(columns))] for label, entries in labelled]
     endings = [r" \\*"] * (len(lines) - 1) + [r" \\[2pt]" if len(lines) > 1 else r" \\"]
     return [" & ".join(line) + ending for line, ending in zip(lines, endings, strict=True)]

@@ -22,8 +22,6 @@ IN_METHOD = {
     *("adjust", "fixed_effects", "strata", "sampling_weight", "subgroup", "weights"),
     *("cluster", "correction", "control_arm", "pooled"),
 }
-# Warnings about numbers that only the detailed tables show.
-OF_DETAILS = {"weak_direct_effect", "weak_spillover", "comparison_left_out", "unadjusted_bounds"}
 
 
 def options_behind(fits: Iterable[FitFacts]) -> set[str]:
@@ -121,10 +119,6 @@ def replacements(study: Study, places: Sequence[Place]) -> list[Message]:
     return [message for place, message in replaced_samples(study) if place in concerned]
 
 
-def without_details(messages: Iterable[Message]) -> list[Message]:
-    return [message for message in messages if message.code not in OF_DETAILS]
-
-
 def completed(
     table: Table,
     results: StudyResults[Study],
@@ -136,27 +130,21 @@ def completed(
     places = distinct(Place(fit.specification, fit.outcome) for fit in fits)
     options = options_used(results, places, options_behind(fits) - IN_METHOD, columns)
     paragraph = " ".join([*table.notes, *options])
-    warnings = replacements(results.settings, places) + _said_once(results, messages, places)
+    warnings = replacements(results.settings, places) + _said_once(results, messages, fits)
     return replace(table, notes=[paragraph]).with_messages(warnings)
 
 
 def _said_once(
-    results: StudyResults[Study], messages: Iterable[Message], places: Sequence[Place]
+    results: StudyResults[Study], messages: Iterable[Message], fits: Sequence[FitFacts]
 ) -> list[Message]:
     """A warning that concerns every outcome of the table names none, and likewise for columns."""
-    outcomes = ", ".join(map(results.label, distinct(place.outcome for place in places)))
-    specifications = ", ".join(
-        _specification_title(results.settings, name)
-        for name in distinct(place.specification for place in places)
-    )
-    warnings = []
-    for message in each_once(warnings_in(messages), results.label):
-        if message.outcome == outcomes:
-            message = replace(message, outcome="")
-        if message.specification == specifications:
-            message = replace(message, specification="")
-        warnings.append(message)
-    return warnings
+    variants = {
+        f"{fit.by} = {fit.category}"
+        if fit.by
+        else _specification_title(results.settings, fit.specification)
+        for fit in fits
+    }
+    return each_once(warnings_in(messages), results.label, {fit.outcome for fit in fits}, variants)
 
 
 def _specification_title(study: Study, name: str) -> str:

@@ -19,6 +19,7 @@ from rsiv.render.text import (
     p_value,
 )
 from rsiv.settings.method import FitOptions
+from rsiv.settings.tables import is_built_in
 
 
 def across_terms(
@@ -67,5 +68,7 @@ def itt_tests_table(tests: pd.DataFrame, label: str, method: str) -> Table:
         "The permutation p-value comes from random sign flips of the clusters. A blank means too "
         "few groups to test it."
     )
+    if not all(map(is_built_in, tests["hypothesis"].str.removesuffix(", pooled"))):
+        note += " Your own tests have no permutation p-value."
     header = ["Hypothesis", "F", "Restrictions", "Degrees of freedom", "p-value", "Permutation p"]
     return Table(f"Joint intent-to-treat tests: {label}", header, rows, tests, [note, method])

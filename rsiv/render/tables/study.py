@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from rsiv.findings.effect_kinds import COMPARISONS, ITT_EFFECTS
 from rsiv.findings.facts import IorFacts
 from rsiv.findings.method_words import in_a_row, method_in_words
 from rsiv.render.study_results import StudyResults
@@ -35,7 +36,7 @@ from rsiv.render.text import (
 )
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import Study
-from rsiv.wording.messages import notes_in
+from rsiv.wording.messages import each_once, notes_in, touching, warnings_in
 from rsiv.wording.phrases import percent
 
 VCOV_LABELS = {"cluster": "Clustered", "jackknife": "Jackknife", "bootstrap": "Bootstrap"}
@@ -51,7 +52,8 @@ def study_tables(results: StudyResults[Study], effects: EffectsTables) -> dict[s
     tables |= effects.tables | checks.tables(results)
     if "preparation" in results:
         table = preparation_table(results["preparation"], results.settings.sample.derived or {})
-        tables["preparation"] = table.with_messages(results.messages("preparation"))
+        on_formulas = touching(warnings_in(results.messages("preparation")), ())
+        tables["preparation"] = table.with_messages(each_once(on_formulas))
     if "takeup" in results:
         tables["takeup"] = _takeup(results)
     if "estimates" in results and results["std_errors"]["vcov"].nunique() > 1:
@@ -66,6 +68,7 @@ def study_tables(results: StudyResults[Study], effects: EffectsTables) -> dict[s
     if "power" in results:
         on_power = notes_in(results.messages("power"))
         tables["power"] = power_table(results["power"]).with_messages(notes=on_power)
+    tables = {name: table.accepting(results.settings.accept) for name, table in tables.items()}
     if results.look.synthetic:
         return {name: table.marked_synthetic() for name, table in tables.items()}
     return tables
@@ -81,7 +84,8 @@ def _notes(results: StudyResults[Study], name: str) -> list[str]:
 
 def _itt_tests(results: StudyResults[Study]) -> dict[str, Table]:
     tables = {}
-    messages = results.messages("itt")
+    tested = [name for name in ITT_EFFECTS if not name.startswith("complier")]
+    messages = touching(results.messages("itt"), [*tested, *(results.settings.tests or {})])
     for fit in results.fits("itt"):
         tests = results.rows("itt_tests", outcome=fit.outcome)
         method = method_in_words(fit, results.label)
@@ -203,7 +207,7 @@ def standard_errors(results: StudyResults[Study], published: pd.DataFrame | None
     notes = ["The first of our rows is the main result.", *names.method_notes(fits, results.label)]
     notes += [RESAMPLING[vcov] for vcov in errors["vcov"].unique() if vcov in RESAMPLING]
     table = Table("Standard errors by method", ["", *map(symbol, terms)], rows, errors, notes)
-    return completed(table, results, fits, results.messages("estimates"))
+    return completed(table, results, fits, touching(results.messages("estimates"), [COMPARISONS]))
 
 
 def _compliance(results: StudyResults[Study]) -> Table:

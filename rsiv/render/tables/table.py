@@ -1,6 +1,6 @@
 """What a printed table holds, whatever its format."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Self
@@ -8,6 +8,7 @@ from typing import Self
 import pandas as pd
 
 from rsiv.render.text import SYNTHETIC, Entry
+from rsiv.wording.messages import Message, not_accepted
 
 
 @dataclass(frozen=True)
@@ -30,31 +31,50 @@ class Table:
     unsplit: bool = False  # in LaTeX, shrunk rather than split, to mirror a published table
     label: str = ""  # in LaTeX
     foot: str | None = None  # in LaTeX, the label of the rows that get a rule above them
-    comments: Sequence[str] | None = None  # under an author's own note, the warnings go here
+    fragment: bool = False  # in LaTeX, only the rows
+    is_synthetic: bool = False
+    warnings: Sequence[Message | str] = ()
+    asides: Sequence[Message | str] = ()  # notes on the data, which follow the warnings
+    has_own_note: bool = False  # then those two are only comments, in LaTeX
 
     def spans(self, columns: Iterable[int]) -> list[HeadingSpan]:
         over = self.over or [""] * len(self.header)
         neighbours = groupby(columns, lambda column: over[column])
         return [HeadingSpan(title, list(covered)) for title, covered in neighbours]
 
-    def with_messages(self, warnings: Iterable[object] = (), notes: Iterable[object] = ()) -> Self:
-        """Each is a Message, or its text."""
-        added = [f"Warning: {warning}" for warning in warnings]
-        added += [f"Note: {note}" for note in notes]
-        if self.comments is not None:
-            return replace(self, comments=[*self.comments, *added])
-        return self.with_notes(added)
+    def with_messages(
+        self, warnings: Iterable[Message | str] = (), notes: Iterable[Message | str] = ()
+    ) -> Self:
+        return replace(self, warnings=[*self.warnings, *warnings], asides=[*self.asides, *notes])
+
+    def accepting(self, codes: Collection[str]) -> Self:
+        """Without the warnings that its author has read."""
+        warnings = [
+            one for one in self.warnings if isinstance(one, str) or not_accepted([one], codes)
+        ]
+        return replace(self, warnings=warnings)
 
     def with_own_note(self, note: str) -> Self:
-        """In the place of the first. The messages that follow it become comments."""
-        return replace(self, notes=[note] if note else [], comments=self.notes[1:])
+        return replace(self, notes=[note] if note else [], has_own_note=True)
+
+    @property
+    def messages(self) -> list[str]:
+        warnings = [one if isinstance(one, str) else one.with_code for one in self.warnings]
+        return [f"Warning: {one}" for one in warnings] + [f"Note: {one}" for one in self.asides]
+
+    @property
+    def footnotes(self) -> list[str]:
+        """All that is printed under it."""
+        return [*self.notes, *([] if self.has_own_note else self.messages)]
 
     def with_notes(self, notes: Iterable[str]) -> Self:
         return replace(self, notes=[*self.notes, *notes])
 
     def marked_synthetic(self) -> Self:
         caption = f"{self.caption} ({SYNTHETIC.lower()})"
-        return replace(self, caption=caption, data=self.data.assign(synthetic=True))
+        return replace(
+            self, caption=caption, is_synthetic=True, data=self.data.assign(synthetic=True)
+        )
 
     def escaped(self, escape: Callable[[Entry], str]) -> list[list[str]]:
         """The header, and then the rows."""

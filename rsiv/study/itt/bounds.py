@@ -85,5 +85,5 @@ def far_from_estimates(bounds: Sequence[BoundedEffect], effects: pd.DataFrame) -
                 "from the adjusted ones. So do not rely on the bounds. If the strata had different "
                 "chances of a saturation, use `keep` to analyse those with the same chances."
             )
-            warnings = [warning("unadjusted_bounds", text)]
+            warnings = [warning("unadjusted_bounds", text, ["bounds"])]
     return warnings

@@ -34,7 +34,7 @@ def absorbed_effects(contrasts: Sequence[Contrast]) -> list[Message]:
         "The fixed effects leave no comparison for some effects, which are left out: "
         f"{_listed(contrasts)}."
     )
-    return [warning("absorbed_effects", text)]
+    return [warning("absorbed_effects", text, (contrast.effect for contrast in contrasts))]
 
 
 def weak_first_stages(contrasts: Sequence[Contrast]) -> list[Message]:
@@ -48,14 +48,14 @@ def weak_first_stages(contrasts: Sequence[Contrast]) -> list[Message]:
             f"At saturation {place} the offer barely moves take-up (F below {WEAK}), so the "
             "complier direct effect there is unreliable, or does not exist."
         )
-        warnings.append(warning("weak_direct_effect", text))
+        warnings.append(warning("weak_direct_effect", text, ["complier_direct"]))
     for effect, saturations in places.items():
         text = (
             f"Going up to saturation {examples(saturations)} barely moves take-up among the "
             f"{ITT_EFFECTS[effect].side} (F below {WEAK}), so the complier spillover effect "
             "is unreliable, or does not exist. Go by Fieller's set, where one is given."
         )
-        warnings.append(warning("weak_spillover", text))
+        warnings.append(warning("weak_spillover", text, [f"complier_{effect}"]))
     return warnings
 
 
@@ -84,7 +84,7 @@ def thin_comparisons(contrasts: Sequence[Contrast]) -> list[Message]:
         f"errors can be far too small for {_listed(contrasts)}. Use fewer covariates, or coarser "
         "fixed effects."
     )
-    return [warning("thin_comparison", text)]
+    return [warning("thin_comparison", text, (contrast.effect for contrast in contrasts))]
 
 
 def _listed(contrasts: Sequence[Contrast]) -> str:

@@ -11,7 +11,7 @@ from rsiv.core.design import interior
 from rsiv.diagnostics import design
 from rsiv.diagnostics.attrition import unequal_response
 from rsiv.errors import NotIdentifiedError
-from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, by_side, collapsed
+from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, Side, by_side, collapsed
 from rsiv.estimation.itt.contrasts import Contrast, Contrasts
 from rsiv.estimation.itt.effects import (
     Estimate,
@@ -28,13 +28,15 @@ from rsiv.findings.effect_kinds import ITT_EFFECTS
 from rsiv.findings.effects import FIRST_STAGE, Effects
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.scale_up import slopes_of
+from rsiv.sample.group_table import NO_ARM
 from rsiv.sample.groups import Sample
 from rsiv.sample.outcome import Outcome
 from rsiv.settings.method import Extras, IttRegression
 from rsiv.storage.arrays import Array, ratio
 from rsiv.study.itt import cautions
 from rsiv.study.itt.curve_shares import NeighbourShares, moved_curves
-from rsiv.study.itt.joint_tests import joint_tests
+from rsiv.study.itt.joint_tests import authors_tests, joint_tests
+from rsiv.study.itt.linear_tests import TestableEffects
 from rsiv.study.itt.result import MEANS, IttEffects
 from rsiv.study.itt.row_weights import RowWeights
 from rsiv.wording.messages import Message, about_outcome, warning
@@ -111,7 +113,7 @@ class IttFit:
 
         estimates = [
             (comparison.means, intent_to_treat(comparison.means, contrast, comparison.share))
-            for comparison in comparisons
+            for comparison in testable
             for contrast in comparison.contrasts
         ]
         if self._with_takeup:
@@ -139,10 +141,14 @@ class IttFit:
         tests = joint_tests(full.means, testable[0].contrasts, lines, seed)
         for pooled in testable[1:]:
             tests += joint_tests(pooled.means, pooled.contrasts, [], seed)
+        effects = self._as_testable(estimates)
+        tests += authors_tests(effects, extras.tests, warnings)
+        estimates = [pair for pair in estimates if self._wanted([pair[1].contrast])]
         messages = self._outcome.sums.all_messages(self._sample) + self._notes
         messages += self._design_warnings(full.means)
         return IttEffects(
             effects=self._tabulated(estimates),
+            testable=effects,
             tests=tests,
             facts=self._facts(*comparisons),
             messages=messages + about_outcome(self._options.outcome, warnings),
@@ -230,20 +236,31 @@ class IttFit:
         estimates = [complier_effect(means, contrast) for contrast in contrasts]
         return [estimate for estimate in estimates if estimate]
 
+    def _value(self, estimate: Estimate) -> float:
+        is_mean = estimate.contrast.effect in MEANS
+        return estimate.value + (self._outcome.sums.facts.offset if is_mean else 0)
+
+    def _as_testable(self, estimates: Sequence[tuple[Means, Estimate]]) -> TestableEffects:
+        return TestableEffects(
+            contrasts=[estimate.contrast for _, estimate in estimates],
+            freedoms=[means.freedom for means, _ in estimates],
+            values=np.array([self._value(estimate) for _, estimate in estimates]),
+            influence=np.array([estimate.influence for _, estimate in estimates]),
+        )
+
     def _tabulated(self, estimates: Sequence[tuple[Means, Estimate]]) -> Effects:
         rows = []
         for means, estimate in estimates:
             contrast = estimate.contrast
             behind = self._people * (contrast.weights != 0)[means.layout.condition]
-            offset = self._outcome.sums.facts.offset if contrast.effect in MEANS else 0
             rows.append(
                 {
                     "effect": contrast.effect,
                     "saturation": contrast.saturation,
                     "baseline": contrast.baseline,
-                    "estimate": estimate.value + offset,
+                    "estimate": self._value(estimate),
                     "std_error": np.linalg.norm(estimate.influence),
-                    "df": means.df(contrast.weights[None], estimate.influence[None]),
+                    "df": means.freedom.of(contrast.weights[None], estimate.influence[None]),
                     "arm": contrast.arm,
                     "baseline_arm": contrast.baseline_arm,
                     "people": int(behind.sum()),
@@ -271,6 +288,7 @@ class IttFit:
         def mean_of(control: Array | None) -> float | None:
             return None if control is None else float(control @ raw_means)
 
+        arms = self._arms(full)
         return FitFacts(
             outcome=self._options.outcome,
             estimator="itt",
@@ -288,11 +306,30 @@ class IttFit:
             control_mean_ineligible=mean_of(full.possible.ineligible_control),
             control_sd=self._standard_deviation(full.possible.control),
             control_sd_ineligible=self._standard_deviation(full.possible.ineligible_control),
+            arms=tuple(arms),
+            arm_means=tuple(float(weights @ raw_means) for weights in arms.values()),
+            arm_sds=tuple(map(self._standard_deviation, arms.values())),
             r_squared=self._r_squared(full.means.regression),
             pooled_r_squared=self._r_squared(pooled.means.regression) if pooled else None,
             alone=sums.alone,
             **sums.facts.regressors(),
         )
+
+    def _arms(self, full: FittedMeans) -> dict[str, Array]:
+        """Each arm's eligible, as weights on the conditions' means. The control groups are one."""
+        arm, _, side = np.array(self._layout.conditions, object).T
+        weight = full.means.weight * (side != Side.INELIGIBLE)
+        control = full.possible.control
+        is_control = np.zeros(len(arm), bool) if control is None else control != 0
+        names = {*arm[is_control]} - {*arm[~is_control & (weight > 0)], "", NO_ARM}
+        control_name = names.pop() if len(names) == 1 else "Control"
+        members = {control_name: weight * is_control}
+        for name in dict.fromkeys(arm[~is_control & (weight > 0)]):
+            title = name or "Treated groups"
+            if title in members:
+                title += ", not at 0%"
+            members[title] = weight * ((arm == name) & ~is_control)
+        return {name: own / own.sum() for name, own in members.items() if own.any()}
 
     def _squares(self, scale: Array) -> float:
         """Σ w·(Y − Ȳ)², with the rows' weights multiplied by `scale`, (sides, G)."""

@@ -1,18 +1,22 @@
-"""Joint tests of the intent-to-treat effects."""
+"""The hypotheses on intent-to-treat effects that every study tests, and an author's own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsiv.errors import RsivError
 from rsiv.estimation.itt.contrasts import Contrast
 from rsiv.estimation.itt.means import Means
 from rsiv.estimation.itt.scale_up import Lines
 from rsiv.findings.effect_kinds import ITT_EFFECTS
+from rsiv.settings.method import Tests
 from rsiv.settings.tables import LINES_FIT
 from rsiv.storage.arrays import Array
-from rsiv.study.itt.result import JointTest
+from rsiv.study.itt.linear_tests import JointTest, Restrictions, TestableEffects
+from rsiv.wording.messages import Message, warning
 
+TEST_LEFT_OUT = "test_left_out"
 ALL_ZERO = {
     "no direct effect": ("direct",),
     "no spillover on the unoffered": ("spillover_unoffered",),
@@ -47,20 +51,35 @@ def joint_tests(
     ]
     tests = []
     for hypothesis in hypotheses:
-        restrictions = np.array(hypothesis.restrictions)
-        tests.append(
-            JointTest(
-                hypothesis=hypothesis.name,
-                **asdict(means.wald(restrictions)),
-                permutation_pvalue=np.nan
-                if seed is None
-                else means.flip_pvalue(restrictions, seed),
-                equal_across=hypothesis.equal_across,
-                side=hypothesis.side,
-                arm=hypothesis.arm,
-            )
+        weights = np.array(hypothesis.restrictions)
+        influence = weights @ means.influence[0]
+        df = means.freedom.of(weights, influence)
+        restrictions = Restrictions(
+            weights @ means.values[0], influence, df, means.freedom.is_estimated
         )
+        test = replace(
+            restrictions.tested(hypothesis.name),
+            permutation_pvalue=np.nan if seed is None else means.flip_pvalue(weights, seed),
+            equal_across=hypothesis.equal_across,
+            side=hypothesis.side,
+            arm=hypothesis.arm,
+        )
+        tests.append(test)
     return tests
+
+
+def authors_tests(
+    effects: TestableEffects, tests: Tests, warnings: list[Message]
+) -> list[JointTest]:
+    """One outcome or specification may lack an arm that the others have."""
+    tested = []
+    for name, hypothesis in tests.items():
+        try:
+            tested.append(effects.test(name, hypothesis))
+        except RsivError as error:
+            text = f"Test {name!r} is left out. {error}"
+            warnings.append(warning(TEST_LEFT_OUT, text, touches=[name]))
+    return tested
 
 
 def _no_effects(contrasts: Sequence[Contrast]) -> Iterator[Hypothesis]:

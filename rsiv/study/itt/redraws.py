@@ -98,7 +98,7 @@ def _messages(
             "randomization p-values are approximate. If the file holds a sample of each group, "
             "state `group_totals`. If offers were drawn person by person, set `design: bernoulli`."
         )
-        messages.append(warning("contradicted_redraws", text))
+        messages.append(warning("contradicted_redraws", text, ["randomization_pvalue"]))
     return messages
 
 

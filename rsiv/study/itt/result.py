@@ -15,26 +15,13 @@ from rsiv.findings.effects import Effects, with_keys
 from rsiv.findings.facts import FitFacts
 from rsiv.findings.stored_effects import StoredEffects
 from rsiv.storage.store import MAIN_TABLE, Tables, as_columns, as_table
+from rsiv.study.itt.linear_tests import JointTest, TestableEffects
 from rsiv.wording.messages import Message
 
 MEANS = itt_effects_of("mean")  # the rows of its table that compare nothing
 OF_SLOPES = "slope_"  # before the names of their columns
 BOUNDS_COLUMNS = ["effect", "arm", "lower", "upper", "ci_low", "ci_high", "trimmed"]
 REDRAWN_COLUMNS = ["outcome", "effect", "arm", "baseline_arm", "saturation", "randomization_pvalue"]
-
-
-@dataclass(frozen=True)
-class JointTest:
-    hypothesis: str
-    statistic: float
-    df_num: int
-    df_denom: float
-    p_value: float
-    permutation_pvalue: float
-    # If it says that effects are equal, which ones; see itt_tests.Hypothesis.
-    equal_across: str
-    side: str
-    arm: str
 
 
 def tests_table(tests: Sequence[JointTest]) -> pd.DataFrame:
@@ -82,6 +69,7 @@ def with_randomization_pvalues(effects: pd.DataFrame, redrawn: pd.DataFrame) -> 
 @dataclass(frozen=True, kw_only=True)
 class IttEffects:
     effects: Effects
+    testable: TestableEffects  # which is not stored
     tests: list[JointTest]
     facts: FitFacts
     messages: list[Message]

@@ -11,6 +11,7 @@ import pandas as pd
 from rsiv.core.fits import ESTIMANDS
 from rsiv.errors import LeftOut, attempt
 from rsiv.estimation.treatment.estimators import RSIV
+from rsiv.findings.effect_kinds import COMPARISONS
 from rsiv.findings.effects import Effects
 from rsiv.findings.facts import FitFacts, IorFacts
 from rsiv.findings.findings import Findings
@@ -90,7 +91,7 @@ def combine_fits(
         # The complier-weighted estimator is chosen because the others fail, so that is no news.
         elif estimator == method.estimator or method.traits.is_compared:
             text = f"{estimator} with {vcov} errors is left out. {joined.reason}"
-            warnings.append(warning("comparison_left_out", text))
+            warnings.append(warning("comparison_left_out", text, [COMPARISONS]))
 
     coefficients = main.coefficients
     terms = coefficients.table.rename(columns={"term": "effect"}).assign(extrapolated=False)

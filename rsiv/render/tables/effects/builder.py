@@ -22,21 +22,23 @@ from rsiv.settings.study import Study
 
 def effects_table(results: StudyResults[Study], request: Request) -> Table:
     outcomes = request.outcomes or results.settings.outcome
-    draft = Draft.of(results.showing(outcomes, by_number=request.columns == "outcomes"), request)
-    is_centred = request.columns != "statistics" and request.panels != "outcomes"
+    results = results.relabelled(request.labels or {})
+    draft = Draft.of(results.showing(outcomes, by_number=request.layout == "outcomes"), request)
+    is_centred = request.layout != "statistics" and request.panels != "outcomes"
     table = _laid_out(draft).table(request.caption or "", _data(draft), [], is_centred)
     table = explained(table, draft)
     if isinstance(request.note, str) or request.note is False:
         table = table.with_own_note(request.note or "")
-    has_foot = request.columns != "effects" and request.statistics and draft.statistics
+    has_rows = request.shows_effects and request.statistics and draft.statistics
+    has_foot = has_rows and request.layout != "effects"
     foot = draft.statistics[0].label if has_foot else None
-    return replace(table, label=request.label or "", foot=foot)
+    return replace(table, label=request.label or "", foot=foot, fragment=request.fragment)
 
 
 def _laid_out(draft: Draft) -> EstimateGrid:
-    if draft.request.columns == "effects":
+    if draft.request.layout == "effects":
         return effects_across(draft)
-    if draft.request.columns != "statistics":
+    if draft.request.layout != "statistics":
         return effects_down(draft)
     results, chosen = draft.results, draft.chosen
     return statistics_across(
@@ -47,7 +49,7 @@ def _laid_out(draft: Draft) -> EstimateGrid:
 def _data(draft: Draft) -> pd.DataFrame:
     """Each estimate's row gains the statistics that belong with it."""
     data = draft.chosen.data
-    for name, alike in grouped(draft.statistics, lambda one: one.name).items():
+    for name, alike in grouped(draft.statistics, lambda one: one.column).items():
         if not (name in COUNTS and draft.request.keeps_effects_counts):
             data = data.assign(**{name: [_value(alike, row) for row in draft.chosen.stored]})
     return data

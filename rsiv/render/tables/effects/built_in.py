@@ -8,7 +8,14 @@ from functools import partial
 import pandas as pd
 
 from rsiv.estimation.treatment.estimators import ESTIMATORS, NAIVE, RSIV, SMALL_GROUP
-from rsiv.findings.effect_kinds import SCALE_UP_EFFECTS, TREATMENT_EFFECTS, itt_effects_of
+from rsiv.findings.effect_kinds import (
+    ITT_EFFECTS,
+    SCALE_UP_EFFECTS,
+    TREATMENT_EFFECTS,
+    itt_effects_of,
+)
+from rsiv.findings.references import is_named_by
+from rsiv.formulas.hypotheses import reference_in
 from rsiv.render.study_results import StudyResults
 from rsiv.render.tables import names
 from rsiv.render.tables.effects.builder import effects_table
@@ -18,12 +25,13 @@ from rsiv.render.tables.records import records
 from rsiv.render.tables.table import Table
 from rsiv.settings.file_names import file_name
 from rsiv.settings.study import MAIN, Study
-from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, Declaration, declaration_of
+from rsiv.settings.tables import EFFECTS, LABEL, LINES_FIT, OF_ARMS, Declaration, declaration_of
 from rsiv.settings.variants import repeats_main
 from rsiv.wording.messages import Message, notes_in, warning
 from rsiv.wording.phrases import examples
 
 FEW_OUTCOMES = 5  # that fit side by side
+NO_TABLE = Table("", [], [], pd.DataFrame())
 ITT = "Intent-to-treat effects"
 LEADING_EFFECTS = itt_effects_of("pooled", "average_direct", "between_arms")
 DETAILED_EFFECTS = itt_effects_of("control", "direct", "spillover", "between_arms")
@@ -40,20 +48,38 @@ def effects_tables(results: StudyResults[Study]) -> EffectsTables:
     """The author's declaration replaces rsiv's of the same name."""
     study = results.settings
     built_in = dict(_built_in(results))
-    declared = {
-        file_name(name): _settled(name, declaration_of(given or {}), study)
-        for name, given in (study.tables or {}).items()
-    }
-    as_written = {file_name(name): name for name in study.tables or {}}
-    tables = {}
+    tables = {name: effects_table(results, request) for name, request in built_in.items()}
     warnings = []
-    for name, request in (built_in | declared).items():
-        table = effects_table(results, request)
-        lacking = _lacking(as_written[name], request, table.data) if name in declared else []
+    for name, given in (study.tables or {}).items():
+        shown, declaration = _with_its_outcomes(results, declaration_of(given or {}))
+        request = _settled(name, declaration, shown.settings)
+        table = effects_table(shown, request) if shown.settings.outcome else NO_TABLE
+        lacking = _lacking(name, request, table.data)
         warnings += lacking
-        if len(table.data):
-            tables[name] = table.with_messages(lacking)
-    return EffectsTables(tables, [name for name in declared if name not in built_in], warnings)
+        tables[file_name(name)] = table.with_messages(lacking)
+    authors = [name for name in tables if name not in built_in]
+    return EffectsTables(
+        {name: one for name, one in tables.items() if len(one.data)}, authors, warnings
+    )
+
+
+def _with_its_outcomes(
+    results: StudyResults[Study], declaration: Declaration
+) -> tuple[StudyResults[Study], Declaration]:
+    """A table of `balance` columns gets results in which their rows are the outcomes."""
+    study = results.settings
+    if not set(declaration.outcomes) & set(study.baseline):
+        return results, declaration
+    stored = results["baseline"]
+    results = results.relabelled(declaration.labels or {})
+    labels = {
+        name: results.term_label(name, column)
+        for column in declaration.outcomes
+        for name in stored["outcome"][stored["column"] == column].unique()
+    }
+    rows = list(labels)
+    of_rows = replace(study.before_outcomes(), outcome=rows, analyses=["itt"])
+    return results.relabelled(labels).of_baseline(of_rows), replace(declaration, outcomes=rows)
 
 
 def subgroups_name(column: str) -> str:
@@ -114,7 +140,7 @@ def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
         hypotheses = results["itt_tests"]["hypothesis"].unique()
         scale_up = Request(
             caption="Effects of a scale-up",
-            columns="outcomes" if len(study.outcome) <= FEW_OUTCOMES else "effects",
+            columns=["outcomes" if len(study.outcome) <= FEW_OUTCOMES else "effects"],
             statistics=[name for name in hypotheses if name.startswith(LINES_FIT)],
             picks={"scale_up": _all},
             order=SCALE_UP_EFFECTS,
@@ -126,7 +152,7 @@ def _built_in(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
         subgroups = Request(
             caption=f"Effects by subgroup: {results.label(column)}",
             by=column,
-            columns="subgroups",
+            columns=["subgroups"],
             picks={"itt": _all, "effects": _all},
             equal_across="",
         )
@@ -138,10 +164,9 @@ def _by_outcome(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]:
         every_effect = Request(
             caption=f"{ITT}: {results.label(fit.outcome)}",
             outcomes=[fit.outcome],
-            columns="statistics",
+            columns=["statistics"],
             statistics=(),
             picks={"itt": _all},
-            warns_of_details=True,
         )
         yield f"itt_effects_{file_name(fit.outcome)}", every_effect
 
@@ -166,14 +191,13 @@ def _of_treatment(results: StudyResults[Study]) -> Iterator[tuple[str, Request]]
         coefficients,
         caption="The estimators side by side",
         keeps_repeats=True,
-        warns_of_details=True,
         remarks=(),
         estimators=[RSIV.name, NAIVE.name, own.name, *small_group],
     )
     yield "estimators", estimators
     effects = Request(
         caption="Direct and spillover effects",
-        columns="statistics",
+        columns=["statistics"],
         statistics=(),
         picks={"effects": _all},
     )
@@ -185,7 +209,7 @@ def _by_specification(study: Study) -> Iterator[tuple[str, Request]]:
         return Request(
             caption=caption,
             specifications=_all_specifications(study),
-            columns="specifications",
+            columns=["specifications"],
             picks=picks,
             equal_across="",
             keeps_effects_counts=True,
@@ -208,7 +232,7 @@ def _all_specifications(study: Study) -> list[str]:
 
 
 def _settled(name: str, declaration: Declaration, study: Study) -> Request:
-    effects = declaration.effects
+    effects = declaration.effects or ()
     picks: dict[str, Pick] = {
         result: partial(_named, effects)
         for result, held in EFFECTS.items()
@@ -218,7 +242,7 @@ def _settled(name: str, declaration: Declaration, study: Study) -> Request:
         picks = {"itt": leading_effects} if study.wants_itt else {"effects": _all}
         effects = LEADING_EFFECTS if study.wants_itt else ()
     specifications = declaration.specifications
-    if declaration.columns == "specifications" and not specifications:
+    if "specifications" in declaration.columns and not specifications:
         specifications = _all_specifications(study)
     return Request.of(
         declaration,
@@ -228,17 +252,25 @@ def _settled(name: str, declaration: Declaration, study: Study) -> Request:
         picks=picks,
         order=effects,
         keeps_repeats=bool(declaration.effects),
-        warns_of_details=bool(declaration.effects),
     )
 
 
 def _lacking(name: str, request: Request, data: pd.DataFrame) -> list[Message]:
     """Only the data can say whether the design has an effect, or an arm."""
     shown = {*data.get("effect", ()), *data.get("term", ())}
-    lacking = [effect for effect in request.effects if effect not in shown]
+    lacking = [effect for effect in request.effects or () if effect not in shown]
     for statistic in request.statistics or ():
-        if statistic != "interval" and (statistic not in data or data[statistic].isna().all()):
+        columns = [name for name in data if statistic in (name, name.partition("[")[0])]
+        if statistic != "interval" and data[columns].isna().all(axis=None):
             lacking.append(statistic)
+    rows = records(data)
+    for key in request.labels or {}:
+        reference = reference_in(key)
+        if not reference or not reference.within or key in data:
+            continue
+        is_shown = any(is_named_by(row, reference) for row in rows)
+        if reference.effect in (*ITT_EFFECTS, *OF_ARMS) and not is_shown:
+            lacking.append(key)
     if not len(data):
         text = f"Table {name!r} is left out: the results have none of its effects."
     elif lacking:

@@ -30,12 +30,23 @@ class Request(Declaration):
     equal_across: str = "arms"  # which tests the default statistics have, if any
     keeps_effects_counts: bool = False  # the CSV counts the people behind each effect, not each fit
     keeps_repeats: bool = False  # terms for everyone, where all are compliers
-    warns_of_details: bool = False  # of numbers that the main tables do not show
     remarks: Sequence[str] = ()  # for the note
     # Layouts that only rsiv's own tables have, as they have `columns: statistics`.
     panels: Literal["variants", "families", "outcomes"] = "variants"  # if the columns are effects
     estimators: Sequence[str] = ()  # for panels of outcomes
     shows_only_p_values: bool = False  # the corrected ones too
+
+    @property
+    def layout(self) -> str:
+        """What the columns are, or "levels" if they have two."""
+        return "levels" if len(self.columns) > 1 else self.columns[0]
+
+    @property
+    def shows_effects(self) -> bool:
+        return self.effects != []
+
+    def own_words(self, name: str) -> str | None:
+        return (self.labels or {}).get(name)
 
 
 class Part(NamedTuple):
@@ -67,7 +78,9 @@ def choose(results: StudyResults[Study], request: Request) -> Chosen:
     titles = _specification_titles(study, request)
     outcomes = list(request.outcomes or study.outcome)
     data = _picked(results, request, titles)
-    variants = {name: name for name in data["category"].unique()} if request.by else titles
+    variants = {name: request.own_words(name or OWN_RESULTS) or titles[name] for name in titles}
+    if request.by:
+        variants = {name: name for name in data["category"].unique()}
 
     def fits_of(analysis: str) -> dict[Part, FitFacts]:
         fits = {

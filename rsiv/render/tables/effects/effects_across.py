@@ -9,10 +9,10 @@ from rsiv.render.tables import names
 from rsiv.render.tables.effects.chosen import Part, part_of
 from rsiv.render.tables.effects.draft import Draft
 from rsiv.render.tables.effects.headings import effect_heading, shares_of
-from rsiv.render.tables.effects.statistics import CONTROL
+from rsiv.render.tables.effects.statistics import CONTROL, Statistic
 from rsiv.render.tables.grid import EstimateGrid, Heading
 from rsiv.render.tables.records import ResultRow, by_outcome, distinct, grouped
-from rsiv.render.text import p_value
+from rsiv.render.text import Entry, number, p_value
 from rsiv.settings.study import MAIN
 
 PEOPLE = Heading("", "People")
@@ -42,9 +42,16 @@ def effects_across(draft: Draft) -> EstimateGrid:
 
     def heading(row: ResultRow) -> Heading:
         # One column serves all such panels, so then their titles carry the dagger.
+        ours = effect_heading(row)
+        if not has_share_panels:
+            ours = effect_heading(row, dagger=row.extrapolated, with_share=has_several_shares)
+        if not (own := draft.own_words(row)):
+            return ours
+        words, details = own
         if has_share_panels:
-            return effect_heading(row)
-        return effect_heading(row, dagger=row.extrapolated, with_share=has_several_shares)
+            return Heading("", words, key=ours)
+        needs_dagger = row.extrapolated and not details
+        return Heading(details, names.with_dagger(words, needs_dagger), key=ours)
 
     naive_last = sorted(chosen.rows, key=lambda row: row.estimator == NAIVE.name)
     columns = _columns(draft, {heading(row): row for row in naive_last})
@@ -81,17 +88,27 @@ def _columns(draft: Draft, effects: Mapping[Heading, ResultRow]) -> list[Heading
     if not draft.request.effects:  # an author's order stays
         spans = grouped(headings, lambda heading: heading.upper)
         headings = [heading for span in spans.values() for heading in span]
-    columns = []
-    waiting = list(draft.statistics)
-    for heading in headings:
+    columns = [one.heading for one in draft.statistics if one.arm and one not in _stacked(draft)]
+    waiting = [one for one in draft.statistics if not one.arm]
+    for heading in headings if draft.request.shows_effects else ():
         before = [one for one in waiting if one.name in CONTROL and one.covers(effects[heading])]
         waiting = [one for one in waiting if one not in before]
         columns += [*(one.heading for one in before), heading]
     columns += [one.heading for one in waiting]
-    if draft.request.statistics is None and len(effects) > FEW_EFFECTS and GROUPS in columns:
+    if (
+        draft.request.statistics is None
+        and len(effects) > FEW_EFFECTS
+        and {PEOPLE, GROUPS} <= {*columns}
+    ):
         columns.remove(GROUPS)
         columns[columns.index(PEOPLE)] = PEOPLE_OVER_GROUPS
     return columns
+
+
+def _stacked(draft: Draft) -> list[Statistic]:
+    """The arms' standard deviations stand under their means, if the table has those."""
+    has_means = any(one.name == "mean" for one in draft.statistics)
+    return [one for one in draft.statistics if one.name == "sd" and has_means]
 
 
 def _add_line(
@@ -104,7 +121,16 @@ def _add_line(
         return
     beside = {statistic.heading: statistic.entry(line.part) for statistic in draft.statistics}
     beside[PEOPLE_OVER_GROUPS] = beside.get(PEOPLE)
-    beside_errors = {PEOPLE_OVER_GROUPS: f"[{beside.get(GROUPS)}]"}
+    beside_errors: dict[Heading, Entry] = {PEOPLE_OVER_GROUPS: f"[{beside.get(GROUPS)}]"}
+    means = {one.arm: one.heading for one in draft.statistics if one.name == "mean"}
+    for one in _stacked(draft):
+        if (sd := one.values.get(line.part)) is not None:
+            beside_errors[means[one.arm]] = number(sd, grid.digits(means[one.arm]), "[{}]")
+    if not draft.request.shows_effects:
+        grid.add_row(line.label, beside)
+        if _stacked(draft):
+            grid.add_row("", beside_errors)
+        return
     grid.add_estimates(line.label, estimates, beside, beside_errors, line.error_label)
     draft.add_under(grid, estimates)
 

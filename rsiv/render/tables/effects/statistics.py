@@ -1,8 +1,9 @@
 """What a table prints of each fit besides its estimates: means, counts, R² and joint tests."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rsiv.findings.effect_kinds import ITT_EFFECTS
@@ -12,7 +13,7 @@ from rsiv.render.tables.effects.chosen import Chosen, Part, Request, part_of
 from rsiv.render.tables.grid import EntryOrNumber, Heading
 from rsiv.render.tables.records import ResultRow, distinct, grouped
 from rsiv.render.text import number, p_value
-from rsiv.settings.tables import OF_FITS, is_hypothesis
+from rsiv.settings.tables import OF_ARMS, OF_FITS, is_hypothesis
 
 ANALYSES = {"itt": "intent-to-treat", "rsiv": "treatment"}
 COUNTS = ("people", "groups", "clusters")
@@ -21,11 +22,17 @@ CONTROL = {"control_mean": "Control mean", "control_sd": "Control SD"}
 
 @dataclass(frozen=True)
 class Statistic:
-    name: str  # its column in the CSV
+    name: str
     heading: Heading
     values: Mapping[Part, Any]
     printed: Callable[[Any], EntryOrNumber]
     covers: Callable[[ResultRow], bool] = lambda _: True  # the estimates that it belongs with
+    arm: str = ""  # of a mean or a standard deviation
+
+    @property
+    def column(self) -> str:
+        """In the CSV."""
+        return f"{self.name}[{self.arm}]" if self.arm else self.name
 
     @property
     def label(self) -> str:
@@ -38,12 +45,31 @@ class Statistic:
 
 
 def statistics_of(chosen: Chosen, request: Request) -> list[Statistic]:
+    statistics = _asked_for(chosen, request)
+    count = Counter(statistic.name for statistic in statistics)
+    return [_in_own_words(one, request, has_siblings=count[one.name] > 1) for one in statistics]
+
+
+def _in_own_words(statistic: Statistic, request: Request, has_siblings: bool) -> Statistic:
+    """Words for several, such as each arm's mean, keep what tells them apart."""
+    heading = statistic.heading
+    if statistic.arm and (words := request.own_words(statistic.column)):
+        heading = Heading("", words, key=heading)
+    elif words := request.own_words(statistic.name):
+        details = (heading.upper if statistic.arm else str(heading.lower)) if has_siblings else ""
+        heading = Heading(details, words, key=heading)
+    return replace(statistic, heading=heading)
+
+
+def _asked_for(chosen: Chosen, request: Request) -> list[Statistic]:
     if request.statistics is None:
         return list(_by_default(chosen, request.equal_across))
     statistics: list[Statistic] = []
     for name in request.statistics:
         if name in CONTROL:
             statistics += _of_control(chosen, name)
+        elif name in OF_ARMS:
+            statistics += _of_arms(chosen, name)
         elif name in OF_FITS:
             statistics += _of_fits(chosen, [name])
         elif name == "r_squared":
@@ -83,6 +109,17 @@ def _of_control(chosen: Chosen, name: str) -> Iterator[Statistic]:
     yield of(name, title, lambda row: not _is_of_ineligible(row))
     if has_ineligible:
         yield of(f"{name}_ineligible", f"{CONTROL[name]}, ineligible", _is_of_ineligible)
+
+
+def _of_arms(chosen: Chosen, name: str) -> Iterator[Statistic]:
+    by_part = {
+        part: dict(zip(fit.arms, fit.arm_means if name == "mean" else fit.arm_sds, strict=True))
+        for part, fit in chosen.regressions.items()
+    }
+    for arm in distinct(arm for by_arm in by_part.values() for arm in by_arm):
+        values = {part: by_arm.get(arm) for part, by_arm in by_part.items()}
+        heading = Heading(names.arm_name(arm), "Mean" if name == "mean" else "SD")
+        yield Statistic(name, heading, values, float, arm=arm)
 
 
 def _of_fits(chosen: Chosen, wanted: list[str] | tuple[str, ...]) -> Iterator[Statistic]:
