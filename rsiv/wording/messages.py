@@ -92,22 +92,24 @@ def each_once(
     variants: Collection[str] = (),
 ) -> list[Message]:
     """Those that differ only in what they are about become one, and so do warnings that differ in
-    their figures too. It names its outcomes, by `label`, and its specifications or subgroups,
+    their details too. It names its outcomes, by `label`, and its specifications or subgroups,
     unless it holds for all `outcomes` or all `variants`."""
     alike: dict[tuple[object, ...], list[Message]] = {}
     count: Counter[tuple[object, ...]] = Counter()
     for message in dict.fromkeys(messages):
-        form = (message.code, message.severity, _without_figures(message))
+        form = (message.code, message.severity, _without_details(message))
         about = (form, message.outcome, _variant(message))
         count[about] += 1  # two about one thing, such as two saturations of it, stay apart
         alike.setdefault((form, count[about]), []).append(message)
     return [_merged(some, label, outcomes, variants) for some in alike.values()]
 
 
-def _without_figures(message: Message) -> str:
+def _without_details(message: Message) -> str:
+    """A warning's details are its figures, and all that follows its first colon."""
     if message.severity != "warning":
         return message.text
-    return FIGURE.sub(lambda found: found[0] if found[0][0] == "'" else "#", message.text)
+    text = FIGURE.sub(lambda found: found[0] if found[0][0] == "'" else "#", message.text)
+    return text.partition(": ")[0]
 
 
 def _variant(message: Message) -> str:
@@ -129,7 +131,7 @@ def _merged(
     text = first.text
     if any(message.text != text for message in alike):
         whose = ", ".join(filter(None, [first.outcome and label(first.outcome), _variant(first)]))
-        text += f" These figures are those of {whose or 'the main results'}."
+        text += f" The details are those of {whose or 'the main results'}."
     return Message(first.code, first.severity, text, _scope(outcomes_of, label, outcomes, variants))
 
 
