@@ -146,6 +146,7 @@ def test_an_accepted_warning_becomes_one_note_and_refits_nothing(built, tmp_path
         report = visible_text(results / "report.html")
         assert report.count("Response differs") == 1
         assert "accepted unequal_response: pay_1, pay_2: Response differs" in report
+        assert (results / "tables/baseline.md").read_text() == table(built, "baseline.md")
         assert "unequal_respons: This study has no such warning" in report
 
 
@@ -167,3 +168,18 @@ def test_an_outcomes_own_entry_applies_on_top_of_a_pattern(tmp_path):
         "pay_1": {"adjust": ["age"], "cluster": "block"},
         "pay_2": {"adjust": ["w"], "cluster": "block"},
     }
+
+
+def test_the_report_is_short_where_little_is_lost(built, tmp_path):
+    folded = "<summary>Bounds on the pooled effects"
+    built.people.to_csv(tmp_path / "data.csv", index=False)
+    study = OFFER_ROLES | {"data": "data.csv", "analyses": ["itt"], "arm": "arm"}
+    own = {"per_outcome": {"hours": {"keep": "age > 25"}}}
+    run_study(tmp_path, study | {"outcome": ["hours"]} | own, name="little")
+    run_study(tmp_path, study | {"outcome": ["pay_1"]}, name="much")
+    little, much = (
+        (tmp_path / f"results/{name}/report.html").read_text() for name in ("little", "much")
+    )
+    assert folded in little
+    assert folded not in much and "Bounds on the pooled effects" in much
+    assert "age" not in re.search(r"<p>([\d,]+ people in .*)</p>", little)[1]

@@ -90,7 +90,7 @@ def write_study_report(
         subgroup_omissions=omissions_in(results.messages("subgroups")),
         is_little_lost=_most_lost(results) < LITTLE_LOST,
         awaiting="" if study.outcome else AWAITING_OUTCOMES,
-        scale_up_pages=scale_up_pages(study.outcome),
+        scale_up_pages=scale_up_pages(list(map(results.label, study.outcome))),
         scale_up_warnings=unread(of_curves),
         power_warnings=unread(of_power),
         notes=notes_in(of_study_file) + _notes(results),
