@@ -29,6 +29,12 @@ SAFEGUARDS = {
 MAY_BE_DEFAULTS = {"cluster": ("g", "block"), "weights": ("groups", "rows")}  # as other options say
 FRONT_MATTER = {"title", "description", "sha256", "published", "draw", "accept"}  # in the report
 
+# How the report says that it could not use an option.
+IN_WORDS = {
+    "scale_up": "The scale-up curve needs",
+    "fixed_effects": "leave out the fixed effects of",
+}
+
 
 class Run:
     """Of the whole workflow."""
@@ -83,7 +89,7 @@ def assert_same_numbers(one, other, what, columns=None):
         np.testing.assert_allclose(
             one[column].to_numpy(float),
             other[column].to_numpy(float),
-            rtol=1e-6,
+            rtol=1e-5,  # a bootstrap draw that is nearly singular magnifies rounding
             atol=1e-8,
             err_msg=f"{what}: {column}",
         )
@@ -241,7 +247,8 @@ def nothing_is_passed_over(drawn, run):
         table.equals(other.results.get(name)) for name, table in run.results.items()
     )
     if other.succeeded and is_same:
-        assert f"`{key}`" in run.report, f"`{key}` does nothing under {place!r}."
+        names = [f"`{key}`", IN_WORDS.get(key, f"`{key}`")]
+        assert any(name in run.report for name in names), f"`{key}` does nothing under {place!r}."
 
 
 def _entries(study, place):

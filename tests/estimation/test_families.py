@@ -17,8 +17,8 @@ from rsiv.settings.study import Comparisons, Study, Tabulation
 from rsiv.study.families import correct_p_values
 from rsiv.study.itt.fit import IttFit
 from rsiv.study.samples import check_ior, estimate_shares
+from rsiv.study.treatment.effects import combine_fits
 from rsiv.study.treatment.fit import fit_estimand
-from rsiv.study.treatment.result import combine_fits
 
 NORMALS = multipliers(6, seed=0)
 P = np.array([0.04, 0.004, 0.3, 0.02, 0.011, 0.7])

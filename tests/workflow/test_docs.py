@@ -46,7 +46,7 @@ def test_examples_run(tmp_path, monkeypatch, name, made):
     monkeypatch.chdir(tmp_path)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in examples(name):
-        if language == "stata" or "results/crepon" in code:
+        if language == "stata" or "results/crepon" in code or "wave == 0" in code:
             continue
         if language == "python":
             exec(code, {})
@@ -156,3 +156,17 @@ def test_the_stata_example_gives_the_regressions_numbers():
     ours = ours[ours.effect.str.endswith("vs_control")].sort_values("saturation", kind="stable")
     expected = [one.filter(like="cell") for one in (stata.params, stata.bse, stata.pvalues)]
     np.testing.assert_allclose(ours[["estimate", "std_error", "p_value"]].T, expected, atol=1e-9)
+
+
+def test_the_advice_on_waves_keeps_the_dropouts():
+    (advice,) = [code for _, code in examples("your-own-experiment") if "wave == 0" in code]
+    people = example_experiment(seed=2).dropna(subset=["earnings", "base_earnings"])
+    people = people.assign(id=np.arange(len(people)))
+    stay = people["id"] % 5 > 0
+    first = people.assign(wave=0, income=people.base_earnings)
+    last = people[stay].assign(wave=2, income=people.earnings)
+    roles = {"group": "village", "saturation": "saturation", "offer": "offer", "takeup": "takeup"}
+    long = rsiv.fit(pd.concat([first, last]), **roles, **yaml.safe_load(advice))
+    wide = people.assign(earnings=people.earnings.where(stay))
+    expected = rsiv.fit(wide, **roles, outcome="earnings", adjust="base_earnings")
+    np.testing.assert_allclose(long.params, expected.params)

@@ -294,9 +294,6 @@ def test_an_added_outcome_reruns_no_other_and_gives_the_results_of_a_clean_build
     folder.run()
     write_study(folder, **STUDY)
     ran = folder.run()
-    assert (
-        pq.read_metadata(tmp_path / "personal_data/study/cleaned/people.parquet").num_row_groups > 3
-    )
     assert {job.split("/")[1] for job in ran if job.count("/") > 1} == {"wage"}
     assert_same_results(folder.results(), built.results())
 

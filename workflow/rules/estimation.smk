@@ -7,7 +7,7 @@ from rsiv.study.itt.redraws import redraw
 from rsiv.study.regressions import sum_outcome
 from rsiv.study.itt.scale_up import gather_scale_up
 from rsiv.study.treatment.fit import fit_estimand
-from rsiv.study.treatment.result import combine_fits
+from rsiv.study.treatment.effects import combine_fits
 
 
 localrules:
