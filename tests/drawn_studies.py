@@ -88,7 +88,7 @@ ORDINARY = {
     "tables": [
         {"own": {"columns": "outcomes"}},
         {"own": {"columns": "specifications", "statistics": ["people", "interval"]}},
-        {"own": {"columns": ["outcomes", "specifications"], "statistics": ["people", "mean"]}},
+        {"own": {"columns": ["outcomes", "specifications"], "statistics": ["people", "p_value"]}},
         {"own": {"fragment": True, "labels": {"offered_pooled": "Treated", "people": "N"}}},
     ],
     "tests": [{"Own": "2 * direct[0.75] = direct[0.25] + 1"}],

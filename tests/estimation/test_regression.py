@@ -183,3 +183,14 @@ def test_predictors_of_compliance_with_text_and_clusters(tmp_path):
         expected = [fit.params[name], fit.bse[name]]
         assert list(found.loc[term, ["estimate", "std_error"]]) == pytest.approx(expected)
     assert found.attrs["statistics"]["r_squared"] == pytest.approx(fit.rsquared)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_an_effect_that_fits_two_people_exactly_has_no_p_value(seed):
+    people = experiment(seed, groups=40, sizes=(8, 14), saturations=(0, 0.5))
+    people = people[(people.g > 1) | ~people.duplicated("g")]
+    is_of_pair = people.g < 2  # the only link between the saturations
+    people = people.assign(block=np.where(is_of_pair, -1, people.g % 2), z=people.z * ~is_of_pair)
+    effects = itt(people, fixed_effects="block", weights="rows").tidy().set_index("effect")
+    assert np.isnan(effects.p_value["unoffered_pooled"])
+    assert np.isfinite(effects.p_value["direct"])

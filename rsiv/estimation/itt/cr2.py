@@ -92,8 +92,9 @@ class Cr2Adjustment:
         q = len(contrasts)
         variances = contrasts @ self._variances @ contrasts.T  # P_gg
         values, vectors = np.linalg.eigh(variances.sum(axis=0))
-        if values[0] <= NOISE_IN_COVARIANCE * values[-1]:
-            return np.nan
+        usual = np.einsum("gpp->p", self._variances).max() * np.square(contrasts).sum(axis=1).min()
+        if values[0] <= NOISE_IN_COVARIANCE * max(values[-1], usual):
+            return np.nan  # its residuals are zero by construction
         whiten = vectors / np.sqrt(values)
         variances = whiten.T @ variances @ whiten
         traces = np.einsum("gss->g", variances)
