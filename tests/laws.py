@@ -111,7 +111,10 @@ def runs_or_has_a_true_cause(drawn, run, results):
                 assert not list(_own_tests(result, drawn.study["tests"])), run.output
     elif not run.succeeded:
         assert "error: " in run.output, run.output
-        assert any(map(is_refusal, results.values())), f"The functions all run. {run.output}"
+        # The tables of the sample use the study's own options, even if no outcome does.
+        own = drawn.study | {"outcome": drawn.study["outcome"][0]}
+        tried = [*results.values(), *(called(one, own, run.folder) for one in drawn.functions)]
+        assert any(map(is_refusal, tried)), f"The functions all run. {run.output}"
 
 
 def variants_equal_their_options(drawn, run, results):

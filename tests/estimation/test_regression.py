@@ -194,3 +194,15 @@ def test_an_effect_that_fits_two_people_exactly_has_no_p_value(seed):
     effects = itt(people, fixed_effects="block", weights="rows").tidy().set_index("effect")
     assert np.isnan(effects.p_value["unoffered_pooled"])
     assert np.isfinite(effects.p_value["direct"])
+
+
+@pytest.mark.parametrize("correction", [None, "stata"])
+def test_rounding_gives_no_p_value_where_an_event_never_happens(correction):
+    people = experiment(3, groups=40, sizes=(8, 14), saturations=(0, 0.3, 0.7))
+    people = people.assign(
+        y=(people.y > 0.2) * people.z, kind=np.where(people.z, 2, people.index % 2)
+    )
+    result = itt(people, fixed_effects="kind", correction=correction)
+    on_unoffered = result.tidy().query("effect in ('unoffered_vs_control', 'unoffered_pooled')")
+    assert list(on_unoffered.estimate) == [0, 0, 0] and on_unoffered.p_value.isna().all()
+    assert np.isnan(result.tests.set_index("hypothesis").p_value["no spillover on the unoffered"])

@@ -58,7 +58,8 @@ def intent_to_treat(means: Means, contrast: Contrast, share: OfferedShare) -> Es
     influence = (
         contrast.weights @ means.influence[0] + contrast.on_shares(outcome) @ share.influence
     )
-    return Estimate(contrast, contrast.weights @ outcome, influence)
+    value, influence = means.without_rounding(contrast.weights @ outcome, influence)
+    return Estimate(contrast, float(value), influence)
 
 
 def has_weak_first_stage(means: Means, contrast: Contrast) -> bool:

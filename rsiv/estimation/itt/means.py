@@ -100,6 +100,13 @@ class Means:
     def _classical_covariance(self) -> Array:
         return self._to_means.T @ self.regression.solve(self._to_means)
 
+    def without_rounding(self, values: Array, influence: Array) -> tuple[Array, Array]:
+        """Of contrasts (...), with influence (..., clusters). Where the outcome is constant in a
+        contrast's conditions, both are made zero, so that rounding gives no p-value."""
+        size = np.maximum(np.abs(values), np.linalg.norm(influence, axis=-1))
+        is_noise = size <= NOISE_IN_ERROR * np.abs(self.values[0]).max()
+        return np.where(is_noise, 0, values), np.where(is_noise[..., None], 0, influence)
+
     def without_redundant(self, contrasts: Array) -> Array:
         """Less those whose estimate and influences follow from the others', as when a column is
         constant within groups, and the two sides of a saturation have the same mean."""
@@ -116,9 +123,11 @@ class Means:
 
     def wald(self, contrasts: Array) -> WaldTest:
         """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
-        influence = contrasts @ self.influence[0]
+        values, influence = self.without_rounding(
+            contrasts @ self.values[0], contrasts @ self.influence[0]
+        )
         df = self.freedom.of(contrasts, influence)
-        return wald_test(contrasts @ self.values[0], influence, df, self.freedom.is_estimated)
+        return wald_test(values, influence, df, self.freedom.is_estimated)
 
     def flipped(self, contrasts: Array, seed: int) -> Array:
         """The score statistic b′V⁻¹b of b = Rμ̂, and then its values with clusters' signs flipped.

@@ -52,11 +52,11 @@ def joint_tests(
     tests = []
     for hypothesis in hypotheses:
         weights = np.array(hypothesis.restrictions)
-        influence = weights @ means.influence[0]
-        df = means.freedom.of(weights, influence)
-        restrictions = Restrictions(
-            weights @ means.values[0], influence, df, means.freedom.is_estimated
+        values, influence = means.without_rounding(
+            weights @ means.values[0], weights @ means.influence[0]
         )
+        df = means.freedom.of(weights, influence)
+        restrictions = Restrictions(values, influence, df, means.freedom.is_estimated)
         test = replace(
             restrictions.tested(hypothesis.name),
             permutation_pvalue=np.nan if seed is None else means.flip_pvalue(weights, seed),
