@@ -20,7 +20,7 @@ from rsiv.storage.arrays import Array, ratio
 
 NUMBERS_AT_ONCE = 1 << 21
 LEAST_WEIGHT = 1e-100  # of a condition that a draw leaves empty, so that it keeps its contrasts
-NOISE_IN_ERROR = 1e-6  # of its estimate, as when each mean rests on one cluster
+NOISE_IN_ERROR = 1e-6  # of the largest mean, as when each mean rests on one cluster
 NOISE_IN_WEIGHT = 1e-12  # of a group's weight, that subtracting the offered may leave
 
 
@@ -144,7 +144,8 @@ def _statistics(outcome: Residuals, assignment: Array, weight: Array, total: Arr
     error = np.sqrt(np.maximum(np.vecdot(inflated @ means.covariance, inflated), 0))
 
     rests_on_empty = np.any((np.abs(c) > np.sqrt(LEAST_WEIGHT)) & (mass == 0)[:, None], axis=-1)
-    is_defined = ~rests_on_empty & (error > NOISE_IN_ERROR * np.abs(estimate))
+    largest_mean = np.abs(means.values).max(axis=1, keepdims=True)
+    is_defined = ~rests_on_empty & (error > NOISE_IN_ERROR * largest_mean)
     if means.defect is not None:
         is_defined &= np.abs(c @ means.defect).max(axis=-1) < ESTIMABLE
     t = np.divide(np.abs(estimate), error, out=np.full(error.shape, np.nan), where=is_defined)
