@@ -22,7 +22,7 @@ from statistics import median
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "bf86a2c"
+RELEASE = "7a7281c"
 CORES = 2
 SHOWN_CHARACTERS = 2000  # of a failed command's output
 
@@ -153,7 +153,7 @@ def _time_call() -> float:
 
 
 def against_release(now: float, before: float, unit: str) -> str:
-    """Like "4.1 s (4.3 at bf86a2c, ×0.95)". Above 1 is worse than the release."""
+    """Like "4.1 s (4.3 at 7a7281c, ×0.95)". Above 1 is worse than the release."""
     shown = ",.0f" if min(now, before) >= 100 else ".3g"
     return f"{now:{shown}} {unit} ({before:{shown}} at {RELEASE}, ×{now / before:.2f})"
 
