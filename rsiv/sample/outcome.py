@@ -211,8 +211,9 @@ class Outcome:
     def _total(self, among: Array, values: Array | None = None) -> Array:
         """(kinds, G): the sums of these people's values, or else their head counts."""
         shape = (len(self.groups), len(ALL_KINDS))
-        terms = None if values is None else values[among]
-        totals = np.bincount(self._cell[among], terms, shape[0] * shape[1])
+        rows = slice(None) if among.all() else among  # which spares a large file two copies
+        terms = None if values is None else values[rows]
+        totals = np.bincount(self._cell[rows], terms, shape[0] * shape[1])
         return totals.reshape(shape).T.astype(float)
 
     def _sums(self, is_member: Array, has_outcome: Array) -> Sums:

@@ -24,7 +24,7 @@ FORMAT = 1
 MAIN_TABLE = ""  # its name among the side tables
 TYPES = "types"  # the key of the side tables' types of columns
 LEFT_OUT = "left_out"  # the first column of a table that could not be made
-CACHE_BYTES = 24 << 20
+CACHE_BYTES = 128 << 20
 Record = TypeVar("Record")
 Tables = dict[str, pa.Table | pd.DataFrame | Mapping[str, Any]]  # by name; a mapping is by column
 

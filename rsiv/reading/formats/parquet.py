@@ -67,7 +67,7 @@ def _chunks(path: Path, names: list[str], parts: dict[str, str]) -> Iterator[lis
     with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
         stored = [name for name in names if name in file.schema_arrow.names]
         rows = max(1, sheet.CHUNK_ROWS // (1 + len(stored) // WIDE))
-        for chunk in file.iter_batches(rows, columns=stored, use_threads=False):
+        for chunk in file.iter_batches(rows, columns=stored):
             yield [
                 chunk.column(name) if name in stored else pa.repeat(parts[name], len(chunk))
                 for name in names
