@@ -3,6 +3,9 @@ import pytest
 from helpers import experiment, fit
 
 from rsiv import RsivError
+from rsiv.core.model import POPULATION
+from rsiv.estimation.treatment.basis import make_basis
+from rsiv.study.treatment.coefficients import Coefficients
 
 
 def test_effects_are_contrasts_of_the_coefficients():
@@ -60,3 +63,20 @@ def test_the_plot_draws_every_curve_from_the_coefficients(people):
     assert len(axes) == 5
     x, y = axes["Never-takers, untreated"].lines[0].get_data()
     np.testing.assert_allclose(y, np.polyval(result.params[["gamma2_n", "gamma_n", "alpha_n"]], x))
+
+
+def test_an_error_keeps_its_digits_where_large_terms_cancel():
+    """At d̄ = 0.4 the intercept's influences undo the slope's, but for `left`."""
+    slope, left = np.random.default_rng(0).normal(size=(2, 30)) * [[100], [1e-6]]
+    basis = make_basis("linear")
+    coefficients = Coefficients(
+        terms=POPULATION.terms(basis),
+        values=np.ones(2),
+        influence=np.array([left - 0.4 * slope, slope]),
+        clusters=np.arange(30),
+        df=29,
+        basis=basis,
+        takeup=np.array([0.4]),
+        has_never_takers=True,
+    )
+    assert coefficients.curves(0.95).std_error.iloc[-1] == pytest.approx(np.linalg.norm(left))

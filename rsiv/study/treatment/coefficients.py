@@ -61,6 +61,11 @@ class Coefficients:
     def covariance(self) -> Array:
         return self.influence @ self.influence.T
 
+    @cached_property
+    def _covariance_root(self) -> Array:
+        """R with R′R = V, (at most terms, terms), however many clusters there are."""
+        return np.linalg.qr(self.influence.T).R
+
     @property
     def table(self) -> pd.DataFrame:
         """term, estimate, std_error and df."""
@@ -174,9 +179,10 @@ class Coefficients:
     def _combinations(
         self, keys: Mapping[str, object], weights: Array, **last: object
     ) -> pd.DataFrame:
-        """w′b and its standard error √(w′Vw) for each row w of `weights`, between these columns."""
-        variance = np.maximum(np.vecdot(weights @ self.covariance, weights), 0)
-        numbers = {"estimate": weights @ self.values, "std_error": np.sqrt(variance), "df": self.df}
+        """w′b and its standard error ‖Rw‖ for each row w of `weights`, between these columns.
+        √(w′Vw) is the same number, but loses half its digits where the terms cancel."""
+        error = np.linalg.norm(weights @ self._covariance_root.T, axis=1)
+        numbers = {"estimate": weights @ self.values, "std_error": error, "df": self.df}
         return pd.DataFrame({**keys, **numbers, **last})
 
 
