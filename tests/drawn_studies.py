@@ -80,6 +80,7 @@ ORDINARY = {
     "by": [["x"], ["word"], ["region"], ["x", "region"], ["rare"]],
     "families": [{"First": ["y"]}, {"All": ["*"]}],
     "labels": [{"y": "Income"}, {"y": "Income", "log_pay": "Income"}],
+    "digits": [6, 7],  # more than a table would choose itself
     "level": [0.9],
     "dbar": [[0.1, 0.3]],
     "delta": [0.2],

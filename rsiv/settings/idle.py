@@ -1,6 +1,6 @@
 """What a study file asks for in vain: options that no analysis uses, and columns none reads."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from rsiv.formulas.syntax import resolve
 from rsiv.settings.changes import ADDED_TO, Entry
 from rsiv.settings.method import IttMethod, Method
 from rsiv.settings.study import MAIN, PARTS, Contents, Place, Study
+from rsiv.settings.tables import LINES_FIT, declaration_of
 from rsiv.settings.variants import places
 from rsiv.wording.messages import Message, note, warning
 from rsiv.wording.phrases import examples
@@ -75,24 +76,50 @@ def _unmet_needs(study: Study, place: Place) -> dict[str, str]:
         needs |= {key: "itt under `analyses`" for key in OF_ITT if key not in used}
     if not study.wants_treatment:
         needs |= dict.fromkeys(OF_TREATMENT, "rsiv under `analyses`")
+    if place.specification:
+        needs = _unmet_in_specification(study, variant) | needs
+    return needs
+
+
+def _unmet_in_specification(study: Study, variant: Study) -> dict[str, str]:
+    """It has no estimator beside its own, no permutation tests and no scale-up curve."""
+    needs = {}
+    if variant.method.vcov != "bootstrap":
+        needs["seed"] = "`vcov: bootstrap`"
+    if not variant.method.traits.uses_design:
+        needs |= dict.fromkeys(["design", "saturation_probs"], "an `estimator` that uses it")
+    if not study.wants_treatment:
+        needs |= dict.fromkeys(OF_BOTH, "rsiv under `analyses`")
+    tables = [declaration_of(given or {}) for given in (study.tables or {}).values()]
+    if any(name.startswith(LINES_FIT) for table in tables for name in table.statistics or ()):
+        needs.pop("design", None)  # the lines follow it
     return needs
 
 
 def _unread_columns(study: Study, written: Written) -> Iterator[Message]:
     """Several studies may share one list of formulas. A variant has no such reason."""
-    read = {name for place in written.applies_to for name in _columns_read(study.variants[place])}
+    variants = [study.variants[place] for place in written.applies_to]
     for key in ADDED_TO:
         by_column = written.entry.get(key)
         names = by_column if isinstance(by_column, Mapping) else {}
-        unread = examples(repr(name) for name in names if str(name).casefold() not in read)
-        text = f"{written.place}`{key}` has no effect on {unread}, which nothing uses."
+        columns_of, reason = _columns_read, "which nothing uses"
+        if key == "value_labels":
+            columns_of, reason = _columns_shown, "whose codes no table shows"
+        used = {name.casefold() for variant in variants for name in columns_of(variant)}
+        unread = examples(repr(name) for name in names if str(name).casefold() not in used)
+        text = f"{written.place}`{key}` has no effect on {unread}, {reason}."
         if unread and written.place == Place():
             yield note("unused_column", text)
         elif unread:
             yield warning("unused_column", f"{text} Correct the name, or take it out.")
 
 
-def _columns_read(variant: Study) -> Sequence[str]:
+def _columns_read(variant: Study) -> list[str]:
     names = [name for variable in variant.variables for name in variable.columns]
     raw, formulas = resolve([*variant.sample.columns, *names], variant.sample.derived or {})
-    return [name.casefold() for name in [*raw, *formulas]]
+    return [*raw, *formulas]
+
+
+def _columns_shown(variant: Study) -> list[str]:
+    """Those whose codes can be printed."""
+    return [*variant.sample.design_columns, *variant.baseline, *variant.covariates, *variant.by]

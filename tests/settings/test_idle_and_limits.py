@@ -14,6 +14,8 @@ from rsiv.study.loading import read_study_file
 
 LOG = {"t": "ln(pay)"}
 CAP = {"cap": "quantile(pay, 0.9)"}
+WOMEN = {"x": {1: "Women", 0: "Men"}}
+COMPLETE = {"design": "complete"}
 
 
 @pytest.mark.parametrize(
@@ -68,6 +70,22 @@ def idle(tmp_path, **options):
             {"specifications": {"S": {"derived": {"pya": "min(pay, 9)"}}}},
             "specifications: S: `derived` has no effect on 'pya'",
         ),
+        (
+            {"specifications": {"S": {"adjust": ["x"], "value_labels": WOMEN}}},
+            "specifications: S: `value_labels` has no effect on 'x', whose codes no table shows",
+        ),
+        (
+            {"specifications": {"S": {"seed": 1}}},
+            "specifications: S: `seed` has no effect without `vcov: bootstrap`",
+        ),
+        (
+            {"analyses": ["itt"], "specifications": {"S": COMPLETE}},
+            "specifications: S: `design` has no effect without rsiv under",
+        ),
+        (
+            {"estimator": "naive", "specifications": {"S": {"saturation_probs": {0.5: 1}}}},
+            "specifications: S: `saturation_probs` has no effect without an `estimator` that",
+        ),
     ],
 )
 def test_a_setting_that_does_nothing_is_warned_of(tmp_path, options, text):
@@ -87,10 +105,27 @@ def test_a_setting_that_does_nothing_is_warned_of(tmp_path, options, text):
         {"derived": {"old": "age > 9"}, "specifications": {"S": {"adjust": ["old"]}}},
         {"missing_values": {"AGE": [99]}, "by": ["age"]},
         {"outcome": None, "analyses": ["itt"], "vcov": "jackknife"},
+        {"value_labels": WOMEN, "by": ["X"]},
+        {"value_labels": WOMEN, "adjust": ["x"]},  # and so in the balance table
+        {"value_labels": WOMEN, "analyses": ["itt"], "specifications": {"S": {"arm": "x"}}},
+        {"vcov": "bootstrap", "specifications": {"S": {"seed": 1}}},
+        {"specifications": {"S": COMPLETE}},
+        {"estimator": "naive", "saturation_probs": {0.5: 1}},  # for RS-IV beside it
+        {
+            "analyses": ["itt"],
+            "specifications": {"S": COMPLETE},
+            "tables": {"own": {"columns": "specifications", "statistics": ["lines fit"]}},
+        },
     ],
 )
 def test_a_setting_that_something_uses_is_not(tmp_path, options):
     assert idle(tmp_path, **options) == []
+
+
+def test_labels_of_a_column_that_is_only_counted_get_a_note(tmp_path):
+    [message] = idle(tmp_path, value_labels=WOMEN, count=["x"])
+    assert message.severity == "note"
+    assert "`value_labels` has no effect on 'x'" in message.text
 
 
 def test_a_studys_spare_formula_is_a_note_and_the_shipped_studies_have_no_warning(tmp_path):
