@@ -58,11 +58,15 @@ class Cells:
         return cls(saturation, count, observed=count, total=np.zeros(count.shape), cluster=cluster)
 
     def varies(self, kinds: int | slice = slice(None)) -> bool:
-        """Whether the mean outcome differs between any two cells of these kinds."""
+        """Whether the mean outcome differs between any two cells of these kinds, both as it is
+        and net of X′λ̂."""
         seen = self.observed[kinds] > 0
         total = self.total if self.explained is None else self.total + self.explained
         means = total[kinds][seen] / self.observed[kinds][seen]
-        return bool(means.size and np.ptp(means) > EQUAL_MEANS * np.abs(means).max())
+        net = self.total[kinds][seen] / self.observed[kinds][seen]
+        if not means.size:
+            return False
+        return bool(min(np.ptp(means), np.ptp(net)) > EQUAL_MEANS * np.abs(means).max())
 
     @property
     def target_count(self) -> Array:

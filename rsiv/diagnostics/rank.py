@@ -148,7 +148,10 @@ def check_rank(cells: Cells, model: Model) -> Collection[str]:
         if "joint" in estimands:
             check_support(cells, TREATED, model)
     if not cells.varies():
-        raise NotIdentifiedError("The outcome does not vary, so there is nothing to estimate.")
+        net = "" if cells.explained is None else " beyond its covariates and fixed effects"
+        raise NotIdentifiedError(
+            f"The outcome does not vary{net}, so there is nothing to estimate."
+        )
     if model.traits.uses_design and tuple(estimands) != ("population",):
         check_response(cells)
     return estimands

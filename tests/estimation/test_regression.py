@@ -206,3 +206,21 @@ def test_rounding_gives_no_p_value_where_an_event_never_happens(correction):
     on_unoffered = result.tidy().query("effect in ('unoffered_vs_control', 'unoffered_pooled')")
     assert list(on_unoffered.estimate) == [0, 0, 0] and on_unoffered.p_value.isna().all()
     assert np.isnan(result.tests.set_index("hypothesis").p_value["no spillover on the unoffered"])
+
+
+@pytest.mark.parametrize("options", [{"strata": "block"}, {"adjust": "age"}])
+@pytest.mark.parametrize("is_centred", [False, True])
+def test_an_outcome_that_its_regressors_explain_exactly_gets_no_p_value(options, is_centred):
+    people = experiment(groups=60)
+    people = people.assign(block=people.g // 15, age=np.sqrt(people.index % 37))
+    [column] = options.values()
+    y = 0.3 * people[column] + 1
+    people = people.assign(y=y - is_centred * y.mean())
+    result = itt(people, weights="rows", randomization_draws=19, **options)
+    effects = result.tidy().query("not effect.str.startswith('mean')")
+    assert effects[["p_value", "randomization_pvalue"]].isna().all(axis=None)
+    assert result.tests.filter(regex="p_?value").isna().all(axis=None)
+    assert result.scale_up([0.5]).p_value.isna().all()
+    assert not any("scale-up curve" in warning for warning in result.warnings)
+    with pytest.raises(rsiv.RsivError, match="does not vary beyond its covariates and fixed"):
+        rsiv.fit(people, **ROLES, **options)

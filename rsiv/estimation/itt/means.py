@@ -23,6 +23,7 @@ AMPLE_CLUSTERS = 500  # in every condition, beyond which flipping signs adds not
 THIN_CLUSTERS = 3
 THIN_PRECISION = 0.5  # of that of plain means
 NOISE_IN_ERROR = 1e-13  # a standard error below this share of its mean is only noise
+NOISE_IN_OUTCOME = 1e-12  # of the largest: what is left where regressors explain it all
 ESTIMABLE = 1e-6  # the largest defect that is only noise
 REDUNDANT = 1e-7  # of the largest contrast, that the others leave of one
 TIE = 1e-9  # statistics that differ by less than this share are equal
@@ -100,11 +101,16 @@ class Means:
     def _classical_covariance(self) -> Array:
         return self._to_means.T @ self.regression.solve(self._to_means)
 
+    @cached_property
+    def _largest_outcome(self) -> float:
+        return float(np.abs(self.regression.rows.y[0]).max())
+
     def without_rounding(self, values: Array, influence: Array) -> tuple[Array, Array]:
         """Of contrasts (...), with influence (..., clusters). Where the outcome is constant in a
-        contrast's conditions, both are made zero, so that rounding gives no p-value."""
+        contrast's conditions, or follows from the other regressors, both are made zero, so that
+        rounding gives no p-value."""
         size = np.maximum(np.abs(values), np.linalg.norm(influence, axis=-1))
-        is_noise = size <= NOISE_IN_ERROR * np.abs(self.values[0]).max()
+        is_noise = size <= NOISE_IN_OUTCOME * self._largest_outcome
         return np.where(is_noise, 0, values), np.where(is_noise[..., None], 0, influence)
 
     def without_redundant(self, contrasts: Array) -> Array:

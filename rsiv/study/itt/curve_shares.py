@@ -50,10 +50,11 @@ def moved_curves(means: Means, lines: Sequence[Lines], others: Sequence[Lines]) 
     powers = np.array([[s, s**2] for s in SCALE_UP_SHARES])
     largest = 0.0
     for own, other in zip(lines, others, strict=False):
-        move = np.abs(powers @ (other.curve - own.curve) @ means.values[0])
+        gap = powers @ (other.curve - own.curve)
+        move, _ = means.without_rounding(gap @ means.values[0], gap @ means.influence[0])
         error = np.linalg.norm(powers @ own.curve @ means.influence[0], axis=1)
         error[error < NOISE * np.linalg.norm(means.influence[0])] = 0
-        largest = max(largest, ratio(move, error).max())
+        largest = max(largest, ratio(np.abs(move), error).max())
     if largest <= NEGLIGIBLE:
         return []
     text = (

@@ -57,9 +57,12 @@ def joint_tests(
         )
         df = means.freedom.of(weights, influence)
         restrictions = Restrictions(values, influence, df, means.freedom.is_estimated)
+        permutation_pvalue = np.nan
+        if seed is not None and (values.any() or influence.any()):
+            permutation_pvalue = means.flip_pvalue(weights, seed)
         test = replace(
             restrictions.tested(hypothesis.name),
-            permutation_pvalue=np.nan if seed is None else means.flip_pvalue(weights, seed),
+            permutation_pvalue=permutation_pvalue,
             equal_across=hypothesis.equal_across,
             side=hypothesis.side,
             arm=hypothesis.arm,

@@ -137,6 +137,7 @@ def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Resi
         is_used=layout.by_condition(weights.scale).sum(axis=1) > 0,
         control_arm=sample.arm_named(options.control_arm, options.origin),
         corrects_by_condition=options.correction is None,
+        largest_outcome=np.abs(rows.y).max(initial=0),
     )
 
 
