@@ -104,13 +104,13 @@ def with_keys(stacked: pd.DataFrame, parts: Mapping[Any, Sized], keys: list[str]
 
 def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
     """Replace the column `df` by `ci_low`, `ci_high` and `p_value`, from Student's t, and a weak
-    first stage by Fieller's set."""
+    first stage by Fieller's set. As in Stata, an error of zero gives no p-value."""
     estimate = table["estimate"].to_numpy(float)
     error = table["std_error"].to_numpy(float)
     df = table["df"].to_numpy(float)
     critical = critical_value(df, level)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = 2 * stdtr(df, -np.abs(estimate / error))
+    t = estimate / np.where(error > 0, error, np.nan)
+    p_value = 2 * stdtr(df, -np.abs(t))
     result = table.drop(columns=["df", *FIRST_STAGE], errors="ignore")
     added = {
         "ci_low": estimate - critical * error,

@@ -65,9 +65,10 @@ def test_the_plot_draws_every_curve_from_the_coefficients(people):
     np.testing.assert_allclose(y, np.polyval(result.params[["gamma2_n", "gamma_n", "alpha_n"]], x))
 
 
-def test_an_error_keeps_its_digits_where_large_terms_cancel():
+@pytest.mark.parametrize("size", [1e-6, 1e-13])
+def test_where_large_terms_cancel_an_error_is_exact_or_blank(size):
     """At d̄ = 0.4 the intercept's influences undo the slope's, but for `left`."""
-    slope, left = np.random.default_rng(0).normal(size=(2, 30)) * [[100], [1e-6]]
+    slope, left = np.random.default_rng(0).normal(size=(2, 30)) * [[100], [size]]
     basis = make_basis("linear")
     coefficients = Coefficients(
         terms=POPULATION.terms(basis),
@@ -79,4 +80,5 @@ def test_an_error_keeps_its_digits_where_large_terms_cancel():
         takeup=np.array([0.4]),
         has_never_takers=True,
     )
-    assert coefficients.curves(0.95).std_error.iloc[-1] == pytest.approx(np.linalg.norm(left))
+    expected = np.linalg.norm(left) if size > 1e-10 else np.nan
+    assert coefficients.curves(0.95).std_error.iloc[-1] == pytest.approx(expected, nan_ok=True)

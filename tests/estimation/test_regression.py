@@ -224,3 +224,15 @@ def test_an_outcome_that_its_regressors_explain_exactly_gets_no_p_value(options,
     assert not any("scale-up curve" in warning for warning in result.warnings)
     with pytest.raises(rsiv.RsivError, match="does not vary beyond its covariates and fixed"):
         rsiv.fit(people, **ROLES, **options)
+
+
+@pytest.mark.parametrize("correction", [None, "stata", "none"])
+def test_an_effect_without_noise_keeps_its_size_and_has_no_p_value(correction):
+    people = experiment(groups=40)
+    people = people.assign(age=np.sqrt(people.index % 37))
+    people = people.assign(y=0.7 * people.z + 0.3 * people.age)
+    result = itt(people, adjust="age", correction=correction)
+    direct = result.tidy().query("effect == 'direct'")
+    assert list(direct.estimate) == pytest.approx([0.7] * len(direct))
+    assert set(direct.std_error) == {0} and direct.p_value.isna().all()
+    assert np.isnan(result.tests.set_index("hypothesis").p_value["no direct effect"])

@@ -75,9 +75,10 @@ def complier_effect(means: Means, contrast: Contrast) -> Estimate | None:
     if abs(on_takeup) <= NO_EFFECT:
         return None
     outcome_influence, takeup_influence = contrast.weights @ means.influence
-    on_outcome, outcome_influence = means.without_rounding(on_outcome, outcome_influence)
+    net_influence = outcome_influence - on_outcome / on_takeup * takeup_influence
+    on_outcome, net_influence = means.without_rounding(on_outcome, net_influence)
     value = on_outcome / on_takeup
-    influence = (outcome_influence - value * takeup_influence) / on_takeup
+    influence = net_influence / on_takeup
     estimate = Estimate(replace(contrast, effect=f"complier_{contrast.effect}"), value, influence)
     if not has_weak_first_stage(means, contrast):
         return estimate

@@ -106,12 +106,11 @@ class Means:
         return float(np.abs(self.regression.rows.y[0]).max())
 
     def without_rounding(self, values: Array, influence: Array) -> tuple[Array, Array]:
-        """Of contrasts (...), with influence (..., clusters). Where the outcome is constant in a
-        contrast's conditions, or follows from the other regressors, both are made zero, so that
-        rounding gives no p-value."""
-        size = np.maximum(np.abs(values), np.linalg.norm(influence, axis=-1))
-        is_noise = size <= NOISE_IN_OUTCOME * self._largest_outcome
-        return np.where(is_noise, 0, values), np.where(is_noise[..., None], 0, influence)
+        """Of contrasts (...), with influence (..., clusters). Each is made zero where it is only
+        rounding, as when the outcome is constant or fitted exactly, so that it gives no p-value."""
+        noise = NOISE_IN_OUTCOME * self._largest_outcome
+        error = np.linalg.norm(influence, axis=-1, keepdims=True)
+        return np.where(np.abs(values) <= noise, 0, values), np.where(error <= noise, 0, influence)
 
     def without_redundant(self, contrasts: Array) -> Array:
         """Less those whose estimate and influences follow from the others', as when a column is

@@ -35,6 +35,7 @@ CURVES = {
     "treated_always_takers": (ALWAYS_TAKERS,),
 }
 CURVE_POINTS = 101
+CANCELLED = 1e-12  # an error below this share of its terms' errors is only rounding
 UNIDENTIFIED = (
     "direct_never_takers",
     "direct_population",
@@ -182,6 +183,8 @@ class Coefficients:
         """w′b and its standard error ‖Rw‖ for each row w of `weights`, between these columns.
         √(w′Vw) is the same number, but loses half its digits where the terms cancel."""
         error = np.linalg.norm(weights @ self._covariance_root.T, axis=1)
+        of_terms = np.abs(weights) @ np.linalg.norm(self._covariance_root, axis=0)
+        error[error < CANCELLED * of_terms] = np.nan
         numbers = {"estimate": weights @ self.values, "std_error": error, "df": self.df}
         return pd.DataFrame({**keys, **numbers, **last})
 
