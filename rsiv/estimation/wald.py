@@ -26,10 +26,10 @@ def wald_test(estimates: Array, influence: Array, df: float, hotelling: bool) ->
     The test is NaN if V is singular, or if no degrees of freedom are left.
     """
     q = len(estimates)
-    if not df > (q - 1 if hotelling else 0):
-        return WaldTest(np.nan, q, np.nan, np.nan)
     covariance = influence @ influence.T
     statistic = estimates @ invert(covariance) @ estimates / q
+    if np.isnan(statistic) or not df > (q - 1 if hotelling else 0):
+        return WaldTest(np.nan, q, np.nan, np.nan)
     if hotelling:
         statistic *= (df - q + 1) / df
         df = df - q + 1

@@ -235,4 +235,5 @@ def test_an_effect_without_noise_keeps_its_size_and_has_no_p_value(correction):
     direct = result.tidy().query("effect == 'direct'")
     assert list(direct.estimate) == pytest.approx([0.7] * len(direct))
     assert set(direct.std_error) == {0} and direct.p_value.isna().all()
-    assert np.isnan(result.tests.set_index("hypothesis").p_value["no direct effect"])
+    test = result.tests.set_index("hypothesis").loc["no direct effect"]
+    assert test[["statistic", "df_denom", "p_value"]].isna().all()
