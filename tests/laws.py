@@ -251,6 +251,8 @@ def nothing_is_passed_over(drawn, run):
     )
     if other.succeeded and is_same:
         names = [f"`{key}`", IN_WORDS.get(key, f"`{key}`")]
+        if place == "specifications" and not len(run.rows(place, specification="Other")):
+            names.append("Specification 'Other' is left out")
         assert any(name in run.report for name in names), f"`{key}` does nothing under {place!r}."
 
 
@@ -263,6 +265,9 @@ def _entries(study, place):
 def _is_overruled(drawn, place, key):
     """Or only says again what holds already."""
     if _entries(drawn.study, place)[0].get(key) in (None, *MAY_BE_DEFAULTS.get(key, ())):
+        return True
+    is_two_sided = drawn.design["always_takers"] and "unoffered_takers" not in drawn.study
+    if key == "complier_spillover" and is_two_sided:  # those effects are then given anyway
         return True
     others = {"", "per_outcome"} - {place}
     return any(
