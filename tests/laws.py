@@ -249,8 +249,7 @@ def nothing_is_passed_over(drawn, run):
     is_same = other.tables == run.tables and all(
         table.equals(other.results.get(name)) for name, table in run.results.items()
     )
-    names_the_default = key == "control_arm"  # the drawn one is all the 0% groups
-    if other.succeeded and is_same and not names_the_default:
+    if other.succeeded and is_same:
         names = [f"`{key}`", IN_WORDS.get(key, f"`{key}`")]
         if place == "specifications" and not len(run.rows(place, specification="Other")):
             names.append("Specification 'Other' is left out")
