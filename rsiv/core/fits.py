@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from rsiv.core.cells import DECLINED, TREATED, UNOFFERED, Array, Cells
-from rsiv.core.inverse import invert
+from rsiv.core.inverse import invert_sums
 
 ESTIMANDS = ("joint", "treated", "never_takers", "population")  # parts (i) to (iv)
 
@@ -49,6 +49,11 @@ class Equations:
         """(kinds, *batch, 1, G): their weighted sum of Y."""
         return self.cells.total[..., None, :]
 
+    @property
+    def size_of_terms(self) -> Array:
+        """(*batch, K, K): Σ |h| |f|′ over everyone, against which rounding in Σ h f′ is judged."""
+        return sum_over_groups(np.abs(self.h) * self.weight, np.abs(self.f)).sum(axis=0)
+
 
 @dataclass(frozen=True)
 class UnofferedFit:
@@ -68,7 +73,7 @@ class FourFits:
         # Each of these is indexed by kind.
         self._hf = group_sum(equations.h * equations.weight, equations.f)  # Σ h f′
         self._hy = group_sum(equations.h, equations.outcome_sum)  # Σ h Y
-        self._hf_inverse = invert(self._hf)
+        self._hf_inverse = invert_sums(self._hf, equations.size_of_terms)
 
     def joint(self) -> Array:
         """Theorem 2 (i): E[θ], then the compliers' E[ψ − θ]. Everyone, with X = (f, D·f).

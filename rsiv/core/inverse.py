@@ -35,6 +35,17 @@ def invert(matrices: Array) -> Array:
         return np.where(usable, inverse / column_norms.mT / row_norms.mT, np.nan)
 
 
+def invert_sums(sums: Array, of_terms: Array) -> Array:
+    """Also NaN where a row or column is only rounding, which `invert` would take for small numbers.
+
+    `of_terms` holds the same sums of absolute values. In very small groups an instrument can be
+    zero, or its terms cancel, for all the people of a fit.
+    """
+    is_rounding = np.abs(sums) <= NOISE * of_terms
+    is_void = is_rounding.all(axis=-1) | is_rounding.all(axis=-2)
+    return invert(np.where(is_void[..., None], 0, sums))
+
+
 def pinv_times_2x2(q: Symmetric2x2, x: Array, wanted: Array, out: Array) -> None:
     """Write Q⁺ (1, x)′ into `out` (..., 2, G), for Q = [[a, b], [b, d]]; zero where not wanted.
 

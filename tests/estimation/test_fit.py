@@ -9,6 +9,7 @@ from helpers import TERMS, assert_same_fit, brute_force_q, experiment, fit
 from scipy import stats
 
 from benchmarks.peer import linear_bernoulli_q, person_level_fit
+from rsiv import RsivError
 
 
 def assert_matches(result, reference, tolerance=1e-9):
@@ -123,3 +124,27 @@ def test_full_compliance_reports_what_is_identified():
     )
     assert "no never-takers" in result.summary()
     assert result.effects(0.5, effect="direct_population").estimate.item() == pytest.approx(4)
+
+
+def fit_to_tiny_groups(seed, **options):
+    """In these draws, an instrument is zero but for rounding among all the treated of a sample."""
+    people = experiment(seed, 16, (3, 6), (0, 0.25, 0.5, 0.75), "complete", (0.4, 0.9))
+    return fit(people, design="complete", **options)
+
+
+@pytest.mark.parametrize(
+    ("seed", "vcov", "cause"),
+    [(24, "cluster", "joint fit is singular"), (4, "jackknife", "1 of its 16 samples cannot")],
+)
+def test_an_equation_that_is_only_rounding_is_refused(seed, vcov, cause):
+    with pytest.raises(RsivError, match=cause):
+        fit_to_tiny_groups(seed, estimator="small_group", vcov=vcov)
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"), [(81, {"estimator": "complier_weighted"}), (166, {"basis": "quadratic"})]
+)
+def test_a_bootstrap_draw_that_is_only_rounding_is_left_out(seed, options):
+    result = fit_to_tiny_groups(seed, vcov="bootstrap", **options)
+    assert result.tidy()["std_error"].max() < 100  # one such draw would make it 1e15
+    assert "bootstrap draws were singular" in result.warnings[-1]

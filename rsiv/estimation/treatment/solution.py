@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsiv.core.fits import Equations, FourFits, GroupSum, sum_over_groups
-from rsiv.core.inverse import invert
+from rsiv.core.inverse import invert_sums
 from rsiv.storage.arrays import Array
 
 
@@ -27,7 +27,7 @@ class TwoSidedFits:
         for line, h in equations.line_instruments.items():
             hf = group_sum(h * equations.weight, equations.f).sum(axis=0)
             hy = group_sum(h, equations.outcome_sum).sum(axis=0)
-            self._hf_inverse[line] = invert(hf)
+            self._hf_inverse[line] = invert_sums(hf, equations.size_of_terms)
             self._coefficients[line] = self._hf_inverse[line] @ hy
 
     def coefficients(self, line: str) -> Array:
