@@ -42,8 +42,9 @@ def invert_sums(sums: Array, of_terms: Array) -> Array:
     zero, or its terms cancel, for all the people of a fit.
     """
     is_rounding = np.abs(sums) <= NOISE * of_terms
-    is_void = is_rounding.all(axis=-1) | is_rounding.all(axis=-2)
-    return invert(np.where(is_void[..., None], 0, sums))
+    void_rows = is_rounding.all(axis=-1, keepdims=True)
+    void_columns = is_rounding.all(axis=-2, keepdims=True)
+    return invert(np.where(void_rows | void_columns, 0, sums))
 
 
 def pinv_times_2x2(q: Symmetric2x2, x: Array, wanted: Array, out: Array) -> None:

@@ -38,9 +38,7 @@ def slopes_of(lines: Sequence[Lines], means: Means, clusters: Array) -> Effects:
         tried = (of_arm.saturations[0], of_arm.saturations[-1], len(of_arm.misfit))
         for share in KNOTS:
             weights = np.array([1, 2 * share]) @ of_arm.curve
-            slope, influence = means.without_rounding(
-                weights @ means.values[0], weights @ means.influence[0]
-            )
+            slope, influence = means.contrasted(weights)
             df = float(means.freedom.of(weights[None], influence[None]))
             rows.append(("scale_up_slope", of_arm.arm, share, float(slope), df, *tried))
             influences.append(influence)

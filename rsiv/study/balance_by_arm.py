@@ -98,26 +98,25 @@ def _compare(
     mean = first / mass
     variance = max(second / mass - mean**2, 0) * n / (n - 1) if n > 1 else np.nan
     weights = np.array([one.weights for one in contrasts])
-    influence = weights @ means.influence[0]
-    varies = np.linalg.norm(influence) > 1e-10 * np.sqrt(squares.sum() / weight.sum())
+    estimates, influence = means.contrasted(weights)
     tested = means.without_redundant(weights)
     of_variable = {
         "control_mean": mean,
         "control_sd": np.sqrt(variance),
         "control_people": int(n),
-        "joint_pvalue": means.wald(tested).p_value if varies else np.nan,
+        "joint_pvalue": means.wald(tested).p_value,
     }
     differences = [
         {
             "effect": contrast.effect,
             "arm": contrast.arm or None,
-            "estimate": contrast.weights @ means.values[0],
-            "std_error": np.linalg.norm(own) if varies else np.nan,
+            "estimate": estimate,
+            "std_error": np.linalg.norm(own) or np.nan,
             "df": means.freedom.of(contrast.weights[None], own[None]),
             "people": int(people[contrast.weights > 0].sum()),
         }
         | of_variable
-        for contrast, own in zip(contrasts, influence, strict=True)
+        for contrast, estimate, own in zip(contrasts, estimates, influence, strict=True)
     ]
     is_tested = np.isfinite(of_variable["joint_pvalue"])
     return Differences(differences, means.flipped(weights, seed) if is_tested else None)

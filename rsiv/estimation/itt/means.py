@@ -22,7 +22,6 @@ SIGNS_AT_ONCE = 1 << 21
 AMPLE_CLUSTERS = 500  # in every condition, beyond which flipping signs adds nothing to an F test
 THIN_CLUSTERS = 3
 THIN_PRECISION = 0.5  # of that of plain means
-NOISE_IN_ERROR = 1e-13  # a standard error below this share of its mean is only noise
 NOISE_IN_OUTCOME = 1e-12  # of the largest: what is left where regressors explain it all
 ESTIMABLE = 1e-6  # the largest defect that is only noise
 REDUNDANT = 1e-7  # of the largest contrast, that the others leave of one
@@ -67,8 +66,7 @@ class Means:
             self.influence = cr2.influence  # (outcomes, conditions, clusters)
         else:
             self.influence = regression.influence(self._to_means) * np.sqrt(self.factor)[:, None]
-            errors = np.linalg.norm(self.influence, axis=-1)
-            self.influence[errors <= NOISE_IN_ERROR * np.abs(self.values)] = 0
+        _, self.influence[0] = self.without_rounding(self.values[0], self.influence[0])
 
     def _factor(self) -> Array:
         """What the correction multiplies the variance of a plain mean by."""
@@ -112,6 +110,10 @@ class Means:
         error = np.linalg.norm(influence, axis=-1, keepdims=True)
         return np.where(np.abs(values) <= noise, 0, values), np.where(error <= noise, 0, influence)
 
+    def contrasted(self, contrasts: Array) -> tuple[Array, Array]:
+        """Rμ̂ and RΨ of the outcome, for contrasts R (..., conditions)."""
+        return self.without_rounding(contrasts @ self.values[0], contrasts @ self.influence[0])
+
     def without_redundant(self, contrasts: Array) -> Array:
         """Less those whose estimate and influences follow from the others', as when a column is
         constant within groups, and the two sides of a saturation have the same mean."""
@@ -128,9 +130,7 @@ class Means:
 
     def wald(self, contrasts: Array) -> WaldTest:
         """Hotelling's under estimated degrees of freedom, so that few groups do not overstate."""
-        values, influence = self.without_rounding(
-            contrasts @ self.values[0], contrasts @ self.influence[0]
-        )
+        values, influence = self.contrasted(contrasts)
         df = self.freedom.of(contrasts, influence)
         return wald_test(values, influence, df, self.freedom.is_estimated)
 

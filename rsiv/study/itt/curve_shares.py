@@ -20,7 +20,7 @@ from rsiv.wording.messages import Message, warning
 
 OF_CURVE = "curve_shares"  # its warning's code
 NEGLIGIBLE = 0.25  # of the curve's standard error
-NOISE = 1e-9  # relative
+NOISE = 1e-9  # in a share
 BY_CHANCE = 4  # standard errors of a condition's share
 
 
@@ -50,10 +50,9 @@ def moved_curves(means: Means, lines: Sequence[Lines], others: Sequence[Lines]) 
     powers = np.array([[s, s**2] for s in SCALE_UP_SHARES])
     largest = 0.0
     for own, other in zip(lines, others, strict=False):
-        gap = powers @ (other.curve - own.curve)
-        move, _ = means.without_rounding(gap @ means.values[0], gap @ means.influence[0])
-        error = np.linalg.norm(powers @ own.curve @ means.influence[0], axis=1)
-        error[error < NOISE * np.linalg.norm(means.influence[0])] = 0
+        move, _ = means.contrasted(powers @ (other.curve - own.curve))
+        _, influence = means.contrasted(powers @ own.curve)
+        error = np.linalg.norm(influence, axis=1)
         largest = max(largest, ratio(np.abs(move), error).max())
     if largest <= NEGLIGIBLE:
         return []

@@ -52,9 +52,7 @@ def joint_tests(
     tests = []
     for hypothesis in hypotheses:
         weights = np.array(hypothesis.restrictions)
-        values, influence = means.without_rounding(
-            weights @ means.values[0], weights @ means.influence[0]
-        )
+        values, influence = means.contrasted(weights)
         df = means.freedom.of(weights, influence)
         restrictions = Restrictions(values, influence, df, means.freedom.is_estimated)
         permutation_pvalue = np.nan
