@@ -67,6 +67,7 @@ ORDINARY = {
     "strata": ["block", "block", "region", ["region", "block"]],
     "cluster": ["district", "district", "block", "g", "school"],
     "arm": ["arm"],
+    "control_arm": ["Control", "Control", "Cash"],
     "sampling_weight": ["weight", "survey_weight"],
     "adjust": [["age"], ["age", "word", "rain"], ["base_{outcome}", "x"]],
     "fixed_effects": [["word"], ["block"], ["x", "region"]],

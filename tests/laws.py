@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from drawn_studies import BASE, OF_FUNCTION
+from drawn_studies import BASE, OF_FUNCTION, values_for
 from forking import forked
 from project import visible_text
 
@@ -26,11 +26,17 @@ SAFEGUARDS = {
     *("saturation_from_group", "unoffered_takers", "drop_missing", "missing_outcomes"),
     *("drop_reassigned", "drop_contradicting", "saturation_codes", "offer_codes", "takeup_codes"),
 }
-MAY_BE_DEFAULTS = {"cluster": ("g", "block"), "weights": ("groups", "rows")}  # as other options say
+# These may repeat what follows from the study. Another value must then have an effect.
+MAY_BE_DEFAULTS = {
+    "cluster": ("g", "block"),
+    "weights": ("groups", "rows"),
+    "control_arm": ("Control",),
+}
 FRONT_MATTER = {"title", "description", "sha256", "published", "draw", "accept"}  # in the report
 
-# How the report says that it could not use an option.
+# How the report says that it could not use an option, or that it gives what was asked anyway.
 IN_WORDS = {
+    "complier_spillover": "A complier spillover is",
     "scale_up": "The scale-up curve needs",
     "fixed_effects": "leave out the fixed effects of",
 }
@@ -241,19 +247,32 @@ def nothing_is_passed_over(drawn, run):
     if not slots:
         return
     place, key = random.Random(drawn.seed).choice(slots)
-    without = replace(drawn, study=copy.deepcopy(drawn.study))
-    without.people = drawn.people
-    for entry in _entries(without.study, place):
-        entry.pop(key, None)
-    other = Run(without, run.folder, "results/study/tables")
+    names = [f"`{key}`", IN_WORDS.get(key, f"`{key}`")]
+    if place == "specifications" and not len(run.rows(place, specification="Other")):
+        names.append("Specification 'Other' is left out")
+    own = _entries(drawn.study, place)[0][key]
+    values = [None]
+    if own in MAY_BE_DEFAULTS.get(key, ()):
+        values += [value for value in values_for(key) if value != own]
+    has_effect = any(_changes_results(drawn, run, place, key, value) for value in values)
+    is_named = any(name in run.report for name in names)
+    assert has_effect or is_named, f"`{key}` does nothing under {place!r}."
+
+
+def _changes_results(drawn, run, place, key, value):
+    """Whether this value in place of the option's own does. None takes the option out."""
+    edited = replace(drawn, study=copy.deepcopy(drawn.study))
+    edited.people = drawn.people
+    for entry in _entries(edited.study, place):
+        entry[key] = value
+        if value is None:
+            del entry[key]
+    other = Run(edited, run.folder, "results/study/tables")
+    assert "Traceback" not in other.output, other.output
     is_same = other.tables == run.tables and all(
         table.equals(other.results.get(name)) for name, table in run.results.items()
     )
-    if other.succeeded and is_same:
-        names = [f"`{key}`", IN_WORDS.get(key, f"`{key}`")]
-        if place == "specifications" and not len(run.rows(place, specification="Other")):
-            names.append("Specification 'Other' is left out")
-        assert any(name in run.report for name in names), f"`{key}` does nothing under {place!r}."
+    return not (other.succeeded and is_same)
 
 
 def _entries(study, place):
@@ -263,11 +282,8 @@ def _entries(study, place):
 
 
 def _is_overruled(drawn, place, key):
-    """Or only says again what holds already."""
-    if _entries(drawn.study, place)[0].get(key) in (None, *MAY_BE_DEFAULTS.get(key, ())):
-        return True
-    is_two_sided = drawn.design["always_takers"] and "unoffered_takers" not in drawn.study
-    if key == "complier_spillover" and is_two_sided:  # those effects are then given anyway
+    """Or restores a default, which may hold already."""
+    if _entries(drawn.study, place)[0].get(key) is None:
         return True
     others = {"", "per_outcome"} - {place}
     return any(
