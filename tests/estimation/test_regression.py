@@ -237,3 +237,11 @@ def test_an_effect_without_noise_keeps_its_size_and_has_no_p_value(correction):
     assert set(direct.std_error) == {0} and direct.p_value.isna().all()
     test = result.tests.set_index("hypothesis").loc["no direct effect"]
     assert test[["statistic", "df_denom", "p_value"]].isna().all()
+
+
+def test_the_rounding_in_sums_of_many_rows_gives_no_p_value():
+    people = experiment(groups=16, sizes=(50_000, 50_001), saturations=(0, 0.5))
+    people = people.assign(y=0.1 + people.g // 8 / 3, block=people.g // 8)
+    effects = itt(people, fixed_effects="block", weights="rows", correction="stata").tidy()
+    effects = effects[effects.effect.str.contains("pooled")]
+    assert len(effects) and set(effects.estimate) == {0} and effects.p_value.isna().all()

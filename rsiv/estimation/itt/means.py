@@ -100,13 +100,13 @@ class Means:
         return self._to_means.T @ self.regression.solve(self._to_means)
 
     @cached_property
-    def _largest_outcome(self) -> float:
-        return float(np.abs(self.regression.rows.y[0]).max())
+    def _rounding(self) -> float:
+        return rounding_in(self.regression.rows.y[0])
 
     def without_rounding(self, values: Array, influence: Array) -> tuple[Array, Array]:
         """Of contrasts (...), with influence (..., clusters). Each is made zero where it is only
         rounding, as when the outcome is constant or fitted exactly, so that it gives no p-value."""
-        noise = NOISE_IN_OUTCOME * self._largest_outcome
+        noise = self._rounding
         error = np.linalg.norm(influence, axis=-1, keepdims=True)
         return np.where(np.abs(values) <= noise, 0, values), np.where(error <= noise, 0, influence)
 
@@ -170,6 +170,12 @@ class Means:
         if self.clusters[contrasts.any(axis=0)].min() >= AMPLE_CLUSTERS:
             return self.wald(contrasts).p_value
         return rank_of_first(self.flipped(contrasts, seed))
+
+
+def rounding_in(y: Array) -> float:
+    """What rounding can leave in a mean of y, (n,): noise · max |y|, and ε · Σ |y| from the sum."""
+    size = np.abs(y)
+    return float(NOISE_IN_OUTCOME * size.max(initial=0) + np.finfo(float).eps * size.sum())
 
 
 def rank_of_first(statistics: Array) -> float:

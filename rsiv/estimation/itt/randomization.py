@@ -13,7 +13,7 @@ from scipy import sparse
 
 from rsiv.estimation.conditions import ELIGIBLE_SIDES, Layout, Side
 from rsiv.estimation.itt.contrasts import Contrast, Contrasts
-from rsiv.estimation.itt.means import ESTIMABLE, NOISE_IN_OUTCOME, TIE
+from rsiv.estimation.itt.means import ESTIMABLE, TIE
 from rsiv.estimation.itt.redrawn_means import absorbed_means, by_condition, plain_means
 from rsiv.estimation.lottery import Lottery
 from rsiv.storage.arrays import Array, ratio
@@ -43,7 +43,7 @@ class Residuals:
     is_used: Array  # (conditions,) in the regression
     control_arm: str | None
     corrects_by_condition: bool
-    largest_outcome: float  # in size, before anything was taken out
+    rounding: float  # in a mean of the outcome, before anything was taken out
 
     @property
     def numbers_in_a_draw(self) -> int:
@@ -146,7 +146,7 @@ def _statistics(outcome: Residuals, assignment: Array, weight: Array, total: Arr
 
     rests_on_empty = np.any((np.abs(c) > np.sqrt(LEAST_WEIGHT)) & (mass == 0)[:, None], axis=-1)
     largest_mean = np.abs(means.values).max(axis=1, keepdims=True)
-    noise = NOISE_IN_ERROR * largest_mean + NOISE_IN_OUTCOME * outcome.largest_outcome
+    noise = NOISE_IN_ERROR * largest_mean + outcome.rounding
     is_defined = ~rests_on_empty & (error > noise)
     if means.defect is not None:
         is_defined &= np.abs(c @ means.defect).max(axis=-1) < ESTIMABLE

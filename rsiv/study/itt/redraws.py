@@ -9,6 +9,7 @@ import pandas as pd
 from rsiv.core.cells import INELIGIBLE, UNOFFERED
 from rsiv.errors import LeftOut, RsivError, attempt
 from rsiv.estimation.conditions import SIDE_OF_KIND, Layout, RegressionData, Side
+from rsiv.estimation.itt.means import rounding_in
 from rsiv.estimation.itt.randomization import Residuals, randomization_pvalues
 from rsiv.estimation.lottery import Lottery, is_rounded, rounding_of
 from rsiv.estimation.regression import sums_by
@@ -137,7 +138,7 @@ def _residuals(outcome: Outcome, sample: Sample, options: IttRegression) -> Resi
         is_used=layout.by_condition(weights.scale).sum(axis=1) > 0,
         control_arm=sample.arm_named(options.control_arm, options.origin),
         corrects_by_condition=options.correction is None,
-        largest_outcome=np.abs(rows.y).max(initial=0),
+        rounding=rounding_in(rows.y),
     )
 
 
