@@ -9,6 +9,8 @@ from rsiv.core.inverse import invert
 from rsiv.errors import RsivError
 from rsiv.storage.arrays import Array
 
+NOISE_IN_DF = 1e-6  # estimated ones can be a whole number but for rounding
+
 
 @dataclass(frozen=True)
 class WaldTest:
@@ -28,12 +30,11 @@ def wald_test(estimates: Array, influence: Array, df: float, hotelling: bool) ->
     q = len(estimates)
     covariance = influence @ influence.T
     statistic = estimates @ invert(covariance) @ estimates / q
-    if np.isnan(statistic) or not df > (q - 1 if hotelling else 0):
+    df_left = df - q + 1 if hotelling else df
+    if np.isnan(statistic) or not df_left > NOISE_IN_DF:
         return WaldTest(np.nan, q, np.nan, np.nan)
-    if hotelling:
-        statistic *= (df - q + 1) / df
-        df = df - q + 1
-    return WaldTest(float(statistic), q, df, float(fdtrc(q, df, statistic)))
+    statistic *= df_left / df
+    return WaldTest(float(statistic), q, df_left, float(fdtrc(q, df_left, statistic)))
 
 
 def critical_value(df: Array | float, level: float) -> Array:

@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from helpers import AS_STATA, clustered, experiment, itt
 
 from rsiv import RsivError
+from rsiv.estimation.wald import wald_test
 
 CELLS = [f"{arm}{share}_{z}" for arm in ("Cash", "Loan") for share in (30, 70) for z in (0, 1)]
 NUMBERS = ["statistic", "df_num", "df_denom", "p_value"]
@@ -118,3 +119,8 @@ def test_a_pickled_result_can_be_tested(people):
 def test_a_slip_is_refused(as_stata, slip, cause):
     with pytest.raises(RsivError, match=cause):
         as_stata.test(slip)
+
+
+@pytest.mark.parametrize("df", [1 - 1e-15, 1, 1 + 1e-15])
+def test_rounding_leaves_no_degrees_of_freedom_for_a_test(df):
+    assert np.isnan(wald_test(np.ones(2), np.eye(2), df, hotelling=True).p_value)
