@@ -31,6 +31,8 @@ MAY_BE_DEFAULTS = {
     "cluster": ("g", "block"),
     "weights": ("groups", "rows"),
     "control_arm": ("Control",),
+    "strata": ("block", "region", ["region", "block"]),  # if they are fixed effects too
+    "fixed_effects": (["block"], ["word"]),  # if they are strata or covariates too
 }
 FRONT_MATTER = {"title", "description", "sha256", "published", "draw", "accept"}  # in the report
 
