@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from rsiv.findings.facts import FitFacts
+from rsiv.wording.phrases import counted
 
 Label = Callable[[str], str]  # from a column's name to the text that stands for it
 MOST_LISTED = 4  # columns; of more, a note gives the number
@@ -91,7 +92,7 @@ def _errors(facts: FitFacts, label: Label) -> str:
         clusters = f"stratum, {clusters}"
     errors = ERRORS[facts.errors].format(clusters)
     if facts.absorbed_df:
-        errors += f", allowing for {facts.absorbed_df} regressors at that level"
+        errors += f", allowing for {counted(facts.absorbed_df, 'regressor')} at that level"
     return f"Errors {errors}."
 
 
